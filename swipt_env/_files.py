@@ -1,0 +1,58 @@
+"""Atomic writes and versioned JSON, for everything that the project stores."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` only once the body has written it whole."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".partial-{uuid.uuid4().hex[:8]}-{path.name}")
+    try:
+        yield scratch
+        with scratch.open("r+b") as file:
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def write_json(path: Path, kind: str, version: int, content: dict[str, Any]) -> None:
+    header = {"format": kind, "format_version": version}
+    write_text(path, json.dumps(header | content, allow_nan=False) + "\n")
+
+
+def check_version(source: object, found: Any, newest: int) -> None:
+    if type(found) is not int or not 1 <= found <= newest:
+        raise ValueError(
+            f"{source} has format_version {found!r}; this release reads up to {newest}. "
+            "Upgrade swipt-env."
+        )
+
+
+def read_json(path: Path, kind: str, newest: int) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_text(encoding="utf-8-sig"))
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged or is not JSON: {error}.") from None
+    if not isinstance(content, dict) or content.get("format") != kind:
+        raise ValueError(f"{path} is not a {kind} file.")
+    check_version(path, content.get("format_version"), newest)
+    return content
+
+
+def refuse_overwrite(path: Path, overwrite: bool) -> None:
+    occupied = any(path.iterdir()) if path.is_dir() else path.exists()
+    if occupied and not overwrite:
+        raise FileExistsError(f"{path} already exists. Choose another path, or pass --overwrite.")

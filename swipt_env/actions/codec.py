@@ -1,0 +1,102 @@
+"""What every action mode provides."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from .._jit import kernel
+from .._types import Arrays, Float32Array
+from ..allocations import Allocation
+from ..blocks import Blocks
+from ..observation import BOUND, observation_size, observe
+from ..problem import Problem, Radio
+from ..schemes import Scheme
+
+Layout = tuple[tuple[str, int], ...]
+
+
+def real_array(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """The value as an array, if it has this shape and holds only finite real numbers."""
+    try:
+        result = np.asarray(value)
+    except ValueError:
+        result = np.asarray(None)
+    if result.dtype.kind not in "fiu":
+        raise ValueError(f"{name} must be an array of real numbers, got {value!r:.60}.")
+    if result.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, got {result.shape}.")
+    if not np.isfinite(result).all():
+        where = np.argwhere(~np.isfinite(result))[0].tolist()
+        raise ValueError(f"{name} must be finite, got {result[tuple(where)]} at index {where}.")
+    return result
+
+
+@kernel(allocates=False)
+def _all_finite(actions: Float32Array) -> bool:
+    finite = True
+    for b in range(actions.shape[0]):
+        for i in range(actions.shape[1]):
+            finite &= abs(actions[b, i]) < np.inf
+    return finite
+
+
+class Codec(ABC):
+    """Turns blocks into observations, and actions into allocations, a batch at a time.
+
+    Actions are flat and in [-1, 1] unless a mode says otherwise. Values outside are clipped.
+    """
+
+    hints = False
+
+    def __init__(self, scheme: Scheme, users: int, subcarriers: int, safety: bool) -> None:
+        self.scheme, self.users, self.subcarriers = scheme, users, subcarriers
+        self.safety = safety and self.hints
+        lengths = {"one": 1, "user": users, "carrier": subcarriers, "cell": users * subcarriers}
+        self.row_lengths = [lengths[kind] for kind, count in self.layout for _ in range(count)]
+        self.size = sum(self.row_lengths)
+
+    @property
+    @abstractmethod
+    def layout(self) -> Layout:
+        """The action's parts in order, as (what an entry belongs to, how many such rows)."""
+
+    @abstractmethod
+    def decode(self, blocks: Blocks, actions: Any) -> Arrays:
+        """Allocations within the power and time limits, from actions that `check` returned."""
+
+    def encode(self, blocks: Blocks, arrays: Arrays) -> Any:
+        """The action for a batch of one allocation."""
+        raise ValueError(
+            "encode needs action_mode 'direct' or 'dict': the other modes derive part of the "
+            "allocation, so they cannot express every one."
+        )
+
+    def observation_space(self) -> spaces.Box:
+        size = observation_size(self.users, self.subcarriers, self.hints)
+        return spaces.Box(-BOUND, BOUND, (size,), np.float32)
+
+    def action_space(self, radio: Radio) -> spaces.Space[Any]:
+        return spaces.Box(-1.0, 1.0, (self.size,), np.float32)
+
+    def check(self, action: Any, batch: tuple[int, ...]) -> Any:
+        """One action (`batch` is empty) or several, checked and with a batch axis."""
+        shape = (*batch, self.size)
+        if type(action) is np.ndarray and action.shape == shape and action.dtype == np.float32:
+            actions = action.reshape(-1, self.size)
+            if actions.flags.carray and _all_finite(actions):
+                return actions
+        actions = np.clip(real_array("action", action, shape), -1.0, 1.0)
+        return actions.astype(np.float32, order="C").reshape(-1, self.size)
+
+    def observe(self, blocks: Blocks) -> Float32Array:
+        scheme, radio = self.scheme, blocks.radio
+        return observe(blocks, scheme.link(radio), scheme.loss(radio), self.hints)
+
+    def allocation(self, blocks: Blocks, action: Any) -> Allocation:
+        return self.scheme.unbatch(self.decode(blocks, self.check(action, ())))
+
+    def action(self, problem: Problem, allocation: Allocation) -> Any:
+        arrays = self.scheme.batch(allocation, self.users, self.subcarriers)
+        return self.encode(Blocks.of(problem), arrays)

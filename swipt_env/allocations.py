@@ -1,0 +1,96 @@
+"""What a policy decides, for each scheme. Immutable and checked for form, but not for limits."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks as check
+from ._types import FloatArray, IntArray
+
+_USER_NUMBER = check.Rule(
+    "a user's number, from 0", lambda x: (x >= 0) & (x < 2**31) & (x == np.floor(x))
+)
+
+
+class _Frozen:
+    """The fields, in order, are the arrays that the scheme's kernels take."""
+
+    def _store(self, **arrays: np.ndarray) -> None:
+        for name, value in arrays.items():
+            value.flags.writeable = False
+            object.__setattr__(self, name, value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(vars(self).values())
+
+
+def _vector(name: str, value: ArrayLike, rule: check.Rule) -> FloatArray:
+    result = check.array(name, value, rule)
+    if result.ndim != 1:
+        raise ValueError(f"{name} must have one dimension, got shape {result.shape}.")
+    return result
+
+
+def _power_and_owner(power: ArrayLike, owner: ArrayLike) -> dict[str, np.ndarray]:
+    watts = _vector("power", power, check.NON_NEGATIVE)
+    users = _vector("owner", owner, _USER_NUMBER).astype(np.int64)
+    check.shape("owner", users, watts.shape)
+    return {"power": watts, "owner": users}
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class TSAllocation(_Frozen):
+    """Time switching. Slot k carries user k's data; the last slot carries only power.
+
+    Args:
+        time: Each slot's share of the block, α, shape (K + 1,).
+        energy: q = α × power on each slot and subcarrier, shape (K + 1, N). Without a peak
+            limit the optimum can send energy in no time, which a power could not express.
+    """
+
+    time: FloatArray
+    energy: FloatArray
+
+    def __init__(self, time: ArrayLike, energy: ArrayLike) -> None:
+        shares = _vector("time", time, check.NON_NEGATIVE)
+        joules = check.array("energy", energy, check.NON_NEGATIVE)
+        if joules.ndim != 2 or len(joules) != len(shares):
+            raise ValueError(
+                f"energy must have shape ({len(shares)}, subcarriers), a row for each slot "
+                f"of time, got {joules.shape}."
+            )
+        self._store(time=shares, energy=joules)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class PSAllocation(_Frozen):
+    """Power splitting.
+
+    Args:
+        power: Watts on each subcarrier, shape (N,).
+        owner: The user whose data each subcarrier carries, Π, shape (N,).
+        split: The share of its received power that each user harvests, ρ, shape (K,).
+    """
+
+    power: FloatArray
+    owner: IntArray
+    split: FloatArray
+
+    def __init__(self, power: ArrayLike, owner: ArrayLike, split: ArrayLike) -> None:
+        self._store(**_power_and_owner(power, owner), split=_vector("split", split, check.UNIT))
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class UBAllocation(_Frozen):
+    """The ideal receiver, which decodes and harvests the same signal. Fields as for PS."""
+
+    power: FloatArray
+    owner: IntArray
+
+    def __init__(self, power: ArrayLike, owner: ArrayLike) -> None:
+        self._store(**_power_and_owner(power, owner))
+
+
+Allocation = TSAllocation | PSAllocation | UBAllocation

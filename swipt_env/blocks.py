@@ -1,0 +1,136 @@
+"""Problems in batches, and in the scaled units that every solver and decoder works in."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ._jit import kernel
+from ._types import FloatArray
+from .problem import Problem, Radio
+
+
+class Link(NamedTuple):
+    """A `Radio` as one scheme's receivers see it, after their insertion loss."""
+
+    total_power: float
+    peak: float  # as a share of total_power
+    snr_per_watt: float
+    efficiency: float
+
+
+@lru_cache(maxsize=64)
+def link_of(radio: Radio, loss: float) -> Link:
+    return Link(
+        radio.total_power,
+        radio.peak_power / radio.total_power,
+        1 / (radio.noise_power * radio.snr_gap * loss),
+        radio.efficiency / loss,
+    )
+
+
+def radio_of_problem(problem: Problem) -> Radio:
+    if not isinstance(problem, Problem):
+        raise ValueError(f"problem must be a Problem, got {type(problem).__name__}.")
+    return Radio._make([getattr(problem, name) for name in Radio._fields])
+
+
+class Margins(NamedTuple):
+    """LP (4) for each block of a batch, with lossless receivers."""
+
+    factor: FloatArray  # (B,)
+    power: FloatArray  # (B, N), shares of the total power
+    prices: FloatArray  # (B, K), summing to 1 where there is a demand
+
+
+@dataclass
+class Blocks:
+    """B problems that share a radio. Unchecked: made only from checked sources."""
+
+    gains: FloatArray  # (B, K, N)
+    demands: FloatArray  # (B, K)
+    weights: FloatArray  # (B, K)
+    radio: Radio
+    margins: Margins | None = None  # filled by `margin.margins_of` on first need
+
+    @classmethod
+    def of(cls, *problems: Problem) -> "Blocks":
+        radio = radio_of_problem(problems[0])
+        # Copies, because Numba would compile every kernel again for read-only arrays.
+        return cls(
+            np.array([problem.gains for problem in problems]),
+            np.array([problem.min_energy for problem in problems]),
+            np.array([problem.weights for problem in problems]),
+            radio,
+        )
+
+    def problem(self, row: int) -> Problem:
+        return Problem(self.gains[row], self.demands[row], self.weights[row], *self.radio)
+
+    def view(self, at: slice) -> "Blocks":
+        known = self.margins
+        margins = known and Margins(known.factor[at], known.power[at], known.prices[at])
+        return Blocks(self.gains[at], self.demands[at], self.weights[at], self.radio, margins)
+
+    def put(self, rows: np.ndarray, other: "Blocks") -> None:
+        """Overwrite some rows with the rows of a smaller batch."""
+        self.gains[rows] = other.gains
+        self.demands[rows] = other.demands
+        self.weights[rows] = other.weights
+        if self.margins is None or other.margins is None:
+            self.margins = None
+            return
+        for mine, theirs in zip(self.margins, other.margins, strict=True):
+            mine[rows] = theirs
+
+
+class Scaled(NamedTuple):
+    """One problem, with powers x in shares of P, so that no figure depends on the units.
+
+    The weighted sum-rate is Σ weights[k] · ln(1 + snr[k, n] · x[n]), and user k meets its
+    demand where harvest[k] · x ≥ need[k].
+    """
+
+    snr: FloatArray  # (K, N)
+    harvest: FloatArray  # (K, N), zero for a user without a demand
+    need: FloatArray  # (K,), 1 or 0
+    weights: FloatArray  # (K,)
+    peak: float
+
+
+@kernel
+def scale(gains: FloatArray, demands: FloatArray, weights: FloatArray, link: Link) -> Scaled:
+    users, carriers = gains.shape
+    snr = np.empty((users, carriers))
+    harvest = np.empty((users, carriers))
+    need = np.empty(users)
+    per_nat = np.empty(users)
+    for k in range(users):
+        need[k] = 1.0 if demands[k] > 0 else 0.0
+        per_nat[k] = weights[k] / (carriers * math.log(2))
+        to_snr = link.total_power * link.snr_per_watt
+        # The floor keeps a vanishing demand from overflowing; it only makes the demand stricter.
+        to_share = need[k] * link.total_power * link.efficiency / max(demands[k], 1e-100)
+        for n in range(carriers):
+            snr[k, n] = gains[k, n] * to_snr
+            harvest[k, n] = gains[k, n] * to_share
+    return Scaled(snr, harvest, need, per_nat, link.peak)
+
+
+@kernel(allocates=False)
+def dot(left: FloatArray, right: FloatArray) -> float:
+    """Inner product without BLAS, whose call costs more than these short sums."""
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@kernel(allocates=False)
+def total_of(values: FloatArray) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total

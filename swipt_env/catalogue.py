@@ -1,0 +1,99 @@
+"""The named scenarios, and scenarios from TOML files."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+from . import _checks as check
+from ._files import check_version
+from .channels.files import load_channels
+from .channels.replay import Replay
+from .channels.text import read_text
+from .scenario import Scenario
+from .units import parse_quantity
+
+ScenarioLike = Scenario | str | os.PathLike[str]
+FORMAT_VERSION = 1
+
+_TIGHT = Scenario("tight", tightness=0.9)
+_NEAR_FAR = Scenario(
+    "near-far",
+    distance_range=(1, 5),
+    normalise=False,
+    weight_range=(0.5, 1.5),
+    tightness=0.8,
+    demand_shape="proportional",
+)
+SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
+    {
+        scenario.name: scenario
+        for scenario in (
+            Scenario("paper"),
+            _TIGHT,
+            _NEAR_FAR,
+            _NEAR_FAR.replace(name="low-snr", distance_range=(8, 15)),
+            _TIGHT.replace(name="large", users=16, subcarriers=256),
+            Scenario("stale-csi", tightness=0.8, doppler=50.0, csi_delay=1),
+        )
+    }
+)
+
+_UNITS = {
+    "bandwidth": "Hz", "doppler": "Hz", "total_power": "W", "min_energy": "W",
+    "delay_spread": "s", "block_duration": "s", "distance": "m", "distance_range": "m",
+}  # fmt: skip
+_READING = ("variable", "kind", "axes", "users", "header", "label_column", "decimal")
+_REPLAYING = ("shuffle", "test_share", "normalise")
+
+
+def _in_si(name: str, value: Any) -> Any:
+    if name in _UNITS and isinstance(value, str):
+        return parse_quantity(name, value, _UNITS[name])
+    if name in _UNITS and isinstance(value, list | tuple):
+        return [_in_si(name, item) for item in value]
+    return value
+
+
+def _replay_from(table: dict[str, Any], folder: Path) -> Replay:
+    if not isinstance(table.get("file"), str):
+        raise ValueError('channels needs the key file = "...".')
+    for key in table:
+        check.one_of("[channels] key", key, ("file", *_READING, *_REPLAYING))
+    gains = load_channels(folder / table["file"], **{k: table[k] for k in _READING if k in table})
+    return Replay(gains, **{k: table[k] for k in _REPLAYING if k in table})
+
+
+def _changed(base: Scenario, changes: dict[str, Any], folder: Path) -> Scenario:
+    changes = {name: _in_si(name, value) for name, value in changes.items()}
+    if isinstance(changes.get("channels"), dict):
+        changes["channels"] = _replay_from(changes["channels"], folder)
+    return base.replace(**changes)
+
+
+def _from_file(path: Path) -> Scenario:
+    text = read_text(path)
+    try:
+        table = tomllib.loads(text)
+        check_version("It", table.pop("format_version", 1), FORMAT_VERSION)
+        base = SCENARIOS[check.one_of("base", table.pop("base", "paper"), SCENARIOS)]
+        return _changed(base, {"name": path.stem} | table, path.parent)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def get_scenario(scenario: ScenarioLike = "paper", /, **changes: Any) -> Scenario:
+    """A scenario by name, from a TOML file, or as given, with any fields changed.
+
+    Quantities may carry units: `get_scenario("paper", min_energy="100uW")`. `channels` may be
+    a dict with the keys of a TOML file's [channels] table.
+    """
+    if isinstance(scenario, Scenario):
+        base = scenario
+    elif isinstance(scenario, os.PathLike) or str(scenario).lower().endswith(".toml"):
+        base = _from_file(Path(scenario))
+    else:
+        base = SCENARIOS[check.one_of("scenario", scenario, SCENARIOS)]
+    return _changed(base, changes, Path()) if changes else base

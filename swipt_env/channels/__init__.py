@@ -1,0 +1,1 @@
+"""Where the channels come from: fading models, recordings and files."""

@@ -1,0 +1,127 @@
+"""Frequency-selective slow fading from a tapped delay line."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._jit import kernel
+from .._types import FloatArray, IntArray
+from ..blocks import total_of
+from . import counters
+from .counters import complex_normal, mix, uniform
+from .profiles import STANDARD_PROFILES
+
+if TYPE_CHECKING:
+    from ..scenario import Scenario
+
+_PATHS = 16
+
+
+@kernel
+def _moving_tap(key: np.int64, cycles: float) -> complex:
+    """A sum of Gaussian paths from random angles: exactly Rayleigh, with Clarke's correlation."""
+    tap = 0j
+    for path in range(_PATHS):
+        angle = math.pi * (path + uniform(key, _PATHS + path)) / _PATHS
+        phase = 2 * math.pi * cycles * math.cos(angle)
+        tap += complex_normal(key, path) * complex(math.cos(phase), math.sin(phase))
+    return tap / math.sqrt(_PATHS)
+
+
+@kernel
+def _draw_taps(key: IntArray, cycles: FloatArray, users: int, taps: int, rice: float) -> np.ndarray:
+    """Unit-power taps after `cycles` Doppler periods; no cycles means independent blocks."""
+    result = np.empty((len(key), users, taps), np.complex128)
+    for b in range(len(key)):
+        for k in range(users):
+            own = mix(key[b], k)
+            for tap in range(taps):
+                if len(cycles):
+                    result[b, k, tap] = _moving_tap(mix(own, tap), cycles[b])
+                else:
+                    result[b, k, tap] = complex_normal(own, tap)
+            if rice > 0:
+                turns = uniform(own, taps)
+                if len(cycles):
+                    turns += cycles[b] * math.cos(math.pi * uniform(own, taps + 1))
+                direct = complex(math.cos(2 * math.pi * turns), math.sin(2 * math.pi * turns))
+                result[b, k, 0] = (result[b, k, 0] + math.sqrt(rice) * direct) / math.sqrt(1 + rice)
+    return result
+
+
+@kernel
+def _power_response(
+    taps: np.ndarray, real: FloatArray, imag: FloatArray, normalise: bool
+) -> FloatArray:
+    batch, users, count = taps.shape
+    carriers = real.shape[1]
+    gains = np.empty((batch, users, carriers))
+    x, y = np.empty(carriers), np.empty(carriers)
+    for b in range(batch):
+        for k in range(users):
+            for n in range(carriers):
+                x[n], y[n] = 0.0, 0.0
+            for tap in range(count):
+                u, v = taps[b, k, tap].real, taps[b, k, tap].imag
+                for n in range(carriers):
+                    x[n] += u * real[tap, n] - v * imag[tap, n]
+                    y[n] += u * imag[tap, n] + v * real[tap, n]
+            for n in range(carriers):
+                x[n] = x[n] * x[n] + y[n] * y[n]
+            factor = carriers / total_of(x) if normalise else 1.0
+            for n in range(carriers):
+                gains[b, k, n] = factor * x[n]
+    return gains
+
+
+def delay_profile(scenario: "Scenario") -> tuple[FloatArray, FloatArray]:
+    """The taps' delays in seconds, and their powers, which sum to 1."""
+    if scenario.profile == "exponential":
+        index = np.arange(scenario.taps)
+        delays, powers = index / scenario.bandwidth, np.exp(-scenario.tap_decay * index)
+    else:
+        profile = STANDARD_PROFILES[scenario.profile]
+        delays = np.array(profile.delays) * (scenario.delay_spread if profile.scalable else 1e-9)
+        powers = 10 ** (np.array(profile.powers_db) / 10)
+    return delays, powers / powers.sum()
+
+
+class Fading:
+    """Draws gains of mean 1; the stream applies the path gain."""
+
+    absolute = False
+
+    def __init__(self, scenario: "Scenario") -> None:
+        self._scenario = scenario
+        delays, powers = delay_profile(scenario)
+        frequencies = np.arange(scenario.subcarriers) * scenario.bandwidth / scenario.subcarriers
+        steering = np.sqrt(powers)[:, None] * np.exp(-2j * np.pi * np.outer(delays, frequencies))
+        self._real, self._imag = steering.real.copy(), steering.imag.copy()
+
+    def draw(self, clock: IntArray, blocks_ago: int) -> FloatArray:
+        scenario = self._scenario
+        if scenario.doppler is None:
+            cycles = np.empty(0)
+        else:
+            steps = clock[:, counters.STEP] - blocks_ago
+            cycles = steps * (scenario.doppler * scenario.block_duration)
+        key = counters.keys(clock, counters.TAPS, scenario.doppler is None)
+        taps = _draw_taps(key, cycles, scenario.users, len(self._real), scenario.rician_factor)
+        return _power_response(taps, self._real, self._imag, scenario.normalise)
+
+
+@kernel
+def noisy_estimate(gains: FloatArray, key: IntArray, error: float) -> FloatArray:
+    """|√(1 − e) h + √e z|², where z is white with the user's mean gain as its power."""
+    batch, users, carriers = gains.shape
+    estimate = np.empty((batch, users, carriers))
+    for b in range(batch):
+        for k in range(users):
+            spread = math.sqrt(error * total_of(gains[b, k]) / carriers)
+            for n in range(carriers):
+                noise = spread * complex_normal(key[b], k * carriers + n)
+                # The noise is circular, so the phase of h does not matter.
+                real = math.sqrt((1 - error) * gains[b, k, n]) + noise.real
+                estimate[b, k, n] = real * real + noise.imag * noise.imag
+    return estimate

@@ -1,0 +1,39 @@
+"""From responses or decibels to linear power gains, and their normalising."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._types import FloatArray
+
+KINDS = ("auto", "power", "amplitude", "db")
+NORMALISINGS = {"none": None, "block": (2,), "user": (0, 2), "all": (0, 1, 2)}
+_DECIBELS = check.Rule("finite, or -inf for no signal", lambda x: x < 300)
+
+
+def to_gains(name: str, values: Any, kind: str = "auto") -> FloatArray:
+    """Linear power gains. "auto" reads complex values as responses and real ones as gains."""
+    check.one_of("kind", kind, KINDS)
+    try:
+        is_complex = np.iscomplexobj(values)
+    except ValueError:  # Ragged; the check below says so.
+        is_complex = False
+    if is_complex:
+        if kind not in ("auto", "amplitude"):
+            raise ValueError(f"{name} are complex responses, so kind cannot be {kind!r}.")
+        values, kind = np.abs(np.asarray(values, dtype=np.complex128)), "amplitude"
+    if kind == "db":
+        return 10 ** (check.array(name, values, _DECIBELS) / 10)
+    if kind == "amplitude":
+        return check.array(name, values, check.FINITE) ** 2
+    return check.array(name, values, check.NON_NEGATIVE)
+
+
+def normalised(gains: FloatArray, how: str) -> FloatArray:
+    """Scale (snapshots, K, N) gains to a mean of 1. A link that is all zeros stays so."""
+    axes = NORMALISINGS[check.one_of("normalise", how, NORMALISINGS)]
+    if axes is None:
+        return gains
+    mean = gains.mean(axis=axes, keepdims=True)
+    return gains / np.where(mean > 0, mean, 1.0)

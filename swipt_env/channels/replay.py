@@ -1,0 +1,124 @@
+"""The user's own channels: a recording to replay, or a sampler to call."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._types import FloatArray, IntArray
+from . import counters
+from .gains import NORMALISINGS, normalised, to_gains
+
+if TYPE_CHECKING:
+    from ..scenario import Scenario
+
+Sampler = Callable[[np.random.Generator], ArrayLike]
+PARTS = ("train", "test")
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """Recorded channels, for a scenario's `channels`. `load_channels` reads them from a file.
+
+    Args:
+        gains: Linear power gains or complex responses, shape (snapshots, K, N) or (K, N).
+        shuffle: Visit the snapshots in an order that the seed sets, each once before any twice.
+            Otherwise episode e starts at snapshot e × episode_length, wrapping round.
+        test_share: The share of the snapshots, taken from the end, that is held out. Environments
+            replay the rest by default; the benchmark replays these. At 0 both replay them all.
+        normalise: "none" takes the gains as absolute. Otherwise the scenario's path gain sets
+            the mean of: each user in each snapshot ("block"), each user ("user"), or the
+            whole recording ("all").
+    """
+
+    gains: Any = field(repr=False)
+    shuffle: bool = False
+    test_share: float = 0.0
+    normalise: str = "none"
+
+    def __post_init__(self) -> None:
+        gains = to_gains("gains", self.gains)
+        if gains.ndim not in (2, 3) or gains.size == 0:
+            raise ValueError(
+                f"gains must have shape (snapshots, users, subcarriers), got {gains.shape}."
+            )
+        gains = gains.reshape(-1, *gains.shape[-2:])
+        gains.flags.writeable = False
+        object.__setattr__(self, "gains", gains)
+        object.__setattr__(self, "shuffle", check.flag("shuffle", self.shuffle))
+        check.one_of("normalise", self.normalise, NORMALISINGS)
+        share = check.number("test_share", self.test_share, check.UNIT)
+        object.__setattr__(self, "test_share", share)
+        if share > 0 and not 0 < round(share * len(gains)) < len(gains):
+            raise ValueError(
+                f"test_share must leave a snapshot in each part, but {share} of "
+                f"{len(gains)} snapshots does not."
+            )
+
+    def part(self, name: str) -> FloatArray:
+        """The normalised snapshots of the "train" or the "test" part."""
+        check.one_of("part", name, PARTS)
+        gains = normalised(self.gains, self.normalise)
+        if self.test_share == 0:
+            return gains
+        first_test = len(gains) - round(self.test_share * len(gains))
+        return gains[:first_test] if name == "train" else gains[first_test:]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Replay) and all(
+            np.array_equal(value, getattr(other, name)) for name, value in vars(self).items()
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.gains.shape)
+
+
+class Player:
+    """Serves one part of a `Replay`."""
+
+    def __init__(self, scenario: "Scenario", replay: Replay, part: str) -> None:
+        self.absolute = replay.normalise == "none"
+        self._gains = replay.part(part)
+        if self.absolute and self._gains.mean() > 1:
+            warnings.warn(
+                f"The channels' mean gain is {self._gains.mean():.3g}, so users would receive more "
+                "than is sent. If the gains are not absolute, set normalise (--normalise block).",
+                stacklevel=2,
+            )
+        self._shuffle = replay.shuffle
+        self._episode_length = scenario.episode_length
+        # The first snapshots serve only as the outdated estimates of later ones.
+        self._first = scenario.csi_delay
+        if len(self._gains) <= self._first:
+            raise ValueError(
+                f"csi_delay must be less than the {len(self._gains)} snapshots of the {part} part."
+            )
+
+    def draw(self, clock: IntArray, blocks_ago: int) -> FloatArray:
+        seed, episode, step, redraws = clock.T
+        position = episode * self._episode_length + step + redraws
+        size = len(self._gains) - self._first
+        index = counters.shuffled(seed.copy(), position, size) if self._shuffle else position % size
+        return self._gains[index + self._first - blocks_ago]
+
+
+class SamplerSource:
+    """Calls a user's sampler with a generator that depends only on the block's position."""
+
+    absolute = True
+
+    def __init__(self, scenario: "Scenario", sampler: Sampler) -> None:
+        self._sampler = sampler
+        self._shape = (scenario.users, scenario.subcarriers)
+
+    def draw(self, clock: IntArray, blocks_ago: int) -> FloatArray:
+        gains = np.empty((len(clock), *self._shape))
+        for row, key in enumerate(counters.keys(clock, counters.SAMPLER, True).view(np.uint64)):
+            drawn = to_gains("The sampler's gains", self._sampler(np.random.default_rng(key)))
+            check.shape("The sampler's gains (users, subcarriers)", drawn, self._shape)
+            gains[row] = drawn
+        return gains

@@ -1,0 +1,131 @@
+"""The Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from . import _checks as check
+from ._types import Arrays, Float32Array
+from .allocations import Allocation
+from .blocks import Blocks
+from .catalogue import ScenarioLike, get_scenario
+from .lookahead import LookaheadSimulator
+from .problem import Problem
+from .simulator import DEFAULT_PENALTY, row_of
+
+
+class SwiptEnv(gymnasium.Env[Float32Array, Any]):
+    """An access point that sends data and power to K users over N subcarriers, a block a step.
+
+    ## Observation
+    A flat float32 vector of the gains, SNRs, demands, weights and peak limit of the next block.
+
+    ## Action
+    By default a flat float32 vector in [-1, 1] that sets the whole allocation. Every action
+    obeys the power and time limits. docs/environment.md gives both layouts and the other modes.
+
+    ## Reward
+    The weighted sum-rate in bit/s/Hz, less `penalty` times the cost: the sum of the users'
+    shortfalls, each as a share of its demand.
+
+    ## Start
+    The seed fixes the blocks of this and every later episode, whatever the actions.
+
+    ## End
+    Truncation after the scenario's `episode_length` blocks. It never terminates.
+
+    ## Arguments
+    - scheme: "ts", "ps" or "ub". The environment's id sets it.
+    - scenario: A name, the path of a TOML file, or a `Scenario`.
+    - action_mode: "direct", "dict", "assisted" or "prices".
+    - penalty: Reward lost for each unit of cost.
+    - part: The part of a `Replay` to use, "train" or "test".
+    - render_mode: "rgb_array" or "human".
+    - Any other keyword changes that field of the scenario.
+    """
+
+    metadata = {"render_modes": ["rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scheme: str,
+        scenario: ScenarioLike = "paper",
+        *,
+        action_mode: str = "direct",
+        penalty: float = DEFAULT_PENALTY,
+        part: str = "train",
+        render_mode: str | None = None,
+        **changes: Any,
+    ) -> None:
+        if render_mode is not None:
+            check.one_of("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self.scenario = get_scenario(scenario, **changes)
+        self._simulator = LookaheadSimulator(scheme, self.scenario, action_mode, penalty, part, 1)
+        self._codec = self._simulator.codec
+        self.scheme = self._codec.scheme.name
+        self.observation_space = self._codec.observation_space()
+        self.action_space = self._codec.action_space(self._simulator.stream.radio)
+        self._played: tuple[Blocks, Arrays] | None = None
+        self._window: Any = None
+
+    @property
+    def problem(self) -> Problem:
+        """The block that the next action is for, as the policy knows it."""
+        return self._simulator.draw.known.problem(0)
+
+    def encode(self, allocation: Allocation) -> Any:
+        """The action that gives this allocation, within float32's rounding."""
+        return self._codec.action(self.problem, allocation)
+
+    def decode(self, action: Any) -> Allocation:
+        """The allocation that this action would give on the next step."""
+        return self._codec.allocation(self._simulator.draw.known, action)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Float32Array, dict[str, Any]]:
+        self._simulator.reset([seed])
+        super().reset(seed=None if seed is None else int(seed))
+        self._played = None
+        if self.render_mode == "human":
+            self.render()
+        return self._simulator.observation(), self._simulator.status()[1]
+
+    def step(self, action: Any) -> tuple[Float32Array, float, bool, bool, dict[str, Any]]:
+        simulator = self._simulator
+        arrays, reward, info = simulator.score(action, ())
+        played = simulator.draw.true, arrays
+        simulator.advance()
+        self._played = played
+        if self.render_mode == "human":
+            self.render()
+        truncated, status = simulator.status()
+        return simulator.observation(), reward.item(), False, truncated, row_of(info, 0) | status
+
+    def render(self) -> np.ndarray | None:  # type: ignore[override]
+        """Draw the block just played and its allocation; after a reset, the coming block."""
+        if self.render_mode is None:
+            gymnasium.logger.warn("render() needs a render_mode: pass one to gymnasium.make.")
+            return None
+        from . import rendering
+
+        if self._played is None:
+            problem, allocation = self.problem, None
+        else:
+            blocks, arrays = self._played
+            problem, allocation = blocks.problem(0), self._codec.scheme.unbatch(arrays)
+        if self.render_mode == "rgb_array":
+            return rendering.frame(problem, allocation)
+        self._window = self._window or rendering.Window()
+        self._window.show(problem, allocation, 1 / self.metadata["render_fps"])
+        return None
+
+    def close(self) -> None:
+        if self._window is not None:
+            self._window.close()
+            self._window = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_window": None}

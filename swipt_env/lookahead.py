@@ -1,0 +1,62 @@
+"""The single environment's core, which draws its coming blocks as one batch."""
+
+from typing import Any
+
+import numpy as np
+
+from ._types import Float32Array, IntArray
+from .channels.counters import STEP
+from .simulator import Simulator
+from .stream import Draw
+
+_CELLS_AHEAD = 2**14
+
+
+class LookaheadSimulator(Simulator):
+    """A block depends only on its position, so drawing ahead changes nothing but the speed."""
+
+    _ahead: Draw | None = None
+    _observations: Float32Array
+    _next = 0  # the row of `_ahead` that holds the next block
+
+    def _move(self, clock: IntArray, rows: np.ndarray | None) -> None:
+        super()._move(clock, rows)
+        self._ahead = None
+
+    def _look_ahead(self) -> None:
+        scenario, step = self.stream.scenario, self._clock.item(0, STEP)
+        left = self.episode_length - step % self.episode_length
+        count = min(_CELLS_AHEAD // self.draw.true.gains.size, left)
+        # A user's sampler may keep state, so it is called only for blocks that are played.
+        # After a redraw another is likely, and it would make the blocks behind it useless.
+        if count > 1 and not callable(scenario.channels) and not self.draw.redraws[0]:
+            clock = self._clock.repeat(count, axis=0)
+            clock[:, STEP] += np.arange(1, count + 1)
+            self._ahead, self._next = self.stream.draw_once(clock), 0
+            self._observations = self.codec.observe(self._ahead.known)
+
+    def advance(self, rows: np.ndarray | None = None) -> None:
+        if self._ahead is None or self._next == len(self._observations):
+            self._ahead = None
+            self._look_ahead()
+        if self._ahead is None or not self._ahead.attainable[self._next]:
+            super().advance()
+            return
+        self._draw = self._ahead.row(self._next)
+        self._clock[0, STEP] += 1
+        self._next += 1
+
+    def observation(self) -> Float32Array:
+        if self._ahead is None:
+            return self.observe()[0]
+        return self._observations[self._next - 1].copy()
+
+    def status(self) -> tuple[bool, dict[str, Any]]:
+        """Whether the episode has ended, and `block_info` as Python scalars."""
+        _, _, redraws, scale, attainable = self.draw
+        info = {
+            "redraws": redraws.item(),
+            "demand_scale": scale.item(),
+            "attainable": attainable.item(),
+        }
+        return self._clock.item(0, STEP) >= self.episode_length, info

@@ -1,0 +1,167 @@
+"""LP (4): how far the demands can be scaled and still be met."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import simplex
+from ._jit import kernel
+from ._types import BoolArray, FloatArray
+from .blocks import Blocks, Link, Margins, dot, link_of, total_of
+from .problem import InfeasibleError, Problem
+from .schemes import get_scheme
+
+# Demands set to exactly the limit must count as feasible whichever way they were rounded.
+FEASIBLE_FROM = 1 - 1e-10
+_CERTIFIED = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class EnergyMargin:
+    """The result of `energy_margin`.
+
+    Attributes:
+        factor: The largest factor by which all demands can be scaled; inf without demands.
+        power: Watts on each subcarrier that deliver it, shape (N,).
+        prices: Each demand's share in setting the limit (the LP's duals), shape (K,).
+    """
+
+    factor: float
+    power: FloatArray
+    prices: FloatArray
+
+    @property
+    def feasible(self) -> bool:
+        return self.factor >= FEASIBLE_FROM
+
+
+@kernel(allocates=False)
+def _fill(lp: simplex.Tableau, gains: FloatArray, reach: FloatArray, cap: float) -> None:
+    """Column n is subcarrier n's power over the cap; the last is the factor over its scale."""
+    users, carriers = gains.shape
+    tightest = reach.min()
+    for k in range(users):
+        per_gain = -cap * carriers / total_of(gains[k]) if reach[k] < math.inf else 0.0
+        for n in range(carriers):
+            lp.rows[k, n] = per_gain * gains[k, n]
+        lp.rows[k, carriers] = tightest / reach[k]
+        lp.limits[k] = 0.0
+    for n in range(carriers):
+        lp.rows[users, n] = cap
+        lp.gain[n] = 0.0
+        lp.upper[n] = 1.0
+    lp.rows[users, carriers] = 0.0
+    lp.limits[users] = 1.0
+    lp.gain[carriers] = 1.0
+    lp.upper[carriers] = 2.0 * cap * carriers
+
+
+@kernel
+def _solve_margins(
+    gains: FloatArray, demands: FloatArray, link: Link
+) -> tuple[FloatArray, FloatArray, FloatArray, BoolArray]:
+    """Factors, powers and prices, and whether weak duality confirms each factor."""
+    batch, users, carriers = gains.shape
+    factor, power = np.empty(batch), np.empty((batch, carriers))
+    prices, certified = np.zeros((batch, users)), np.ones(batch, np.bool_)
+    lp = simplex.new_tableau(users + 1, carriers + 1)
+    cap = min(link.peak, 1.0)
+    watts = link.total_power * link.efficiency
+    reach, merit = np.empty(users), np.empty(carriers)
+    for b in range(batch):
+        for k in range(users):
+            uniform = watts * total_of(gains[b, k]) / carriers
+            reach[k] = uniform / demands[b, k] if demands[b, k] > 0 else math.inf
+        tightest = reach.min()
+        if tightest == 0 or tightest == math.inf:
+            factor[b] = tightest
+            for n in range(carriers):
+                power[b, n] = min(cap, 1 / carriers)
+            if tightest == 0:
+                prices[b, reach.argmin()] = 1.0
+            continue
+        _fill(lp, gains[b], reach, cap)
+        simplex.solve(lp)
+        unit = cap / max(1.0, cap * total_of(lp.x[:carriers]))
+        for n in range(carriers):
+            power[b, n] = unit * lp.x[n]
+            merit[n] = 0.0
+        factor[b] = math.inf
+        for k in range(users):
+            if reach[k] < math.inf:
+                factor[b] = min(factor[b], watts * dot(gains[b, k], power[b]) / demands[b, k])
+                prices[b, k] = lp.prices[k] * tightest / reach[k]
+                per_gain = prices[b, k] * watts / demands[b, k]
+                for n in range(carriers):
+                    merit[n] += per_gain * gains[b, k, n]
+        level = lp.prices[users] * tightest
+        bound = level
+        for n in range(carriers):
+            bound += cap * max(merit[n] - level, 0.0)
+        certified[b] = bound < factor[b] * total_of(prices[b]) * (1 + _CERTIFIED)
+    return factor, power, prices, certified
+
+
+def _by_highs(
+    gains: FloatArray, demands: FloatArray, link: Link
+) -> tuple[float, FloatArray, FloatArray]:
+    """The same LP by HiGHS, for the rare degenerate block that the simplex cannot certify."""
+    from scipy.optimize import linprog
+
+    asking = demands > 0
+    harvest = gains[asking] * link.total_power * link.efficiency / demands[asking, None]
+    reach = harvest.mean(axis=1)
+    carriers = gains.shape[1]
+    cap = min(link.peak, 1.0)
+    rows = np.column_stack([-harvest / reach[:, None], reach.min() / reach])
+    result = linprog(
+        np.r_[np.zeros(carriers), -1.0],
+        A_ub=np.vstack([rows, np.r_[np.ones(carriers), 0.0]]),
+        b_ub=np.r_[np.zeros(len(rows)), 1.0],
+        bounds=[(0, cap)] * carriers + [(0, None)],
+        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+    )
+    if not result.success:
+        raise RuntimeError(f"LP (4) did not converge: {result.message}")
+    power = np.clip(result.x[:-1], 0, cap)
+    power /= max(1.0, power.sum())
+    prices = np.zeros(len(demands))
+    prices[asking] = np.maximum(-result.ineqlin.marginals[:-1], 0) * reach.min() / reach
+    return float((harvest @ power).min()), power, prices
+
+
+def margins_of(blocks: Blocks) -> Margins:
+    """LP (4) for each block, with lossless receivers. Solved once for a batch."""
+    if blocks.margins is None:
+        link = link_of(blocks.radio, 1.0)
+        factor, power, prices, certified = _solve_margins(blocks.gains, blocks.demands, link)
+        if not certified.all():
+            for b in np.flatnonzero(~certified):
+                factor[b], power[b], prices[b] = _by_highs(blocks.gains[b], blocks.demands[b], link)
+        blocks.margins = Margins(factor, power, prices)
+    return blocks.margins
+
+
+def require_feasible(factor: float) -> None:
+    if factor < FEASIBLE_FROM:
+        # Enough digits that a near miss does not read as 100%.
+        digits = max(3, math.ceil(-math.log10(1 - factor)) + 1)
+        raise InfeasibleError(
+            f"min_energy cannot be met: this channel delivers at most {100 * factor:.{digits}g}% "
+            f"of the demands (factor {factor:.{digits}g}). Lower them or raise total_power.",
+            factor,
+        )
+
+
+def energy_margin(problem: Problem, scheme: str | None = None) -> EnergyMargin:
+    """Solve LP (4): the problem is feasible if `factor` is at least 1.
+
+    Args:
+        scheme: "ts", "ps" or "ub". It matters only with insertion loss; the default takes
+            the larger loss, so that its answer holds for every scheme.
+    """
+    blocks = Blocks.of(problem)
+    loss = blocks.radio.worst_loss if scheme is None else get_scheme(scheme).loss(problem)
+    factor, power, prices = margins_of(blocks)
+    return EnergyMargin(float(factor[0]) / loss, power[0] * problem.total_power, prices[0])

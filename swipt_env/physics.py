@@ -1,0 +1,99 @@
+"""The rate and energy equations, (1)-(3) and (5)-(7), on batches. This is their only home."""
+
+import math
+
+import numpy as np
+
+from ._jit import kernel
+from ._types import BoolArray, FloatArray, IntArray
+from .blocks import Link, dot
+
+# Relative. It leaves room for the rounding of float32 actions.
+DEMAND_TOLERANCE = 1e-5
+
+
+@kernel(allocates=False)
+def sum_log1p(gains: FloatArray, power: FloatArray, factor: float) -> float:
+    """Σ ln(1 + factor · gains · power), with one logarithm for many terms."""
+    total = 0.0
+    excess = 0.0  # the running product less 1, which stays exact at low SNR
+    for n in range(len(gains)):
+        snr = factor * gains[n] * power[n]
+        excess = excess * (1.0 + snr) + snr
+        if excess > 1e120:
+            total += math.log1p(excess)
+            excess = 0.0
+    return total + math.log1p(excess)
+
+
+@kernel
+def ts_physics(
+    gains: FloatArray, time: FloatArray, energy: FloatArray, link: Link
+) -> tuple[FloatArray, FloatArray]:
+    """Rates by (2) and harvested energies by (3), each of shape (B, K)."""
+    batch, users, carriers = gains.shape
+    rates = np.zeros((batch, users))
+    harvested = np.empty((batch, users))
+    others = np.empty((users, carriers))
+    running = np.empty(carriers)
+    for b in range(batch):
+        # Slots before plus slots after: the total less a user's own slot would lose small demands.
+        for n in range(carriers):
+            running[n] = 0.0
+        for k in range(users):
+            for n in range(carriers):
+                others[k, n] = running[n]
+                running[n] += energy[b, k, n]
+        for n in range(carriers):
+            running[n] = energy[b, users, n]
+        for k in range(users - 1, -1, -1):
+            for n in range(carriers):
+                others[k, n] += running[n]
+                running[n] += energy[b, k, n]
+            harvested[b, k] = link.efficiency * dot(gains[b, k], others[k])
+            if time[b, k] > 1e-100:
+                nats = sum_log1p(gains[b, k], energy[b, k], link.snr_per_watt / time[b, k])
+                rates[b, k] = time[b, k] * nats / (carriers * math.log(2))
+    return rates, harvested
+
+
+@kernel
+def ofdma_physics(
+    gains: FloatArray,
+    power: FloatArray,
+    owner: IntArray,
+    decode_share: FloatArray,
+    harvest_share: FloatArray,
+    link: Link,
+) -> tuple[FloatArray, FloatArray]:
+    """Rates by (6), averaged over the band, and energies by (7). UB has both shares at 1."""
+    batch, users, carriers = gains.shape
+    rates = np.empty((batch, users))
+    harvested = np.empty((batch, users))
+    owned = np.empty(carriers)
+    for b in range(batch):
+        for k in range(users):
+            for n in range(carriers):
+                owned[n] = power[b, n] if owner[b, n] == k else 0.0
+            nats = sum_log1p(gains[b, k], owned, decode_share[b, k] * link.snr_per_watt)
+            rates[b, k] = nats / (carriers * math.log(2))
+            harvested[b, k] = harvest_share[b, k] * link.efficiency * dot(gains[b, k], power[b])
+    return rates, harvested
+
+
+@kernel
+def summarise(
+    rates: FloatArray, harvested: FloatArray, demands: FloatArray, weights: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray, BoolArray]:
+    """Weighted sum-rate, shortfalls in watts, cost, and whether all demands count as met."""
+    batch, users = rates.shape
+    value, cost, met = np.zeros(batch), np.zeros(batch), np.ones(batch, np.bool_)
+    shortfall = np.zeros((batch, users))
+    for b in range(batch):
+        for k in range(users):
+            value[b] += weights[b, k] * rates[b, k]
+            if harvested[b, k] < demands[b, k]:
+                shortfall[b, k] = demands[b, k] - harvested[b, k]
+                cost[b] += shortfall[b, k] / demands[b, k]
+                met[b] &= shortfall[b, k] <= DEMAND_TOLERANCE * demands[b, k]
+    return value, shortfall, cost, met

@@ -1,0 +1,41 @@
+"""A policy is any callable from a `Problem` to an allocation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from . import _checks as check
+from ._types import Float32Array
+from .actions import ACTION_MODES, make_codec
+from .allocations import Allocation
+from .blocks import Blocks
+from .problem import Problem
+from .schemes import get_scheme
+
+Policy = Callable[[Problem], Allocation]
+
+
+@dataclass(frozen=True)
+class ActorPolicy:
+    """Makes a policy of a function from an observation to an action.
+
+    Args:
+        act: Takes and returns what the environment of this scheme and action mode would.
+        safety: Whether the assisted or prices action ends in K safety margins, as it does in
+            scenarios with imperfect channel knowledge.
+    """
+
+    act: Callable[[Float32Array], Any]
+    scheme: str
+    action_mode: str = "direct"
+    safety: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "scheme", get_scheme(self.scheme).name)
+        check.one_of("action_mode", self.action_mode, ACTION_MODES)
+
+    def __call__(self, problem: Problem) -> Allocation:
+        size = problem.users, problem.subcarriers
+        codec = make_codec(self.scheme, self.action_mode, *size, self.safety)
+        blocks = Blocks.of(problem)
+        return codec.allocation(blocks, self.act(codec.observe(blocks)[0]))

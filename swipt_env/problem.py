@@ -1,0 +1,145 @@
+"""One block's resource-allocation problem."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks as check
+from ._types import FloatArray
+
+MAX_USERS = 256
+MAX_CELLS = 2**21
+# Beyond this, products of SNRs leave float64. No radio comes near it.
+_MAX_SNR = 1e30
+
+
+class InfeasibleError(ValueError):
+    """The demands cannot be met. `factor` is the share of them that can be."""
+
+    def __init__(self, message: str, factor: float = math.nan) -> None:
+        super().__init__(message)
+        self.factor = factor
+
+
+class Radio(NamedTuple):
+    """The scalars of a `Problem`, which all the blocks of a scenario share."""
+
+    total_power: float
+    peak_power: float
+    noise_power: float
+    snr_gap: float
+    efficiency: float
+    switch_loss: float
+    splitter_loss: float
+
+    @property
+    def worst_loss(self) -> float:
+        return max(self.switch_loss, self.splitter_loss)
+
+
+def check_size(users: int, subcarriers: int) -> None:
+    if users > MAX_USERS or users * subcarriers > MAX_CELLS:
+        raise ValueError(
+            f"{users} users on {subcarriers} subcarriers is past the size limit: at most "
+            f"{MAX_USERS} users and {MAX_CELLS:,} gains. Rows must be users."
+        )
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Problem:
+    """K users on N subcarriers during one block. Immutable and checked; SI units, linear ratios.
+
+    Args:
+        gains: Channel power gains h, shape (K, N).
+        min_energy: Demands Ē in watts (a block lasts one unit of time), scalar or (K,).
+        weights: Rate weights w, scalar or (K,).
+        total_power: Limit P on the average transmit power.
+        peak_power: Limit on the power of one subcarrier.
+        noise_power: σ² on one subcarrier.
+        snr_gap: Γ, the gap of the modulation and coding from capacity.
+        efficiency: ζ, the harvester's conversion efficiency.
+        switch_loss: Insertion loss of the TS switch, as input over output power.
+        splitter_loss: Insertion loss of the PS splitter, likewise. UB has neither.
+    """
+
+    gains: FloatArray
+    min_energy: FloatArray
+    weights: FloatArray
+    total_power: float
+    peak_power: float
+    noise_power: float
+    snr_gap: float
+    efficiency: float
+    switch_loss: float
+    splitter_loss: float
+
+    def __init__(
+        self,
+        gains: ArrayLike,
+        min_energy: ArrayLike = 0.0,
+        weights: ArrayLike = 1.0,
+        total_power: float = 1.0,
+        peak_power: float = math.inf,
+        noise_power: float = 9.86e-10,
+        snr_gap: float = 10**0.9,
+        efficiency: float = 0.2,
+        switch_loss: float = 1.0,
+        splitter_loss: float = 1.0,
+    ) -> None:
+        matrix = check.array("gains", gains, check.NON_NEGATIVE)
+        if matrix.ndim != 2 or matrix.size == 0:
+            raise ValueError(f"gains must have shape (users, subcarriers), got {matrix.shape}.")
+        check_size(*matrix.shape)
+        values: dict[str, Any] = {
+            "gains": matrix,
+            "min_energy": check.per_user("min_energy", min_energy, len(matrix)),
+            "weights": check.per_user("weights", weights, len(matrix)),
+            "total_power": check.number("total_power", total_power, check.POSITIVE),
+            "peak_power": check.number("peak_power", peak_power, check.POSITIVE_OR_INF),
+            "noise_power": check.number("noise_power", noise_power, check.POSITIVE),
+            "snr_gap": check.number("snr_gap", snr_gap, check.AT_LEAST_ONE),
+            "efficiency": check.number("efficiency", efficiency, check.FRACTION),
+            "switch_loss": check.number("switch_loss", switch_loss, check.AT_LEAST_ONE),
+            "splitter_loss": check.number("splitter_loss", splitter_loss, check.AT_LEAST_ONE),
+        }
+        if float(matrix.max()) * total_power > _MAX_SNR * noise_power:
+            raise ValueError(
+                f"gains * total_power / noise_power must be at most {_MAX_SNR:g}. Check the units."
+            )
+        for name, value in values.items():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+            object.__setattr__(self, name, value)
+
+    @property
+    def users(self) -> int:
+        return int(self.gains.shape[0])
+
+    @property
+    def subcarriers(self) -> int:
+        return int(self.gains.shape[1])
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A checked copy with some fields changed."""
+        return Problem(**(vars(self) | changes))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and all(
+            np.array_equal(value, getattr(other, name)) for name, value in vars(self).items()
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.gains.shape, float(self.gains.sum())))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the constructor, so that a copy is read-only too.
+        return Problem, tuple(getattr(self, field.name) for field in fields(self))
+
+
+def record_of(problem: Problem) -> dict[str, Any]:
+    """The arguments of `Problem` as plain JSON, which has no infinity: no peak limit is no key."""
+    record = {name: np.asarray(value).tolist() for name, value in vars(problem).items()}
+    return {name: value for name, value in record.items() if value != math.inf}

@@ -1,0 +1,115 @@
+"""Pictures of a block and an allocation. Imported only on demand, because it loads Matplotlib."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from .allocations import Allocation, TSAllocation
+from .evaluation import evaluate
+from .problem import Problem
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000")
+_SIZE = (11.0, 3.4)
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def draw_gains(axes: Axes, problem: Problem) -> None:
+    for user, gains in enumerate(problem.gains):
+        decibels = 10 * np.log10(np.where(gains > 0, gains, np.nan))
+        marker = "." if problem.subcarriers < 8 else None
+        axes.plot(decibels, color=colour(user), label=f"user {user}", marker=marker)
+    axes.set(xlabel="Subcarrier", ylabel="Gain (dB)", title="Channel")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    if problem.users <= len(COLOURS):
+        axes.legend(fontsize="x-small", ncols=2)
+
+
+def draw_allocation(axes: Axes, allocation: Allocation) -> None:
+    if isinstance(allocation, TSAllocation):
+        users, carriers = len(allocation.time) - 1, allocation.energy.shape[1]
+        edges, below = np.arange(carriers + 1) - 0.5, np.zeros(carriers)
+        for slot, energy in enumerate(allocation.energy):
+            name, shade = ("power", "0.65") if slot == users else (f"user {slot}", colour(slot))
+            label = f"{name}: α = {allocation.time[slot]:.2f}"
+            axes.stairs(below + energy, edges, baseline=below, fill=True, color=shade, label=label)
+            below = below + energy
+        axes.set(ylabel="Average power, by slot", ylim=(0, 1.45 * below.max() or 1))
+        if users <= len(COLOURS):
+            axes.legend(fontsize="x-small", ncols=2, loc="upper center")
+    else:
+        shades = [colour(user) for user in allocation.owner]
+        axes.bar(range(len(shades)), allocation.power, width=1.0, color=shades)
+        axes.set(ylabel="Power, coloured by owner")
+    axes.set(xlabel="Subcarrier")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_formatter(EngFormatter("W"))
+
+
+def draw_energy(axes: Axes, problem: Problem, harvested: np.ndarray) -> None:
+    users = np.arange(problem.users)
+    axes.bar(users, harvested, color=[colour(user) for user in users])
+    axes.hlines(problem.min_energy, users - 0.48, users + 0.48, color="black", label="demand")
+    top = 1.25 * max(harvested.max(), problem.min_energy.max()) or 1
+    axes.set(xlabel="User", ylabel="Harvested", title="Energy", ylim=(0, top))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_formatter(EngFormatter("W"))
+    axes.legend(fontsize="x-small", loc="upper right")
+
+
+def draw_block(
+    panels: Any, problem: Problem, allocation: Allocation | None, title: str = "Allocation"
+) -> None:
+    """Fill three axes: the gains, the allocation, and each user's energy against its demand."""
+    draw_gains(panels[0], problem)
+    if allocation is None:
+        panels[1].set(title="No action yet", xticks=[], yticks=[])
+        draw_energy(panels[2], problem, np.zeros(problem.users))
+        return
+    outcome = evaluate(problem, allocation)
+    draw_allocation(panels[1], allocation)
+    missed = "" if outcome.demands_met else ", demand missed"
+    panels[1].set_title(f"{title}: {outcome.value:.2f} bit/s/Hz{missed}", parse_math=False)
+    draw_energy(panels[2], problem, outcome.harvested)
+
+
+def block_figure(problem: Problem, allocations: dict[str, Allocation | None]) -> Figure:
+    """One row of panels for each named allocation."""
+    figure = Figure(figsize=(_SIZE[0], _SIZE[1] * len(allocations)), layout="constrained")
+    rows = figure.subplots(len(allocations), 3, squeeze=False, width_ratios=(3, 4, 2))
+    for panels, (name, allocation) in zip(rows, allocations.items(), strict=True):
+        draw_block(panels, problem, allocation, name)
+    return figure
+
+
+def frame(problem: Problem, allocation: Allocation | None) -> np.ndarray:
+    canvas = FigureCanvasAgg(block_figure(problem, {"Allocation": allocation}))
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[:, :, :3].copy()
+
+
+class Window:
+    """The window of the "human" render mode."""
+
+    def __init__(self) -> None:
+        from matplotlib import pyplot
+
+        self._pyplot = pyplot
+        self._figure = pyplot.figure(figsize=_SIZE, layout="constrained")
+
+    def show(self, problem: Problem, allocation: Allocation | None, seconds: float) -> None:
+        self._figure.clear()
+        draw_block(self._figure.subplots(1, 3, width_ratios=(3, 4, 2)), problem, allocation)
+        # Without a screen, Matplotlib falls back on a backend that has no window to update.
+        if self._figure.canvas.required_interactive_framework:
+            self._pyplot.pause(seconds)
+
+    def close(self) -> None:
+        self._pyplot.close(self._figure)

@@ -1,0 +1,207 @@
+"""A scenario: the distribution that an environment draws its problems from."""
+
+import hashlib
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from . import _checks as check
+from .channels.profiles import STANDARD_PROFILES
+from .channels.replay import Replay, Sampler
+from .problem import Radio, check_size
+
+PerUser = float | tuple[float, ...]
+
+_DECIBELS = check.Rule("between -300 and 300", lambda x: abs(x) <= 300)
+_LOSS_DB = check.Rule("between 0 and 300", lambda x: 0 <= x <= 300)
+_NUMBERS = {
+    "bandwidth": check.POSITIVE,
+    "total_power": check.POSITIVE,
+    "peak_to_average": check.POSITIVE_OR_INF,
+    "noise_density_dbm_hz": _DECIBELS,
+    "snr_gap_db": _LOSS_DB,
+    "efficiency": check.FRACTION,
+    "switch_loss_db": _LOSS_DB,
+    "splitter_loss_db": _LOSS_DB,
+    "reference_gain": check.POSITIVE,
+    "path_loss_exponent": check.NON_NEGATIVE,
+    "tap_decay": check.NON_NEGATIVE,
+    "delay_spread": check.POSITIVE,
+    "rician_factor": check.NON_NEGATIVE,
+    "block_duration": check.POSITIVE,
+    "csi_error": check.UNIT,
+}
+_COUNTS = {"taps": 1, "csi_delay": 0, "episode_length": 1}
+_CHOICES = {
+    "demand_shape": ("equal", "proportional"),
+    "on_infeasible": ("redraw", "scale", "keep"),
+    "profile": ("exponential", *STANDARD_PROFILES),
+}
+# Each fixed per-user field: its alternative, its value when neither is given, and their rule.
+_EITHER = {
+    "distance": ("distance_range", 1.0, check.POSITIVE),
+    "weights": ("weight_range", 1.0, check.NON_NEGATIVE),
+    "min_energy": ("tightness", 150e-6, check.NON_NEGATIVE),
+}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The defaults are the paper's set-up. docs/model.md describes every field.
+
+    `distance`, `weights` and `min_energy` are one number or one for each user. Each has an
+    alternative that is drawn afresh: `distance_range`, `weight_range` and `tightness`.
+    """
+
+    name: str = "custom"
+    users: int = 4
+    subcarriers: int = 64
+    episode_length: int = 100
+
+    bandwidth: float = 10e6
+    total_power: float = 1.0
+    peak_to_average: float = 4.0
+    noise_density_dbm_hz: float = -112.0
+    snr_gap_db: float = 9.0
+    efficiency: float = 0.2
+    switch_loss_db: float = 0.0
+    splitter_loss_db: float = 0.0
+
+    distance: PerUser | None = None
+    distance_range: tuple[float, float] | None = None
+    reference_gain: float = 1e-3
+    path_loss_exponent: float = 3.0
+    weights: PerUser | None = None
+    weight_range: tuple[float, float] | None = None
+
+    min_energy: PerUser | None = None
+    tightness: float | None = None
+    demand_shape: str = "equal"
+    on_infeasible: str = "redraw"
+
+    profile: str = "exponential"
+    taps: int = 6
+    tap_decay: float = 1.5
+    delay_spread: float = 100e-9
+    rician_factor: float = 0.0
+    normalise: bool = True
+    doppler: float | None = None
+    block_duration: float = 1e-3
+    channels: Replay | Sampler | None = None
+
+    csi_delay: int = 0
+    csi_error: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name:
+            raise ValueError(f"name must be text, got {self.name!r}.")
+        self._check_channels()
+        for name, rule in _NUMBERS.items():
+            self._set(name, check.number(name, getattr(self, name), rule))
+        for name, least in _COUNTS.items():
+            self._set(name, check.whole(name, getattr(self, name), least))
+        for name, choices in _CHOICES.items():
+            check.one_of(name, getattr(self, name), choices)
+        self._set("normalise", check.flag("normalise", self.normalise))
+        if self.doppler is not None:
+            self._set("doppler", check.number("doppler", self.doppler, check.NON_NEGATIVE))
+        for name, (other, default, rule) in _EITHER.items():
+            self._check_either(name, other, default, rule)
+        self._check_knowledge()
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+    def _check_channels(self) -> None:
+        if isinstance(self.channels, np.ndarray | list):
+            self._set("channels", Replay(self.channels))
+        if isinstance(self.channels, Replay):
+            self._set("users", self.channels.gains.shape[1])
+            self._set("subcarriers", self.channels.gains.shape[2])
+        elif self.channels is not None and not callable(self.channels):
+            raise ValueError(
+                "channels must be an array, a Replay or a function of a NumPy generator, got "
+                f"{self.channels!r:.60}. Read a file with load_channels."
+            )
+        self._set("users", check.whole("users", self.users))
+        self._set("subcarriers", check.whole("subcarriers", self.subcarriers))
+        check_size(self.users, self.subcarriers)
+
+    def _check_either(self, name: str, other: str, default: float, rule: check.Rule) -> None:
+        fixed, drawn = getattr(self, name), getattr(self, other)
+        if drawn is None:
+            values = check.per_user(name, default if fixed is None else fixed, self.users, rule)
+            self._set(name, tuple(values.tolist()) if np.ndim(fixed) else float(values[0]))
+        elif fixed is not None:
+            raise ValueError(f"{name} and {other} are alternatives: give only one.")
+        elif other == "tightness":
+            self._set(other, check.number(other, drawn, check.FRACTION))
+        else:
+            ends = check.array(other, drawn, rule)
+            if ends.shape != (2,) or ends[0] > ends[1]:
+                raise ValueError(f"{other} must be (lowest, highest), got {drawn!r}.")
+            self._set(other, tuple(ends.tolist()))
+
+    def _check_knowledge(self) -> None:
+        if self.channels is not None and self.doppler is not None:
+            raise ValueError("doppler applies only to drawn fading: unset it to use own channels.")
+        if self.csi_delay and self.doppler is None and not isinstance(self.channels, Replay):
+            raise ValueError("csi_delay needs channels with a past: set doppler, or use a Replay.")
+        if not self.perfect_knowledge and self.on_infeasible == "scale":
+            raise ValueError(
+                "on_infeasible cannot be 'scale' with csi_delay or csi_error, because the scaled "
+                "demands would tell the policy about the true channel. Use 'redraw' or 'keep'."
+            )
+
+    @property
+    def perfect_knowledge(self) -> bool:
+        return self.csi_delay == 0 and self.csi_error == 0
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A checked copy with some fields changed. Setting a field clears its alternative."""
+        for name in changes:
+            check.one_of("scenario field", name, (field.name for field in fields(self)))
+        values = dict(vars(self))
+        for name, (other, _, _) in _EITHER.items():
+            if changes.get(name) is not None or changes.get(other) is not None:
+                values[name] = values[other] = None
+        if changes.get("channels") is not None:
+            values["doppler"] = None
+        result = Scenario(**(values | changes))
+        for name in ("users", "subcarriers"):
+            if changes.get(name, getattr(result, name)) != getattr(result, name):
+                raise ValueError(
+                    f"{name} is {changes[name]}, but the channels have {getattr(result, name)}."
+                )
+        return result
+
+
+def radio_of(scenario: Scenario) -> Radio:
+    noise_density = math.pow(10, (scenario.noise_density_dbm_hz - 30) / 10)
+    return Radio(
+        total_power=scenario.total_power,
+        peak_power=scenario.peak_to_average * scenario.total_power / scenario.subcarriers,
+        noise_power=noise_density * scenario.bandwidth / scenario.subcarriers,
+        snr_gap=10 ** (scenario.snr_gap_db / 10),
+        efficiency=scenario.efficiency,
+        switch_loss=10 ** (scenario.switch_loss_db / 10),
+        splitter_loss=10 ** (scenario.splitter_loss_db / 10),
+    )
+
+
+def describe(scenario: Scenario) -> dict[str, Any]:
+    """The fields as plain JSON, for a stored run or result. Own channels appear as a digest."""
+    record = {
+        name: list(value) if isinstance(value, tuple) else "inf" if value == math.inf else value
+        for name, value in vars(scenario).items()
+        if name != "channels"
+    }
+    channels = scenario.channels
+    if isinstance(channels, Replay):
+        digest = hashlib.sha256(channels.gains.tobytes()).hexdigest()[:16]
+        record["channels"] = vars(channels) | {"gains": digest, "shape": [*channels.gains.shape]}
+    elif channels is not None:
+        record["channels"] = {"sampler": getattr(channels, "__qualname__", type(channels).__name__)}
+    return record

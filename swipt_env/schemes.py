@@ -1,0 +1,137 @@
+"""What differs between the TS, PS and UB receivers, one class for each."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from . import _checks as check
+from ._types import Arrays, FloatArray
+from .allocations import Allocation, PSAllocation, TSAllocation, UBAllocation
+from .blocks import Blocks, Link, link_of
+from .physics import ofdma_physics, ts_physics
+from .problem import Problem, Radio
+
+
+class Scheme(ABC):
+    """A batch of allocations is a tuple of the allocation's fields, each with a batch axis."""
+
+    name: str
+    allocation: type[Any]
+    splits = False  # whether decoding gets only what harvesting leaves
+
+    @abstractmethod
+    def loss(self, radio: Radio | Problem) -> float:
+        """The receiver's insertion loss."""
+
+    @abstractmethod
+    def physics(self, blocks: Blocks, arrays: Arrays) -> tuple[FloatArray, FloatArray]:
+        """Rates and harvested energies."""
+
+    @abstractmethod
+    def check_fit(self, allocation: Any, users: int, subcarriers: int) -> None:
+        """Raise unless the allocation is for a problem of this size."""
+
+    @abstractmethod
+    def load(self, allocation: Any, problem: Problem) -> float:
+        """The largest ratio of a power or time to its limit."""
+
+    def link(self, radio: Radio) -> Link:
+        return link_of(radio, self.loss(radio))
+
+    def batch(self, allocation: Allocation, users: int, subcarriers: int) -> Arrays:
+        if not isinstance(allocation, self.allocation):
+            raise ValueError(
+                f"{self.name.upper()} takes a {self.allocation.__name__}, "
+                f"got {type(allocation).__name__}."
+            )
+        self.check_fit(allocation, users, subcarriers)
+        return tuple(value[None].copy() for value in vars(allocation).values())
+
+    def unbatch(self, arrays: Arrays, row: int = 0) -> Allocation:
+        allocation: Allocation = self.allocation(*(value[row] for value in arrays))
+        return allocation
+
+
+class TimeSwitching(Scheme):
+    name = "ts"
+    allocation = TSAllocation
+
+    def loss(self, radio: Radio | Problem) -> float:
+        return radio.switch_loss
+
+    def physics(self, blocks: Blocks, arrays: Arrays) -> tuple[FloatArray, FloatArray]:
+        return ts_physics(blocks.gains, arrays[0], arrays[1], self.link(blocks.radio))
+
+    def check_fit(self, allocation: TSAllocation, users: int, subcarriers: int) -> None:
+        check.shape("time", allocation.time, (users + 1,))
+        check.shape("energy", allocation.energy, (users + 1, subcarriers))
+
+    def load(self, allocation: TSAllocation, problem: Problem) -> float:
+        load = max(allocation.time.sum(), allocation.energy.sum() / problem.total_power)
+        if problem.peak_power < np.inf:
+            allowed = np.maximum(allocation.time * problem.peak_power, 1e-30 * problem.total_power)
+            load = max(load, (allocation.energy.max(axis=1) / allowed).max())
+        return float(load)
+
+
+class IdealReceiver(Scheme):
+    name = "ub"
+    allocation: type[Any] = UBAllocation
+
+    def loss(self, radio: Radio | Problem) -> float:
+        return 1.0
+
+    def shares(self, blocks: Blocks, arrays: Arrays) -> tuple[FloatArray, FloatArray]:
+        """The shares of the received power that reach the decoder and the harvester."""
+        whole = np.ones_like(blocks.demands)
+        return whole, whole
+
+    def physics(self, blocks: Blocks, arrays: Arrays) -> tuple[FloatArray, FloatArray]:
+        decode, harvest = self.shares(blocks, arrays)
+        link = self.link(blocks.radio)
+        return ofdma_physics(blocks.gains, arrays[0], arrays[1], decode, harvest, link)
+
+    def check_fit(self, allocation: Any, users: int, subcarriers: int) -> None:
+        check.shape("power", allocation.power, (subcarriers,))
+        if allocation.owner.max() >= users:
+            raise ValueError(
+                f"owner must be a user from 0 to {users - 1}, got {allocation.owner.max()}."
+            )
+
+    def load(self, allocation: Any, problem: Problem) -> float:
+        power = allocation.power
+        return float(max(power.sum() / problem.total_power, power.max() / problem.peak_power))
+
+
+class PowerSplitting(IdealReceiver):
+    name = "ps"
+    allocation = PSAllocation
+    splits = True
+
+    def loss(self, radio: Radio | Problem) -> float:
+        return radio.splitter_loss
+
+    def shares(self, blocks: Blocks, arrays: Arrays) -> tuple[FloatArray, FloatArray]:
+        return 1 - arrays[2], arrays[2]
+
+    def check_fit(self, allocation: PSAllocation, users: int, subcarriers: int) -> None:
+        super().check_fit(allocation, users, subcarriers)
+        check.shape("split", allocation.split, (users,))
+
+
+SCHEMES: dict[str, Scheme] = {"ts": TimeSwitching(), "ps": PowerSplitting(), "ub": IdealReceiver()}
+
+
+def get_scheme(name: str) -> Scheme:
+    return SCHEMES[check.one_of("scheme", name.lower() if isinstance(name, str) else name, SCHEMES)]
+
+
+def scheme_of(allocation: object) -> Scheme:
+    for scheme in SCHEMES.values():
+        if isinstance(allocation, scheme.allocation):
+            return scheme
+    raise ValueError(
+        "allocation must be a TSAllocation, PSAllocation or UBAllocation, "
+        f"got {type(allocation).__name__}."
+    )

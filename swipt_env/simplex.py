@@ -1,0 +1,171 @@
+"""A dual simplex method for linear programs with few rows and many bounded columns.
+
+LP (4) and the LP over the TS slots' times both have about K rows. A general solver spends a
+millisecond on setting them up; this one solves them in microseconds.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ._jit import kernel
+from ._types import FloatArray, IntArray
+
+_PIVOT = 1e-10
+_FEASIBLE = 1e-13
+
+
+class Tableau(NamedTuple):
+    """Maximise gain · x subject to rows · x ≤ limits and 0 ≤ x ≤ upper, with slacks appended.
+
+    The caller fills the first columns of `rows`, `gain` and `upper`, and `limits`, with figures
+    near unit scale. `solve` overwrites them and leaves the answer in `x` and `prices`.
+    """
+
+    rows: FloatArray
+    limits: FloatArray
+    gain: FloatArray
+    upper: FloatArray
+    x: FloatArray
+    prices: FloatArray
+    side: FloatArray  # +1 at the lower bound, -1 at the upper, 0 in the basis
+    basis: IntArray
+    ratio: FloatArray
+    candidates: IntArray
+
+
+@kernel(inner=True)
+def new_tableau(rows: int, columns: int) -> Tableau:
+    width = columns + rows
+    return Tableau(
+        np.zeros((rows, width)),
+        np.zeros(rows),
+        np.zeros(width),
+        np.zeros(width),
+        np.zeros(width),
+        np.zeros(rows),
+        np.zeros(width),
+        np.zeros(rows, np.int64),
+        np.zeros(width),
+        np.zeros(width, np.int64),
+    )
+
+
+@kernel(allocates=False, inner=True)
+def _start(lp: Tableau) -> None:
+    """The slack basis, with each column at the bound that its gain prefers."""
+    count, width = lp.rows.shape
+    columns = width - count
+    for j in range(columns):
+        lp.side[j] = -1.0 if lp.gain[j] > 0 else 1.0
+        lp.x[j] = lp.upper[j] if lp.gain[j] > 0 else 0.0
+    for i in range(count):
+        used = 0.0
+        for j in range(columns):
+            used += lp.rows[i, j] * lp.x[j]
+        lp.limits[i] -= used
+        for j in range(count):
+            lp.rows[i, columns + j] = 1.0 if i == j else 0.0
+        lp.basis[i] = columns + i
+        lp.side[columns + i] = 0.0
+        lp.gain[columns + i] = 0.0
+        lp.upper[columns + i] = 1e30
+
+
+@kernel(allocates=False, inner=True)
+def _entering(lp: Tableau, row: int, sign: float, excess: float) -> int:
+    """The long-step ratio test: flip the cheapest columns until one can absorb what is left.
+
+    A weighted quickselect, so the work is linear in the columns. Returns -1 if none can.
+    """
+    line, order, ratio, side, upper = lp.rows[row], lp.candidates, lp.ratio, lp.side, lp.upper
+    for j in range(len(line)):
+        # The constant breaks ties in favour of large pivots.
+        ratio[j] = (abs(lp.gain[j]) + 1e-16) / abs(line[j])
+    high = 0
+    for j in range(len(line)):
+        order[high] = j
+        high += sign * side[j] * line[j] > _PIVOT
+    low, entering = 0, -1
+    while low < high:
+        middle = (low + high) // 2
+        pick = order[middle]
+        order[middle] = order[high - 1]
+        split, absorbed = low, 0.0
+        for at in range(low, high - 1):
+            j = order[at]
+            cheaper = ratio[j] < ratio[pick] or (ratio[j] == ratio[pick] and j < pick)
+            order[at] = order[split]
+            order[split] = j
+            split += cheaper
+            absorbed += cheaper * abs(line[j]) * upper[j]
+        order[high - 1] = order[split]
+        order[split] = pick
+        if absorbed >= excess:
+            high, entering = split, pick
+            continue
+        excess -= absorbed + abs(line[pick]) * upper[pick]
+        low = split
+        if excess <= _FEASIBLE:
+            entering = pick
+            break
+        low += 1
+    for at in range(low):
+        j = order[at]
+        if j != entering:
+            for i in range(len(lp.limits)):
+                lp.limits[i] -= lp.rows[i, j] * side[j] * upper[j]
+            side[j] = -side[j]
+    return entering
+
+
+@kernel(allocates=False, inner=True)
+def _pivot(lp: Tableau, row: int, column: int, to_upper: bool) -> None:
+    rows, limits, line = lp.rows, lp.limits, lp.rows[row]
+    leaving = lp.basis[row]
+    inverse = 1.0 / line[column]
+    step = (limits[row] - (lp.upper[leaving] if to_upper else 0.0)) * inverse
+    for j in range(len(line)):
+        line[j] *= inverse
+    for i in range(len(limits)):
+        factor = rows[i, column]
+        if i != row and factor != 0:
+            limits[i] -= factor * step
+            other = rows[i]
+            for j in range(len(line)):
+                other[j] -= factor * line[j]
+    factor = lp.gain[column]
+    for j in range(len(line)):
+        lp.gain[j] -= factor * line[j]
+    limits[row] = step + (lp.upper[column] if lp.side[column] < 0 else 0.0)
+    lp.side[leaving] = -1.0 if to_upper else 1.0
+    lp.side[column] = 0.0
+    lp.basis[row] = column
+
+
+@kernel(allocates=False, inner=True)
+def solve(lp: Tableau) -> bool:
+    """Solve in place. False if the program is infeasible or the pivots ran out."""
+    count, width = lp.rows.shape
+    _start(lp)
+    solved = False
+    for _ in range(100 + 50 * count):
+        row, worst = -1, _FEASIBLE
+        for i in range(count):
+            excess = max(-lp.limits[i], lp.limits[i] - lp.upper[lp.basis[i]])
+            if excess > worst:
+                row, worst = i, excess
+        if row < 0:
+            solved = True
+            break
+        to_upper = lp.limits[row] > 0
+        column = _entering(lp, row, 1.0 if to_upper else -1.0, worst)
+        if column < 0:
+            break
+        _pivot(lp, row, column, to_upper)
+    for j in range(width):
+        lp.x[j] = lp.upper[j] if lp.side[j] < 0 else 0.0
+    for i in range(count):
+        lp.x[lp.basis[i]] = min(max(lp.limits[i], 0.0), lp.upper[lp.basis[i]])
+        lp.prices[i] = max(-lp.gain[width - count + i], 0.0)
+    return solved

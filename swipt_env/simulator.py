@@ -1,0 +1,116 @@
+"""The batched core that the single and the vector environment both drive."""
+
+import secrets
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from . import _checks as check
+from ._types import Arrays, Float32Array, FloatArray, IntArray
+from .actions import make_codec
+from .channels.counters import EPISODE, REDRAWS, SEED, STEP
+from .physics import summarise
+from .scenario import Scenario
+from .stream import BlockStream, Draw, seed_key
+
+# Above the largest price of a demand on the named scenarios: see docs/environment.md.
+DEFAULT_PENALTY = 100.0
+
+
+class Simulator:
+    """`size` independent runs of one scenario, each at its own seed, episode and step."""
+
+    def __init__(
+        self,
+        scheme: str,
+        scenario: Scenario,
+        action_mode: str,
+        penalty: float,
+        part: str,
+        size: int,
+    ) -> None:
+        self.penalty = check.number("penalty", penalty, check.NON_NEGATIVE)
+        self.codec = make_codec(
+            scheme,
+            action_mode,
+            scenario.users,
+            scenario.subcarriers,
+            safety=not scenario.perfect_knowledge,
+        )
+        self.stream = BlockStream(scenario, part)
+        self.size = size
+        self.episode_length = scenario.episode_length
+        self._clock: IntArray = np.zeros((size, 4), np.int64)
+        self._draw: Draw | None = None
+
+    @property
+    def draw(self) -> Draw:
+        if self._draw is None:
+            raise ResetNeeded("There is no block yet: call reset() before step().")
+        return self._draw
+
+    @property
+    def ended(self) -> np.ndarray:
+        return self._clock[:, STEP] >= self.episode_length
+
+    def reset(self, seeds: Sequence[int | None] | None, rows: np.ndarray | None = None) -> None:
+        """Start the next episode of some rows (default: all), or a seed's first episode."""
+        if self._draw is None and rows is not None and not rows.all():
+            raise ResetNeeded("The first reset() must reset every environment.")
+        clock = self._clock.copy()
+        clock[:, EPISODE] += 1
+        clock[:, STEP] = clock[:, REDRAWS] = 0
+        for row, seed in enumerate(seeds or [None] * self.size):
+            if seed is not None or self._draw is None:
+                clock[row, SEED] = seed_key(secrets.randbits(64) if seed is None else seed)
+                clock[row, EPISODE] = 0
+        self._move(clock, rows)
+
+    def advance(self, rows: np.ndarray | None = None) -> None:
+        clock = self._clock.copy()
+        clock[:, STEP] += 1
+        self._move(clock, rows)
+
+    def _move(self, clock: IntArray, rows: np.ndarray | None) -> None:
+        # Draw before anything is stored, so that an error leaves the state as it was.
+        if rows is None or rows.all():
+            self._draw, self._clock = self.stream.draw(clock), clock
+        elif rows.any():
+            clock = clock[rows]
+            self.draw.put(rows, self.stream.draw(clock))
+            self._clock[rows] = clock
+
+    def observe(self) -> Float32Array:
+        return self.codec.observe(self.draw.known)
+
+    def block_info(self) -> dict[str, np.ndarray]:
+        """What was done to make the current blocks feasible."""
+        draw = self.draw
+        return {
+            "redraws": draw.redraws.copy(),
+            "demand_scale": draw.demand_scale.copy(),
+            "attainable": draw.attainable.copy(),
+        }
+
+    def score(self, action: Any, batch: tuple[int, ...]) -> tuple[Arrays, FloatArray, dict]:
+        """Allocations, rewards and info for the current blocks. Changes nothing."""
+        known, true = self.draw[:2]
+        arrays = self.codec.decode(known, self.codec.check(action, batch))
+        rates, harvested = self.codec.scheme.physics(true, arrays)
+        value, shortfall, cost, met = summarise(rates, harvested, true.demands, true.weights)
+        info = {
+            "weighted_sum_rate": value,
+            "cost": cost,
+            "demands_met": met,
+            "rates": rates,
+            "harvested": harvested,
+            "shortfall": shortfall,
+        }
+        return arrays, value - self.penalty * cost, info
+
+
+def row_of(info: dict[str, np.ndarray], row: int) -> dict[str, Any]:
+    """One environment's share of a batched info, with Python scalars."""
+    return {key: value[row] if value.ndim > 1 else value.item(row) for key, value in info.items()}

@@ -1,0 +1,196 @@
+"""Scenario → Problem: the one place where blocks are drawn."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from . import _checks as check
+from ._types import BoolArray, FloatArray, IntArray
+from .blocks import Blocks
+from .catalogue import ScenarioLike, get_scenario
+from .channels import counters
+from .channels.fading import Fading, noisy_estimate
+from .channels.replay import PARTS, Player, Replay, SamplerSource
+from .margin import FEASIBLE_FROM, margins_of
+from .problem import InfeasibleError, Problem
+from .scenario import Scenario, radio_of
+
+MAX_REDRAWS = 1000
+# Each purpose has seeds of its own, so no seed of an environment gives the benchmark's blocks.
+PURPOSES = {"train": 0, "validation": 1, "benchmark": 2}
+
+
+class Source(Protocol):
+    absolute: bool
+
+    def draw(self, clock: IntArray, blocks_ago: int) -> FloatArray: ...
+
+
+class Draw(NamedTuple):
+    """A batch of blocks, and what was done about demands that could not be met."""
+
+    known: Blocks  # what the policy is told
+    true: Blocks  # the same object under perfect knowledge
+    redraws: IntArray
+    demand_scale: FloatArray
+    attainable: BoolArray
+
+    def row(self, index: int) -> "Draw":
+        """A view of one block, as a batch of one."""
+        at = slice(index, index + 1)
+        known = self.known.view(at)
+        true = known if self.true is self.known else self.true.view(at)
+        return Draw(known, true, self.redraws[at], self.demand_scale[at], self.attainable[at])
+
+    def put(self, rows: np.ndarray, other: "Draw") -> None:
+        self.known.put(rows, other.known)
+        if self.true is not self.known:
+            self.true.put(rows, other.true)
+        for mine, theirs in zip(self[2:], other[2:], strict=True):
+            mine[rows] = theirs  # type: ignore[index]
+
+
+def seed_key(seed: int, purpose: str = "train") -> int:
+    entropy = [PURPOSES[check.one_of("purpose", purpose, PURPOSES)], check.whole("seed", seed, 0)]
+    return int(np.random.SeedSequence(entropy).generate_state(1, np.uint64).view(np.int64)[0])
+
+
+class BlockStream:
+    """Draws the blocks at the positions that a clock gives (see `channels.counters`)."""
+
+    def __init__(self, scenario: Scenario, part: str = "train") -> None:
+        check.one_of("part", part, PARTS)
+        self.scenario = scenario
+        self.radio = radio_of(scenario)
+        self._source: Source
+        if scenario.channels is None:
+            self._source = Fading(scenario)
+        elif isinstance(scenario.channels, Replay):
+            self._source = Player(scenario, scenario.channels, part)
+        else:
+            self._source = SamplerSource(scenario, scenario.channels)
+
+    def _per_user(self, clock: IntArray, stream: int, fixed: object, ends: object) -> FloatArray:
+        scenario = self.scenario
+        if not isinstance(ends, tuple):
+            return np.full((len(clock), scenario.users), fixed)
+        # Users who move slowly enough to have a Doppler shift keep their places for an episode.
+        key = counters.keys(clock, stream, scenario.doppler is None)
+        return counters.uniforms(key, scenario.users, *ends)
+
+    def _gains(self, clock: IntArray, blocks_ago: int) -> FloatArray:
+        scenario = self.scenario
+        gains = self._source.draw(clock, blocks_ago)
+        if not self._source.absolute:
+            metres = self._per_user(
+                clock, counters.DISTANCE, scenario.distance, scenario.distance_range
+            )
+            gains *= (scenario.reference_gain * metres**-scenario.path_loss_exponent)[:, :, None]
+        return gains
+
+    def _with_demands(self, gains: FloatArray, weights: FloatArray) -> Blocks:
+        scenario = self.scenario
+        if scenario.tightness is None:
+            return Blocks(gains, np.full(weights.shape, scenario.min_energy), weights, self.radio)
+        shape = np.ones(weights.shape) if scenario.demand_shape == "equal" else gains.mean(axis=2)
+        blocks = Blocks(gains, shape, weights, self.radio)
+        # A channel that delivers nothing has no limit to take a share of: it stays infeasible.
+        factor = margins_of(blocks).factor
+        delivers = (factor > 0) & (factor < np.inf)
+        to_limit = np.where(delivers, factor * (scenario.tightness / self.radio.worst_loss), 1.0)
+        blocks.demands *= to_limit[:, None]
+        factor /= to_limit
+        return blocks
+
+    def _attainable(self, blocks: Blocks) -> BoolArray:
+        radio = self.radio
+        if blocks.margins is None:
+            # Uniform power meets most fixed demands, which spares the LP.
+            watts = min(radio.total_power / self.scenario.subcarriers, radio.peak_power)
+            harvest = blocks.gains.sum(axis=2) * (watts * radio.efficiency / radio.worst_loss)
+            if (harvest >= blocks.demands).all():
+                return np.ones(len(harvest), dtype=bool)
+        return margins_of(blocks).factor >= FEASIBLE_FROM * radio.worst_loss
+
+    def draw_once(self, clock: IntArray) -> Draw:
+        """The blocks as they come, feasible or not."""
+        scenario = self.scenario
+        weights = self._per_user(clock, counters.WEIGHT, scenario.weights, scenario.weight_range)
+        estimate = self._gains(clock, scenario.csi_delay)
+        gains = self._gains(clock, 0) if scenario.csi_delay else estimate
+        if scenario.csi_error:
+            key = counters.keys(clock, counters.ESTIMATE, True)
+            estimate = noisy_estimate(estimate, key, scenario.csi_error)
+        # Demands follow the estimate, so that they say nothing of the true channel.
+        true = known = self._with_demands(estimate, weights)
+        if gains is not estimate:
+            true = Blocks(gains, known.demands, weights, self.radio)
+        size = len(clock)
+        return Draw(known, true, np.zeros(size, np.int64), np.ones(size), self._attainable(true))
+
+    def _redraw(self, clock: IntArray, draw: Draw) -> None:
+        rows, best = np.flatnonzero(~draw.attainable), 0.0
+        start = clock[:, counters.REDRAWS].copy()
+        for _ in range(MAX_REDRAWS):
+            clock[rows, counters.REDRAWS] += 1
+            fresh = self.draw_once(clock[rows])
+            draw.put(rows, fresh)
+            rows = rows[~fresh.attainable]
+            if not len(rows):
+                draw.redraws[:] = clock[:, counters.REDRAWS] - start
+                return
+            best = max(best, margins_of(fresh.true).factor[~fresh.attainable].max())
+        best /= self.radio.worst_loss
+        raise InfeasibleError(
+            f"Scenario {self.scenario.name!r} is hardly ever feasible: {MAX_REDRAWS} draws in a "
+            f"row could not meet min_energy, and the best delivered {best:.1%} of it. Lower "
+            "min_energy, set tightness, or set on_infeasible to 'scale' or 'keep'.",
+            best,
+        )
+
+    def _scale_down(self, draw: Draw) -> None:
+        rows, factor = ~draw.attainable, margins_of(draw.true).factor
+        # Just inside the limit: at the limit itself no power would be left for data.
+        draw.demand_scale[rows] = 0.99 * factor[rows] / self.radio.worst_loss
+        draw.true.demands *= draw.demand_scale[:, None]
+        draw.true.margins = None
+        draw.attainable[:] = True
+
+    def draw(self, clock: IntArray) -> Draw:
+        """The block for each row of the clock. Redraws are added to the clock."""
+        draw = self.draw_once(clock)
+        if not draw.attainable.all():
+            if self.scenario.on_infeasible == "redraw":
+                self._redraw(clock, draw)
+            elif self.scenario.on_infeasible == "scale":
+                self._scale_down(draw)
+        return draw
+
+    def episode(self, key: int, episode: int, length: int) -> Iterator[Draw]:
+        """The first blocks of one episode, each as a batch of one."""
+        clock = np.array([[key, episode, 0, 0]], dtype=np.int64)
+        for step in range(length):
+            clock[0, counters.STEP] = step
+            yield self.draw(clock)
+
+
+def validation_pairs(scenario: Scenario, count: int) -> list[tuple[Problem, Problem]]:
+    """Known and true problems for tuning, each from its own episode, from no training seed.
+
+    Blocks that no policy could serve are left out.
+    """
+    stream, key = BlockStream(scenario), seed_key(0, "validation")
+    draws = [next(stream.episode(key, episode, 1)) for episode in range(count)]
+    return [(d.known.problem(0), d.true.problem(0)) for d in draws if d.attainable[0]]
+
+
+def draw_problems(scenario: ScenarioLike, count: int, seed: int = 0) -> list[Problem]:
+    """The first problems that an environment with this seed hands to its policy."""
+    stream = BlockStream(get_scenario(scenario))
+    count, length = check.whole("count", count), stream.scenario.episode_length
+    return [
+        draw.known.problem(0)
+        for episode, first in enumerate(range(0, count, length))
+        for draw in stream.episode(seed_key(seed), episode, min(length, count - first))
+    ]

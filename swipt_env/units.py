@@ -1,0 +1,33 @@
+"""Quantities as people type them: 150uW, -8.2 dBm, 10MHz."""
+
+import math
+import re
+import unicodedata
+
+_PREFIXES = {
+    "p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "": 1.0,
+    "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9,
+}  # fmt: skip
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|inf)\s*([^\d\s.,]*)")
+_EXAMPLES = {"W": "150uW or -8.2dBm", "Hz": "10MHz", "s": "100ns", "m": "2.5m"}
+
+
+def parse_quantity(name: str, text: str, unit: str) -> float:
+    """The value in `unit`, one of W, Hz, s and m. A bare number is already in that unit."""
+    # NFKC turns the micro sign into Greek mu, and no-break spaces into plain ones.
+    match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text).replace("−", "-").strip())
+    if match:
+        value, suffix = float(match[1]), match[2]
+        if not suffix:
+            return value
+        if unit == "W" and suffix.lower() in ("dbm", "dbw"):
+            decibels = value - 30 * (suffix.lower() == "dbm")
+            return 10 ** (decibels / 10) if decibels < 3000 else math.inf
+        # The prefix's case matters (mW, MW), so "mhz" is refused rather than read as millihertz.
+        prefix = suffix[: -len(unit)]
+        if suffix.lower().endswith(unit.lower()) and prefix in _PREFIXES and prefix + unit != "mHz":
+            return float(f"{value * _PREFIXES[prefix]:.15g}")
+    raise ValueError(
+        f"{name} must be a number with a decimal point and a unit such as {_EXAMPLES[unit]}, "
+        f"got {text!r}."
+    )

@@ -1,0 +1,141 @@
+"""The natively batched Gymnasium vector environment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from . import _checks as check
+from ._types import BoolArray, Float32Array, FloatArray
+from .catalogue import ScenarioLike, get_scenario
+from .problem import Problem
+from .simulator import DEFAULT_PENALTY, Simulator
+
+
+def _masked(info: dict[str, np.ndarray], rows: BoolArray) -> dict[str, Any]:
+    """Gymnasium's form: beside each key, `_key` marks the environments that have it."""
+    if not rows.all():
+        if not rows.any():
+            return {}
+        for value in info.values():
+            value[~rows] = 0
+    return info | {f"_{key}": rows.copy() for key in info}
+
+
+class SwiptVectorEnv(VectorEnv):
+    """`num_envs` copies of `SwiptEnv`, stepped as arrays, with the same blocks for the same seeds.
+
+    It takes `SwiptEnv`'s arguments, and `autoreset_mode`: any of Gymnasium's three.
+    """
+
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scheme: str,
+        scenario: ScenarioLike = "paper",
+        *,
+        num_envs: int = 1,
+        action_mode: str = "direct",
+        penalty: float = DEFAULT_PENALTY,
+        part: str = "train",
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        render_mode: str | None = None,
+        **changes: Any,
+    ) -> None:
+        if not isinstance(autoreset_mode, AutoresetMode):
+            check.one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        if render_mode is not None:
+            check.one_of("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self.num_envs = check.whole("num_envs", num_envs)
+        self.scenario = get_scenario(scenario, **changes)
+        self._simulator = Simulator(
+            scheme, self.scenario, action_mode, penalty, part, self.num_envs
+        )
+        if max_episode_steps is not None:
+            # As TimeLimit does for a single environment: it can only shorten an episode.
+            limit = check.whole("max_episode_steps", max_episode_steps)
+            self._simulator.episode_length = min(limit, self.scenario.episode_length)
+        codec = self._simulator.codec
+        self.scheme = codec.scheme.name
+        self.single_observation_space = codec.observation_space()
+        self.single_action_space = codec.action_space(self._simulator.stream.radio)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._played: list[tuple[Problem, Any]] = []
+
+    @property
+    def problems(self) -> list[Problem]:
+        """The blocks that the next actions are for, as the policy knows them."""
+        return [self._simulator.draw.known.problem(row) for row in range(self.num_envs)]
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Float32Array, dict[str, Any]]:
+        size = self.num_envs
+        seeds: Sequence[int | None] | None
+        if seed is None or isinstance(seed, Sequence | np.ndarray):
+            seeds = None if seed is None else list(seed)
+        else:
+            seeds = range(check.whole("seed", seed, 0), seed + size)
+        if seeds is not None and len(seeds) != size:
+            raise ValueError(f"seed must have one entry for each of the {size} environments.")
+        rows = np.asarray((options or {}).get("reset_mask", np.ones(size, dtype=bool)))
+        if rows.shape != (size,) or rows.dtype != bool:
+            raise ValueError(f"reset_mask must be a boolean array of shape ({size},).")
+        self._simulator.reset(seeds, rows)
+        if seeds and seeds[0] is not None:
+            super().reset(seed=int(seeds[0]))
+        self._played = []
+        return self._simulator.observe(), _masked(self._simulator.block_info(), rows)
+
+    def step(
+        self, actions: Any
+    ) -> tuple[Float32Array, FloatArray, BoolArray, BoolArray, dict[str, Any]]:
+        simulator, everyone = self._simulator, np.ones(self.num_envs, dtype=bool)
+        waiting = simulator.ended
+        if self.autoreset_mode is AutoresetMode.DISABLED and waiting.any():
+            raise ResetNeeded(
+                f"Environments {np.flatnonzero(waiting).tolist()} have ended and autoreset is "
+                "disabled: call reset(options={'reset_mask': truncated})."
+            )
+        arrays, reward, scores = simulator.score(actions, (self.num_envs,))
+        if self.render_mode:
+            true, unbatch = simulator.draw.true, simulator.codec.scheme.unbatch
+            self._played = [(true.problem(b), unbatch(arrays, b)) for b in range(self.num_envs)]
+        simulator.advance(~waiting)
+        if waiting.any():
+            simulator.reset(None, waiting)
+            reward[waiting] = 0
+        observation, truncated = simulator.observe(), simulator.ended
+        info: dict[str, Any] = {}
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
+            final = np.full(self.num_envs, None, dtype=object)
+            for row in np.flatnonzero(truncated):
+                final[row] = observation[row]
+            last = {key: value.copy() for key, value in scores.items()} | simulator.block_info()
+            info = {"final_obs": final, "final_info": _masked(last, truncated)}
+            info |= {f"_{key}": truncated.copy() for key in info}
+            simulator.reset(None, truncated)
+            observation, waiting = simulator.observe(), truncated
+        info |= _masked(scores, ~waiting) | _masked(simulator.block_info(), everyone)
+        return observation, reward, ~everyone, truncated, info
+
+    def render(self) -> Any:
+        """One frame for each environment, as `SwiptEnv.render` draws it."""
+        if self.render_mode is None:
+            return None
+        from .rendering import frame
+
+        shown = self._played or [(problem, None) for problem in self.problems]
+        return tuple(frame(problem, allocation) for problem, allocation in shown)
