@@ -1,0 +1,28 @@
+"""Oracles with proofs, the paper's own algorithms, and heuristics."""
+
+from .heuristics import HEURISTICS, heuristic
+from .oracles import solve, solve_batch, solve_ps, solve_ts, solve_ub
+from .paper.table_one import solve_table_one
+from .paper.table_two import solve_table_two
+from .regret import OracleRegret
+from .robust import solve_with_margin, tune_margin
+from .solution import Solution
+from .tradeoff import RateEnergyCurve, rate_energy_curve
+
+__all__ = [
+    "HEURISTICS",
+    "OracleRegret",
+    "RateEnergyCurve",
+    "Solution",
+    "heuristic",
+    "rate_energy_curve",
+    "solve",
+    "solve_batch",
+    "solve_ps",
+    "solve_table_one",
+    "solve_table_two",
+    "solve_ts",
+    "solve_ub",
+    "solve_with_margin",
+    "tune_margin",
+]

@@ -1,0 +1,240 @@
+"""An upper bound on PS over a box of splits, for branch and bound.
+
+User k's coordinate is u = ln(1 − ρ + ε), where 1/ε is its largest possible SNR. At fixed prices
+the rates' part of the Lagrangian is convex in u. So is the demand 1/ρ, which is therefore above
+its tangent. With the tangent in its place the Lagrangian is convex, and is largest at one of the
+box's corners. Any prices give a valid bound; the ellipsoid method looks for good ones.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from swipt_env._jit import kernel
+from swipt_env._types import BoolArray, FloatArray
+from swipt_env.actions.prices import priced_power
+from swipt_env.blocks import Scaled, dot, total_of
+
+from .duals import ROUNDING, net_prices, profit
+from .ellipsoid import cut
+
+_MAX_CUTS = 400
+# A box is narrow once its slack is below this share of what its bound must still fall by.
+_NARROW = 0.1
+
+
+class Sides(NamedTuple):
+    """Each user at the low (index 0) and the high (1) side of a box."""
+
+    snr: FloatArray  # (K, 2, N), zero where the user may not own the subcarrier
+    offset: FloatArray  # (K, 2, N): weight · (ln(weight · snr) − 1)
+    inverse: FloatArray  # (K, 2, N): 1 / snr
+    at_peak: FloatArray  # (K, 2, N): the rate at the peak power
+    demand: FloatArray  # (K, 2): the tangent to 1/ρ
+    profits: FloatArray  # (K, 2, N), at the last prices
+    corners: FloatArray  # (2^K, N): the best profit on each subcarrier, at each corner
+    net: FloatArray  # (2, N): the net prices and their logarithms
+
+
+@kernel(inner=True)
+def new_sides(users: int, carriers: int) -> Sides:
+    shape = (users, 2, carriers)
+    return Sides(
+        np.zeros(shape),
+        np.zeros(shape),
+        np.zeros(shape),
+        np.zeros(shape),
+        np.zeros((users, 2)),
+        np.zeros(shape),
+        np.zeros((2**users, carriers)),
+        np.zeros((2, carriers)),
+    )
+
+
+@kernel(allocates=False, inner=True)
+def _fill_sides(problem: Scaled, box: FloatArray, allowed: BoolArray, sides: Sides) -> None:
+    """`box` has a row for each user: low u, high u, ε."""
+    for k in range(len(box)):
+        weight, centre = problem.weights[k], 0.5 * (box[k, 0] + box[k, 1])
+        split = 1 + box[k, 2] - math.exp(centre)
+        for side in range(2):
+            share = max(math.exp(box[k, side]) - box[k, 2], 0.0)
+            tangent = (1 + math.exp(centre) * (box[k, side] - centre) / split) / split
+            sides.demand[k, side] = tangent if problem.need[k] > 0 else 0.0
+            for n in range(allowed.shape[1]):
+                snr = share * problem.snr[k, n] if allowed[k, n] else 0.0
+                useful = weight * snr > 0
+                sides.snr[k, side, n] = snr
+                sides.inverse[k, side, n] = 1 / snr if useful else 0.0
+                sides.offset[k, side, n] = weight * (math.log(weight * snr) - 1) if useful else 0.0
+                sides.at_peak[k, side, n] = weight * math.log1p(snr * problem.peak)
+
+
+@kernel(allocates=False, inner=True)
+def _best_corner(problem: Scaled, sides: Sides, prices: FloatArray) -> tuple[float, int]:
+    """The bound at these prices, and the corner that sets it (bit k is user k's side)."""
+    users, carriers = problem.snr.shape
+    net, logs, cap, corners = sides.net[0], sides.net[1], problem.peak, sides.corners
+    net_prices(problem, prices, net)
+    for n in range(carriers):
+        logs[n] = math.log(net[n]) if net[n] > 0 else 0.0
+        corners[0, n] = 0.0
+    for k in range(users):
+        weight = problem.weights[k]
+        for side in range(2):
+            snr, out, offset = sides.snr[k, side], sides.profits[k, side], sides.offset[k, side]
+            inverse, at_peak = sides.inverse[k, side], sides.at_peak[k, side]
+            for n in range(carriers):
+                inside = offset[n] - weight * logs[n] + net[n] * inverse[n]
+                clipped = at_peak[n] - net[n] * cap
+                inside = inside if net[n] < weight * snr[n] else 0.0
+                out[n] = clipped if net[n] * (1 + snr[n] * cap) <= weight * snr[n] else inside
+        low, high = sides.profits[k, 0], sides.profits[k, 1]
+        for corner in range(1 << k):
+            old, new = corners[corner], corners[corner + (1 << k)]
+            for n in range(carriers):
+                new[n] = old[n] if old[n] > high[n] else high[n]
+            for n in range(carriers):
+                old[n] = old[n] if old[n] > low[n] else low[n]
+    best, where = -math.inf, 0
+    for corner in range(len(corners)):
+        value = total_of(corners[corner])
+        for k in range(users):
+            value -= prices[k] * sides.demand[k, (corner >> k) & 1]
+        if value > best:
+            best, where = value, corner
+    cancelling = total_of(prices) + carriers * total_of(problem.weights)
+    return best + prices[users] + ROUNDING * cancelling, where
+
+
+@kernel(allocates=False, inner=True)
+def _subgradient(problem: Scaled, sides: Sides, corner: int, out: FloatArray) -> None:
+    users, carriers = problem.snr.shape
+    net, power = sides.net[0], sides.net[1]
+    best = sides.corners[corner]
+    for k in range(users):
+        weight, side = problem.weights[k], (corner >> k) & 1
+        profits, inverse = sides.profits[k, side], sides.inverse[k, side]
+        for n in range(carriers):
+            level = weight / net[n] - inverse[n] if net[n] > 0 else problem.peak
+            power[n] = level if profits[n] == best[n] else power[n]
+    for n in range(carriers):
+        power[n] = min(power[n], problem.peak) if best[n] > 0 else 0.0
+    for k in range(users):
+        out[k] = dot(problem.harvest[k], power) - sides.demand[k, (corner >> k) & 1]
+    out[users] = 1 - total_of(power)
+
+
+@kernel(inner=True)
+def _lower_prices(
+    problem: Scaled, sides: Sides, prices: FloatArray, goal: float, accuracy: float, reach: float
+) -> float:
+    """Move the prices until the bound is below `goal`, or clearly will not get there."""
+    size = len(prices)
+    centre, normal, shape = prices.copy(), np.zeros(size), np.zeros((size + 2, size))
+    # Raising a λ goes with raising μ by what that demand costs, so the axes lean that way.
+    spread = 0.15 * (prices[-1] + goal / size)
+    for k in range(size - 1):
+        if problem.need[k] > 0:
+            plenty = max(1.0, total_of(problem.harvest[k]) / len(sides.net[0]))
+            shape[k, k] = reach * (0.7 * prices[k] + spread / plenty)
+            shape[k, -1] = shape[k, k] * plenty
+    shape[size - 1, -1] = 2 * reach * spread
+    best, floor = math.inf, -math.inf
+    for _ in range(_MAX_CUTS):
+        lowest = centre.argmin()
+        if centre[lowest] < 0:
+            for i in range(size):
+                normal[i] = -1.0 if i == lowest else 0.0
+            outside = -centre[lowest]
+            if not cut(centre, shape, normal, outside) > outside:
+                break
+            continue
+        value, corner = _best_corner(problem, sides, centre)
+        if value < best:
+            best = value
+            for i in range(size):
+                prices[i] = centre[i]
+        if best <= goal:
+            break
+        _subgradient(problem, sides, corner, normal)
+        floor = max(floor, value - cut(centre, shape, normal, value - best))
+        if best - floor < max(accuracy, 0.7 * (best - goal) / reach):
+            break
+    return best
+
+
+@kernel(inner=True)
+def _weakest_user(
+    problem: Scaled, box: FloatArray, allowed: BoolArray, sides: Sides, prices: FloatArray
+) -> tuple[int, float]:
+    """The user whose side of the box adds most slack to the bound, and that slack."""
+    users, carriers = problem.snr.shape
+    corner = _best_corner(problem, sides, prices)[1]
+    choice, worst = 0, -1.0
+    for k in range(users):
+        if box[k, 1] <= box[k, 0]:
+            continue
+        middle, slack = math.exp(0.5 * (box[k, 0] + box[k, 1])) - box[k, 2], 0.0
+        for side in range(2):
+            exact = 1 / (1 + box[k, 2] - math.exp(box[k, side]))
+            slack += 0.5 * (prices[k] + 1e-3 * prices[-1]) * (exact - sides.demand[k, side])
+            slack += 0.5 * total_of(sides.corners[(corner & ~(1 << k)) | (side << k)])
+        for n in range(carriers):
+            own = middle * problem.snr[k, n] if allowed[k, n] else 0.0
+            centre = profit(problem.weights[k], own, sides.net[0, n], problem.peak)
+            slack -= max(centre, sides.corners[corner & ~(1 << k), n])
+        if slack > worst:
+            choice, worst = k, slack
+    return choice, worst
+
+
+@kernel
+def contested_carrier(
+    problem: Scaled, box: FloatArray, allowed: BoolArray, prices: FloatArray
+) -> tuple[int, int]:
+    """The subcarrier nearest to being time-shared between two users, and its holder; or -1."""
+    users, carriers = problem.snr.shape
+    net, worth, power = np.empty(carriers), np.empty(users), np.empty(users)
+    net_prices(problem, prices, net)
+    carrier, holder, nearest = -1, -1, math.inf
+    for n in range(carriers):
+        for k in range(users):
+            snr = (math.exp(0.5 * (box[k, 0] + box[k, 1])) - box[k, 2]) * problem.snr[k, n]
+            power[k] = priced_power(problem.weights[k], snr, net[n], problem.peak)
+            worth[k] = profit(problem.weights[k], snr, net[n], problem.peak)
+            if not allowed[k, n]:
+                worth[k] = -math.inf
+        first = worth.argmax()
+        for k in range(users):
+            if problem.weights[k] != problem.weights[first] and power[k] != power[first]:
+                distance = (worth[first] - worth[k]) / (power[first] - power[k]) ** 2
+                if distance < nearest:
+                    carrier, holder, nearest = n, first, distance
+    return carrier, holder
+
+
+@kernel
+def bound_box(
+    problem: Scaled,
+    box: FloatArray,
+    allowed: BoolArray,
+    prices: FloatArray,
+    goal: float,
+    gap: float,
+) -> tuple[float, int, float]:
+    """The box's bound, the user to branch on, and that user's slack. Improves `prices` in place."""
+    sides = new_sides(len(box), allowed.shape[1])
+    _fill_sides(problem, box, allowed, sides)
+    bound, user, slack = math.inf, 0, 0.0
+    for reach in (1.0, 5.0, 25.0):
+        bound = _lower_prices(problem, sides, prices, goal, 0.05 * gap * goal, reach)
+        if bound <= goal:
+            break
+        user, slack = _weakest_user(problem, box, allowed, sides, prices)
+        # If the box's width does not explain its bound, the prices may be far off, as they are
+        # in a box that is barely infeasible. Halving it would then never help: look further.
+        if slack >= _NARROW * (bound - goal):
+            break
+    return bound, user, slack

@@ -1,0 +1,83 @@
+"""Table II: PS by alternation from random starts. docs/paper.md lists the corrections."""
+
+from functools import partial
+
+import numpy as np
+
+from swipt_env import Problem, PSAllocation
+from swipt_env import _checks as check
+from swipt_env._types import FloatArray
+from swipt_env.blocks import Scaled
+from swipt_env.completion import best_owners, repair, tightest_split
+
+from ..pipeline import Answer, Limit, solve_by
+from ..solution import Solution
+from ..splitting import root_bound
+from .dual_ascent import largest_prices, minimise, water_fill
+
+_MAX_ROUNDS = 30
+_SETTLED = 1e-3  # the paper's δ, as a share of each demand
+
+
+def _powers_for(
+    problem: Scaled, split: FloatArray, start: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Steps A) to C): problem (23) at fixed splits, which the powers `start` can serve."""
+    snr, harvest = (1 - split[:, None]) * problem.snr, split[:, None] * problem.harvest
+    carriers = np.arange(snr.shape[1])
+    rows, floor = np.vstack([harvest, -np.ones(len(carriers))]), np.append(problem.need, -1.0)
+
+    def respond(prices: FloatArray) -> tuple[FloatArray, float]:
+        net = -prices @ rows
+        power = water_fill(problem.weights, snr, net, problem.peak)
+        # Correction: (30) holds only below the peak, so compare the Lagrangians (26) themselves.
+        lagrangians = problem.weights[:, None] * np.log1p(snr * power) - net * power
+        owner = lagrangians.argmax(axis=0)
+        return power[owner, carriers], lagrangians[owner, carriers].sum()
+
+    def dual(prices: FloatArray) -> tuple[float, FloatArray]:
+        power, earned = respond(prices)
+        return earned - floor @ prices, rows @ power - floor
+
+    most = (problem.weights[:, None] * np.log1p(snr * problem.peak)).max(axis=0).sum()
+    prices = minimise(dual, largest_prices(harvest, problem.need, most, 1.01), 1e-5).prices
+    # Correction: the powers at inexact prices can break a limit or a demand. Pull them back.
+    power = respond(prices)[0]
+    power /= max(1.0, power.sum())
+    repair(problem, power, start)
+    return power, prices
+
+
+def _alternate(
+    problem: Scaled, split: FloatArray, anchor: FloatArray
+) -> tuple[float, FloatArray, FloatArray, bool]:
+    """Step II, for one start: the value, the powers, the prices, and whether it settled."""
+    for _ in range(_MAX_ROUNDS):
+        power, prices = _powers_for(problem, split, anchor)
+        before, split = split, tightest_split(problem, power)
+        if settled := bool((np.abs(before - split) <= _SETTLED * before).all()):
+            break
+    return best_owners(problem, power, split)[1], power, prices, settled
+
+
+def _table_two(problem: Scaled, limit: Limit, starts: int, seed: int) -> Answer:
+    problem = problem._replace(peak=min(problem.peak, 1.0))
+    rng, results = np.random.default_rng(seed), []
+    for _ in range(starts):
+        # The paper does not say how to draw feasible splits. Any above the tightest ones of
+        # some feasible powers will do, so draw those powers too.
+        power = np.minimum(rng.dirichlet(np.ones(len(limit.power))), problem.peak)
+        power += rng.random() * (limit.power - power)
+        repair(problem, power, limit.power)
+        split = rng.uniform(tightest_split(problem, power), 1) * problem.need
+        results.append(_alternate(problem, split, limit.power))
+    _, power, prices, settled = max(results, key=lambda result: result[0])
+    split = tightest_split(problem, power)
+    arrays = power * limit.total_power, best_owners(problem, power, split)[0], split
+    return Answer(arrays, prices, root_bound(problem, limit.power), settled, np.inf)
+
+
+def solve_table_two(problem: Problem, starts: int = 100, seed: int = 0) -> Solution[PSAllocation]:
+    """(P-PS) by the paper's Table II, corrected: a local search from `starts` (its M) splits."""
+    starts, seed = check.whole("starts", starts), check.whole("seed", seed, 0)
+    return solve_by("ps", partial(_table_two, starts=starts, seed=seed), [problem])[0]

@@ -1,0 +1,36 @@
+"""What an oracle returns."""
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from swipt_env._types import FloatArray
+
+A = TypeVar("A", covariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(Generic[A]):
+    """An allocation that meets every demand and limit, with a proof of how good it is.
+
+    Attributes:
+        value: What `evaluate` gives for the allocation, in bit/s/Hz.
+        upper_bound: No allocation of this scheme does better.
+        energy_prices: λ, the rate that one more watt of each user's demand would cost, (K,).
+        power_price: μ, the rate that one more watt of total power would gain.
+        converged: False if the solver stopped short of its accuracy or of the `gap` asked for.
+            The allocation and the bound are valid all the same.
+    """
+
+    allocation: A
+    value: float
+    upper_bound: float
+    energy_prices: FloatArray
+    power_price: float
+    converged: bool
+
+    @property
+    def gap(self) -> float:
+        """The most by which the optimum can exceed `value`, as a share of it."""
+        if self.value == 0:
+            return 0.0 if self.upper_bound == 0 else float("inf")
+        return self.upper_bound / self.value - 1
