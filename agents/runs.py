@@ -1,0 +1,60 @@
+"""Loading trained agents: a run's folder, the shipped weights, or a user's own SB3 model."""
+
+import json
+import os
+import zipfile
+from pathlib import Path
+
+import stable_baselines3
+from stable_baselines3.common.base_class import BaseAlgorithm
+
+from swipt_env import _checks as check
+
+from .agent import Agent, load_weights
+
+RUN_FORMAT, FORMAT_VERSION = "swipt-run", 1
+RUN_RECORD, WEIGHTS, MODEL = "run.json", "policy.npz", "model.zip"
+SHIPPED = Path(__file__).with_name("weights")
+
+
+def _inside(path: str | os.PathLike[str], name: str) -> Path:
+    file = Path(path) / name if Path(path).is_dir() else Path(path)
+    if not file.exists():
+        raise FileNotFoundError(
+            f"{file} does not exist. Give the folder of a run that has reached a checkpoint."
+        )
+    return file
+
+
+def load(run: str | os.PathLike[str]) -> Agent:
+    """The policy of a run's folder (or of its policy.npz). Nothing is unpickled."""
+    return load_weights(_inside(run, WEIGHTS))
+
+
+def pretrained(scheme: str, stale_csi: bool = False) -> Agent:
+    """The shipped agent for "ts" or "ps", for any K and N. Nothing is unpickled.
+
+    Args:
+        stale_csi: Take the agent that was trained to keep a margin against an outdated channel.
+    """
+    name = check.one_of("pretrained scheme", str(scheme).lower(), ("ts", "ps"))
+    return load_weights(SHIPPED / f"{name}{'-stale-csi' if stale_csi else ''}.npz")
+
+
+def load_sb3(path: str | os.PathLike[str]) -> BaseAlgorithm:
+    """A run's folder, or any PPO, A2C, SAC, TD3 or DDPG .zip, as a Stable-Baselines3 model.
+
+    Stable-Baselines3 unpickles its files, so they can run code. Load only files that you trust.
+    """
+    file = _inside(path, MODEL)
+    try:
+        with zipfile.ZipFile(file) as archive:
+            data = json.loads(archive.read("data"))
+    except (zipfile.BadZipFile, KeyError, ValueError):
+        raise ValueError(f"{file} is damaged or is not a Stable-Baselines3 model.") from None
+    marks = {"clip_range": "PPO", "target_entropy": "SAC", "policy_delay": "TD3", "vf_coef": "A2C"}
+    for key, family in marks.items():
+        if key in data:
+            model: BaseAlgorithm = getattr(stable_baselines3, family).load(file, device="cpu")
+            return model
+    raise ValueError(f"{file} must be a PPO, A2C, SAC, TD3 or DDPG model.")

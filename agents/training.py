@@ -1,0 +1,139 @@
+"""A training run, from settings to a folder."""
+
+import math
+import os
+import platform
+import shutil
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+
+import torch
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+
+from swipt_env import __version__
+from swipt_env._files import atomic, read_json, write_json
+
+from .agent import Agent, save_weights
+from .curve import Point, Validation, write_curve
+from .learner import Learner
+from .runs import FORMAT_VERSION, MODEL, RUN_FORMAT, RUN_RECORD, WEIGHTS, load
+from .settings import TrainSettings, record_of
+
+_CHECKPOINT_FORMAT = "swipt-checkpoint"
+
+
+def _is_resumable(folder: Path, settings: TrainSettings) -> bool:
+    """True for this run's own folder, False for an empty one; anything else is refused."""
+    if not (folder / RUN_RECORD).exists():
+        if folder.exists() and any(not p.name.startswith(".partial-") for p in folder.iterdir()):
+            raise FileExistsError(f"{folder} already holds other files. Choose another folder.")
+        return False
+    stored = read_json(folder / RUN_RECORD, RUN_FORMAT, FORMAT_VERSION)["settings"]
+    differing = [name for name, value in record_of(settings).items() if stored.get(name) != value]
+    if differing:
+        raise FileExistsError(
+            f"{folder} holds a run with other settings ({', '.join(differing)}). Repeat its "
+            "command to resume it, or choose another folder."
+        )
+    return True
+
+
+def _write_record(folder: Path, settings: TrainSettings) -> None:
+    packages = ("stable-baselines3", "torch", "gymnasium", "numpy", "numba")
+    versions = {"swipt-env": __version__, "python": platform.python_version()}
+    versions |= {name: version(name) for name in packages}
+    content = {"settings": record_of(settings), "versions": versions}
+    write_json(folder / RUN_RECORD, RUN_FORMAT, FORMAT_VERSION, content)
+
+
+def _checkpoints(folder: Path) -> list[Path]:
+    return sorted((folder / "checkpoints").glob("step-*"))
+
+
+def _checkpoint(folder: Path, learner: Learner, curve: list[Point]) -> None:
+    """Write under another name and rename, so that a checkpoint is whole or absent."""
+    scratch = folder / "checkpoints" / "partial"
+    shutil.rmtree(scratch, ignore_errors=True)
+    scratch.mkdir(parents=True)
+    learner.save(scratch)
+    write_json(scratch / "curve.json", _CHECKPOINT_FORMAT, FORMAT_VERSION, {"curve": curve})
+    for path in scratch.iterdir():
+        with path.open("r+b") as file:
+            os.fsync(file.fileno())
+    scratch.rename(scratch.with_name(f"step-{curve[-1].steps:012d}"))
+    for old in _checkpoints(folder)[:-2]:
+        shutil.rmtree(old)
+
+
+def _publish(folder: Path, learner: Learner, curve: list[Point]) -> None:
+    """Bring the folder's top-level files up to the newest checkpoint."""
+    settings = learner.settings
+    save_weights(learner.agent, folder / WEIGHTS)
+    with atomic(folder / MODEL) as scratch:
+        shutil.copyfile(_checkpoints(folder)[-1] / MODEL, scratch)
+    names = ", ".join(scenario.name for scenario in settings.resolved_scenarios)
+    title = f"{settings.algorithm}, {settings.scheme.upper()}, {settings.action_mode}: {names}"
+    write_curve(folder, curve, title)
+
+
+def _learning_rate(settings: TrainSettings, progress: float) -> float:
+    rate = float(settings.learning_rate or 0)
+    if settings.algorithm == "ppo-stock":
+        return rate
+    return rate * (0.505 + 0.495 * math.cos(math.pi * progress))
+
+
+def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object]) -> None:
+    resuming = _is_resumable(folder, settings)
+    learner, validation = Learner(settings), Validation(settings)
+    if not resuming:
+        _write_record(folder, settings)
+    if saved := _checkpoints(folder):
+        stored = read_json(saved[-1] / "curve.json", _CHECKPOINT_FORMAT, FORMAT_VERSION)
+        curve = [Point(*point) for point in stored["curve"]]
+        learner.restore(saved[-1])
+        _publish(folder, learner, curve)
+    else:
+        curve = [Point(0, *validation.score(learner.agent), learner.multiplier, 0.0)]
+    logger = Logger(None, [TensorBoardOutputFormat(str(folder / "tensorboard"))])
+    try:
+        for stretch in range(settings.checkpoints):
+            until = math.ceil((settings.steps or 0) * (stretch + 1) / settings.checkpoints)
+            if until <= learner.model.num_timesteps:
+                continue
+            began, rate = time.time(), _learning_rate(settings, stretch / settings.checkpoints)
+            learner.learn(until, rate, logger, report)
+            steps, scores = learner.model.num_timesteps, validation.score(learner.agent)
+            seconds = curve[-1].seconds + time.time() - began
+            curve.append(Point(steps, *scores, learner.multiplier, round(seconds, 1)))
+            for name in ("share", "missed", "penalty"):
+                logger.record(f"validation/{name}", getattr(curve[-1], name))
+            logger.dump(steps)
+            _checkpoint(folder, learner, curve)
+            _publish(folder, learner, curve)
+    finally:
+        logger.close()
+
+
+def train(
+    settings: TrainSettings,
+    folder: str | os.PathLike[str],
+    report: Callable[[int], object] = lambda steps: None,
+) -> Agent:
+    """Train into `folder`, or resume the same run from its last checkpoint there.
+
+    Resuming loads Stable-Baselines3's own files, which can run code: resume only your own runs.
+
+    Args:
+        report: Called with the number of steps done.
+    """
+    threads = torch.get_num_threads()
+    # The networks are too small to gain from threads, and the result then depends on no core count.
+    torch.set_num_threads(1)
+    try:
+        _run(settings, Path(folder), report)
+    finally:
+        torch.set_num_threads(threads)
+    return load(folder)

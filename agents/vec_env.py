@@ -1,0 +1,101 @@
+"""Stable-Baselines3's VecEnv interface over the natively batched environment."""
+
+import time
+from typing import Any
+
+import gymnasium
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from swipt_env import SwiptVectorEnv
+from swipt_env.catalogue import ScenarioLike
+from swipt_env.simulator import row_of
+
+
+class BatchedVecEnv(VecEnv):
+    """A VecEnv with no environment objects inside: attributes belong to the whole batch."""
+
+    render_mode: str | None = None
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def close(self) -> None:
+        pass
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise NotImplementedError("A batch has no single environments to set attributes on.")
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        raise NotImplementedError("A batch has no single environments to call methods on.")
+
+    def env_is_wrapped(
+        self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+
+def _rows(info: dict[str, Any], size: int) -> list[dict[str, Any]]:
+    arrays = {key: value for key, value in info.items() if not key.startswith(("_", "final_"))}
+    return [row_of(arrays, row) for row in range(size)]
+
+
+class SwiptVecEnv(BatchedVecEnv):
+    """Behaves as a `DummyVecEnv` of `Monitor`-wrapped environments, but steps them as arrays.
+
+    It takes `SwiptEnv`'s arguments. `info["episode"]` holds each finished episode's statistics.
+    """
+
+    def __init__(
+        self, scheme: str, scenario: ScenarioLike = "paper", *, num_envs: int = 1, **kwargs: Any
+    ) -> None:
+        if kwargs.get("action_mode") == "dict":
+            raise ValueError("action_mode cannot be 'dict': Stable-Baselines3 has no Dict actions.")
+        self._batch = SwiptVectorEnv(
+            scheme, scenario, num_envs=num_envs, autoreset_mode="SameStep", **kwargs
+        )
+        self.scenario, self.render_mode = self._batch.scenario, self._batch.render_mode
+        self._returns, self._length, self._began = np.zeros(num_envs), 0, time.time()
+        batch = self._batch
+        super().__init__(num_envs, batch.single_observation_space, batch.single_action_space)
+
+    def reset(self) -> np.ndarray:
+        observation, info = self._batch.reset(seed=self._seeds)
+        self._reset_seeds()
+        self._reset_options()
+        self.reset_infos = _rows(info, self.num_envs)
+        self._returns[:], self._length = 0, 0
+        return observation
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observation, rewards, _, truncated, info = self._batch.step(self._actions)
+        self._returns += rewards
+        self._length += 1
+        # The environments were all reset together, so they all end together.
+        ended = bool(truncated.any())
+        infos = _rows(info["final_info"] if ended else info, self.num_envs)
+        for row in infos:
+            row["TimeLimit.truncated"] = ended
+        if ended:
+            self.reset_infos = _rows(info, self.num_envs)
+            seconds = round(time.time() - self._began, 6)
+            for row, last, total in zip(infos, info["final_obs"], self._returns, strict=True):
+                row["terminal_observation"] = last
+                row["episode"] = {"r": round(float(total), 6), "l": self._length, "t": seconds}
+            self._returns[:], self._length = 0, 0
+        return observation, rewards.astype(np.float32), truncated, infos
+
+    def get_images(self) -> Any:
+        return self._batch.render() or [None] * self.num_envs
+
+    def env_is_wrapped(
+        self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        # `evaluate_policy` asks this to learn whether `info["episode"]` can be trusted.
+        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]

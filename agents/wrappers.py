@@ -1,0 +1,58 @@
+"""Reward wrappers for Stable-Baselines3's VecEnvs."""
+
+import math
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
+
+
+class LagrangianReward(VecEnvWrapper):
+    """Replaces the fixed penalty with a multiplier learned from `info["cost"]`.
+
+    The reward is the weighted sum-rate less `multiplier` times the cost. After each step the
+    multiplier's logarithm rises, by at most `rate`, if the mean cost was above `budget`, and
+    falls if it was below.
+    """
+
+    def __init__(
+        self, venv: VecEnv, budget: float = 2e-3, rate: float = 0.01, multiplier: float = 5.0
+    ) -> None:
+        if not min(budget, rate, multiplier) > 0:
+            raise ValueError("budget, rate and multiplier must be positive.")
+        super().__init__(venv)
+        self.budget, self.rate, self.multiplier = budget, rate, multiplier
+
+    def reset(self) -> VecEnvObs:
+        return self.venv.reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, _, dones, infos = self.venv.step_wait()
+        rates, costs = np.array([(info["weighted_sum_rate"], info["cost"]) for info in infos]).T
+        rewards = rates - self.multiplier * costs
+        excess = min(float(costs.mean()) / self.budget - 1, 1.0)
+        self.multiplier = min(max(self.multiplier * math.exp(self.rate * excess), 1e-3), 1e4)
+        return observations, rewards, dones, infos
+
+
+class RelativeReward(VecEnvWrapper):
+    """Each try's reward less the mean of the tries at the same block, over their mean rate.
+
+    That takes the luck of the draw out of the advantage, and puts scenarios on one scale.
+    """
+
+    def __init__(self, venv: VecEnv, tries: int) -> None:
+        super().__init__(venv)
+        self._tries = tries
+
+    def reset(self) -> VecEnvObs:
+        return self.venv.reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        rewards = rewards.reshape(self._tries, -1)
+        rates = np.array([info["weighted_sum_rate"] for info in infos]).reshape(rewards.shape)
+        relative = (rewards - rewards.mean(axis=0)) / np.maximum(rates.mean(axis=0), 1e-12)
+        # A try that misses a demand by far must not drown the rest of the batch.
+        relative /= np.maximum(relative.std(axis=0), 1.0)
+        return observations, 10 * relative.ravel(), dones, infos
