@@ -1,0 +1,17 @@
+"""The benchmark: score any policy against the oracles, and report the result."""
+
+from .demonstrations import export_demonstrations
+from .report import write_report
+from .results import Results, load_results
+from .runner import benchmark
+from .statistics import Estimate, Summary
+
+__all__ = [
+    "Estimate",
+    "Results",
+    "Summary",
+    "benchmark",
+    "export_demonstrations",
+    "load_results",
+    "write_report",
+]

@@ -1,0 +1,109 @@
+"""Options and displays that several commands share."""
+
+import contextlib
+import sys
+import tomllib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    Progress,
+    TaskProgressColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
+from typer import Option
+
+from swipt_env import Scenario, get_scenario
+
+Settings = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="FIELD=VALUE",
+        help="Change a scenario field, as in users=8, min_energy=100uW or channels.test_share=0.3. Repeatable.",
+    ),
+]
+Channels = Annotated[Path | None, Option(help="Replay the channels in this file.")]
+Normalise = Annotated[
+    str | None,
+    Option(
+        help="Scale own channels to the path gain: none, block (each user and snapshot), user or all."
+    ),
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing output.")]
+
+
+def _value(text: str) -> Any:
+    """As TOML reads it, or else as text. Commas make a list."""
+    if "," in text:
+        return [_value(item) for item in text.strip("[]() ").split(",") if item.strip()]
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        with contextlib.suppress(ValueError):
+            return float(text)
+        return {"none": None, "true": True, "false": False}.get(text.lower(), text)
+
+
+def numbers(text: str | None) -> Any:
+    return None if text is None else _value(text)
+
+
+def changes_from(settings: list[str] | None) -> dict[str, Any]:
+    changes: dict[str, Any] = {}
+    for setting in settings or ():
+        name, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals or name == "channels":
+            raise ValueError(
+                f"--set takes FIELD=VALUE (for channels: channels.KEY=VALUE), got {setting!r}."
+            )
+        table, dot, key = name.replace("-", "_").partition(".")
+        is_text = name in ("name", "channels.file", "channels.decimal", "channels.normalise")
+        value = text if is_text else _value(text)
+        if dot and table == "channels":
+            changes.setdefault("channels", {})[key] = value
+        else:
+            changes[table + dot + key] = value
+    return changes
+
+
+def scenarios_from(
+    names: list[str], settings: list[str] | None, channels: Path | None, normalise: str | None
+) -> list[Scenario]:
+    """A changed scenario gets another name, so that its scores cannot pass for the suite's."""
+    changes = changes_from(settings)
+    for key, value in (("file", channels), ("normalise", normalise)):
+        if value is not None:
+            changes.setdefault("channels", {})[key] = str(value)
+    scenarios = [get_scenario(name, **changes) for name in names]
+    if not changes or "name" in changes:
+        return scenarios
+    return [
+        s.replace(name=f"{s.name}-{channels.stem if channels else 'changed'}") for s in scenarios
+    ]
+
+
+@contextlib.contextmanager
+def progress_bar(label: str, if_interrupted: str = "") -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal; elsewhere, a line at every tenth of the work."""
+    console, tenths = Console(stderr=True), 0
+    columns = label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=console, disable=not console.is_terminal) as bar:
+        task = bar.add_task(label, total=None)
+
+        def update(done: int, total: int) -> None:
+            nonlocal tenths
+            bar.update(task, completed=done, total=total)
+            if not console.is_terminal and min(10 * done // total, 10) > tenths:
+                tenths = min(10 * done // total, 10)
+                print(f"{label}: {10 * tenths}%", file=sys.stderr, flush=True)
+
+        try:
+            yield update
+        except KeyboardInterrupt:
+            print(f"Interrupted. {if_interrupted}", file=sys.stderr)
+            raise

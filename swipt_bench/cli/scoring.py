@@ -1,0 +1,130 @@
+"""`swipt benchmark` and `swipt report`."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from swipt_env import _checks as check
+from swipt_env._files import refuse_overwrite
+
+from ..entrants import has_agents
+from ..plan import make_plan
+from ..report import write_report
+from ..report.content import Pair
+from ..report.terminal import terminal_text
+from ..results import Results, load_results
+from ..runner import blocks_of, free_folder, run_plan
+from .options import Channels, Normalise, Overwrite, Settings, progress_bar, scenarios_from
+
+Pdf = Annotated[bool, Option("--pdf", help="Also write the plots as PDF.")]
+_POLICIES = (
+    "Each is a built-in name, a run's folder, an SB3 .zip, MODULE:FUNCTION from a problem to an "
+    "allocation, or obs:MODULE:FUNCTION from an observation to an action. NAME=... names it."
+)
+
+
+def _named(specs: list[str]) -> dict[str, str]:
+    policies = {}
+    for spec in specs:
+        name, equals, source = spec.rpartition("=")
+        name, source = (
+            (name, source) if equals and name and not os.path.exists(spec) else (spec, spec)
+        )
+        if name in policies:
+            raise ValueError(f"The policy {name!r} is given twice.")
+        policies[name] = source
+    return policies
+
+
+def _present(results: Results, folder: Path, pairs: list[Pair], pdf: bool) -> None:
+    print(terminal_text(results._boards, pairs), flush=True)
+    page = write_report(results, folder, pairs=pairs, pdf=pdf, overwrite=True)
+    print(f"Report: {page}\nPlot:   {folder / 'leaderboard.png'}")
+
+
+def benchmark(
+    policies: Annotated[list[str] | None, Argument(help=_POLICIES)] = None,
+    scenario: Annotated[
+        list[str] | None,
+        Option(help="A name or a TOML file. Repeatable. [default: the whole suite]"),
+    ] = None,
+    scheme: Annotated[
+        list[str] | None, Option(help="ts, ps or ub. Repeatable. [default: ts and ps]")
+    ] = None,
+    preset: Annotated[str, Option(help="full or quick.")] = "full",
+    blocks: Annotated[
+        int | None, Option(help="Blocks for each scenario, in place of the preset's.")
+    ] = None,
+    baselines: Annotated[
+        bool, Option(help="Also score the heuristics and the shipped agents.")
+    ] = True,
+    action_mode: Annotated[
+        str | None, Option(help="The mode of SB3 models and obs: functions.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(help="The result's folder. [default: under results/]")
+    ] = None,
+    jobs: Annotated[int, Option(help="Local processes.")] = min(os.cpu_count() or 1, 8),
+    cluster: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    cache: Annotated[
+        Path | None, Option(help="The folder for oracle values. [default: your cache folder]")
+    ] = None,
+    pdf: Pdf = False,
+    overwrite: Overwrite = False,
+    settings: Settings = None,
+    channels: Channels = None,
+    normalise: Normalise = None,
+) -> None:
+    """Score policies against the oracle. Repeat the same command to resume an interrupted run."""
+    custom = scenario or settings or channels or normalise
+    scenarios = (
+        scenarios_from(scenario or ["tight"], settings, channels, normalise) if custom else None
+    )
+    if baselines and not has_agents():
+        print("The shipped agents are left out: they need the agents extra.", file=sys.stderr)
+    named = _named(policies or [])
+    contests = make_plan(
+        named, scenarios, scheme, blocks_of(preset, blocks), baselines, action_mode
+    )
+    folder = out or free_folder(Path("results"), contests)
+    with progress_bar("Scoring", "Repeat the command to resume.") as update:
+        results = run_plan(
+            contests,
+            folder,
+            jobs=jobs,
+            cluster=cluster,
+            cache=cache and cache.resolve(),
+            overwrite=overwrite,
+            progress=update,
+        )
+    _present(results, folder, [], pdf)
+
+
+def report(
+    results: Annotated[list[Path], Argument(help="One result folder, or several to compare.")],
+    out: Annotated[Path, Option(help="The folder to write to.")] = Path("report"),
+    pair: Annotated[
+        list[str] | None,
+        Option(
+            metavar="POLICY",
+            help="Give it twice, for the first policy's paired difference from the second.",
+        ),
+    ] = None,
+    pdf: Pdf = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Build the tables, plots and page again from stored results."""
+    loaded, names = load_results(*results), pair or []
+    if len(names) % 2:
+        raise ValueError("--pair must be given twice: once for each policy.")
+    for name in names:
+        check.one_of(
+            "policy", name, dict.fromkeys(e.name for b in loaded._boards for e in b.entries)
+        )
+    refuse_overwrite(out, overwrite)
+    _present(loaded, out, list(zip(names[::2], names[1::2], strict=True)), pdf)

@@ -1,0 +1,156 @@
+"""`swipt solve`."""
+
+import textwrap
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Argument, Option
+
+import baselines
+from swipt_env import Problem, Replay, energy_margin, evaluate, get_scenario, load_channels
+from swipt_env import _checks as check
+from swipt_env._files import atomic, refuse_overwrite, write_json
+from swipt_env.problem import record_of
+from swipt_env.schemes import SCHEMES, get_scheme
+from swipt_env.stream import BlockStream
+
+from ..results import plain
+from ..suite import PROOF_GAP
+from .options import Normalise, Overwrite, Settings, changes_from, numbers
+
+FORMAT_VERSION = 1
+
+
+def _wrapped(label: str, values: np.ndarray, form: str) -> str:
+    text = f"  {label}: {' '.join(format(value, form) for value in values)}"
+    return textwrap.fill(text, 80, subsequent_indent="    ")
+
+
+def _described(name: str, problem: Problem, solution: baselines.Solution[Any], mhz: float) -> str:
+    outcome = evaluate(problem, solution.allocation)
+    lines = [
+        f"{name.upper()}: {solution.value:.6g} bit/s/Hz = {solution.value * mhz:.2f} Mbit/s; at most "
+        f"{solution.upper_bound:.6g} (gap {solution.gap:.3%}{'' if solution.converged else ', not closed'})",
+        _wrapped("rates (bit/s/Hz)", outcome.rates, ".3f"),
+        _wrapped("harvested (uW)", outcome.harvested * 1e6, ".4g"),
+    ]
+    for field, values in vars(solution.allocation).items():
+        if field == "energy":
+            slots = [*(f"user {k}'s slot" for k in range(problem.users)), "the power slot"]
+            for slot, row in zip(slots, values, strict=True):
+                lines.append(_wrapped(f"average power in {slot} (mW)", (row * 1e3).round(4), ".3g"))
+        elif field == "power":
+            lines.append(_wrapped("power (mW)", (values * 1e3).round(4), ".3g"))
+        else:
+            lines.append(_wrapped(field, values, "d" if field == "owner" else ".4f"))
+    return "\n".join(lines)
+
+
+def _record(problem: Problem, solution: baselines.Solution[Any]) -> dict[str, Any]:
+    outcome = evaluate(problem, solution.allocation)
+    figures = vars(solution) | {"rates": outcome.rates, "harvested": outcome.harvested}
+    figures["allocation"] = {k: v.tolist() for k, v in vars(solution.allocation).items()}
+    return {k: v.tolist() if isinstance(v, np.ndarray) else plain(v) for k, v in figures.items()}
+
+
+def _plot(path: Path, problem: Problem, solutions: dict[str, baselines.Solution[Any]]) -> None:
+    from swipt_env.rendering import block_figure
+
+    with atomic(path) as scratch:
+        figure = block_figure(
+            problem, {name.upper(): s.allocation for name, s in solutions.items()}
+        )
+        figure.savefig(scratch, dpi=130)
+
+
+def solve(
+    file: Annotated[Path, Argument(help="A .npy, .npz, .mat, .csv or .tsv file. Rows are users.")],
+    scheme: Annotated[
+        list[str] | None, Option(help="ts, ps or ub. Repeatable. [default: all]")
+    ] = None,
+    scenario: Annotated[
+        str, Option(help="The name or TOML file that gives every other setting.")
+    ] = "paper",
+    min_energy: Annotated[
+        str | None, Option(help="Such as 150uW or -8.2dBm; or one for each user, with commas.")
+    ] = None,
+    tightness: Annotated[
+        float | None, Option(help="Set the demands to this share of the limit instead.")
+    ] = None,
+    weights: Annotated[str | None, Option(help="One for each user, with commas.")] = None,
+    total_power: Annotated[str | None, Option(help="Such as 1W or 30dBm.")] = None,
+    bandwidth: Annotated[str | None, Option(help="Such as 10MHz.")] = None,
+    settings: Settings = None,
+    gap: Annotated[float, Option(help="Prove PS to within this share.")] = PROOF_GAP,
+    variable: Annotated[str | None, Option(help="The array to read from the file.")] = None,
+    kind: Annotated[str, Option(help="What real values are: power, amplitude or db.")] = "auto",
+    axes: Annotated[
+        str | None, Option(help="The file's axes: t (snapshots), k (users), n (subcarriers).")
+    ] = None,
+    users: Annotated[str | None, Option(help="The rows to keep, such as 0,2,3.")] = None,
+    snapshot: Annotated[int, Option(help="Which snapshot, if the file has several.")] = 0,
+    normalise: Normalise = None,
+    header: Annotated[
+        bool | None, Option(help="Whether a first row of numbers is a header.")
+    ] = None,
+    label_column: Annotated[
+        bool | None, Option(help="Whether the first column holds labels.")
+    ] = None,
+    decimal: Annotated[str | None, Option(help="The decimal mark, . or ,")] = None,
+    json: Annotated[
+        Path | None, Option(help="Write the problem and the solutions to this file.")
+    ] = None,
+    plot: Annotated[Path | None, Option(help="Draw them in this .png, .pdf or .svg file.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Find the optimal allocations and the energy margin for one channel matrix."""
+    schemes = [get_scheme(name).name for name in scheme or SCHEMES]
+    if plot:
+        check.one_of("plot type", plot.suffix.lower(), (".png", ".pdf", ".svg"))
+    for path in filter(None, (json, plot)):
+        refuse_overwrite(path, overwrite)
+    gains = load_channels(
+        file,
+        variable=variable,
+        kind=kind,
+        axes=axes,
+        users=numbers(users and f"{users},"),
+        header=header,
+        label_column=label_column,
+        decimal=decimal,
+    )
+    if not 0 <= snapshot < len(gains):
+        raise ValueError(f"snapshot must be from 0 to {len(gains) - 1}, got {snapshot}.")
+    given = {
+        "min_energy": min_energy,
+        "weights": weights,
+        "total_power": total_power,
+        "bandwidth": bandwidth,
+    }
+    changes = {name: numbers(text) for name, text in given.items() if text is not None}
+    changes |= {"tightness": tightness} if tightness is not None else {}
+    changes |= {"channels": Replay(gains, normalise=normalise or "none"), "on_infeasible": "keep"}
+    chosen = get_scenario(
+        scenario, **changes_from(settings) | changes | {"csi_delay": 0, "csi_error": 0}
+    )
+    # In order, the snapshot's number is the step's.
+    clock = np.array([[0, 0, snapshot, 0]], dtype=np.int64)
+    problem = BlockStream(chosen).draw(clock).true.problem(0)
+    factor = energy_margin(problem).factor
+    which = f", snapshot {snapshot} of {len(gains)}" if len(gains) > 1 else ""
+    print(f"{problem.users} users, {problem.subcarriers} subcarriers{which}")
+    print(_wrapped("demands (uW)", problem.min_energy * 1e6, ".4g"))
+    print(f"  margin: {factor:.6g} times the demands can be met", flush=True)
+    solutions = {name: baselines.solve(problem, name, gap=gap) for name in schemes}
+    for name, solution in solutions.items():
+        print(f"\n{_described(name, problem, solution, chosen.bandwidth / 1e6)}")
+    if json:
+        content: dict[str, Any] = {
+            "problem": record_of(problem),
+            "margin": factor if factor < np.inf else None,
+        }
+        content["solutions"] = {name: _record(problem, s) for name, s in solutions.items()}
+        write_json(json, "swipt-solution", FORMAT_VERSION, content)
+    if plot:
+        _plot(plot, problem, solutions)

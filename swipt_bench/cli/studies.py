@@ -1,0 +1,71 @@
+"""`swipt paper` and `swipt speed`."""
+
+import platform
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from swipt_env import _checks as check
+from swipt_env._files import refuse_overwrite
+
+from .options import Overwrite, progress_bar
+
+_DEFAULT_SECTIONS = ("oracles", "environments", "compile")
+
+
+def paper(
+    out: Annotated[Path, Option(help="The folder to write to.")] = Path("results/paper"),
+    draws: Annotated[int, Option(help="Channel draws for each curve.")] = 200,
+    seed: int = 0,
+    pdf: Annotated[bool, Option("--pdf", help="Write PDF instead of PNG.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Draw the paper's Figs. 4 to 9 again, with its published points on top."""
+    from ..paper.comparison import comparison_text
+    from ..paper.curves import reproduce
+    from ..paper.figures import write_figures
+
+    refuse_overwrite(out, overwrite)
+    with progress_bar("Solving") as update:
+        result = reproduce(check.whole("draws", draws), seed, update)
+    write_figures(result, out, "pdf" if pdf else "png")
+    print(f"{comparison_text(result)}\nThe figures and their CSV files are in {out}.")
+
+
+def _section(name: str) -> Iterator[object]:
+    if name == "environments":
+        from ..speed.environments import environment_rows
+
+        return environment_rows()
+    from ..speed import oracles
+
+    return {
+        "oracles": oracles.oracle_rows,
+        "compile": oracles.compile_rows,
+        "table-two": oracles.table_two_lines,
+    }[name]()
+
+
+def speed(
+    only: Annotated[
+        list[str] | None,
+        Option(
+            help="oracles, environments, compile or table-two. Repeatable. [default: the first three]"
+        ),
+    ] = None,
+) -> None:
+    """Measure speed and memory beside their peers. Run it on an otherwise idle machine."""
+    from threadpoolctl import threadpool_limits
+
+    known = (*_DEFAULT_SECTIONS, "table-two")
+    sections = [
+        _section(check.one_of("section", name, known)) for name in only or _DEFAULT_SECTIONS
+    ]
+    print(f"{platform.machine()}, Python {platform.python_version()}")
+    print(f"{'':<35}{'ours / peer':>20}{'figure':>9} target")
+    with threadpool_limits(1):
+        for section in sections:
+            for row in section:
+                print(row, flush=True)

@@ -1,0 +1,132 @@
+"""The oracle's observations and actions, for imitation and offline RL."""
+
+import json
+import os
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from baselines import solve
+from swipt_env import SCENARIOS, SwiptEnv, get_scenario
+from swipt_env import _checks as check
+from swipt_env._files import atomic, refuse_overwrite
+from swipt_env.catalogue import ScenarioLike
+from swipt_env.scenario import describe
+
+FORMAT_VERSION = 1
+_MAX_BYTES = 2**32
+Episode = dict[str, np.ndarray]
+
+
+def _episode(env: SwiptEnv, seed: int | None, length: int) -> Episode:
+    observations, actions, rewards, costs = [env.reset(seed=seed)[0]], [], [], []
+    for _ in range(length):
+        actions.append(env.encode(solve(env.problem, env.scheme).allocation))
+        observation, reward, _, _, info = env.step(actions[-1])
+        observations.append(observation)
+        rewards.append(reward)
+        costs.append(info["cost"])
+    return {
+        "observations": np.array(observations[:-1]),
+        "next_observations": np.array(observations[1:]),
+        "actions": np.array(actions),
+        "rewards": np.array(rewards),
+        "costs": np.array(costs),
+        "terminations": np.zeros(length, bool),
+        "truncations": np.arange(length) == length - 1,
+    }
+
+
+def _check_minari(dataset: str) -> None:
+    try:
+        import minari
+        from minari.dataset.minari_dataset import parse_dataset_id
+    except ImportError:
+        raise ImportError(
+            'Minari is not installed. Install it with pip install ".[minari]" in the swipt-env folder.'
+        ) from None
+    try:
+        parse_dataset_id(dataset)
+    except (ValueError, TypeError):
+        raise ValueError(
+            f"minari must be a dataset id such as swipt/tight-v0, got {dataset!r}."
+        ) from None
+    if dataset in minari.list_local_datasets():
+        raise FileExistsError(f"The Minari dataset {dataset} already exists. Raise its version.")
+
+
+def _write_minari(dataset: str, env: SwiptEnv, episodes: list[Episode]) -> None:
+    import minari
+    from minari.data_collector import EpisodeBuffer
+
+    buffers = [
+        EpisodeBuffer(
+            id=index,
+            observations=np.vstack([episode["observations"], episode["next_observations"][-1:]]),
+            **{key: episode[key] for key in ("actions", "rewards", "terminations", "truncations")},
+        )
+        for index, episode in enumerate(episodes)
+    ]
+    where: dict[str, Any] = {
+        "observation_space": env.observation_space,
+        "action_space": env.action_space,
+    }
+    name = env.scenario.name
+    if SCENARIOS.get(name) == env.scenario:  # Only then can Minari make the environment again.
+        where = {"env": gymnasium.make(f"SWIPT-{env.scheme.upper()}-v0", scenario=name)}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # Minari asks for an author and a link.
+        minari.create_dataset_from_buffers(
+            dataset,
+            buffers,
+            algorithm_name=f"swipt-env {env.scheme} oracle",
+            description=f"Optimal {env.scheme.upper()} allocations on the scenario {name}.",
+            **where,
+        )
+
+
+def export_demonstrations(
+    path: str | os.PathLike[str],
+    scheme: str,
+    scenario: ScenarioLike = "tight",
+    *,
+    blocks: int = 10_000,
+    seed: int = 0,
+    minari: str | None = None,
+    overwrite: bool = False,
+    progress: Callable[[int, int], object] = lambda done, total: None,
+) -> None:
+    """Write the oracle's steps in the default action mode, on training seeds, to an .npz file.
+
+    Args:
+        minari: Also store them as the local Minari dataset of this id.
+    """
+    file, env = Path(path), SwiptEnv(scheme, get_scenario(scenario))
+    if file.suffix != ".npz":
+        raise ValueError(f"The output must be an .npz file, got {file}.")
+    floats = 2 * np.prod(env.observation_space.shape or ()) + np.prod(env.action_space.shape or ())
+    if check.whole("blocks", blocks) * floats * 4 > _MAX_BYTES:
+        raise ValueError(
+            f"blocks must be at most {_MAX_BYTES // (4 * floats):,} at this size (4 GiB)."
+        )
+    refuse_overwrite(file, overwrite)
+    if minari:
+        _check_minari(minari)
+    episodes, length = [], env.scenario.episode_length
+    for first in range(0, blocks, length):
+        episodes.append(_episode(env, None if first else seed, min(length, blocks - first)))
+        progress(min(first + length, blocks), blocks)
+    about = {"scheme": env.scheme, "seed": seed, "scenario": describe(env.scenario)}
+    arrays: dict[str, Any] = {
+        key: np.concatenate([e[key] for e in episodes]) for key in episodes[0]
+    }
+    with atomic(file) as scratch:
+        np.savez_compressed(
+            scratch, format_version=FORMAT_VERSION, about=json.dumps(about), **arrays
+        )
+    if minari:
+        _write_minari(minari, env, episodes)

@@ -1,0 +1,80 @@
+"""Writing the figures and their CSV files."""
+
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from swipt_env._files import atomic, write_text
+from swipt_env.rendering import colour
+
+from ..report.plots import STYLE
+from .comparison import comparison_text
+from .curves import Curve, Key, Reproduction
+
+FORMAT_VERSION = 1
+_TITLES = {
+    4: "one user, 64 subcarriers",
+    5: "one user, one subcarrier",
+    6: "four users, no peak limit",
+    7: "four users, peak 4P/N",
+    8: "the power slot in Fig. 7",
+    9: "150 µW each, peak 4P/N",
+}
+_LOOKS = {"ts": (colour(0), "o"), "ps": (colour(5), "s"), "ub": (colour(2), "^")}
+
+
+def _draw(number: int, curves: dict[Key, Curve]) -> Figure:
+    figure = Figure(figsize=(6.0, 4.4), layout="constrained")
+    axes = figure.subplots()
+    two_peaks = len({key.peak for key in curves}) > 1
+    for key, curve in curves.items():
+        shade, marker = _LOOKS[key.scheme]
+        limited = two_peaks and key.peak != "inf"
+        label = key.scheme.upper() + (", peak 4P/N" if limited else "")
+        band = curve.quantile(0.05), curve.quantile(0.95)
+        axes.fill_between(curve.x, *band, color=shade, alpha=0.12, linewidth=0)
+        axes.plot(curve.x, curve.quantile(0.5), "--" if limited else "-", color=shade)
+        points = {
+            "color": shade,
+            "marker": marker,
+            "markersize": 4.5,
+            "fillstyle": "none" if limited else "full",
+        }
+        axes.plot(curve.published_x, curve.published_y, linestyle="none", zorder=3, **points)
+        axes.plot([], [], linestyle="--" if limited else "-", label=label, **points)
+    axes.set_xlabel("Number of users" if number == 9 else "Demand of each user (µW)")
+    axes.set_ylabel("Power slot's share of the time" if number == 8 else "Sum-rate (Mbit/s)")
+    if number == 9:
+        axes.set_xticks([1, *range(2, 21, 2)])
+    spread = "" if number == 5 else " median and 5-95% of draws"
+    axes.set_title(
+        f"Fig. {number}: {_TITLES[number]}\nLines: our oracles'{spread or ' values'}. Markers: Zhou, Zhang and Ho.",
+        fontsize=9,
+    )
+    axes.legend(loc={8: "upper left", 9: "lower right"}.get(number, "lower left"))
+    axes.grid(alpha=0.3)
+    return figure
+
+
+def _csv(curves: dict[Key, Curve]) -> str:
+    lines = ["format_version,scheme,peak,x,median,p05,p95,published"]
+    for key, curve in curves.items():
+        theirs = dict(zip(*curve.comparable(), strict=True))
+        for index, row in enumerate(
+            zip(curve.x, *map(curve.quantile, (0.5, 0.05, 0.95)), strict=True)
+        ):
+            cells = [f"{value:.6g}" if value == value else "" for value in row]
+            lines.append(
+                f"{FORMAT_VERSION},{key.scheme},{key.peak},{','.join(cells)},{theirs.get(index, '')}"
+            )
+    return "\n".join(lines) + "\n"
+
+
+def write_figures(result: Reproduction, folder: Path, suffix: str) -> None:
+    for number in _TITLES:
+        curves = {key: curve for key, curve in result.curves.items() if key.figure == number}
+        write_text(folder / f"fig{number}.csv", _csv(curves))
+        with matplotlib.rc_context(STYLE), atomic(folder / f"fig{number}.{suffix}") as scratch:
+            _draw(number, curves).savefig(scratch, dpi=150)
+    write_text(folder / "comparison.md", comparison_text(result))

@@ -1,0 +1,109 @@
+"""What the tables say, as plain text. Each format escapes it in its own way."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import statistics
+from ..results import Board, Entry
+from ..statistics import Estimate
+from ..suite import PROOF_GAP
+
+Pair = tuple[str, str]
+COLUMNS = (
+    "policy", "mode", "bit/s/Hz", "Mbit/s", "share %", "95% interval", "of bound %", "worst 5%",
+    "missed %", "miss size %", "Jain", "ms",
+)  # fmt: skip
+
+
+def printable(text: str) -> str:
+    """With control characters, such as a terminal's escapes, spelled out."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def _figure(value: float, form: str = ".1f", times: float = 100) -> str:
+    return "-" if math.isnan(value) else format(value * times, form)
+
+
+def _interval(estimate: Estimate, form: str = ".1f") -> str:
+    ends = _figure(estimate.low, form), _figure(estimate.high, form)
+    return "-" if math.isnan(estimate.low) else f"{ends[0]} to {ends[1]}"
+
+
+def row(entry: Entry) -> list[str]:
+    s = entry.summary
+    # A single miss among thousands of blocks must not be rounded away.
+    missed = "<0.1" if 0 < s.missed.value < 0.001 else _figure(s.missed.value)
+    return [
+        printable(entry.name),
+        entry.about["mode"] or "-",
+        _figure(s.rate.value, ".3f", 1),
+        _figure(s.mbit_s, ".1f", 1),
+        _figure(s.share.value),
+        _interval(s.share),
+        _figure(s.share_of_bound),
+        _figure(s.worst_5),
+        missed,
+        _figure(s.miss_size, ".2f"),
+        _figure(s.fairness, ".2f", 1),
+        _figure(s.seconds, ".2f" if s.seconds < 0.1 else ".0f", 1e3),
+    ]
+
+
+def heading(board: Board) -> str:
+    about = board.about
+    return printable(f"{board.title}: {about['blocks']} blocks, fingerprint {about['fingerprint']}")
+
+
+def _yardstick_notes(board: Board) -> list[str]:
+    value, bound = board.entries[0].yardstick.T
+    usable, about, notes = value > 0, board.about, []
+    if usable.any():
+        gaps = bound[usable] / value[usable] - 1
+        notes.append(
+            f"The oracle's proven gap is {gaps.mean():.3%} on average, {gaps.max():.3%} at most, "
+            f"and within {PROOF_GAP:.1%} on {np.mean(gaps <= PROOF_GAP):.1%} of the blocks."
+        )
+    if not usable.all():
+        notes.append(f"On {(~usable).sum()} blocks no policy can score; shares leave them out.")
+    if about["redraws"] or about["scaled"]:
+        notes.append(
+            f"Infeasible draws: {about['redraws']} redrawn, {about['scaled']} scaled down."
+        )
+    if about["scenario"].get("channels", {}).get("test_share") == 0:
+        notes.append(
+            "The recording has no held-out part: an agent trained on it has seen these blocks."
+        )
+    return notes
+
+
+def _difference(first: Entry, second: Entry) -> str:
+    estimate = statistics.mean_of(first.shares - second.shares)
+    points, interval = _figure(estimate.value, "+.2f"), _interval(estimate, "+.2f")
+    return f"{points} points ({interval}) against {second.name}"
+
+
+def notes(board: Board, pairs: Sequence[Pair] = ()) -> list[str]:
+    """The oracle's gap, what each policy is, paired differences, seeds and failures."""
+    lines, rivals = _yardstick_notes(board), board.ranked("heuristic", "reference")
+    for entry in board.ranked():
+        parts = [entry.about["method"]] if entry.about["method"] else []
+        if rivals and entry.about["kind"] in ("agent", "policy"):
+            parts.append(_difference(entry, rivals[0]))
+        if failures := entry.summary.failures:
+            parts.append(
+                f"FAILED on {failures} blocks, first with: {entry.about['error'].rstrip('.')}"
+            )
+        if parts:
+            lines.append(f"{entry.name}: {'; '.join(parts)}.")
+    for name, seeds in board.groups().items():
+        if len(seeds) > 1:
+            mean = statistics.interquartile_mean([entry.shares for entry in seeds])
+            figures = f"{_figure(mean.value)}% ({_interval(mean)})"
+            lines.append(f"{name}: interquartile mean of {len(seeds)} seeds {figures}.")
+    present = {entry.name for entry in board.entries}
+    for first, second in pairs:
+        if {first, second} <= present:
+            lines.append(f"{first}: {_difference(board.entry(first), board.entry(second))}.")
+    return [printable(line) for line in lines]

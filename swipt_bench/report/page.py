@@ -1,0 +1,97 @@
+"""The self-contained HTML page."""
+
+import base64
+import io
+import re
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from swipt_env._files import atomic, write_text
+
+from ..results import Board
+from . import plots
+from .content import COLUMNS, Pair, heading, notes, printable, row
+
+_HEAD = """<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>SWIPT benchmark</title>
+<style>
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem;
+  color: #1a1a1a; background: white; overflow-wrap: anywhere; }
+h2 { margin-top: 2.5rem; padding-top: 1rem; border-top: 1px solid #ccc; font-size: 1.2rem; }
+nav a { margin-right: 1rem; display: inline-block; color: #0072B2; }
+.scroll { overflow-x: auto; }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
+th, td { padding: .25rem .5rem; text-align: right; white-space: nowrap; }
+th:nth-child(-n+2), td:nth-child(-n+2) { text-align: left; }
+th { border-bottom: 2px solid #444; }
+tbody tr:nth-child(even) { background: #f3f5f7; }
+.agent, .policy { font-weight: 600; } .untrained { color: #666; }
+img { max-width: 100%; }
+</style></head><body>
+<h1>SWIPT benchmark</h1>
+<p>A share is a policy's weighted sum-rate over the oracle's on the same block, averaged over the
+blocks. A block with a missed demand scores zero. "Of bound" divides by the oracle's proven upper
+bound instead. Intervals are 95% bootstrap intervals over episodes. An untrained row shows what an
+agent's action mode achieves without learning.</p>
+"""
+
+
+def _save(figure: Figure, path: Path) -> None:
+    with atomic(path) as scratch:
+        figure.savefig(scratch, dpi=150)
+
+
+def _image(figure: Figure | None, description: str, pdf: Path | None) -> str:
+    if figure is None:
+        return ""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="svg", metadata={"Date": None})
+    if pdf:
+        _save(figure, pdf)
+    data = base64.b64encode(buffer.getvalue()).decode()
+    return f'<p><img alt="{escape(description)}" src="data:image/svg+xml;base64,{data}"></p>\n'
+
+
+def _table(board: Board) -> str:
+    head = "".join(f"<th>{escape(column)}</th>" for column in COLUMNS)
+    body = "".join(
+        f'<tr class="{escape(entry.about["kind"])}">'
+        + "".join(f"<td>{escape(cell)}</td>" for cell in row(entry))
+        + "</tr>\n"
+        for entry in board.ranked()
+    )
+    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table></div>\n'
+
+
+def write_page(boards: list[Board], pairs: Sequence[Pair], folder: Path, pdf: bool) -> Path:
+    """Write report.html and leaderboard.png, and each figure as PDF if asked."""
+
+    def as_pdf(name: str) -> Path | None:
+        return folder / "figures" / f"{re.sub(r'[^A-Za-z0-9]+', '-', name)}.pdf" if pdf else None
+
+    links = "".join(
+        f'<a href="#c{i}">{escape(printable(b.title))}</a>' for i, b in enumerate(boards)
+    )
+    parts = [_HEAD, f"<nav>{links}</nav>\n<h2>Leaderboard</h2>\n"]
+    with matplotlib.rc_context(plots.STYLE):
+        overview = plots.leaderboard(boards)
+        _save(overview, folder / "leaderboard.png")
+        parts.append(_image(overview, "Each policy's share of the oracle", as_pdf("leaderboard")))
+        for index, board in enumerate(boards):
+            stem = f"{index + 1}-{board.scenario[:40]}-{board.scheme}"
+            remarks = "".join(f"<li>{escape(note)}</li>" for note in notes(board, pairs))
+            parts += [
+                f'<h2 id="c{index}">{escape(heading(board))}</h2>\n{_table(board)}<ul>{remarks}</ul>\n',
+                _image(
+                    plots.curves(board), "Gaps and rate-energy curves", as_pdf(f"{stem}-curves")
+                ),
+                _image(plots.allocations(board), "Allocations on block 0", as_pdf(f"{stem}-block")),
+            ]
+    write_text(folder / "report.html", "".join(parts) + "</body></html>\n")
+    return folder / "report.html"

@@ -1,0 +1,115 @@
+"""The report's figures."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from swipt_env import Allocation, Problem
+from swipt_env.rendering import block_figure, colour
+from swipt_env.schemes import SCHEMES
+
+from ..results import Board, Entry
+from .content import printable
+
+# Names are never read as TeX, and PDFs embed TrueType fonts, which publishers require.
+STYLE: Any = {"text.parse_math": False, "pdf.fonttype": 42, "font.size": 9, "svg.hashsalt": "swipt"}
+_KINDS = {
+    "oracle": "black", "agent": colour(0), "policy": colour(2), "untrained": colour(4),
+    "heuristic": colour(1), "reference": colour(3),
+}  # fmt: skip
+_MARKERS = "osD^vP"
+_LEAST_GAP = 0.01
+
+
+def _label(entry: Entry) -> str:
+    name = printable(entry.name)
+    return name if len(name) <= 34 else f"{name[:12]}…{name[-21:]}"
+
+
+def leaderboard(boards: list[Board]) -> Figure:
+    """Every policy's share of the oracle, with its interval, one panel for each contest."""
+    columns = min(2, len(boards))
+    rows = math.ceil(len(boards) / columns)
+    height = 0.9 + 0.22 * max(len(board.entries) for board in boards)
+    figure = Figure(figsize=(5.6 * columns, height * rows), layout="constrained")
+    for index, board in enumerate(boards, 1):
+        axes, entries = figure.add_subplot(rows, columns, index), board.ranked()[::-1]
+        share, low, high = 100 * np.array([entry.summary.share for entry in entries]).T
+        spread = np.nan_to_num([share - low, high - share]).clip(0)
+        shades = [_KINDS.get(entry.about["kind"], "0.5") for entry in entries]
+        places = range(len(entries))
+        axes.barh(places, np.nan_to_num(share), xerr=spread, color=shades, ecolor="0.3")
+        for place in places:
+            axes.text(116, place, f"{share[place]:.1f}", ha="right", va="center")
+        axes.set_yticks(places, [_label(entry) for entry in entries])
+        axes.set(xlim=(0, 117), xticks=range(0, 101, 20), xlabel="Share of the oracle (%)")
+        axes.set_title(printable(board.title))
+    return figure
+
+
+def _featured(board: Board) -> list[Entry]:
+    """As many policies as can be told apart: the user's and the agents, then the best others."""
+    own = board.ranked("agent", "policy")[:4]
+    others = board.ranked("heuristic", "reference")[: 5 - len(own)]
+    return own + others + board.ranked("untrained")[:1]
+
+
+def _draw_gaps(axes: Axes, entries: list[Entry]) -> None:
+    for index, entry in enumerate(entries):
+        shares = entry.shares
+        gaps = np.maximum(100 * (1 - shares[~np.isnan(shares)]), _LEAST_GAP)
+        if len(gaps):
+            levels = np.linspace(0, 1, 201)
+            style = {"color": colour(index), "marker": _MARKERS[index], "markevery": 25}
+            axes.plot(
+                np.quantile(gaps, levels, method="inverted_cdf"),
+                100 * levels,
+                markersize=4,
+                **style,
+            )
+    axes.set(xscale="log", xlim=(0.9 * _LEAST_GAP, 120), title="Distribution of the gap")
+    axes.set_xticks([0.01, 0.1, 1, 10, 100], ["≤ 0.01", "0.1", "1", "10", "100"])
+    axes.set(xlabel="Gap to the oracle (%)", ylabel="Blocks with at most this gap (%)")
+    axes.grid(alpha=0.3)
+
+
+def curves(board: Board) -> Figure:
+    """The distribution of the gap, and the rate-energy curves on the first block."""
+    figure = Figure(figsize=(11, 3.8), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    entries, example = _featured(board), board.entries[0].example
+    _draw_gaps(left, entries)
+    demand, lines, labels = example.get("mean_demand", []), [], []
+    for scheme, dashes in zip(example.get("optima", ()), ("--", "-", ":"), strict=False):
+        lines += right.plot(
+            demand, example["optima"][scheme], dashes, color="black", zorder=3, lw=1
+        )
+        labels.append(f"{scheme.upper()} oracle")
+    for index, entry in enumerate(entries):
+        rates = entry.example["curves"][entry.place] if example else []
+        lines += right.plot(
+            demand, rates, color=colour(index), marker=_MARKERS[index], markersize=4
+        )
+        labels.append(f" {_label(entry)}" if entry.name.startswith("_") else _label(entry))
+    right.set(xlabel="Mean demand", ylabel="Weighted sum-rate (bit/s/Hz)")
+    right.set_title("Rate against energy on block 0 (a miss scores zero)")
+    right.xaxis.set_major_formatter(EngFormatter("W"))
+    right.grid(alpha=0.3)
+    figure.legend(lines, labels, loc="outside right center")
+    return figure
+
+
+def allocations(board: Board) -> Figure | None:
+    """The first block: the oracle's allocation above the leading policy's."""
+    oracle = board.entries[0]
+    if not oracle.example:
+        return None
+    shown: dict[str, Allocation | None] = {}
+    for entry in [oracle, *_featured(board)[:1]]:
+        if fields := entry.example["allocations"][entry.place]:
+            shown[_label(entry)] = SCHEMES[board.scheme].allocation(**fields)
+    return block_figure(Problem(**oracle.example["problem"]), shown)

@@ -1,0 +1,133 @@
+"""The oracles beside CVXPY, and how they scale."""
+
+import math
+import tempfile
+import tracemalloc
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from statistics import median
+
+from baselines import solve, solve_batch, solve_ps, solve_table_two
+from swipt_env import Problem, draw_problems, get_scenario
+
+from .measure import PEAK_MEMORY, Row, alternating_medians, in_new_process, timed, versus
+from .peer import solve_with_cvxpy
+
+_BIG = """
+import baselines, swipt_env
+scenario = swipt_env.get_scenario("tight", users=64, subcarriers=4096)
+(problem,) = swipt_env.draw_problems(scenario, 1)
+for scheme in ("ts", "ps", "ub"):
+    baselines.solve(problem, scheme)
+print(peak())
+"""
+_FIRST_CALL = """
+import time, baselines, swipt_env
+began = time.perf_counter()
+baselines.solve(swipt_env.Problem([[1e-3, 2e-3], [2e-3, 1e-3]], 2e-4), "{scheme}", gap=1e-9, max_boxes=4)
+print(time.perf_counter() - began)
+"""
+
+
+def _ours(problem: Problem, scheme: str, gap: float | None = None) -> float:
+    return alternating_medians(1 if gap else 3, partial(solve, problem, scheme, gap=gap))[0]
+
+
+def _against_cvxpy(scenario: str, count: int) -> Iterator[Row]:
+    problems = draw_problems(scenario, count)
+    size = "{}x{}".format(*problems[0].gains.shape)
+    for scheme in ("ts", "ub"):
+        ours, whole, inner = [], [], []
+        for problem in problems:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                took, result = timed(solve_with_cvxpy, problem, scheme)
+            if math.isnan(result.value):  # A failed solve is no fair peer.
+                continue
+            whole.append(took)
+            inner.append(result.solver_seconds)
+            ours.append(_ours(problem, scheme))
+        mine = median(ours)
+        for name, peer, target in (("CVXPY", median(whole), 100), ("Clarabel", median(inner), 20)):
+            yield Row(
+                f"{scheme.upper()} {size}, speed-up on {name}",
+                versus(mine, peer, "ms"),
+                peer / mine,
+                target,
+                True,
+            )
+        if scheme == "ts" and problems[0].users == 4:
+            for name, gap, limit in (("default", None, 0.1), ("proven", 1e-3, 5)):
+                mine = median(_ours(problem, "ps", gap) for problem in problems)
+                yield Row(
+                    f"PS {size} {name} / CVXPY's TS",
+                    versus(mine, median(whole), "ms"),
+                    mine / median(whole),
+                    limit,
+                )
+
+
+def _memory(problem: Problem, scheme: str) -> int:
+    tracemalloc.start()
+    solve(problem, scheme)
+    most = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return most
+
+
+def _scaling() -> Iterator[Row]:
+    small, large = (draw_problems(get_scenario("tight", subcarriers=n), 9) for n in (256, 2560))
+    for scheme in ("ts", "ps", "ub"):
+        few, many = (median(_ours(p, scheme) for p in problems) for problems in (small, large))
+        yield Row(f"{scheme.upper()} time, N = 2560 / 256", versus(many, few, "ms"), many / few, 15)
+        few, many = _memory(small[0], scheme), _memory(large[0], scheme)
+        yield Row(
+            f"{scheme.upper()} memory, N = 2560 / 256",
+            f"{many / 1e3:.0f} / {few / 1e3:.0f} kB",
+            many / few,
+            11,
+        )
+    yield Row("64x4096, all schemes: peak MB", "", in_new_process(PEAK_MEMORY + _BIG), 1000)
+    for scheme, count in (("ts", 2000), ("ps", 300), ("ub", 3000)):
+        problems = draw_problems("tight", count)
+        one, two = alternating_medians(
+            5, *(partial(solve_batch, problems, scheme, threads=n) for n in (1, 2))
+        )
+        yield Row(
+            f"{scheme.upper()} batch, speed-up on 2 cores",
+            versus(two, one, "ms"),
+            one / two,
+            1.7,
+            True,
+        )
+
+
+def oracle_rows() -> Iterator[Row]:
+    yield from _against_cvxpy("tight", 41)
+    yield from _against_cvxpy("large", 7)
+    yield from _scaling()
+
+
+def compile_rows() -> Iterator[Row]:
+    for scheme in ("ts", "ps"):
+        with tempfile.TemporaryDirectory() as cache:
+            cold, warm = (
+                in_new_process(_FIRST_CALL.format(scheme=scheme), NUMBA_CACHE_DIR=cache)
+                for _ in range(2)
+            )
+        yield Row(f"{scheme.upper()} first ever call, seconds", f"cached: {warm:.2f} s", cold, 60)
+
+
+def table_two_lines(draws: int = 8) -> Iterator[str]:
+    """How far the paper's Table II, at M = 100, falls below the proven optimum."""
+    for scenario in ("paper", "tight", "near-far", "low-snr"):
+        losses, times = [], []
+        for problem in draw_problems(scenario, draws):
+            took, found = timed(solve_table_two, problem)
+            times.append(took)
+            losses.append(1 - found.value / solve_ps(problem, gap=1e-3).value)
+        yield (
+            f"Table II, {scenario}: median {median(losses):.2%} below, worst {max(losses):.2%}, "
+            f"{median(times):.1f} s ({draws} draws)"
+        )

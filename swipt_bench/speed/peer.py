@@ -1,0 +1,59 @@
+"""TS and time-shared UB in CVXPY: the independent judge in tests, and the peer in speed runs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from swipt_env import Problem
+
+try:
+    import cvxpy as cp
+except ImportError:
+    raise ImportError(
+        'The oracles\' peer is CVXPY. Install it with pip install ".[dev]" in the swipt-env folder, '
+        "or pass --only environments."
+    ) from None
+
+
+class PeerResult(NamedTuple):
+    value: float
+    solver_seconds: float
+    optimal: bool
+
+
+def solve_with_cvxpy(problem: Problem, scheme: str) -> PeerResult:
+    """Build and solve with Clarabel. Powers are in units of P/N and demands are 1."""
+    users, carriers = problem.gains.shape
+    unit = problem.total_power / carriers
+    gains = problem.gains / (problem.switch_loss if scheme == "ts" else 1.0)
+    snr = gains * unit / (problem.noise_power * problem.snr_gap)
+    energy = cp.Variable((users + (scheme == "ts"), carriers), nonneg=True)
+    if scheme == "ts":
+        time = cp.Variable((users + 1, 1), nonneg=True)
+        share = time @ np.ones((1, carriers))
+        constraints = [cp.sum(time) <= 1]
+        heard = gains @ cp.sum(energy, axis=0) - cp.sum(cp.multiply(gains, energy[:users]), axis=1)
+    else:
+        share = cp.Variable((users, carriers), nonneg=True)
+        constraints = [cp.sum(share, axis=0) <= 1]
+        heard = gains @ cp.sum(energy, axis=0)
+    constraints.append(cp.sum(energy) / carriers <= 1)
+    if problem.peak_power < math.inf:
+        constraints.append(energy <= share * (problem.peak_power / unit))
+    asking = np.flatnonzero(problem.min_energy)
+    if len(asking):
+        per_demand = problem.efficiency * unit / problem.min_energy[asking]
+        constraints.append(cp.multiply(per_demand, heard[asking]) >= 1)
+    # α ln(1 + s q / α) = α ln t + α ln((α + s q) / (t α)), with t chosen to keep the cone level.
+    level, alpha = np.maximum(snr, 1), share[:users]
+    argument = cp.multiply(1 / level, alpha) + cp.multiply(snr / level, energy[:users])
+    nats = cp.multiply(np.log(level), alpha) - cp.rel_entr(alpha, argument)
+    heaviest = problem.weights.max() or 1.0
+    model = cp.Problem(cp.Maximize(problem.weights / heaviest @ cp.sum(nats, axis=1)), constraints)
+    try:
+        model.solve(solver=cp.CLARABEL)
+    except cp.SolverError:
+        return PeerResult(math.nan, math.nan, False)
+    value = float(model.value) * heaviest / (carriers * math.log(2))
+    return PeerResult(value, model.solver_stats.solve_time, model.status == cp.OPTIMAL)
