@@ -105,7 +105,7 @@ class Learner:
     def learn(
         self, until: int, rate: float, logger: Logger, report: Callable[[int], object]
     ) -> None:
-        """Train up to step `until`. Seeded by the step, so a resumed run repeats an unbroken one."""
+        """Train up to step `until`, seeded by the step, so that resuming changes nothing."""
         model = self.model
         entropy = np.random.SeedSequence([self.settings.seed, model.num_timesteps])
         model.set_random_seed(int(entropy.generate_state(1)[0]))

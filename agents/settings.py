@@ -67,7 +67,7 @@ class TrainSettings:
         given = self.scenarios if isinstance(self.scenarios, list | tuple) else [self.scenarios]
         values: dict[str, Any] = vars(self) | {
             "scheme": get_scheme(self.scheme).name,
-            "scenarios": tuple(map(get_scenario, given)),  # type: ignore[arg-type]
+            "scenarios": tuple(map(get_scenario, given)),
         }
         for name in ("action_mode", "steps", "learning_rate"):
             if values[name] is None:

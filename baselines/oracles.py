@@ -54,6 +54,8 @@ def _power_splitting(problem: Scaled, limit: Limit, gap: float | None, max_boxes
         power, prices, settled = best.power, best.prices, best.settled or gap is not None
     split = tightest_split(problem, power)
     owner, _ = best_owners(problem, power, split)
+    # The climb prices the received power, of which a user needs 1/ρ times its demand.
+    prices = prices / np.append(np.where(split > 0, split, 1.0), 1.0)
     return Answer((power * limit.total_power, owner, split), prices, bound, settled, gap or np.inf)
 
 
@@ -110,7 +112,7 @@ def solve_batch(
     max_boxes: int = DEFAULT_MAX_BOXES,
     threads: int | None = None,
 ) -> list[Solution[Any]]:
-    """Solve many problems, in order, on `threads` cores (default: all). Results are as `solve`'s."""
+    """Solve many problems, in order, on `threads` cores (default: all), as `solve` would."""
     receiver = get_scheme(scheme)
     method = _method(receiver, gap, max_boxes)
     threads = (os.cpu_count() or 1) if threads is None else check.whole("threads", threads)

@@ -51,9 +51,9 @@ def _neighbours(problem: Scaled, peak: Peak) -> Iterator[FloatArray]:
     shares = np.where(served, np.maximum(1 - split, 1e-9), 0.0)
     for user in np.argsort(peak.prices[:-1], kind="stable"):
         if served[user]:
-            changes = (0.0, 0.6 * shares[user], 1.6 * shares[user]) if served.sum() > 1 else ()
+            changes = [0.0, 0.6 * shares[user], 1.6 * shares[user]] if served.sum() > 1 else []
         else:
-            changes = (0.7 * shares.max(), 1.4 * shares.max())  # type: ignore[assignment]
+            changes = [0.7 * shares.max(), 1.4 * shares.max()]
         for share in changes:
             guide = shares.copy()
             guide[user] = share
@@ -92,8 +92,9 @@ def _root_box(problem: Scaled) -> FloatArray:
     low = np.where(problem.need > 0, np.log(floor), high)
     # A user who earns nothing, or whose twin would earn as much, may as well harvest everything.
     profile = np.column_stack([problem.weights, problem.snr, 1 - problem.need, problem.harvest])
-    covers = (profile[:, None] >= profile[None]).all(axis=2)
-    beaten = (covers & (~covers.T | np.tri(len(covers), k=-1, dtype=bool).T)).any(axis=0)
+    covers = np.asarray((profile[:, None] >= profile[None]).all(axis=2))
+    earlier = np.less.outer(range(len(covers)), range(len(covers)))
+    beaten = (covers & (~covers.T | earlier)).any(axis=0)
     high = np.where((problem.weights > 0) & ~beaten, high, low)
     return np.column_stack([low, high, floor])
 

@@ -47,7 +47,7 @@ def _check_minari(dataset: str) -> None:
         from minari.dataset.minari_dataset import parse_dataset_id
     except ImportError:
         raise ImportError(
-            'Minari is not installed. Install it with pip install ".[minari]" in the swipt-env folder.'
+            'Minari is missing: pip install ".[minari]" in the swipt-env folder.'
         ) from None
     try:
         parse_dataset_id(dataset)

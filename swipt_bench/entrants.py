@@ -23,7 +23,7 @@ from swipt_env.actions import make_codec
 from swipt_env.schemes import SCHEMES, scheme_of
 from swipt_env.stream import validation_pairs
 
-_PAPER = {
+_PAPER: dict[str, tuple[str, Callable[[Problem], Any]]] = {
     "table-one": ("ts", baselines.solve_table_one),
     "table-two": ("ps", baselines.solve_table_two),
 }
@@ -33,6 +33,10 @@ _FLAT_MODES = ("direct", "assisted", "prices")
 
 class Misfit(ValueError):
     """The policy cannot act in this scenario and scheme."""
+
+
+class WrongSize(Misfit):
+    """It is for this scheme, but for another number of users or subcarriers."""
 
 
 @dataclass(frozen=True)
@@ -144,7 +148,7 @@ def _agent(name: str, agent: Any, scenario: Scenario, scheme: str) -> list[Entra
     try:
         agent.check_fit(scenario.users, scenario.subcarriers)
     except ValueError as error:
-        raise Misfit(f"{name} does not fit scenario {scenario.name}. {error}") from None
+        raise WrongSize(f"{name} does not fit scenario {scenario.name}. {error}") from None
     settings = agent.settings
     algorithm = {"l2o": "learning to optimise (not RL)"}.get(
         settings["algorithm"], settings["algorithm"]

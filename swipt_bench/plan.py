@@ -13,7 +13,7 @@ from swipt_env.scenario import describe
 from swipt_env.schemes import get_scheme
 
 from . import suite
-from .entrants import Entrant, Misfit, enter, has_agents, load_source
+from .entrants import Entrant, Misfit, WrongSize, enter, has_agents, load_source
 
 Policies = Mapping[str, Any] | Sequence[Any]
 
@@ -28,7 +28,8 @@ class Contest:
     entrants: list[Entrant]
 
     def record(self) -> dict[str, Any]:
-        oracle = Entrant("oracle", print, "oracle").record()  # type: ignore[arg-type]
+        oracle = dict.fromkeys(("mode", "method", "group", "identity"), "")
+        oracle |= {"name": "oracle", "kind": "oracle"}
         return {
             "scenario": describe(self.scenario),
             "scheme": self.scheme,
@@ -97,7 +98,7 @@ def make_plan(
                     placed.add((name, scenario.name))
                 except Misfit as error:
                     # A wrong size says more than a wrong scheme does.
-                    if "fit" in str(error) or (name, scenario.name) not in misfits:
+                    if isinstance(error, WrongSize) or (name, scenario.name) not in misfits:
                         misfits[name, scenario.name] = error
             _require_distinct("policies", [entrant.name for entrant in entrants])
             contests.append(

@@ -95,7 +95,8 @@ def _oracle_row(optimum: Optimum) -> list[float]:
 def _score(contest: Contest, first: int, cache: Path) -> dict[str, Any]:
     records: list[list[list[float]]] = [[] for _ in range(len(contest.entrants) + 1)]
     errors = [""] * len(records)
-    yardstick, signatures, handling = [], [], []
+    yardstick: list[tuple[float, float]] = []
+    signatures, handling = [], []
     stop = min(first + BLOCKS_PER_TASK, contest.blocks)
     for draws in suite.episodes(contest.scenario, first, stop):
         pairs = [(draw.known.problem(0), draw.true.problem(0)) for draw in draws]
@@ -116,7 +117,9 @@ def _score(contest: Contest, first: int, cache: Path) -> dict[str, Any]:
 
 
 def _fields(allocation: Allocation | None) -> dict[str, Any] | None:
-    return allocation and {name: array.tolist() for name, array in vars(allocation).items()}
+    if allocation is None:
+        return None
+    return {name: array.tolist() for name, array in vars(allocation).items()}
 
 
 def _example(contest: Contest) -> dict[str, Any]:

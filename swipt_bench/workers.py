@@ -92,7 +92,7 @@ def on_cluster(
         from distributed import Client, KilledWorker
     except ImportError:
         raise ImportError(
-            'A cluster needs Dask. Install it with pip install ".[cluster]" in the swipt-env folder.'
+            'A cluster needs Dask: pip install ".[cluster]" in the swipt-env folder.'
         ) from None
     packed = _pack(contests)
     try:

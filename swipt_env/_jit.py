@@ -48,7 +48,7 @@ def kernel(function: Any = None, /, *, allocates: bool = True, inner: bool = Fal
             point, which for nested tuples of arrays takes longer to compile than its body.
     """
     if function is None:
-        return partial(kernel, allocates=allocates, inner=inner)  # type: ignore[call-overload]
+        return partial(kernel, allocates=allocates, inner=inner)
     options = _OPTIONS | {"_nrt": allocates, "no_cpython_wrapper": inner, "no_cfunc_wrapper": True}
     try:
         compiled = numba.njit(cache=True, **options)(function)

@@ -77,6 +77,8 @@ def _from_file(path: Path) -> Scenario:
     text = read_text(path)
     try:
         table = tomllib.loads(text)
+        if not table:
+            raise ValueError("it sets nothing. It needs at least one key, such as base.")
         check_version("It", table.pop("format_version", 1), FORMAT_VERSION)
         base = SCENARIOS[check.one_of("base", table.pop("base", "paper"), SCENARIOS)]
         return _changed(base, {"name": path.stem} | table, path.parent)

@@ -65,7 +65,7 @@ class SwiptEnv(gymnasium.Env[Float32Array, Any]):
         self._simulator = LookaheadSimulator(scheme, self.scenario, action_mode, penalty, part, 1)
         self._codec = self._simulator.codec
         self.scheme = self._codec.scheme.name
-        self.observation_space = self._codec.observation_space()
+        self.observation_space: gymnasium.Space[Any] = self._codec.observation_space()
         self.action_space = self._codec.action_space(self._simulator.stream.radio)
         self._played: tuple[Blocks, Arrays] | None = None
         self._window: Any = None
@@ -104,7 +104,7 @@ class SwiptEnv(gymnasium.Env[Float32Array, Any]):
         truncated, status = simulator.status()
         return simulator.observation(), reward.item(), False, truncated, row_of(info, 0) | status
 
-    def render(self) -> np.ndarray | None:  # type: ignore[override]
+    def render(self) -> np.ndarray | None:
         """Draw the block just played and its allocation; after a reset, the coming block."""
         if self.render_mode is None:
             gymnasium.logger.warn("render() needs a render_mode: pass one to gymnasium.make.")

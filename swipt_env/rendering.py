@@ -55,7 +55,7 @@ def draw_allocation(axes: Axes, allocation: Allocation) -> None:
 
 def draw_energy(axes: Axes, problem: Problem, harvested: np.ndarray) -> None:
     users = np.arange(problem.users)
-    axes.bar(users, harvested, color=[colour(user) for user in users])
+    axes.bar(users, harvested, color=[colour(user) for user in range(problem.users)])
     axes.hlines(problem.min_energy, users - 0.48, users + 0.48, color="black", label="demand")
     top = 1.25 * max(harvested.max(), problem.min_energy.max()) or 1
     axes.set(xlabel="User", ylabel="Harvested", title="Energy", ylim=(0, top))

@@ -48,7 +48,7 @@ class Draw(NamedTuple):
         if self.true is not self.known:
             self.true.put(rows, other.true)
         for mine, theirs in zip(self[2:], other[2:], strict=True):
-            mine[rows] = theirs  # type: ignore[index]
+            mine[rows] = theirs
 
 
 def seed_key(seed: int, purpose: str = "train") -> int:

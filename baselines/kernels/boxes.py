@@ -206,7 +206,7 @@ def contested_carrier(
             worth[k] = profit(problem.weights[k], snr, net[n], problem.peak)
             if not allowed[k, n]:
                 worth[k] = -math.inf
-        first = worth.argmax()
+        first = int(worth.argmax())
         for k in range(users):
             if problem.weights[k] != problem.weights[first] and power[k] != power[first]:
                 distance = (worth[first] - worth[k]) / (power[first] - power[k]) ** 2

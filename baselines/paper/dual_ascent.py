@@ -1,4 +1,4 @@
-"""What both of the paper's algorithms use: water-filling at given prices, and the ellipsoid method."""
+"""What both algorithms use: water-filling at given prices, and the ellipsoid method."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,5 +1,6 @@
 """The `swipt` command."""
 
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -46,6 +47,8 @@ def _about(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal that cannot show µ is no error.
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: print(
             f"Warning: {message}", file=sys.stderr

@@ -24,15 +24,13 @@ Settings = Annotated[
     Option(
         "--set",
         metavar="FIELD=VALUE",
-        help="Change a scenario field, as in users=8, min_energy=100uW or channels.test_share=0.3. Repeatable.",
+        help="Change a scenario field, such as min_energy=100uW or channels.shuffle=true.",
     ),
 ]
 Channels = Annotated[Path | None, Option(help="Replay the channels in this file.")]
 Normalise = Annotated[
     str | None,
-    Option(
-        help="Scale own channels to the path gain: none, block (each user and snapshot), user or all."
-    ),
+    Option(help="Scale own channels to the path gain: none, block, user or all."),
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing output.")]
 

@@ -29,9 +29,10 @@ def _wrapped(label: str, values: np.ndarray, form: str) -> str:
 
 def _described(name: str, problem: Problem, solution: baselines.Solution[Any], mhz: float) -> str:
     outcome = evaluate(problem, solution.allocation)
+    unsure = "" if solution.converged else ", not closed"
     lines = [
-        f"{name.upper()}: {solution.value:.6g} bit/s/Hz = {solution.value * mhz:.2f} Mbit/s; at most "
-        f"{solution.upper_bound:.6g} (gap {solution.gap:.3%}{'' if solution.converged else ', not closed'})",
+        f"{name.upper()}: {solution.value:.6g} bit/s/Hz = {solution.value * mhz:.2f} Mbit/s; "
+        f"at most {solution.upper_bound:.6g} (gap {solution.gap:.3%}{unsure})",
         _wrapped("rates (bit/s/Hz)", outcome.rates, ".3f"),
         _wrapped("harvested (uW)", outcome.harvested * 1e6, ".4g"),
     ]

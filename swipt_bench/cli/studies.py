@@ -41,19 +41,15 @@ def _section(name: str) -> Iterator[object]:
         return environment_rows()
     from ..speed import oracles
 
-    return {
-        "oracles": oracles.oracle_rows,
-        "compile": oracles.compile_rows,
-        "table-two": oracles.table_two_lines,
-    }[name]()
+    if name == "table-two":
+        return oracles.table_two_lines()
+    return oracles.oracle_rows() if name == "oracles" else oracles.compile_rows()
 
 
 def speed(
     only: Annotated[
         list[str] | None,
-        Option(
-            help="oracles, environments, compile or table-two. Repeatable. [default: the first three]"
-        ),
+        Option(help="oracles, environments, compile or table-two. [default: the first three]"),
     ] = None,
 ) -> None:
     """Measure speed and memory beside their peers. Run it on an otherwise idle machine."""

@@ -1,6 +1,7 @@
 """Writing the figures and their CSV files."""
 
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -35,7 +36,7 @@ def _draw(number: int, curves: dict[Key, Curve]) -> Figure:
         band = curve.quantile(0.05), curve.quantile(0.95)
         axes.fill_between(curve.x, *band, color=shade, alpha=0.12, linewidth=0)
         axes.plot(curve.x, curve.quantile(0.5), "--" if limited else "-", color=shade)
-        points = {
+        points: Any = {
             "color": shade,
             "marker": marker,
             "markersize": 4.5,
@@ -49,10 +50,12 @@ def _draw(number: int, curves: dict[Key, Curve]) -> Figure:
         axes.set_xticks([1, *range(2, 21, 2)])
     spread = "" if number == 5 else " median and 5-95% of draws"
     axes.set_title(
-        f"Fig. {number}: {_TITLES[number]}\nLines: our oracles'{spread or ' values'}. Markers: Zhou, Zhang and Ho.",
+        f"Fig. {number}: {_TITLES[number]}\n"
+        f"Lines: our oracles'{spread or ' values'}. Markers: Zhou, Zhang and Ho.",
         fontsize=9,
     )
-    axes.legend(loc={8: "upper left", 9: "lower right"}.get(number, "lower left"))
+    corner: Any = {8: "upper left", 9: "lower right"}.get(number, "lower left")
+    axes.legend(loc=corner)
     axes.grid(alpha=0.3)
     return figure
 
@@ -66,7 +69,7 @@ def _csv(curves: dict[Key, Curve]) -> str:
         ):
             cells = [f"{value:.6g}" if value == value else "" for value in row]
             lines.append(
-                f"{FORMAT_VERSION},{key.scheme},{key.peak},{','.join(cells)},{theirs.get(index, '')}"
+                ",".join(map(str, [FORMAT_VERSION, *key[1:], *cells, theirs.get(index, "")]))
             )
     return "\n".join(lines) + "\n"
 

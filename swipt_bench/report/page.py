@@ -66,7 +66,8 @@ def _table(board: Board) -> str:
         + "</tr>\n"
         for entry in board.ranked()
     )
-    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table></div>\n'
+    table = f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table>"
+    return f'<div class="scroll">{table}</div>\n'
 
 
 def write_page(boards: list[Board], pairs: Sequence[Pair], folder: Path, pdf: bool) -> Path:
@@ -87,7 +88,8 @@ def write_page(boards: list[Board], pairs: Sequence[Pair], folder: Path, pdf: bo
             stem = f"{index + 1}-{board.scenario[:40]}-{board.scheme}"
             remarks = "".join(f"<li>{escape(note)}</li>" for note in notes(board, pairs))
             parts += [
-                f'<h2 id="c{index}">{escape(heading(board))}</h2>\n{_table(board)}<ul>{remarks}</ul>\n',
+                f'<h2 id="c{index}">{escape(heading(board))}</h2>\n',
+                f"{_table(board)}<ul>{remarks}</ul>\n",
                 _image(
                     plots.curves(board), "Gaps and rate-energy curves", as_pdf(f"{stem}-curves")
                 ),

@@ -64,7 +64,7 @@ def _draw_gaps(axes: Axes, entries: list[Entry]) -> None:
         gaps = np.maximum(100 * (1 - shares[~np.isnan(shares)]), _LEAST_GAP)
         if len(gaps):
             levels = np.linspace(0, 1, 201)
-            style = {"color": colour(index), "marker": _MARKERS[index], "markevery": 25}
+            style: Any = {"color": colour(index), "marker": _MARKERS[index], "markevery": 25}
             axes.plot(
                 np.quantile(gaps, levels, method="inverted_cdf"),
                 100 * levels,

@@ -15,11 +15,12 @@ _STEPS, _BATCH, _BATCH_STEPS = 1000, 256, 25
 _START = """
 import time
 began = time.perf_counter()
-import json, sys, gymnasium, swipt_env
+import sys, gymnasium, swipt_env
 env = gymnasium.make("SWIPT-PS-v0", scenario="tight")
 env.reset(seed=0)
 env.step(env.action_space.sample())
-print(json.dumps([time.perf_counter() - began, sum(m in sys.modules for m in ("torch", "matplotlib"))]))
+heavy = sum(name in sys.modules for name in ("torch", "matplotlib"))
+print([time.perf_counter() - began, heavy])
 """
 _MILLION = """
 import gymnasium

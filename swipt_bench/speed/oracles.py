@@ -25,7 +25,8 @@ print(peak())
 _FIRST_CALL = """
 import time, baselines, swipt_env
 began = time.perf_counter()
-baselines.solve(swipt_env.Problem([[1e-3, 2e-3], [2e-3, 1e-3]], 2e-4), "{scheme}", gap=1e-9, max_boxes=4)
+problem = swipt_env.Problem([[1e-3, 2e-3], [2e-3, 1e-3]], 2e-4)
+baselines.solve(problem, "{scheme}", gap=1e-9, max_boxes=4)
 print(time.perf_counter() - began)
 """
 

@@ -11,8 +11,8 @@ try:
     import cvxpy as cp
 except ImportError:
     raise ImportError(
-        'The oracles\' peer is CVXPY. Install it with pip install ".[dev]" in the swipt-env folder, '
-        "or pass --only environments."
+        'The oracles\' peer is CVXPY. Install it with pip install ".[dev]" in the swipt-env '
+        "folder, or pass --only environments."
     ) from None
 
 
@@ -22,8 +22,11 @@ class PeerResult(NamedTuple):
     optimal: bool
 
 
-def solve_with_cvxpy(problem: Problem, scheme: str) -> PeerResult:
-    """Build and solve with Clarabel. Powers are in units of P/N and demands are 1."""
+def solve_with_cvxpy(problem: Problem, scheme: str, tolerance: float = 1e-8) -> PeerResult:
+    """Build and solve with Clarabel. Powers are in units of P/N and demands are 1.
+
+    The default tolerance is Clarabel's own.
+    """
     users, carriers = problem.gains.shape
     unit = problem.total_power / carriers
     gains = problem.gains / (problem.switch_loss if scheme == "ts" else 1.0)
@@ -52,7 +55,9 @@ def solve_with_cvxpy(problem: Problem, scheme: str) -> PeerResult:
     heaviest = problem.weights.max() or 1.0
     model = cp.Problem(cp.Maximize(problem.weights / heaviest @ cp.sum(nats, axis=1)), constraints)
     try:
-        model.solve(solver=cp.CLARABEL)
+        model.solve(
+            solver=cp.CLARABEL, tol_feas=tolerance, tol_gap_rel=tolerance, tol_gap_abs=tolerance
+        )
     except cp.SolverError:
         return PeerResult(math.nan, math.nan, False)
     value = float(model.value) * heaviest / (carriers * math.log(2))

@@ -77,13 +77,15 @@ def _power_response(
 
 def delay_profile(scenario: "Scenario") -> tuple[FloatArray, FloatArray]:
     """The taps' delays in seconds, and their powers, which sum to 1."""
+    delays: np.ndarray
+    powers: np.ndarray
     if scenario.profile == "exponential":
         index = np.arange(scenario.taps)
         delays, powers = index / scenario.bandwidth, np.exp(-scenario.tap_decay * index)
     else:
         profile = STANDARD_PROFILES[scenario.profile]
         delays = np.array(profile.delays) * (scenario.delay_spread if profile.scalable else 1e-9)
-        powers = 10 ** (np.array(profile.powers_db) / 10)
+        powers = np.power(10.0, np.array(profile.powers_db) / 10)
     return delays, powers / powers.sum()
 
 

@@ -26,14 +26,16 @@ class Table(NamedTuple):
 
 
 def _number(cell: str, decimal: str = ".") -> complex | None:
-    text = re.sub(r"\s*([+-])\s*", r"\1", cell.lower().strip("()'")).replace("+-", "-")
+    # NumPy brackets its complex numbers. Around a real one, brackets may be an accountant's minus.
+    text = re.sub(r"^\((.*[ij])\s*\)$", r"\1", cell.lower().lstrip("'")).strip()
+    text = re.sub(r"\s*([+-])\s*", r"\1", text).replace("+-", "-")
     text = re.sub(r"\*?i$", "j", text.replace(decimal, "."))
     return complex(text) if _NUMBER.fullmatch(text) and text != "j" else None
 
 
 def _is_figure(cell: str) -> bool:
     """Whether the cell is data, if perhaps mistyped, rather than a name."""
-    return _number(cell, ",") is not None or bool(re.match(r"[+-]?\d*[.,]\d", cell))
+    return _number(cell, ",") is not None or bool(re.match(r"[(+-]?\d*[.,]\d", cell))
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -104,8 +106,9 @@ def _split_heading(rows: list[Row], header: bool | None) -> tuple[list[Row], lis
             first += 1
         elif _counts_up(names):
             raise ValueError(
-                f"line {rows[first].line} counts upwards ({', '.join(names[:3])}, ...), so it could "
-                "be a header or data. Say which: header=True or False (--header, --no-header)."
+                f"line {rows[first].line} counts upwards ({', '.join(names[:3])}, ...), so it "
+                "could be a header or data. Say which: header=True or False (--header, "
+                "--no-header)."
             )
     return rows[:first], rows[first:]
 
@@ -141,6 +144,32 @@ def _decimal_mark(data: list[Row]) -> str:
     return ","
 
 
+def _check_shape(heading: list[Row], data: list[Row]) -> None:
+    first = data[0]
+    for row in data:
+        if len(row.cells) != len(first.cells):
+            raise ValueError(
+                f"line {row.line} has {len(row.cells)} cells, but line {first.line} has "
+                f"{len(first.cells)}. Every row must have the same number."
+            )
+    if heading and len(heading[-1].cells) > max(len(first.cells), 2):
+        raise ValueError(f"line {heading[-1].line} names more columns than have values.")
+    if len(data) > 1 and data[-1].cells[0].lower().rstrip(":") in ("total", "sum", "mean"):
+        raise ValueError(f"line {data[-1].line} is a summary row, not a user. Remove it.")
+
+
+def _check_not_cut(data: list[Row]) -> None:
+    """Decimal commas between commas would read as twice as many whole numbers."""
+    cells = [cell for row in data for cell in row.cells]
+    if len(data[0].cells) % 2 or any("." in cell or "," in cell for cell in cells):
+        return
+    if set(cells[::2]) == {"0"} != set(cells) or any(re.match(r"0\d", c) for c in cells[1::2]):
+        raise ValueError(
+            f"line {data[0].line} looks like decimal commas that also separate the cells. Save it "
+            "with semicolons; or, if the numbers are whole, pass decimal='.' (--decimal)."
+        )
+
+
 def _parse_row(row: Row, decimal: str, first_column: int) -> list[complex]:
     thousands = re.compile(rf"(?<=\d){re.escape(',' if decimal == '.' else '.')}(?=\d{{3}}(?!\d))")
     values = []
@@ -161,16 +190,11 @@ def read_table(
     if not rows:
         raise ValueError("it holds no rows of numbers.")
     heading, data = _split_heading(rows, header)
-    for row in data:
-        if len(row.cells) != len(data[0].cells):
-            raise ValueError(
-                f"line {row.line} has {len(row.cells)} cells, but line {data[0].line} has "
-                f"{len(data[0].cells)}. Every row must have the same number."
-            )
-    if len(data) > 1 and data[-1].cells[0].lower().rstrip(":") in ("total", "sum", "mean"):
-        raise ValueError(f"line {data[-1].line} is a summary row, not a user. Remove it.")
+    _check_shape(heading, data)
     labelled = _has_labels(heading, data) if label_column is None else label_column
     data = [Row(row.line, row.cells[labelled:]) for row in data]
+    if decimal != ".":
+        _check_not_cut(data)
     decimal = decimal or _decimal_mark(data)
     values = np.array([_parse_row(row, decimal, 1 + labelled) for row in data])
     is_complex = any(cell.rstrip(")").endswith(tuple("ijIJ")) for row in data for cell in row.cells)

@@ -1,0 +1,17 @@
+# PPO settings for RL Baselines3 Zoo. docs/agents.md gives the command.
+SWIPT-TS-v0: &ts
+  policy: agents.EquivariantPolicy
+  policy_kwargs: dict(scheme="ts", action_mode="prices", users=4)
+  env_kwargs: {scenario: tight, action_mode: prices}
+  n_timesteps: 100000
+  n_envs: 8
+  n_steps: 64
+  batch_size: 256
+  n_epochs: 2
+  # No action affects a later block.
+  gamma: 0.0
+  learning_rate: lin_2e-3
+
+SWIPT-PS-v0:
+  <<: *ts
+  policy_kwargs: dict(scheme="ps", action_mode="prices", users=4)

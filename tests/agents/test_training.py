@@ -1,0 +1,137 @@
+import csv
+import json
+import pickle
+
+import cloudpickle
+import numpy as np
+import pytest
+from stable_baselines3 import PPO
+
+import agents
+from agents import TrainSettings, learner, train
+from agents.runs import SHIPPED
+from swipt_env import ActorPolicy, draw_problems, evaluate, get_scenario
+
+SMALL = get_scenario("tight", users=2, subcarriers=8)
+
+
+def weights(folder):
+    with np.load(folder / "policy.npz") as file:
+        return {name: file[name].tolist() for name in file}
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    train(TrainSettings("ts", "tight", steps=50_000, checkpoints=2), folder)
+    return folder
+
+
+def test_training_beats_the_untrained_network(run):
+    agent, problems = agents.load(run), draw_problems("tight", 100, seed=99)
+    trained, untrained = (
+        np.mean([evaluate(p, a(p)).value for p in problems]) for a in (agent, agent.untrained())
+    )
+    assert trained > 1.1 * untrained
+
+
+def test_a_run_holds_its_settings_logs_and_curve(run):
+    record = json.loads((run / "run.json").read_text())
+    assert (record["format_version"], record["settings"]["seed"]) == (1, 0) and record["versions"][
+        "torch"
+    ]
+    assert len(list(csv.DictReader((run / "curve.csv").read_text().splitlines()))) == 3
+    assert (run / "curve.png").stat().st_size and list((run / "tensorboard").glob("events.*"))
+
+
+def test_a_run_is_also_an_ordinary_sb3_model(run):
+    model, (problem,) = PPO.load(run / "model.zip"), draw_problems("tight", 1)
+    policy = ActorPolicy(lambda x: model.predict(x, deterministic=True)[0], "ts", "prices")
+    assert policy(problem).time == pytest.approx(agents.load(run)(problem).time, abs=1e-6)
+    assert isinstance(agents.load_sb3(run), PPO)
+
+
+def test_loading_a_policy_unpickles_nothing(run, monkeypatch):
+    for module, name in (
+        (pickle, "load"),
+        (pickle, "loads"),
+        (cloudpickle, "loads"),
+        (learner.torch, "load"),
+    ):
+        monkeypatch.setattr(module, name, None)
+    assert (agents.load(run).scheme, agents.pretrained("ps").scheme) == ("ts", "ps")
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "steps"),
+    [
+        ("ppo", 3000),
+        ("ppo-lagrangian", 3000),
+        ("ppo-stock", 4096),
+        ("sac", 6600),
+        ("td3", 6600),
+        ("l2o", 400),
+    ],
+)
+def test_a_run_that_dies_in_a_checkpoint_resumes_to_the_same_weights(
+    tmp_path, monkeypatch, algorithm, steps
+):
+    settings = TrainSettings(
+        "ps", SMALL, algorithm, steps=steps, checkpoints=2 if steps == 4096 else 3
+    )
+    train(settings, tmp_path / "whole")
+    save = learner.Learner.save
+
+    def die_in_the_last(self, folder):
+        if self.model.num_timesteps >= steps:
+            (folder / "model.zip").write_text("half")
+            raise KeyboardInterrupt
+        save(self, folder)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(learner.Learner, "save", die_in_the_last)
+        train(settings, tmp_path / "broken")
+    assert weights(tmp_path / "broken") != weights(tmp_path / "whole")
+    done = []
+    train(settings, tmp_path / "broken", done.append)
+    assert min(done) > steps / 2 and weights(tmp_path / "broken") == weights(tmp_path / "whole")
+
+
+def test_other_settings_never_overwrite_a_run(run, tmp_path):
+    with pytest.raises(FileExistsError, match=r"other settings \(steps, checkpoints, seed\)"):
+        train(TrainSettings("ts", "tight", seed=1), run)
+    (tmp_path / "thesis.tex").write_text("")
+    with pytest.raises(FileExistsError, match="other files"):
+        train(TrainSettings(), tmp_path)
+
+
+def test_an_mlp_refuses_another_size(tmp_path):
+    agent = train(TrainSettings("ps", SMALL, "sac", steps=64, checkpoints=1), tmp_path)
+    with pytest.raises(ValueError, match="trained for 2 users on 8 subcarriers"):
+        agent(draw_problems("paper", 1)[0])
+
+
+@pytest.mark.parametrize("content", [b"", b"junk", b"PK\x03\x04junk"])
+def test_damaged_weights_are_named(tmp_path, content):
+    (tmp_path / "policy.npz").write_bytes(content)
+    with pytest.raises(ValueError, match=r"policy\.npz is damaged"):
+        agents.load(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"algorithm": "dqn"},
+        {"scheme": "ts", "algorithm": "l2o"},
+        {"action_mode": "dict"},
+        {"steps": 0},
+        {"scenarios": ["paper", "large"]},
+    ],
+)
+def test_bad_settings_name_the_field(changes):
+    with pytest.raises(ValueError, match=next(iter(changes))):
+        TrainSettings(**changes)
+
+
+def test_the_shipped_weights_are_small():
+    assert 0 < sum(path.stat().st_size for path in SHIPPED.glob("*.npz")) < 2e6
