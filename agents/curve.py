@@ -13,6 +13,7 @@ from swipt_env._files import atomic, write_text
 from swipt_env.rendering import colour
 from swipt_env.stream import validation_pairs
 
+from .runs import FORMAT_VERSION
 from .settings import TrainSettings
 
 BLOCKS = 96
@@ -48,7 +49,7 @@ class Validation:
 
 
 def write_curve(folder: Path, curve: list[Point], title: str) -> None:
-    lines = [Point._fields, *curve]
+    lines = [("format_version", *Point._fields), *((FORMAT_VERSION, *point) for point in curve)]
     write_text(folder / "curve.csv", "".join(",".join(map(str, line)) + "\n" for line in lines))
     steps, share, missed, _, _ = np.array(curve).T
     figure = Figure(figsize=(6.4, 3.8), layout="constrained")

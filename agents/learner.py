@@ -1,6 +1,5 @@
 """A Stable-Baselines3 model with its environment, trained a stretch at a time."""
 
-import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -146,11 +145,10 @@ class Learner:
         self.model.save(folder / "model.zip")
         if isinstance(self.model, OffPolicyAlgorithm):
             self.model.save_replay_buffer(folder / "replay_buffer.pkl")
-        (folder / "multiplier.json").write_text(json.dumps(self.multiplier))
 
-    def restore(self, folder: Path) -> None:
+    def restore(self, folder: Path, multiplier: float) -> None:
         self.model = self._family.load(folder / "model.zip", self._env, device="cpu")
         if isinstance(self.model, OffPolicyAlgorithm):
             self.model.load_replay_buffer(folder / "replay_buffer.pkl")
         if self._lagrangian is not None:
-            self._lagrangian.multiplier = json.loads((folder / "multiplier.json").read_text())
+            self._lagrangian.multiplier = multiplier

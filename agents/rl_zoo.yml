@@ -1,8 +1,8 @@
-# PPO settings for RL Baselines3 Zoo. docs/agents.md gives the command.
+# PPO settings for RL Baselines3 Zoo. docs/agents.md gives the command, which must set the
+# action mode with --env-kwargs: the Zoo does not pass a file's env_kwargs on to its evaluation.
 SWIPT-TS-v0: &ts
   policy: agents.EquivariantPolicy
   policy_kwargs: dict(scheme="ts", action_mode="prices", users=4)
-  env_kwargs: {scenario: tight, action_mode: prices}
   n_timesteps: 100000
   n_envs: 8
   n_steps: 64

@@ -55,6 +55,9 @@ def load_sb3(path: str | os.PathLike[str]) -> BaseAlgorithm:
     marks = {"clip_range": "PPO", "target_entropy": "SAC", "policy_delay": "TD3", "vf_coef": "A2C"}
     for key, family in marks.items():
         if key in data:
-            model: BaseAlgorithm = getattr(stable_baselines3, family).load(file, device="cpu")
+            try:
+                model: BaseAlgorithm = getattr(stable_baselines3, family).load(file, device="cpu")
+            except ModuleNotFoundError as error:
+                raise ImportError(f"{file} was saved with {error.name}: install it.") from None
             return model
     raise ValueError(f"{file} must be a PPO, A2C, SAC, TD3 or DDPG model.")

@@ -93,7 +93,7 @@ def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object])
     if saved := _checkpoints(folder):
         stored = read_json(saved[-1] / "curve.json", _CHECKPOINT_FORMAT, FORMAT_VERSION)
         curve = [Point(*point) for point in stored["curve"]]
-        learner.restore(saved[-1])
+        learner.restore(saved[-1], curve[-1].penalty)
         _publish(folder, learner, curve)
     else:
         curve = [Point(0, *validation.score(learner.agent), learner.multiplier, 0.0)]

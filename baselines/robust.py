@@ -1,6 +1,6 @@
 """The oracle on an estimated channel, with a safety margin on the demands."""
 
-import numpy as np
+from functools import cache
 
 from swipt_env import Allocation, Problem, Scenario, energy_margin, evaluate
 from swipt_env import _checks as check
@@ -8,7 +8,7 @@ from swipt_env.stream import validation_pairs
 
 from .oracles import solve
 
-_MARGINS = np.r_[0:0.2:0.01, 0.2:0.51:0.05]
+_COARSE_PERCENT = (0, 8, 16, 24, 32)
 _BLOCKS = 300
 
 
@@ -25,19 +25,21 @@ def solve_with_margin(problem: Problem, scheme: str, margin: float) -> Allocatio
 
 
 def tune_margin(scenario: Scenario, scheme: str) -> float:
-    """The margin with the best mean share of the oracle on validation blocks."""
+    """The margin, to a whole percent, with the best share of the oracle on validation blocks."""
     cases = [
         (known, true, solve(true, scheme).value)
         for known, true in validation_pairs(scenario, _BLOCKS)
     ]
-    best, best_total = 0.0, -1.0
-    for margin in _MARGINS.round(2).tolist():
+
+    @cache
+    def total_share(percent: int) -> float:
         total = 0.0
         for known, true, optimum in cases:
-            outcome = evaluate(true, solve_with_margin(known, scheme, margin))
+            outcome = evaluate(true, solve_with_margin(known, scheme, percent / 100))
             total += outcome.value / optimum if outcome.feasible and optimum > 0 else 0.0
-        if total > best_total:
-            best, best_total = margin, total
-        elif total < 0.85 * best_total:  # Well past the peak.
-            break
-    return best
+        return total
+
+    best = max(_COARSE_PERCENT, key=total_share)
+    for step in (4, 2, 1):
+        best = max((best, max(best - step, 0), best + step), key=total_share)
+    return best / 100

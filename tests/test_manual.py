@@ -44,3 +44,18 @@ def test_a_pages_snippets_run(page, tmp_path, monkeypatch):
 def test_a_pages_links_lead_somewhere(page):
     for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists(), target
+
+
+def test_the_documented_commands_are_those_of_the_shipped_weights(swipt, monkeypatch):
+    import agents
+    from agents.runs import SHIPPED
+    from agents.settings import record_of
+
+    given = []
+    monkeypatch.setattr(agents, "train", lambda settings, *_: given.append(record_of(settings)))
+    page = (ROOT / "docs/agents.md").read_text(encoding="utf-8").replace("\\\n", "")
+    commands = re.findall(r"^swipt (train .*) --out runs/shipped-(\S+)", page, re.MULTILINE)
+    assert {name for _, name in commands} == {path.stem for path in SHIPPED.glob("*.npz")}
+    for command, name in commands:
+        assert swipt(*command.split())[0] == 0
+        assert given[-1] == agents.load(SHIPPED / f"{name}.npz").settings

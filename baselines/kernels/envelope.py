@@ -17,7 +17,7 @@ from swipt_env.completion import repair
 
 from . import interior
 from .duals import carrier_bound, prices_from, profit, rate_unit
-from .slots import ATTEMPTS, TOLERANCE
+from .interior import ATTEMPTS, TOLERANCE
 
 # A tangent is the start of a logarithm so flat that it bends by only this much.
 _BEND = 1e-10
@@ -124,9 +124,8 @@ def optimise_shared(
         return power, rates, best_prices, 0.0
     program, carrier = _program(problem, allowed, unit)
     state, no_pull = interior.new_state(program), np.zeros(0)
-    for caution in ATTEMPTS:
-        interior.start(program, state, 1.0 + 10 * caution)
-        last = 60 + int(300 * caution)
+    for caution, boldness, last in ATTEMPTS:
+        interior.start(program, state, boldness)
         for count in range(last + 1):
             gap, _ = interior.step(program, state, caution, no_pull)
             stuck = not gap > 1e-16 or count == last

@@ -22,6 +22,11 @@ from swipt_env.blocks import dot, total_of
 
 from .cholesky import factorise, substitute
 
+TOLERANCE = 2e-8
+# The caution, boldness and step limit of each fresh start. The first nearly always suffices.
+# Demands very near their limit have huge prices, which a timid start climbs to only slowly.
+ATTEMPTS = ((0.0, 1.0, 50), (0.1, 1e3, 100), (0.3, 1e6, 200), (0.6, 1e8, 400))
+
 
 class Program(NamedTuple):
     weight: FloatArray  # (slots, M)
@@ -154,7 +159,7 @@ def _net_worth(rows: FloatArray, prices: FloatArray, out: FloatArray) -> None:
 
 @kernel(allocates=False, inner=True)
 def start(program: Program, state: State, boldness: float) -> None:
-    """An interior point that need not meet the demands. The optimum should be near 1."""
+    """An interior point that need not meet the demands, with multipliers of size `boldness`."""
     primal, dual, cap = state.primal, state.dual, program.cap
     slots, width = program.snr.shape
     time = 1.0 if slots == 1 else 0.9 / slots

@@ -12,10 +12,8 @@ from swipt_env.physics import sum_log1p
 
 from . import interior
 from .duals import prices_from, rate_unit, ts_bound
+from .interior import ATTEMPTS, TOLERANCE
 
-TOLERANCE = 2e-8
-# Each later attempt starts afresh with shorter steps. The first nearly always suffices.
-ATTEMPTS = (0.0, 0.2, 0.6)
 # A larger peak is solved as no peak limit; the slots then get the little time that they need.
 _HUGE_PEAK = 1e12
 
@@ -76,9 +74,8 @@ def optimise_slots(
             program.weight[k, n] = problem.weights[k] / unit
             program.snr[k, n] = problem.snr[k, n] if problem.weights[k] > 0 else 0.0
     state, no_pull = interior.new_state(program), np.zeros(0)
-    for caution in ATTEMPTS:
-        interior.start(program, state, 1.0 + 10 * caution)
-        last = 60 + int(300 * caution)
+    for caution, boldness, last in ATTEMPTS:
+        interior.start(program, state, boldness)
         for count in range(last + 1):
             gap, _ = interior.step(program, state, caution, no_pull)
             stuck = not gap > 1e-16 or count == last

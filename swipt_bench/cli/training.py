@@ -63,7 +63,7 @@ def train(
     ) as update:
         agents.train(chosen, folder, lambda done: update(done, chosen.steps or 1))
     print(f"The run is in {folder}; curve.png shows its progress.")
-    print(f"Score it with: swipt benchmark {folder} --preset quick")
+    print(f"Score it with: swipt benchmark {folder} --scheme {chosen.scheme} --preset quick")
 
 
 def demos(

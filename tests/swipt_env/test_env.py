@@ -236,6 +236,17 @@ def test_a_frame_shows_the_allocation(scheme):
     assert (after != before).any()
 
 
+def test_the_human_mode_draws_on_every_step_and_still_pickles():
+    from matplotlib import pyplot
+
+    env = started("ps", render_mode="human")
+    env.step(env.action_space.sample())
+    assert "bit/s/Hz" in pyplot.gcf().axes[1].get_title()
+    assert pickle.loads(pickle.dumps(env)).problem == env.problem
+    env.close()
+    assert not pyplot.get_fignums()
+
+
 def test_a_policy_is_handed_nothing_of_the_true_channel():
     def handed(future):
         recording = np.stack([np.full((2, 4), 1e-3), np.full((2, 4), future)])
