@@ -1,7 +1,6 @@
 """The UB search: the time-shared optimum, then branching on the subcarriers that it shares."""
 
 import heapq
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,17 +8,12 @@ from swipt_env._types import BoolArray, FloatArray
 from swipt_env.blocks import Scaled
 from swipt_env.completion import best_owners
 
+from .kernels.batches import Batch, all_shared, scaled_row
 from .kernels.envelope import optimise_shared
+from .pipeline import Answers
 
 # Up to this many subcarriers the search runs to the optimum; beyond, sharing gains little.
 EXACT_UP_TO = 16
-
-
-class Assigned(NamedTuple):
-    power: FloatArray
-    prices: FloatArray
-    bound: float  # with time-sharing
-    settled: bool
 
 
 def _branches(
@@ -38,19 +32,17 @@ def _branches(
     return [first, second]
 
 
-def assign(problem: Scaled, anchor: FloatArray) -> Assigned:
-    users, carriers = problem.snr.shape
-    whole, allowed = np.zeros(users), np.ones((users, carriers), bool)
-    best, shared, prices, root = optimise_shared(problem, allowed, anchor)
-    settled = root - shared.sum() <= 1e-6 * root
+def _branch_and_bound(
+    problem: Scaled, anchor: FloatArray, tolerance: float, nodes: int
+) -> tuple[FloatArray, bool]:
+    """The best powers for whole subcarriers, and whether the search was all but finished."""
+    whole, allowed = np.zeros(len(problem.need)), np.ones(problem.snr.shape, bool)
+    best, shared, _, root = optimise_shared(problem, allowed, anchor)
     value = best_owners(problem, best, whole)[1]
-    tolerance, nodes = (1e-7, 2000) if carriers <= EXACT_UP_TO else (1e-4, 60)
-    heap = [(-root, 0, allowed, best, shared)]
-    count = 0
+    heap, count = [(-root, 0, allowed, best, shared)], 0
     while heap and -heap[0][0] > value * (1 + tolerance):
         if count >= nodes:
-            settled = settled and -heap[0][0] <= value * (1 + 10 * tolerance)
-            break
+            return best, -heap[0][0] <= value * (1 + 10 * tolerance)
         for child in _branches(problem, *heapq.heappop(heap)[2:]):
             count += 1
             power, shared, _, bound = optimise_shared(problem, child, anchor)
@@ -58,4 +50,21 @@ def assign(problem: Scaled, anchor: FloatArray) -> Assigned:
             if earned > value:
                 best, value = power, earned
             heapq.heappush(heap, (-bound, count, child, power, shared))
-    return Assigned(best, prices, root, bool(settled))
+    return best, True
+
+
+def assign(batch: Batch) -> Answers:
+    # Without a peak limit a user could share a subcarrier for no time at endless power.
+    if batch.link.peak > 1e9:
+        batch = batch._replace(link=batch.link._replace(peak=1e9))
+    users, carriers = batch.gains.shape[1:]
+    tolerance, nodes = (1e-7, 2000) if carriers <= EXACT_UP_TO else (1e-4, 60)
+    power, owner, prices, (bound, shared, whole) = all_shared(batch)
+    settled = shared >= bound * (1 - 1e-6)
+    for b in (bound > whole * (1 + tolerance)).nonzero()[0].tolist():
+        problem = scaled_row(batch, b)
+        best, finished = _branch_and_bound(problem, batch.anchor[b], tolerance, nodes)
+        power[b] = best * batch.link.total_power
+        owner[b] = best_owners(problem, best, np.zeros(users))[0]
+        settled[b] &= finished
+    return Answers((power, owner), prices, bound, settled)

@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -11,70 +11,45 @@ import numpy as np
 
 from swipt_env import Problem, PSAllocation, TSAllocation, UBAllocation
 from swipt_env import _checks as check
-from swipt_env.blocks import Scaled, radio_of_problem
-from swipt_env.completion import best_owners, tightest_split
-from swipt_env.schemes import Scheme, get_scheme
+from swipt_env.blocks import radio_of_problem
+from swipt_env.schemes import get_scheme
 
-from . import splitting
 from .assignment import assign
-from .kernels.duals import rate_unit
-from .kernels.slots import optimise_slots
-from .pipeline import Answer, Limit, Method, solve_by
+from .kernels.batches import Batch, all_slots
+from .pipeline import Answers, Method, one_by_one, solve_by
 from .solution import Solution
+from .splitting import split_power
 
 # Stored oracle values are keyed by this: raise it with any change that can move one.
 SOLVER_VERSION = 1
 DEFAULT_MAX_BOXES = 20_000
-_CHUNK_CELLS = 2**13
+_CHUNK_CELLS = 2**14
 
 
-def _time_switching(problem: Scaled, limit: Limit) -> Answer:
-    time, energy, prices, bound = optimise_slots(problem, limit.power)
-    return Answer((time, energy * limit.total_power), prices, bound, True, 1e-6)
+def _time_switching(batch: Batch) -> Answers:
+    time, energy, prices, bounds = all_slots(batch)
+    return Answers((time, energy), prices, bounds, bounds < np.inf)
 
 
-def _ideal(problem: Scaled, limit: Limit) -> Answer:
-    # Without a peak limit a user could share a subcarrier for no time at endless power.
-    problem = problem._replace(peak=min(problem.peak, 1e9))
-    power, prices, bound, settled = assign(problem, limit.power)
-    owner, _ = best_owners(problem, power, np.zeros(len(problem.need)))
-    return Answer((power * limit.total_power, owner), prices, bound, settled, np.inf)
-
-
-def _power_splitting(problem: Scaled, limit: Limit, gap: float | None, max_boxes: int) -> Answer:
-    problem = problem._replace(peak=min(problem.peak, 1.0))
-    power, prices, bound, settled = limit.power, np.zeros(len(problem.need) + 1), 0.0, True
-    if rate_unit(problem) > 0:
-        best, bound = (
-            splitting.search(problem, limit.power),
-            splitting.root_bound(problem, limit.power),
-        )
-        if gap is not None and len(problem.need) <= splitting.MAX_PROOF_USERS:
-            best, bound = splitting.prove(problem, limit.power, best, bound, gap, max_boxes)
-        power, prices, settled = best.power, best.prices, best.settled or gap is not None
-    split = tightest_split(problem, power)
-    owner, _ = best_owners(problem, power, split)
-    # The climb prices the received power, of which a user needs 1/ρ times its demand.
-    prices = prices / np.append(np.where(split > 0, split, 1.0), 1.0)
-    return Answer((power * limit.total_power, owner, split), prices, bound, settled, gap or np.inf)
-
-
-def _method(scheme: Scheme, gap: float | None, max_boxes: int) -> Method:
+def _solver(
+    scheme: str, gap: float | None, max_boxes: int
+) -> Callable[[list[Problem]], list[Solution[Any]]]:
+    name, max_boxes = get_scheme(scheme).name, check.whole("max_boxes", max_boxes)
     gap = None if gap is None else check.number("gap", gap, check.POSITIVE)
-    methods: dict[str, Method] = {
-        "ts": _time_switching,
-        "ps": partial(_power_splitting, gap=gap, max_boxes=check.whole("max_boxes", max_boxes)),
-        "ub": _ideal,
+    # Each method, with the gap within which it counts as converged.
+    methods: dict[str, tuple[Method, float]] = {
+        "ts": (_time_switching, 1e-6),
+        "ps": (one_by_one(partial(split_power, gap=gap, max_boxes=max_boxes)), gap or np.inf),
+        "ub": (assign, np.inf),
     }
-    return methods[scheme.name]
+    return partial(solve_by, name, *methods[name])
 
 
 def solve(
     problem: Problem, scheme: str, *, gap: float | None = None, max_boxes: int = DEFAULT_MAX_BOXES
 ) -> Solution[Any]:
     """`solve_ts`, `solve_ps` or `solve_ub`, by name. Only PS uses `gap` and `max_boxes`."""
-    receiver = get_scheme(scheme)
-    return solve_by(receiver.name, _method(receiver, gap, max_boxes), [problem])[0]
+    return _solver(scheme, gap, max_boxes)([problem])[0]
 
 
 def solve_ts(problem: Problem) -> Solution[TSAllocation]:
@@ -113,8 +88,7 @@ def solve_batch(
     threads: int | None = None,
 ) -> list[Solution[Any]]:
     """Solve many problems, in order, on `threads` cores (default: all), as `solve` would."""
-    receiver = get_scheme(scheme)
-    method = _method(receiver, gap, max_boxes)
+    solver = _solver(scheme, gap, max_boxes)
     threads = (os.cpu_count() or 1) if threads is None else check.whole("threads", threads)
     chunks = []
     for _, group in itertools.groupby(problems, lambda p: (p.gains.shape, radio_of_problem(p))):
@@ -122,6 +96,4 @@ def solve_batch(
         size = max(1, min(_CHUNK_CELLS // alike[0].gains.size, len(alike) // (4 * threads)))
         chunks += [alike[first : first + size] for first in range(0, len(alike), size)]
     with ThreadPoolExecutor(threads) as pool:
-        return [
-            s for part in pool.map(partial(solve_by, receiver.name, method), chunks) for s in part
-        ]
+        return [solution for part in pool.map(solver, chunks) for solution in part]

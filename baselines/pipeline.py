@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swipt_env import Problem
-from swipt_env._types import Arrays, FloatArray
-from swipt_env.blocks import Blocks, Scaled, scale
+from swipt_env._types import Arrays, BoolArray, FloatArray
+from swipt_env.blocks import Blocks, Scaled
 from swipt_env.margin import margins_of, require_feasible
 from swipt_env.physics import summarise
 from swipt_env.schemes import get_scheme
 
+from .kernels.batches import Batch, scaled_row
 from .solution import Solution
 
 # Demands at the very limit leave no interior, so they are eased by this share of themselves.
@@ -19,7 +20,7 @@ _ROOM = 3e-10
 
 
 class Limit(NamedTuple):
-    """LP (4)'s answer."""
+    """LP (4)'s answer for one problem."""
 
     power: FloatArray  # in shares of total_power
     factor: float
@@ -31,41 +32,60 @@ class Answer(NamedTuple):
     prices: FloatArray  # λ and μ, in scaled units
     bound: float
     settled: bool
-    gap: float  # the gap that counts as converged
 
 
-Method = Callable[[Scaled, Limit], Answer]
+class Answers(NamedTuple):
+    """`Answer`'s fields, each with a batch axis."""
+
+    arrays: Arrays
+    prices: FloatArray
+    bound: FloatArray
+    settled: BoolArray
 
 
-def solve_by(name: str, method: Method, problems: list[Problem]) -> list[Solution[Any]]:
-    """Solve problems of one size and radio."""
+Method = Callable[[Batch], Answers]
+
+
+def one_by_one(method: Callable[[Scaled, Limit], Answer]) -> Method:
+    def on_batch(batch: Batch) -> Answers:
+        answers = [
+            method(scaled_row(batch, b), Limit(batch.anchor[b], factor, batch.link.total_power))
+            for b, factor in enumerate(batch.factor.tolist())
+        ]
+        arrays, *rest = zip(*answers, strict=True)
+        return Answers(tuple(map(np.array, zip(*arrays, strict=True))), *map(np.array, rest))
+
+    return on_batch
+
+
+def solve_by(name: str, method: Method, gap: float, problems: list[Problem]) -> list[Solution[Any]]:
+    """Solve problems of one size and radio. A solution counts as converged within `gap`."""
     scheme, blocks = get_scheme(name), Blocks.of(*problems)
-    link, loss = scheme.link(blocks.radio), scheme.loss(blocks.radio)
-    factors, anchors, _ = margins_of(blocks)
-    answers = []
-    for b, factor in enumerate(factors.tolist()):
-        require_feasible(factor / loss)
-        demands = blocks.demands[b] * min(1.0, factor / loss * (1 - _ROOM))
-        scaled = scale(blocks.gains[b], demands, blocks.weights[b], link)
-        answers.append(method(scaled, Limit(anchors[b], factor / loss, link.total_power)))
-    arrays = tuple(np.array(field) for field in zip(*(a.arrays for a in answers), strict=True))
-    values = summarise(*scheme.physics(blocks, arrays), blocks.demands, blocks.weights)[0]
-    per_watt = 1 / np.where(blocks.demands > 0, blocks.demands, np.inf)
+    link, margins = scheme.link(blocks.radio), margins_of(blocks)
+    factors = margins.factor / scheme.loss(blocks.radio)
+    tightest, demands = min(factors.tolist()), blocks.demands
+    require_feasible(tightest)
+    if tightest * (1 - _ROOM) < 1:
+        demands = demands * np.minimum(1.0, factors[:, None] * (1 - _ROOM))
+    answers = method(Batch(blocks.gains, demands, blocks.weights, link, margins.power, factors))
+    values = summarise(*scheme.physics(blocks, answers.arrays), blocks.demands, blocks.weights)[0]
+    # A user without a demand has a price of zero.
+    energy_prices = answers.prices[:, :-1] / np.maximum(blocks.demands, 1e-100)
+    figures = values, answers.bound, answers.prices[:, -1], answers.settled
     solutions = []
-    for b, (answer, value) in enumerate(zip(answers, values.tolist(), strict=True)):
+    for b, row in enumerate(zip(*(column.tolist() for column in figures), strict=True)):
+        value, bound, power_price, settled = row
         # A bound below an achieved value by more than rounding would be a fault, not a proof.
-        if not answer.bound >= value * (1 - 1e-8) - 1e-9 * answer.prices.sum():
-            raise RuntimeError(f"The {scheme.name} bound {answer.bound} is below {value}.")
-        bound = max(answer.bound, value)
-        converged = answer.settled and not bound > value * (1 + answer.gap)
+        if not bound >= value and not bound >= value * (1 - 1e-8) - 1e-9 * answers.prices[b].sum():
+            raise RuntimeError(f"The {scheme.name} bound {bound} is below the value {value}.")
         solutions.append(
             Solution(
-                scheme.unbatch(arrays, b),
+                scheme.allocation._unchecked([field[b].copy() for field in answers.arrays]),
                 value,
-                bound,
-                answer.prices[:-1] * per_watt[b],
-                float(answer.prices[-1]) / link.total_power,
-                converged,
+                max(bound, value),
+                energy_prices[b],
+                power_price / link.total_power,
+                settled and not bound > value * (1 + gap),
             )
         )
     return solutions

@@ -1,8 +1,6 @@
 """The PS search: climbs from many starts, then branch and bound for a proof."""
 
 import heapq
-import itertools
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +11,13 @@ from swipt_env.completion import best_owners, tightest_split
 
 from .kernels.boxes import bound_box, contested_carrier
 from .kernels.climb import climb
+from .kernels.duals import rate_unit
 from .kernels.envelope import optimise_shared
+from .kernels.starts import FINE, ROUGH, search
+from .pipeline import Answer, Limit
 
 # A box has 2^K corners, so beyond this many users only the root's bound is given.
 MAX_PROOF_USERS = 8
-_ROUGH, _FINE = 3e-4, 1e-8
-_MAX_CLIMBS = 150
 
 
 class Peak(NamedTuple):
@@ -26,51 +25,6 @@ class Peak(NamedTuple):
     power: FloatArray
     prices: FloatArray
     settled: bool
-    guide: FloatArray
-
-
-def _climb(problem: Scaled, anchor: FloatArray, guide: FloatArray, tolerance: float) -> Peak:
-    return Peak(*climb(problem, anchor, guide, tolerance), guide)
-
-
-def _first_guides(problem: Scaled) -> Iterator[FloatArray]:
-    """Local optima differ in which users are served, so the starts do too."""
-    users = len(problem.need)
-    yield np.ones(users)
-    for size in range(1, users if users <= 4 else 2):
-        for served in itertools.islice(itertools.combinations(range(users), size), 32):
-            guide = np.zeros(users)
-            guide[list(served)] = 1
-            yield guide
-
-
-def _neighbours(problem: Scaled, peak: Peak) -> Iterator[FloatArray]:
-    """Guides that give one user more of the subcarriers, fewer, or none."""
-    split = tightest_split(problem, peak.power)
-    served = np.bincount(best_owners(problem, peak.power, split)[0], minlength=len(split)) > 0
-    shares = np.where(served, np.maximum(1 - split, 1e-9), 0.0)
-    for user in np.argsort(peak.prices[:-1], kind="stable"):
-        if served[user]:
-            changes = [0.0, 0.6 * shares[user], 1.6 * shares[user]] if served.sum() > 1 else []
-        else:
-            changes = [0.7 * shares.max(), 1.4 * shares.max()]
-        for share in changes:
-            guide = shares.copy()
-            guide[user] = share
-            yield guide
-
-
-def search(problem: Scaled, anchor: FloatArray) -> Peak:
-    """The best local optimum found. Deterministic."""
-    peaks = [_climb(problem, anchor, guide, _ROUGH) for guide in _first_guides(problem)]
-    best, explored = max(peaks, key=lambda peak: peak.value), -1.0
-    while best.value > explored * (1 + _ROUGH) and len(peaks) < _MAX_CLIMBS:
-        explored = best.value
-        for guide in itertools.islice(_neighbours(problem, best), _MAX_CLIMBS - len(peaks)):
-            peaks.append(_climb(problem, anchor, guide, _ROUGH))
-        best = max(peaks, key=lambda peak: peak.value)
-    fine = _climb(problem, anchor, best.guide, _FINE)
-    return fine._replace(settled=fine.settled or best.settled) if fine.value > best.value else best
 
 
 def largest_shares(problem: Scaled) -> FloatArray:
@@ -144,8 +98,8 @@ def prove(
         node = heapq.heappop(heap)
         if boxes % 32 == 30:
             shares = np.exp(node.box[:, :2].mean(axis=1)) - node.box[:, 2]
-            if _climb(problem, anchor, shares, _ROUGH).value > best.value * (1 - _ROUGH / 10):
-                best = max(best, _climb(problem, anchor, shares, _FINE), key=lambda p: p.value)
+            if climb(problem, anchor, shares, ROUGH)[0] > best.value * (1 - ROUGH / 10):
+                best = max(best, Peak(*climb(problem, anchor, shares, FINE)), key=lambda p: p.value)
         for box, allowed in _children(problem, node, goal):
             boxes += 1
             prices = node.prices.copy()
@@ -156,3 +110,18 @@ def prove(
             else:
                 heapq.heappush(heap, _Node(-bound, boxes, box, allowed, prices, user, slack))
     return best, max(closed, -heap[0].priority if heap else 0.0)
+
+
+def split_power(problem: Scaled, limit: Limit, gap: float | None, max_boxes: int) -> Answer:
+    problem = problem._replace(peak=min(problem.peak, 1.0))
+    best, bound = Peak(0.0, limit.power, np.zeros(len(problem.need) + 1), True), 0.0
+    if rate_unit(problem) > 0:
+        best, bound = Peak(*search(problem, limit.power)), root_bound(problem, limit.power)
+        if gap is not None and len(problem.need) <= MAX_PROOF_USERS:
+            best, bound = prove(problem, limit.power, best, bound, gap, max_boxes)
+    split = tightest_split(problem, best.power)
+    owner, _ = best_owners(problem, best.power, split)
+    # The climb prices the received power, of which a user needs 1/ρ times its demand.
+    prices = best.prices / np.append(np.where(split > 0, split, 1.0), 1.0)
+    arrays = best.power * limit.total_power, owner, split
+    return Answer(arrays, prices, bound, best.settled or gap is not None)

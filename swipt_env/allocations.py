@@ -1,5 +1,6 @@
 """What a policy decides, for each scheme. Immutable and checked for form, but not for limits."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +22,13 @@ class _Frozen:
         for name, value in arrays.items():
             value.flags.writeable = False
             object.__setattr__(self, name, value)
+
+    @classmethod
+    def _unchecked(cls, arrays: Iterable[np.ndarray]) -> Any:
+        """From a solver's own arrays, without the checks, which cost a tenth of a solve."""
+        allocation = object.__new__(cls)
+        allocation._store(**dict(zip(cls.__annotations__, arrays, strict=True)))
+        return allocation
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), tuple(vars(self).values())

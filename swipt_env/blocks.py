@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -31,10 +32,13 @@ def link_of(radio: Radio, loss: float) -> Link:
     )
 
 
+_RADIO_FIELDS = attrgetter(*Radio._fields)
+
+
 def radio_of_problem(problem: Problem) -> Radio:
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a Problem, got {type(problem).__name__}.")
-    return Radio._make([getattr(problem, name) for name in Radio._fields])
+    return Radio._make(_RADIO_FIELDS(problem))
 
 
 class Margins(NamedTuple):

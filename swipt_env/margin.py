@@ -49,7 +49,7 @@ def _fill(lp: simplex.Tableau, gains: FloatArray, reach: FloatArray, cap: float)
         lp.limits[k] = 0.0
     for n in range(carriers):
         lp.rows[users, n] = cap
-        lp.gain[n] = 0.0
+        lp.gain[n] = 1e-300  # Starts every power at its cap, which saves a long first step.
         lp.upper[n] = 1.0
     lp.rows[users, carriers] = 0.0
     lp.limits[users] = 1.0

@@ -13,6 +13,8 @@ from ._types import FloatArray, IntArray
 
 _PIVOT = 1e-10
 _FEASIBLE = 1e-13
+_FEW_FLIPS = 10
+_NEVER = int(np.float64(np.inf).view(np.int64))
 
 
 class Tableau(NamedTuple):
@@ -31,12 +33,13 @@ class Tableau(NamedTuple):
     side: FloatArray  # +1 at the lower bound, -1 at the upper, 0 in the basis
     basis: IntArray
     ratio: FloatArray
-    candidates: IntArray
+    keys: IntArray  # the same memory as `ratio`
 
 
 @kernel(inner=True)
 def new_tableau(rows: int, columns: int) -> Tableau:
     width = columns + rows
+    ratio = np.zeros(width)
     return Tableau(
         np.zeros((rows, width)),
         np.zeros(rows),
@@ -46,8 +49,8 @@ def new_tableau(rows: int, columns: int) -> Tableau:
         np.zeros(rows),
         np.zeros(width),
         np.zeros(rows, np.int64),
-        np.zeros(width),
-        np.zeros(width, np.int64),
+        ratio,
+        ratio.view(np.int64),
     )
 
 
@@ -73,50 +76,82 @@ def _start(lp: Tableau) -> None:
 
 
 @kernel(allocates=False, inner=True)
-def _entering(lp: Tableau, row: int, sign: float, excess: float) -> int:
-    """The long-step ratio test: flip the cheapest columns until one can absorb what is left.
+def _flip(lp: Tableau, column: int) -> None:
+    change = lp.side[column] * lp.upper[column]
+    for i in range(len(lp.limits)):
+        lp.limits[i] -= lp.rows[i, column] * change
+    lp.side[column] = -lp.side[column]
 
-    A weighted quickselect, so the work is linear in the columns. Returns -1 if none can.
-    """
-    line, order, ratio, side, upper = lp.rows[row], lp.candidates, lp.ratio, lp.side, lp.upper
+
+@kernel(allocates=False, inner=True)
+def _select(lp: Tableau, line: FloatArray, mask: int, excess: float) -> int:
+    """The rest of the ratio test as a weighted quickselect, linear in the columns."""
+    keys, upper, high = lp.keys, lp.upper, 0
     for j in range(len(line)):
-        # The constant breaks ties in favour of large pivots.
-        ratio[j] = (abs(lp.gain[j]) + 1e-16) / abs(line[j])
-    high = 0
-    for j in range(len(line)):
-        order[high] = j
-        high += sign * side[j] * line[j] > _PIVOT
+        key = keys[j]
+        keys[high] = key
+        high += key < _NEVER
     low, entering = 0, -1
     while low < high:
         middle = (low + high) // 2
-        pick = order[middle]
-        order[middle] = order[high - 1]
+        pick = keys[middle]
+        keys[middle] = keys[high - 1]
         split, absorbed = low, 0.0
         for at in range(low, high - 1):
-            j = order[at]
-            cheaper = ratio[j] < ratio[pick] or (ratio[j] == ratio[pick] and j < pick)
-            order[at] = order[split]
-            order[split] = j
-            split += cheaper
-            absorbed += cheaper * abs(line[j]) * upper[j]
-        order[high - 1] = order[split]
-        order[split] = pick
+            key = keys[at]
+            keys[at] = keys[split]
+            keys[split] = key
+            split += key < pick
+        keys[high - 1] = keys[split]
+        keys[split] = pick
+        for at in range(low, split):
+            absorbed += abs(line[keys[at] & mask]) * upper[keys[at] & mask]
         if absorbed >= excess:
-            high, entering = split, pick
+            high, entering = split, pick & mask
             continue
-        excess -= absorbed + abs(line[pick]) * upper[pick]
+        excess -= absorbed + abs(line[pick & mask]) * upper[pick & mask]
         low = split
         if excess <= _FEASIBLE:
-            entering = pick
+            entering = pick & mask
             break
         low += 1
     for at in range(low):
-        j = order[at]
-        if j != entering:
-            for i in range(len(lp.limits)):
-                lp.limits[i] -= lp.rows[i, j] * side[j] * upper[j]
-            side[j] = -side[j]
+        _flip(lp, keys[at] & mask)
     return entering
+
+
+@kernel(allocates=False, inner=True)
+def _entering(lp: Tableau, row: int, sign: float, excess: float) -> int:
+    """The long-step ratio test: flip the cheapest columns until one can absorb what is left.
+
+    Returns -1 if none can.
+    """
+    line, gain, side, ratio, keys = lp.rows[row], lp.gain, lp.side, lp.ratio, lp.keys
+    for j in range(len(line)):
+        slope = sign * side[j] * line[j]
+        # The constant breaks ties in favour of large pivots.
+        ratio[j] = (abs(gain[j]) + 1e-16) / slope if slope > _PIVOT else np.inf
+    # Positive floats sort as their bits do. With the column in the lowest bits, one integer
+    # minimum, which vectorises, finds both the smallest ratio and where it is.
+    mask = 1
+    while mask < len(line):
+        mask = 2 * mask + 1
+    for j in range(len(keys)):
+        keys[j] = (keys[j] & ~mask) | j
+    for _ in range(_FEW_FLIPS):
+        least = _NEVER
+        for j in range(len(keys)):
+            least = min(least, keys[j])
+        if least == _NEVER:
+            return -1
+        column = least & mask
+        absorbed = abs(line[column]) * lp.upper[column]
+        if excess <= absorbed + _FEASIBLE:
+            return column
+        excess -= absorbed
+        keys[column] = _NEVER
+        _flip(lp, column)
+    return _select(lp, line, mask, excess)
 
 
 @kernel(allocates=False, inner=True)
@@ -150,11 +185,16 @@ def solve(lp: Tableau) -> bool:
     _start(lp)
     solved = False
     for _ in range(100 + 50 * count):
-        row, worst = -1, _FEASIBLE
+        row, worst, steepest = -1, 0.0, 0.0
         for i in range(count):
             excess = max(-lp.limits[i], lp.limits[i] - lp.upper[lp.basis[i]])
-            if excess > worst:
-                row, worst = i, excess
+            if excess > _FEASIBLE:
+                # Steepest edge: the slack columns hold the rows of the basis's inverse.
+                norm = 0.0
+                for j in range(width - count, width):
+                    norm += lp.rows[i, j] * lp.rows[i, j]
+                if excess * excess > steepest * norm:
+                    row, worst, steepest = i, excess, excess * excess / norm
         if row < 0:
             solved = True
             break

@@ -11,7 +11,7 @@ from swipt_env._types import FloatArray
 from swipt_env.blocks import Scaled
 
 from ..kernels.duals import ts_bound
-from ..pipeline import Answer, Limit, solve_by
+from ..pipeline import Answer, Limit, one_by_one, solve_by
 from ..solution import Solution
 from .dual_ascent import largest_prices, minimise, water_fill
 
@@ -83,9 +83,9 @@ def _table_one(exact: Scaled, limit: Limit) -> Answer:
     anchor[-1] = limit.power * problem.peak / limit.power.max()
     time, energy = _best_times(problem, [*recent, _slots_from(problem, anchor)])
     arrays = time, energy * limit.total_power
-    return Answer(arrays, prices, ts_bound(exact, prices.copy()), settled, 1e-3)
+    return Answer(arrays, prices, ts_bound(exact, prices.copy()), settled)
 
 
 def solve_table_one(problem: Problem) -> Solution[TSAllocation]:
     """(P-TS) by the paper's Table I, corrected. A reference: `solve_ts` is far faster."""
-    return solve_by("ts", _table_one, [problem])[0]
+    return solve_by("ts", one_by_one(_table_one), 1e-3, [problem])[0]

@@ -10,7 +10,7 @@ from swipt_env._types import FloatArray
 from swipt_env.blocks import Scaled
 from swipt_env.completion import best_owners, repair, tightest_split
 
-from ..pipeline import Answer, Limit, solve_by
+from ..pipeline import Answer, Limit, one_by_one, solve_by
 from ..solution import Solution
 from ..splitting import root_bound
 from .dual_ascent import largest_prices, minimise, water_fill
@@ -74,10 +74,11 @@ def _table_two(problem: Scaled, limit: Limit, starts: int, seed: int) -> Answer:
     _, power, prices, settled = max(results, key=lambda result: result[0])
     split = tightest_split(problem, power)
     arrays = power * limit.total_power, best_owners(problem, power, split)[0], split
-    return Answer(arrays, prices, root_bound(problem, limit.power), settled, np.inf)
+    return Answer(arrays, prices, root_bound(problem, limit.power), settled)
 
 
 def solve_table_two(problem: Problem, starts: int = 100, seed: int = 0) -> Solution[PSAllocation]:
     """(P-PS) by the paper's Table II, corrected: a local search from `starts` (its M) splits."""
     starts, seed = check.whole("starts", starts), check.whole("seed", seed, 0)
-    return solve_by("ps", partial(_table_two, starts=starts, seed=seed), [problem])[0]
+    method = one_by_one(partial(_table_two, starts=starts, seed=seed))
+    return solve_by("ps", method, np.inf, [problem])[0]

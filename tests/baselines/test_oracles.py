@@ -158,8 +158,8 @@ def test_no_box_that_holds_the_optimum_is_bounded_below_it(kind):
     )
     link = SCHEMES["ps"].link(blocks.radio)._replace(peak=min(problem.peak_power, 1.0))
     scaled = scale(blocks.gains[0], blocks.demands[0], blocks.weights[0], link)
-    poor = splitting.search(scaled, anchor)._replace(value=0.99 * optimum)
-    with mock.patch.object(splitting, "_climb", return_value=poor):
+    poor = splitting.Peak(*splitting.search(scaled, anchor))._replace(value=0.99 * optimum)
+    with mock.patch.object(splitting, "climb", return_value=poor):
         _, bound = splitting.prove(scaled, anchor, poor, 1e3, 1e-3, 3000)
     assert optimum <= bound < 1.01 * optimum
 
@@ -171,8 +171,8 @@ def test_ps_reports_its_true_gap_when_the_work_runs_out():
 
 
 def test_ts_says_when_it_did_not_converge(monkeypatch):
-    optimise = oracles.optimise_slots
-    monkeypatch.setattr(oracles, "optimise_slots", lambda *a: (*optimise(*a)[:3], 100.0))
+    optimise = oracles.all_slots
+    monkeypatch.setattr(oracles, "all_slots", lambda *a: (*optimise(*a)[:3], np.array([100.0])))
     assert not solve_ts(make_problem("tight", 0)).converged
 
 
