@@ -13,7 +13,7 @@ from ._types import FloatArray, IntArray
 
 _PIVOT = 1e-10
 _FEASIBLE = 1e-13
-_FEW_FLIPS = 10
+_FEW_FLIPS = 20
 _NEVER = int(np.float64(np.inf).view(np.int64))
 
 
@@ -38,7 +38,8 @@ class Tableau(NamedTuple):
 
 @kernel(inner=True)
 def new_tableau(rows: int, columns: int) -> Tableau:
-    width = columns + rows
+    # Empty columns round the width up to whole vectors.
+    width = (columns + rows + 7) // 8 * 8
     ratio = np.zeros(width)
     return Tableau(
         np.zeros((rows, width)),
@@ -138,7 +139,7 @@ def _entering(lp: Tableau, row: int, sign: float, excess: float) -> int:
         mask = 2 * mask + 1
     for j in range(len(keys)):
         keys[j] = (keys[j] & ~mask) | j
-    for _ in range(_FEW_FLIPS):
+    for flips in range(_FEW_FLIPS):
         least = _NEVER
         for j in range(len(keys)):
             least = min(least, keys[j])
@@ -148,6 +149,8 @@ def _entering(lp: Tableau, row: int, sign: float, excess: float) -> int:
         absorbed = abs(line[column]) * lp.upper[column]
         if excess <= absorbed + _FEASIBLE:
             return column
+        if flips == 0 and excess > 40 * absorbed:  # Too many to take one at a time.
+            break
         excess -= absorbed
         keys[column] = _NEVER
         _flip(lp, column)

@@ -50,7 +50,7 @@ def _stepper(env: Any, steps: int, resets: bool) -> Callable[[], None]:
 
 
 def _bare_draw() -> Callable[[], None]:
-    """Gaussian taps, one matrix product, and the logarithm of the power."""
+    """`paper`'s channels: Gaussian taps, one matrix product, the normalising, a logarithm."""
     rng, scenario = np.random.default_rng(0), get_scenario("paper")
     powers = delay_profile(scenario)[1]
     steering = np.fft.fft(np.diag(np.sqrt(powers / 2)), scenario.subcarriers)
@@ -59,7 +59,9 @@ def _bare_draw() -> Callable[[], None]:
         for _ in range(_BATCH_STEPS):
             taps = rng.standard_normal((_BATCH * scenario.users, 2 * len(powers))).view(complex)
             response = taps @ steering
-            np.log(response.real**2 + response.imag**2)
+            gains = response.real**2 + response.imag**2
+            gains *= scenario.reference_gain / gains.mean(axis=1, keepdims=True)
+            np.log(gains)
 
     return run
 
