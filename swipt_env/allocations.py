@@ -25,9 +25,9 @@ class _Frozen:
 
     @classmethod
     def _unchecked(cls, arrays: Iterable[np.ndarray]) -> Any:
-        """From a solver's own arrays, without the checks, which cost a tenth of a solve."""
+        """From a solver's own read-only arrays, without the checks, which are slow."""
         allocation = object.__new__(cls)
-        allocation._store(**dict(zip(cls.__annotations__, arrays, strict=True)))
+        vars(allocation).update(zip(cls.__annotations__, arrays, strict=True))
         return allocation
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -16,6 +16,7 @@ from swipt_env.completion import choose_owners, complete_carriers
 
 from . import interior
 from .duals import prices_from, rate_unit
+from .program import Program, State, new_program, new_state
 
 _GUIDED_STEPS = 5
 _CAUTION = 0.15
@@ -24,8 +25,8 @@ _CAUTION = 0.15
 @kernel(allocates=False, inner=True)
 def _renew(
     problem: Scaled,
-    program: interior.Program,
-    state: interior.State,
+    program: Program,
+    state: State,
     owner: IntArray,
     terms: FloatArray,
     unit: float,
@@ -58,10 +59,10 @@ def climb(
         guide: Decoding shares that choose the owners at first. A user at 0 starts unserved.
     """
     users, carriers = problem.snr.shape
-    program = interior.new_program(problem.harvest, problem.need, 1)
+    program = new_program(problem.harvest, problem.need, 1)
     for n in range(carriers):
         program.cap[n] = problem.peak
-    state, unit = interior.new_state(program), rate_unit(problem)
+    state, unit = new_state(program), rate_unit(problem)
     interior.start(program, state, 1.0)
     owner, terms = np.zeros(carriers, np.int64), np.zeros((2, users))
     power, slack, share = state.primal.low[0], state.primal.row, terms[0]

@@ -18,6 +18,7 @@ from swipt_env.completion import repair
 from . import interior
 from .duals import carrier_bound, prices_from, profit, rate_unit
 from .interior import ATTEMPTS, TOLERANCE
+from .program import Program, new_program, new_state
 
 # A tangent is the start of a logarithm so flat that it bends by only this much.
 _BEND = 1e-10
@@ -89,9 +90,7 @@ def _trace(problem: Scaled, allowed: BoolArray, pieces: FloatArray) -> int:
 
 
 @kernel(inner=True)
-def _program(
-    problem: Scaled, allowed: BoolArray, unit: float
-) -> tuple[interior.Program, FloatArray]:
+def _program(problem: Scaled, allowed: BoolArray, unit: float) -> tuple[Program, FloatArray]:
     users, carriers = problem.snr.shape
     pieces = np.empty((4, 2 * carriers))
     count = _trace(problem, allowed, pieces)
@@ -102,7 +101,7 @@ def _program(
     for k in range(users):
         for j in range(count):
             harvest[k, j] = problem.harvest[k, int(pieces[_CARRIER, j])]
-    program = interior.new_program(harvest, problem.need, 1)
+    program = new_program(harvest, problem.need, 1)
     for j in range(count):
         program.weight[0, j], program.snr[0, j] = pieces[_WEIGHT, j] / unit, pieces[_SNR, j]
         program.cap[j] = pieces[_LENGTH, j]
@@ -123,7 +122,7 @@ def optimise_shared(
     if unit == 0:
         return power, rates, best_prices, 0.0
     program, carrier = _program(problem, allowed, unit)
-    state, no_pull = interior.new_state(program), np.zeros(0)
+    state, no_pull = new_state(program), np.zeros(0)
     for caution, boldness, last in ATTEMPTS:
         interior.start(program, state, boldness)
         for count in range(last + 1):
@@ -149,7 +148,7 @@ def optimise_shared(
 @kernel(inner=True)
 def _gather(
     problem: Scaled,
-    program: interior.Program,
+    program: Program,
     carrier: FloatArray,
     columns: FloatArray,
     anchor: FloatArray,

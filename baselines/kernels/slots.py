@@ -13,6 +13,7 @@ from swipt_env.physics import sum_log1p
 from . import interior
 from .duals import prices_from, rate_unit, ts_bound
 from .interior import ATTEMPTS, TOLERANCE
+from .program import new_program, new_state
 
 # A larger peak is solved as no peak limit; the slots then get the little time that they need.
 _HUGE_PEAK = 1e12
@@ -67,13 +68,13 @@ def optimise_slots(
     best_value, bound = _make_feasible(problem, best_time, best_energy, anchor), math.inf
     if unit == 0:
         return best_time, best_energy, best_prices, 0.0
-    program = interior.new_program(problem.harvest, problem.need, users + 1)
+    program = new_program(problem.harvest, problem.need, users + 1)
     for n in range(carriers):
         program.cap[n] = problem.peak if problem.peak < _HUGE_PEAK else 0.0
         for k in range(users):
             program.weight[k, n] = problem.weights[k] / unit
             program.snr[k, n] = problem.snr[k, n] if problem.weights[k] > 0 else 0.0
-    state, no_pull = interior.new_state(program), np.zeros(0)
+    state, no_pull = new_state(program), np.zeros(0)
     for caution, boldness, last in ATTEMPTS:
         interior.start(program, state, boldness)
         for count in range(last + 1):
