@@ -38,8 +38,9 @@ def _arguments(settings: TrainSettings, env: VecEnv) -> dict[str, Any]:
         }
     if settings.algorithm == "td3":
         shape = env.action_space.shape or ()
-        noise = NormalActionNoise(np.zeros(shape), np.full(shape, 0.2))
-        return _OFF_POLICY | {"gradient_steps": 2, "action_noise": noise, "policy_delay": 4}
+        # Wide noise and a slow actor: otherwise it runs to a corner before the critic has learned.
+        noise = NormalActionNoise(np.zeros(shape), np.full(shape, 0.5))
+        return _OFF_POLICY | {"gradient_steps": 3, "action_noise": noise, "policy_delay": 16}
     # The tries are their own baseline, which leaves the critic nothing to learn.
     return {"gamma": 0.0, "n_steps": 1, "batch_size": env.num_envs, "n_epochs": 2, "vf_coef": 0.0}
 

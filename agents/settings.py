@@ -29,7 +29,7 @@ RECIPES = {
     "ppo-lagrangian": Recipe("PPO", "equivariant", "direct", 500_000, 2e-3, 32, 16),
     "ppo-stock": Recipe("PPO", "mlp", "direct", 200_000, 3e-4, 1, 1),
     "sac": Recipe("SAC", "mlp", "prices", 300_000, 1e-3, 16, 4),
-    "td3": Recipe("TD3", "mlp", "prices", 300_000, 1e-3, 16, 4),
+    "td3": Recipe("TD3", "mlp", "prices", 300_000, 2e-3, 16, 4),
     "l2o": Recipe("PPO", "equivariant", "assisted", 1_000_000, 3e-3, 64, 1),
 }
 

@@ -23,7 +23,7 @@ from .splitting import split_power
 # Stored oracle values are keyed by this: raise it with any change that can move one.
 SOLVER_VERSION = 1
 DEFAULT_MAX_BOXES = 20_000
-_CHUNK_CELLS = 2**14
+_CHUNK_CELLS = 2**16
 
 
 def _time_switching(batch: Batch) -> Answers:

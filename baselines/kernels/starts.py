@@ -11,6 +11,7 @@ from .climb import climb
 
 ROUGH, FINE = 3e-4, 1e-8
 _MAX_CLIMBS = 150
+Found = tuple[float, FloatArray, FloatArray, bool]
 
 
 @kernel(inner=True)
@@ -46,11 +47,11 @@ def _neighbours(problem: Scaled, power: FloatArray, prices: FloatArray) -> Float
 
 
 @kernel
-def search(problem: Scaled, anchor: FloatArray) -> tuple[float, FloatArray, FloatArray, bool]:
+def search(problem: Scaled, anchor: FloatArray) -> Found:
     """As `climb` returns it."""
     guides = _first_guides(len(problem.need))
     best_guide, climbs, explored = guides[0], 0, -1.0
-    best = (-1.0, anchor, np.zeros(len(problem.need) + 1), np.bool_(False))
+    best: Found = (-1.0, anchor, np.zeros(len(problem.need) + 1), False)
     while True:
         for row in range(min(len(guides), _MAX_CLIMBS - climbs)):
             found = climb(problem, anchor, guides[row], ROUGH)

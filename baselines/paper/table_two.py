@@ -7,15 +7,18 @@ import numpy as np
 from swipt_env import Problem, PSAllocation
 from swipt_env import _checks as check
 from swipt_env._types import FloatArray
-from swipt_env.blocks import Scaled
+from swipt_env.blocks import Blocks, Scaled
 from swipt_env.completion import best_owners, repair, tightest_split
+from swipt_env.margin import margins_of
+from swipt_env.problem import Radio
 
 from ..pipeline import Answer, Limit, one_by_one, solve_by
 from ..solution import Solution
-from ..splitting import root_bound
+from ..splitting import largest_shares, root_bound
 from .dual_ascent import largest_prices, minimise, water_fill
 
 _MAX_ROUNDS = 30
+_CANDIDATES = 200
 _SETTLED = 1e-3  # the paper's δ, as a share of each demand
 
 
@@ -60,16 +63,24 @@ def _alternate(
     return best_owners(problem, power, split)[1], power, prices, settled
 
 
+def _random_split(problem: Scaled, anchor: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Step I. The paper does not say how to draw feasible splits; here they are uniform."""
+    users = len(problem.need)
+    splits = rng.uniform(1 - largest_shares(problem), 1, (_CANDIDATES, users))
+    unit = Radio(1.0, problem.peak, 1.0, 1.0, 1.0, 1.0, 1.0)
+    for split in splits:
+        demands = (problem.need / split)[None]
+        if margins_of(Blocks(problem.harvest[None], demands, demands, unit)).factor[0] >= 1:
+            return split * problem.need
+    # With many users few splits are feasible, but all above those of LP (4)'s powers are.
+    return rng.uniform(tightest_split(problem, anchor), 1) * problem.need
+
+
 def _table_two(problem: Scaled, limit: Limit, starts: int, seed: int) -> Answer:
     problem = problem._replace(peak=min(problem.peak, 1.0))
     rng, results = np.random.default_rng(seed), []
     for _ in range(starts):
-        # The paper does not say how to draw feasible splits. Any above the tightest ones of
-        # some feasible powers will do, so draw those powers too.
-        power = np.minimum(rng.dirichlet(np.ones(len(limit.power))), problem.peak)
-        power += rng.random() * (limit.power - power)
-        repair(problem, power, limit.power)
-        split = rng.uniform(tightest_split(problem, power), 1) * problem.need
+        split = _random_split(problem, limit.power, rng)
         results.append(_alternate(problem, split, limit.power))
     _, power, prices, settled = max(results, key=lambda result: result[0])
     split = tightest_split(problem, power)

@@ -77,16 +77,14 @@ def _power_response(
 
 def delay_profile(scenario: "Scenario") -> tuple[FloatArray, FloatArray]:
     """The taps' delays in seconds, and their powers, which sum to 1."""
-    delays: np.ndarray
-    powers: np.ndarray
     if scenario.profile == "exponential":
         index = np.arange(scenario.taps)
-        delays, powers = index / scenario.bandwidth, np.exp(-scenario.tap_decay * index)
-    else:
-        profile = STANDARD_PROFILES[scenario.profile]
-        delays = np.array(profile.delays) * (scenario.delay_spread if profile.scalable else 1e-9)
-        powers = np.power(10.0, np.array(profile.powers_db) / 10)
-    return delays, powers / powers.sum()
+        powers = np.exp(-scenario.tap_decay * index)
+        return index / scenario.bandwidth, powers / powers.sum()
+    profile = STANDARD_PROFILES[scenario.profile]
+    linear = np.power(10.0, np.array(profile.powers_db) / 10)
+    unit = scenario.delay_spread if profile.scalable else 1e-9
+    return np.array(profile.delays) * unit, linear / linear.sum()
 
 
 class Fading:
@@ -104,7 +102,7 @@ class Fading:
     def draw(self, clock: IntArray, blocks_ago: int) -> FloatArray:
         scenario = self._scenario
         if scenario.doppler is None:
-            cycles = np.empty(0)
+            cycles: np.ndarray = np.empty(0)
         else:
             steps = clock[:, counters.STEP] - blocks_ago
             cycles = steps * (scenario.doppler * scenario.block_duration)
