@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -31,6 +32,7 @@ def swipt(capsys, tmp_path, monkeypatch):
     from swipt_bench.cli import main
 
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "unraisablehook", sys.unraisablehook)  # The command replaces it.
 
     def run(*arguments):
         with pytest.raises(SystemExit) as stop:

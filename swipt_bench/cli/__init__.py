@@ -1,10 +1,11 @@
 """The `swipt` command."""
 
 import io
+import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -46,9 +47,21 @@ def _about(
     """Train agents for wireless information and power transfer; score them against the optimum."""
 
 
+def _on_swallowed(error: Any) -> None:
+    """Ctrl-C inside a callback of the compiler is swallowed, and leaves the compiler broken.
+
+    Every file is written atomically, so stopping at once loses nothing.
+    """
+    if issubclass(error.exc_type, KeyboardInterrupt):
+        print("Interrupted.", file=sys.stderr, flush=True)
+        os._exit(130)
+    sys.__unraisablehook__(error)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal that cannot show µ is no error.
         sys.stdout.reconfigure(errors="backslashreplace")
+    sys.unraisablehook = _on_swallowed
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: print(
             f"Warning: {message}", file=sys.stderr

@@ -104,6 +104,18 @@ def test_without_the_agents_extra_training_says_what_to_install(tmp_path):
     assert done.returncode == 1 and "[agents]" in done.stderr and "Traceback" not in done.stderr
 
 
+def test_ctrl_c_inside_a_c_callback_stops_without_a_traceback():
+    script = (
+        "import ctypes, signal, swipt_bench.cli as cli\n"
+        "callback = ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "cli.app = lambda *args, **options: callback()\n"
+        "cli.main([])"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "Interrupted.\n")
+
+
 def test_demonstrations_earn_the_optimum_and_load_in_minari(swipt, tmp_path):
     minari = pytest.importorskip("minari")
     assert (
