@@ -46,7 +46,4 @@ for _scheme in ("ts", "ps", "ub"):
         entry_point="swipt_env:SwiptEnv",
         vector_entry_point="swipt_env:SwiptVectorEnv",
         kwargs={"scheme": _scheme},
-        # Gymnasium's passive checker crashes on the step after a refused first action. The
-        # environment checks its own input, and the tests run the full checkers.
-        disable_env_checker=True,
     )
