@@ -16,6 +16,14 @@ from .pipeline import Answers
 EXACT_UP_TO = 16
 
 
+def divide_owners(allowed: BoolArray, carrier: int, users: BoolArray) -> list[BoolArray]:
+    """Two branches: the subcarrier goes to one of these users, or to one of the others."""
+    first, second = allowed.copy(), allowed.copy()
+    first[:, carrier] &= users
+    second[:, carrier] &= ~users
+    return [first, second]
+
+
 def _branches(
     problem: Scaled, allowed: BoolArray, power: FloatArray, shared: FloatArray
 ) -> list[BoolArray]:
@@ -26,10 +34,7 @@ def _branches(
     if len(levels) < 2:
         return []
     lighter = problem.weights < levels[len(levels) // 2]
-    first, second = allowed.copy(), allowed.copy()
-    first[:, carrier] &= lighter
-    second[:, carrier] &= ~lighter
-    return [first, second]
+    return divide_owners(allowed, int(carrier), lighter)
 
 
 def _branch_and_bound(

@@ -9,6 +9,7 @@ from swipt_env._types import BoolArray, FloatArray
 from swipt_env.blocks import Scaled
 from swipt_env.completion import best_owners, tightest_split
 
+from .assignment import divide_owners
 from .kernels.boxes import bound_box, contested_carrier
 from .kernels.climb import climb
 from .kernels.duals import rate_unit
@@ -72,10 +73,7 @@ def _children(problem: Scaled, node: _Node, goal: float) -> list[tuple[FloatArra
             lighter = problem.weights <= problem.weights[holder]
             if not (allowed[:, carrier] & ~lighter).any():
                 lighter = problem.weights < problem.weights[holder]
-            first, second = allowed.copy(), allowed.copy()
-            first[:, carrier] &= lighter
-            second[:, carrier] &= ~lighter
-            return [(box, first), (box, second)]
+            return [(box, branch) for branch in divide_owners(allowed, carrier, lighter)]
     lower, upper = box.copy(), box.copy()
     lower[node.user, 1] = upper[node.user, 0] = 0.5 * (box[node.user, 0] + box[node.user, 1])
     return [(lower, allowed), (upper, allowed)]

@@ -58,7 +58,7 @@ class Entry:
     def shares(self) -> FloatArray:
         return statistics.shares(self.record, self.yardstick[:, 0])
 
-    @property
+    @cached_property
     def example(self) -> dict[str, Any]:
         example: dict[str, Any] = json.loads(self.archive.read(f"{self.contest}/example").item())
         return example
