@@ -12,10 +12,10 @@ import torch
 from stable_baselines3.common.policies import BasePolicy
 
 from swipt_env import Allocation, Problem
-from swipt_env._files import atomic, check_version
 from swipt_env.actions import make_codec
-from swipt_env.blocks import Blocks
-from swipt_env.problem import Radio
+from swipt_env.base.files import atomic, check_version
+from swipt_env.model.blocks import Blocks
+from swipt_env.model.problem import Radio
 
 from .policy import EquivariantPolicy, UserFeatures
 

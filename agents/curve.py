@@ -9,9 +9,9 @@ from matplotlib.ticker import EngFormatter
 
 from baselines import solve
 from swipt_env import Policy, evaluate
-from swipt_env._files import atomic, write_text
-from swipt_env.rendering import colour
-from swipt_env.stream import validation_pairs
+from swipt_env.base.files import atomic, write_text
+from swipt_env.envs.rendering import colour
+from swipt_env.scenarios.stream import validation_pairs
 
 from .runs import FORMAT_VERSION
 from .settings import TrainSettings

@@ -10,9 +10,9 @@ import torch
 from torch import Tensor
 
 from swipt_env.actions.assisted import POWER_RANGE
-from swipt_env.blocks import Blocks
-from swipt_env.margin import margins_of
-from swipt_env.schemes import get_scheme
+from swipt_env.model.blocks import Blocks
+from swipt_env.model.margin import margins_of
+from swipt_env.model.schemes import get_scheme
 
 _CLIPPING_PASSES = 8
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import stable_baselines3
 from stable_baselines3.common.base_class import BaseAlgorithm
 
-from swipt_env import _checks as check
+from swipt_env.base import checks as check
 
 from .agent import Agent, load_weights
 

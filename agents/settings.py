@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from swipt_env import Scenario, get_scenario
-from swipt_env import _checks as check
-from swipt_env.catalogue import ScenarioLike
-from swipt_env.scenario import describe
-from swipt_env.schemes import get_scheme
-from swipt_env.simulator import DEFAULT_PENALTY
+from swipt_env.base import checks as check
+from swipt_env.envs.simulator import DEFAULT_PENALTY
+from swipt_env.model.schemes import get_scheme
+from swipt_env.scenarios.catalogue import ScenarioLike
+from swipt_env.scenarios.scenario import describe
 
 
 class Recipe(NamedTuple):

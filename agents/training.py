@@ -13,7 +13,7 @@ import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from swipt_env import __version__
-from swipt_env._files import atomic, read_json, write_json
+from swipt_env.base.files import atomic, read_json, write_json
 
 from .agent import Agent, save_weights
 from .curve import Point, Validation, write_curve

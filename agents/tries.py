@@ -7,7 +7,7 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from swipt_env import Replay, Scenario
-from swipt_env.simulator import Simulator
+from swipt_env.envs.simulator import Simulator
 
 from .vec_env import BatchedVecEnv
 

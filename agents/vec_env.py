@@ -9,8 +9,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from swipt_env import SwiptVectorEnv
-from swipt_env.catalogue import ScenarioLike
-from swipt_env.simulator import row_of
+from swipt_env.envs.simulator import row_of
+from swipt_env.scenarios.catalogue import ScenarioLike
 
 
 class BatchedVecEnv(VecEnv):

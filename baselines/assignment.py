@@ -4,9 +4,9 @@ import heapq
 
 import numpy as np
 
-from swipt_env._types import BoolArray, FloatArray
-from swipt_env.blocks import Scaled
-from swipt_env.completion import best_owners
+from swipt_env.base.arrays import BoolArray, FloatArray
+from swipt_env.model.blocks import Scaled
+from swipt_env.model.completion import best_owners
 
 from .kernels.batches import Batch, all_shared, scaled_row
 from .kernels.envelope import optimise_shared

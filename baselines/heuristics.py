@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 from swipt_env import Allocation, Policy, Problem
-from swipt_env import _checks as check
-from swipt_env._types import Arrays, FloatArray
 from swipt_env.actions import Codec, make_codec
-from swipt_env.blocks import Blocks, Margins, scale
-from swipt_env.completion import complete_carriers
-from swipt_env.margin import margins_of
-from swipt_env.physics import summarise
-from swipt_env.schemes import Scheme, get_scheme
+from swipt_env.base import checks as check
+from swipt_env.base.arrays import Arrays, FloatArray
+from swipt_env.model.blocks import Blocks, Margins, scale
+from swipt_env.model.completion import complete_carriers
+from swipt_env.model.margin import margins_of
+from swipt_env.model.physics import summarise
+from swipt_env.model.schemes import Scheme, get_scheme
 
 _BLENDS = np.array([0.0, 0.15, 0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98])
 # The overall size of the energy prices and the price of power, as entries of a prices action.

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from swipt_env import Problem, PSAllocation, TSAllocation, UBAllocation
-from swipt_env import _checks as check
-from swipt_env.blocks import radio_of_problem
-from swipt_env.schemes import get_scheme
+from swipt_env.base import checks as check
+from swipt_env.model.blocks import radio_of_problem
+from swipt_env.model.schemes import get_scheme
 
 from .assignment import assign
 from .kernels.batches import Batch, all_slots

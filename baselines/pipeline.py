@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swipt_env import Problem
-from swipt_env._types import Arrays, BoolArray, FloatArray
-from swipt_env.blocks import Blocks, Scaled
-from swipt_env.margin import margins_of, require_feasible
-from swipt_env.physics import summarise
-from swipt_env.schemes import get_scheme
+from swipt_env.base.arrays import Arrays, BoolArray, FloatArray
+from swipt_env.model.blocks import Blocks, Scaled
+from swipt_env.model.margin import margins_of, require_feasible
+from swipt_env.model.physics import summarise
+from swipt_env.model.schemes import get_scheme
 
 from .kernels.batches import Batch, scaled_row
 from .solution import Solution

@@ -6,7 +6,7 @@ from typing import Any, SupportsFloat
 import gymnasium
 
 from swipt_env import InfeasibleError, SwiptEnv
-from swipt_env import _checks as check
+from swipt_env.base import checks as check
 
 from .oracles import solve
 

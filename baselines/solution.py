@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from swipt_env._types import FloatArray
+from swipt_env.base.arrays import FloatArray
 
 A = TypeVar("A", covariant=True)
 

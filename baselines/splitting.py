@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swipt_env._types import BoolArray, FloatArray
-from swipt_env.blocks import Scaled
-from swipt_env.completion import best_owners, tightest_split
+from swipt_env.base.arrays import BoolArray, FloatArray
+from swipt_env.model.blocks import Scaled
+from swipt_env.model.completion import best_owners, tightest_split
 
 from .assignment import divide_owners
 from .kernels.boxes import bound_box, contested_carrier

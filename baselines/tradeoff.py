@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swipt_env import Problem, energy_margin
-from swipt_env import _checks as check
-from swipt_env._types import FloatArray
+from swipt_env.base import checks as check
+from swipt_env.base.arrays import FloatArray
 
 from .oracles import solve
 

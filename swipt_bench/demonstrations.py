@@ -12,10 +12,10 @@ import numpy as np
 
 from baselines import solve
 from swipt_env import SCENARIOS, SwiptEnv, get_scenario
-from swipt_env import _checks as check
-from swipt_env._files import atomic, refuse_overwrite
-from swipt_env.catalogue import ScenarioLike
-from swipt_env.scenario import describe
+from swipt_env.base import checks as check
+from swipt_env.base.files import atomic, refuse_overwrite
+from swipt_env.scenarios.catalogue import ScenarioLike
+from swipt_env.scenarios.scenario import describe
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 2**32

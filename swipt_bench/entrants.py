@@ -18,10 +18,10 @@ import cloudpickle
 
 import baselines
 from swipt_env import ActorPolicy, Allocation, Policy, Problem, Scenario
-from swipt_env import _checks as check
 from swipt_env.actions import make_codec
-from swipt_env.schemes import SCHEMES, scheme_of
-from swipt_env.stream import validation_pairs
+from swipt_env.base import checks as check
+from swipt_env.model.schemes import SCHEMES, scheme_of
+from swipt_env.scenarios.stream import validation_pairs
 
 _PAPER: dict[str, tuple[str, Callable[[Problem], Any]]] = {
     "table-one": ("ts", baselines.solve_table_one),

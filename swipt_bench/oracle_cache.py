@@ -15,7 +15,7 @@ import numpy as np
 from baselines import solve
 from baselines.oracles import DEFAULT_MAX_BOXES, SOLVER_VERSION
 from swipt_env import InfeasibleError, Problem, evaluate
-from swipt_env._files import read_json, write_json
+from swipt_env.base.files import read_json, write_json
 
 from .statistics import jain
 from .suite import PROOF_GAP

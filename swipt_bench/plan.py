@@ -8,9 +8,9 @@ from typing import Any
 from baselines import HEURISTICS
 from baselines.oracles import SOLVER_VERSION
 from swipt_env import Scenario, __version__, get_scenario
-from swipt_env.catalogue import ScenarioLike
-from swipt_env.scenario import describe
-from swipt_env.schemes import get_scheme
+from swipt_env.model.schemes import get_scheme
+from swipt_env.scenarios.catalogue import ScenarioLike
+from swipt_env.scenarios.scenario import describe
 
 from . import suite
 from .entrants import Entrant, Misfit, WrongSize, enter, has_agents, load_source

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from swipt_env import _checks as check
-from swipt_env._files import read_json
-from swipt_env._types import FloatArray
+from swipt_env.base import checks as check
+from swipt_env.base.arrays import FloatArray
+from swipt_env.base.files import read_json
 
 from . import statistics
 from .statistics import Estimate, Summary

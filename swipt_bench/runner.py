@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from swipt_env import _checks as check
-from swipt_env._files import atomic, read_json, write_json
-from swipt_env.catalogue import ScenarioLike
+from swipt_env.base import checks as check
+from swipt_env.base.files import atomic, read_json, write_json
+from swipt_env.scenarios.catalogue import ScenarioLike
 
 from . import suite, workers
 from .plan import Contest, Policies, make_plan, record_of

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swipt_env._types import FloatArray
+from swipt_env.base.arrays import FloatArray
 
 from .suite import EPISODE_LENGTH
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from swipt_env import Replay, Scenario
-from swipt_env._types import FloatArray
-from swipt_env.stream import BlockStream, Draw, seed_key
+from swipt_env.base.arrays import FloatArray
+from swipt_env.scenarios.stream import BlockStream, Draw, seed_key
 
 SUITE_VERSION = 1
 SUITE_SCENARIOS = ("paper", "tight", "near-far", "low-snr", "large", "stale-csi")

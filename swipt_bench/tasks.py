@@ -13,8 +13,8 @@ import numpy as np
 
 from baselines import Solution, rate_energy_curve, solve
 from swipt_env import Allocation, Outcome, Policy, Problem, energy_margin, evaluate
-from swipt_env.problem import record_of
-from swipt_env.schemes import SCHEMES
+from swipt_env.model.problem import record_of
+from swipt_env.model.schemes import SCHEMES
 
 from . import suite
 from .oracle_cache import Optimum, optima

@@ -3,18 +3,18 @@
 import gymnasium
 
 from ._version import __version__
-from .allocations import Allocation, PSAllocation, TSAllocation, UBAllocation
-from .catalogue import SCENARIOS, get_scenario
-from .channels.files import load_channels
 from .channels.replay import Replay
-from .env import SwiptEnv
-from .evaluation import Outcome, evaluate
-from .margin import EnergyMargin, energy_margin
-from .policies import ActorPolicy, Policy
-from .problem import InfeasibleError, Problem
-from .scenario import Scenario
-from .stream import draw_problems
-from .vector import SwiptVectorEnv
+from .envs.env import SwiptEnv
+from .envs.policies import ActorPolicy, Policy
+from .envs.vector import SwiptVectorEnv
+from .model.allocations import Allocation, PSAllocation, TSAllocation, UBAllocation
+from .model.evaluation import Outcome, evaluate
+from .model.margin import EnergyMargin, energy_margin
+from .model.problem import InfeasibleError, Problem
+from .readers.files import load_channels
+from .scenarios.catalogue import SCENARIOS, get_scenario
+from .scenarios.scenario import Scenario
+from .scenarios.stream import draw_problems
 
 __all__ = [
     "SCENARIOS",

@@ -2,8 +2,8 @@
 
 import math
 
-from swipt_env._jit import kernel
-from swipt_env._types import FloatArray
+from swipt_env.base.arrays import FloatArray
+from swipt_env.base.jit import kernel
 
 
 @kernel(allocates=False, inner=True)

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from swipt_env._jit import kernel
-from swipt_env._types import BoolArray, FloatArray
 from swipt_env.actions.prices import priced_power
-from swipt_env.blocks import Scaled, dot, total_of
+from swipt_env.base.arrays import BoolArray, FloatArray
+from swipt_env.base.jit import kernel
+from swipt_env.model.blocks import Scaled, dot, total_of
 
 # Rounding in a bound is far below this share of the terms that cancel in it.
 ROUNDING = 1e-14

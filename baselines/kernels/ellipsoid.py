@@ -2,9 +2,9 @@
 
 import math
 
-from swipt_env._jit import kernel
-from swipt_env._types import FloatArray
-from swipt_env.blocks import dot
+from swipt_env.base.arrays import FloatArray
+from swipt_env.base.jit import kernel
+from swipt_env.model.blocks import dot
 
 
 @kernel(allocates=False)

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from swipt_env._jit import kernel
-from swipt_env._types import BoolArray, FloatArray
 from swipt_env.actions.prices import priced_power
-from swipt_env.blocks import Scaled
-from swipt_env.completion import repair
+from swipt_env.base.arrays import BoolArray, FloatArray
+from swipt_env.base.jit import kernel
+from swipt_env.model.blocks import Scaled
+from swipt_env.model.completion import repair
 
 from . import interior
 from .duals import carrier_bound, prices_from, profit, rate_unit

@@ -2,8 +2,8 @@
 
 import math
 
-from swipt_env._jit import kernel
-from swipt_env._types import FloatArray
+from swipt_env.base.arrays import FloatArray
+from swipt_env.base.jit import kernel
 
 from .newton import direction, linearise, times_rows
 from .program import Program, State

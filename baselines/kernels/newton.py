@@ -11,9 +11,9 @@ Most loops write one array each, because only then does the compiler vectorise t
 
 import math
 
-from swipt_env._jit import kernel
-from swipt_env._types import FloatArray
-from swipt_env.blocks import dot, total_of
+from swipt_env.base.arrays import FloatArray
+from swipt_env.base.jit import kernel
+from swipt_env.model.blocks import dot, total_of
 
 from .cholesky import factorise, substitute
 from .program import Program, State

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swipt_env._jit import kernel
-from swipt_env._types import FloatArray
+from swipt_env.base.arrays import FloatArray
+from swipt_env.base.jit import kernel
 
 
 class Program(NamedTuple):

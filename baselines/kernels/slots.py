@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from swipt_env._jit import kernel
-from swipt_env._types import FloatArray
-from swipt_env.blocks import Scaled, dot, total_of
-from swipt_env.completion import SLACK
-from swipt_env.physics import sum_log1p
+from swipt_env.base.arrays import FloatArray
+from swipt_env.base.jit import kernel
+from swipt_env.model.blocks import Scaled, dot, total_of
+from swipt_env.model.completion import SLACK
+from swipt_env.model.physics import sum_log1p
 
 from . import interior
 from .duals import prices_from, rate_unit, ts_bound

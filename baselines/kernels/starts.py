@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from swipt_env._jit import kernel
-from swipt_env._types import FloatArray
-from swipt_env.blocks import Scaled
-from swipt_env.completion import best_owners, tightest_split
+from swipt_env.base.arrays import FloatArray
+from swipt_env.base.jit import kernel
+from swipt_env.model.blocks import Scaled
+from swipt_env.model.completion import best_owners, tightest_split
 
 from .climb import climb
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swipt_env._types import FloatArray
+from swipt_env.base.arrays import FloatArray
 
 from ..kernels.ellipsoid import cut
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import linprog
 
 from swipt_env import Problem, TSAllocation
-from swipt_env._types import FloatArray
-from swipt_env.blocks import Scaled
+from swipt_env.base.arrays import FloatArray
+from swipt_env.model.blocks import Scaled
 
 from ..kernels.duals import ts_bound
 from ..pipeline import Answer, Limit, one_by_one, solve_by

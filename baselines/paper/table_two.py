@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 
 from swipt_env import Problem, PSAllocation
-from swipt_env import _checks as check
-from swipt_env._types import FloatArray
-from swipt_env.blocks import Blocks, Scaled
-from swipt_env.completion import best_owners, repair, tightest_split
-from swipt_env.margin import margins_of
-from swipt_env.problem import Radio
+from swipt_env.base import checks as check
+from swipt_env.base.arrays import FloatArray
+from swipt_env.model.blocks import Blocks, Scaled
+from swipt_env.model.completion import best_owners, repair, tightest_split
+from swipt_env.model.margin import margins_of
+from swipt_env.model.problem import Radio
 
 from ..pipeline import Answer, Limit, one_by_one, solve_by
 from ..solution import Solution

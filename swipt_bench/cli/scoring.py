@@ -7,8 +7,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from swipt_env import _checks as check
-from swipt_env._files import refuse_overwrite
+from swipt_env.base import checks as check
+from swipt_env.base.files import refuse_overwrite
 
 from ..entrants import has_agents
 from ..plan import make_plan

@@ -9,11 +9,11 @@ from typer import Argument, Option
 
 import baselines
 from swipt_env import Problem, Replay, energy_margin, evaluate, get_scenario, load_channels
-from swipt_env import _checks as check
-from swipt_env._files import atomic, refuse_overwrite, write_json
-from swipt_env.problem import record_of
-from swipt_env.schemes import SCHEMES, get_scheme
-from swipt_env.stream import BlockStream
+from swipt_env.base import checks as check
+from swipt_env.base.files import atomic, refuse_overwrite, write_json
+from swipt_env.model.problem import record_of
+from swipt_env.model.schemes import SCHEMES, get_scheme
+from swipt_env.scenarios.stream import BlockStream
 
 from ..results import plain
 from ..suite import PROOF_GAP
@@ -56,7 +56,7 @@ def _record(problem: Problem, solution: baselines.Solution[Any]) -> dict[str, An
 
 
 def _plot(path: Path, problem: Problem, solutions: dict[str, baselines.Solution[Any]]) -> None:
-    from swipt_env.rendering import block_figure
+    from swipt_env.envs.rendering import block_figure
 
     with atomic(path) as scratch:
         figure = block_figure(

@@ -7,8 +7,8 @@ from typing import Annotated
 
 from typer import Option
 
-from swipt_env import _checks as check
-from swipt_env._files import refuse_overwrite
+from swipt_env.base import checks as check
+from swipt_env.base.files import refuse_overwrite
 
 from .options import Overwrite, progress_bar
 

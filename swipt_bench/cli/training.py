@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from swipt_env.simulator import DEFAULT_PENALTY
+from swipt_env.envs.simulator import DEFAULT_PENALTY
 
 from ..demonstrations import export_demonstrations
 from .options import Channels, Normalise, Overwrite, Settings, progress_bar, scenarios_from

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swipt_env._types import FloatArray
+from swipt_env.base.arrays import FloatArray
 
 from .curves import Key, Reproduction
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines import solve_batch
 from swipt_env import Problem, draw_problems, energy_margin, get_scenario
-from swipt_env._types import FloatArray
+from swipt_env.base.arrays import FloatArray
 
 PEAKS = {"inf": math.inf, "4P/N": 4.0}
 _STEP_UW = 10

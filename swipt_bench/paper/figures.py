@@ -6,8 +6,8 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from swipt_env._files import atomic, write_text
-from swipt_env.rendering import colour
+from swipt_env.base.files import atomic, write_text
+from swipt_env.envs.rendering import colour
 
 from ..report.plots import STYLE
 from .comparison import comparison_text

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from swipt_env._files import refuse_overwrite, write_json, write_text
+from swipt_env.base.files import refuse_overwrite, write_json, write_text
 
 from ..results import FORMAT_VERSION, Results, plain
 from .content import Pair

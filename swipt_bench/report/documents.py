@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from swipt_env._files import atomic
+from swipt_env.base.files import atomic
 
 from .. import statistics
 from ..results import FORMAT_VERSION, Board

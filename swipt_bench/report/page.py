@@ -10,7 +10,7 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from swipt_env._files import atomic, write_text
+from swipt_env.base.files import atomic, write_text
 
 from ..results import Board
 from . import plots

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from swipt_env import Allocation, Problem
-from swipt_env.rendering import block_figure, colour
-from swipt_env.schemes import SCHEMES
+from swipt_env.envs.rendering import block_figure, colour
+from swipt_env.model.schemes import SCHEMES
 
 from ..results import Board, Entry
 from .content import printable

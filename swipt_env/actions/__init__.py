@@ -4,12 +4,12 @@ from typing import Any
 
 from gymnasium import Space
 
-from .. import _checks as check
-from ..observation import observation_size
-from ..schemes import get_scheme
+from ..base import checks as check
+from ..model.schemes import get_scheme
 from .assisted import AssistedCarriers, AssistedSlots
 from .codec import Codec
 from .direct import DirectCarriers, DirectSlots, DirectSplits
+from .observation import observation_size
 from .physical import PhysicalCarriers, PhysicalSlots, PhysicalSplits
 from .prices import PricedCarriers, PricedSlots
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import kernel
-from .._types import Arrays, Float32Array, FloatArray, IntArray
-from ..blocks import Blocks, Link, Margins, dot, scale
-from ..completion import complete_carriers, complete_slots, spend_budget
-from ..margin import margins_of
+from ..base.arrays import Arrays, Float32Array, FloatArray, IntArray
+from ..base.jit import kernel
+from ..model.blocks import Blocks, Link, Margins, dot, scale
+from ..model.completion import complete_carriers, complete_slots, spend_budget
+from ..model.margin import margins_of
 from .codec import Codec, Layout
 
 # An entry a stands for a power of exp(POWER_RANGE · a) times the uniform one.

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from .._jit import kernel
-from .._types import Arrays, Float32Array
-from ..allocations import Allocation
-from ..blocks import Blocks
-from ..observation import BOUND, observation_size, observe
-from ..problem import Problem, Radio
-from ..schemes import Scheme
+from ..base.arrays import Arrays, Float32Array
+from ..base.jit import kernel
+from ..model.allocations import Allocation
+from ..model.blocks import Blocks
+from ..model.problem import Problem, Radio
+from ..model.schemes import Scheme
+from .observation import BOUND, observation_size, observe
 
 Layout = tuple[tuple[str, int], ...]
 

@@ -6,9 +6,9 @@ scaled down. The square keeps small powers precise in float32.
 
 import numpy as np
 
-from .._jit import kernel
-from .._types import Arrays, Float32Array, FloatArray, IntArray
-from ..blocks import Blocks, Link, total_of
+from ..base.arrays import Arrays, Float32Array, FloatArray, IntArray
+from ..base.jit import kernel
+from ..model.blocks import Blocks, Link, total_of
 from .codec import Codec, Layout
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from .._types import Arrays, FloatArray
-from ..blocks import Blocks
-from ..problem import Radio
+from ..base.arrays import Arrays, FloatArray
+from ..model.blocks import Blocks
+from ..model.problem import Radio
 from .codec import Codec, Layout, real_array
 
 

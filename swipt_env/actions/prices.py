@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import kernel
-from .._types import FloatArray
-from ..blocks import Link, Margins, Scaled, scale, total_of
-from ..completion import repair, tightest_split
+from ..base.arrays import FloatArray
+from ..base.jit import kernel
+from ..model.blocks import Link, Margins, Scaled, scale, total_of
+from ..model.completion import repair, tightest_split
 from .assisted import AssistedCarriers, AssistedSlots
 from .codec import Layout
 

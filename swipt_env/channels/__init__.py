@@ -1,1 +1,1 @@
-"""Where the channels come from: fading models, recordings and files."""
+"""Where the channels come from: fading models and recordings."""

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from .._jit import kernel
-from .._types import FloatArray, IntArray
+from ..base.arrays import FloatArray, IntArray
+from ..base.jit import kernel
 
 # The columns of a clock, which holds one row for each environment.
 SEED, EPISODE, STEP, REDRAWS = range(4)

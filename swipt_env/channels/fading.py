@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._jit import kernel
-from .._types import FloatArray, IntArray
-from ..blocks import total_of
+from ..base.arrays import FloatArray, IntArray
+from ..base.jit import kernel
+from ..model.blocks import total_of
 from . import counters
 from .counters import complex_normal, mix, uniform
 from .profiles import STANDARD_PROFILES
 
 if TYPE_CHECKING:
-    from ..scenario import Scenario
+    from ..scenarios.scenario import Scenario
 
 _PATHS = 16
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
-from .._types import FloatArray
+from ..base import checks as check
+from ..base.arrays import FloatArray
 
 KINDS = ("auto", "power", "amplitude", "db")
 NORMALISINGS = {"none": None, "block": (2,), "user": (0, 2), "all": (0, 1, 2)}

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as check
-from .._types import FloatArray, IntArray
+from ..base import checks as check
+from ..base.arrays import FloatArray, IntArray
 from . import counters
 from .gains import NORMALISINGS, normalised, to_gains
 
 if TYPE_CHECKING:
-    from ..scenario import Scenario
+    from ..scenarios.scenario import Scenario
 
 Sampler = Callable[[np.random.Generator], ArrayLike]
 PARTS = ("train", "test")

@@ -9,7 +9,7 @@ from agents import EquivariantPolicy, LagrangianReward, SwiptVecEnv, pretrained
 from agents.differentiable import assisted_rate
 from baselines import solve
 from swipt_env import SCENARIOS, ActorPolicy, SwiptEnv, draw_problems, evaluate
-from swipt_env.simulator import Simulator
+from swipt_env.envs.simulator import Simulator
 from tests.problems import KINDS, make_problem
 
 

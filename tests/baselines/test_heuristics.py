@@ -14,8 +14,8 @@ from baselines import (
     tune_margin,
 )
 from swipt_env import SCENARIOS, draw_problems, evaluate
-from swipt_env.schemes import SCHEMES
-from swipt_env.stream import validation_pairs
+from swipt_env.model.schemes import SCHEMES
+from swipt_env.scenarios.stream import validation_pairs
 from tests.problems import KINDS, make_problem
 
 

@@ -11,8 +11,8 @@ from scipy.optimize import minimize
 from baselines import oracles, solve, solve_batch, solve_ps, solve_ts, solve_ub, splitting
 from swipt_bench.speed.peer import solve_with_cvxpy
 from swipt_env import InfeasibleError, Problem, draw_problems, energy_margin, evaluate
-from swipt_env.blocks import Blocks, scale
-from swipt_env.schemes import SCHEMES
+from swipt_env.model.blocks import Blocks, scale
+from swipt_env.model.schemes import SCHEMES
 from tests.problems import KINDS, at_share, make_problem
 
 

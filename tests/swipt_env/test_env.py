@@ -21,8 +21,8 @@ from swipt_env import (
     energy_margin,
     evaluate,
 )
-from swipt_env.schemes import SCHEMES
-from swipt_env.simulator import DEFAULT_PENALTY
+from swipt_env.envs.simulator import DEFAULT_PENALTY
+from swipt_env.model.schemes import SCHEMES
 
 each_scheme = pytest.mark.parametrize("scheme", SCHEMES)
 

@@ -4,7 +4,7 @@ import pytest
 from scipy.io import savemat
 
 from swipt_env import load_channels
-from swipt_env._files import atomic
+from swipt_env.base.files import atomic
 
 GAINS = np.array([[0.0012, 0.0005, 2.5e-5], [0.003, 0.00125, 0.0004]])
 CLEAN = "0.0012,0.0005,2.5e-5\n0.003,0.00125,0.0004\n"

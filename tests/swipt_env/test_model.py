@@ -6,8 +6,8 @@ import pytest
 from scipy.optimize import linprog
 
 from swipt_env import Problem, PSAllocation, TSAllocation, UBAllocation, energy_margin, evaluate
-from swipt_env.blocks import Blocks, link_of
-from swipt_env.margin import _by_highs
+from swipt_env.model.blocks import Blocks, link_of
+from swipt_env.model.margin import _by_highs
 from tests.problems import KINDS, make_problem
 
 PLAIN = Problem(

@@ -12,9 +12,9 @@ from swipt_env import (
     energy_margin,
     get_scenario,
 )
+from swipt_env.base.units import parse_quantity
 from swipt_env.channels.fading import delay_profile
 from swipt_env.channels.profiles import STANDARD_PROFILES
-from swipt_env.units import parse_quantity
 
 
 def gains(steps=1, **changes):

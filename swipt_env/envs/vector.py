@@ -8,10 +8,10 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from . import _checks as check
-from ._types import BoolArray, Float32Array, FloatArray
-from .catalogue import ScenarioLike, get_scenario
-from .problem import Problem
+from ..base import checks as check
+from ..base.arrays import BoolArray, Float32Array, FloatArray
+from ..model.problem import Problem
+from ..scenarios.catalogue import ScenarioLike, get_scenario
 from .simulator import DEFAULT_PENALTY, Simulator
 
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ._jit import kernel
-from ._types import Float32Array, FloatArray
-from .blocks import Blocks, Link, total_of
-from .margin import margins_of
+from ..base.arrays import Float32Array, FloatArray
+from ..base.jit import kernel
+from ..model.blocks import Blocks, Link, total_of
+from ..model.margin import margins_of
 
 BOUND = 10.0
 _FLOOR = 1e-9

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ._types import FloatArray
+from ..base.arrays import FloatArray
 from .allocations import Allocation
 from .blocks import Blocks
 from .physics import summarise

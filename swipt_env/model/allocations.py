@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks as check
-from ._types import FloatArray, IntArray
+from ..base import checks as check
+from ..base.arrays import FloatArray, IntArray
 
 _USER_NUMBER = check.Rule(
     "a user's number, from 0", lambda x: (x >= 0) & (x < 2**31) & (x == np.floor(x))

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import simplex
-from ._jit import kernel
-from ._types import BoolArray, FloatArray
+from ..base import simplex
+from ..base.arrays import BoolArray, FloatArray
+from ..base.jit import kernel
 from .blocks import Blocks, Link, Margins, dot, link_of, total_of
 from .problem import InfeasibleError, Problem
 from .schemes import get_scheme

@@ -8,9 +8,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from .allocations import Allocation, TSAllocation
-from .evaluation import evaluate
-from .problem import Problem
+from ..model.allocations import Allocation, TSAllocation
+from ..model.evaluation import evaluate
+from ..model.problem import Problem
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000")

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import _checks as check
-from .._types import FloatArray
+from ..base import checks as check
+from ..base.arrays import FloatArray
+from ..channels.gains import KINDS, to_gains
 from .containers import read_mat, read_npy, read_npz
-from .gains import KINDS, to_gains
 from .tables import Table, read_table
 from .text import read_text
 

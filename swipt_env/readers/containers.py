@@ -7,7 +7,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from .. import _checks as check
+from ..base import checks as check
 
 MAX_VALUES = 2**25
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")

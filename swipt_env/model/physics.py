@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ._jit import kernel
-from ._types import BoolArray, FloatArray, IntArray
+from ..base.arrays import BoolArray, FloatArray, IntArray
+from ..base.jit import kernel
 from .blocks import Link, dot
 
 # Relative. It leaves room for the rounding of float32 actions.

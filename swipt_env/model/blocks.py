@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._jit import kernel
-from ._types import FloatArray
+from ..base.arrays import FloatArray
+from ..base.jit import kernel
 from .problem import Problem, Radio
 
 

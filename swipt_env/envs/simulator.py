@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from . import _checks as check
-from ._types import Arrays, Float32Array, FloatArray, IntArray
-from .actions import make_codec
-from .channels.counters import EPISODE, REDRAWS, SEED, STEP
-from .physics import summarise
-from .scenario import Scenario
-from .stream import BlockStream, Draw, seed_key
+from ..actions import make_codec
+from ..base import checks as check
+from ..base.arrays import Arrays, Float32Array, FloatArray, IntArray
+from ..channels.counters import EPISODE, REDRAWS, SEED, STEP
+from ..model.physics import summarise
+from ..scenarios.scenario import Scenario
+from ..scenarios.stream import BlockStream, Draw, seed_key
 
 # Above the largest price of a demand on the named scenarios: see docs/environment.md.
 DEFAULT_PENALTY = 100.0

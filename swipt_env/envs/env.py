@@ -5,13 +5,13 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from . import _checks as check
-from ._types import Arrays, Float32Array
-from .allocations import Allocation
-from .blocks import Blocks
-from .catalogue import ScenarioLike, get_scenario
+from ..base import checks as check
+from ..base.arrays import Arrays, Float32Array
+from ..model.allocations import Allocation
+from ..model.blocks import Blocks
+from ..model.problem import Problem
+from ..scenarios.catalogue import ScenarioLike, get_scenario
 from .lookahead import LookaheadSimulator
-from .problem import Problem
 from .simulator import DEFAULT_PENALTY, row_of
 
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks as check
-from ._types import FloatArray
+from ..base import checks as check
+from ..base.arrays import FloatArray
 
 MAX_USERS = 256
 MAX_CELLS = 2**21

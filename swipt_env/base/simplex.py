@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._jit import kernel
-from ._types import FloatArray, IntArray
+from .arrays import FloatArray, IntArray
+from .jit import kernel
 
 _PIVOT = 1e-10
 _FEASIBLE = 1e-13

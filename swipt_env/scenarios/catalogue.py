@@ -7,13 +7,13 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
-from . import _checks as check
-from ._files import check_version
-from .channels.files import load_channels
-from .channels.replay import Replay
-from .channels.text import read_text
+from ..base import checks as check
+from ..base.files import check_version
+from ..base.units import parse_quantity
+from ..channels.replay import Replay
+from ..readers.files import load_channels
+from ..readers.text import read_text
 from .scenario import Scenario
-from .units import parse_quantity
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 FORMAT_VERSION = 1

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ._types import Float32Array, IntArray
-from .channels.counters import STEP
+from ..base.arrays import Float32Array, IntArray
+from ..channels.counters import STEP
+from ..scenarios.stream import Draw
 from .simulator import Simulator
-from .stream import Draw
 
 _CELLS_AHEAD = 2**14
 

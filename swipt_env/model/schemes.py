@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks as check
-from ._types import Arrays, FloatArray
+from ..base import checks as check
+from ..base.arrays import Arrays, FloatArray
 from .allocations import Allocation, PSAllocation, TSAllocation, UBAllocation
 from .blocks import Blocks, Link, link_of
 from .physics import ofdma_physics, ts_physics

@@ -5,15 +5,15 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from . import _checks as check
-from ._types import BoolArray, FloatArray, IntArray
-from .blocks import Blocks
+from ..base import checks as check
+from ..base.arrays import BoolArray, FloatArray, IntArray
+from ..channels import counters
+from ..channels.fading import Fading, noisy_estimate
+from ..channels.replay import PARTS, Player, Replay, SamplerSource
+from ..model.blocks import Blocks
+from ..model.margin import FEASIBLE_FROM, margins_of
+from ..model.problem import InfeasibleError, Problem
 from .catalogue import ScenarioLike, get_scenario
-from .channels import counters
-from .channels.fading import Fading, noisy_estimate
-from .channels.replay import PARTS, Player, Replay, SamplerSource
-from .margin import FEASIBLE_FROM, margins_of
-from .problem import InfeasibleError, Problem
 from .scenario import Scenario, radio_of
 
 MAX_REDRAWS = 1000

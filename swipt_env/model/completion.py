@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from . import simplex
-from ._jit import kernel
-from ._types import FloatArray, IntArray
+from ..base import simplex
+from ..base.arrays import FloatArray, IntArray
+from ..base.jit import kernel
 from .blocks import Scaled, dot, total_of
 from .physics import sum_log1p
 

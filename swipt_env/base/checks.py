@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._types import FloatArray
+from .arrays import FloatArray
 
 
 class Rule(NamedTuple):

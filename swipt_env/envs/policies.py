@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from . import _checks as check
-from ._types import Float32Array
-from .actions import ACTION_MODES, make_codec
-from .allocations import Allocation
-from .blocks import Blocks
-from .problem import Problem
-from .schemes import get_scheme
+from ..actions import ACTION_MODES, make_codec
+from ..base import checks as check
+from ..base.arrays import Float32Array
+from ..model.allocations import Allocation
+from ..model.blocks import Blocks
+from ..model.problem import Problem
+from ..model.schemes import get_scheme
 
 Policy = Callable[[Problem], Allocation]
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks as check
-from .channels.profiles import STANDARD_PROFILES
-from .channels.replay import Replay, Sampler
-from .problem import Radio, check_size
+from ..base import checks as check
+from ..channels.profiles import STANDARD_PROFILES
+from ..channels.replay import Replay, Sampler
+from ..model.problem import Radio, check_size
 
 PerUser = float | tuple[float, ...]
 

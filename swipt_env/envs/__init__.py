@@ -1,0 +1,1 @@
+"""The Gymnasium environments, the core that they share, and their pictures."""

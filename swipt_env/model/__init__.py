@@ -1,0 +1,1 @@
+"""One block: its problem, its allocations, and the equations that score them."""

@@ -1,0 +1,1 @@
+"""What a scenario says, and the blocks that are drawn from it."""
