@@ -17,7 +17,7 @@ from swipt_env.base.files import atomic, read_json, write_json
 
 from .agent import Agent, save_weights
 from .curve import Point, Validation, write_curve
-from .learner import Learner
+from .learners.learner import Learner
 from .runs import FORMAT_VERSION, MODEL, RUN_FORMAT, RUN_RECORD, WEIGHTS, load
 from .settings import TrainSettings, record_of
 

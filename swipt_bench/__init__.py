@@ -1,9 +1,9 @@
 """The benchmark: score any policy against the oracles, and report the result."""
 
 from .demonstrations import export_demonstrations
+from .harness.runner import benchmark
 from .report import write_report
 from .results import Results, load_results
-from .runner import benchmark
 from .statistics import Estimate, Summary
 
 __all__ = [

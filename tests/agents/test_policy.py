@@ -6,7 +6,7 @@ from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.env_util import make_vec_env
 
 from agents import EquivariantPolicy, LagrangianReward, SwiptVecEnv, pretrained
-from agents.differentiable import assisted_rate
+from agents.learners.differentiable import assisted_rate
 from baselines import solve
 from swipt_env import SCENARIOS, ActorPolicy, SwiptEnv, draw_problems, evaluate
 from swipt_env.envs.simulator import Simulator

@@ -8,7 +8,8 @@ import pytest
 from stable_baselines3 import PPO
 
 import agents
-from agents import TrainSettings, learner, train
+from agents import TrainSettings, train
+from agents.learners import learner
 from agents.runs import SHIPPED
 from swipt_env import ActorPolicy, draw_problems, evaluate, get_scenario
 

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 import baselines
-from swipt_bench import benchmark, load_results, oracle_cache, statistics, suite, workers
+from swipt_bench import benchmark, load_results, statistics, suite
+from swipt_bench.harness import oracle_cache, workers
 from swipt_env import (
     SCENARIOS,
     ActorPolicy,

@@ -16,10 +16,10 @@ from swipt_env import Allocation, Outcome, Policy, Problem, energy_margin, evalu
 from swipt_env.model.problem import record_of
 from swipt_env.model.schemes import SCHEMES
 
-from . import suite
+from .. import suite
+from ..statistics import FAILED, MISSED, OK, jain
 from .oracle_cache import Optimum, optima
 from .plan import Contest
-from .statistics import FAILED, MISSED, OK, jain
 
 BLOCKS_PER_TASK = 50
 _CURVE_POINTS = np.array([0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.88, 0.94, 0.98])

@@ -16,9 +16,8 @@ from swipt_env.base import checks as check
 from swipt_env.base.files import atomic, read_json, write_json
 from swipt_env.scenarios.catalogue import ScenarioLike
 
-from . import suite, workers
-from .plan import Contest, Policies, make_plan, record_of
-from .results import (
+from .. import suite
+from ..results import (
     BLOCKS_FILE,
     FORMAT,
     FORMAT_VERSION,
@@ -28,6 +27,8 @@ from .results import (
     detach,
     load_results,
 )
+from . import workers
+from .plan import Contest, Policies, make_plan, record_of
 from .tasks import BLOCKS_PER_TASK, Task
 
 _PLAN_FORMAT, _PLAN, _PARTS = "swipt-plan", "plan.json", "unfinished"

@@ -17,8 +17,8 @@ from baselines.oracles import DEFAULT_MAX_BOXES, SOLVER_VERSION
 from swipt_env import InfeasibleError, Problem, evaluate
 from swipt_env.base.files import read_json, write_json
 
-from .statistics import jain
-from .suite import PROOF_GAP
+from ..statistics import jain
+from ..suite import PROOF_GAP
 
 _FORMAT, _FORMAT_VERSION = "swipt-oracle-cache", 1
 

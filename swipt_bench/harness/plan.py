@@ -12,8 +12,8 @@ from swipt_env.model.schemes import get_scheme
 from swipt_env.scenarios.catalogue import ScenarioLike
 from swipt_env.scenarios.scenario import describe
 
-from . import suite
-from .entrants import Entrant, Misfit, WrongSize, enter, has_agents, load_source
+from .. import suite
+from ..entrants import Entrant, Misfit, WrongSize, enter, has_agents, load_source
 
 Policies = Mapping[str, Any] | Sequence[Any]
 

@@ -14,12 +14,12 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.utils import ConstantSchedule, update_learning_rate
 from stable_baselines3.common.vec_env import VecEnv
 
-from .agent import Agent, Blueprint
+from ..agent import Agent, Blueprint
+from ..settings import TrainSettings, record_of
+from ..vec_env import SwiptVecEnv
+from ..wrappers import LagrangianReward, RelativeReward
 from .differentiable import assisted_rate
-from .settings import TrainSettings, record_of
 from .tries import TriesVecEnv
-from .vec_env import SwiptVecEnv
-from .wrappers import LagrangianReward, RelativeReward
 
 _OFF_POLICY = {"gamma": 0.0, "buffer_size": 50_000, "batch_size": 256, "learning_starts": 4096}
 

@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from swipt_env import Replay, Scenario
 from swipt_env.envs.simulator import Simulator
 
-from .vec_env import BatchedVecEnv
+from ..vec_env import BatchedVecEnv
 
 
 def _shuffled(scenario: Scenario) -> Scenario:
