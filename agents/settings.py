@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from swipt_env import Scenario, get_scenario
 from swipt_env.base import checks as check
@@ -11,27 +11,8 @@ from swipt_env.model.schemes import get_scheme
 from swipt_env.scenarios.catalogue import ScenarioLike
 from swipt_env.scenarios.scenario import describe
 
-
-class Recipe(NamedTuple):
-    """An algorithm's tuned settings."""
-
-    family: str  # the Stable-Baselines3 class
-    network: str
-    action_mode: str
-    steps: int
-    learning_rate: float
-    blocks: int  # drawn for each step of the vector environment
-    tries: int  # actions tried on each of them
-
-
-RECIPES = {
-    "ppo": Recipe("PPO", "equivariant", "prices", 1_000_000, 3e-3, 64, 8),
-    "ppo-lagrangian": Recipe("PPO", "equivariant", "direct", 500_000, 2e-3, 32, 16),
-    "ppo-stock": Recipe("PPO", "mlp", "direct", 200_000, 3e-4, 1, 1),
-    "sac": Recipe("SAC", "mlp", "prices", 300_000, 1e-3, 16, 4),
-    "td3": Recipe("TD3", "mlp", "prices", 300_000, 2e-3, 16, 4),
-    "l2o": Recipe("PPO", "equivariant", "assisted", 1_000_000, 3e-3, 64, 1),
-}
+from .learners import LEARNERS
+from .learners.learner import Job
 
 
 @dataclass(frozen=True)
@@ -63,20 +44,21 @@ class TrainSettings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        check.one_of("algorithm", self.algorithm, RECIPES)
+        check.one_of("algorithm", self.algorithm, LEARNERS)
         given = self.scenarios if isinstance(self.scenarios, list | tuple) else [self.scenarios]
         values: dict[str, Any] = vars(self) | {
             "scheme": get_scheme(self.scheme).name,
             "scenarios": tuple(map(get_scenario, given)),
         }
-        for name in ("action_mode", "steps", "learning_rate"):
+        for name, default in LEARNERS[self.algorithm].defaults.items():
             if values[name] is None:
-                values[name] = getattr(self.recipe, name)
+                values[name] = default
         check.one_of("action_mode", values["action_mode"], ("direct", "assisted", "prices"))
         for name in ("steps", "width", "rounds", "checkpoints", "seed"):
             values[name] = check.whole(name, values[name], 0 if name == "seed" else 1)
         for name, rule in (("learning_rate", check.POSITIVE), ("penalty", check.NON_NEGATIVE)):
             values[name] = check.number(name, values[name], rule)
+        values["misses_earn_nothing"] = check.flag("misses_earn_nothing", self.misses_earn_nothing)
         for name, value in values.items():
             object.__setattr__(self, name, value)
         self._check_together()
@@ -88,31 +70,21 @@ class TrainSettings:
                 "scenarios must be one or more with the same users, subcarriers and kind of "
                 "channel knowledge."
             )
-        known = self.resolved_scenarios[0].perfect_knowledge
-        if self.algorithm == "l2o" and (self.scheme, self.action_mode, known) != (
-            "ps",
-            "assisted",
-            True,
-        ):
-            raise ValueError(
-                "l2o needs scheme ps, the assisted mode and perfect channel knowledge."
-            )
-        if check.flag("misses_earn_nothing", self.misses_earn_nothing) and self.algorithm not in (
-            "ppo",
-            "sac",
-            "td3",
-        ):
-            raise ValueError("misses_earn_nothing applies only to ppo, sac and td3.")
-        if self.algorithm == "ppo-stock" and len(self.resolved_scenarios) > 1:
-            raise ValueError("ppo-stock trains on one scenario only.")
-
-    @property
-    def recipe(self) -> Recipe:
-        return RECIPES[self.algorithm]
+        LEARNERS[self.algorithm].check(job_of(self))
 
     @property
     def resolved_scenarios(self) -> tuple[Scenario, ...]:
         return self.scenarios  # type: ignore[return-value]
+
+
+def job_of(settings: TrainSettings) -> Job:
+    return Job._make(getattr(settings, name) for name in Job._fields)
+
+
+def method_of(record: dict[str, Any]) -> str:
+    """How a report names the method of a run with these stored settings."""
+    label = LEARNERS[record["algorithm"]].label or record["algorithm"]
+    return f"{label} on {'+'.join(scenario['name'] for scenario in record['scenarios'])}"
 
 
 def record_of(settings: TrainSettings) -> dict[str, Any]:

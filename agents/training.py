@@ -17,9 +17,9 @@ from swipt_env.base.files import atomic, read_json, write_json
 
 from .agent import Agent, save_weights
 from .curve import Point, Validation, write_curve
-from .learners.learner import Learner
+from .learners import LEARNERS, Learner
 from .runs import FORMAT_VERSION, MODEL, RUN_FORMAT, RUN_RECORD, WEIGHTS, load
-from .settings import TrainSettings, record_of
+from .settings import TrainSettings, job_of, record_of
 
 _CHECKPOINT_FORMAT = "swipt-checkpoint"
 
@@ -67,10 +67,9 @@ def _checkpoint(folder: Path, learner: Learner, curve: list[Point]) -> None:
         shutil.rmtree(old)
 
 
-def _publish(folder: Path, learner: Learner, curve: list[Point]) -> None:
+def _publish(folder: Path, agent: Agent, settings: TrainSettings, curve: list[Point]) -> None:
     """Bring the folder's top-level files up to the newest checkpoint."""
-    settings = learner.settings
-    save_weights(learner.agent, folder / WEIGHTS)
+    save_weights(agent, folder / WEIGHTS)
     with atomic(folder / MODEL) as scratch:
         shutil.copyfile(_checkpoints(folder)[-1] / MODEL, scratch)
     names = ", ".join(scenario.name for scenario in settings.resolved_scenarios)
@@ -78,41 +77,39 @@ def _publish(folder: Path, learner: Learner, curve: list[Point]) -> None:
     write_curve(folder, curve, title)
 
 
-def _learning_rate(settings: TrainSettings, progress: float) -> float:
-    rate = float(settings.learning_rate or 0)
-    if settings.algorithm == "ppo-stock":
-        return rate
-    return rate * (0.505 + 0.495 * math.cos(math.pi * progress))
-
-
 def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object]) -> None:
     resuming = _is_resumable(folder, settings)
-    learner, validation = Learner(settings), Validation(settings)
+    job, validation = job_of(settings), Validation(settings)
+    learner = LEARNERS[job.algorithm](job)
+
+    def agent() -> Agent:
+        return Agent(learner.blueprint, learner.model.policy, record_of(settings))
+
     if not resuming:
         _write_record(folder, settings)
     if saved := _checkpoints(folder):
         stored = read_json(saved[-1] / "curve.json", _CHECKPOINT_FORMAT, FORMAT_VERSION)
         curve = [Point(*point) for point in stored["curve"]]
         learner.restore(saved[-1], curve[-1].penalty)
-        _publish(folder, learner, curve)
+        _publish(folder, agent(), settings, curve)
     else:
-        curve = [Point(0, *validation.score(learner.agent), learner.multiplier, 0.0)]
+        curve = [Point(0, *validation.score(agent()), learner.penalty, 0.0)]
     logger = Logger(None, [TensorBoardOutputFormat(str(folder / "tensorboard"))])
     try:
         for stretch in range(settings.checkpoints):
-            until = math.ceil((settings.steps or 0) * (stretch + 1) / settings.checkpoints)
+            until = math.ceil(job.steps * (stretch + 1) / settings.checkpoints)
             if until <= learner.model.num_timesteps:
                 continue
-            began, rate = time.time(), _learning_rate(settings, stretch / settings.checkpoints)
-            learner.learn(until, rate, logger, report)
-            steps, scores = learner.model.num_timesteps, validation.score(learner.agent)
+            began = time.time()
+            learner.learn(until, stretch / job.checkpoints, logger, report)
+            steps, scores = learner.model.num_timesteps, validation.score(agent())
             seconds = curve[-1].seconds + time.time() - began
-            curve.append(Point(steps, *scores, learner.multiplier, round(seconds, 1)))
+            curve.append(Point(steps, *scores, learner.penalty, round(seconds, 1)))
             for name in ("share", "missed", "penalty"):
                 logger.record(f"validation/{name}", getattr(curve[-1], name))
             logger.dump(steps)
             _checkpoint(folder, learner, curve)
-            _publish(folder, learner, curve)
+            _publish(folder, agent(), settings, curve)
     finally:
         logger.close()
 
