@@ -1,1 +1,1 @@
-"""The oracles' compiled parts. All work on `swipt_env.blocks.Scaled` problems."""
+"""The oracles' compiled parts. All work on `swipt_env.model.blocks.Scaled` problems."""

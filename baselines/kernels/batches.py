@@ -29,7 +29,7 @@ def scaled_row(batch: Batch, b: int) -> Scaled:
     return scale(batch.gains[b], batch.demands[b], batch.weights[b], batch.link)
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def _copy(source: np.ndarray, target: np.ndarray, factor: float) -> None:
     for i in range(len(source)):
         target[i] = factor * source[i]

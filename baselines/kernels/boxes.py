@@ -14,7 +14,7 @@ import numpy as np
 from swipt_env.actions.prices import priced_power
 from swipt_env.base.arrays import BoolArray, FloatArray
 from swipt_env.base.jit import kernel
-from swipt_env.model.blocks import Scaled, dot, total_of
+from swipt_env.model.blocks import Scaled, dot, least_at, total_of
 
 from .duals import ROUNDING, net_prices, profit
 from .ellipsoid import cut
@@ -37,7 +37,7 @@ class Sides(NamedTuple):
     net: FloatArray  # (2, N): the net prices and their logarithms
 
 
-@kernel(inner=True)
+@kernel
 def new_sides(users: int, carriers: int) -> Sides:
     shape = (users, 2, carriers)
     return Sides(
@@ -52,7 +52,7 @@ def new_sides(users: int, carriers: int) -> Sides:
     )
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def _fill_sides(problem: Scaled, box: FloatArray, allowed: BoolArray, sides: Sides) -> None:
     """`box` has a row for each user: low u, high u, ε."""
     for k in range(len(box)):
@@ -71,7 +71,7 @@ def _fill_sides(problem: Scaled, box: FloatArray, allowed: BoolArray, sides: Sid
                 sides.at_peak[k, side, n] = weight * math.log1p(snr * problem.peak)
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def _best_corner(problem: Scaled, sides: Sides, prices: FloatArray) -> tuple[float, int]:
     """The bound at these prices, and the corner that sets it (bit k is user k's side)."""
     users, carriers = problem.snr.shape
@@ -108,7 +108,7 @@ def _best_corner(problem: Scaled, sides: Sides, prices: FloatArray) -> tuple[flo
     return best + prices[users] + ROUNDING * cancelling, where
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def _subgradient(problem: Scaled, sides: Sides, corner: int, out: FloatArray) -> None:
     users, carriers = problem.snr.shape
     net, power = sides.net[0], sides.net[1]
@@ -126,7 +126,7 @@ def _subgradient(problem: Scaled, sides: Sides, corner: int, out: FloatArray) ->
     out[users] = 1 - total_of(power)
 
 
-@kernel(inner=True)
+@kernel
 def _lower_prices(
     problem: Scaled, sides: Sides, prices: FloatArray, goal: float, accuracy: float, reach: float
 ) -> float:
@@ -143,7 +143,7 @@ def _lower_prices(
     shape[size - 1, -1] = 2 * reach * spread
     best, floor = math.inf, -math.inf
     for _ in range(_MAX_CUTS):
-        lowest = centre.argmin()
+        lowest = least_at(centre)
         if centre[lowest] < 0:
             for i in range(size):
                 normal[i] = -1.0 if i == lowest else 0.0
@@ -165,7 +165,7 @@ def _lower_prices(
     return best
 
 
-@kernel(inner=True)
+@kernel
 def _weakest_user(
     problem: Scaled, box: FloatArray, allowed: BoolArray, sides: Sides, prices: FloatArray
 ) -> tuple[int, float]:

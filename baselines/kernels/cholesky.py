@@ -6,7 +6,7 @@ from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import kernel
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def factorise(matrix: FloatArray) -> None:
     """Overwrite the lower triangle with its factor."""
     for i in range(len(matrix)):
@@ -21,7 +21,7 @@ def factorise(matrix: FloatArray) -> None:
                 matrix[i, i] = math.sqrt(entry) if entry > 1e-15 * matrix[i, i] else 1e64
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def substitute(factor: FloatArray, vector: FloatArray) -> None:
     """Overwrite the right-hand side with the solution."""
     size = len(vector)

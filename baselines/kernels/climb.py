@@ -22,7 +22,7 @@ _GUIDED_STEPS = 5
 _CAUTION = 0.15
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def _renew(
     problem: Scaled,
     program: Program,
@@ -49,7 +49,7 @@ def _renew(
     return slope
 
 
-@kernel
+@kernel(separate=True)
 def climb(
     problem: Scaled, anchor: FloatArray, guide: FloatArray, tolerance: float
 ) -> tuple[float, FloatArray, FloatArray, bool]:

@@ -11,7 +11,7 @@ import numpy as np
 from swipt_env.actions.prices import priced_power
 from swipt_env.base.arrays import BoolArray, FloatArray
 from swipt_env.base.jit import kernel
-from swipt_env.model.blocks import Scaled, dot, total_of
+from swipt_env.model.blocks import Scaled, dot, least_at, total_of
 
 # Rounding in a bound is far below this share of the terms that cancel in it.
 ROUNDING = 1e-14
@@ -56,7 +56,7 @@ def ts_bound(problem: Scaled, prices: FloatArray) -> float:
     net_prices(problem, prices, net)
     if problem.peak > 1e3:
         # A negative price would be worth that many times itself: raise μ until none is.
-        lift = max(-net.min(), 0.0) + 1e-15 * prices[-1] + 1e-300
+        lift = max(-net[least_at(net)], 0.0) + 1e-15 * prices[-1] + 1e-300
         if problem.peak == math.inf or lift < 1e-8 * prices[-1]:
             prices[-1] += lift
             for n in range(carriers):

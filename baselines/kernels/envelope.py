@@ -12,12 +12,11 @@ import numpy as np
 from swipt_env.actions.prices import priced_power
 from swipt_env.base.arrays import BoolArray, FloatArray
 from swipt_env.base.jit import kernel
-from swipt_env.model.blocks import Scaled
+from swipt_env.model.blocks import Scaled, total_of
 from swipt_env.model.completion import repair
 
-from . import interior
 from .duals import carrier_bound, prices_from, profit, rate_unit
-from .interior import ATTEMPTS, TOLERANCE
+from .interior import next_candidate
 from .program import Program, new_program, new_state
 
 # A tangent is the start of a logarithm so flat that it bends by only this much.
@@ -25,7 +24,7 @@ _BEND = 1e-10
 _CARRIER, _WEIGHT, _SNR, _LENGTH = range(4)
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def _crossing(problem: Scaled, n: int, light: int, heavy: int, above: float) -> float:
     """The price under which the user with the heavier weight earns more from subcarrier n."""
     w, s, cap = problem.weights[light], problem.snr[light, n], problem.peak
@@ -44,7 +43,7 @@ def _crossing(problem: Scaled, n: int, light: int, heavy: int, above: float) -> 
     return price
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def _add(pieces: FloatArray, count: int, n: int, slope: float, snr: float, length: float) -> int:
     """Append a column with this slope at its start, if there is room and it has any length."""
     if count < pieces.shape[1]:
@@ -53,7 +52,7 @@ def _add(pieces: FloatArray, count: int, n: int, slope: float, snr: float, lengt
     return count + (length > 1e-14)
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def _trace(problem: Scaled, allowed: BoolArray, pieces: FloatArray) -> int:
     """Fill `pieces` with every subcarrier's envelope, and return how many there are."""
     users, carriers = problem.snr.shape
@@ -89,7 +88,7 @@ def _trace(problem: Scaled, allowed: BoolArray, pieces: FloatArray) -> int:
     return count
 
 
-@kernel(inner=True)
+@kernel
 def _program(problem: Scaled, allowed: BoolArray, unit: float) -> tuple[Program, FloatArray]:
     users, carriers = problem.snr.shape
     pieces = np.empty((4, 2 * carriers))
@@ -108,7 +107,7 @@ def _program(problem: Scaled, allowed: BoolArray, unit: float) -> tuple[Program,
     return program, pieces[_CARRIER, :count]
 
 
-@kernel
+@kernel(separate=True)
 def optimise_shared(
     problem: Scaled, allowed: BoolArray, anchor: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray, float]:
@@ -122,30 +121,21 @@ def optimise_shared(
     if unit == 0:
         return power, rates, best_prices, 0.0
     program, carrier = _program(problem, allowed, unit)
-    state, no_pull = new_state(program), np.zeros(0)
-    for caution, boldness, last in ATTEMPTS:
-        interior.start(program, state, boldness)
-        for count in range(last + 1):
-            gap, _ = interior.step(program, state, caution, no_pull)
-            stuck = not gap > 1e-16 or count == last
-            if stuck or gap < TOLERANCE * min(1.0, bound / unit):
-                prices = prices_from(problem, state.dual.row, unit)
-                dual = carrier_bound(problem, allowed, prices)
-                if dual < bound:
-                    bound, best_prices = dual, prices
-                trial, earned = _gather(problem, program, carrier, state.primal.low[0], anchor)
-                if unit * earned.sum() > best_value:
-                    best_value, power, rates = unit * earned.sum(), trial, earned
-                if stuck or bound - best_value <= TOLERANCE * bound:
-                    break
-        if bound - best_value <= 20 * TOLERANCE * best_value:
-            break
+    state, progress = new_state(program), np.zeros(3, np.int64)
+    while next_candidate(program, state, progress, best_value / unit, bound / unit):
+        prices = prices_from(problem, state.dual.row, unit)
+        dual = carrier_bound(problem, allowed, prices)
+        if dual < bound:
+            bound, best_prices = dual, prices
+        trial, earned = _gather(problem, program, carrier, state.primal.low[0], anchor)
+        if unit * total_of(earned) > best_value:
+            best_value, power, rates = unit * total_of(earned), trial, earned
     for n in range(carriers):
         rates[n] *= unit
     return power, rates, best_prices, bound
 
 
-@kernel(inner=True)
+@kernel
 def _gather(
     problem: Scaled,
     program: Program,
@@ -155,7 +145,7 @@ def _gather(
 ) -> tuple[FloatArray, FloatArray]:
     """Feasible powers from the columns, and what the envelope earns at them."""
     power, rates = np.zeros(len(anchor)), np.zeros(len(anchor))
-    shrink = 1 / max(1.0, columns.sum())
+    shrink = 1 / max(1.0, total_of(columns))
     for j in range(len(columns)):
         n = int(carrier[j])
         power[n] = min(power[n] + shrink * columns[j], problem.peak)

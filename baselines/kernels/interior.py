@@ -2,19 +2,19 @@
 
 import math
 
-from swipt_env.base.arrays import FloatArray
+from swipt_env.base.arrays import FloatArray, IntArray
 from swipt_env.base.jit import kernel
 
 from .newton import direction, linearise, times_rows
 from .program import Program, State
 
-TOLERANCE = 2e-8
+_TOLERANCE = 2e-8
 # The caution, boldness and step limit of each fresh start. The first nearly always suffices.
 # Demands very near their limit have huge prices, which a timid start climbs to only slowly.
-ATTEMPTS = ((0.0, 1.0, 50), (0.1, 1e3, 100), (0.3, 1e6, 200), (0.6, 1e8, 400))
+_ATTEMPTS = ((0.0, 1.0, 50), (0.1, 1e3, 100), (0.3, 1e6, 200), (0.6, 1e8, 400))
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False, separate=True, inner=True)
 def start(program: Program, state: State, boldness: float) -> None:
     """An interior point that need not meet the demands, with multipliers of size `boldness`."""
     primal, dual, cap = state.primal, state.dual, program.cap
@@ -36,7 +36,7 @@ def start(program: Program, state: State, boldness: float) -> None:
         dual.row[i] = 0.1 * boldness / primal.row[i]
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def _longest_step(state: State) -> float:
     """The step at which some variable would reach zero."""
     primal, dual = state.primal.flat, state.dual.flat
@@ -56,7 +56,7 @@ def _longest_step(state: State) -> float:
     return length
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def _aim(program: Program, state: State, product: float, bend: float, pull: FloatArray) -> None:
     """Aim each pair at `product`, less `bend` times the last direction's second-order term."""
     primal, dual, move, shift, wanted, _, _ = state
@@ -73,7 +73,7 @@ def _aim(program: Program, state: State, product: float, bend: float, pull: Floa
         wanted.row[k] += pull[k] / primal.row[k]
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def _complementarity(state: State, length: float, pull: FloatArray) -> float:
     """The duality gap of the barrier, after a step of this length."""
     primal, dual = state.primal.flat, state.dual.flat
@@ -88,7 +88,7 @@ def _complementarity(state: State, length: float, pull: FloatArray) -> float:
     return total
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False, separate=True, inner=True)
 def step(program: Program, state: State, caution: float, pull: FloatArray) -> tuple[float, float]:
     """One of Mehrotra's predictor-corrector steps. Returns the gap that is left and the length.
 
@@ -116,3 +116,28 @@ def step(program: Program, state: State, caution: float, pull: FloatArray) -> tu
     for i in range(len(dual)):
         dual[i] += length * shift[i]
     return gap, length
+
+
+@kernel(allocates=False)
+def next_candidate(
+    program: Program, state: State, progress: IntArray, value: float, bound: float
+) -> bool:
+    """Step on to a point that is worth scoring, from a fresh start if the last one got stuck.
+
+    Returns False once `value` and `bound`, the caller's best so far in the program's units, are
+    close enough, or no start is left. `progress` is three zeros at first.
+    """
+    attempt, count, stuck = progress[0], progress[1], progress[2] > 0
+    if count and (stuck or bound - value <= _TOLERANCE * bound):
+        attempt, count = attempt + 1, 0
+        if bound - value <= 20 * _TOLERANCE * value or attempt == len(_ATTEMPTS):
+            return False
+    caution, boldness, last = _ATTEMPTS[attempt]
+    if count == 0:
+        start(program, state, boldness)
+    while True:
+        gap, _ = step(program, state, caution, program.floor[:0])
+        stuck, count = not gap > 1e-16 or count == last, count + 1
+        if stuck or gap < _TOLERANCE * min(1.0, bound):
+            progress[0], progress[1], progress[2] = attempt, count, stuck
+            return True

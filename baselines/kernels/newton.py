@@ -19,7 +19,7 @@ from .cholesky import factorise, substitute
 from .program import Program, State
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def times_rows(rows: FloatArray, cells: FloatArray, total: FloatArray, out: FloatArray) -> None:
     """out = rows · cells, where in TS row k skips slot k."""
     slots, width = cells.shape
@@ -37,7 +37,7 @@ def times_rows(rows: FloatArray, cells: FloatArray, total: FloatArray, out: Floa
     out[-1] = 0.0
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def _net_worth(rows: FloatArray, prices: FloatArray, out: FloatArray) -> None:
     """The transpose of `times_rows`: minus each cell's net price."""
     slots, width = out.shape
@@ -54,7 +54,7 @@ def _net_worth(rows: FloatArray, prices: FloatArray, out: FloatArray) -> None:
             out[j, n] = last[n] - price * rows[j, n]
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def _linearise_slot(program: Program, state: State, j: int) -> None:
     """Eliminate slot j's cells, and then its time."""
     primal, dual, newton, cap = state.primal, state.dual, state.newton, program.cap
@@ -88,7 +88,7 @@ def _linearise_slot(program: Program, state: State, j: int) -> None:
     newton.usage[j, -1] = -1.0
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def _sum_entropy(slope: FloatArray) -> float:
     """Σ d − 1 − ln d, with one logarithm for many terms."""
     total, product = 0.0, 1.0
@@ -103,7 +103,7 @@ def _sum_entropy(slope: FloatArray) -> float:
     return total - math.log(product)
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def linearise(program: Program, state: State) -> None:
     primal, newton, rows = state.primal, state.newton, program.rows
     slots, width = program.snr.shape
@@ -141,7 +141,7 @@ def linearise(program: Program, state: State) -> None:
     factorise(matrix)
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def direction(program: Program, state: State) -> None:
     """Newton's step towards the products in `wanted`."""
     primal, _, move, shift, wanted, stiffness, newton = state

@@ -58,7 +58,7 @@ class State(NamedTuple):
     newton: Newton
 
 
-@kernel(inner=True)
+@kernel
 def _point(slots: int, width: int, rows: int) -> Point:
     cells = slots * width
     flat = np.zeros(3 * cells + slots + rows)
@@ -73,7 +73,7 @@ def _point(slots: int, width: int, rows: int) -> Point:
     )
 
 
-@kernel(inner=True)
+@kernel
 def new_program(harvest: FloatArray, need: FloatArray, slots: int) -> Program:
     """With the rows filled in; the caller sets the weights, SNRs and caps."""
     users, width = harvest.shape
@@ -86,7 +86,7 @@ def new_program(harvest: FloatArray, need: FloatArray, slots: int) -> Program:
     return Program(np.zeros((slots, width)), np.zeros((slots, width)), np.zeros(width), rows, floor)
 
 
-@kernel(inner=True)
+@kernel(separate=True, inner=True)
 def new_state(program: Program) -> State:
     (slots, width), rows = program.snr.shape, len(program.floor)
     newton = Newton(

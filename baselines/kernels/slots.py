@@ -6,20 +6,19 @@ import numpy as np
 
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import kernel
-from swipt_env.model.blocks import Scaled, dot, total_of
+from swipt_env.model.blocks import Scaled, dot, largest, total_of
 from swipt_env.model.completion import SLACK
 from swipt_env.model.physics import sum_log1p
 
-from . import interior
 from .duals import prices_from, rate_unit, ts_bound
-from .interior import ATTEMPTS, TOLERANCE
+from .interior import next_candidate
 from .program import new_program, new_state
 
 # A larger peak is solved as no peak limit; the slots then get the little time that they need.
 _HUGE_PEAK = 1e12
 
 
-@kernel(inner=True)
+@kernel
 def _make_feasible(
     problem: Scaled, time: FloatArray, energy: FloatArray, anchor: FloatArray
 ) -> float:
@@ -27,7 +26,7 @@ def _make_feasible(
     users, carriers = problem.snr.shape
     others = np.empty(carriers)
     for j in range(users + 1):
-        shortest = energy[j].max() / problem.peak
+        shortest = largest(energy[j]) / problem.peak
         time[j] = max(time[j], shortest) if j < users else shortest
     shrink, blend = 1 / max(1.0, total_of(time), total_of(energy.reshape(-1))), 0.0
     for k in range(users):
@@ -44,7 +43,7 @@ def _make_feasible(
         time[j] *= shrink * (1 - blend)
         for n in range(carriers):
             energy[j, n] *= shrink * (1 - blend)
-    time[users] += blend * anchor.max() / problem.peak
+    time[users] += blend * largest(anchor) / problem.peak
     for n in range(carriers):
         energy[users, n] += blend * anchor[n]
     value, stretch = 0.0, max(1.0, (1 - time[users]) / max(total_of(time[:users]), 1e-200))
@@ -74,23 +73,14 @@ def optimise_slots(
         for k in range(users):
             program.weight[k, n] = problem.weights[k] / unit
             program.snr[k, n] = problem.snr[k, n] if problem.weights[k] > 0 else 0.0
-    state, no_pull = new_state(program), np.zeros(0)
-    for caution, boldness, last in ATTEMPTS:
-        interior.start(program, state, boldness)
-        for count in range(last + 1):
-            gap, _ = interior.step(program, state, caution, no_pull)
-            stuck = not gap > 1e-16 or count == last
-            if stuck or gap < TOLERANCE * min(1.0, bound / unit):
-                prices = prices_from(problem, state.dual.row, unit)
-                dual = ts_bound(problem, prices)
-                if dual < bound:
-                    bound, best_prices = dual, prices
-                time, energy = state.primal.time.copy(), state.primal.low.copy()
-                value = _make_feasible(problem, time, energy, anchor)
-                if value > best_value:
-                    best_value, best_time, best_energy = value, time, energy
-                if stuck or bound - best_value <= TOLERANCE * bound:
-                    break
-        if bound - best_value <= 20 * TOLERANCE * best_value:
-            break
+    state, progress = new_state(program), np.zeros(3, np.int64)
+    while next_candidate(program, state, progress, best_value / unit, bound / unit):
+        prices = prices_from(problem, state.dual.row, unit)
+        dual = ts_bound(problem, prices)
+        if dual < bound:
+            bound, best_prices = dual, prices
+        time, energy = state.primal.time.copy(), state.primal.low.copy()
+        value = _make_feasible(problem, time, energy, anchor)
+        if value > best_value:
+            best_value, best_time, best_energy = value, time, energy
     return best_time, best_energy, best_prices, bound

@@ -4,7 +4,7 @@ import numpy as np
 
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import kernel
-from swipt_env.model.blocks import Scaled
+from swipt_env.model.blocks import Scaled, largest, least_at
 from swipt_env.model.completion import best_owners, tightest_split
 
 from .climb import climb
@@ -14,7 +14,7 @@ _MAX_CLIMBS = 150
 Found = tuple[float, FloatArray, FloatArray, bool]
 
 
-@kernel(inner=True)
+@kernel
 def _first_guides(users: int) -> FloatArray:
     """Local optima differ in which users are served: try every subset of a few users, or else
     all of them and each alone."""
@@ -26,17 +26,19 @@ def _first_guides(users: int) -> FloatArray:
     return guides
 
 
-@kernel(inner=True)
+@kernel
 def _neighbours(problem: Scaled, power: FloatArray, prices: FloatArray) -> FloatArray:
     """Guides that give one user more of the subcarriers, fewer, or none; cheapest demands first."""
     split = tightest_split(problem, power)
     users, shares = len(split), np.zeros(len(split))
+    served = 0
     for k in best_owners(problem, power, split)[0]:
+        served += shares[k] == 0
         shares[k] = max(1 - split[k], 1e-9)
-    guides, count, most = np.empty((3 * users, users)), 0, shares.max()
-    waiting, served = prices[:users].copy(), np.count_nonzero(shares)
+    guides, count, most = np.empty((3 * users, users)), 0, largest(shares)
+    waiting = prices[:users].copy()
     for _ in range(users):
-        user = waiting.argmin()
+        user = least_at(waiting)
         waiting[user], own = np.inf, shares[user]
         for share in (0.0, 0.6 * own, 1.6 * own) if own > 0 else (0.0, 0.7 * most, 1.4 * most):
             if share != own and (own == 0 or served > 1):

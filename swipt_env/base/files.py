@@ -56,3 +56,8 @@ def refuse_overwrite(path: Path, overwrite: bool) -> None:
     occupied = any(path.iterdir()) if path.is_dir() else path.exists()
     if occupied and not overwrite:
         raise FileExistsError(f"{path} already exists. Choose another path, or pass --overwrite.")
+
+
+def cache_home() -> Path:
+    """The user's folder for what can be computed again."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "swipt-env"

@@ -36,7 +36,7 @@ class Tableau(NamedTuple):
     keys: IntArray  # the same memory as `ratio`
 
 
-@kernel(inner=True)
+@kernel
 def new_tableau(rows: int, columns: int) -> Tableau:
     # Empty columns round the width up to whole vectors.
     width = (columns + rows + 7) // 8 * 8
@@ -55,7 +55,7 @@ def new_tableau(rows: int, columns: int) -> Tableau:
     )
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def _start(lp: Tableau) -> None:
     """The slack basis, with each column at the bound that its gain prefers."""
     count, width = lp.rows.shape
@@ -76,7 +76,7 @@ def _start(lp: Tableau) -> None:
         lp.upper[columns + i] = 1e30
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def _flip(lp: Tableau, column: int) -> None:
     change = lp.side[column] * lp.upper[column]
     for i in range(len(lp.limits)):
@@ -84,7 +84,7 @@ def _flip(lp: Tableau, column: int) -> None:
     lp.side[column] = -lp.side[column]
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def _select(lp: Tableau, line: FloatArray, mask: int, excess: float) -> int:
     """The rest of the ratio test as a weighted quickselect, linear in the columns."""
     keys, upper, high = lp.keys, lp.upper, 0
@@ -121,7 +121,7 @@ def _select(lp: Tableau, line: FloatArray, mask: int, excess: float) -> int:
     return entering
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def _entering(lp: Tableau, row: int, sign: float, excess: float) -> int:
     """The long-step ratio test: flip the cheapest columns until one can absorb what is left.
 
@@ -157,7 +157,7 @@ def _entering(lp: Tableau, row: int, sign: float, excess: float) -> int:
     return _select(lp, line, mask, excess)
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def _pivot(lp: Tableau, row: int, column: int, to_upper: bool) -> None:
     rows, limits, line = lp.rows, lp.limits, lp.rows[row]
     leaving = lp.basis[row]
@@ -181,7 +181,7 @@ def _pivot(lp: Tableau, row: int, column: int, to_upper: bool) -> None:
     lp.basis[row] = column
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False, separate=True, inner=True)
 def solve(lp: Tableau) -> bool:
     """Solve in place. False if the program is infeasible or the pivots ran out."""
     count, width = lp.rows.shape

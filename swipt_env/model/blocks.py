@@ -133,6 +133,24 @@ def dot(left: FloatArray, right: FloatArray) -> float:
 
 
 @kernel(allocates=False)
+def least_at(values: FloatArray) -> int:
+    """As `argmin`. NumPy's reductions each take longer to compile than a whole kernel."""
+    where = 0
+    for i in range(1, len(values)):
+        if values[i] < values[where]:
+            where = i
+    return where
+
+
+@kernel(allocates=False)
+def largest(values: FloatArray) -> float:
+    most = values[0]
+    for i in range(1, len(values)):
+        most = max(most, values[i])
+    return float(most)
+
+
+@kernel(allocates=False)
 def total_of(values: FloatArray) -> float:
     total = 0.0
     for i in range(len(values)):

@@ -11,7 +11,7 @@ import numpy as np
 from ..base import simplex
 from ..base.arrays import FloatArray, IntArray
 from ..base.jit import kernel
-from .blocks import Scaled, dot, total_of
+from .blocks import Scaled, dot, largest, total_of
 from .physics import sum_log1p
 
 # A repair may leave this share of a demand unmet. Near the limit of feasibility, making good a
@@ -154,7 +154,7 @@ def _mix_offers(problem: Scaled, offers: FloatArray, lasts: FloatArray) -> Float
             lp.rows[k, j] = -min(dot(problem.harvest[k], offers[j]), 1e4) if k != listener else 0.0
         lp.rows[users, j], lp.rows[users + 1, j] = total_of(offers[j]), lasts[j]
         lp.upper[j] = 1.0
-    per_gain = 1 / max(lp.gain.max(), 1e-200)
+    per_gain = 1 / max(largest(lp.gain), 1e-200)
     for j in range(count):
         lp.gain[j] *= per_gain
     for k in range(users):

@@ -8,7 +8,7 @@ import numpy as np
 from ..base import simplex
 from ..base.arrays import BoolArray, FloatArray
 from ..base.jit import kernel
-from .blocks import Blocks, Link, Margins, dot, link_of, total_of
+from .blocks import Blocks, Link, Margins, dot, least_at, link_of, total_of
 from .problem import InfeasibleError, Problem
 from .schemes import get_scheme
 
@@ -40,7 +40,7 @@ class EnergyMargin:
 def _fill(lp: simplex.Tableau, gains: FloatArray, reach: FloatArray, cap: float) -> None:
     """Column n is subcarrier n's power over the cap; the last is the factor over its scale."""
     users, carriers = gains.shape
-    tightest = reach.min()
+    tightest = reach[least_at(reach)]
     for k in range(users):
         per_gain = -cap * carriers / total_of(gains[k]) if reach[k] < math.inf else 0.0
         for n in range(carriers):
@@ -73,13 +73,13 @@ def _solve_margins(
         for k in range(users):
             uniform = watts * total_of(gains[b, k]) / carriers
             reach[k] = uniform / demands[b, k] if demands[b, k] > 0 else math.inf
-        tightest = reach.min()
+        tightest = reach[least_at(reach)]
         if tightest == 0 or tightest == math.inf:
             factor[b] = tightest
             for n in range(carriers):
                 power[b, n] = min(cap, 1 / carriers)
             if tightest == 0:
-                prices[b, reach.argmin()] = 1.0
+                prices[b, least_at(reach)] = 1.0
             continue
         _fill(lp, gains[b], reach, cap)
         simplex.solve(lp)
