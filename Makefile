@@ -14,6 +14,7 @@ test: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/swipt compile
 	$(BIN)/pytest --numprocesses 2 --quiet
 
 $(BIN)/python:

@@ -72,9 +72,7 @@ def solve_by(name: str, method: Method, gap: float, problems: list[Problem]) -> 
     # A user without a demand has a price of zero.
     energy_prices = answers.prices[:, :-1] / np.maximum(blocks.demands, 1e-100)
     figures = values, answers.bound, answers.prices[:, -1], answers.settled
-    for field in answers.arrays:
-        field.flags.writeable = False
-    allocations = [*map(scheme.allocation._unchecked, zip(*answers.arrays, strict=True))]
+    allocations = scheme.adopt(answers.arrays)
     solutions = []
     for b, row in enumerate(zip(*(column.tolist() for column in figures), strict=True)):
         value, bound, power_price, settled = row

@@ -7,6 +7,7 @@ import gymnasium
 
 from swipt_env import InfeasibleError, SwiptEnv
 from swipt_env.base import checks as check
+from swipt_env.envs.env import true_problem
 
 from .oracles import solve
 
@@ -30,7 +31,7 @@ class OracleRegret(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
         self._gap = None if gap is None else check.number("gap", gap, check.POSITIVE)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        problem = self._inner._simulator.draw.true.problem(0)
+        problem = true_problem(self._inner)
         observation, reward, terminated, truncated, info = self.env.step(action)
         try:
             solution = solve(problem, self._inner.scheme, gap=self._gap)

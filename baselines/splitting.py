@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swipt_env.base.arrays import BoolArray, FloatArray
+from swipt_env.base.arrays import Arrays, BoolArray, FloatArray
 from swipt_env.model.blocks import Scaled
 from swipt_env.model.completion import best_owners, tightest_split
 
@@ -110,6 +110,12 @@ def prove(
     return best, max(closed, -heap[0].priority if heap else 0.0)
 
 
+def finish(problem: Scaled, power: FloatArray, limit: Limit) -> Arrays:
+    """The PS allocation's fields, from powers that meet the demands."""
+    split = tightest_split(problem, power)
+    return power * limit.total_power, best_owners(problem, power, split)[0], split
+
+
 def split_power(problem: Scaled, limit: Limit, gap: float | None, max_boxes: int) -> Answer:
     problem = problem._replace(peak=min(problem.peak, 1.0))
     best, bound = Peak(0.0, limit.power, np.zeros(len(problem.need) + 1), True), 0.0
@@ -117,9 +123,7 @@ def split_power(problem: Scaled, limit: Limit, gap: float | None, max_boxes: int
         best, bound = Peak(*search(problem, limit.power)), root_bound(problem, limit.power)
         if gap is not None and len(problem.need) <= MAX_PROOF_USERS:
             best, bound = prove(problem, limit.power, best, bound, gap, max_boxes)
-    split = tightest_split(problem, best.power)
-    owner, _ = best_owners(problem, best.power, split)
+    arrays = finish(problem, best.power, limit)
     # The climb prices the received power, of which a user needs 1/ρ times its demand.
-    prices = best.prices / np.append(np.where(split > 0, split, 1.0), 1.0)
-    arrays = best.power * limit.total_power, owner, split
+    prices = best.prices / np.append(np.where(arrays[2] > 0, arrays[2], 1.0), 1.0)
     return Answer(arrays, prices, bound, best.settled or gap is not None)

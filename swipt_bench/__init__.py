@@ -2,8 +2,7 @@
 
 from .demonstrations import export_demonstrations
 from .harness.runner import benchmark
-from .report import write_report
-from .results import Results, load_results
+from .results import Results, load_results, write_report
 from .statistics import Estimate, Summary
 
 __all__ = [

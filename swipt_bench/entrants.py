@@ -17,7 +17,8 @@ from typing import Any
 import cloudpickle
 
 import baselines
-from swipt_env import ActorPolicy, Allocation, Policy, Problem, Scenario
+from baselines.solution import allocation_in
+from swipt_env import ActorPolicy, Policy, Problem, Scenario
 from swipt_env.actions import make_codec
 from swipt_env.base import checks as check
 from swipt_env.model.schemes import SCHEMES, scheme_of
@@ -101,10 +102,6 @@ def _digest(*parts: bytes) -> str:
     return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
 
 
-def _weights_digest(network: Any) -> str:
-    return _digest(*(value.cpu().numpy().tobytes() for value in network.state_dict().values()))
-
-
 def _code_digest(function: Any) -> str:
     parts = [type(function).__qualname__.encode()]
     with contextlib.suppress(Exception):
@@ -115,11 +112,6 @@ def _code_digest(function: Any) -> str:
     return _digest(*parts)
 
 
-def _allocation_of(solver: Callable[[Problem], Any], problem: Problem) -> Allocation:
-    allocation: Allocation = solver(problem).allocation
-    return allocation
-
-
 def _built_in(name: str, source: str, scenario: Scenario, scheme: str) -> list[Entrant]:
     if source in baselines.HEURISTICS:
         return [Entrant(name, baselines.heuristic(source, scheme), "heuristic", identity=source)]
@@ -127,7 +119,7 @@ def _built_in(name: str, source: str, scenario: Scenario, scheme: str) -> list[E
         own, solver = _PAPER[source]
         if scheme != own:
             raise Misfit(f"{source} solves {own}, not {scheme}.")
-        return [Entrant(name, partial(_allocation_of, solver), "reference", identity=source)]
+        return [Entrant(name, solver, "reference", identity=source)]
     if source == "pretrained":
         if scheme == "ub":
             raise Misfit("There is no pretrained agent for ub.")
@@ -149,13 +141,13 @@ def _agent(name: str, agent: Any, scenario: Scenario, scheme: str) -> list[Entra
         agent.check_fit(scenario.users, scenario.subcarriers)
     except ValueError as error:
         raise WrongSize(f"{name} does not fit scenario {scenario.name}. {error}") from None
+    from agents.agent import weights_digest
+    from agents.settings import method_of
+
     settings = agent.settings
-    algorithm = {"l2o": "learning to optimise (not RL)"}.get(
-        settings["algorithm"], settings["algorithm"]
-    )
-    method = f"{algorithm} on {'+'.join(s['name'] for s in settings['scenarios'])}"
+    method = method_of(settings)
     family = _digest(json.dumps(settings | {"seed": 0}, sort_keys=True).encode())[:4]
-    identity = _weights_digest(agent._policy)
+    identity = weights_digest(agent)
     trained = Entrant(
         name, agent, "agent", agent.action_mode, method, f"{method} [{family}]", identity
     )
@@ -189,10 +181,12 @@ def _sb3_model(
             f"{model.action_space.shape}, does not fit scheme {scheme} on scenario {scenario.name}."
         )
     (((_, mode), safety),) = fits.items()
+    from agents.agent import weights_digest
+
     network = getattr(model, "policy", model)
     policy = ActorPolicy(partial(_predict, network), scheme, mode, safety)
     return Entrant(
-        name, policy, "policy", mode, type(model).__name__, identity=_weights_digest(network)
+        name, policy, "policy", mode, type(model).__name__, identity=weights_digest(network)
     )
 
 
@@ -206,7 +200,7 @@ def _function(name: str, function: Any, scenario: Scenario, scheme: str, probe: 
         with contextlib.suppress(Exception, SystemExit):
             if probe:
                 answer = function(validation_pairs(scenario, 1)[0][0])
-                own = scheme_of(getattr(answer, "allocation", answer)).name
+                own = scheme_of(allocation_in(answer)).name
     if own != scheme:
         raise Misfit(
             f"{name} returns a {SCHEMES[own].allocation.__name__}, so it is not for {scheme}."

@@ -1,123 +1,33 @@
 """Stored benchmark results, and the questions that can be asked of them."""
 
 import hashlib
-import io
-import json
-import math
 import os
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
-from swipt_env.base.files import read_json
+from swipt_env.base.files import read_json, refuse_overwrite
 
 from . import statistics
+from .boards import (
+    BLOCKS_FILE,
+    FORMAT,
+    FORMAT_VERSION,
+    RESULTS_FILE,
+    Archive,
+    Board,
+    boards_of,
+    plain,
+    score_matrix,
+)
+from .report import write_files
+from .report.content import Pair
+from .report.terminal import terminal_text
 from .statistics import Estimate, Summary
-
-FORMAT, FORMAT_VERSION = "swipt-results", 1
-RESULTS_FILE, BLOCKS_FILE = "results.json", "blocks.npz"
-
-
-@dataclass
-class Archive:
-    """The per-block arrays, read one at a time so that memory does not grow with a run."""
-
-    source: Path | bytes
-
-    def read(self, name: str) -> np.ndarray:
-        source = io.BytesIO(self.source) if isinstance(self.source, bytes) else self.source
-        with np.load(source, allow_pickle=False) as file:
-            return np.asarray(file[name])
-
-
-@dataclass
-class Entry:
-    """One policy in one contest."""
-
-    about: dict[str, Any]
-    archive: Archive
-    contest: int
-    place: int
-    bandwidth: float
-    name: str
-
-    @property
-    def record(self) -> FloatArray:
-        return self.archive.read(f"{self.contest}/{self.place}")
-
-    @property
-    def yardstick(self) -> FloatArray:
-        return self.archive.read(f"{self.contest}/yardstick")
-
-    @property
-    def shares(self) -> FloatArray:
-        return statistics.shares(self.record, self.yardstick[:, 0])
-
-    @cached_property
-    def example(self) -> dict[str, Any]:
-        example: dict[str, Any] = json.loads(self.archive.read(f"{self.contest}/example").item())
-        return example
-
-    @cached_property
-    def summary(self) -> Summary:
-        return statistics.summarise(self.record, self.yardstick, self.bandwidth)
-
-
-@dataclass
-class Board:
-    """The policies that were scored on one scenario and scheme. The oracle comes first."""
-
-    about: dict[str, Any]
-    scenario: str
-    scheme: str
-    entries: list[Entry] = field(default_factory=list)
-
-    @property
-    def title(self) -> str:
-        return f"{self.scenario}, {self.scheme.upper()}"
-
-    def entry(self, name: str) -> Entry:
-        by_name = {entry.name: entry for entry in self.entries}
-        return by_name[check.one_of("policy", name, by_name)]
-
-    def ranked(self, *kinds: str) -> list[Entry]:
-        """Best first; of some kinds only, if any are given."""
-        chosen = [entry for entry in self.entries if not kinds or entry.about["kind"] in kinds]
-        return sorted(chosen, key=lambda entry: -np.nan_to_num(entry.summary.share.value))
-
-    def groups(self) -> dict[str, list[Entry]]:
-        """The training seeds of each method that has several; any other policy by itself."""
-        names = [entry.about["group"] for entry in self.entries]
-        groups: dict[str, list[Entry]] = {}
-        for name, entry in zip(names, self.entries, strict=True):
-            groups.setdefault(name if name and names.count(name) > 1 else entry.name, []).append(
-                entry
-            )
-        return groups
-
-
-def plain(value: Any) -> Any:
-    """For JSON: named tuples as objects, and NaN as null."""
-    if hasattr(value, "_asdict"):
-        return {key: plain(item) for key, item in value._asdict().items()}
-    return None if isinstance(value, float) and math.isnan(value) else value
-
-
-def _boards(record: dict[str, Any], archive: Archive) -> list[Board]:
-    boards = []
-    for index, contest in enumerate(record["contests"]):
-        scenario = contest["scenario"]
-        entries = [
-            Entry(policy, archive, index, place, scenario["bandwidth"], policy["name"])
-            for place, policy in enumerate(contest["policies"])
-        ]
-        boards.append(Board(contest, scenario["name"], contest["scheme"], entries))
-    return boards
 
 
 def _checksum(path: Path) -> str:
@@ -128,7 +38,7 @@ def _checksum(path: Path) -> str:
 def add_summaries(record: dict[str, Any], blocks: Path) -> None:
     """Complete a run's record with its figures and the checksum of its blocks."""
     record["blocks_sha256"] = _checksum(blocks)
-    for board in _boards(record, Archive(blocks)):
+    for board in boards_of(record, Archive(blocks)):
         for entry in board.entries:
             entry.about["summary"] = plain(entry.summary)
 
@@ -184,19 +94,9 @@ class Results:
 
         A method that was not scored on every scenario is left out.
         """
-        check.one_of("scheme", scheme, dict.fromkeys(board.scheme for board in self._boards))
-        boards = [board for board in self._boards if board.scheme == scheme]
-        groups = [board.groups() for board in boards]
-        matrices = {
-            name: np.array([[e.summary.share.value for e in group[name]] for group in groups]).T
-            for name, seeds in groups[0].items()
-            if all(len(group.get(name, ())) == len(seeds) for group in groups)
-        }
-        return [board.scenario for board in boards], matrices
+        return score_matrix(self._boards, scheme)
 
     def __str__(self) -> str:
-        from .report.terminal import terminal_text
-
         return terminal_text(self._boards)
 
 
@@ -218,7 +118,7 @@ def _read(path: Path) -> list[Board]:
     if _checksum(blocks) != record.get("blocks_sha256"):
         raise ValueError(f"{blocks} is damaged, or belongs to another run than {file}.")
     try:
-        return _boards(record, Archive(blocks))
+        return boards_of(record, Archive(blocks))
     except (KeyError, TypeError) as error:
         raise ValueError(f"{file} is damaged: it lacks {error}.") from None
 
@@ -254,3 +154,21 @@ def load_results(*paths: str | os.PathLike[str]) -> Results:
                 board.scenario += f" (other blocks: {board.about['fingerprint']})"
             boards.append(board)
     return Results(boards)
+
+
+def write_report(
+    results: Results,
+    folder: str | os.PathLike[str],
+    *,
+    pairs: Sequence[Pair] = (),
+    pdf: bool = False,
+    overwrite: bool = False,
+) -> Path:
+    """Write the HTML page, the Markdown, LaTeX and CSV tables and the plots; return the page.
+
+    Args:
+        pairs: Pairs of policies whose paired difference is to be given.
+        pdf: Also write every plot as a PDF file.
+    """
+    refuse_overwrite(Path(folder), overwrite)
+    return write_files(results._boards, Path(folder), pairs, pdf)

@@ -11,6 +11,7 @@ from .model.allocations import Allocation, PSAllocation, TSAllocation, UBAllocat
 from .model.evaluation import Outcome, evaluate
 from .model.margin import EnergyMargin, energy_margin
 from .model.problem import InfeasibleError, Problem
+from .moved import answer_to_old_names as _answer_to_old_names
 from .readers.files import load_channels
 from .scenarios.catalogue import SCENARIOS, get_scenario
 from .scenarios.scenario import Scenario
@@ -40,6 +41,7 @@ __all__ = [
     "load_channels",
 ]
 
+_answer_to_old_names()
 for _scheme in ("ts", "ps", "ub"):
     gymnasium.register(
         f"SWIPT-{_scheme.upper()}-v0",

@@ -14,7 +14,7 @@ from swipt_env.model.problem import Radio
 
 from ..pipeline import Answer, Limit, one_by_one, solve_by
 from ..solution import Solution
-from ..splitting import largest_shares, root_bound
+from ..splitting import finish, largest_shares, root_bound
 from .dual_ascent import largest_prices, minimise, water_fill
 
 _MAX_ROUNDS = 30
@@ -83,9 +83,7 @@ def _table_two(problem: Scaled, limit: Limit, starts: int, seed: int) -> Answer:
         split = _random_split(problem, limit.power, rng)
         results.append(_alternate(problem, split, limit.power))
     _, power, prices, settled = max(results, key=lambda result: result[0])
-    split = tightest_split(problem, power)
-    arrays = power * limit.total_power, best_owners(problem, power, split)[0], split
-    return Answer(arrays, prices, root_bound(problem, limit.power), settled)
+    return Answer(finish(problem, power, limit), prices, root_bound(problem, limit.power), settled)
 
 
 def solve_table_two(problem: Problem, starts: int = 100, seed: int = 0) -> Solution[PSAllocation]:

@@ -30,6 +30,7 @@ for _command in (
     studies.speed,
 ):
     app.command()(_command)
+app.command("compile")(studies.compile_kernels)
 
 
 def _show_version(asked: bool) -> None:

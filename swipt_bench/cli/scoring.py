@@ -13,10 +13,9 @@ from swipt_env.base.files import refuse_overwrite
 from ..entrants import has_agents
 from ..harness.plan import make_plan
 from ..harness.runner import blocks_of, free_folder, run_plan
-from ..report import write_report
 from ..report.content import Pair
 from ..report.terminal import terminal_text
-from ..results import Results, load_results
+from ..results import Results, load_results, write_report
 from .options import Channels, Normalise, Overwrite, Settings, progress_bar, scenarios_from
 
 Pdf = Annotated[bool, Option("--pdf", help="Also write the plots as PDF.")]

@@ -15,7 +15,7 @@ from swipt_env.model.problem import record_of
 from swipt_env.model.schemes import SCHEMES, get_scheme
 from swipt_env.scenarios.stream import BlockStream
 
-from ..results import plain
+from ..boards import plain
 from ..suite import PROOF_GAP
 from .options import Normalise, Overwrite, Settings, changes_from, numbers
 

@@ -1,4 +1,4 @@
-"""`swipt paper` and `swipt speed`."""
+"""`swipt paper`, `swipt speed` and `swipt compile`."""
 
 import platform
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ from typer import Option
 from swipt_env.base import checks as check
 from swipt_env.base.files import refuse_overwrite
 
+from ..compiling import cache_folders, compile_all
 from .options import Overwrite, progress_bar
 
 _DEFAULT_SECTIONS = ("oracles", "environments", "compile")
@@ -34,7 +35,7 @@ def paper(
     print(f"{comparison_text(result)}\nThe figures and their CSV files are in {out}.")
 
 
-def _section(name: str) -> Iterator[object]:
+def _section(name: str, against: Path | None) -> Iterator[object]:
     if name == "environments":
         from ..speed.environments import environment_rows
 
@@ -43,7 +44,11 @@ def _section(name: str) -> Iterator[object]:
 
     if name == "table-two":
         return oracles.table_two_lines()
-    return oracles.oracle_rows() if name == "oracles" else oracles.compile_rows()
+    return (
+        oracles.oracle_rows()
+        if name == "oracles"
+        else oracles.compile_rows(str(against) if against else None)
+    )
 
 
 def speed(
@@ -51,13 +56,18 @@ def speed(
         list[str] | None,
         Option(help="oracles, environments, compile or table-two. [default: the first three]"),
     ] = None,
+    against: Annotated[
+        Path | None,
+        Option(exists=True, help="A checkout of another release, to compare compile times with."),
+    ] = None,
 ) -> None:
     """Measure speed and memory beside their peers. Run it on an otherwise idle machine."""
     from threadpoolctl import threadpool_limits
 
     known = (*_DEFAULT_SECTIONS, "table-two")
     sections = [
-        _section(check.one_of("section", name, known)) for name in only or _DEFAULT_SECTIONS
+        _section(check.one_of("section", name, known), against)
+        for name in only or _DEFAULT_SECTIONS
     ]
     print(f"{platform.machine()}, Python {platform.python_version()}")
     print(f"{'':<35}{'ours / peer':>20}{'figure':>9} target")
@@ -65,3 +75,11 @@ def speed(
         for section in sections:
             for row in section:
                 print(row, flush=True)
+
+
+def compile_kernels() -> None:
+    """Compile every kernel now, so that no later run waits for it."""
+    folders = cache_folders()
+    for group in compile_all(2):
+        print(f"Ready: {group}", flush=True)
+    print("The kernels are in", " and ".join(map(str, folders)))

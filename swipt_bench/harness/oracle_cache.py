@@ -15,8 +15,9 @@ import numpy as np
 from baselines import solve
 from baselines.oracles import DEFAULT_MAX_BOXES, SOLVER_VERSION
 from swipt_env import InfeasibleError, Problem, evaluate
-from swipt_env.base.files import read_json, write_json
+from swipt_env.base.files import cache_home, read_json, write_json
 
+from ..compiling import warm_up
 from ..statistics import jain
 from ..suite import PROOF_GAP
 
@@ -35,13 +36,11 @@ class Optimum(NamedTuple):
 def default_folder() -> Path:
     if chosen := os.environ.get("SWIPT_CACHE_DIR"):
         return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "swipt-env"
+    return cache_home()
 
 
-@cache
-def _warm_up(scheme: str) -> None:
-    """So that no timing includes compiling or loading kernels."""
-    solve(Problem([[1e-3, 2e-3], [2e-3, 1e-3]], 2e-4), scheme, gap=1e-6, max_boxes=4)
+# So that no timing includes compiling or loading kernels.
+_warm_up = cache(warm_up)
 
 
 def _optimum(problem: Problem, scheme: str) -> Optimum:

@@ -17,16 +17,8 @@ from swipt_env.base.files import atomic, read_json, write_json
 from swipt_env.scenarios.catalogue import ScenarioLike
 
 from .. import suite
-from ..results import (
-    BLOCKS_FILE,
-    FORMAT,
-    FORMAT_VERSION,
-    RESULTS_FILE,
-    Results,
-    add_summaries,
-    detach,
-    load_results,
-)
+from ..boards import BLOCKS_FILE, FORMAT, FORMAT_VERSION, RESULTS_FILE
+from ..results import Results, add_summaries, detach, load_results
 from . import workers
 from .plan import Contest, Policies, make_plan, record_of
 from .tasks import BLOCKS_PER_TASK, Task

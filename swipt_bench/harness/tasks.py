@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines import Solution, rate_energy_curve, solve
+from baselines import rate_energy_curve, solve
+from baselines.solution import allocation_in
 from swipt_env import Allocation, Outcome, Policy, Problem, energy_margin, evaluate
 from swipt_env.model.problem import record_of
 from swipt_env.model.schemes import SCHEMES
@@ -56,9 +57,8 @@ def decide(policy: Policy, known: Problem, true: Problem, scheme: str) -> Decisi
     receiver, handed = SCHEMES[scheme], known.replace()
     began = time.perf_counter()
     try:
-        answer: Any = policy(handed)
+        answer = allocation_in(policy(handed))
         seconds = time.perf_counter() - began
-        answer = answer.allocation if isinstance(answer, Solution) else answer
         # Built anew, so that it is checked even if the policy altered it after making it.
         allocation = receiver.unbatch(receiver.batch(answer, true.users, true.subcarriers))
         outcome = evaluate(true, allocation)

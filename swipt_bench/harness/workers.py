@@ -13,6 +13,7 @@ from typing import Any
 
 import cloudpickle
 
+from ..compiling import warm_up
 from .oracle_cache import default_folder
 from .plan import Contest
 from .tasks import Task, perform
@@ -72,6 +73,8 @@ def in_process(contests: list[Contest], tasks: list[Task], cache: Path | None) -
 
 def on_cores(contests: list[Contest], tasks: list[Task], cache: Path | None, jobs: int) -> Finished:
     packed = _pack(contests)
+    for scheme in {contest.scheme for contest in contests}:
+        warm_up(scheme)  # Once, and with a notice, rather than in every worker.
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent)
     try:
         yield from _gather(pool, lambda: jobs + 1, packed, tasks, cache)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import statistics
-from ..results import Board, Entry
+from ..boards import Board, Entry
 from ..statistics import Estimate
 from ..suite import PROOF_GAP
 

@@ -10,7 +10,7 @@ import numpy as np
 from swipt_env.base.files import atomic
 
 from .. import statistics
-from ..results import FORMAT_VERSION, Board
+from ..boards import FORMAT_VERSION, Board
 from ..suite import EPISODE_LENGTH
 from .content import COLUMNS, Pair, heading, notes, printable, row
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from swipt_env.base.files import atomic, write_text
 
-from ..results import Board
+from ..boards import Board
 from . import plots
 from .content import COLUMNS, Pair, heading, notes, printable, row
 

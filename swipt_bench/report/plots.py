@@ -12,7 +12,7 @@ from swipt_env import Allocation, Problem
 from swipt_env.envs.rendering import block_figure, colour
 from swipt_env.model.schemes import SCHEMES
 
-from ..results import Board, Entry
+from ..boards import Board, Entry
 from .content import printable
 
 # Names are never read as TeX, and PDFs embed TrueType fonts, which publishers require.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from rich.cells import cell_len, chop_cells
 
-from ..results import Board
+from ..boards import Board
 from .content import Pair, heading, notes, row
 
 WIDTH, _NAME = 80, 17

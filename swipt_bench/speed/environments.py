@@ -8,6 +8,7 @@ import numpy as np
 
 from swipt_env import get_scenario
 from swipt_env.channels.fading import delay_profile
+from swipt_env.scenarios.scenario import fading_of
 
 from .measure import PEAK_MEMORY, Row, alternating_medians, in_new_process, versus
 
@@ -52,7 +53,7 @@ def _stepper(env: Any, steps: int, resets: bool) -> Callable[[], None]:
 def _bare_draw() -> Callable[[], None]:
     """`paper`'s channels: Gaussian taps, one matrix product, the normalising, a logarithm."""
     rng, scenario = np.random.default_rng(0), get_scenario("paper")
-    powers = delay_profile(scenario)[1]
+    powers = delay_profile(fading_of(scenario))[1]
     steering = np.fft.fft(np.diag(np.sqrt(powers / 2)), scenario.subcarriers)
 
     def run() -> None:

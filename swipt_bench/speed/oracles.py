@@ -26,7 +26,8 @@ _FIRST_CALL = """
 import time, baselines, swipt_env
 began = time.perf_counter()
 problem = swipt_env.Problem([[1e-3, 2e-3], [2e-3, 1e-3]], 2e-4)
-baselines.solve(problem, "{scheme}", gap=1e-9, max_boxes=4)
+for scheme in ("ts", "ub", "ps"):
+    baselines.solve(problem, scheme)
 print(time.perf_counter() - began)
 """
 
@@ -110,14 +111,18 @@ def oracle_rows() -> Iterator[Row]:
     yield from _scaling()
 
 
-def compile_rows() -> Iterator[Row]:
-    for scheme in ("ts", "ps"):
+def compile_rows(peer: str | None) -> Iterator[Row]:
+    """The first solves with an empty cache; against those of another checkout, if one is given."""
+    seconds = []
+    for first in ("", f"import sys; sys.path.insert(0, {peer!r})")[: 2 if peer else 1]:
         with tempfile.TemporaryDirectory() as cache:
-            cold, warm = (
-                in_new_process(_FIRST_CALL.format(scheme=scheme), NUMBA_CACHE_DIR=cache)
-                for _ in range(2)
-            )
-        yield Row(f"{scheme.upper()} first ever call, seconds", f"cached: {warm:.2f} s", cold, 60)
+            seconds.append(in_new_process(first + _FIRST_CALL, NUMBA_CACHE_DIR=cache))
+    yield Row("first TS, UB and PS solves, seconds", "", seconds[0], 60)
+    if peer:
+        ratio = seconds[0] / seconds[1]
+        yield Row(
+            "the same / the other checkout's", versus(seconds[0], seconds[1], "s"), ratio, 0.5
+        )
 
 
 def table_two_lines(draws: int = 8) -> Iterator[str]:

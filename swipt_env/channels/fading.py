@@ -1,7 +1,7 @@
 """Frequency-selective slow fading from a tapped delay line."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,10 +12,23 @@ from . import counters
 from .counters import complex_normal, mix, uniform
 from .profiles import STANDARD_PROFILES
 
-if TYPE_CHECKING:
-    from ..scenarios.scenario import Scenario
-
 _PATHS = 16
+
+
+class FadingModel(NamedTuple):
+    """The scenario's fields of these names."""
+
+    users: int
+    subcarriers: int
+    bandwidth: float
+    profile: str
+    taps: int
+    tap_decay: float
+    delay_spread: float
+    rician_factor: float
+    normalise: bool
+    doppler: float | None
+    block_duration: float
 
 
 @kernel
@@ -75,15 +88,15 @@ def _power_response(
     return gains
 
 
-def delay_profile(scenario: "Scenario") -> tuple[FloatArray, FloatArray]:
+def delay_profile(model: FadingModel) -> tuple[FloatArray, FloatArray]:
     """The taps' delays in seconds, and their powers, which sum to 1."""
-    if scenario.profile == "exponential":
-        index = np.arange(scenario.taps)
-        powers = np.exp(-scenario.tap_decay * index)
-        return index / scenario.bandwidth, powers / powers.sum()
-    profile = STANDARD_PROFILES[scenario.profile]
+    if model.profile == "exponential":
+        index = np.arange(model.taps)
+        powers = np.exp(-model.tap_decay * index)
+        return index / model.bandwidth, powers / powers.sum()
+    profile = STANDARD_PROFILES[model.profile]
     linear = np.power(10.0, np.array(profile.powers_db) / 10)
-    unit = scenario.delay_spread if profile.scalable else 1e-9
+    unit = model.delay_spread if profile.scalable else 1e-9
     return np.array(profile.delays) * unit, linear / linear.sum()
 
 
@@ -92,23 +105,23 @@ class Fading:
 
     absolute = False
 
-    def __init__(self, scenario: "Scenario") -> None:
-        self._scenario = scenario
-        delays, powers = delay_profile(scenario)
-        frequencies = np.arange(scenario.subcarriers) * scenario.bandwidth / scenario.subcarriers
+    def __init__(self, model: FadingModel) -> None:
+        self._model = model
+        delays, powers = delay_profile(model)
+        frequencies = np.arange(model.subcarriers) * model.bandwidth / model.subcarriers
         steering = np.sqrt(powers)[:, None] * np.exp(-2j * np.pi * np.outer(delays, frequencies))
         self._real, self._imag = steering.real.copy(), steering.imag.copy()
 
     def draw(self, clock: IntArray, blocks_ago: int) -> FloatArray:
-        scenario = self._scenario
-        if scenario.doppler is None:
+        model = self._model
+        if model.doppler is None:
             cycles: np.ndarray = np.empty(0)
         else:
             steps = clock[:, counters.STEP] - blocks_ago
-            cycles = steps * (scenario.doppler * scenario.block_duration)
-        key = counters.keys(clock, counters.TAPS, scenario.doppler is None)
-        taps = _draw_taps(key, cycles, scenario.users, len(self._real), scenario.rician_factor)
-        return _power_response(taps, self._real, self._imag, scenario.normalise)
+            cycles = steps * (model.doppler * model.block_duration)
+        key = counters.keys(clock, counters.TAPS, model.doppler is None)
+        taps = _draw_taps(key, cycles, model.users, len(self._real), model.rician_factor)
+        return _power_response(taps, self._real, self._imag, model.normalise)
 
 
 @kernel

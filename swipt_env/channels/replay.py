@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +12,6 @@ from ..base import checks as check
 from ..base.arrays import FloatArray, IntArray
 from . import counters
 from .gains import NORMALISINGS, normalised, to_gains
-
-if TYPE_CHECKING:
-    from ..scenarios.scenario import Scenario
 
 Sampler = Callable[[np.random.Generator], ArrayLike]
 PARTS = ("train", "test")
@@ -80,7 +77,7 @@ class Replay:
 class Player:
     """Serves one part of a `Replay`."""
 
-    def __init__(self, scenario: "Scenario", replay: Replay, part: str) -> None:
+    def __init__(self, replay: Replay, part: str, episode_length: int, csi_delay: int) -> None:
         self.absolute = replay.normalise == "none"
         self._gains = replay.part(part)
         if self.absolute and self._gains.mean() > 1:
@@ -90,9 +87,9 @@ class Player:
                 stacklevel=2,
             )
         self._shuffle = replay.shuffle
-        self._episode_length = scenario.episode_length
+        self._episode_length = episode_length
         # The first snapshots serve only as the outdated estimates of later ones.
-        self._first = scenario.csi_delay
+        self._first = csi_delay
         if len(self._gains) <= self._first:
             raise ValueError(
                 f"csi_delay must be less than the {len(self._gains)} snapshots of the {part} part."
@@ -111,9 +108,9 @@ class SamplerSource:
 
     absolute = True
 
-    def __init__(self, scenario: "Scenario", sampler: Sampler) -> None:
+    def __init__(self, sampler: Sampler, shape: tuple[int, int]) -> None:
         self._sampler = sampler
-        self._shape = (scenario.users, scenario.subcarriers)
+        self._shape = shape
 
     def draw(self, clock: IntArray, blocks_ago: int) -> FloatArray:
         gains = np.empty((len(clock), *self._shape))

@@ -129,3 +129,8 @@ class SwiptEnv(gymnasium.Env[Float32Array, Any]):
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_window": None}
+
+
+def true_problem(env: SwiptEnv) -> Problem:
+    """The next block as it really is. For scoring; a policy must not see it."""
+    return env._simulator.draw.true.problem(0)

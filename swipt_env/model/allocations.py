@@ -1,6 +1,5 @@
 """What a policy decides, for each scheme. Immutable and checked for form, but not for limits."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,13 +21,6 @@ class _Frozen:
         for name, value in arrays.items():
             value.flags.writeable = False
             object.__setattr__(self, name, value)
-
-    @classmethod
-    def _unchecked(cls, arrays: Iterable[np.ndarray]) -> Any:
-        """From a solver's own read-only arrays, without the checks, which are slow."""
-        allocation = object.__new__(cls)
-        vars(allocation).update(zip(cls.__annotations__, arrays, strict=True))
-        return allocation
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), tuple(vars(self).values())

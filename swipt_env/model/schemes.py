@@ -52,6 +52,15 @@ class Scheme(ABC):
         allocation: Allocation = self.allocation(*(value[row] for value in arrays))
         return allocation
 
+    def adopt(self, arrays: Arrays) -> list[Any]:
+        """Every allocation of a solver's own batch, without the checks, which are slow."""
+        for field in arrays:
+            field.flags.writeable = False
+        allocations = [object.__new__(self.allocation) for _ in arrays[0]]
+        for allocation, row in zip(allocations, zip(*arrays, strict=True), strict=True):
+            vars(allocation).update(zip(self.allocation.__annotations__, row, strict=True))
+        return allocations
+
 
 class TimeSwitching(Scheme):
     name = "ts"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..base import checks as check
+from ..channels.fading import FadingModel
 from ..channels.profiles import STANDARD_PROFILES
 from ..channels.replay import Replay, Sampler
 from ..model.problem import Radio, check_size
@@ -189,6 +190,10 @@ def radio_of(scenario: Scenario) -> Radio:
         switch_loss=10 ** (scenario.switch_loss_db / 10),
         splitter_loss=10 ** (scenario.splitter_loss_db / 10),
     )
+
+
+def fading_of(scenario: Scenario) -> FadingModel:
+    return FadingModel._make(getattr(scenario, name) for name in FadingModel._fields)
 
 
 def describe(scenario: Scenario) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from ..model.blocks import Blocks
 from ..model.margin import FEASIBLE_FROM, margins_of
 from ..model.problem import InfeasibleError, Problem
 from .catalogue import ScenarioLike, get_scenario
-from .scenario import Scenario, radio_of
+from .scenario import Scenario, fading_of, radio_of
 
 MAX_REDRAWS = 1000
 # Each purpose has seeds of its own, so no seed of an environment gives the benchmark's blocks.
@@ -65,11 +65,13 @@ class BlockStream:
         self.radio = radio_of(scenario)
         self._source: Source
         if scenario.channels is None:
-            self._source = Fading(scenario)
+            self._source = Fading(fading_of(scenario))
         elif isinstance(scenario.channels, Replay):
-            self._source = Player(scenario, scenario.channels, part)
+            self._source = Player(
+                scenario.channels, part, scenario.episode_length, scenario.csi_delay
+            )
         else:
-            self._source = SamplerSource(scenario, scenario.channels)
+            self._source = SamplerSource(scenario.channels, (scenario.users, scenario.subcarriers))
 
     def _per_user(self, clock: IntArray, stream: int, fixed: object, ends: object) -> FloatArray:
         scenario = self.scenario

@@ -5,6 +5,7 @@ import pickle
 import cloudpickle
 import numpy as np
 import pytest
+import torch
 from stable_baselines3 import PPO
 
 import agents
@@ -57,7 +58,7 @@ def test_loading_a_policy_unpickles_nothing(run, monkeypatch):
         (pickle, "load"),
         (pickle, "loads"),
         (cloudpickle, "loads"),
-        (learner.torch, "load"),
+        (torch, "load"),
     ):
         monkeypatch.setattr(module, name, None)
     assert (agents.load(run).scheme, agents.pretrained("ps").scheme) == ("ts", "ps")

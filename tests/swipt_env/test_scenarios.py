@@ -15,6 +15,7 @@ from swipt_env import (
 from swipt_env.base.units import parse_quantity
 from swipt_env.channels.fading import delay_profile
 from swipt_env.channels.profiles import STANDARD_PROFILES
+from swipt_env.scenarios.scenario import fading_of
 
 
 def gains(steps=1, **changes):
@@ -61,7 +62,7 @@ def test_near_far_draws_distances_and_weights():
 @pytest.mark.parametrize("profile", ["exponential", *STANDARD_PROFILES])
 def test_frequency_correlation_is_the_transform_of_the_delay_profile(profile):
     drawn = gains(profile=profile, subcarriers=16)[0]
-    delays, powers = delay_profile(get_scenario("paper", profile=profile))
+    delays, powers = delay_profile(fading_of(get_scenario("paper", profile=profile)))
     theory = np.abs(np.exp(-2j * np.pi * np.outer(np.arange(16) * 10e6 / 16, delays)) @ powers) ** 2
     assert np.corrcoef(drawn.T)[0] == pytest.approx(theory, abs=0.05)
     assert (drawn.mean(), drawn.var()) == pytest.approx((1, 1), abs=0.08)
@@ -72,7 +73,7 @@ def test_frequency_correlation_is_the_transform_of_the_delay_profile(profile):
     [("TDL-A", 100), ("TDL-C", 100), ("EPA", 43), ("EVA", 357), ("ETU", 991)],
 )
 def test_the_tables_have_their_standard_delay_spreads(profile, nanoseconds):
-    delays, powers = delay_profile(get_scenario("paper", profile=profile))
+    delays, powers = delay_profile(fading_of(get_scenario("paper", profile=profile)))
     assert 1e9 * np.sqrt(powers @ delays**2 - (powers @ delays) ** 2) == pytest.approx(
         nanoseconds, abs=0.6
     )

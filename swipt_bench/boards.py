@@ -1,0 +1,138 @@
+"""One stored result in memory: a board for each contest, with an entry for each policy."""
+
+import io
+import json
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swipt_env.base import checks as check
+from swipt_env.base.arrays import FloatArray
+
+from . import statistics
+from .statistics import Estimate, Summary
+
+FORMAT, FORMAT_VERSION = "swipt-results", 1
+RESULTS_FILE, BLOCKS_FILE = "results.json", "blocks.npz"
+
+
+def _figure(stored: Any) -> Any:
+    """Undoes `plain` for one field of a summary."""
+    if isinstance(stored, dict):
+        return Estimate(**{name: _figure(value) for name, value in stored.items()})
+    return math.nan if stored is None else stored
+
+
+@dataclass
+class Archive:
+    """The per-block arrays, read one at a time so that memory does not grow with a run."""
+
+    source: Path | bytes
+
+    def read(self, name: str) -> np.ndarray:
+        source = io.BytesIO(self.source) if isinstance(self.source, bytes) else self.source
+        with np.load(source, allow_pickle=False) as file:
+            return np.asarray(file[name])
+
+
+@dataclass
+class Entry:
+    """One policy in one contest."""
+
+    about: dict[str, Any]
+    archive: Archive
+    contest: int
+    place: int
+    bandwidth: float
+    name: str
+
+    @property
+    def record(self) -> FloatArray:
+        return self.archive.read(f"{self.contest}/{self.place}")
+
+    @property
+    def yardstick(self) -> FloatArray:
+        return self.archive.read(f"{self.contest}/yardstick")
+
+    @property
+    def shares(self) -> FloatArray:
+        return statistics.shares(self.record, self.yardstick[:, 0])
+
+    @cached_property
+    def example(self) -> dict[str, Any]:
+        example: dict[str, Any] = json.loads(self.archive.read(f"{self.contest}/example").item())
+        return example
+
+    @cached_property
+    def summary(self) -> Summary:
+        if stored := self.about.get("summary"):
+            return Summary(**{name: _figure(value) for name, value in stored.items()})
+        return statistics.summarise(self.record, self.yardstick, self.bandwidth)
+
+
+@dataclass
+class Board:
+    """The policies that were scored on one scenario and scheme. The oracle comes first."""
+
+    about: dict[str, Any]
+    scenario: str
+    scheme: str
+    entries: list[Entry] = field(default_factory=list)
+
+    @property
+    def title(self) -> str:
+        return f"{self.scenario}, {self.scheme.upper()}"
+
+    def entry(self, name: str) -> Entry:
+        by_name = {entry.name: entry for entry in self.entries}
+        return by_name[check.one_of("policy", name, by_name)]
+
+    def ranked(self, *kinds: str) -> list[Entry]:
+        """Best first; of some kinds only, if any are given."""
+        chosen = [entry for entry in self.entries if not kinds or entry.about["kind"] in kinds]
+        return sorted(chosen, key=lambda entry: -np.nan_to_num(entry.summary.share.value))
+
+    def groups(self) -> dict[str, list[Entry]]:
+        """The training seeds of each method that has several; any other policy by itself."""
+        names = [entry.about["group"] for entry in self.entries]
+        groups: dict[str, list[Entry]] = {}
+        for name, entry in zip(names, self.entries, strict=True):
+            groups.setdefault(name if name and names.count(name) > 1 else entry.name, []).append(
+                entry
+            )
+        return groups
+
+
+def plain(value: Any) -> Any:
+    """For JSON: named tuples as objects, and NaN as null."""
+    if hasattr(value, "_asdict"):
+        return {key: plain(item) for key, item in value._asdict().items()}
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def boards_of(record: dict[str, Any], archive: Archive) -> list[Board]:
+    boards = []
+    for index, contest in enumerate(record["contests"]):
+        scenario = contest["scenario"]
+        entries = [
+            Entry(policy, archive, index, place, scenario["bandwidth"], policy["name"])
+            for place, policy in enumerate(contest["policies"])
+        ]
+        boards.append(Board(contest, scenario["name"], contest["scheme"], entries))
+    return boards
+
+
+def score_matrix(boards: list[Board], scheme: str) -> tuple[list[str], dict[str, FloatArray]]:
+    check.one_of("scheme", scheme, dict.fromkeys(board.scheme for board in boards))
+    boards = [board for board in boards if board.scheme == scheme]
+    groups = [board.groups() for board in boards]
+    matrices = {
+        name: np.array([[e.summary.share.value for e in group[name]] for group in groups]).T
+        for name, seeds in groups[0].items()
+        if all(len(group.get(name, ())) == len(seeds) for group in groups)
+    }
+    return [board.scenario for board in boards], matrices

@@ -1,0 +1,68 @@
+"""Filling the kernel cache ahead of time, by using every kernel once on a tiny problem."""
+
+import multiprocessing
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import baselines
+from baselines.kernels.boxes import contested_carrier
+from swipt_env import Problem, Replay, SwiptEnv, get_scenario
+from swipt_env.actions import ACTION_MODES
+from swipt_env.base.kernel_cache import writable_folder
+from swipt_env.model.blocks import Blocks, scale
+from swipt_env.model.schemes import SCHEMES
+
+# Users worth sharing a subcarrier between, so that the searches have to branch.
+_SHARED = Problem([[300.0, 270, 330], [3, 3.3, 2.7]], 1e-3, [1, 6.5], noise_power=1, snr_gap=1)
+
+
+def warm_up(scheme: str) -> None:
+    """Compile or load this scheme's oracle."""
+    baselines.solve(_SHARED, scheme, gap=1e-9, max_boxes=64)
+
+
+def _oracles() -> str:
+    for scheme in SCHEMES:
+        warm_up(scheme)
+    # A proof branches on an owner only late in a rare search, so that kernel is called directly.
+    blocks, everyone = Blocks.of(_SHARED), np.ones(_SHARED.gains.shape, bool)
+    link = SCHEMES["ps"].link(blocks.radio)
+    problem = scale(blocks.gains[0], blocks.demands[0], blocks.weights[0], link)
+    contested_carrier(problem, np.zeros((2, 3)), everyone, np.ones(3))
+    return "the TS, PS and UB oracles"
+
+
+def _environments() -> str:
+    drawn = get_scenario("near-far", users=2, subcarriers=4, doppler=10, csi_error=0.1)
+    replayed = drawn.replace(channels=Replay(np.full((3, 2, 4), 1e-3), shuffle=True))
+    for scheme in SCHEMES:
+        for mode in ACTION_MODES:
+            for scenario in (drawn, replayed):
+                env = SwiptEnv(scheme, scenario, action_mode=mode)
+                env.reset(seed=0)
+                env.step(env.action_space.sample())
+        for name in baselines.HEURISTICS:
+            baselines.heuristic(name, scheme)(env.problem)
+    return "the environments and heuristics"
+
+
+def _paper() -> str:
+    problem = Problem([[1e-3, 2e-3], [2e-3, 1e-3]], 2e-4)
+    baselines.solve_table_one(problem)
+    baselines.solve_table_two(problem, starts=1)
+    return "the paper's algorithms"
+
+
+def cache_folders() -> list[Path]:
+    return [writable_folder(package) for package in ("swipt_env", "baselines")]
+
+
+def compile_all(jobs: int) -> Iterator[str]:
+    """Yield the name of each group of kernels once it is in the cache."""
+    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
+        for stage in ((_environments, _oracles), (_paper,)):
+            for future in [pool.submit(group) for group in stage]:
+                yield future.result()
