@@ -34,7 +34,9 @@ def _copies(blocks: Blocks, count: int) -> Blocks:
 
 def _best(scheme: Scheme, blocks: Blocks, arrays: Arrays) -> int:
     value, _, cost, met = summarise(*scheme.physics(blocks, arrays), blocks.demands, blocks.weights)
-    return int(np.argmax(np.where(met, value, -cost)))
+    merit = np.where(met, value, -cost)
+    # The first of those that are equal but for rounding.
+    return int(np.argmax(merit >= merit.max() - 1e-9 * abs(merit.max())))
 
 
 def _random(scheme: Scheme, problem: Problem) -> Allocation:
@@ -91,7 +93,10 @@ def _price_search(scheme: Scheme, problem: Problem) -> Allocation:
         row = _best(scheme, batch, arrays)
         return actions[row], scheme.unbatch(arrays, row)
 
-    action, allocation = best_of(np.hstack([np.zeros((len(_GRID), problem.users)), _GRID]))
+    # At LP (4)'s own prices several subcarriers are exactly as dear, and rounding would decide
+    # which of them TS's power slot is offered. A slight tilt decides it on every machine alike.
+    tilt = np.tile(1e-3 * np.cos(1 + np.arange(problem.users)), (len(_GRID), 1))
+    action, allocation = best_of(np.hstack([tilt, _GRID]))
     axes = np.vstack([np.zeros(codec.size), np.eye(codec.size), -np.eye(codec.size)])
     for step in _REFINEMENTS:
         action, allocation = best_of(action + step * axes)
