@@ -11,6 +11,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from swipt_env.actions import fitting_codec
+from swipt_env.base import checks as check
 
 from .network import USER_FEATURES, EquivariantNetwork, unpack
 
@@ -65,7 +66,7 @@ class EquivariantPolicy(ActorCriticPolicy):
         self._codec = fitting_codec(scheme, action_mode, users, observation_space, action_space)
         self._own = {"scheme": scheme, "users": users, "action_mode": action_mode}
         self._own |= {"width": width, "rounds": rounds}
-        self._width, self._rounds = width, rounds
+        self._width, self._rounds = check.whole("width", width), check.whole("rounds", rounds)
         super().__init__(
             observation_space, action_space, lr_schedule, log_std_init=log_std_init, **kwargs
         )

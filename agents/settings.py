@@ -56,6 +56,8 @@ class TrainSettings:
         check.one_of("action_mode", values["action_mode"], ("direct", "assisted", "prices"))
         for name in ("steps", "width", "rounds", "checkpoints", "seed"):
             values[name] = check.whole(name, values[name], 0 if name == "seed" else 1)
+        if values["seed"] >= 2**64:
+            raise ValueError(f"seed must be below 2**64, got {self.seed}.")
         for name, rule in (("learning_rate", check.POSITIVE), ("penalty", check.NON_NEGATIVE)):
             values[name] = check.number(name, values[name], rule)
         values["misses_earn_nothing"] = check.flag("misses_earn_nothing", self.misses_earn_nothing)

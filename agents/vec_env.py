@@ -1,5 +1,6 @@
 """Stable-Baselines3's VecEnv interface over the natively batched environment."""
 
+import itertools
 import time
 from typing import Any
 
@@ -11,6 +12,13 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from swipt_env import SwiptVectorEnv
 from swipt_env.envs.simulator import row_of
 from swipt_env.scenarios.catalogue import ScenarioLike
+
+# What a `Monitor` keeps of each episode: its method, its attribute, and the key in `info`.
+_MONITORED = (
+    ("get_episode_rewards", "episode_returns", "r"),
+    ("get_episode_lengths", "episode_lengths", "l"),
+    ("get_episode_times", "episode_times", "t"),
+)
 
 
 class BatchedVecEnv(VecEnv):
@@ -61,8 +69,12 @@ class SwiptVecEnv(BatchedVecEnv):
             scheme, scenario, num_envs=num_envs, autoreset_mode="SameStep", **kwargs
         )
         self.scenario, self.render_mode = self._batch.scenario, self._batch.render_mode
-        self._returns, self._length, self._began = np.zeros(num_envs), 0, time.time()
+        self._returns, self._length, self._began = np.zeros(self._batch.num_envs), 0, time.time()
         batch = self._batch
+        self.envs = batch.envs
+        for env, (getter, name, _) in itertools.product(self.envs, _MONITORED):
+            setattr(env, name, [])
+            setattr(env, getter, getattr(env, name).copy)
         super().__init__(num_envs, batch.single_observation_space, batch.single_action_space)
 
     def reset(self) -> np.ndarray:
@@ -88,8 +100,23 @@ class SwiptVecEnv(BatchedVecEnv):
             for row, last, total in zip(infos, info["final_obs"], self._returns, strict=True):
                 row["terminal_observation"] = last
                 row["episode"] = {"r": round(float(total), 6), "l": self._length, "t": seconds}
+            for env, row in zip(self.envs, infos, strict=True):
+                for _, name, key in _MONITORED:
+                    getattr(env, name).append(row["episode"][key])
             self._returns[:], self._length = 0, 0
         return observation, rewards.astype(np.float32), truncated, infos
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self.envs[row], attr_name) for row in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        for row in self._get_indices(indices):
+            self.envs[row].set_wrapper_attr(attr_name, value)
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
 
     def get_images(self) -> Any:
         return self._batch.render() or [None] * self.num_envs

@@ -1,7 +1,6 @@
 """The optimal TS, PS and UB allocations, each with a proven upper bound."""
 
 import itertools
-import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -11,6 +10,7 @@ import numpy as np
 
 from swipt_env import Problem, PSAllocation, TSAllocation, UBAllocation
 from swipt_env.base import checks as check
+from swipt_env.base.machine import usable_cores
 from swipt_env.model.blocks import radio_of_problem
 from swipt_env.model.schemes import get_scheme
 
@@ -89,7 +89,7 @@ def solve_batch(
 ) -> list[Solution[Any]]:
     """Solve many problems, in order, on `threads` cores (default: all), as `solve` would."""
     solver = _solver(scheme, gap, max_boxes)
-    threads = (os.cpu_count() or 1) if threads is None else check.whole("threads", threads)
+    threads = usable_cores() if threads is None else check.whole("threads", threads)
     chunks = []
     for _, group in itertools.groupby(problems, lambda p: (p.gains.shape, radio_of_problem(p))):
         alike = list(group)

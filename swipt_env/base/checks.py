@@ -25,20 +25,41 @@ FRACTION = Rule("in (0, 1]", lambda x: (x > 0) & (x <= 1))
 UNIT = Rule("in [0, 1]", lambda x: (x >= 0) & (x <= 1))
 
 
+# The largest value of each size. All are far above real use.
+LIMITS = {
+    "blocks": 10**6, "count": 10**7, "draws": 10**5, "starts": 10**6, "steps": 10**12,
+    "num_envs": 2**16, "jobs": 1024, "threads": 1024, "taps": 4096, "csi_delay": 10**9,
+    "episode_length": 10**15, "max_episode_steps": 10**15, "max_boxes": 10**15,
+    "width": 1024, "rounds": 64, "checkpoints": 10**4,
+}  # fmt: skip
+# For the arrays that several sizes make together: 8 GiB.
+MAX_VALUES = 2**30
+
+
 def number(name: str, value: Any, rule: Rule) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError(f"{name} must be a number, got {value!r}.")
-    if not rule.holds(float(value)):
-        raise ValueError(f"{name} must be {rule.text}, got {value}.")
+    if (isinstance(value, int) and value.bit_length() > 1023) or not rule.holds(float(value)):
+        raise ValueError(f"{name} must be {rule.text}, got {value!s:.60}.")
     return float(value)
 
 
 def whole(name: str, value: Any, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}.")
+    if int(value) > LIMITS.get(name, math.inf):
+        raise ValueError(f"{name} must be at most {LIMITS[name]:,}, got {value!s:.60}.")
     return int(value)
+
+
+def together(most: int = MAX_VALUES, **sizes: int) -> None:
+    if math.prod(sizes.values()) > most:
+        raise ValueError(
+            f"{' x '.join(sizes)} must be at most {most:,}, got "
+            f"{' x '.join(map(str, sizes.values()))}."
+        )
 
 
 def array(name: str, value: Any, rule: Rule) -> FloatArray:

@@ -4,9 +4,11 @@ import json
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+_LOCK = ".lock"
 
 
 @contextmanager
@@ -52,8 +54,39 @@ def read_json(path: Path, kind: str, newest: int) -> dict[str, Any]:
     return content
 
 
+def contents(folder: Path) -> list[Path]:
+    """Without the lock, and without what a killed write left behind."""
+    found = folder.iterdir() if folder.exists() else ()
+    return [path for path in found if path.name != _LOCK and not path.name.startswith(".partial-")]
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other runs out of a folder. The system lifts the lock if this process is killed."""
+    import filelock
+
+    created = not folder.exists()
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / _LOCK)
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise FileExistsError(
+            f"{folder} is in use by another run. Wait for it to end, or choose another folder."
+        ) from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            (folder / _LOCK).unlink()
+        lock.release()
+        if created:
+            with suppress(OSError):
+                folder.rmdir()  # Only if nothing was written.
+
+
 def refuse_overwrite(path: Path, overwrite: bool) -> None:
-    occupied = any(path.iterdir()) if path.is_dir() else path.exists()
+    occupied = contents(path) if path.is_dir() else path.exists()
     if occupied and not overwrite:
         raise FileExistsError(f"{path} already exists. Choose another path, or pass --overwrite.")
 

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, TypeVar, overload
 
 import numba
+from numba.core import event
 
 from .compiler import Entry
 from .kernel_cache import KernelCache
@@ -29,6 +30,25 @@ def _announce(compiled: Any) -> None:
             "`swipt compile` can fill ahead of time.",
             file=sys.stderr,
         )
+
+
+class _Busy(event.Listener):
+    depth = 0
+
+    def on_start(self, started: Any) -> None:
+        self.depth += 1
+
+    def on_end(self, ended: Any) -> None:
+        self.depth -= 1
+
+
+_busy = _Busy()
+event.register("numba:compiler_lock", _busy)
+
+
+def is_compiling() -> bool:
+    """Whether any thread is compiling or loading a kernel."""
+    return _busy.depth > 0
 
 
 @overload

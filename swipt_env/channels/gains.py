@@ -30,10 +30,13 @@ def to_gains(name: str, values: Any, kind: str = "auto") -> FloatArray:
     return check.array(name, values, check.NON_NEGATIVE)
 
 
-def normalised(gains: FloatArray, how: str) -> FloatArray:
-    """Scale (snapshots, K, N) gains to a mean of 1. A link that is all zeros stays so."""
+def normalised(gains: FloatArray, how: str, known: int) -> FloatArray:
+    """Scale (snapshots, K, N) gains to a mean of 1. A link that is all zeros stays so.
+
+    A mean over snapshots takes only the first `known`, so that later ones cannot leak into it.
+    """
     axes = NORMALISINGS[check.one_of("normalise", how, NORMALISINGS)]
     if axes is None:
         return gains
-    mean = gains.mean(axis=axes, keepdims=True)
+    mean = (gains[:known] if 0 in axes else gains).mean(axis=axes, keepdims=True)
     return gains / np.where(mean > 0, mean, 1.0)

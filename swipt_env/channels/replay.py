@@ -29,7 +29,7 @@ class Replay:
             replay the rest by default; the benchmark replays these. At 0 both replay them all.
         normalise: "none" takes the gains as absolute. Otherwise the scenario's path gain sets
             the mean of: each user in each snapshot ("block"), each user ("user"), or the
-            whole recording ("all").
+            whole recording ("all"). The last two means are those of the training part.
     """
 
     gains: Any = field(repr=False)
@@ -59,10 +59,10 @@ class Replay:
     def part(self, name: str) -> FloatArray:
         """The normalised snapshots of the "train" or the "test" part."""
         check.one_of("part", name, PARTS)
-        gains = normalised(self.gains, self.normalise)
+        first_test = len(self.gains) - round(self.test_share * len(self.gains))
+        gains = normalised(self.gains, self.normalise, first_test)
         if self.test_share == 0:
             return gains
-        first_test = len(gains) - round(self.test_share * len(gains))
         return gains[:first_test] if name == "train" else gains[first_test:]
 
     def __eq__(self, other: object) -> bool:
@@ -95,10 +95,13 @@ class Player:
                 f"csi_delay must be less than the {len(self._gains)} snapshots of the {part} part."
             )
 
+    def __len__(self) -> int:
+        return len(self._gains) - self._first
+
     def draw(self, clock: IntArray, blocks_ago: int) -> FloatArray:
         seed, episode, step, redraws = clock.T
         position = episode * self._episode_length + step + redraws
-        size = len(self._gains) - self._first
+        size = len(self)
         index = counters.shuffled(seed.copy(), position, size) if self._shuffle else position % size
         return self._gains[index + self._first - blocks_ago]
 

@@ -4,7 +4,9 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
+from ..actions import Codec
 from ..base import checks as check
 from ..base.arrays import Arrays, Float32Array
 from ..model.allocations import Allocation
@@ -12,7 +14,8 @@ from ..model.blocks import Blocks
 from ..model.problem import Problem
 from ..scenarios.catalogue import ScenarioLike, get_scenario
 from .lookahead import LookaheadSimulator
-from .simulator import DEFAULT_PENALTY, row_of
+from .simulator import DEFAULT_PENALTY, row_of, seed_from
+from .spec import completed, spec_for
 
 
 class SwiptEnv(gymnasium.Env[Float32Array, Any]):
@@ -46,6 +49,7 @@ class SwiptEnv(gymnasium.Env[Float32Array, Any]):
     """
 
     metadata = {"render_modes": ["rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
+    _core = LookaheadSimulator
 
     def __init__(
         self,
@@ -62,18 +66,33 @@ class SwiptEnv(gymnasium.Env[Float32Array, Any]):
             check.one_of("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self.scenario = get_scenario(scenario, **changes)
-        self._simulator = LookaheadSimulator(scheme, self.scenario, action_mode, penalty, part, 1)
-        self._codec = self._simulator.codec
+        self._simulator = self._core(scheme, self.scenario, action_mode, penalty, part, 1)
         self.scheme = self._codec.scheme.name
         self.observation_space: gymnasium.Space[Any] = self._codec.observation_space()
         self.action_space = self._codec.action_space(self._simulator.stream.radio)
         self._played: tuple[Blocks, Arrays] | None = None
         self._window: Any = None
+        options = {"action_mode": action_mode, "penalty": penalty, "part": part}
+        self.spec = spec_for(self.scheme, {"scenario": scenario} | options | changes)
+        super().reset(seed=self._simulator.seeds[0])
+        self._followed = self._np_random
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = completed(spec, self.scenario.episode_length)
+
+    @property
+    def _codec(self) -> Codec:
+        return self._simulator.codec
 
     @property
     def problem(self) -> Problem:
         """The block that the next action is for, as the policy knows it."""
-        return self._simulator.draw.known.problem(0)
+        return self._simulator.problem(0)
 
     def encode(self, allocation: Allocation) -> Any:
         """The action that gives this allocation, within float32's rounding."""
@@ -81,13 +100,15 @@ class SwiptEnv(gymnasium.Env[Float32Array, Any]):
 
     def decode(self, action: Any) -> Allocation:
         """The allocation that this action would give on the next step."""
-        return self._codec.allocation(self._simulator.draw.known, action)
+        return self._simulator.allocation(0, action)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Float32Array, dict[str, Any]]:
-        self._simulator.reset([seed])
+        replaced = seed is None and self._np_random is not self._followed
+        self._simulator.reset([seed_from(self.np_random) if replaced else seed])
         super().reset(seed=None if seed is None else int(seed))
+        self._followed = self._np_random
         self._played = None
         if self.render_mode == "human":
             self.render()

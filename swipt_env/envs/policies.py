@@ -34,6 +34,10 @@ class ActorPolicy:
         object.__setattr__(self, "scheme", get_scheme(self.scheme).name)
         check.one_of("action_mode", self.action_mode, ACTION_MODES)
 
+    def reset(self) -> None:
+        """Pass the start of an episode on to `act`, if that has a `reset` of its own."""
+        getattr(self.act, "reset", lambda: None)()
+
     def __call__(self, problem: Problem) -> Allocation:
         size = problem.users, problem.subcarriers
         codec = make_codec(self.scheme, self.action_mode, *size, self.safety)

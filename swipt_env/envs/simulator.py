@@ -11,7 +11,9 @@ from ..actions import make_codec
 from ..base import checks as check
 from ..base.arrays import Arrays, Float32Array, FloatArray, IntArray
 from ..channels.counters import EPISODE, REDRAWS, SEED, STEP
+from ..model.allocations import Allocation
 from ..model.physics import summarise
+from ..model.problem import Problem
 from ..scenarios.scenario import Scenario
 from ..scenarios.stream import BlockStream, Draw, seed_key
 
@@ -39,11 +41,16 @@ class Simulator:
             scenario.subcarriers,
             safety=not scenario.perfect_knowledge,
         )
+        cells = {"num_envs": size, "users": scenario.users}
+        check.together(2**28, **cells, subcarriers=scenario.subcarriers)
+        check.together(2**28, **cells, taps=scenario.taps)
         self.stream = BlockStream(scenario, part)
         self.size = size
         self.episode_length = scenario.episode_length
         self._clock: IntArray = np.zeros((size, 4), np.int64)
         self._draw: Draw | None = None
+        # What each row's episodes follow. Until the user gives seeds, they are drawn.
+        self.seeds = list(range(first := secrets.randbits(62), first + size))
 
     @property
     def draw(self) -> Draw:
@@ -62,25 +69,37 @@ class Simulator:
         clock = self._clock.copy()
         clock[:, EPISODE] += 1
         clock[:, STEP] = clock[:, REDRAWS] = 0
+        chosen = self.seeds.copy()
         for row, seed in enumerate(seeds or [None] * self.size):
-            if seed is not None or self._draw is None:
-                clock[row, SEED] = seed_key(secrets.randbits(64) if seed is None else seed)
-                clock[row, EPISODE] = 0
+            if (seed is not None or self._draw is None) and (rows is None or rows[row]):
+                chosen[row] = chosen[row] if seed is None else check.whole("seed", seed, 0)
+                clock[row, SEED], clock[row, EPISODE] = seed_key(chosen[row]), 0
         self._move(clock, rows)
+        self.seeds = chosen
 
     def advance(self, rows: np.ndarray | None = None) -> None:
         clock = self._clock.copy()
         clock[:, STEP] += 1
         self._move(clock, rows)
 
+    def _blocks_at(self, clock: IntArray) -> Draw:
+        return self.stream.draw(clock)
+
     def _move(self, clock: IntArray, rows: np.ndarray | None) -> None:
         # Draw before anything is stored, so that an error leaves the state as it was.
         if rows is None or rows.all():
-            self._draw, self._clock = self.stream.draw(clock), clock
+            self._draw, self._clock = self._blocks_at(clock), clock
         elif rows.any():
             clock = clock[rows]
-            self.draw.put(rows, self.stream.draw(clock))
+            self.draw.put(rows, self._blocks_at(clock))
             self._clock[rows] = clock
+
+    def problem(self, row: int) -> Problem:
+        """The block that a row's next action is for, as the policy knows it."""
+        return self.draw.known.problem(row)
+
+    def allocation(self, row: int, action: Any) -> Allocation:
+        return self.codec.allocation(self.draw.known.view(slice(row, row + 1)), action)
 
     def observe(self) -> Float32Array:
         return self.codec.observe(self.draw.known)
@@ -114,3 +133,8 @@ class Simulator:
 def row_of(info: dict[str, np.ndarray], row: int) -> dict[str, Any]:
     """One environment's share of a batched info, with Python scalars."""
     return {key: value[row] if value.ndim > 1 else value.item(row) for key, value in info.items()}
+
+
+def seed_from(generator: np.random.Generator) -> int:
+    """Blocks depend on a seed alone, so a generator that the user sets supplies one."""
+    return int(generator.integers(2**62))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
@@ -12,7 +13,9 @@ from ..base import checks as check
 from ..base.arrays import BoolArray, Float32Array, FloatArray
 from ..model.problem import Problem
 from ..scenarios.catalogue import ScenarioLike, get_scenario
-from .simulator import DEFAULT_PENALTY, Simulator
+from .member import Member
+from .simulator import DEFAULT_PENALTY, Simulator, seed_from
+from .spec import completed, spec_for
 
 
 def _masked(info: dict[str, np.ndarray], rows: BoolArray) -> dict[str, Any]:
@@ -69,12 +72,54 @@ class SwiptVectorEnv(VectorEnv):
         self.single_action_space = codec.action_space(self._simulator.stream.radio)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._played: list[tuple[Problem, Any]] = []
+        options = {"action_mode": action_mode, "penalty": penalty, "part": part}
+        single = spec_for(self.scheme, {"scenario": scenario} | options | changes)
+        shared = {
+            "observation_space": self.single_observation_space,
+            "action_space": self.single_action_space,
+            "spec": completed(single, self._simulator.episode_length),
+            **{name: getattr(self, name) for name in ("scenario", "scheme", "render_mode")},
+            "metadata": SwiptVectorEnv.metadata,
+        }
+        self.envs = [Member(self._simulator, row, shared) for row in range(self.num_envs)]
+        super().reset(seed=self._simulator.seeds[0])
+        self._followed = self._np_random
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return vars(self).get("_spec")
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = completed(spec, self._simulator.episode_length)
+
+    @property
+    def np_random_seed(self) -> Any:
+        """What to give `reset` to start again: one seed or, if they are not a run, one for each."""
+        seeds = self._simulator.seeds
+        if self._np_random_seed == -1 or seeds == list(range(seeds[0], seeds[0] + len(seeds))):
+            return self._np_random_seed
+        return tuple(seeds)
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Each environment's attribute of this name, or what its method returns."""
+        found = (getattr(env, name) for env in self.envs)
+        return tuple(value(*args, **kwargs) if callable(value) else value for value in found)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        each = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(each) != self.num_envs:
+            raise ValueError(f"values must have one entry for each of the {self.num_envs}.")
+        for env, value in zip(self.envs, each, strict=True):
+            env.set_wrapper_attr(name, value)
 
     @property
     def problems(self) -> list[Problem]:
         """The blocks that the next actions are for, as the policy knows them."""
-        return [self._simulator.draw.known.problem(row) for row in range(self.num_envs)]
+        return [env.problem for env in self.envs]
 
     def reset(
         self,
@@ -84,19 +129,23 @@ class SwiptVectorEnv(VectorEnv):
     ) -> tuple[Float32Array, dict[str, Any]]:
         size = self.num_envs
         seeds: Sequence[int | None] | None
-        if seed is None or isinstance(seed, Sequence | np.ndarray):
-            seeds = None if seed is None else list(seed)
+        replaced = seed is None and self._np_random is not self._followed
+        seed = seed_from(self.np_random) if replaced else seed
+        if seed is None or isinstance(seed, Sequence) or np.ndim(seed):
+            seeds = None if seed is None else list(seed)  # type: ignore[arg-type]
         else:
-            seeds = range(check.whole("seed", seed, 0), seed + size)
+            seeds = range(first := check.whole("seed", seed, 0), first + size)
         if seeds is not None and len(seeds) != size:
             raise ValueError(f"seed must have one entry for each of the {size} environments.")
         rows = np.asarray((options or {}).get("reset_mask", np.ones(size, dtype=bool)))
         if rows.shape != (size,) or rows.dtype != bool:
             raise ValueError(f"reset_mask must be a boolean array of shape ({size},).")
         self._simulator.reset(seeds, rows)
-        if seeds and seeds[0] is not None:
+        if seeds and seeds[0] is not None and rows[0] and not replaced:
             super().reset(seed=int(seeds[0]))
-        self._played = []
+        self._followed = self._np_random
+        for env in self.envs if self.render_mode else ():
+            env.played = None
         return self._simulator.observe(), _masked(self._simulator.block_info(), rows)
 
     def step(
@@ -112,7 +161,8 @@ class SwiptVectorEnv(VectorEnv):
         arrays, reward, scores = simulator.score(actions, (self.num_envs,))
         if self.render_mode:
             true, unbatch = simulator.draw.true, simulator.codec.scheme.unbatch
-            self._played = [(true.problem(b), unbatch(arrays, b)) for b in range(self.num_envs)]
+            for row, env in enumerate(self.envs):
+                env.played = true.problem(row), unbatch(arrays, row)
         simulator.advance(~waiting)
         if waiting.any():
             simulator.reset(None, waiting)
@@ -121,7 +171,7 @@ class SwiptVectorEnv(VectorEnv):
         info: dict[str, Any] = {}
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
             final = np.full(self.num_envs, None, dtype=object)
-            for row in np.flatnonzero(truncated):
+            for row in np.flatnonzero(truncated).tolist():
                 final[row] = observation[row]
             last = {key: value.copy() for key, value in scores.items()} | simulator.block_info()
             info = {"final_obs": final, "final_info": _masked(last, truncated)}
@@ -133,9 +183,4 @@ class SwiptVectorEnv(VectorEnv):
 
     def render(self) -> Any:
         """One frame for each environment, as `SwiptEnv.render` draws it."""
-        if self.render_mode is None:
-            return None
-        from .rendering import frame
-
-        shown = self._played or [(problem, None) for problem in self.problems]
-        return tuple(frame(problem, allocation) for problem, allocation in shown)
+        return self.call("render") if self.render_mode else None

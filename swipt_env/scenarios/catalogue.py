@@ -58,6 +58,8 @@ def _in_si(name: str, value: Any) -> Any:
 
 
 def _replay_from(table: dict[str, Any], folder: Path) -> Replay:
+    if set(table) == {"gains", *_REPLAYING}:
+        return Replay(**table)
     if not isinstance(table.get("file"), str):
         raise ValueError('channels needs the key file = "...".')
     for key in table:
@@ -94,6 +96,8 @@ def get_scenario(scenario: ScenarioLike = "paper", /, **changes: Any) -> Scenari
     """
     if isinstance(scenario, Scenario):
         base = scenario
+    elif isinstance(scenario, dict):  # Its fields, as a spec's JSON holds them.
+        base = _changed(Scenario(), scenario, Path())
     elif isinstance(scenario, os.PathLike) or str(scenario).lower().endswith(".toml"):
         base = _from_file(Path(scenario))
     else:

@@ -103,6 +103,7 @@ class Scenario:
             self._set(name, check.number(name, getattr(self, name), rule))
         for name, least in _COUNTS.items():
             self._set(name, check.whole(name, getattr(self, name), least))
+        check.together(2**25, taps=self.taps, subcarriers=self.subcarriers)
         for name, choices in _CHOICES.items():
             check.one_of(name, getattr(self, name), choices)
         self._set("normalise", check.flag("normalise", self.normalise))

@@ -1,5 +1,7 @@
 """Scenario → Problem: the one place where blocks are drawn."""
 
+import itertools
+import math
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
@@ -35,6 +37,11 @@ class Draw(NamedTuple):
     redraws: IntArray
     demand_scale: FloatArray
     attainable: BoolArray
+
+    @classmethod
+    def of(cls, known: Problem, true: Problem) -> "Draw":
+        handled = np.zeros(1, np.int64), np.ones(1), np.ones(1, bool)
+        return cls(Blocks.of(known), Blocks.of(true), *handled)
 
     def row(self, index: int) -> "Draw":
         """A view of one block, as a batch of one."""
@@ -169,6 +176,19 @@ class BlockStream:
                 self._scale_down(draw)
         return draw
 
+    @property
+    def snapshots(self) -> int | None:
+        """How many different blocks a recording holds; None for endless channels."""
+        return len(self._source) if isinstance(self._source, Player) else None
+
+    def snapshot(self, key: int, position: int) -> Draw:
+        """One block of a recording. Where a redraw is due it is left unattainable, since the
+        redraw would be the next block over again."""
+        clock = np.array([[key, *divmod(position, self.scenario.episode_length), 0]], np.int64)
+        return (
+            self.draw_once(clock) if self.scenario.on_infeasible == "redraw" else self.draw(clock)
+        )
+
     def episode(self, key: int, episode: int, length: int) -> Iterator[Draw]:
         """The first blocks of one episode, each as a batch of one."""
         clock = np.array([[key, episode, 0, 0]], dtype=np.int64)
@@ -177,13 +197,37 @@ class BlockStream:
             yield self.draw(clock)
 
 
-def validation_pairs(scenario: Scenario, count: int) -> list[tuple[Problem, Problem]]:
-    """Known and true problems for tuning, each from its own episode, from no training seed.
+def signature(draw: Draw, block: int) -> FloatArray:
+    """Two weighted sums of the logarithms of all that defines a block."""
+    true = draw.true
+    parts = [true.gains, draw.known.gains, true.demands, true.weights, np.array(true.radio)]
+    logs = np.log(np.clip(np.concatenate([part.ravel() for part in parts]), 1e-40, 1e40))
+    phase = np.arange(len(logs)) * math.sqrt(2) + block * math.sqrt(3)
+    return np.array([logs @ np.cos(phase), logs @ np.sin(phase)])
 
+
+def _spread_over(stream: BlockStream, key: int, count: int, size: int) -> list[Draw]:
+    """The first attainable snapshot in each of `count` equal stretches of a recording."""
+    edges = np.linspace(0, size, min(count, size) + 1).astype(int).tolist()
+    stretches = (
+        (stream.snapshot(key, position) for position in range(*ends))
+        for ends in itertools.pairwise(edges)
+    )
+    firsts = (next((d for d in draws if d.attainable[0]), None) for draws in stretches)
+    return [draw for draw in firsts if draw is not None]
+
+
+def validation_pairs(scenario: Scenario, count: int) -> list[tuple[Problem, Problem]]:
+    """Known and true problems for tuning, from no training seed.
+
+    Each is from its own episode; those of a recording are spread over its training part.
     Blocks that no policy could serve are left out.
     """
     stream, key = BlockStream(scenario), seed_key(0, "validation")
-    draws = [next(stream.episode(key, episode, 1)) for episode in range(count)]
+    if stream.snapshots:
+        draws = _spread_over(stream, key, count, stream.snapshots)
+    else:
+        draws = [next(stream.episode(key, episode, 1)) for episode in range(count)]
     return [(d.known.problem(0), d.true.problem(0)) for d in draws if d.attainable[0]]
 
 
@@ -191,6 +235,9 @@ def draw_problems(scenario: ScenarioLike, count: int, seed: int = 0) -> list[Pro
     """The first problems that an environment with this seed hands to its policy."""
     stream = BlockStream(get_scenario(scenario))
     count, length = check.whole("count", count), stream.scenario.episode_length
+    check.together(
+        count=count, users=stream.scenario.users, subcarriers=stream.scenario.subcarriers
+    )
     return [
         draw.known.problem(0)
         for episode, first in enumerate(range(0, count, length))

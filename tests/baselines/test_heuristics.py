@@ -84,3 +84,12 @@ def test_an_infeasible_block_has_no_regret():
     env = OracleRegret(gymnasium.make("SWIPT-UB-v0", min_energy=1, on_infeasible="keep"))
     env.reset(seed=0)
     assert math.isnan(env.step(env.action_space.sample())[4]["regret"])
+
+
+@pytest.mark.parametrize("scheme", ["ts", "ps"])
+def test_price_search_does_not_hang_on_rounding(scheme):
+    rule, rng = heuristic("price-search", scheme), np.random.default_rng(0)
+    for problem in draw_problems("tight", 150):
+        twin = problem.replace(gains=problem.gains * (1 + 1e-15 * rng.normal(size=(4, 64))))
+        value = evaluate(problem, rule(problem)).value
+        assert evaluate(twin, rule(twin)).value == pytest.approx(value, rel=1e-9)

@@ -16,6 +16,7 @@ from swipt_env.base.units import parse_quantity
 from swipt_env.channels.fading import delay_profile
 from swipt_env.channels.profiles import STANDARD_PROFILES
 from swipt_env.scenarios.scenario import fading_of
+from swipt_env.scenarios.stream import validation_pairs
 
 
 def gains(steps=1, **changes):
@@ -210,3 +211,19 @@ def test_a_sampler_is_seeded_and_checked():
 def test_gains_that_cannot_be_absolute_draw_a_warning():
     with pytest.warns(UserWarning, match="normalise"):
         draw_problems(Scenario(channels=np.full((2, 3), 40.0)), 1)
+
+
+@pytest.mark.parametrize("count", [20, 300])
+def test_validation_is_spread_over_a_recording_without_repeats(count):
+    levels = np.arange(1, 101) * np.where(np.arange(100) % 2, 1e-3, 1e-9)
+    scenario = Scenario(channels=Replay(levels[:, None, None]), min_energy=1e-5)
+    seen = [round(true.gains.item() * 1e3) for _, true in validation_pairs(scenario, count)]
+    assert len(seen) == len(set(seen)) == min(count, 50) and min(seen) < 5 and max(seen) > 95
+
+
+@pytest.mark.parametrize("how", ["user", "all"])
+def test_the_test_part_does_not_scale_the_training_part(how):
+    gains = np.ones((10, 2, 3))
+    gains[8:] = 50
+    replay = Replay(gains, test_share=0.2, normalise=how)
+    assert (replay.part("train") == 1).all() and (replay.part("test") == 50).all()

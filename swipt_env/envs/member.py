@@ -1,0 +1,63 @@
+"""One environment of a batch, for `call`, `get_attr` and their like."""
+
+from typing import Any
+
+import numpy as np
+
+from ..model.allocations import Allocation
+from ..model.problem import Problem
+from .simulator import Simulator
+
+
+class Member:
+    """It has what a `SwiptEnv` has, but `step` and `reset`: the batch moves as one."""
+
+    def __init__(self, simulator: Simulator, row: int, shared: dict[str, Any]) -> None:
+        self._simulator, self._row, self._shared = simulator, row, shared
+        self.played: tuple[Problem, Allocation] | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("step", "reset"):
+            raise AttributeError(f"The batch moves as one: call {name} on the batch itself.")
+        if name.startswith("_") or name not in self._shared:
+            raise AttributeError(f"A SWIPT environment has no attribute {name!r}.")
+        return self._shared[name]
+
+    @property
+    def unwrapped(self) -> "Member":
+        return self
+
+    @property
+    def np_random_seed(self) -> int:
+        return self._simulator.seeds[self._row]
+
+    @property
+    def problem(self) -> Problem:
+        return self._simulator.problem(self._row)
+
+    def encode(self, allocation: Allocation) -> Any:
+        return self._simulator.codec.action(self.problem, allocation)
+
+    def decode(self, action: Any) -> Allocation:
+        return self._simulator.allocation(self._row, action)
+
+    def render(self) -> np.ndarray | None:
+        if self._shared["render_mode"] is None:
+            return None
+        from .rendering import frame
+
+        return frame(*(self.played or (self.problem, None)))
+
+    def close(self) -> None:
+        pass
+
+    def get_wrapper_attr(self, name: str) -> Any:
+        return getattr(self, name)
+
+    def has_wrapper_attr(self, name: str) -> bool:
+        return hasattr(self, name)
+
+    def set_wrapper_attr(self, name: str, value: Any) -> None:
+        if name in self._shared or hasattr(Member, name):
+            raise AttributeError(f"{name} is fixed for the batch. Make another batch to change it.")
+        setattr(self, name, value)
