@@ -1,16 +1,14 @@
 """Loading trained agents: a run's folder, the shipped weights, or a user's own SB3 model."""
 
-import json
 import os
-import zipfile
 from pathlib import Path
 
-import stable_baselines3
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from swipt_env.base import checks as check
 
 from .agent import Agent, load_weights
+from .foreign import load_model
 
 RUN_FORMAT, FORMAT_VERSION = "swipt-run", 1
 RUN_RECORD, WEIGHTS, MODEL = "run.json", "policy.npz", "model.zip"
@@ -42,22 +40,8 @@ def pretrained(scheme: str, stale_csi: bool = False) -> Agent:
 
 
 def load_sb3(path: str | os.PathLike[str]) -> BaseAlgorithm:
-    """A run's folder, or any PPO, A2C, SAC, TD3 or DDPG .zip, as a Stable-Baselines3 model.
+    """A run's folder, or any .zip of Stable-Baselines3 or sb3-contrib, as a model of its class.
 
     Stable-Baselines3 unpickles its files, so they can run code. Load only files that you trust.
     """
-    file = _inside(path, MODEL)
-    try:
-        with zipfile.ZipFile(file) as archive:
-            data = json.loads(archive.read("data"))
-    except (zipfile.BadZipFile, KeyError, ValueError):
-        raise ValueError(f"{file} is damaged or is not a Stable-Baselines3 model.") from None
-    marks = {"clip_range": "PPO", "target_entropy": "SAC", "policy_delay": "TD3", "vf_coef": "A2C"}
-    for key, family in marks.items():
-        if key in data:
-            try:
-                model: BaseAlgorithm = getattr(stable_baselines3, family).load(file, device="cpu")
-            except ModuleNotFoundError as error:
-                raise ImportError(f"{file} was saved with {error.name}: install it.") from None
-            return model
-    raise ValueError(f"{file} must be a PPO, A2C, SAC, TD3 or DDPG model.")
+    return load_model(_inside(path, MODEL))

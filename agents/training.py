@@ -5,15 +5,19 @@ import os
 import platform
 import shutil
 import time
+import warnings
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from swipt_env import __version__
-from swipt_env.base.files import atomic, read_json, write_json
+from swipt_env.base.files import atomic, contents, locked, read_json, write_json
+from swipt_env.scenarios.stream import BlockStream, seed_key, signature
 
 from .agent import Agent, save_weights
 from .curve import Point, Validation, write_curve
@@ -24,27 +28,56 @@ from .settings import TrainSettings, job_of, record_of
 _CHECKPOINT_FORMAT = "swipt-checkpoint"
 
 
-def _is_resumable(folder: Path, settings: TrainSettings) -> bool:
+def _drawn(settings: TrainSettings) -> list[float]:
+    """Figures of a few blocks of each sampler, whose name says nothing of what it draws."""
+    key = seed_key(0, "validation")
+    return [
+        float(figure)
+        for scenario in settings.resolved_scenarios
+        if callable(scenario.channels)
+        for figure in np.sum([signature(d, 0) for d in BlockStream(scenario).episode(key, 0, 8)], 0)
+    ]
+
+
+def _check_same_draws(folder: Path, stored: Any, drawn: list[float], again: list[float]) -> None:
+    if stored is None or drawn != again:
+        warnings.warn(
+            f"Cannot check that the sampler is the one that {folder} was trained with: "
+            + ("the run has no record of it." if stored is None else "its draws do not repeat."),
+            stacklevel=2,
+        )
+    elif not np.allclose(stored, drawn, rtol=0, atol=1e-6):
+        raise FileExistsError(
+            f"{folder} holds a run with other settings (its sampler drew other channels). Use "
+            "that sampler to resume it, or choose another folder."
+        )
+
+
+def _is_resumable(folder: Path, settings: TrainSettings, drawn: list[float]) -> bool:
     """True for this run's own folder, False for an empty one; anything else is refused."""
     if not (folder / RUN_RECORD).exists():
-        if folder.exists() and any(not p.name.startswith(".partial-") for p in folder.iterdir()):
+        if contents(folder):
             raise FileExistsError(f"{folder} already holds other files. Choose another folder.")
         return False
-    stored = read_json(folder / RUN_RECORD, RUN_FORMAT, FORMAT_VERSION)["settings"]
-    differing = [name for name, value in record_of(settings).items() if stored.get(name) != value]
+    stored = read_json(folder / RUN_RECORD, RUN_FORMAT, FORMAT_VERSION)
+    differing = [
+        k for k, value in record_of(settings).items() if stored["settings"].get(k) != value
+    ]
     if differing:
         raise FileExistsError(
             f"{folder} holds a run with other settings ({', '.join(differing)}). Repeat its "
             "command to resume it, or choose another folder."
         )
+    if drawn:
+        _check_same_draws(folder, stored.get("drawn"), drawn, _drawn(settings))
     return True
 
 
-def _write_record(folder: Path, settings: TrainSettings) -> None:
+def _write_record(folder: Path, settings: TrainSettings, drawn: list[float]) -> None:
     packages = ("stable-baselines3", "torch", "gymnasium", "numpy", "numba")
     versions = {"swipt-env": __version__, "python": platform.python_version()}
     versions |= {name: version(name) for name in packages}
-    content = {"settings": record_of(settings), "versions": versions}
+    content = {"settings": record_of(settings), "versions": versions, "drawn": drawn}
     write_json(folder / RUN_RECORD, RUN_FORMAT, FORMAT_VERSION, content)
 
 
@@ -78,15 +111,18 @@ def _publish(folder: Path, agent: Agent, settings: TrainSettings, curve: list[Po
 
 
 def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object]) -> None:
-    resuming = _is_resumable(folder, settings)
+    drawn = _drawn(settings)
+    resuming = _is_resumable(folder, settings, drawn)
     job, validation = job_of(settings), Validation(settings)
     learner = LEARNERS[job.algorithm](job)
 
     def agent() -> Agent:
-        return Agent(learner.blueprint, learner.model.policy, record_of(settings))
+        # Runs on different samplers must not pass for seeds of one method.
+        sampled = {"drawn": [round(figure, 3) for figure in drawn]} if drawn else {}
+        return Agent(learner.blueprint, learner.model.policy, record_of(settings) | sampled)
 
     if not resuming:
-        _write_record(folder, settings)
+        _write_record(folder, settings, drawn)
     if saved := _checkpoints(folder):
         stored = read_json(saved[-1] / "curve.json", _CHECKPOINT_FORMAT, FORMAT_VERSION)
         curve = [Point(*point) for point in stored["curve"]]
@@ -130,7 +166,8 @@ def train(
     # The networks are too small to gain from threads, and the result then depends on no core count.
     torch.set_num_threads(1)
     try:
-        _run(settings, Path(folder), report)
+        with locked(Path(folder)):
+            _run(settings, Path(folder), report)
     finally:
         torch.set_num_threads(threads)
     return load(folder)

@@ -98,13 +98,15 @@ class Board:
 
     def groups(self) -> dict[str, list[Entry]]:
         """The training seeds of each method that has several; any other policy by itself."""
-        names = [entry.about["group"] for entry in self.entries]
-        groups: dict[str, list[Entry]] = {}
-        for name, entry in zip(names, self.entries, strict=True):
-            groups.setdefault(name if name and names.count(name) > 1 else entry.name, []).append(
-                entry
-            )
-        return groups
+        return _grouped(self.entries)
+
+
+def _grouped(entries: list[Entry]) -> dict[str, list[Entry]]:
+    names = [entry.about["group"] for entry in entries]
+    groups: dict[str, list[Entry]] = {}
+    for name, entry in zip(names, entries, strict=True):
+        groups.setdefault(name if name and names.count(name) > 1 else entry.name, []).append(entry)
+    return groups
 
 
 def plain(value: Any) -> Any:
@@ -129,10 +131,12 @@ def boards_of(record: dict[str, Any], archive: Archive) -> list[Board]:
 def score_matrix(boards: list[Board], scheme: str) -> tuple[list[str], dict[str, FloatArray]]:
     check.one_of("scheme", scheme, dict.fromkeys(board.scheme for board in boards))
     boards = [board for board in boards if board.scheme == scheme]
-    groups = [board.groups() for board in boards]
+    # A method's seeds are told from single policies over all the scenarios at once.
+    everyone = {entry.name: entry for board in boards for entry in board.entries}
+    shares = [{entry.name: entry.summary.share.value for entry in b.entries} for b in boards]
     matrices = {
-        name: np.array([[e.summary.share.value for e in group[name]] for group in groups]).T
-        for name, seeds in groups[0].items()
-        if all(len(group.get(name, ())) == len(seeds) for group in groups)
+        name: np.array([[share.get(seed.name, np.nan) for share in shares] for seed in seeds])
+        for name, seeds in _grouped(list(everyone.values())).items()
+        if seeds[0].about["kind"] in ("policy", "agent") or all(seeds[0].name in s for s in shares)
     }
     return [board.scenario for board in boards], matrices

@@ -3,6 +3,7 @@
 import multiprocessing
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from swipt_env.model.schemes import SCHEMES
 _SHARED = Problem([[300.0, 270, 330], [3, 3.3, 2.7]], 1e-3, [1, 6.5], noise_power=1, snr_gap=1)
 
 
+@cache
 def warm_up(scheme: str) -> None:
     """Compile or load this scheme's oracle."""
     baselines.solve(_SHARED, scheme, gap=1e-9, max_boxes=64)

@@ -109,7 +109,7 @@ def export_demonstrations(
     if file.suffix != ".npz":
         raise ValueError(f"The output must be an .npz file, got {file}.")
     floats = 2 * np.prod(env.observation_space.shape or ()) + np.prod(env.action_space.shape or ())
-    if check.whole("blocks", blocks) * floats * 4 > _MAX_BYTES:
+    if check.whole("blocks to export", blocks) * floats * 4 > _MAX_BYTES:
         raise ValueError(
             f"blocks must be at most {_MAX_BYTES // (4 * floats):,} at this size (4 GiB)."
         )

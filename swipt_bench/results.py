@@ -92,7 +92,8 @@ class Results:
     def score_matrix(self, scheme: str) -> tuple[list[str], dict[str, FloatArray]]:
         """The scenarios, and rliable's input: each method's shares, shape (seeds, scenarios).
 
-        A method that was not scored on every scenario is left out.
+        A share is NaN where a policy or an agent was not scored. A baseline that applies only to
+        some of the scenarios is left out.
         """
         return score_matrix(self._boards, scheme)
 
@@ -124,6 +125,7 @@ def _read(path: Path) -> list[Board]:
 
 
 def _merge(board: Board, other: Board, label: str) -> None:
+    board.about["left_out"] = board.about.get("left_out", {}) | other.about.get("left_out", {})
     for entry in other.entries:
         twin = next((known for known in board.entries if known.name == entry.name), None)
         if twin is None:

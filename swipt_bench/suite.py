@@ -1,12 +1,12 @@
 """The frozen suite: which blocks are scored, and a fingerprint that identifies them."""
 
 import hashlib
+import itertools
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
-import numpy as np
-
-from swipt_env import Replay, Scenario
+from swipt_env import InfeasibleError, Scenario
 from swipt_env.base.arrays import FloatArray
 from swipt_env.scenarios.stream import BlockStream, Draw, seed_key
 
@@ -18,29 +18,47 @@ EPISODE_LENGTH = 10
 PROOF_GAP = 1e-3
 
 
-def block_count(scenario: Scenario, wanted: int) -> int:
-    """A recording is scored at most once through, since repeats would narrow the intervals."""
-    if isinstance(scenario.channels, Replay):
-        return max(1, min(wanted, len(scenario.channels.part("test")) - scenario.csi_delay))
-    return wanted
-
-
-def episodes(scenario: Scenario, first: int, stop: int) -> Iterator[list[Draw]]:
-    """Blocks `first` (a multiple of the episode length) up to `stop`, an episode at a time."""
+def _stream(scenario: Scenario) -> tuple[BlockStream, int]:
     stream = BlockStream(scenario.replace(episode_length=EPISODE_LENGTH), part="test")
-    key = seed_key(SUITE_VERSION, "benchmark")
+    return stream, seed_key(SUITE_VERSION, "benchmark")
+
+
+class Selection(NamedTuple):
+    """The blocks to score. Of a recording, the snapshots' positions and how many were skipped."""
+
+    blocks: int
+    positions: tuple[int, ...] | None = None
+    skipped: int = 0
+
+
+def select(scenario: Scenario, wanted: int) -> Selection:
+    """A recording is scored at most once through, since repeats would narrow the intervals."""
+    stream, key = _stream(scenario)
+    if not stream.snapshots:
+        return Selection(wanted)
+    skips = scenario.on_infeasible == "redraw"
+    usable = (p for p in range(stream.snapshots) if not skips or stream.snapshot(key, p).attainable)
+    positions = tuple(itertools.islice(usable, wanted))
+    if not positions:
+        raise InfeasibleError(
+            f"None of the {stream.snapshots} snapshots that scenario {scenario.name!r} is scored "
+            "on can meet min_energy. Lower it, or set tightness."
+        )
+    seen = positions[-1] + 1 if len(positions) == wanted else stream.snapshots
+    return Selection(len(positions), positions, seen - len(positions))
+
+
+def episodes(
+    scenario: Scenario, first: int, stop: int, positions: tuple[int, ...] | None = None
+) -> Iterator[list[Draw]]:
+    """Blocks `first` (a multiple of the episode length) up to `stop`, an episode at a time."""
+    stream, key = _stream(scenario)
     for start in range(first, stop, EPISODE_LENGTH):
-        length = min(EPISODE_LENGTH, stop - start)
-        yield list(stream.episode(key, start // EPISODE_LENGTH, length))
-
-
-def signature(draw: Draw, block: int) -> FloatArray:
-    """Two weighted sums of the logarithms of all that defines a block."""
-    true = draw.true
-    parts = [true.gains, draw.known.gains, true.demands, true.weights, np.array(true.radio)]
-    logs = np.log(np.clip(np.concatenate([part.ravel() for part in parts]), 1e-40, 1e40))
-    phase = np.arange(len(logs)) * math.sqrt(2) + block * math.sqrt(3)
-    return np.array([logs @ np.cos(phase), logs @ np.sin(phase)])
+        end = min(start + EPISODE_LENGTH, stop)
+        if positions is None:
+            yield list(stream.episode(key, start // EPISODE_LENGTH, end - start))
+        else:
+            yield [stream.snapshot(key, position) for position in positions[start:end]]
 
 
 def fingerprint(signatures: FloatArray) -> str:

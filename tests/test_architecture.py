@@ -28,7 +28,7 @@ LAYERS = {
     ],
     "agents": [
         "network vec_env wrappers",
-        "policy",
+        "policy foreign",
         "blueprint",
         "agent learners",
         "runs settings",

@@ -1,5 +1,6 @@
 """`swipt benchmark` and `swipt report`."""
 
+import contextlib
 import os
 import sys
 from pathlib import Path
@@ -8,11 +9,13 @@ from typing import Annotated
 from typer import Argument, Option
 
 from swipt_env.base import checks as check
-from swipt_env.base.files import refuse_overwrite
+from swipt_env.base.files import locked, refuse_overwrite
+from swipt_env.base.machine import usable_cores
 
-from ..entrants import has_agents
-from ..harness.plan import make_plan
-from ..harness.runner import blocks_of, free_folder, run_plan
+from ..entrants.built_in import has_agents
+from ..harness.plan import Request, Wraps, make_plan
+from ..harness.runner import free_folder, run_plan
+from ..harness.workers import crew_for
 from ..report.content import Pair
 from ..report.terminal import terminal_text
 from ..results import Results, load_results, write_report
@@ -36,6 +39,16 @@ def _named(specs: list[str]) -> dict[str, str]:
             raise ValueError(f"The policy {name!r} is given twice.")
         policies[name] = source
     return policies
+
+
+def _wraps(specs: list[str]) -> Wraps:
+    if len(specs) == 1 and "=" not in specs[0]:
+        return specs[0]
+    if not all("=" in spec for spec in specs):
+        raise ValueError(
+            "Several --wrap options must each name their policy: NAME=MODULE:FUNCTION."
+        )
+    return dict(spec.rsplit("=", 1) for spec in specs) or None
 
 
 def _present(results: Results, folder: Path, pairs: list[Pair], pdf: bool) -> None:
@@ -63,10 +76,20 @@ def benchmark(
     action_mode: Annotated[
         str | None, Option(help="The mode of SB3 models and obs: functions.")
     ] = None,
+    wrap: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[NAME=]MODULE:FUNCTION",
+            help="A function that wraps an environment as in a model's training.",
+        ),
+    ] = None,
+    time_limit: Annotated[
+        float | None, Option(help="Seconds for one decision. A later one scores zero.")
+    ] = None,
     out: Annotated[
         Path | None, Option(help="The result's folder. [default: under results/]")
     ] = None,
-    jobs: Annotated[int, Option(help="Local processes.")] = min(os.cpu_count() or 1, 8),
+    jobs: Annotated[int, Option(help="Local processes.")] = min(usable_cores(), 8),
     cluster: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
@@ -87,21 +110,35 @@ def benchmark(
     if baselines and not has_agents():
         print("The shipped agents are left out: they need the agents extra.", file=sys.stderr)
     named = _named(policies or [])
-    contests = make_plan(
-        named, scenarios, scheme, blocks_of(preset, blocks), baselines, action_mode
+    request = Request(
+        named,
+        scenarios,
+        scheme,
+        preset,
+        blocks,
+        baselines,
+        action_mode,
+        _wraps(wrap or []),
+        time_limit,
     )
-    folder = out or free_folder(Path("results"), contests)
-    with progress_bar("Scoring", "Repeat the command to resume.") as update:
-        results = run_plan(
+    own_code = bool(wrap) or any(":" in source for source in named.values())
+    with crew_for(jobs, cluster, isolate=own_code) as crew, contextlib.ExitStack() as bar:
+        contests = make_plan(request, crew)
+        folder = out or free_folder(Path("results"), contests)
+
+        def present(results: Results) -> None:
+            bar.close()
+            _present(results, folder, [], pdf)
+
+        run_plan(
             contests,
             folder,
-            jobs=jobs,
-            cluster=cluster,
+            crew,
             cache=cache and cache.resolve(),
             overwrite=overwrite,
-            progress=update,
+            progress=bar.enter_context(progress_bar("Scoring", "Repeat the command to resume.")),
+            present=present,
         )
-    _present(results, folder, [], pdf)
 
 
 def report(
@@ -125,5 +162,6 @@ def report(
         check.one_of(
             "policy", name, dict.fromkeys(e.name for b in loaded._boards for e in b.entries)
         )
-    refuse_overwrite(out, overwrite)
-    _present(loaded, out, list(zip(names[::2], names[1::2], strict=True)), pdf)
+    with locked(out):
+        refuse_overwrite(out, overwrite)
+        _present(loaded, out, list(zip(names[::2], names[1::2], strict=True)), pdf)

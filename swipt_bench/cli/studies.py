@@ -9,6 +9,7 @@ from typer import Option
 
 from swipt_env.base import checks as check
 from swipt_env.base.files import refuse_overwrite
+from swipt_env.base.machine import usable_cores
 
 from ..compiling import cache_folders, compile_all
 from .options import Overwrite, progress_bar
@@ -80,6 +81,6 @@ def speed(
 def compile_kernels() -> None:
     """Compile every kernel now, so that no later run waits for it."""
     folders = cache_folders()
-    for group in compile_all(2):
+    for group in compile_all(min(usable_cores(), 2)):
         print(f"Ready: {group}", flush=True)
     print("The kernels are in", " and ".join(map(str, folders)))

@@ -6,7 +6,6 @@ import json
 import math
 import os
 import time
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -39,12 +38,8 @@ def default_folder() -> Path:
     return cache_home()
 
 
-# So that no timing includes compiling or loading kernels.
-_warm_up = cache(warm_up)
-
-
 def _optimum(problem: Problem, scheme: str) -> Optimum:
-    _warm_up(scheme)
+    warm_up(scheme)  # So that no timing includes compiling or loading kernels.
     began = time.perf_counter()
     try:
         solution = solve(problem, scheme, gap=PROOF_GAP)

@@ -1,21 +1,48 @@
 """What a benchmark run will score, checked before any work is done."""
 
+import contextlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from baselines import HEURISTICS
 from baselines.oracles import SOLVER_VERSION
 from swipt_env import Scenario, __version__, get_scenario
+from swipt_env.base import checks as check
 from swipt_env.model.schemes import get_scheme
 from swipt_env.scenarios.catalogue import ScenarioLike
 from swipt_env.scenarios.scenario import describe
 
 from .. import suite
-from ..entrants import Entrant, Misfit, WrongSize, enter, has_agents, load_source
+from ..entrants.acting import Wrap
+from ..entrants.built_in import modes_alone, standard
+from ..entrants.entrant import Entrant, Misfit, Place, WrongSize
+from ..entrants.sources import enter, imported, load_source, takes_wrappers
+from .referee import OutOfTime, within
+from .workers import Call, Crew
 
 Policies = Mapping[str, Any] | Sequence[Any]
+
+
+_SECONDS = check.Rule("positive and at most 1e6 (seconds)", lambda x: 0 < x <= 1e6)
+# One function for every model, or one for each name.
+Wraps = Wrap | str | Mapping[str, Wrap | str] | None
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked to have scored; `benchmark` describes each field."""
+
+    policies: Policies
+    scenarios: ScenarioLike | Sequence[ScenarioLike] | None
+    schemes: str | Sequence[str] | None
+    preset: str
+    blocks: int | None
+    baselines: bool
+    action_mode: str | None
+    wrap: Wraps
+    time_limit: float | None
 
 
 @dataclass(frozen=True)
@@ -24,16 +51,23 @@ class Contest:
 
     scenario: Scenario
     scheme: str
-    blocks: int
+    selection: suite.Selection
     entrants: list[Entrant]
+    time_limit: float | None
+    left_out: dict[str, str]  # the policies that are scored elsewhere but not here, and why
 
     def record(self) -> dict[str, Any]:
         oracle = dict.fromkeys(("mode", "method", "group", "identity"), "")
         oracle |= {"name": "oracle", "kind": "oracle"}
-        return {
+        extras = {
+            "left_out": self.left_out,
+            "skipped_snapshots": self.selection.skipped,
+            "time_limit": self.time_limit,
+        }
+        return {key: value for key, value in extras.items() if value} | {
             "scenario": describe(self.scenario),
             "scheme": self.scheme,
-            "blocks": self.blocks,
+            "blocks": self.selection.blocks,
             "policies": [oracle, *(entrant.record() for entrant in self.entrants)],
         }
 
@@ -56,59 +90,87 @@ def _named(policies: Policies) -> list[tuple[str, Any]]:
     ]
 
 
-def _standard(scenario: Scenario, scheme: str) -> list[str]:
-    names = list(HEURISTICS)
-    if not scenario.perfect_knowledge:
-        names += ["oracle-estimate", "oracle-margin"]
-    return [*names, "pretrained"] if has_agents() and scheme != "ub" else names
-
-
 def _require_distinct(what: str, names: list[str]) -> None:
     for name in names:
         if names.count(name) > 1:
             raise ValueError(f"Two {what} are both called {name!r}. Give each its own name.")
 
 
-def make_plan(
-    policies: Policies,
-    scenarios: ScenarioLike | Sequence[ScenarioLike] | None,
-    schemes: str | Sequence[str] | None,
-    blocks: int,
-    baselines: bool,
-    action_mode: str | None,
-) -> list[Contest]:
-    chosen = [get_scenario(s) for s in _listed(scenarios or suite.SUITE_SCENARIOS)]
-    names = list(dict.fromkeys(get_scheme(s).name for s in _listed(schemes or suite.SUITE_SCHEMES)))
-    _require_distinct("scenarios", [scenario.name for scenario in chosen])
+def _wraps(wrap: Wraps, given: list[tuple[str, Any]]) -> dict[str, Wrap]:
+    models = [name for name, source in given if takes_wrappers(source)]
+    if wrap is None:
+        return {}
+    if not models:
+        raise ValueError("wrap applies to SB3 models and obs: functions, and none was given.")
+    chosen = wrap if isinstance(wrap, Mapping) else dict.fromkeys(models, wrap)
+    loaded = {
+        check.one_of("model to wrap", name, models): (
+            imported(function, "wrap function") if isinstance(function, str) else function
+        )
+        for name, function in chosen.items()
+    }
+    if not all(map(callable, loaded.values())):
+        raise ValueError("wrap must be a function from an environment to a wrapped one.")
+    return loaded
+
+
+def _patiently(seconds: float | None, call: Call) -> Any:
+    with contextlib.suppress(OutOfTime):
+        return within(seconds, call)
+
+
+def _account_for(
+    misfits: dict[tuple[str, int], Misfit], contests: list[Contest], named: bool
+) -> None:
+    """Of the whole suite a policy enters what it fits, and the rest says that it was left out.
+    A scenario that was asked for by name is required."""
+    entered = {(e.name, c.scenario.name, c.scheme) for c in contests for e in c.entrants}
+    # A wrong size says more than a wrong scheme does.
+    for (name, index), misfit in sorted(misfits.items(), key=lambda m: type(m[1]) is not WrongSize):
+        contest, own = contests[index], [place[1:] for place in entered if place[0] == name]
+        if not own or (named and all(contest.scenario.name != scenario for scenario, _ in own)):
+            raise misfit
+        if any(contest.scheme == scheme for _, scheme in own):
+            contest.left_out[name] = str(misfit)
+
+
+def make_plan(request: Request, crew: Crew) -> list[Contest]:
+    blocks = suite.PRESETS[check.one_of("preset", request.preset, suite.PRESETS)]
+    blocks = blocks if request.blocks is None else check.whole("blocks", request.blocks)
+    limit, mode = request.time_limit, request.action_mode
+    limit = None if limit is None else check.number("time_limit", limit, _SECONDS)
+    scenarios = [get_scenario(s) for s in _listed(request.scenarios or suite.SUITE_SCENARIOS)]
+    asked = _listed(request.schemes or suite.SUITE_SCHEMES)
+    schemes = list(dict.fromkeys(get_scheme(scheme).name for scheme in asked))
+    _require_distinct("scenarios", [scenario.name for scenario in scenarios])
     given = [
-        (name, load_source(source, names, action_mode))
-        for name, source in _named(policies)
+        (name, load_source(source, schemes, mode))
+        for name, source in _named(request.policies)
         if (name, source) != ("oracle", "oracle")
     ]
     _require_distinct("policies", ["oracle", *(name for name, _ in given)])
-    contests, misfits = [], {}
-    placed: set[tuple[str, str]] = set()
-    for scenario in chosen:
-        for scheme in names:
-            standard = [(name, name) for name in (_standard(scenario, scheme) if baselines else [])]
+    wraps = _wraps(request.wrap, given)
+
+    def ask(call: Call) -> Any:
+        return crew.ask(partial(_patiently, limit, call))
+
+    contests: list[Contest] = []
+    misfits = {}
+    for scenario in scenarios:
+        selection = suite.select(scenario, blocks)
+        for scheme in schemes:
+            place = Place(scenario, scheme, schemes, mode)
+            usual = [(name, name) for name in standard(scenario, scheme) if request.baselines]
             entrants: list[Entrant] = []
-            for name, source in [pair for pair in standard if pair not in given] + given:
+            for name, source in [pair for pair in usual if pair not in given] + given:
                 try:
-                    entrants += enter(name, source, scenario, scheme, names, action_mode)
-                    placed.add((name, scenario.name))
+                    entrants += enter(name, source, place, wraps.get(name), ask)
                 except Misfit as error:
-                    # A wrong size says more than a wrong scheme does.
-                    if isinstance(error, WrongSize) or (name, scenario.name) not in misfits:
-                        misfits[name, scenario.name] = error
+                    misfits[name, len(contests)] = error
+            entrants += modes_alone(entrants, place)
             _require_distinct("policies", [entrant.name for entrant in entrants])
-            contests.append(
-                Contest(scenario, scheme, suite.block_count(scenario, blocks), entrants)
-            )
-    for (name, scenario_name), misfit in misfits.items():
-        # Of the whole suite a policy enters what it fits; a scenario asked for by name is required.
-        anywhere = any(name == other for other, _ in placed)
-        if (name, scenario_name) not in placed and (scenarios or not anywhere):
-            raise misfit
+            contests.append(Contest(scenario, scheme, selection, entrants, limit, {}))
+    _account_for(misfits, contests, bool(request.scenarios))
     return contests
 
 

@@ -1,10 +1,6 @@
 """The units of benchmark work. Each gives the same scores wherever and whenever it runs."""
 
-import contextlib
 import math
-import random
-import sys
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,15 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines import rate_energy_curve, solve
-from baselines.solution import allocation_in
-from swipt_env import Allocation, Outcome, Policy, Problem, energy_margin, evaluate
+from swipt_env import Allocation, energy_margin
+from swipt_env.envs.scripted import Pairs
 from swipt_env.model.problem import record_of
 from swipt_env.model.schemes import SCHEMES
+from swipt_env.scenarios.stream import Draw, signature
 
 from .. import suite
-from ..statistics import FAILED, MISSED, OK, jain
-from .oracle_cache import Optimum, optima
+from ..entrants.entrant import Entrant
+from ..statistics import FAILED, MISSED, OK, RATE, STATUS
+from .oracle_cache import Optimum, default_folder, optima
 from .plan import Contest
+from .referee import Decision, Referee, repeatable
 
 BLOCKS_PER_TASK = 50
 _CURVE_POINTS = np.array([0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.88, 0.94, 0.98])
@@ -35,55 +34,48 @@ class Task(NamedTuple):
         return f"{self.contest}-{'example' if self.first is None else self.first}"
 
 
-class Decision(NamedTuple):
-    """The allocation and the outcome are None if the policy failed."""
-
-    allocation: Allocation | None
-    outcome: Outcome | None
-    seconds: float
-    error: str = ""
-
-    def row(self, demands: np.ndarray) -> list[float]:
-        outcome = self.outcome
-        if outcome is None:
-            return [0.0, math.nan, math.nan, self.seconds, FAILED]
-        miss = float((outcome.shortfall / np.where(demands > 0, demands, 1)).max())
-        status = OK if outcome.demands_met else MISSED
-        return [outcome.value, miss, jain(outcome.rates), self.seconds, status]
+def tasks_of(index: int, contest: Contest) -> list[Task]:
+    firsts = range(0, contest.selection.blocks, BLOCKS_PER_TASK)
+    return [Task(index, first) for first in (*firsts, None)]
 
 
-def decide(policy: Policy, known: Problem, true: Problem, scheme: str) -> Decision:
-    """Ask the policy, and trust nothing of its answer but the allocation's arrays."""
-    receiver, handed = SCHEMES[scheme], known.replace()
-    began = time.perf_counter()
-    try:
-        answer = allocation_in(policy(handed))
-        seconds = time.perf_counter() - began
-        # Built anew, so that it is checked even if the policy altered it after making it.
-        allocation = receiver.unbatch(receiver.batch(answer, true.users, true.subcarriers))
-        outcome = evaluate(true, allocation)
-    except (Exception, SystemExit) as error:
-        message = f"{type(error).__name__}: {error}"[:300]
-        return Decision(None, None, time.perf_counter() - began, message)
-    if not outcome.within_limits or not math.isfinite(outcome.value):
-        return Decision(None, None, seconds, "The allocation breaks a power or time limit.")
-    return Decision(allocation, outcome, seconds)
+def _episodes(contest: Contest, first: int, count: int) -> Iterator[list[Draw]]:
+    blocks, positions, _ = contest.selection
+    return suite.episodes(contest.scenario, first, min(first + count, blocks), positions)
 
 
-@contextlib.contextmanager
-def _repeatable(seed: int) -> Iterator[None]:
-    """Seed the global generators that a policy may use, and give torch one thread."""
-    with contextlib.ExitStack() as undo:
-        undo.callback(random.setstate, random.getstate())
-        undo.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
-        random.seed(seed)
-        np.random.seed(seed)  # noqa: NPY002
-        if torch := sys.modules.get("torch"):
-            undo.callback(torch.set_num_threads, torch.get_num_threads())
-            undo.enter_context(torch.random.fork_rng(devices=[]))
-            torch.set_num_threads(1)
-            torch.manual_seed(seed)
-        yield
+def _pairs(draws: list[Draw]) -> Pairs:
+    return [(draw.known.problem(0), draw.true.problem(0)) for draw in draws]
+
+
+def _play(contest: Contest, entrant: Entrant, pairs: Pairs, seed: int) -> list[Decision]:
+    with repeatable(seed):
+        referee = Referee(entrant.policy, contest.scheme, contest.time_limit, pairs)
+        return [referee.decide(known, true) for known, true in pairs]
+
+
+def _rows(decisions: list[Decision], pairs: Pairs) -> list[list[float]]:
+    return [d.row(true.min_energy) for d, (_, true) in zip(decisions, pairs, strict=True)]
+
+
+def rehearse(contest: Contest, first: int) -> dict[str, Any]:
+    """The entrants' records on a task's first episode, and the signatures of its blocks."""
+    draws = next(_episodes(contest, first, suite.EPISODE_LENGTH))
+    pairs = _pairs(draws)
+    records = [_rows(_play(contest, entrant, pairs, first), pairs) for entrant in contest.entrants]
+    signatures = [signature(draw, block) for block, draw in enumerate(draws, first)]
+    return {"records": np.array(records), "signatures": np.array(signatures)}
+
+
+def _wavers(contest: Contest, entrant: Entrant, first: int, row: list[float]) -> bool:
+    """Whether a user's policy, asked for the task's first block again, now answers otherwise."""
+    if entrant.kind != "policy":
+        return False
+    pairs = _pairs(next(_episodes(contest, first, 1)))
+    (again,) = _rows(_play(contest, entrant, pairs, first), pairs)
+    return FAILED not in (row[STATUS], again[STATUS]) and not math.isclose(
+        row[RATE], again[RATE], rel_tol=1e-5
+    )
 
 
 def _oracle_row(optimum: Optimum) -> list[float]:
@@ -97,22 +89,24 @@ def _score(contest: Contest, first: int, cache: Path) -> dict[str, Any]:
     errors = [""] * len(records)
     yardstick: list[tuple[float, float]] = []
     signatures, handling = [], []
-    stop = min(first + BLOCKS_PER_TASK, contest.blocks)
-    for draws in suite.episodes(contest.scenario, first, stop):
-        pairs = [(draw.known.problem(0), draw.true.problem(0)) for draw in draws]
+    for draws in _episodes(contest, first, BLOCKS_PER_TASK):
+        pairs = _pairs(draws)
         best = optima([true for _, true in pairs], contest.scheme, cache)
         records[0] += map(_oracle_row, best)
         for index, entrant in enumerate(contest.entrants, 1):
-            with _repeatable(first + len(yardstick)):
-                for known, true in pairs:
-                    decision = decide(entrant.policy, known, true, contest.scheme)
-                    records[index].append(decision.row(true.min_energy))
-                    errors[index] = errors[index] or decision.error
+            decisions = _play(contest, entrant, pairs, first + len(yardstick))
+            records[index] += _rows(decisions, pairs)
+            errors[index] = errors[index] or next((d.error for d in decisions if d.error), "")
         for draw, optimum in zip(draws, best, strict=True):
-            signatures.append(suite.signature(draw, first + len(yardstick)))
+            signatures.append(signature(draw, first + len(yardstick)))
             yardstick.append(optimum[:2])
             handling.append((draw.redraws[0], draw.demand_scale[0] < 1))
-    arrays = {"records": records, "yardstick": yardstick, "signatures": signatures}
+    wavering = [
+        _wavers(contest, entrant, first, record[0])
+        for entrant, record in zip(contest.entrants, records[1:], strict=True)
+    ]
+    arrays: dict[str, Any] = {"records": records, "yardstick": yardstick, "signatures": signatures}
+    arrays["wavering"] = [False, *wavering]
     return {k: np.array(v) for k, v in (arrays | {"handling": handling, "errors": errors}).items()}
 
 
@@ -124,7 +118,7 @@ def _fields(allocation: Allocation | None) -> dict[str, Any] | None:
 
 def _example(contest: Contest) -> dict[str, Any]:
     """The first block's allocations, and every policy's rate as its demands are scaled."""
-    (draw,) = next(suite.episodes(contest.scenario, 0, 1))
+    (draw,) = next(_episodes(contest, 0, 1))
     known, true = draw.known.problem(0), draw.true.problem(0)
     if not draw.attainable[0]:
         return {}
@@ -134,11 +128,8 @@ def _example(contest: Contest) -> dict[str, Any]:
     scaled = [(known.replace(min_energy=row), true.replace(min_energy=row)) for row in demands]
     allocations, curves = [_fields(solve(true, contest.scheme).allocation)], []
     for entrant in contest.entrants:
-        with _repeatable(0):
-            allocations.append(
-                _fields(decide(entrant.policy, known, true, contest.scheme).allocation)
-            )
-            outcomes = [decide(entrant.policy, *pair, contest.scheme).outcome for pair in scaled]
+        allocations.append(_fields(_play(contest, entrant, [(known, true)], 0)[0].allocation))
+        outcomes = [_play(contest, entrant, [pair], 0)[0].outcome for pair in scaled]
         curves.append([o.value if o and o.feasible else 0.0 for o in outcomes])
     return {
         "problem": record_of(true),
@@ -149,5 +140,7 @@ def _example(contest: Contest) -> dict[str, Any]:
     }
 
 
-def perform(contest: Contest, task: Task, cache: Path) -> dict[str, Any]:
-    return _example(contest) if task.first is None else _score(contest, task.first, cache)
+def perform(contest: Contest, task: Task, cache: Path | None) -> dict[str, Any]:
+    if task.first is None:
+        return _example(contest)
+    return _score(contest, task.first, cache or default_folder())

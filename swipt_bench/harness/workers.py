@@ -1,31 +1,37 @@
-"""Running tasks in this process, on local cores, or on a Dask cluster."""
+"""Where work runs: in this process, on local cores, or on a Dask cluster."""
 
-import itertools
+import contextlib
 import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import cloudpickle
+from threadpoolctl import threadpool_limits
 
-from ..compiling import warm_up
-from .oracle_cache import default_folder
-from .plan import Contest
-from .tasks import Task, perform
+from swipt_env.base import checks as check
 
-Finished = Iterator[tuple[Task, dict[str, Any]]]
+K = TypeVar("K")
+Call = Callable[[], Any]
 # Tasks seed global generators, so the threads of one Dask worker must take turns.
 _TURN = threading.Lock()
+_ENDED = (
+    "A policy may have ended it, by os._exit, by a crash, or by using all the memory. Finished "
+    "work is kept: repeat the run to resume it."
+)
 
 
-def _perform_packed(packed: bytes, task: Task, cache: Path | None) -> dict[str, Any]:
-    with _TURN:
-        return perform(cloudpickle.loads(packed), task, cache or default_folder())
+def _call_packed(packed: bytes) -> Any:
+    call = cloudpickle.loads(packed)
+    with _TURN, threadpool_limits(1):
+        return call()
 
 
 def _follow_parent() -> None:
@@ -40,73 +46,131 @@ def _follow_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _pack(contests: list[Contest]) -> list[bytes]:
-    try:
-        return [cloudpickle.dumps(contest) for contest in contests]
-    except Exception as error:
+class Crew:
+    """Runs calls in this process. The subclasses send them elsewhere."""
+
+    def run(self, calls: Mapping[K, Call]) -> Iterator[tuple[K, Any]]:
+        """Each call's key and result, as they finish."""
+        return ((key, call()) for key, call in calls.items())
+
+    def ask(self, call: Call) -> Any:
+        return next(iter(self.run({0: call})))[1]
+
+    def close(self) -> None:
+        pass
+
+
+class _Remote(Crew):
+    executor: Executor
+
+    def window(self) -> int:
+        """Only a few calls are in flight, so that memory does not grow with their number."""
+        raise NotImplementedError
+
+    def run(self, calls: Mapping[K, Call]) -> Iterator[tuple[K, Any]]:
+        waiting = deque(calls.items())
+        running: dict[Future[Any], K] = {}
+        while waiting or running:
+            room = self.window()
+            while waiting and len(running) < room:
+                key, call = waiting.popleft()
+                try:
+                    packed = cloudpickle.dumps(call)
+                except Exception as error:
+                    yield key, self.unsendable(call, error)
+                else:
+                    running[self.executor.submit(_call_packed, packed)] = key
+            for future in wait(running, 1, FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+
+    def unsendable(self, call: Call, error: Exception) -> Any:
         raise ValueError(f"A policy cannot be sent to workers ({error}). Use one job.") from None
 
 
-def _gather(
-    executor: Executor,
-    window: Callable[[], int],
-    packed: list[bytes],
-    tasks: list[Task],
-    cache: Path | None,
-) -> Finished:
-    """Keep only a few tasks in flight, so that memory does not grow with their number."""
-    waiting = iter(tasks)
-    running: dict[Future[dict[str, Any]], Task] = {}
-    while True:
-        for task in itertools.islice(waiting, max(window() - len(running), 0)):
-            running[executor.submit(_perform_packed, packed[task.contest], task, cache)] = task
-        if not running:
-            return
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
-            yield running.pop(future), future.result()
+class _Cores(_Remote):
+    def __init__(self, jobs: int) -> None:
+        self._jobs = jobs
+        self.executor = ProcessPoolExecutor(
+            jobs, multiprocessing.get_context("spawn"), _follow_parent
+        )
 
+    def window(self) -> int:
+        return self._jobs + 1
 
-def in_process(contests: list[Contest], tasks: list[Task], cache: Path | None) -> Finished:
-    for task in tasks:
-        yield task, perform(contests[task.contest], task, cache or default_folder())
-
-
-def on_cores(contests: list[Contest], tasks: list[Task], cache: Path | None, jobs: int) -> Finished:
-    packed = _pack(contests)
-    for scheme in {contest.scheme for contest in contests}:
-        warm_up(scheme)  # Once, and with a notice, rather than in every worker.
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent)
-    try:
-        yield from _gather(pool, lambda: jobs + 1, packed, tasks, cache)
-    except BrokenProcessPool:
-        raise ChildProcessError(
-            "A worker process died. Finished work is kept: repeat the run to resume it. A script "
-            'that sets jobs must start the benchmark under `if __name__ == "__main__":`.'
-        ) from None
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def on_cluster(
-    contests: list[Contest], tasks: list[Task], cache: Path | None, address: str
-) -> Finished:
-    """Dask runs a dead worker's tasks again on another."""
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        raise ImportError(
-            'A cluster needs Dask: pip install ".[cluster]" in the swipt-env folder.'
-        ) from None
-    packed = _pack(contests)
-    try:
-        client = Client(address, timeout=15, set_as_default=False)
-    except OSError:
-        raise ConnectionError(f"No Dask scheduler answers at {address}.") from None
-    with client:
-        executor = client.get_executor(pure=False)
+    def run(self, calls: Mapping[K, Call]) -> Iterator[tuple[K, Any]]:
         try:
-            yield from _gather(
-                executor, lambda: 2 * len(client.nthreads()) + 1, packed, tasks, cache
+            yield from super().run(calls)
+        except BrokenProcessPool:
+            raise ChildProcessError(
+                f"A worker process died. {_ENDED} A script that sets jobs must start the "
+                'benchmark under `if __name__ == "__main__":`.'
+            ) from None
+
+    def unsendable(self, call: Call, error: Exception) -> Any:
+        return call() if self._jobs == 1 else super().unsendable(call, error)
+
+    def close(self) -> None:
+        # Waiting for them would be waiting for a policy that hangs.
+        for process in list((getattr(self.executor, "_processes", None) or {}).values()):
+            process.kill()
+        self.executor.shutdown(cancel_futures=True)
+
+
+class _Cluster(_Remote):
+    """Dask runs a dead worker's tasks again on another."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            import dask
+            from distributed import Client
+        except ImportError:
+            raise ImportError(
+                'A cluster needs Dask: pip install ".[cluster]" in the swipt-env folder.'
+            ) from None
+        try:
+            self._client = Client(address, timeout=15, set_as_default=False)
+        except OSError:
+            raise ConnectionError(f"No Dask scheduler answers at {address}.") from None
+        self.executor = self._client.get_executor(pure=False)
+        self._patience = dask.utils.parse_timedelta(
+            dask.config.get("distributed.comm.timeouts.connect")
+        )
+        self._address, self._empty_since = address, 0.0
+
+    def window(self) -> int:
+        workers = len(self._client.nthreads())
+        if workers:
+            self._empty_since = 0.0
+        elif not self._empty_since:
+            self._empty_since = time.monotonic()
+            warnings.warn(
+                f"The Dask scheduler at {self._address} has no workers. Waiting "
+                f"{self._patience:g} s for one.",
+                stacklevel=2,
             )
-        except KilledWorker as error:
-            raise ChildProcessError(f"A task keeps killing its worker: {error}") from None
+        elif time.monotonic() - self._empty_since > self._patience:
+            raise ConnectionError(
+                f"The Dask scheduler at {self._address} has no workers. Start one with `dask "
+                f"worker {self._address} --nthreads 1`, and repeat the run. To wait longer, set "
+                "DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT=1h."
+            )
+        return 2 * workers + 1
+
+    def run(self, calls: Mapping[K, Call]) -> Iterator[tuple[K, Any]]:
+        from distributed import KilledWorker
+
+        try:
+            yield from super().run(calls)
+        except KilledWorker:
+            raise ChildProcessError(f"A task keeps killing its worker. {_ENDED}") from None
+
+    def close(self) -> None:
+        self._client.close()
+
+
+def crew_for(jobs: int, cluster: str | None, isolate: bool) -> contextlib.closing[Crew]:
+    """`isolate` keeps even a single job out of this process, which can then report its death."""
+    jobs = check.whole("jobs", jobs)
+    if cluster:
+        return contextlib.closing(_Cluster(cluster))
+    return contextlib.closing(_Cores(jobs) if jobs > 1 or isolate else Crew())

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from swipt_env.base.files import write_json, write_text
 
@@ -10,18 +11,30 @@ from .content import Pair
 from .documents import latex, markdown, write_blocks_csv
 
 
-def _scores(boards: list[Board]) -> dict[str, object]:
-    scores: dict[str, object] = {}
+def _scores(boards: list[Board]) -> dict[str, Any]:
+    scores: dict[str, Any] = {}
     for scheme in dict.fromkeys(board.scheme for board in boards):
         scenarios, matrices = score_matrix(boards, scheme)
         lists = {name: [[*map(plain, row)] for row in m.tolist()] for name, m in matrices.items()}
         scores[scheme] = {"scenarios": scenarios, "scores": lists}
+        left_out = {b.scenario: b.about.get("left_out") for b in boards if b.scheme == scheme}
+        scores[scheme]["left_out"] = {name: why for name, why in left_out.items() if why}
     return scores
+
+
+def remove_files(folder: Path) -> None:
+    """All that an earlier report may have written there, and nothing else."""
+    ours = ("tables.md", "tables.tex", "rliable.json", "blocks.csv", "report.html")
+    figures = ("leaderboard", "[0-9]*-curves", "[0-9]*-block")
+    for pattern in (*ours, "leaderboard.png", *(f"figures/{name}.pdf" for name in figures)):
+        for path in folder.glob(pattern):
+            path.unlink()
 
 
 def write_files(boards: list[Board], target: Path, pairs: Sequence[Pair], pdf: bool) -> Path:
     from .page import write_page
 
+    remove_files(target)
     write_text(target / "tables.md", markdown(boards, pairs))
     write_text(target / "tables.tex", latex(boards))
     write_json(target / "rliable.json", "swipt-scores", FORMAT_VERSION, _scores(boards))

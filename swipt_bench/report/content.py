@@ -71,6 +71,8 @@ def _yardstick_notes(board: Board) -> list[str]:
         notes.append(
             f"Infeasible draws: {about['redraws']} redrawn, {about['scaled']} scaled down."
         )
+    if skipped := about.get("skipped_snapshots"):
+        notes.append(f"{skipped} snapshots cannot meet the demands, and were skipped.")
     if about["scenario"].get("channels", {}).get("test_share") == 0:
         notes.append(
             "The recording has no held-out part: an agent trained on it has seen these blocks."
@@ -84,17 +86,36 @@ def _difference(first: Entry, second: Entry) -> str:
     return f"{points} points ({interval}) against {second.name}"
 
 
+def cautions(board: Board) -> list[str]:
+    """What a table must not be shown without: failures, wavering, and policies left out."""
+    lines = []
+    for entry in board.ranked():
+        if failures := entry.summary.failures:
+            first = entry.about["error"].rstrip(".")
+            lines.append(f"{entry.name}: FAILED on {failures} blocks, first with: {first}.")
+        if entry.about.get("wavering"):
+            lines.append(
+                f"{entry.name}: WARNING: asked again, it decided otherwise. If it has memory, give "
+                "it a reset() method, or its score depends on the number of workers."
+            )
+    present = {entry.name for entry in board.entries}
+    for name, reason in board.about.get("left_out", {}).items():
+        if name not in present:
+            lines.append(f"{name}: SKIPPED here. {reason}")
+    return [printable(line) for line in lines]
+
+
 def notes(board: Board, pairs: Sequence[Pair] = ()) -> list[str]:
     """The oracle's gap, what each policy is, paired differences, seeds and failures."""
     lines, rivals = _yardstick_notes(board), board.ranked("heuristic", "reference")
     for entry in board.ranked():
         parts = [entry.about["method"]] if entry.about["method"] else []
-        if rivals and entry.about["kind"] in ("agent", "policy"):
-            parts.append(_difference(entry, rivals[0]))
-        if failures := entry.summary.failures:
-            parts.append(
-                f"FAILED on {failures} blocks, first with: {entry.about['error'].rstrip('.')}"
-            )
+        if entry.about["kind"] in ("agent", "policy"):
+            parts += [_difference(entry, rival) for rival in rivals[:1]]
+            alone = [
+                row for row in board.ranked("mode") if row.about["mode"] == entry.about["mode"]
+            ]
+            parts += [_difference(entry, row) for row in alone]
         if parts:
             lines.append(f"{entry.name}: {'; '.join(parts)}.")
     for name, seeds in board.groups().items():
@@ -106,4 +127,4 @@ def notes(board: Board, pairs: Sequence[Pair] = ()) -> list[str]:
     for first, second in pairs:
         if {first, second} <= present:
             lines.append(f"{first}: {_difference(board.entry(first), board.entry(second))}.")
-    return [printable(line) for line in lines]
+    return [printable(line) for line in lines] + cautions(board)

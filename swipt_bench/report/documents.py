@@ -12,7 +12,7 @@ from swipt_env.base.files import atomic
 from .. import statistics
 from ..boards import FORMAT_VERSION, Board
 from ..suite import EPISODE_LENGTH
-from .content import COLUMNS, Pair, heading, notes, printable, row
+from .content import COLUMNS, Pair, cautions, heading, notes, printable, row
 
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
@@ -56,7 +56,9 @@ def latex(boards: list[Board]) -> str:
             rf"\caption{{{_latex(heading(board))}}}",
             rf"\begin{{tabular}}{{ll{'r' * (len(COLUMNS) - 2)}}}",
             *(r"\toprule", head, r"\midrule", *rows, r"\bottomrule"),
-            *(r"\end{tabular}", r"\end{table*}", ""),
+            r"\end{tabular}",
+            *(rf"\par {_latex(warning)}" for warning in cautions(board)),
+            *(r"\end{table*}", ""),
         ]
     return "\n".join(lines)
 

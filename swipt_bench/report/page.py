@@ -32,14 +32,14 @@ th, td { padding: .25rem .5rem; text-align: right; white-space: nowrap; }
 th:nth-child(-n+2), td:nth-child(-n+2) { text-align: left; }
 th { border-bottom: 2px solid #444; }
 tbody tr:nth-child(even) { background: #f3f5f7; }
-.agent, .policy { font-weight: 600; } .untrained { color: #666; }
+.agent, .policy { font-weight: 600; } .untrained, .mode { color: #666; }
 img { max-width: 100%; }
 </style></head><body>
 <h1>SWIPT benchmark</h1>
 <p>A share is a policy's weighted sum-rate over the oracle's on the same block, averaged over the
 blocks. A block with a missed demand scores zero. "Of bound" divides by the oracle's proven upper
-bound instead. Intervals are 95% bootstrap intervals over episodes. An untrained row shows what an
-agent's action mode achieves without learning.</p>
+bound instead. Intervals are 95% bootstrap intervals over episodes. The rows "untrained" and
+"mode alone" show what an action mode achieves without learning.</p>
 """
 
 

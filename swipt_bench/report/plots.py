@@ -19,7 +19,7 @@ from .content import printable
 STYLE: Any = {"text.parse_math": False, "pdf.fonttype": 42, "font.size": 9, "svg.hashsalt": "swipt"}
 _KINDS = {
     "oracle": "black", "agent": colour(0), "policy": colour(2), "untrained": colour(4),
-    "heuristic": colour(1), "reference": colour(3),
+    "heuristic": colour(1), "reference": colour(3), "mode": "0.6",
 }  # fmt: skip
 _MARKERS = "osD^vP"
 _LEAST_GAP = 0.01

@@ -137,3 +137,18 @@ def test_bad_settings_name_the_field(changes):
 
 def test_the_shipped_weights_are_small():
     assert 0 < sum(path.stat().st_size for path in SHIPPED.glob("*.npz")) < 2e6
+
+
+def test_a_folder_refuses_another_sampler_and_a_second_trainer(tmp_path):
+    def settings(mean):
+        scenario = SMALL.replace(channels=lambda rng: mean * rng.exponential(size=(2, 8)))
+        return TrainSettings("ts", scenario, steps=1, checkpoints=1, width=4, rounds=1)
+
+    def intrude(steps):
+        with pytest.raises(FileExistsError, match="in use by another run"):
+            train(settings(1e-3), tmp_path)
+
+    first = train(settings(1e-3), tmp_path, intrude)
+    assert train(settings(1e-3), tmp_path).settings == first.settings
+    with pytest.raises(FileExistsError, match="sampler drew other channels"):
+        train(settings(2e-3), tmp_path)

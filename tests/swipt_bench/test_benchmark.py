@@ -11,7 +11,7 @@ import pytest
 
 import baselines
 from swipt_bench import benchmark, load_results, statistics, suite
-from swipt_bench.harness import oracle_cache, workers
+from swipt_bench.harness import oracle_cache, runner
 from swipt_env import (
     SCENARIOS,
     ActorPolicy,
@@ -22,6 +22,7 @@ from swipt_env import (
     draw_problems,
     get_scenario,
 )
+from swipt_env.scenarios.stream import signature
 
 SMALL = get_scenario("tight", name="small", users=2, subcarriers=8)
 blend = baselines.heuristic("blend", "ps")
@@ -38,7 +39,7 @@ def fingerprint(scenario, blocks=20, noise=0.0):
     draws = [draw for episode in suite.episodes(scenario, 0, blocks) for draw in episode]
     for draw in draws:
         draw.true.gains *= 1 + noise * np.random.default_rng(0).normal(size=draw.true.gains.shape)
-    return suite.fingerprint(np.array([suite.signature(draw, i) for i, draw in enumerate(draws)]))
+    return suite.fingerprint(np.array([signature(draw, i) for i, draw in enumerate(draws)]))
 
 
 FROZEN = json.loads((Path(__file__).parents[1] / "data/suite_v1.json").read_text())
@@ -216,9 +217,9 @@ def test_an_interrupted_run_resumes_without_repeating_work(tmp_path, monkeypatch
         score(["blend"], blocks=150, out=tmp_path, progress=stop)
     with pytest.raises(FileExistsError, match="other settings"):
         score(["uniform"], blocks=150, out=tmp_path)
-    performed, perform = [], workers.perform
+    performed, perform = [], runner.perform
     monkeypatch.setattr(
-        workers, "perform", lambda c, task, f: performed.append(task.first) or perform(c, task, f)
+        runner, "perform", lambda c, task, f: performed.append(task.first) or perform(c, task, f)
     )
     resumed = score(["blend"], blocks=150, out=tmp_path)
     assert performed == [100, None]

@@ -1,0 +1,99 @@
+"""A model that acts as it did in training: through an environment, and the user's wrappers."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from swipt_env import Allocation, Problem, Scenario
+from swipt_env.envs.scripted import Pairs, ScriptedEnv
+
+Wrap = Callable[[gymnasium.Env], Any]
+
+
+def _layers(env: Any) -> Iterator[Any]:
+    """The wrappers, outermost first, of Gymnasium and of Stable-Baselines3 alike."""
+    while env is not None:
+        yield env
+        own = vars(env)
+        env = own.get("env") or own.get("venv") or next(iter(own.get("envs", ())), None)
+
+
+def wrapped(env: ScriptedEnv, wrap: Wrap | None) -> Any:
+    """With any running statistics frozen, as they must be for a test."""
+    outer = env if wrap is None else wrap(env)
+    if not hasattr(outer, "step") or not any(layer is env for layer in _layers(outer)):
+        raise ValueError(
+            "wrap must return the environment that it is given, inside Gymnasium wrappers or "
+            f"a DummyVecEnv of that one environment; got {type(outer).__name__}."
+        )
+    for layer in _layers(outer):
+        statistics = vars(layer).get("obs_rms")
+        if getattr(statistics, "count", 1) < 1 and getattr(layer, "norm_obs", True):
+            raise ValueError(
+                f"wrap builds a {type(layer).__name__} that has seen no observations. It must "
+                "restore the statistics of the training, as VecNormalize.load does."
+            )
+        if statistics is not None:
+            setattr(layer, "training" if "venv" in vars(layer) else "update_running_mean", False)
+    if hasattr(outer, "num_envs"):  # A loaded VecNormalize keeps the space that it was saved with.
+        outer.action_space = outer.unwrapped.action_space
+    return outer
+
+
+class ActsInEnvironment:
+    """A policy for the blocks that `cue` announces, asked for in order.
+
+    Args:
+        actor: A function of the observation, or a network with Stable-Baselines3's `predict`.
+    """
+
+    def __init__(
+        self, actor: Any, wrap: Wrap | None, scenario: Scenario, fit: tuple[str, str, bool]
+    ) -> None:
+        self._actor, self._wrap, self._scenario, self._fit = actor, wrap, scenario, fit
+
+    def cue(self, pairs: Pairs) -> None:
+        scheme, mode, safety = self._fit
+        self._inner = ScriptedEnv(scheme, self._scenario, mode, safety, pairs)
+        self._outer = wrapped(self._inner, self._wrap)
+        self._observation: Any = None
+
+    def _restart(self) -> None:
+        first = self._outer.reset()
+        self._observation = first if hasattr(self._outer, "num_envs") else first[0]
+        self._memory, self._starting = None, True
+        getattr(self._actor, "reset", lambda: None)()
+
+    def _act(self) -> Any:
+        if hasattr(self._actor, "predict"):
+            starting, self._starting = np.array([self._starting]), False
+            action, self._memory = self._actor.predict(
+                self._observation, state=self._memory, episode_start=starting, deterministic=True
+            )
+            return action
+        if hasattr(self._outer, "num_envs"):
+            return np.asarray(self._actor(self._observation[0]))[None]
+        return self._actor(self._observation)
+
+    def __call__(self, problem: Problem) -> Allocation:
+        decided = self._inner.decided  # A wrapper that repeats actions leaves several.
+        try:
+            while not decided:
+                if self._observation is None:
+                    self._restart()
+                self._observation, _, *ends, _ = self._outer.step(self._act())
+                if np.any(ends):
+                    self._observation = None
+        except Exception:
+            self._observation = None
+            if decided:
+                decided.popleft()
+            else:
+                self._inner.skip()
+            raise
+        return decided.popleft()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in ("_actor", "_wrap", "_scenario", "_fit")}

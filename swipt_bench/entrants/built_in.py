@@ -1,0 +1,107 @@
+"""The policies that come with the benchmark, and agents from a run's folder."""
+
+import hashlib
+import importlib.util
+import json
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import baselines
+from swipt_env import ActorPolicy, Problem, Scenario
+from swipt_env.actions import ACTION_MODES, make_codec
+
+from .entrant import Entrant, Misfit, Place, WrongSize
+
+_PAPER: dict[str, tuple[str, Callable[[Problem], Any]]] = {
+    "table-one": ("ts", baselines.solve_table_one),
+    "table-two": ("ps", baselines.solve_table_two),
+}
+
+
+def has_agents() -> bool:
+    """Whether the `agents` extra is installed, without importing it."""
+    return all(importlib.util.find_spec(name) for name in ("stable_baselines3", "tensorboard"))
+
+
+def standard(scenario: Scenario, scheme: str) -> list[str]:
+    """The baselines that are scored beside the user's policies."""
+    names = list(baselines.HEURISTICS)
+    if not scenario.perfect_knowledge:
+        names += ["oracle-estimate", "oracle-margin"]
+    return [*names, "pretrained"] if has_agents() and scheme != "ub" else names
+
+
+def enter_agent(name: str, agent: Any, place: Place) -> list[Entrant]:
+    from agents.agent import weights_digest
+    from agents.settings import method_of
+
+    scenario = place.scenario
+    if agent.scheme != place.scheme:
+        raise Misfit(f"{name} was trained for scheme {agent.scheme}, not {place.scheme}.")
+    try:
+        agent.check_fit(scenario.users, scenario.subcarriers)
+    except ValueError as error:
+        raise WrongSize(f"{name} does not fit scenario {scenario.name}. {error}") from None
+    method, mode = method_of(agent.settings), agent.action_mode
+    settings = json.dumps(agent.settings | {"seed": 0}, sort_keys=True)
+    group = f"{method} [{hashlib.sha256(settings.encode()).hexdigest()[:4]}]"
+    return [
+        Entrant(name, agent, "agent", mode, method, group, weights_digest(agent)),
+        Entrant(f"{name} (untrained)", agent.untrained(), "untrained", mode),
+    ]
+
+
+def _heuristic(name: str, source: str, place: Place) -> list[Entrant]:
+    return [Entrant(name, baselines.heuristic(source, place.scheme), "heuristic", identity=source)]
+
+
+def _paper(name: str, source: str, place: Place) -> list[Entrant]:
+    own, solver = _PAPER[source]
+    if place.scheme != own:
+        raise Misfit(f"{source} solves {own}, not {place.scheme}.")
+    return [Entrant(name, solver, "reference", identity=source)]
+
+
+def _pretrained(name: str, source: str, place: Place) -> list[Entrant]:
+    if place.scheme == "ub":
+        raise Misfit("There is no pretrained agent for ub.")
+    import agents
+
+    agent = agents.pretrained(place.scheme, stale_csi=not place.scenario.perfect_knowledge)
+    return enter_agent(name, agent, place)
+
+
+def _oracle_on_estimate(name: str, source: str, place: Place) -> list[Entrant]:
+    tuned = source == "oracle-margin" and not place.scenario.perfect_knowledge
+    margin = baselines.tune_margin(place.scenario, place.scheme) if tuned else 0.0
+    policy = partial(baselines.solve_with_margin, scheme=place.scheme, margin=margin)
+    method = f"the oracle on the estimate, demands raised by {margin:.0%}"
+    return [Entrant(name, policy, "reference", method=method, identity=source)]
+
+
+BUILT_IN: dict[str, Callable[[str, str, Place], list[Entrant]]] = {
+    **dict.fromkeys(baselines.HEURISTICS, _heuristic),
+    **dict.fromkeys(("oracle-estimate", "oracle-margin"), _oracle_on_estimate),
+    **dict.fromkeys(_PAPER, _paper),
+    "pretrained": _pretrained,
+}
+
+
+def _zeros(size: int, observation: np.ndarray) -> np.ndarray:
+    return np.zeros(size, np.float32)
+
+
+def modes_alone(entrants: list[Entrant], place: Place) -> list[Entrant]:
+    """For each mode that does part of a policy's work, what it earns with no policy at all."""
+    scenario, scheme, rows = place.scenario, place.scheme, []
+    safety = not scenario.perfect_knowledge
+    for mode in ACTION_MODES:
+        codec = make_codec(scheme, mode, scenario.users, scenario.subcarriers, safety)
+        if codec.hints and any(entrant.mode == mode for entrant in entrants):
+            policy = ActorPolicy(partial(_zeros, codec.size), scheme, mode, safety)
+            method = "an all-zero action, which shows what the mode earns without learning"
+            rows.append(Entrant(f"{mode} mode alone", policy, "mode", mode, method))
+    return rows

@@ -1,0 +1,37 @@
+"""A policy as the harness scores it."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from swipt_env import Scenario
+
+
+class Misfit(ValueError):
+    """The policy cannot act in this scenario and scheme."""
+
+
+class WrongSize(Misfit):
+    """It is for this scheme, but for another number of users or subcarriers."""
+
+
+@dataclass(frozen=True)
+class Entrant:
+    name: str
+    policy: Any  # from a problem to an allocation, or to a `Solution`
+    kind: str = "policy"  # or heuristic, reference, agent, untrained, mode
+    mode: str = ""
+    method: str = ""
+    group: str = ""  # shared by the training seeds of one method
+    identity: str = ""  # of its weights or code: a first, cheap check before a run is resumed
+
+    def record(self) -> dict[str, str]:
+        return {key: value for key, value in vars(self).items() if key != "policy"}
+
+
+class Place(NamedTuple):
+    """Where a policy is being entered, and what the user said of it."""
+
+    scenario: Scenario
+    scheme: str
+    schemes: list[str]  # all that the run scores
+    action_mode: str | None

@@ -1,0 +1,114 @@
+"""A run's unfinished work on disk, and whether it may be resumed."""
+
+import json
+import shutil
+import warnings
+import zipfile
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swipt_env.base.files import atomic, contents, read_json, write_json
+
+from ..boards import FORMAT_VERSION
+from ..statistics import FAILED, RATE, STATUS
+from .plan import Contest
+from .tasks import Task, rehearse, tasks_of
+from .workers import Crew
+
+_FORMAT, _PLAN, _FOLDER = "swipt-plan", "plan.json", "unfinished"
+
+
+def holds_plan(folder: Path, plan: dict[str, Any]) -> bool:
+    try:
+        return bool(read_json(folder / _FOLDER / _PLAN, _FORMAT, FORMAT_VERSION)["plan"] == plan)
+    except (OSError, ValueError, KeyError):
+        return False
+
+
+def store(folder: Path, task: Task, part: dict[str, Any]) -> None:
+    arrays: Any = {"example": json.dumps(part).encode()} if task.first is None else part
+    with atomic(folder / _FOLDER / f"{task.name}.npz") as scratch:
+        np.savez(scratch, **arrays)
+
+
+def load(folder: Path, task: Task) -> dict[str, np.ndarray] | None:
+    try:
+        with np.load(folder / _FOLDER / f"{task.name}.npz", allow_pickle=False) as file:
+            return dict(file)
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+        return None
+
+
+def discard(folder: Path) -> None:
+    """The plan goes first and at once, so that a kill cannot leave half of the parts."""
+    gone = folder / f".partial-{_FOLDER}"
+    shutil.rmtree(gone, ignore_errors=True)
+    if (folder / _FOLDER).exists():
+        shutil.rmtree((folder / _FOLDER).rename(gone))
+
+
+def _alike(first: np.ndarray, second: np.ndarray) -> bool:
+    columns = [RATE, STATUS]
+    return np.allclose(first[:, columns], second[: len(first), columns], rtol=1e-5, atol=1e-9)
+
+
+def _change(folder: Path, contest: Contest, task: Task, fresh: Any, crew: Crew) -> str | None:
+    stored = load(folder, task) or {}
+    if not np.allclose(
+        fresh["signatures"], stored["signatures"][: len(fresh["signatures"])], 0, 1e-6
+    ):
+        return f"scenario {contest.scenario.name} now draws other blocks"
+    again = None
+    for place, entrant in enumerate(contest.entrants):
+        now, then = fresh["records"][place], stored["records"][place + 1]
+        late = contest.time_limit and FAILED in (*now[:, STATUS], *then[: len(now), STATUS])
+        if late or _alike(now, then):
+            continue
+        again = again or crew.ask(partial(rehearse, contest, task.first or 0))
+        if _alike(now, again["records"][place]):
+            return f"{entrant.name} now decides otherwise"
+        warnings.warn(
+            f"{entrant.name} does not repeat its decisions, so it cannot be checked that it is "
+            "the policy that the resumed run began with.",
+            stacklevel=2,
+        )
+    return None
+
+
+def _first_change(folder: Path, contests: list[Contest], crew: Crew) -> str | None:
+    """Names and files say little of what a policy imports, so stored episodes are played again."""
+    calls = {}
+    for index, contest in enumerate(contests):
+        done = [task for task in tasks_of(index, contest)[:-1] if load(folder, task)]
+        for task in done[:1] + done[len(done) // 2 :][:1] + done[-1:]:
+            calls[task] = partial(rehearse, contest, task.first or 0)
+    rehearsed = list(crew.run(calls))
+    changes = (_change(folder, contests[t.contest], t, fresh, crew) for t, fresh in rehearsed)
+    return next(filter(None, changes), None)
+
+
+def prepare(
+    folder: Path, contests: list[Contest], plan: dict[str, Any], overwrite: bool, crew: Crew
+) -> None:
+    """Keep the parts of this very run, or start afresh if the folder may be used."""
+    if holds_plan(folder, plan):
+        if not (change := _first_change(folder, contests, crew)):
+            # An example cannot be checked, and is quick to make again if nothing else was done.
+            for index, contest in enumerate(contests):
+                *scored, example = tasks_of(index, contest)
+                if not any(load(folder, task) for task in scored):
+                    (folder / _FOLDER / f"{example.name}.npz").unlink(missing_ok=True)
+            return
+        what = f"an unfinished run, but {change}"
+    else:
+        unfinished = (folder / _FOLDER).exists()
+        what = "an unfinished run with other settings or policies" if unfinished else "files"
+    if contents(folder) and not overwrite:
+        raise FileExistsError(
+            f"{folder} already holds {what}. Choose another folder, or pass --overwrite."
+        )
+    discard(folder)
+    write_json(folder / _FOLDER / _PLAN, _FORMAT, FORMAT_VERSION, {"plan": plan})
