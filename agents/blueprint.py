@@ -11,7 +11,7 @@ from stable_baselines3.common.policies import BasePolicy
 from swipt_env.actions import make_codec
 from swipt_env.model.problem import Radio
 
-from .policy import EquivariantPolicy, UserFeatures
+from .policy import EquivariantPolicy, StructuredPolicy, UserFeatures
 
 PolicyRecipe = tuple[type[BasePolicy], dict[str, Any]]
 
@@ -27,13 +27,17 @@ class Kind(Protocol):
 class Equivariant:
     any_size = True
 
+    def __init__(self, policy: type[BasePolicy]) -> None:
+        self._policy = policy
+
     def recipe(self, blueprint: "Blueprint") -> PolicyRecipe:
         names = ("scheme", "action_mode", "users", "width", "rounds")
-        return EquivariantPolicy, {name: getattr(blueprint, name) for name in names}
+        return self._policy, {name: getattr(blueprint, name) for name in names}
 
     def act(self, policy: Any, observations: np.ndarray, users: int) -> np.ndarray:
         with torch.inference_mode():
-            return np.asarray(policy.network(torch.from_numpy(observations), users)[0])
+            rows, network = torch.from_numpy(observations), policy.network
+            return np.asarray(network.actions(rows, users, network(rows, users)[0]))
 
 
 class StockMlp:
@@ -60,7 +64,8 @@ class SmallMlp(StockMlp):
 
 # By the family and the network that a weights file names.
 _KINDS: dict[tuple[str, str], Kind] = {
-    ("PPO", "equivariant"): Equivariant(),
+    ("PPO", "equivariant"): Equivariant(EquivariantPolicy),
+    ("PPO", "structured"): Equivariant(StructuredPolicy),
     ("PPO", "mlp"): StockMlp(PPO),
     ("SAC", "mlp"): SmallMlp(SAC),
     ("TD3", "mlp"): SmallMlp(TD3),

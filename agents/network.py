@@ -25,9 +25,12 @@ class Graph(NamedTuple):
     claim: Tensor  # (B, K, N): a soft choice of each subcarrier's best user
     users: Tensor  # (B, K, features)
     carriers: Tensor  # (B, N, features)
+    snr: Tensor  # (B, K, 1): the mean at uniform power
+    weight: Tensor  # (B, K, 1), relative to the largest
+    peak: Tensor  # (B, 1, 1): the uniform power over the peak
 
 
-def _stress(load: Tensor, delivered: Tensor) -> Tensor:
+def stress(load: Tensor, delivered: Tensor) -> Tensor:
     """Above 0 where a demand is missed, and steepest there."""
     return torch.tanh(4 * (load / delivered.clamp_min(1e-6) - 1))
 
@@ -53,8 +56,8 @@ def unpack(observation: Tensor, users: int, hints: bool) -> Graph:
     per_user = [
         snr.clamp(-1.5, 2),
         load.clamp_max(3) - 1,
-        _stress(load, torch.ones_like(load)),
-        _stress(load, anchored),
+        stress(load, torch.ones_like(load)),
+        stress(load, anchored),
         torch.tanh(users * prices),
         prices,
         2 * weight - 1,
@@ -72,10 +75,11 @@ def unpack(observation: Tensor, users: int, hints: bool) -> Graph:
         (rate.amax(1)[:, :, None] - 1).clamp_max(3),
         gain.mean(1)[:, :, None].clamp_max(4) - 1,
     ]
-    return Graph(log_gain, gain, load, claim, torch.cat(per_user, 2), torch.cat(per_carrier, 2))
+    features = torch.cat(per_user, 2), torch.cat(per_carrier, 2)
+    return Graph(log_gain, gain, load, claim, *features, 10 ** (3 * snr), weight, peak)
 
 
-def _mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
+def mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
     return nn.Sequential(nn.Linear(inputs, hidden), nn.SiLU(), nn.Linear(hidden, outputs))
 
 
@@ -85,7 +89,7 @@ class Round(nn.Module):
     def __init__(self, width: int) -> None:
         super().__init__()
         self.spreads = nn.Linear(width, _HEADS)
-        self.update_users = _mlp(3 * width + 2 * _HEADS, 2 * width, width)
+        self.update_users = mlp(3 * width + 2 * _HEADS, 2 * width, width)
         self.answers = nn.Linear(width, 2 * _HEADS)
         self.context = nn.Linear(2 * width, width)
         self.mix = nn.Linear(width + 2 * _HEADS, width)
@@ -94,7 +98,7 @@ class Round(nn.Module):
     def forward(self, graph: Graph, users: Tensor, carriers: Tensor) -> tuple[Tensor, Tensor]:
         spreads = torch.softmax(2 * self.spreads(carriers).mT, dim=2).mT
         pooled = torch.cat([users.mean(1, keepdim=True), carriers.mean(1, keepdim=True)], 2)
-        heard = [_stress(graph.load, graph.gain @ spreads), 2 * graph.claim @ spreads]
+        heard = [stress(graph.load, graph.gain @ spreads), 2 * graph.claim @ spreads]
         everyone = pooled.expand(-1, users.shape[1], -1)
         users = users + self.update_users(torch.cat([users, *heard, everyone], 2))
         prices, offers = self.answers(users).chunk(2, dim=2)
@@ -118,9 +122,9 @@ class EquivariantNetwork(nn.Module):
         shapes = {"one": (2 * width, 1), "user": (3 * width, 1), "carrier": (width, 1)}
         shapes["cell"] = (3 * width, width + 2)
         self.heads = nn.ModuleList(
-            _mlp(shapes[kind][0], width, shapes[kind][1] * rows) for kind, rows in layout
+            mlp(shapes[kind][0], width, shapes[kind][1] * rows) for kind, rows in layout
         )
-        self.value = _mlp(2 * width, width, 1)
+        self.value = mlp(2 * width, width, 1)
         for head in (*self.heads, self.value):
             last = list(head.children())[-1]
             for parameter in last.parameters():
@@ -144,3 +148,7 @@ class EquivariantNetwork(nn.Module):
         mean = 0.3 * torch.cat([part.flatten(1) for part in parts], 1)
         # Far outside [-1, 1] every try would be clipped alike, and learning would stop for good.
         return 1.1 * mean * torch.rsqrt(1 + mean.square()), self.value(pooled[:, 0])
+
+    def actions(self, observation: Tensor, users: int, outputs: Tensor) -> Tensor:
+        """This network's outputs are the actions themselves."""
+        return outputs

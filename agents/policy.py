@@ -14,6 +14,7 @@ from swipt_env.actions import fitting_codec
 from swipt_env.base import checks as check
 
 from .network import USER_FEATURES, EquivariantNetwork, unpack
+from .structured import StructuredNetwork
 
 
 def _distinct_rows(rows: Tensor) -> tuple[Tensor, Tensor] | None:
@@ -71,9 +72,11 @@ class EquivariantPolicy(ActorCriticPolicy):
             observation_space, action_space, lr_schedule, log_std_init=log_std_init, **kwargs
         )
 
+    def _make_network(self) -> Any:
+        return EquivariantNetwork(self._codec.layout, self._codec.hints, self._width, self._rounds)
+
     def _build(self, lr_schedule: Schedule) -> None:
-        codec = self._codec
-        self.network = EquivariantNetwork(codec.layout, codec.hints, self._width, self._rounds)
+        codec, self.network = self._codec, self._make_network()
         # One deviation for each row of the layout, so that it too is free of K and N.
         self._row_lengths = torch.tensor(codec.row_lengths)
         self.log_std = nn.Parameter(torch.full((len(self._row_lengths),), float(self.log_std_init)))
@@ -107,3 +110,18 @@ class EquivariantPolicy(ActorCriticPolicy):
 
     def predict_values(self, obs: Any) -> Tensor:
         return self._evaluate(obs)[1]
+
+
+class StructuredPolicy(EquivariantPolicy):
+    """It explores inside its network, so it can predict, but only `reinforce` can train it."""
+
+    def _make_network(self) -> Any:
+        return StructuredNetwork(self._codec.scheme.name, self._width, self._rounds)
+
+    def _evaluate(self, obs: Any) -> tuple[Distribution, Tensor]:
+        raise ValueError("This network trains only with `swipt train --algorithm reinforce`.")
+
+    def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
+        rows, users = observation.float(), self._codec.users
+        actions: Tensor = self.network.actions(rows, users, self.network(rows, users)[0])
+        return actions

@@ -66,12 +66,8 @@ class TrainSettings:
         self._check_together()
 
     def _check_together(self) -> None:
-        kinds = {(s.users, s.subcarriers, s.perfect_knowledge) for s in self.resolved_scenarios}
-        if len(kinds) != 1:
-            raise ValueError(
-                "scenarios must be one or more with the same users, subcarriers and kind of "
-                "channel knowledge."
-            )
+        if len({scenario.perfect_knowledge for scenario in self.resolved_scenarios}) != 1:
+            raise ValueError("scenarios must be one or more with one kind of channel knowledge.")
         LEARNERS[self.algorithm].check(job_of(self))
 
     @property

@@ -28,7 +28,8 @@ LAYERS = {
     ],
     "agents": [
         "network vec_env wrappers",
-        "policy foreign",
+        "structured foreign",
+        "policy",
         "blueprint",
         "agent learners",
         "runs settings",

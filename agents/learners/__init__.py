@@ -4,6 +4,7 @@ from .l2o import LearningToOptimise
 from .learner import Learner
 from .off_policy import Sac, Td3
 from .ppo import LagrangianPpo, Ppo, StockPpo
+from .reinforce import Reinforce
 
 LEARNERS: dict[str, type[Learner]] = {
     "ppo": Ppo,
@@ -11,5 +12,6 @@ LEARNERS: dict[str, type[Learner]] = {
     "ppo-stock": StockPpo,
     "sac": Sac,
     "td3": Td3,
+    "reinforce": Reinforce,
     "l2o": LearningToOptimise,
 }

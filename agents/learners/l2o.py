@@ -3,18 +3,17 @@
 from typing import Any, ClassVar
 
 import torch
-from stable_baselines3.common.utils import update_learning_rate
-from stable_baselines3.common.vec_env import VecEnv
+from torch import Tensor
 
+from .ascent import Ascent
 from .differentiable import assisted_rate
-from .learner import Job, Report
-from .ppo import Ppo
+from .learner import Job
+from .tries import TriesVecEnv
 
 
-class LearningToOptimise(Ppo):
-    """PPO's model only holds the network, so that a run's files are the same as any other's."""
-
-    tries, uses_rewards, label = 1, False, "learning to optimise (not RL)"
+class LearningToOptimise(Ascent):
+    network, blocks, tries = "equivariant", 64, 1
+    uses_rewards, label = False, "learning to optimise (not RL)"
     defaults: ClassVar = {"action_mode": "assisted", "steps": 1_000_000, "learning_rate": 3e-3}
 
     @classmethod
@@ -26,25 +25,12 @@ class LearningToOptimise(Ppo):
                 "l2o needs scheme ps, the assisted mode and perfect channel knowledge."
             )
 
-    def make_env(self) -> VecEnv:
-        self._blocks = self.tried_blocks()
-        return self._blocks
-
-    def step_until(self, until: int, report: Report) -> None:
+    def loss(self, env: TriesVecEnv, observations: Tensor) -> Tensor:
         policy: Any = self.model.policy
-        simulators = self._blocks.simulators
-        update_learning_rate(policy.optimizer, self.model.lr_schedule(0))
-        while self.model.num_timesteps < until:
-            observations = torch.from_numpy(self._blocks.reset())
-            actions, _ = policy.network(observations, self.blueprint.users)
-            parts = zip(simulators, actions.chunk(len(simulators)), strict=True)
-            rates = [assisted_rate(simulator.draw.known, part) for simulator, part in parts]
-            gain = torch.cat([torch.log(r + 0.1 * r.detach().mean() + 1e-30) for r in rates]).mean()
-            # Clipped actions have no gradient of their own to bring them back.
-            loss = 0.1 * (actions.abs() - 1).clamp_min(0).square().mean() - gain
-            policy.optimizer.zero_grad()
-            loss.backward()
-            torch.nn.utils.clip_grad_norm_(policy.parameters(), 0.2)
-            policy.optimizer.step()
-            self.model.num_timesteps += len(actions)
-            report(self.model.num_timesteps)
+        actions, _ = policy.network(observations, env.users)
+        parts = zip(env.simulators, actions.chunk(len(env.simulators)), strict=True)
+        rates = [assisted_rate(simulator.draw.known, part) for simulator, part in parts]
+        gain = torch.cat([torch.log(r + 0.1 * r.detach().mean() + 1e-30) for r in rates])
+        env.reset()
+        # Clipped actions have no gradient of their own to bring them back.
+        return (0.1 * (actions.abs() - 1).clamp_min(0).square().mean(1) - gain).sum()

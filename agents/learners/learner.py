@@ -45,6 +45,7 @@ class Learner:
     tries: ClassVar[int]  # actions tried on each of them
     label: ClassVar[str] = ""  # how a report names the method, if not by its algorithm
     uses_rewards: ClassVar[bool] = True  # False if the environment's reward is not what it climbs
+    mixes_sizes: ClassVar[bool] = False
 
     def __init__(self, job: Job) -> None:
         self.job, scenario = job, job.scenarios[0]
@@ -55,7 +56,7 @@ class Learner:
             scenario.users,
             scenario.subcarriers,
             self.family.__name__,
-            self.network,
+            self.network_for(job),
             job.width,
             job.rounds,
             job.seed,
@@ -68,23 +69,32 @@ class Learner:
         self.model.policy.load_state_dict(self.blueprint.build().state_dict())
 
     @classmethod
+    def network_for(cls, job: Job) -> str:
+        return cls.network
+
+    @classmethod
     def check(cls, job: Job) -> None:
         """Raise if this learner cannot do the job."""
         if job.misses_earn_nothing and not cls.uses_rewards:
-            raise ValueError("misses_earn_nothing applies only to ppo, sac and td3.")
+            raise ValueError("misses_earn_nothing applies only to learners that use the reward.")
+        if len({(s.users, s.subcarriers) for s in job.scenarios}) > 1 and not cls.mixes_sizes:
+            raise ValueError(
+                f"{job.algorithm} needs scenarios with the same users and subcarriers. The "
+                "algorithms reinforce and l2o can mix sizes."
+            )
 
     def arguments(self) -> dict[str, Any]:
         """For the Stable-Baselines3 class."""
         return {}
 
-    def tried_blocks(self) -> TriesVecEnv:
+    def tried_blocks(self, scenarios: tuple[Scenario, ...] = (), share: float = 1) -> TriesVecEnv:
         job = self.job
         return TriesVecEnv(
             job.scheme,
-            job.scenarios,
+            scenarios or job.scenarios,
             job.action_mode,
             job.penalty,
-            self.blocks,
+            round(share * self.blocks),
             self.tries,
             job.misses_earn_nothing,
         )

@@ -42,7 +42,7 @@ class TriesVecEnv(BatchedVecEnv):
             for scenario in scenarios
         ]
         self._blocks = each * len(scenarios)
-        first = self.simulators[0]
+        first, self.users = self.simulators[0], scenarios[0].users
         spaces = first.codec.observation_space(), first.codec.action_space(first.stream.radio)
         super().__init__(self._blocks * tries, *spaces)
 
@@ -50,19 +50,22 @@ class TriesVecEnv(BatchedVecEnv):
         for index, simulator in enumerate(self.simulators):
             simulator.reset(self._seeds[index * simulator.size : (index + 1) * simulator.size])
         self._reset_seeds()
-        observations = np.concatenate([simulator.observe() for simulator in self.simulators])
-        return np.tile(observations, (self.tries, 1))
+        self.observations = np.concatenate([simulator.observe() for simulator in self.simulators])
+        return np.tile(self.observations, (self.tries, 1))
 
-    def step_wait(self) -> VecEnvStepReturn:
-        rewards, infos = [], []
-        for actions in self._actions.reshape(
-            self.tries, len(self.simulators), -1, *self._actions.shape[1:]
-        ):
-            for simulator, part in zip(self.simulators, actions, strict=True):
+    def score(self, actions: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Each try's reward, weighted sum-rate and cost."""
+        figures = []
+        for one_try in actions.reshape(self.tries, len(self.simulators), -1, *actions.shape[1:]):
+            for simulator, part in zip(self.simulators, one_try, strict=True):
                 _, reward, info = simulator.score(part, (simulator.size,))
                 if self._misses_earn_nothing:
                     reward -= info["weighted_sum_rate"] * ~info["demands_met"]
-                rewards.append(reward)
-                pairs = zip(info["weighted_sum_rate"].tolist(), info["cost"].tolist(), strict=True)
-                infos += [{"weighted_sum_rate": rate, "cost": cost} for rate, cost in pairs]
-        return self.reset(), np.concatenate(rewards), np.zeros(self.num_envs, bool), infos
+                figures.append((reward, info["weighted_sum_rate"], info["cost"]))
+        return tuple(np.concatenate(figures, axis=1))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        rewards, rates, costs = self.score(self._actions)
+        pairs = zip(rates.tolist(), costs.tolist(), strict=True)
+        infos = [{"weighted_sum_rate": rate, "cost": cost} for rate, cost in pairs]
+        return self.reset(), rewards, np.zeros(self.num_envs, bool), infos

@@ -1,0 +1,42 @@
+"""The policy gradient, from the rewards of several tries on each block. It needs no critic."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .ascent import Ascent
+from .learner import Job
+from .tries import TriesVecEnv
+
+_FIRST_NOISE, _LAST_NOISE = 0.1, 0.02
+
+
+class Reinforce(Ascent):
+    blocks, tries = 64, 8
+    defaults: ClassVar = {"action_mode": "prices", "steps": 5_000_000, "learning_rate": 3e-3}
+
+    @classmethod
+    def network_for(cls, job: Job) -> str:
+        return "structured" if job.action_mode == "direct" else "equivariant"
+
+    def loss(self, env: TriesVecEnv, observations: Tensor) -> Tensor:
+        policy: Any = self.model.policy
+        mean = policy.network(observations, env.users)[0]
+        spread = _FIRST_NOISE * (_LAST_NOISE / _FIRST_NOISE) ** (
+            self.model.num_timesteps / self.job.steps
+        )
+        with torch.no_grad():
+            # In opposite pairs, which cancels all but the slope of the reward.
+            noise = torch.randn(self.tries // 2, *mean.shape)
+            noise = torch.cat([noise, -noise])
+            actions = policy.network.actions(observations, env.users, mean + spread * noise)
+        rewards, rates, _ = env.score(actions.flatten(0, 1).numpy())
+        env.reset()
+        rewards, rates = rewards.reshape(self.tries, -1), rates.reshape(self.tries, -1)
+        slopes = (rewards - rewards.mean(0)) / np.maximum(rates.mean(0), 1e-12) / spread
+        # A block on which some try misses a demand must not drown the rest of the batch.
+        slopes /= np.maximum(slopes.std(0) / 0.5, 1.0)
+        direction = (torch.from_numpy(slopes).float()[:, :, None] * noise).mean(0)
+        return -(direction * mean).sum()
