@@ -13,12 +13,15 @@ from stable_baselines3.common.policies import BasePolicy
 
 from swipt_env import Allocation, Problem
 from swipt_env.actions import make_codec
+from swipt_env.base.arrays import Arrays
 from swipt_env.base.files import atomic, check_version
 from swipt_env.model.blocks import Blocks
+from swipt_env.model.schemes import Scheme
 
 from .blueprint import Blueprint
 
-FORMAT, FORMAT_VERSION = "swipt-weights", 1
+# Version 2 adds `storage` to the blueprint, and more kinds of network.
+FORMAT, FORMAT_VERSION = "swipt-weights", 2
 
 
 class Agent:
@@ -44,16 +47,24 @@ class Agent:
             )
 
     def __call__(self, problem: Problem) -> Allocation:
-        blocks = Blocks.of(problem)
-        size = problem.users, problem.subcarriers
-        self.check_fit(*size)
-        codec = make_codec(self.scheme, self.action_mode, *size, self._blueprint.safety)
-        actions = self._blueprint.kind.act(self._policy, codec.observe(blocks), size[0])
-        return codec.allocation(blocks, actions[0])
+        scheme, arrays = on_batch(self, 0, Blocks.of(problem))
+        return scheme.unbatch(arrays)
 
     def untrained(self) -> "Agent":
         """The same network before training, to show what the action mode does alone."""
         return Agent(self._blueprint, self._blueprint.build(), self.settings)
+
+
+def on_batch(agent: Agent, block: int, blocks: Blocks) -> tuple[Scheme, Arrays]:
+    (size, users, carriers), own = blocks.gains.shape, agent._blueprint
+    agent.check_fit(users, carriers)
+    codec = make_codec(own.scheme, own.action_mode, users, carriers, own.safety, own.storage)
+    actions = own.kind.act(agent._policy, codec.observe(blocks), users)
+    return codec.scheme, codec.decode(blocks, codec.check(actions, (size,)))
+
+
+def needs_storage(agent: Agent) -> bool:
+    return agent._blueprint.storage
 
 
 def weights_digest(network: Any) -> str:

@@ -5,13 +5,13 @@ from typing import Any, Protocol
 
 import numpy as np
 import torch
-from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.policies import BasePolicy
 
 from swipt_env.actions import make_codec
 from swipt_env.model.problem import Radio
 
-from .policy import EquivariantPolicy, StructuredPolicy, UserFeatures
+from .policy import EquivariantPolicy, StructuredPolicy, UserFeatures, UserPolicy
 
 PolicyRecipe = tuple[type[BasePolicy], dict[str, Any]]
 
@@ -31,7 +31,7 @@ class Equivariant:
         self._policy = policy
 
     def recipe(self, blueprint: "Blueprint") -> PolicyRecipe:
-        names = ("scheme", "action_mode", "users", "width", "rounds")
+        names = ("scheme", "action_mode", "users", "storage", "width", "rounds")
         return self._policy, {name: getattr(blueprint, name) for name in names}
 
     def act(self, policy: Any, observations: np.ndarray, users: int) -> np.ndarray:
@@ -56,9 +56,12 @@ class StockMlp:
 class SmallMlp(StockMlp):
     def recipe(self, blueprint: "Blueprint") -> PolicyRecipe:
         arguments: dict[str, Any] = {"net_arch": [128, 128]}
-        if blueprint.action_mode == "prices":
+        if blueprint.action_mode in ("prices", "discrete"):
             arguments["features_extractor_class"] = UserFeatures
-            arguments["features_extractor_kwargs"] = {"users": blueprint.users}
+            arguments["features_extractor_kwargs"] = {
+                "users": blueprint.users,
+                "storage": blueprint.storage,
+            }
         return self._policy, arguments
 
 
@@ -66,6 +69,8 @@ class SmallMlp(StockMlp):
 _KINDS: dict[tuple[str, str], Kind] = {
     ("PPO", "equivariant"): Equivariant(EquivariantPolicy),
     ("PPO", "structured"): Equivariant(StructuredPolicy),
+    ("PPO", "users"): Equivariant(UserPolicy),
+    ("DQN", "mlp"): SmallMlp(DQN),
     ("PPO", "mlp"): StockMlp(PPO),
     ("SAC", "mlp"): SmallMlp(SAC),
     ("TD3", "mlp"): SmallMlp(TD3),
@@ -84,6 +89,7 @@ class Blueprint:
     width: int
     rounds: int
     seed: int
+    storage: bool = False
 
     @property
     def kind(self) -> Kind:
@@ -95,7 +101,9 @@ class Blueprint:
 
     def build(self) -> BasePolicy:
         """The network as training starts with it. The caller's random state is left alone."""
-        codec = make_codec(self.scheme, self.action_mode, self.users, self.subcarriers, self.safety)
+        codec = make_codec(
+            self.scheme, self.action_mode, self.users, self.subcarriers, self.safety, self.storage
+        )
         kind, arguments = self.policy()
         # A flat action space does not depend on the radio.
         spaces = codec.observation_space(), codec.action_space(Radio(*[1.0] * len(Radio._fields)))

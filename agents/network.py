@@ -12,6 +12,8 @@ from torch import Tensor, nn
 
 from swipt_env.actions.codec import Layout
 
+from .user_network import STORAGE_FEATURES, split, storage_features
+
 _HEADS = 8
 USER_FEATURES, _CARRIER_FEATURES = 13, 4
 
@@ -113,10 +115,10 @@ class Round(nn.Module):
 class EquivariantNetwork(nn.Module):
     """From observations to the mean action of a mode with this layout, and a value."""
 
-    def __init__(self, layout: Layout, hints: bool, width: int, rounds: int) -> None:
+    def __init__(self, layout: Layout, hints: bool, storage: bool, width: int, rounds: int) -> None:
         super().__init__()
-        self.layout, self.hints = layout, hints
-        self.embed_users = nn.Linear(USER_FEATURES, width)
+        self.layout, self.hints, self.storage = layout, hints, storage
+        self.embed_users = nn.Linear(USER_FEATURES + storage * STORAGE_FEATURES, width)
         self.embed_carriers = nn.Linear(_CARRIER_FEATURES, width)
         self.rounds = nn.ModuleList(Round(width) for _ in range(rounds))
         shapes = {"one": (2 * width, 1), "user": (3 * width, 1), "carrier": (width, 1)}
@@ -131,7 +133,12 @@ class EquivariantNetwork(nn.Module):
                 parameter.data *= 0.01
 
     def forward(self, observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
-        graph = unpack(observation, users, self.hints)
+        block, storage = split(observation, users) if self.storage else (observation, None)
+        graph = unpack(block, users, self.hints)
+        if storage is not None:
+            graph = graph._replace(
+                users=torch.cat([graph.users, storage_features(storage, users)], 2)
+            )
         user, carrier = self.embed_users(graph.users), self.embed_carriers(graph.carriers)
         for layer in self.rounds:
             user, carrier = layer(graph, user, carrier)

@@ -15,6 +15,7 @@ from swipt_env.base import checks as check
 
 from .network import USER_FEATURES, EquivariantNetwork, unpack
 from .structured import StructuredNetwork
+from .user_network import CHANNEL_FEATURES, STORAGE_FEATURES, UserNetwork, user_features
 
 
 def _distinct_rows(rows: Tensor) -> tuple[Tensor, Tensor] | None:
@@ -33,11 +34,16 @@ def _distinct_rows(rows: Tensor) -> tuple[Tensor, Tensor] | None:
 class UserFeatures(BaseFeaturesExtractor):
     """For an MLP in the prices mode: a few figures for each user, in place of every gain."""
 
-    def __init__(self, observation_space: spaces.Space[Any], users: int) -> None:
-        super().__init__(observation_space, users * USER_FEATURES)
-        self._users = users
+    def __init__(
+        self, observation_space: spaces.Space[Any], users: int, storage: bool = False
+    ) -> None:
+        each = CHANNEL_FEATURES + STORAGE_FEATURES if storage else USER_FEATURES
+        super().__init__(observation_space, users * each)
+        self._users, self._storage = users, storage
 
     def forward(self, observations: Tensor) -> Tensor:
+        if self._storage:
+            return user_features(observations, self._users).flatten(1)
         return unpack(observations, self._users, hints=True).users.flatten(1)
 
 
@@ -45,7 +51,7 @@ class EquivariantPolicy(ActorCriticPolicy):
     """For PPO and A2C. Its `state_dict` loads into a policy for any other K and N.
 
     Pass `policy_kwargs=dict(scheme="ps", action_mode="prices", users=4)` to match the
-    environment; `width` and `rounds` size the network.
+    environment, with `storage=True` for batteries or queues; `width` and `rounds` size the network.
     """
 
     def __init__(
@@ -57,6 +63,7 @@ class EquivariantPolicy(ActorCriticPolicy):
         scheme: str,
         users: int,
         action_mode: str = "direct",
+        storage: bool = False,
         width: int = 32,
         rounds: int = 3,
         log_std_init: float = -1.5,
@@ -64,16 +71,20 @@ class EquivariantPolicy(ActorCriticPolicy):
     ) -> None:
         if kwargs.get("use_sde"):
             raise ValueError("EquivariantPolicy does not support use_sde.")
-        self._codec = fitting_codec(scheme, action_mode, users, observation_space, action_space)
+        self._codec = fitting_codec(
+            scheme, action_mode, users, storage, observation_space, action_space
+        )
         self._own = {"scheme": scheme, "users": users, "action_mode": action_mode}
-        self._own |= {"width": width, "rounds": rounds}
+        self._own |= {"storage": storage, "width": width, "rounds": rounds}
         self._width, self._rounds = check.whole("width", width), check.whole("rounds", rounds)
         super().__init__(
             observation_space, action_space, lr_schedule, log_std_init=log_std_init, **kwargs
         )
 
     def _make_network(self) -> Any:
-        return EquivariantNetwork(self._codec.layout, self._codec.hints, self._width, self._rounds)
+        return EquivariantNetwork(
+            self._codec.layout, self._codec.hints, self._codec.storage, self._width, self._rounds
+        )
 
     def _build(self, lr_schedule: Schedule) -> None:
         codec, self.network = self._codec, self._make_network()
@@ -110,6 +121,13 @@ class EquivariantPolicy(ActorCriticPolicy):
 
     def predict_values(self, obs: Any) -> Tensor:
         return self._evaluate(obs)[1]
+
+
+class UserPolicy(EquivariantPolicy):
+    """For the prices mode with batteries or queues."""
+
+    def _make_network(self) -> Any:
+        return UserNetwork(self._codec.layout, self._width, self._rounds)
 
 
 class StructuredPolicy(EquivariantPolicy):

@@ -5,7 +5,9 @@ from pathlib import Path
 
 from stable_baselines3.common.base_class import BaseAlgorithm
 
+from swipt_env import get_scenario
 from swipt_env.base import checks as check
+from swipt_env.scenarios.catalogue import ScenarioLike
 
 from .agent import Agent, load_weights
 from .foreign import load_model
@@ -29,14 +31,23 @@ def load(run: str | os.PathLike[str]) -> Agent:
     return load_weights(_inside(run, WEIGHTS))
 
 
-def pretrained(scheme: str, stale_csi: bool = False) -> Agent:
+def pretrained(
+    scheme: str, stale_csi: bool = False, *, scenario: ScenarioLike | None = None
+) -> Agent:
     """The shipped agent for "ts" or "ps", for any K and N. Nothing is unpickled.
 
     Args:
         stale_csi: Take the agent that was trained to keep a margin against an outdated channel.
+        scenario: Take the agent that suits it: with queues the one for `traffic`, with only
+            batteries the one for `battery`.
     """
     name = check.one_of("pretrained scheme", str(scheme).lower(), ("ts", "ps"))
-    return load_weights(SHIPPED / f"{name}{'-stale-csi' if stale_csi else ''}.npz")
+    chosen = get_scenario(scenario or "paper")
+    if chosen.sequential:
+        name += "-battery" if chosen.arrivals is None else "-traffic"
+    elif stale_csi or not chosen.perfect_knowledge:
+        name += "-stale-csi"
+    return load_weights(SHIPPED / f"{name}.npz")
 
 
 def load_sb3(path: str | os.PathLike[str]) -> BaseAlgorithm:

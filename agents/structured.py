@@ -8,11 +8,12 @@ only the observation: no oracle and no LP. Powers here are in units of the unifo
 import torch
 from torch import Tensor, nn
 
-from .network import USER_FEATURES, Graph, mlp, stress, unpack
+from .network import USER_FEATURES, Graph, mlp, unpack
 
 # The beam is the mean of those of the last rounds, since each alone overshoots to one side.
 _BEAMS = 3
-_PER_USER, _SHARED = 3 + _BEAMS, 3
+_PER_USER, _SHARED = 3 + _BEAMS, 7
+_BALANCINGS = 4
 # A beam is so sensitive to its prices that their figures count for less than the others.
 _PRICE = 0.2
 # Above the rounding of float32 observations and actions.
@@ -90,18 +91,77 @@ def _on_carriers(block: _Block, own: Tensor, shared: Tensor, splits: bool) -> Te
     return torch.cat(parts[: 2 + splits], -1)
 
 
+class _Slots:
+    """K data slots and a power slot at the peak, which is as long as the power left allows."""
+
+    def __init__(self, block: _Block, data: Tensor, burst: Tensor) -> None:
+        self.data, self.burst, load = data, burst, block.graph.load.clamp_min(1e-3)
+        heard = block.graph.gain @ data.mT / data.shape[-1] / load
+        self.own = heard.diagonal(dim1=-2, dim2=-1)[..., None]
+        self.others, self.from_burst = (
+            heard - self.own.mT * torch.eye(len(load[0])),
+            block.received(burst) / load,
+        )
+        self.power, self.burst_power = _mean(data), _mean(burst)
+
+    def lengths(self, shares: Tensor) -> tuple[Tensor, Tensor]:
+        """The power slot's time, and the factor on the data slots' energy."""
+        power = (shares * self.power).sum(-2, keepdim=True)
+        left, dearer = (1 - power).clamp_min(0), self.burst_power - power
+        lasts = torch.where(self.burst_power > 1, left / dearer.clamp_min(1e-9), 0.0)
+        return lasts, (1 - lasts) / power.clamp_min(1)
+
+    def harvest(self, shares: Tensor) -> tuple[Tensor, Tensor]:
+        """Each user's harvest over its demand, and what a share of its own slot takes from that."""
+        lasts, scale = self.lengths(shares)
+        return scale * (self.others @ shares) + lasts * self.from_burst, scale * self.own
+
+    def allocation(self, shares: Tensor) -> tuple[Tensor, Tensor]:
+        lasts, scale = self.lengths(shares)
+        time = torch.cat([shares * (1 - lasts), lasts], -2)
+        return time, torch.cat([scale * shares * self.data, lasts * self.burst], -2)
+
+
 def _in_slots(block: _Block, own: Tensor, shared: Tensor) -> Tensor:
+    """A generous and a frugal schedule, mixed so as to meet the demands; the beam as a last resort."""
     cap, (beam, prices) = block.cap, block.mean_beam(own, shared)
     worth = prices * block.worth
-    # A user harvests nothing in its own slot.
-    merit = worth.sum(-2, keepdim=True) - worth
-    power = block.water(merit, (1 + 2 * shared[..., 1:2]).exp(), 1 + shared[..., 2:3])
-    time = torch.softmax(2 * own[..., 1:2], -2)
-    energy = time * _spend(power * own[..., 2:3].exp(), time, cap)
-    share = block.beam_share(block.received(energy.sum(-2, keepdim=True) - energy), beam)
-    lasts = share * beam.amax(-1, keepdim=True) / cap
-    time = torch.cat([time * (1 - lasts), lasts], -2)
-    energy = torch.cat([energy * (1 - share), beam * share], -2)
+    merit = worth.sum(-2, keepdim=True)
+    standing, choices = _standing(merit, block.count), []
+    for steepness, width in ((1.0, 0.0), (12.0, -1.0)):
+        steepness = steepness * (1.5 + shared[..., 1:2] + own[..., 2:3]).exp()
+        # A user harvests nothing in its own slot.
+        price = (
+            0.1 * (shared[..., 2:3] - width)
+            - standing
+            + worth
+            - worth.mean(-2, True) * (1 + shared[..., 5:6])
+        )
+        data = cap / (1 + steepness * torch.relu(4 * price))
+        reach = 0.05 * (shared[..., 3:4] + width * (1 + shared[..., 4:5]) * 0.5).exp()
+        choices.append(
+            _Slots(
+                block, data, cap * torch.sigmoid(40 * shared[..., 6:7].exp() * (standing + reach))
+            )
+        )
+    shares = torch.softmax(own[..., 1:2], -2)
+    for turn in range(_BALANCINGS + 1):
+        (ample, cost), (lean, lean_cost) = (choice.harvest(shares) for choice in choices)
+        missing = (_MARGIN - ample).clamp_min(0)
+        mix = (missing / torch.maximum(lean - ample, missing).clamp_min(1e-20)).amax(-2, True)
+        if turn < _BALANCINGS:
+            # A user with energy to spare takes time from one without.
+            spare, cost = torch.lerp(ample, lean, mix), torch.lerp(cost, lean_cost, mix)
+            spare = spare - ((shares + 0.02) * spare).sum(-2, True) / (shares + 0.02).sum(-2, True)
+            shares = (shares + (mix > 0) * 0.8 * spare / cost.clamp_min(1e-3)).clamp_min(1e-6)
+            shares = shares / shares.sum(-2, keepdim=True)
+    time, energy = (
+        torch.lerp(a, b, mix) for a, b in zip(*(c.allocation(shares) for c in choices), strict=True)
+    )
+    share = block.beam_share(block.received(energy.sum(-2, True) - energy[..., :-1, :]), beam)
+    is_last = torch.arange(time.shape[-2])[:, None] == time.shape[-2] - 1
+    time = time * (1 - share) + is_last * share * beam.amax(-1, keepdim=True) / cap
+    energy = energy * (1 - share) + is_last * share * beam
     most = (time / block.graph.peak.clamp_min(1e-30)).clamp(1e-20, energy.shape[-1])
     return torch.cat([_entries(time), _entries(energy / most)], -1)
 
@@ -109,7 +169,9 @@ def _in_slots(block: _Block, own: Tensor, shared: Tensor) -> Tensor:
 def _calmed(gradient: Tensor) -> Tensor:
     """Where the rounds overshoot, a block's gradient explodes, and would drown all the others."""
     size = gradient.norm(dim=1, keepdim=True)
-    return gradient * (2 * size.mean(0).minimum(2 * size.median()) / size.clamp_min(1e-30)).clamp_max(1)
+    return gradient * (
+        2 * size.mean(0).minimum(2 * size.median()) / size.clamp_min(1e-30)
+    ).clamp_max(1)
 
 
 class StructuredNetwork(nn.Module):
@@ -121,7 +183,10 @@ class StructuredNetwork(nn.Module):
         self.embed = nn.Linear(USER_FEATURES, width)
         self.sense, self.recall = nn.Linear(4, width), nn.Linear(width, width)
         self.gates = nn.Linear(width, 2)
-        self.sharpness, self.pace = nn.Parameter(torch.zeros(steps)), nn.Parameter(torch.zeros(steps))
+        self.sharpness, self.pace = (
+            nn.Parameter(torch.zeros(steps)),
+            nn.Parameter(torch.zeros(steps)),
+        )
         self.own, self.shared = mlp(2 * width, width, 3), mlp(width, width, _SHARED)
         for last in (self.gates, self.own[-1], self.shared[-1]):
             for parameter in last.parameters():

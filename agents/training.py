@@ -20,10 +20,10 @@ from swipt_env.base.files import atomic, contents, locked, read_json, write_json
 from swipt_env.scenarios.stream import BlockStream, seed_key, signature
 
 from .agent import Agent, save_weights
-from .curve import Point, Validation, write_curve
-from .learners import LEARNERS, Learner
+from .curve import Point, Validation, validation_for, write_curve
+from .learners import Learner
 from .runs import FORMAT_VERSION, MODEL, RUN_FORMAT, RUN_RECORD, WEIGHTS, load
-from .settings import TrainSettings, job_of, record_of
+from .settings import TrainSettings, job_of, learner_of, record_of
 
 _CHECKPOINT_FORMAT = "swipt-checkpoint"
 
@@ -100,21 +100,23 @@ def _checkpoint(folder: Path, learner: Learner, curve: list[Point]) -> None:
         shutil.rmtree(old)
 
 
-def _publish(folder: Path, agent: Agent, settings: TrainSettings, curve: list[Point]) -> None:
+def _publish(
+    folder: Path, agent: Agent, settings: TrainSettings, curve: list[Point], validation: Validation
+) -> None:
     """Bring the folder's top-level files up to the newest checkpoint."""
     save_weights(agent, folder / WEIGHTS)
     with atomic(folder / MODEL) as scratch:
         shutil.copyfile(_checkpoints(folder)[-1] / MODEL, scratch)
     names = ", ".join(scenario.name for scenario in settings.resolved_scenarios)
     title = f"{settings.algorithm}, {settings.scheme.upper()}, {settings.action_mode}: {names}"
-    write_curve(folder, curve, title)
+    write_curve(folder, curve, title, validation)
 
 
 def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object]) -> None:
     drawn = _drawn(settings)
     resuming = _is_resumable(folder, settings, drawn)
-    job, validation = job_of(settings), Validation(settings)
-    learner = LEARNERS[job.algorithm](job)
+    job, validation = job_of(settings), validation_for(settings)
+    learner = learner_of(settings)(job)
 
     def agent() -> Agent:
         # Runs on different samplers must not pass for seeds of one method.
@@ -127,7 +129,7 @@ def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object])
         stored = read_json(saved[-1] / "curve.json", _CHECKPOINT_FORMAT, FORMAT_VERSION)
         curve = [Point(*point) for point in stored["curve"]]
         learner.restore(saved[-1], curve[-1].penalty)
-        _publish(folder, agent(), settings, curve)
+        _publish(folder, agent(), settings, curve, validation)
     else:
         curve = [Point(0, *validation.score(agent()), learner.penalty, 0.0)]
     logger = Logger(None, [TensorBoardOutputFormat(str(folder / "tensorboard"))])
@@ -145,7 +147,7 @@ def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object])
                 logger.record(f"validation/{name}", getattr(curve[-1], name))
             logger.dump(steps)
             _checkpoint(folder, learner, curve)
-            _publish(folder, agent(), settings, curve)
+            _publish(folder, agent(), settings, curve, validation)
     finally:
         logger.close()
 

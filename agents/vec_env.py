@@ -86,14 +86,15 @@ class SwiptVecEnv(BatchedVecEnv):
         return observation
 
     def step_wait(self) -> VecEnvStepReturn:
-        observation, rewards, _, truncated, info = self._batch.step(self._actions)
+        observation, rewards, terminated, truncated, info = self._batch.step(self._actions)
+        dones = terminated | truncated
         self._returns += rewards
         self._length += 1
         # The environments were all reset together, so they all end together.
-        ended = bool(truncated.any())
+        ended = bool(dones.any())
         infos = _rows(info["final_info"] if ended else info, self.num_envs)
         for row in infos:
-            row["TimeLimit.truncated"] = ended
+            row["TimeLimit.truncated"] = bool(truncated[0])
         if ended:
             self.reset_infos = _rows(info, self.num_envs)
             seconds = round(time.time() - self._began, 6)
@@ -104,7 +105,7 @@ class SwiptVecEnv(BatchedVecEnv):
                 for _, name, key in _MONITORED:
                     getattr(env, name).append(row["episode"][key])
             self._returns[:], self._length = 0, 0
-        return observation, rewards.astype(np.float32), truncated, infos
+        return observation, rewards.astype(np.float32), dones, infos
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         return [getattr(self.envs[row], attr_name) for row in self._get_indices(indices)]

@@ -6,6 +6,8 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
+from swipt_env import Scenario, draw_problems
+
 
 class LagrangianReward(VecEnvWrapper):
     """Replaces the fixed penalty with a multiplier learned from `info["cost"]`.
@@ -56,3 +58,28 @@ class RelativeReward(VecEnvWrapper):
         # A try that misses a demand by far must not drown the rest of the batch.
         relative /= np.maximum(relative.std(axis=0), 1.0)
         return observations, 10 * relative.ravel(), dones, infos
+
+
+class ScaledReward(VecEnvWrapper):
+    """Rewards less a typical block's rate, in units of it, so that values are near 1.
+
+    Episodes have a fixed length, so the shift changes no policy's rank.
+    """
+
+    def __init__(self, venv: VecEnv, scenario: Scenario) -> None:
+        super().__init__(venv)
+        rates = []
+        for p in draw_problems(scenario.replace(episode_length=1), 16):
+            snr = p.gains.mean(axis=1) * p.total_power / (p.subcarriers * p.noise_power * p.snr_gap)
+            rates.append((p.weights * np.log2(1 + snr)).max())
+        self._unit = max(float(np.mean(rates)), 1e-9)
+
+    def scaled(self, rewards: np.ndarray) -> np.ndarray:
+        return rewards / self._unit - 0.6
+
+    def reset(self) -> VecEnvObs:
+        return self.venv.reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        return observations, self.scaled(rewards), dones, infos

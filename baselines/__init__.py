@@ -1,5 +1,7 @@
 """Oracles with proofs, the paper's own algorithms, and heuristics."""
 
+from .controllers.tuning import CONTROLLERS, controller
+from .episodes.clairvoyant import EpisodeSolution, solve_episode
 from .heuristics import HEURISTICS, heuristic
 from .oracles import solve, solve_batch, solve_ps, solve_ts, solve_ub
 from .paper.table_one import solve_table_one
@@ -10,14 +12,18 @@ from .solution import Solution
 from .tradeoff import RateEnergyCurve, rate_energy_curve
 
 __all__ = [
+    "CONTROLLERS",
     "HEURISTICS",
+    "EpisodeSolution",
     "OracleRegret",
     "RateEnergyCurve",
     "Solution",
+    "controller",
     "heuristic",
     "rate_energy_curve",
     "solve",
     "solve_batch",
+    "solve_episode",
     "solve_ps",
     "solve_table_one",
     "solve_table_two",

@@ -10,7 +10,7 @@ from swipt_env import Allocation, Policy, Problem
 from swipt_env.actions import Codec, make_codec
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import Arrays, FloatArray
-from swipt_env.model.blocks import Blocks, Margins, scale
+from swipt_env.model.blocks import Blocks, scale
 from swipt_env.model.completion import complete_carriers
 from swipt_env.model.margin import margins_of
 from swipt_env.model.physics import summarise
@@ -24,12 +24,6 @@ _REFINEMENTS = (0.3, 0.12)
 
 def _codec(scheme: Scheme, mode: str, problem: Problem) -> Codec:
     return make_codec(scheme.name, mode, problem.users, problem.subcarriers)
-
-
-def _copies(blocks: Blocks, count: int) -> Blocks:
-    parts = [np.repeat(a, count, axis=0) for a in (blocks.gains, blocks.demands, blocks.weights)]
-    margins = Margins(*(np.repeat(array, count, axis=0) for array in margins_of(blocks)))
-    return Blocks(parts[0], parts[1], parts[2], blocks.radio, margins)
 
 
 def _best(scheme: Scheme, blocks: Blocks, arrays: Arrays) -> int:
@@ -86,9 +80,10 @@ def _blended_slots(scheme: Scheme, problem: Problem) -> Allocation:
 def _price_search(scheme: Scheme, problem: Problem) -> Allocation:
     """The best of a small grid of prices around LP (4)'s, refined twice along each axis."""
     codec, blocks = _codec(scheme, "prices", problem), Blocks.of(problem)
+    margins_of(blocks)  # Once, rather than for each copy.
 
     def best_of(actions: FloatArray) -> tuple[FloatArray, Allocation]:
-        batch = _copies(blocks, len(actions))
+        batch = blocks.copies(len(actions))
         arrays = codec.decode(batch, actions.astype(np.float32))
         row = _best(scheme, batch, arrays)
         return actions[row], scheme.unbatch(arrays, row)

@@ -25,6 +25,11 @@ class OracleRegret(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
     def __init__(self, env: gymnasium.Env, gap: float | None = None) -> None:
         if not isinstance(env.unwrapped, SwiptEnv):
             raise ValueError("env must be a single SWIPT environment.")
+        if env.unwrapped.scenario.sequential:
+            raise ValueError(
+                "With batteries or queues a single block has no optimum. Compare whole episodes "
+                "with solve_episode instead."
+            )
         gymnasium.utils.RecordConstructorArgs.__init__(self, gap=gap)
         gymnasium.Wrapper.__init__(self, env)
         self._inner = env.unwrapped

@@ -1,7 +1,7 @@
 """What an oracle returns."""
 
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from swipt_env.base.arrays import FloatArray
 
@@ -34,8 +34,3 @@ class Solution(Generic[A]):
         if self.value == 0:
             return 0.0 if self.upper_bound == 0 else float("inf")
         return self.upper_bound / self.value - 1
-
-
-def allocation_in(answer: Any) -> Any:
-    """A policy may return a `Solution` in place of its allocation."""
-    return answer.allocation if isinstance(answer, Solution) else answer

@@ -3,9 +3,10 @@
 from .demonstrations import export_demonstrations
 from .harness.runner import benchmark
 from .results import Results, load_results, write_report
-from .statistics import Estimate, Summary
+from .statistics import EpisodeSummary, Estimate, Summary
 
 __all__ = [
+    "EpisodeSummary",
     "Estimate",
     "Results",
     "Summary",

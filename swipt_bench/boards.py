@@ -14,9 +14,10 @@ from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
 
 from . import statistics
-from .statistics import Estimate, Summary
+from .statistics import EpisodeSummary, Estimate, Shares, Summary
 
-FORMAT, FORMAT_VERSION = "swipt-results", 1
+FORMAT, NEWEST_VERSION = "swipt-results", 2
+FORMAT_VERSION = 1  # of the files that are made from a result
 RESULTS_FILE, BLOCKS_FILE = "results.json", "blocks.npz"
 
 
@@ -47,7 +48,7 @@ class Entry:
     archive: Archive
     contest: int
     place: int
-    bandwidth: float
+    scenario: dict[str, Any]
     name: str
 
     @property
@@ -62,16 +63,64 @@ class Entry:
     def shares(self) -> FloatArray:
         return statistics.shares(self.record, self.yardstick[:, 0])
 
+    @property
+    def scores(self) -> FloatArray:
+        """On each block."""
+        return statistics.scores(self.record)
+
+    @property
+    def terms(self) -> Shares:
+        return Shares.of_blocks(self.shares)
+
+    @property
+    def merit(self) -> float:
+        """What entries are ranked by."""
+        return float(np.nan_to_num(self.summary.share.value))
+
     @cached_property
     def example(self) -> dict[str, Any]:
         example: dict[str, Any] = json.loads(self.archive.read(f"{self.contest}/example").item())
         return example
 
     @cached_property
-    def summary(self) -> Summary:
+    def summary(self) -> Any:
         if stored := self.about.get("summary"):
             return Summary(**{name: _figure(value) for name, value in stored.items()})
-        return statistics.summarise(self.record, self.yardstick, self.bandwidth)
+        return statistics.summarise(self.record, self.yardstick, self.scenario["bandwidth"])
+
+
+class EpisodeEntry(Entry):
+    """With batteries or queues. The yardstick repeats each episode's value and bound."""
+
+    @property
+    def length(self) -> int:
+        return int(self.scenario["episode_length"])
+
+    @property
+    def scores(self) -> FloatArray:
+        return self.record[:, statistics.RATE]
+
+    @property
+    def merit(self) -> float:
+        return float(self.summary.reward.value)
+
+    @property
+    def terms(self) -> Shares:
+        rewards = self.scores.reshape(-1, self.length).mean(axis=1)
+        return Shares(rewards, self.yardstick[:: self.length, 1])
+
+    @property
+    def shares(self) -> FloatArray:
+        """Each episode's reward over the mean bound, since one bound can be near zero."""
+        rewards, bounds = self.terms
+        return rewards / (bounds.mean() if bounds.mean() > 0 else np.nan)
+
+    @cached_property
+    def summary(self) -> Any:
+        if stored := self.about.get("summary"):
+            return EpisodeSummary(**{name: _figure(value) for name, value in stored.items()})
+        bounds, bandwidth = self.terms.wholes, self.scenario["bandwidth"]
+        return statistics.summarise_episodes(self.record, bounds, self.length, bandwidth)
 
 
 @dataclass
@@ -87,6 +136,10 @@ class Board:
     def title(self) -> str:
         return f"{self.scenario}, {self.scheme.upper()}"
 
+    @property
+    def sequential(self) -> bool:
+        return isinstance(self.entries[0], EpisodeEntry)
+
     def entry(self, name: str) -> Entry:
         by_name = {entry.name: entry for entry in self.entries}
         return by_name[check.one_of("policy", name, by_name)]
@@ -94,7 +147,7 @@ class Board:
     def ranked(self, *kinds: str) -> list[Entry]:
         """Best first; of some kinds only, if any are given."""
         chosen = [entry for entry in self.entries if not kinds or entry.about["kind"] in kinds]
-        return sorted(chosen, key=lambda entry: -np.nan_to_num(entry.summary.share.value))
+        return sorted(chosen, key=lambda entry: -entry.merit)
 
     def groups(self) -> dict[str, list[Entry]]:
         """The training seeds of each method that has several; any other policy by itself."""
@@ -120,8 +173,9 @@ def boards_of(record: dict[str, Any], archive: Archive) -> list[Board]:
     boards = []
     for index, contest in enumerate(record["contests"]):
         scenario = contest["scenario"]
+        kind = EpisodeEntry if {"battery_capacity", "arrivals"} & set(scenario) else Entry
         entries = [
-            Entry(policy, archive, index, place, scenario["bandwidth"], policy["name"])
+            kind(policy, archive, index, place, scenario, policy["name"])
             for place, policy in enumerate(contest["policies"])
         ]
         boards.append(Board(contest, scenario["name"], contest["scheme"], entries))

@@ -10,7 +10,7 @@ import numpy as np
 
 import baselines
 from baselines.kernels.boxes import contested_carrier
-from swipt_env import Problem, Replay, SwiptEnv, get_scenario
+from swipt_env import Episode, Problem, Replay, SwiptEnv, get_scenario
 from swipt_env.actions import ACTION_MODES
 from swipt_env.base.kernel_cache import writable_folder
 from swipt_env.model.blocks import Blocks, scale
@@ -21,9 +21,12 @@ _SHARED = Problem([[300.0, 270, 330], [3, 3.3, 2.7]], 1e-3, [1, 6.5], noise_powe
 
 
 @cache
-def warm_up(scheme: str) -> None:
-    """Compile or load this scheme's oracle."""
-    baselines.solve(_SHARED, scheme, gap=1e-9, max_boxes=64)
+def warm_up(scheme: str, episodes: bool = False) -> None:
+    """Compile or load this scheme's oracle, for a block or for an episode."""
+    if episodes:
+        baselines.solve_episode(Episode([_SHARED] * 2, 1e-3), scheme)
+    else:
+        baselines.solve(_SHARED, scheme, gap=1e-9, max_boxes=64)
 
 
 def _oracles() -> str:
@@ -51,6 +54,17 @@ def _environments() -> str:
     return "the environments and heuristics"
 
 
+def _episodes() -> str:
+    for arrivals in ("bursts", "poisson"):
+        scenario = get_scenario("traffic", users=2, subcarriers=4, arrivals=arrivals)
+        for scheme in SCHEMES:
+            env = SwiptEnv(scheme, scenario, action_mode="prices")
+            env.reset(seed=0)
+            env.step(env.action_space.sample())
+            warm_up(scheme, episodes=True)
+    return "batteries and queues"
+
+
 def _paper() -> str:
     problem = Problem([[1e-3, 2e-3], [2e-3, 1e-3]], 2e-4)
     baselines.solve_table_one(problem)
@@ -65,6 +79,5 @@ def cache_folders() -> list[Path]:
 def compile_all(jobs: int) -> Iterator[str]:
     """Yield the name of each group of kernels once it is in the cache."""
     with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
-        for stage in ((_environments, _oracles), (_paper,)):
-            for future in [pool.submit(group) for group in stage]:
-                yield future.result()
+        for future in [pool.submit(g) for g in (_environments, _oracles, _episodes, _paper)]:
+            yield future.result()

@@ -1,43 +1,62 @@
 """The oracle's observations and actions, for imitation and offline RL."""
 
+import itertools
 import json
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import gymnasium
 import numpy as np
 
-from baselines import solve
-from swipt_env import SCENARIOS, SwiptEnv, get_scenario
+from baselines import solve, solve_episode
+from swipt_env import SCENARIOS, Allocation, SwiptEnv, get_scenario
 from swipt_env.base import checks as check
 from swipt_env.base.files import atomic, refuse_overwrite
 from swipt_env.scenarios.catalogue import ScenarioLike
 from swipt_env.scenarios.scenario import describe
+from swipt_env.scenarios.stream import BlockStream, episode_of, seed_key
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 2**32
 Episode = dict[str, np.ndarray]
 
 
-def _episode(env: SwiptEnv, seed: int | None, length: int) -> Episode:
-    observations, actions, rewards, costs = [env.reset(seed=seed)[0]], [], [], []
-    for _ in range(length):
-        actions.append(env.encode(solve(env.problem, env.scheme).allocation))
-        observation, reward, _, _, info = env.step(actions[-1])
+def _oracle(env: SwiptEnv, seed: int, number: int) -> Iterator[Allocation]:
+    """Its allocations through this episode of the seed, as the environment comes to them."""
+    if env.scenario.sequential:
+        draws = BlockStream(env.scenario).episode(
+            seed_key(seed), number, env.scenario.episode_length
+        )
+        yield from solve_episode(episode_of(env.scenario, list(draws)), env.scheme).allocations
+    while True:
+        yield solve(env.problem, env.scheme).allocation
+
+
+def _episode(env: SwiptEnv, seed: int, number: int, length: int) -> Episode:
+    observations, actions, rewards, costs = (
+        [env.reset(seed=None if number else seed)[0]],
+        [],
+        [],
+        [],
+    )
+    for allocation in itertools.islice(_oracle(env, seed, number), length):
+        actions.append(env.encode(allocation))
+        observation, reward, terminated, _, info = env.step(actions[-1])
         observations.append(observation)
         rewards.append(reward)
         costs.append(info["cost"])
+    last = np.arange(length) == length - 1
     return {
         "observations": np.array(observations[:-1]),
         "next_observations": np.array(observations[1:]),
         "actions": np.array(actions),
         "rewards": np.array(rewards),
         "costs": np.array(costs),
-        "terminations": np.zeros(length, bool),
-        "truncations": np.arange(length) == length - 1,
+        "terminations": last & terminated,
+        "truncations": last & (not terminated),
     }
 
 
@@ -102,6 +121,8 @@ def export_demonstrations(
 ) -> None:
     """Write the oracle's steps in the default action mode, on training seeds, to an .npz file.
 
+    With batteries or queues they are the clairvoyant oracle's, which knows the future.
+
     Args:
         minari: Also store them as the local Minari dataset of this id.
     """
@@ -118,7 +139,7 @@ def export_demonstrations(
         _check_minari(minari)
     episodes, length = [], env.scenario.episode_length
     for first in range(0, blocks, length):
-        episodes.append(_episode(env, None if first else seed, min(length, blocks - first)))
+        episodes.append(_episode(env, seed, first // length, min(length, blocks - first)))
         progress(min(first + length, blocks), blocks)
     about = {"scheme": env.scheme, "seed": seed, "scenario": describe(env.scenario)}
     arrays: dict[str, Any] = {

@@ -16,7 +16,7 @@ from . import statistics
 from .boards import (
     BLOCKS_FILE,
     FORMAT,
-    FORMAT_VERSION,
+    NEWEST_VERSION,
     RESULTS_FILE,
     Archive,
     Board,
@@ -27,7 +27,7 @@ from .boards import (
 from .report import write_files
 from .report.content import Pair
 from .report.terminal import terminal_text
-from .statistics import Estimate, Summary
+from .statistics import Estimate
 
 
 def _checksum(path: Path) -> str:
@@ -61,30 +61,32 @@ class Results:
             raise ValueError(f"scenario and scheme must pick one of {known}.")
         return found[0]
 
-    def summary(
-        self, policy: str, scenario: str | None = None, scheme: str | None = None
-    ) -> Summary:
+    def summary(self, policy: str, scenario: str | None = None, scheme: str | None = None) -> Any:
+        """A `Summary`; or, with batteries or queues, an `EpisodeSummary`."""
         return self._board(scenario, scheme).entry(policy).summary
 
     def shares(
         self, policy: str, scenario: str | None = None, scheme: str | None = None
     ) -> FloatArray:
-        """The policy's share of the oracle on each block."""
+        """The policy's share of the oracle on each block.
+
+        With batteries or queues: each episode's reward over the mean bound.
+        """
         return self._board(scenario, scheme).entry(policy).shares
 
     def difference(
         self, policy: str, other: str, scenario: str | None = None, scheme: str | None = None
     ) -> Estimate:
-        """The first policy's share less the other's, paired block by block."""
+        """The first policy's share less the other's, paired on the same episodes."""
         board = self._board(scenario, scheme)
-        return statistics.mean_of(board.entry(policy).shares - board.entry(other).shares)
+        return statistics.share_of(board.entry(policy).terms.less(board.entry(other).terms))
 
     def interquartile_mean(
         self, policies: list[str], scenario: str | None = None, scheme: str | None = None
     ) -> Estimate:
         """The IQM of these policies' shares, taken as the training seeds of one method."""
         board = self._board(scenario, scheme)
-        return statistics.interquartile_mean([board.entry(name).shares for name in policies])
+        return statistics.interquartile_mean([board.entry(name).terms for name in policies])
 
     def fingerprint(self, scenario: str | None = None, scheme: str | None = None) -> str:
         return str(self._board(scenario, scheme).about["fingerprint"])
@@ -115,7 +117,7 @@ def _read(path: Path) -> list[Board]:
         raise FileNotFoundError(
             f"{file} does not exist. If its run was interrupted, repeat it to resume."
         )
-    record, blocks = read_json(file, FORMAT, FORMAT_VERSION), file.with_name(BLOCKS_FILE).resolve()
+    record, blocks = read_json(file, FORMAT, NEWEST_VERSION), file.with_name(BLOCKS_FILE).resolve()
     if _checksum(blocks) != record.get("blocks_sha256"):
         raise ValueError(f"{blocks} is damaged, or belongs to another run than {file}.")
     try:
@@ -130,9 +132,7 @@ def _merge(board: Board, other: Board, label: str) -> None:
         twin = next((known for known in board.entries if known.name == entry.name), None)
         if twin is None:
             board.entries.append(entry)
-        elif not np.allclose(
-            statistics.scores(twin.record), statistics.scores(entry.record), 1e-6, 0
-        ):
+        elif not np.allclose(twin.scores, entry.scores, 1e-6, 0):
             board.entries.append(replace(entry, name=f"{entry.name} [{label}]"))
 
 

@@ -7,19 +7,28 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from swipt_env import InfeasibleError, Scenario
+from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
 from swipt_env.scenarios.stream import BlockStream, Draw, seed_key
 
 SUITE_VERSION = 1
 SUITE_SCENARIOS = ("paper", "tight", "near-far", "low-snr", "large", "stale-csi")
+SUITES = {1: SUITE_SCENARIOS, 2: (*SUITE_SCENARIOS, "battery", "traffic")}
 SUITE_SCHEMES = ("ts", "ps")
 PRESETS = {"full": 1000, "quick": 100}
 EPISODE_LENGTH = 10
+# Scenarios with batteries or queues keep their own episodes, and are scored on this many.
+WHOLE_EPISODES = {"full": 50, "quick": 5}
 PROOF_GAP = 1e-3
 
 
+def episode_length(scenario: Scenario) -> int:
+    return scenario.episode_length if scenario.sequential else EPISODE_LENGTH
+
+
 def _stream(scenario: Scenario) -> tuple[BlockStream, int]:
-    stream = BlockStream(scenario.replace(episode_length=EPISODE_LENGTH), part="test")
+    stream = BlockStream(scenario.replace(episode_length=episode_length(scenario)), part="test")
+    # Every suite draws with the first one's seed, so that their common scenarios are the same.
     return stream, seed_key(SUITE_VERSION, "benchmark")
 
 
@@ -31,9 +40,23 @@ class Selection(NamedTuple):
     skipped: int = 0
 
 
-def select(scenario: Scenario, wanted: int) -> Selection:
+def _whole_episodes(stream: BlockStream, wanted: int) -> Selection:
+    length, name = stream.scenario.episode_length, stream.scenario.name
+    count = -(-wanted // length)
+    if stream.snapshots and not (count := min(count, stream.snapshots // length)):
+        raise ValueError(
+            f"Scenario {name!r} is scored on {stream.snapshots} snapshots, fewer than one episode. "
+            "Lower episode_length, or hold out more."
+        )
+    return Selection(check.whole("blocks", count * length))
+
+
+def select(scenario: Scenario, preset: str, blocks: int | None) -> Selection:
     """A recording is scored at most once through, since repeats would narrow the intervals."""
     stream, key = _stream(scenario)
+    if scenario.sequential:
+        return _whole_episodes(stream, blocks or WHOLE_EPISODES[preset] * scenario.episode_length)
+    wanted = blocks or PRESETS[preset]
     if not stream.snapshots:
         return Selection(wanted)
     skips = scenario.on_infeasible == "redraw"
@@ -53,10 +76,11 @@ def episodes(
 ) -> Iterator[list[Draw]]:
     """Blocks `first` (a multiple of the episode length) up to `stop`, an episode at a time."""
     stream, key = _stream(scenario)
-    for start in range(first, stop, EPISODE_LENGTH):
-        end = min(start + EPISODE_LENGTH, stop)
+    length = episode_length(scenario)
+    for start in range(first, stop, length):
+        end = min(start + length, stop)
         if positions is None:
-            yield list(stream.episode(key, start // EPISODE_LENGTH, end - start))
+            yield list(stream.episode(key, start // length, end - start))
         else:
             yield [stream.snapshot(key, position) for position in positions[start:end]]
 

@@ -8,6 +8,7 @@ from .envs.env import SwiptEnv
 from .envs.policies import ActorPolicy, Policy
 from .envs.vector import SwiptVectorEnv
 from .model.allocations import Allocation, PSAllocation, TSAllocation, UBAllocation
+from .model.episode import Episode, Played, play
 from .model.evaluation import Outcome, evaluate
 from .model.margin import EnergyMargin, energy_margin
 from .model.problem import InfeasibleError, Problem
@@ -15,16 +16,18 @@ from .moved import answer_to_old_names as _answer_to_old_names
 from .readers.files import load_channels
 from .scenarios.catalogue import SCENARIOS, get_scenario
 from .scenarios.scenario import Scenario
-from .scenarios.stream import draw_problems
+from .scenarios.stream import draw_episodes, draw_problems
 
 __all__ = [
     "SCENARIOS",
     "ActorPolicy",
     "Allocation",
     "EnergyMargin",
+    "Episode",
     "InfeasibleError",
     "Outcome",
     "PSAllocation",
+    "Played",
     "Policy",
     "Problem",
     "Replay",
@@ -34,11 +37,13 @@ __all__ = [
     "TSAllocation",
     "UBAllocation",
     "__version__",
+    "draw_episodes",
     "draw_problems",
     "energy_margin",
     "evaluate",
     "get_scenario",
     "load_channels",
+    "play",
 ]
 
 _answer_to_old_names()

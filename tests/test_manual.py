@@ -20,6 +20,7 @@ def fenced(page, language):
     [
         ("train_with_sb3", ["1"], "my-ppo"),
         ("score_your_policy", [], "halfway"),
+        ("score_your_controller", [], "top-up"),
         ("own_channels", [], "my-lab, TS: 50 blocks"),
     ],
 )

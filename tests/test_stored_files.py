@@ -50,7 +50,7 @@ def test_pickles_open_from_the_modules_that_they_name():
         assert value == pytest.approx(stored[scheme].value) == solve(problem, scheme).value
     assert stored["outcome"].feasible and stored["margin"].feasible
     assert stored["functions"][0] is evaluate and stored["functions"][-1](problem).power.any()
-    assert vars(stored["settings"]) == vars(agents.TrainSettings("ts", "tight"))
+    assert stored["settings"] == agents.TrainSettings("ts", "tight")
 
 
 def test_a_stored_checkpoint_is_an_sb3_model_and_resumes(tmp_path):

@@ -1,10 +1,12 @@
 """The learners. Each is one class that holds its settings, its environment and its step."""
 
+from .actor_critic import ActorCritic
 from .l2o import LearningToOptimise
 from .learner import Learner
-from .off_policy import Sac, Td3
+from .off_policy import Dqn, Sac, Td3
 from .ppo import LagrangianPpo, Ppo, StockPpo
 from .reinforce import Reinforce
+from .sequential import EpisodicDqn, EpisodicPpo, EpisodicSac, EpisodicTd3
 
 LEARNERS: dict[str, type[Learner]] = {
     "ppo": Ppo,
@@ -12,6 +14,16 @@ LEARNERS: dict[str, type[Learner]] = {
     "ppo-stock": StockPpo,
     "sac": Sac,
     "td3": Td3,
+    "dqn": Dqn,
     "reinforce": Reinforce,
     "l2o": LearningToOptimise,
+}
+# For scenarios with batteries or queues.
+EPISODIC_LEARNERS: dict[str, type[Learner]] = {
+    "ppo": EpisodicPpo,
+    "ppo-stock": StockPpo,
+    "sac": EpisodicSac,
+    "td3": EpisodicTd3,
+    "dqn": EpisodicDqn,
+    "actor-critic": ActorCritic,
 }

@@ -24,7 +24,9 @@ class Ascent(Learner):
 
     def make_env(self) -> VecEnv:
         scenarios = self.job.scenarios
-        sizes = itertools.groupby(scenarios, lambda scenario: (scenario.users, scenario.subcarriers))
+        sizes = itertools.groupby(
+            scenarios, lambda scenario: (scenario.users, scenario.subcarriers)
+        )
         groups = [tuple(group) for _, group in sizes]
         self._envs = [self.tried_blocks(group, len(group) / len(scenarios)) for group in groups]
         return self._envs[0]

@@ -12,6 +12,7 @@ from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
 from swipt_env import Scenario
+from swipt_env.base import checks as check
 
 from ..blueprint import Blueprint
 from ..wrappers import RelativeReward
@@ -35,6 +36,7 @@ class Job(NamedTuple):
     rounds: int
     checkpoints: int
     seed: int
+    discount: float
 
 
 class Learner:
@@ -45,6 +47,7 @@ class Learner:
     tries: ClassVar[int]  # actions tried on each of them
     label: ClassVar[str] = ""  # how a report names the method, if not by its algorithm
     uses_rewards: ClassVar[bool] = True  # False if the environment's reward is not what it climbs
+    modes: ClassVar[tuple[str, ...]] = ("direct", "assisted", "prices")
     mixes_sizes: ClassVar[bool] = False
 
     def __init__(self, job: Job) -> None:
@@ -60,6 +63,7 @@ class Learner:
             job.width,
             job.rounds,
             job.seed,
+            scenario.sequential,
         )
         self.env = self.make_env()
         kind, arguments = self.blueprint.policy()
@@ -75,6 +79,7 @@ class Learner:
     @classmethod
     def check(cls, job: Job) -> None:
         """Raise if this learner cannot do the job."""
+        check.one_of(f"action_mode for {job.algorithm}", job.action_mode, cls.modes)
         if job.misses_earn_nothing and not cls.uses_rewards:
             raise ValueError("misses_earn_nothing applies only to learners that use the reward.")
         if len({(s.users, s.subcarriers) for s in job.scenarios}) > 1 and not cls.mixes_sizes:

@@ -1,14 +1,15 @@
-"""SAC and TD3, which learn from a replay buffer."""
+"""SAC, TD3 and DQN, which learn from a replay buffer."""
 
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
-from stable_baselines3 import SAC, TD3
+from stable_baselines3 import DQN, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
+from stable_baselines3.common.utils import ConstantSchedule
 
-from .learner import Learner
+from .learner import Learner, Report
 
 
 class OffPolicy(Learner):
@@ -48,3 +49,18 @@ class Td3(OffPolicy):
         noise = NormalActionNoise(np.zeros(shape), np.full(shape, 0.5))
         own = {"gradient_steps": 3, "action_noise": noise, "policy_delay": 16}
         return super().arguments() | own
+
+
+class Dqn(OffPolicy):
+    family, modes = DQN, ("discrete",)
+    defaults: ClassVar = {"action_mode": "discrete", "steps": 1_000_000, "learning_rate": 1e-3}
+
+    def arguments(self) -> dict[str, Any]:
+        own = {"train_freq": 1, "gradient_steps": 1, "target_update_interval": 4000}
+        return super().arguments() | own | {"buffer_size": 100_000}
+
+    def step_until(self, until: int, report: Report) -> None:
+        # Stable-Baselines3's own schedule would start again in every stretch.
+        share = max(1 - 2 * self.model.num_timesteps / self.job.steps, 0.3)
+        self.model.exploration_schedule = ConstantSchedule(share)  # type: ignore[attr-defined]
+        super().step_until(until, report)

@@ -58,7 +58,7 @@ class TriesVecEnv(BatchedVecEnv):
         figures = []
         for one_try in actions.reshape(self.tries, len(self.simulators), -1, *actions.shape[1:]):
             for simulator, part in zip(self.simulators, one_try, strict=True):
-                _, reward, info = simulator.score(part, (simulator.size,))
+                _, reward, info, _ = simulator.score(part, (simulator.size,))
                 if self._misses_earn_nothing:
                     reward -= info["weighted_sum_rate"] * ~info["demands_met"]
                 figures.append((reward, info["weighted_sum_rate"], info["cost"]))

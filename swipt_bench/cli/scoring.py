@@ -66,6 +66,9 @@ def benchmark(
     scheme: Annotated[
         list[str] | None, Option(help="ts, ps or ub. Repeatable. [default: ts and ps]")
     ] = None,
+    suite: Annotated[
+        int, Option(help="1, or 2, which adds batteries, queues and a real harvester.")
+    ] = 1,
     preset: Annotated[str, Option(help="full or quick.")] = "full",
     blocks: Annotated[
         int | None, Option(help="Blocks for each scenario, in place of the preset's.")
@@ -120,6 +123,7 @@ def benchmark(
         action_mode,
         _wraps(wrap or []),
         time_limit,
+        suite,
     )
     own_code = bool(wrap) or any(":" in source for source in named.values())
     with crew_for(jobs, cluster, isolate=own_code) as crew, contextlib.ExitStack() as bar:

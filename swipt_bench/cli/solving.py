@@ -135,6 +135,10 @@ def solve(
     chosen = get_scenario(
         scenario, **changes_from(settings) | changes | {"csi_delay": 0, "csi_error": 0}
     )
+    if chosen.sequential:
+        raise ValueError(
+            "swipt solve is for one block. For batteries or queues, use solve_episode."
+        )
     # In order, the snapshot's number is the step's.
     clock = np.array([[0, 0, snapshot, 0]], dtype=np.int64)
     problem = BlockStream(chosen).draw(clock).true.problem(0)

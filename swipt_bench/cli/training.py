@@ -5,8 +5,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from swipt_env.envs.simulator import DEFAULT_PENALTY
-
 from ..demonstrations import export_demonstrations
 from .options import Channels, Normalise, Overwrite, Settings, progress_bar, scenarios_from
 
@@ -27,7 +25,12 @@ def train(
     ] = None,
     steps: Annotated[int | None, Option(help="[default: the algorithm's]")] = None,
     learning_rate: Annotated[float | None, Option(help="[default: the algorithm's]")] = None,
-    penalty: Annotated[float, Option(help="Reward lost for each unit of cost.")] = DEFAULT_PENALTY,
+    penalty: Annotated[
+        float | None, Option(help="Reward lost for each unit of cost. [default: the scenario's]")
+    ] = None,
+    discount: Annotated[
+        float | None, Option(help="γ, with batteries or queues. [default: 0.95; dqn 0.9]")
+    ] = None,
     misses_earn_nothing: Annotated[
         bool, Option("--misses-earn-nothing", help="Give no rate for a step that misses a demand.")
     ] = False,
@@ -55,6 +58,7 @@ def train(
         width=width,
         checkpoints=checkpoints,
         seed=seed,
+        discount=discount,
     )
     where = "+".join(Path(s.name).name for s in scenarios)
     folder = out or Path("runs", f"{chosen.scheme}-{where}-{algorithm}-{chosen.action_mode}-{seed}")

@@ -7,7 +7,8 @@ import gymnasium
 import numpy as np
 
 from swipt_env import Allocation, Problem, Scenario
-from swipt_env.envs.scripted import Pairs, ScriptedEnv
+from swipt_env.envs.scripted import ScriptedEnv
+from swipt_env.scenarios.stream import Draw
 
 Wrap = Callable[[gymnasium.Env], Any]
 
@@ -54,9 +55,9 @@ class ActsInEnvironment:
     ) -> None:
         self._actor, self._wrap, self._scenario, self._fit = actor, wrap, scenario, fit
 
-    def cue(self, pairs: Pairs) -> None:
+    def cue(self, draws: list[Draw]) -> None:
         scheme, mode, safety = self._fit
-        self._inner = ScriptedEnv(scheme, self._scenario, mode, safety, pairs)
+        self._inner = ScriptedEnv(scheme, self._scenario, mode, safety, draws)
         self._outer = wrapped(self._inner, self._wrap)
         self._observation: Any = None
 

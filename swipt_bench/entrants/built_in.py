@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 import baselines
+from baselines.menu import best_choice, best_single_choice
 from swipt_env import ActorPolicy, Problem, Scenario
-from swipt_env.actions import ACTION_MODES, make_codec
+from swipt_env.actions import make_codec
 
 from .entrant import Entrant, Misfit, Place, WrongSize
 
@@ -28,19 +29,21 @@ def has_agents() -> bool:
 
 def standard(scenario: Scenario, scheme: str) -> list[str]:
     """The baselines that are scored beside the user's policies."""
-    names = list(baselines.HEURISTICS)
-    if not scenario.perfect_knowledge:
+    names = list(baselines.CONTROLLERS if scenario.sequential else baselines.HEURISTICS)
+    if not scenario.perfect_knowledge and not scenario.sequential:
         names += ["oracle-estimate", "oracle-margin"]
     return [*names, "pretrained"] if has_agents() and scheme != "ub" else names
 
 
 def enter_agent(name: str, agent: Any, place: Place) -> list[Entrant]:
-    from agents.agent import weights_digest
+    from agents.agent import needs_storage, weights_digest
     from agents.settings import method_of
 
     scenario = place.scenario
     if agent.scheme != place.scheme:
         raise Misfit(f"{name} was trained for scheme {agent.scheme}, not {place.scheme}.")
+    if needs_storage(agent) and not scenario.sequential:
+        raise WrongSize(f"{name} is for batteries or queues; {scenario.name} has neither.")
     try:
         agent.check_fit(scenario.users, scenario.subcarriers)
     except ValueError as error:
@@ -58,6 +61,13 @@ def _heuristic(name: str, source: str, place: Place) -> list[Entrant]:
     return [Entrant(name, baselines.heuristic(source, place.scheme), "heuristic", identity=source)]
 
 
+def _controller(name: str, source: str, place: Place) -> list[Entrant]:
+    if not place.scenario.sequential:
+        raise Misfit(f"{source} is for batteries or queues; {place.scenario.name} has neither.")
+    policy = baselines.controller(source, place.scheme, place.scenario)
+    return [Entrant(name, policy, "controller", identity=source)]
+
+
 def _paper(name: str, source: str, place: Place) -> list[Entrant]:
     own, solver = _PAPER[source]
     if place.scheme != own:
@@ -70,7 +80,7 @@ def _pretrained(name: str, source: str, place: Place) -> list[Entrant]:
         raise Misfit("There is no pretrained agent for ub.")
     import agents
 
-    agent = agents.pretrained(place.scheme, stale_csi=not place.scenario.perfect_knowledge)
+    agent = agents.pretrained(place.scheme, scenario=place.scenario)
     return enter_agent(name, agent, place)
 
 
@@ -84,24 +94,42 @@ def _oracle_on_estimate(name: str, source: str, place: Place) -> list[Entrant]:
 
 BUILT_IN: dict[str, Callable[[str, str, Place], list[Entrant]]] = {
     **dict.fromkeys(baselines.HEURISTICS, _heuristic),
+    **dict.fromkeys(baselines.CONTROLLERS, _controller),
     **dict.fromkeys(("oracle-estimate", "oracle-margin"), _oracle_on_estimate),
     **dict.fromkeys(_PAPER, _paper),
     "pretrained": _pretrained,
 }
 
 
-def _zeros(size: int, observation: np.ndarray) -> np.ndarray:
-    return np.zeros(size, np.float32)
+def _always(action: Any, observation: np.ndarray) -> Any:
+    return action
+
+
+def _menu_rows(place: Place) -> list[Entrant]:
+    scenario, scheme = place.scenario, place.scheme
+    choice = best_single_choice(scenario, scheme)
+    policy = ActorPolicy(
+        partial(_always, choice), scheme, "discrete", not scenario.perfect_knowledge
+    )
+    method = f"always choice {choice}, the best single one on validation blocks"
+    rows = [Entrant("discrete mode alone", policy, "mode", "discrete", method)]
+    if scenario.perfect_knowledge and not scenario.sequential:
+        method = "the menu's ceiling: the best choice on each block, found by trying them all"
+        rows.append(
+            Entrant("best choice", partial(best_choice, scheme), "ceiling", "discrete", method)
+        )
+    return rows
 
 
 def modes_alone(entrants: list[Entrant], place: Place) -> list[Entrant]:
     """For each mode that does part of a policy's work, what it earns with no policy at all."""
     scenario, scheme, rows = place.scenario, place.scheme, []
-    safety = not scenario.perfect_knowledge
-    for mode in ACTION_MODES:
-        codec = make_codec(scheme, mode, scenario.users, scenario.subcarriers, safety)
-        if codec.hints and any(entrant.mode == mode for entrant in entrants):
-            policy = ActorPolicy(partial(_zeros, codec.size), scheme, mode, safety)
-            method = "an all-zero action, which shows what the mode earns without learning"
-            rows.append(Entrant(f"{mode} mode alone", policy, "mode", mode, method))
-    return rows
+    used, safety = {entrant.mode for entrant in entrants}, not scenario.perfect_knowledge
+    for mode in filter(used.__contains__, ("assisted", "prices")):
+        codec = make_codec(
+            scheme, mode, scenario.users, scenario.subcarriers, safety, scenario.sequential
+        )
+        policy = ActorPolicy(partial(_always, np.zeros(codec.size)), scheme, mode, safety)
+        method = "an all-zero action, which shows what the mode earns without learning"
+        rows.append(Entrant(f"{mode} mode alone", policy, "mode", mode, method))
+    return rows + _menu_rows(place) if "discrete" in used else rows

@@ -18,7 +18,7 @@ class WrongSize(Misfit):
 class Entrant:
     name: str
     policy: Any  # from a problem to an allocation, or to a `Solution`
-    kind: str = "policy"  # or heuristic, reference, agent, untrained, mode
+    kind: str = "policy"  # or heuristic, controller, reference, agent, untrained, mode
     mode: str = ""
     method: str = ""
     group: str = ""  # shared by the training seeds of one method

@@ -9,7 +9,7 @@ from gymnasium import spaces
 
 from swipt_env.actions import ACTION_MODES
 from swipt_env.envs.scripted import ScriptedEnv
-from swipt_env.scenarios.stream import validation_pairs
+from swipt_env.scenarios.stream import BlockStream, seed_key
 
 from .acting import ActsInEnvironment, Wrap, wrapped
 from .entrant import Entrant, Misfit, Place
@@ -53,10 +53,10 @@ def _candidates(place: Place, wrap: Wrap | None, known: dict[str, str]) -> dict[
     mode = place.action_mode or known.get("action_mode")
     modes = [mode] if mode else [name for name in ACTION_MODES if name != "dict"]
     schemes = [known["scheme"]] if "scheme" in known else place.schemes
-    pairs = validation_pairs(place.scenario, 1)
+    draws = list(BlockStream(place.scenario).episode(seed_key(0, "validation"), 0, 1))
     found, errors = {}, []
     for scheme, mode, safety in itertools.product(schemes, modes, (False, True)):
-        env = ScriptedEnv(scheme, place.scenario, mode, safety, pairs)
+        env = ScriptedEnv(scheme, place.scenario, mode, safety, draws)
         try:
             found[Fit(scheme, mode, env.safety)] = wrapped(env, wrap)
         except Exception as error:  # A wrapper may suit only the mode that it was written for.

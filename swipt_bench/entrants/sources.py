@@ -14,11 +14,10 @@ from typing import Any
 
 import cloudpickle
 
-from baselines.solution import allocation_in
-from swipt_env import ActorPolicy, Problem
+from swipt_env import ActorPolicy, Problem, SwiptEnv
 from swipt_env.base import checks as check
+from swipt_env.model.allocations import allocation_in
 from swipt_env.model.schemes import SCHEMES, scheme_of
-from swipt_env.scenarios.stream import validation_pairs
 
 from .acting import ActsInEnvironment, Wrap
 from .built_in import BUILT_IN, enter_agent
@@ -109,8 +108,10 @@ def _actor(name: str, actor: ActorPolicy, place: Place, wrap: Wrap | None) -> En
 def _function(name: str, function: Any, place: Place, ask: Ask) -> Entrant:
     identity = _code_digest(function)
     # Where several schemes are scored, a first answer shows which one the function is for.
-    for known, _ in validation_pairs(place.scenario, 1) if len(place.schemes) > 1 else ():
-        _check_scheme(name, ask(partial(_scheme_answered, function, known)), place)
+    if len(place.schemes) > 1:
+        env = SwiptEnv(place.scheme, place.scenario)
+        env.reset(seed=0)
+        _check_scheme(name, ask(partial(_scheme_answered, function, env.problem)), place)
     return Entrant(name, function, mode=getattr(function, "action_mode", ""), identity=identity)
 
 

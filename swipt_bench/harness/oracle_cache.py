@@ -6,18 +6,20 @@ import json
 import math
 import os
 import time
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines import solve
+from baselines import solve, solve_episode
 from baselines.oracles import DEFAULT_MAX_BOXES, SOLVER_VERSION
-from swipt_env import InfeasibleError, Problem, evaluate
+from swipt_env import Episode, InfeasibleError, Problem, evaluate, play
+from swipt_env.base.arrays import FloatArray
 from swipt_env.base.files import cache_home, read_json, write_json
 
 from ..compiling import warm_up
-from ..statistics import jain
+from ..statistics import episode_record, jain
 from ..suite import PROOF_GAP
 
 _FORMAT, _FORMAT_VERSION = "swipt-oracle-cache", 1
@@ -54,21 +56,53 @@ def _checksum(key: str, rows: object) -> str:
     return hashlib.sha256(json.dumps([key, rows]).encode()).hexdigest()
 
 
-def optima(problems: list[Problem], scheme: str, folder: Path) -> list[Optimum]:
+def _cached(folder: Path, identity: list[Any], solved: Callable[[], Any]) -> list[list[float]]:
     """From the cache if it is intact; otherwise solved, and stored if the folder can be written."""
-    digest = hashlib.sha256(repr((SOLVER_VERSION, scheme, PROOF_GAP, DEFAULT_MAX_BOXES)).encode())
-    for problem in problems:
-        digest.update(repr(problem.gains.shape).encode())
-        for value in vars(problem).values():
-            digest.update(np.asarray(value).tobytes())
+    digest = hashlib.sha256(repr(identity[0]).encode())
+    for value in identity[1:]:
+        digest.update(value.encode() if isinstance(value, str) else np.asarray(value).tobytes())
     key = digest.hexdigest()[:32]
     path = folder / "oracles" / f"{key}.json"
     with contextlib.suppress(OSError, ValueError, KeyError):
         stored = read_json(path, _FORMAT, _FORMAT_VERSION)
         if stored["checksum"] == _checksum(key, stored["rows"]):
-            return [Optimum(*map(float, row)) for row in stored["rows"]]
-    results = [_optimum(problem, scheme) for problem in problems]
-    rows = [[repr(float(figure)) for figure in result] for result in results]
+            return [[*map(float, row)] for row in stored["rows"]]
+    rows = [[repr(float(figure)) for figure in row] for row in solved()]
     with contextlib.suppress(OSError):
         write_json(path, _FORMAT, _FORMAT_VERSION, {"checksum": _checksum(key, rows), "rows": rows})
-    return results
+    return [[*map(float, row)] for row in rows]
+
+
+def _identity(problems: Sequence[Problem]) -> Iterator[Any]:
+    for problem in problems:
+        yield repr(problem.gains.shape)
+        yield from (value for value in vars(problem).values() if value is not None)
+
+
+def optima(problems: list[Problem], scheme: str, folder: Path) -> list[Optimum]:
+    identity = [(SOLVER_VERSION, scheme, PROOF_GAP, DEFAULT_MAX_BOXES), *_identity(problems)]
+    rows = _cached(folder, identity, lambda: [_optimum(problem, scheme) for problem in problems])
+    return [Optimum(*row) for row in rows]
+
+
+def clairvoyant(episode: Episode, scheme: str, folder: Path) -> tuple[FloatArray, float]:
+    """The clairvoyant schedule's record, and the bound on a block's mean reward."""
+
+    def solved() -> FloatArray:
+        warm_up(scheme, episodes=True)
+        began = time.perf_counter()
+        solution = solve_episode(episode, scheme)
+        seconds, schedule = (time.perf_counter() - began) / len(episode), iter(solution.allocations)
+        record = episode_record(episode, play(episode, lambda _: next(schedule)), seconds, False)
+        return np.column_stack([record, np.full(len(record), solution.upper_bound)])
+
+    arrivals = "none" if episode.arrivals is None else episode.arrivals
+    storage = episode.battery_capacity, episode.battery_start, episode.buffer, episode.penalty
+    identity = [
+        (SOLVER_VERSION, scheme, "episode"),
+        *_identity(episode.problems),
+        arrivals,
+        *storage,
+    ]
+    rows = np.array(_cached(folder, identity, solved))
+    return rows[:, :-1], float(rows[0, -1])

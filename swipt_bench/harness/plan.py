@@ -43,6 +43,7 @@ class Request:
     action_mode: str | None
     wrap: Wraps
     time_limit: float | None
+    suite: int
 
 
 @dataclass(frozen=True)
@@ -135,11 +136,13 @@ def _account_for(
 
 
 def make_plan(request: Request, crew: Crew) -> list[Contest]:
-    blocks = suite.PRESETS[check.one_of("preset", request.preset, suite.PRESETS)]
-    blocks = blocks if request.blocks is None else check.whole("blocks", request.blocks)
+    preset = check.one_of("preset", request.preset, suite.PRESETS)
+    if request.suite not in suite.SUITES:
+        raise ValueError(f"suite must be one of {list(suite.SUITES)}, got {request.suite!r}.")
+    blocks = None if request.blocks is None else check.whole("blocks", request.blocks)
     limit, mode = request.time_limit, request.action_mode
     limit = None if limit is None else check.number("time_limit", limit, _SECONDS)
-    scenarios = [get_scenario(s) for s in _listed(request.scenarios or suite.SUITE_SCENARIOS)]
+    scenarios = [get_scenario(s) for s in _listed(request.scenarios or suite.SUITES[request.suite])]
     asked = _listed(request.schemes or suite.SUITE_SCHEMES)
     schemes = list(dict.fromkeys(get_scheme(scheme).name for scheme in asked))
     _require_distinct("scenarios", [scenario.name for scenario in scenarios])
@@ -157,7 +160,7 @@ def make_plan(request: Request, crew: Crew) -> list[Contest]:
     contests: list[Contest] = []
     misfits = {}
     for scenario in scenarios:
-        selection = suite.select(scenario, blocks)
+        selection = suite.select(scenario, preset, blocks)
         for scheme in schemes:
             place = Place(scenario, scheme, schemes, mode)
             usual = [(name, name) for name in standard(scenario, scheme) if request.baselines]
@@ -174,10 +177,14 @@ def make_plan(request: Request, crew: Crew) -> list[Contest]:
     return contests
 
 
+def _in_suite_one(contest: Contest) -> bool:
+    return not contest.scenario.sequential
+
+
 def record_of(contests: list[Contest]) -> dict[str, Any]:
     return {
         "swipt_env": __version__,
-        "suite_version": suite.SUITE_VERSION,
+        "suite_version": 1 if all(map(_in_suite_one, contests)) else 2,
         "solver_version": SOLVER_VERSION,
         "contests": [contest.record() for contest in contests],
     }

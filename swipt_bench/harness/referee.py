@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.solution import allocation_in
 from swipt_env import Allocation, Outcome, Problem, evaluate
 from swipt_env.base.jit import is_compiling
-from swipt_env.envs.scripted import Pairs
+from swipt_env.model.allocations import allocation_in
 from swipt_env.model.schemes import SCHEMES
+from swipt_env.scenarios.stream import Draw
 
 from ..statistics import FAILED, MISSED, OK, jain
 
@@ -102,18 +102,26 @@ def _described(error: BaseException) -> str:
 class Referee:
     """One policy through one episode."""
 
-    def __init__(self, policy: Any, scheme: str, time_limit: float | None, pairs: Pairs) -> None:
+    def __init__(
+        self, policy: Any, scheme: str, time_limit: float | None, draws: list[Draw]
+    ) -> None:
         self._policy, self._receiver, self._limit = policy, SCHEMES[scheme], time_limit
+        self.first_error = ""
         self._lost = ""  # why no further block of the episode can be decided
         try:
             if hasattr(policy, "cue"):
-                policy.cue(pairs)
+                policy.cue(draws)
             if hasattr(policy, "reset"):
                 within(time_limit, policy.reset)
         except (Exception, SystemExit) as error:
             self._lost = _described(error)
 
     def decide(self, known: Problem, true: Problem) -> Decision:
+        decision = self._ask(known, true)
+        self.first_error = self.first_error or decision.error
+        return decision
+
+    def _ask(self, known: Problem, true: Problem) -> Decision:
         if self._lost:
             return Decision(None, None, 0.0, self._lost)
         receiver, handed = self._receiver, known.replace()

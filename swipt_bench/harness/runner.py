@@ -14,11 +14,11 @@ import numpy as np
 from swipt_env.base.files import atomic, locked, write_json
 from swipt_env.scenarios.catalogue import ScenarioLike
 
-from .. import suite
-from ..boards import BLOCKS_FILE, FORMAT, FORMAT_VERSION, RESULTS_FILE
+from ..boards import BLOCKS_FILE, FORMAT, NEWEST_VERSION, RESULTS_FILE
 from ..compiling import warm_up
 from ..report import remove_files
 from ..results import Results, add_summaries, detach, load_results
+from ..suite import fingerprint
 from . import parts
 from .plan import Contest, Policies, Request, Wraps, make_plan, record_of
 from .tasks import perform, tasks_of
@@ -51,13 +51,13 @@ def _assemble(folder: Path, contests: list[Contest], plan: dict[str, Any]) -> No
             for name, array in arrays.items():
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, array, allow_pickle=False)
-            record["fingerprint"] = suite.fingerprint(
-                np.concatenate([p["signatures"] for p in done])
-            )
+            record["fingerprint"] = fingerprint(np.concatenate([p["signatures"] for p in done]))
             handling = np.concatenate([part["handling"] for part in done]).sum(axis=0)
             record["redraws"], record["scaled"] = handling.tolist()
     add_summaries(plan, folder / BLOCKS_FILE)
-    write_json(folder / RESULTS_FILE, FORMAT, FORMAT_VERSION, plan)
+    # Version 2 adds whole episodes. A result without any stays readable by earlier releases.
+    version = NEWEST_VERSION if any(contest.scenario.sequential for contest in contests) else 1
+    write_json(folder / RESULTS_FILE, FORMAT, version, plan)
 
 
 def run_plan(
@@ -74,8 +74,10 @@ def run_plan(
     plan = record_of(contests)
     with locked(folder):
         parts.prepare(folder, contests, plan, overwrite, crew)
-        for scheme in {contest.scheme for contest in contests}:
-            warm_up(scheme)  # Once, and with a notice, rather than in every worker.
+        for contest in contests:
+            warm_up(
+                contest.scheme, contest.scenario.sequential
+            )  # Once, and with a notice, rather than in every worker.
         tasks = [task for index, c in enumerate(contests) for task in tasks_of(index, c)]
         left = {
             task: partial(perform, contests[task.contest], task, cache)
@@ -98,6 +100,7 @@ def benchmark(
     *,
     scenarios: ScenarioLike | Sequence[ScenarioLike] | None = None,
     schemes: str | Sequence[str] | None = None,
+    suite: int = 1,
     preset: str = "full",
     blocks: int | None = None,
     baselines: bool = True,
@@ -117,6 +120,7 @@ def benchmark(
         policies: A list, or a dict by name, of: functions from a `Problem` to an allocation,
             `ActorPolicy`s, agents, SB3 models, or the strings that `swipt benchmark` takes.
         scenarios, schemes: By default the suite's six scenarios, for TS and PS.
+        suite: 2 adds the scenarios with batteries, queues and a real harvester to those six.
         preset, blocks: "full" or "quick", or the number of blocks itself.
         baselines: Also score the heuristics and, with the `agents` extra, the shipped agents.
         action_mode: The mode of SB3 models and "obs:" functions, where it must be said.
@@ -129,7 +133,16 @@ def benchmark(
         progress: Called with the number of tasks done, and their total.
     """
     request = Request(
-        policies, scenarios, schemes, preset, blocks, baselines, action_mode, wrap, time_limit
+        policies,
+        scenarios,
+        schemes,
+        preset,
+        blocks,
+        baselines,
+        action_mode,
+        wrap,
+        time_limit,
+        suite,
     )
     with crew_for(jobs, cluster, isolate=False) as crew, tempfile.TemporaryDirectory() as scratch:
         results = run_plan(

@@ -1,146 +1,111 @@
 """The units of benchmark work. Each gives the same scores wherever and whenever it runs."""
 
-import math
 from collections.abc import Iterator
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines import rate_energy_curve, solve
-from swipt_env import Allocation, energy_margin
-from swipt_env.envs.scripted import Pairs
-from swipt_env.model.problem import record_of
-from swipt_env.model.schemes import SCHEMES
+from swipt_env.base.arrays import FloatArray
 from swipt_env.scenarios.stream import Draw, signature
 
 from .. import suite
 from ..entrants.entrant import Entrant
-from ..statistics import FAILED, MISSED, OK, RATE, STATUS
-from .oracle_cache import Optimum, default_folder, optima
+from ..statistics import FAILED, RATE, STATUS
+from . import one_shot, sequential
+from .oracle_cache import default_folder
 from .plan import Contest
-from .referee import Decision, Referee, repeatable
-
-BLOCKS_PER_TASK = 50
-_CURVE_POINTS = np.array([0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.88, 0.94, 0.98])
+from .referee import Referee, repeatable
 
 
 class Task(NamedTuple):
     contest: int
-    first: int | None  # None for the contest's example block
+    first: int | None  # None for the contest's example
 
     @property
     def name(self) -> str:
         return f"{self.contest}-{'example' if self.first is None else self.first}"
 
 
+def _scoring(contest: Contest) -> ModuleType:
+    return sequential if contest.scenario.sequential else one_shot
+
+
+def _size(contest: Contest) -> int:
+    """The blocks of one task."""
+    return int(_scoring(contest).EPISODES_PER_TASK * suite.episode_length(contest.scenario))
+
+
 def tasks_of(index: int, contest: Contest) -> list[Task]:
-    firsts = range(0, contest.selection.blocks, BLOCKS_PER_TASK)
+    firsts = range(0, contest.selection.blocks, _size(contest))
     return [Task(index, first) for first in (*firsts, None)]
 
 
-def _episodes(contest: Contest, first: int, count: int) -> Iterator[list[Draw]]:
+def _episodes(contest: Contest, first: int) -> Iterator[list[Draw]]:
     blocks, positions, _ = contest.selection
-    return suite.episodes(contest.scenario, first, min(first + count, blocks), positions)
+    return suite.episodes(contest.scenario, first, min(first + _size(contest), blocks), positions)
 
 
-def _pairs(draws: list[Draw]) -> Pairs:
-    return [(draw.known.problem(0), draw.true.problem(0)) for draw in draws]
+def _signatures(draws: list[Draw], first: int) -> list[FloatArray]:
+    return [signature(draw, block) for block, draw in enumerate(draws, first)]
 
 
-def _play(contest: Contest, entrant: Entrant, pairs: Pairs, seed: int) -> list[Decision]:
+def _record(
+    contest: Contest, entrant: Entrant, draws: list[Draw], seed: int
+) -> tuple[FloatArray, str]:
+    """A row for each block of the episode, and the first error."""
     with repeatable(seed):
-        referee = Referee(entrant.policy, contest.scheme, contest.time_limit, pairs)
-        return [referee.decide(known, true) for known, true in pairs]
-
-
-def _rows(decisions: list[Decision], pairs: Pairs) -> list[list[float]]:
-    return [d.row(true.min_energy) for d, (_, true) in zip(decisions, pairs, strict=True)]
+        referee = Referee(entrant.policy, contest.scheme, contest.time_limit, draws)
+        return _scoring(contest).record(contest, referee, draws), referee.first_error
 
 
 def rehearse(contest: Contest, first: int) -> dict[str, Any]:
     """The entrants' records on a task's first episode, and the signatures of its blocks."""
-    draws = next(_episodes(contest, first, suite.EPISODE_LENGTH))
-    pairs = _pairs(draws)
-    records = [_rows(_play(contest, entrant, pairs, first), pairs) for entrant in contest.entrants]
-    signatures = [signature(draw, block) for block, draw in enumerate(draws, first)]
-    return {"records": np.array(records), "signatures": np.array(signatures)}
+    draws = next(_episodes(contest, first))
+    records = [_record(contest, entrant, draws, first)[0] for entrant in contest.entrants]
+    return {"records": np.array(records), "signatures": np.array(_signatures(draws, first))}
 
 
-def _wavers(contest: Contest, entrant: Entrant, first: int, row: list[float]) -> bool:
-    """Whether a user's policy, asked for the task's first block again, now answers otherwise."""
+def _wavers(
+    contest: Contest, entrant: Entrant, draws: list[Draw], first: int, record: FloatArray
+) -> bool:
+    """Whether a user's policy, asked for the task's first blocks again, now answers otherwise."""
     if entrant.kind != "policy":
         return False
-    pairs = _pairs(next(_episodes(contest, first, 1)))
-    (again,) = _rows(_play(contest, entrant, pairs, first), pairs)
-    return FAILED not in (row[STATUS], again[STATUS]) and not math.isclose(
-        row[RATE], again[RATE], rel_tol=1e-5
-    )
-
-
-def _oracle_row(optimum: Optimum) -> list[float]:
-    if math.isnan(optimum.value):
-        return [0.0, math.nan, math.nan, optimum.seconds, MISSED]
-    return [optimum.value, 0.0, optimum.fairness, optimum.seconds, OK]
+    again = _record(contest, entrant, draws if contest.scenario.sequential else draws[:1], first)[0]
+    before = record[: len(again)]
+    failed = FAILED in (*before[:, STATUS], *again[:, STATUS])
+    return not failed and not np.allclose(before[:, RATE], again[:, RATE], rtol=1e-5, atol=1e-9)
 
 
 def _score(contest: Contest, first: int, cache: Path) -> dict[str, Any]:
-    records: list[list[list[float]]] = [[] for _ in range(len(contest.entrants) + 1)]
-    errors = [""] * len(records)
-    yardstick: list[tuple[float, float]] = []
-    signatures, handling = [], []
-    for draws in _episodes(contest, first, BLOCKS_PER_TASK):
-        pairs = _pairs(draws)
-        best = optima([true for _, true in pairs], contest.scheme, cache)
-        records[0] += map(_oracle_row, best)
-        for index, entrant in enumerate(contest.entrants, 1):
-            decisions = _play(contest, entrant, pairs, first + len(yardstick))
-            records[index] += _rows(decisions, pairs)
-            errors[index] = errors[index] or next((d.error for d in decisions if d.error), "")
-        for draw, optimum in zip(draws, best, strict=True):
-            signatures.append(signature(draw, first + len(yardstick)))
-            yardstick.append(optimum[:2])
-            handling.append((draw.redraws[0], draw.demand_scale[0] < 1))
-    wavering = [
-        _wavers(contest, entrant, first, record[0])
-        for entrant, record in zip(contest.entrants, records[1:], strict=True)
-    ]
-    arrays: dict[str, Any] = {"records": records, "yardstick": yardstick, "signatures": signatures}
-    arrays["wavering"] = [False, *wavering]
-    return {k: np.array(v) for k, v in (arrays | {"handling": handling, "errors": errors}).items()}
-
-
-def _fields(allocation: Allocation | None) -> dict[str, Any] | None:
-    if allocation is None:
-        return None
-    return {name: array.tolist() for name, array in vars(allocation).items()}
-
-
-def _example(contest: Contest) -> dict[str, Any]:
-    """The first block's allocations, and every policy's rate as its demands are scaled."""
-    (draw,) = next(_episodes(contest, 0, 1))
-    known, true = draw.known.problem(0), draw.true.problem(0)
-    if not draw.attainable[0]:
-        return {}
-    asking = true if true.min_energy.any() else true.replace(min_energy=1.0)
-    factors = _CURVE_POINTS * energy_margin(asking).factor
-    demands = np.outer(factors, asking.min_energy)
-    scaled = [(known.replace(min_energy=row), true.replace(min_energy=row)) for row in demands]
-    allocations, curves = [_fields(solve(true, contest.scheme).allocation)], []
-    for entrant in contest.entrants:
-        allocations.append(_fields(_play(contest, entrant, [(known, true)], 0)[0].allocation))
-        outcomes = [_play(contest, entrant, [pair], 0)[0].outcome for pair in scaled]
-        curves.append([o.value if o and o.feasible else 0.0 for o in outcomes])
+    episodes, entrants = list(_episodes(contest, first)), contest.entrants
+    records, yardsticks = [], []
+    signatures: list[FloatArray] = []
+    errors = [""] * len(entrants)
+    for draws in episodes:
+        block = first + len(signatures)
+        oracle, yardstick = _scoring(contest).oracle(contest, draws, cache)
+        played = [_record(contest, entrant, draws, block) for entrant in entrants]
+        records.append([oracle, *(record for record, _ in played)])
+        errors = [earlier or error for earlier, (_, error) in zip(errors, played, strict=True)]
+        yardsticks.append(yardstick)
+        signatures += _signatures(draws, block)
+    firsts = zip(entrants, records[0][1:], strict=True)
+    wavering = [_wavers(contest, entrant, episodes[0], first, own) for entrant, own in firsts]
+    handling = [(d.redraws[0], d.demand_scale[0] < 1) for draws in episodes for d in draws]
     return {
-        "problem": record_of(true),
-        "mean_demand": demands.mean(axis=1).tolist(),
-        "optima": {s: rate_energy_curve(asking, s, factors).values.tolist() for s in SCHEMES},
-        "allocations": allocations,
-        "curves": [None, *curves],
+        "records": np.concatenate(records, axis=1),
+        "yardstick": np.concatenate(yardsticks),
+        "signatures": np.array(signatures),
+        "handling": np.array(handling),
+        "errors": np.array(["", *errors]),
+        "wavering": np.array([False, *wavering]),
     }
 
 
 def perform(contest: Contest, task: Task, cache: Path | None) -> dict[str, Any]:
     if task.first is None:
-        return _example(contest)
+        return dict(_scoring(contest).example(contest, next(_episodes(contest, 0))))
     return _score(contest, task.first, cache or default_folder())

@@ -8,7 +8,7 @@ from swipt_env.base.files import write_json, write_text
 
 from ..boards import FORMAT_VERSION, Board, plain, score_matrix
 from .content import Pair
-from .documents import latex, markdown, write_blocks_csv
+from .documents import latex, markdown, write_csv_files
 
 
 def _scores(boards: list[Board]) -> dict[str, Any]:
@@ -24,8 +24,8 @@ def _scores(boards: list[Board]) -> dict[str, Any]:
 
 def remove_files(folder: Path) -> None:
     """All that an earlier report may have written there, and nothing else."""
-    ours = ("tables.md", "tables.tex", "rliable.json", "blocks.csv", "report.html")
-    figures = ("leaderboard", "[0-9]*-curves", "[0-9]*-block")
+    ours = ("tables.md", "tables.tex", "rliable.json", "blocks.csv", "episodes.csv", "report.html")
+    figures = ("leaderboard", "[0-9]*-curves", "[0-9]*-block", "[0-9]*-episode")
     for pattern in (*ours, "leaderboard.png", *(f"figures/{name}.pdf" for name in figures)):
         for path in folder.glob(pattern):
             path.unlink()
@@ -38,5 +38,5 @@ def write_files(boards: list[Board], target: Path, pairs: Sequence[Pair], pdf: b
     write_text(target / "tables.md", markdown(boards, pairs))
     write_text(target / "tables.tex", latex(boards))
     write_json(target / "rliable.json", "swipt-scores", FORMAT_VERSION, _scores(boards))
-    write_blocks_csv(boards, target / "blocks.csv")
+    write_csv_files(boards, target)
     return write_page(boards, pairs, target, pdf)

@@ -6,15 +6,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import statistics
-from ..boards import Board, Entry
+from ..boards import Board, Entry, EpisodeEntry
 from ..statistics import Estimate
 from ..suite import PROOF_GAP
 
 Pair = tuple[str, str]
-COLUMNS = (
+_COLUMNS = (
     "policy", "mode", "bit/s/Hz", "Mbit/s", "share %", "95% interval", "of bound %", "worst 5%",
     "missed %", "miss size %", "Jain", "ms",
 )  # fmt: skip
+
+
+_EPISODE_COLUMNS = (
+    "policy", "mode", "reward", "share %", "95% interval", "bit/s/Hz", "Mbit/s", "missed %",
+    "dropped %", "delay", "ms",
+)  # fmt: skip
+
+
+def columns(board: Board) -> tuple[str, ...]:
+    return _EPISODE_COLUMNS if board.sequential else _COLUMNS
 
 
 def printable(text: str) -> str:
@@ -35,37 +45,53 @@ def row(entry: Entry) -> list[str]:
     s = entry.summary
     # A single miss among thousands of blocks must not be rounded away.
     missed = "<0.1" if 0 < s.missed.value < 0.001 else _figure(s.missed.value)
+    who = printable(entry.name), entry.about["mode"] or "-"
+    rate = _figure(s.rate.value, ".3f", 1), _figure(s.mbit_s, ".1f", 1)
+    share = _figure(s.share.value), _interval(s.share)
+    time = _figure(s.seconds, ".2f" if s.seconds < 0.1 else ".0f", 1e3)
+    if isinstance(entry, EpisodeEntry):
+        queue = _figure(s.dropped), _figure(s.delay, ".2f", 1)
+        return [*who, _figure(s.reward.value, ".3f", 1), *share, *rate, missed, *queue, time]
     return [
-        printable(entry.name),
-        entry.about["mode"] or "-",
-        _figure(s.rate.value, ".3f", 1),
-        _figure(s.mbit_s, ".1f", 1),
-        _figure(s.share.value),
-        _interval(s.share),
+        *who,
+        *rate,
+        *share,
         _figure(s.share_of_bound),
         _figure(s.worst_5),
         missed,
         _figure(s.miss_size, ".2f"),
         _figure(s.fairness, ".2f", 1),
-        _figure(s.seconds, ".2f" if s.seconds < 0.1 else ".0f", 1e3),
+        time,
     ]
 
 
 def heading(board: Board) -> str:
     about = board.about
-    return printable(f"{board.title}: {about['blocks']} blocks, fingerprint {about['fingerprint']}")
+    length = about["scenario"]["episode_length"]
+    size = (
+        f"{about['blocks'] // length} episodes of {length}" if board.sequential else about["blocks"]
+    )
+    return printable(f"{board.title}: {size} blocks, fingerprint {about['fingerprint']}")
 
 
 def _yardstick_notes(board: Board) -> list[str]:
     value, bound = board.entries[0].yardstick.T
     usable, about, notes = value > 0, board.about, []
-    if usable.any():
+    if board.sequential:
+        notes.append(
+            "Shares are of the bound on a clairvoyant schedule, which knows all the channels and "
+            "arrivals in advance: no causal policy can reach 100%. The oracle's own schedule is "
+            f"{1 - value.sum() / bound.sum():.2%} below the bound."
+            if bound.sum() > 0
+            else "Even the bound is a loss, so there are no shares: compare the rewards."
+        )
+    elif usable.any():
         gaps = bound[usable] / value[usable] - 1
         notes.append(
             f"The oracle's proven gap is {gaps.mean():.3%} on average, {gaps.max():.3%} at most, "
             f"and within {PROOF_GAP:.1%} on {np.mean(gaps <= PROOF_GAP):.1%} of the blocks."
         )
-    if not usable.all():
+    if not usable.all() and not board.sequential:
         notes.append(f"On {(~usable).sum()} blocks no policy can score; shares leave them out.")
     if about["redraws"] or about["scaled"]:
         notes.append(
@@ -81,9 +107,15 @@ def _yardstick_notes(board: Board) -> list[str]:
 
 
 def _difference(first: Entry, second: Entry) -> str:
-    estimate = statistics.mean_of(first.shares - second.shares)
+    estimate = statistics.share_of(first.terms.less(second.terms))
     points, interval = _figure(estimate.value, "+.2f"), _interval(estimate, "+.2f")
     return f"{points} points ({interval}) against {second.name}"
+
+
+def _collapsed(board: Board, entry: Entry) -> bool:
+    summary, learned = entry.summary, entry.about["kind"] in ("agent", "policy")
+    idle = summary.rate.value < 0.02 * board.entries[0].summary.rate.value
+    return learned and bool(entry.about["mode"]) and idle and summary.missed.value < 0.1
 
 
 def cautions(board: Board) -> list[str]:
@@ -93,6 +125,12 @@ def cautions(board: Board) -> list[str]:
         if failures := entry.summary.failures:
             first = entry.about["error"].rstrip(".")
             lines.append(f"{entry.name}: FAILED on {failures} blocks, first with: {first}.")
+        if _collapsed(board, entry):
+            lines.append(
+                f"{entry.name}: COLLAPSED: it meets every demand and decodes next to nothing, as "
+                "happens when wide exploration meets a high penalty. Train with gamma=0 and "
+                "policy_kwargs=dict(log_std_init=-1.5), or with a lower penalty such as 5."
+            )
         if entry.about.get("wavering"):
             lines.append(
                 f"{entry.name}: WARNING: asked again, it decided otherwise. If it has memory, give "
@@ -107,7 +145,7 @@ def cautions(board: Board) -> list[str]:
 
 def notes(board: Board, pairs: Sequence[Pair] = ()) -> list[str]:
     """The oracle's gap, what each policy is, paired differences, seeds and failures."""
-    lines, rivals = _yardstick_notes(board), board.ranked("heuristic", "reference")
+    lines, rivals = _yardstick_notes(board), board.ranked("heuristic", "controller", "reference")
     for entry in board.ranked():
         parts = [entry.about["method"]] if entry.about["method"] else []
         if entry.about["kind"] in ("agent", "policy"):
@@ -120,7 +158,7 @@ def notes(board: Board, pairs: Sequence[Pair] = ()) -> list[str]:
             lines.append(f"{entry.name}: {'; '.join(parts)}.")
     for name, seeds in board.groups().items():
         if len(seeds) > 1:
-            mean = statistics.interquartile_mean([entry.shares for entry in seeds])
+            mean = statistics.interquartile_mean([entry.terms for entry in seeds])
             figures = f"{_figure(mean.value)}% ({_interval(mean)})"
             lines.append(f"{name}: interquartile mean of {len(seeds)} seeds {figures}.")
     present = {entry.name for entry in board.entries}

@@ -2,26 +2,31 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from swipt_env.base.files import atomic
 
-from .. import statistics
-from ..boards import FORMAT_VERSION, Board
+from ..boards import FORMAT_VERSION, Board, Entry
+from ..statistics import ARRIVED, DELIVERED, DROPPED, FAILED, MISS, RATE, SPENT, STATUS, WAITING
 from ..suite import EPISODE_LENGTH
-from .content import COLUMNS, Pair, cautions, heading, notes, printable, row
+from .content import Pair, cautions, columns, heading, notes, printable, row
 
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
     "*": "{*}",
 }  # fmt: skip
-_CSV_COLUMNS = (
-    "format_version", "scenario", "scheme", "policy", "episode", "block", "status", "rate", "score",
-    "share", "oracle", "oracle_bound", "largest_miss", "jain", "seconds",
+_BLOCK_COLUMNS = (
+    "block", "status", "rate", "score", "share", "oracle", "oracle_bound", "largest_miss", "jain",
+    "seconds",
+)  # fmt: skip
+_EPISODE_COLUMNS = (
+    "oracle", "oracle_bound", "reward", "rate", "missed", "spent", "arrived", "dropped", "waiting",
+    "failures",
 )  # fmt: skip
 
 
@@ -32,9 +37,9 @@ def _markdown(text: str) -> str:
 def markdown(boards: list[Board], pairs: Sequence[Pair]) -> str:
     lines = []
     for board in boards:
-        rows = [list(COLUMNS), *map(row, board.ranked())]
+        rows = [list(columns(board)), *map(row, board.ranked())]
         table = [f"| {' | '.join(map(_markdown, cells))} |" for cells in rows]
-        table.insert(1, "| --- | --- |" + " ---: |" * (len(COLUMNS) - 2))
+        table.insert(1, "| --- | --- |" + " ---: |" * (len(columns(board)) - 2))
         remarks = [f"- {_markdown(note)}" for note in notes(board, pairs)]
         lines += [f"## {_markdown(heading(board))}", "", *table, "", *remarks, ""]
     return "\n".join(lines)
@@ -49,12 +54,12 @@ def latex(boards: list[Board]) -> str:
     for board in boards:
         head, *rows = (
             " & ".join(map(_latex, cells)) + r" \\"
-            for cells in [COLUMNS, *map(row, board.ranked())]
+            for cells in [columns(board), *map(row, board.ranked())]
         )
         lines += [
             r"\begin{table*}\centering\scriptsize\setlength{\tabcolsep}{3pt}",
             rf"\caption{{{_latex(heading(board))}}}",
-            rf"\begin{{tabular}}{{ll{'r' * (len(COLUMNS) - 2)}}}",
+            rf"\begin{{tabular}}{{ll{'r' * (len(columns(board)) - 2)}}}",
             *(r"\toprule", head, r"\midrule", *rows, r"\bottomrule"),
             r"\end{tabular}",
             *(rf"\par {_latex(warning)}" for warning in cautions(board)),
@@ -69,32 +74,43 @@ def _spreadsheet(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-def write_blocks_csv(boards: list[Board], path: Path) -> None:
-    with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(_CSV_COLUMNS)
-        for board in boards:
-            for entry in board.entries:
-                names = (
-                    FORMAT_VERSION,
-                    _spreadsheet(board.scenario),
-                    board.scheme,
-                    _spreadsheet(entry.name),
-                )
-                record = entry.record
-                rate, miss, fairness, seconds, status = record.T
-                columns = [
-                    rate,
-                    statistics.scores(record),
-                    entry.shares,
-                    entry.yardstick,
-                    miss,
-                    fairness,
-                    seconds,
-                ]
-                for block, figures in enumerate(np.column_stack(columns)):
-                    state = ("ok", "missed", "failed")[int(status[block])]
-                    texts = [
-                        f"{value:.10g}" if value == value else "" for value in figures.tolist()
-                    ]
-                    writer.writerow([*names, block // EPISODE_LENGTH, block, state, *texts])
+def _texts(figures: np.ndarray) -> list[str]:
+    return [f"{value:.10g}" if value == value else "" for value in figures.tolist()]
+
+
+def _block_rows(entry: Entry) -> Iterator[list[object]]:
+    rate, miss, fairness, seconds, status = entry.record.T
+    figures = [rate, entry.scores, entry.shares, entry.yardstick, miss, fairness, seconds]
+    for block, own in enumerate(np.column_stack(figures)):
+        state = ("ok", "missed", "failed")[int(status[block])]
+        yield [block // EPISODE_LENGTH, block, state, *_texts(own)]
+
+
+def _episode_rows(entry: Any) -> Iterator[list[object]]:
+    blocks = entry.record.reshape(-1, entry.length, entry.record.shape[1])
+    means = blocks.mean(axis=1)[:, [RATE, DELIVERED, MISS, SPENT, ARRIVED, DROPPED, WAITING]]
+    failures = (blocks[:, :, STATUS] == FAILED).sum(axis=1)
+    for episode, own in enumerate(
+        np.column_stack([entry.yardstick[:: entry.length], means, failures])
+    ):
+        yield [episode, *_texts(own)]
+
+
+def write_csv_files(boards: list[Board], folder: Path) -> None:
+    """A row for each block; or, with batteries or queues, for each episode."""
+    for sequential, name, header, rows in (
+        (False, "blocks.csv", _BLOCK_COLUMNS, _block_rows),
+        (True, "episodes.csv", _EPISODE_COLUMNS, _episode_rows),
+    ):
+        if not (chosen := [board for board in boards if board.sequential == sequential]):
+            continue
+        with (
+            atomic(folder / name) as scratch,
+            scratch.open("w", encoding="utf-8", newline="") as file,
+        ):
+            writer = csv.writer(file)
+            writer.writerow(["format_version", "scenario", "scheme", "policy", "episode", *header])
+            for board in chosen:
+                for entry in board.entries:
+                    names = _spreadsheet(board.scenario), board.scheme, _spreadsheet(entry.name)
+                    writer.writerows([FORMAT_VERSION, *names, *own] for own in rows(entry))

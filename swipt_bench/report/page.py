@@ -14,7 +14,7 @@ from swipt_env.base.files import atomic, write_text
 
 from ..boards import Board
 from . import plots
-from .content import COLUMNS, Pair, heading, notes, printable, row
+from .content import Pair, columns, heading, notes, printable, row
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
@@ -60,7 +60,7 @@ def _image(figure: Figure | None, description: str, pdf: Path | None) -> str:
 
 
 def _table(board: Board) -> str:
-    head = "".join(f"<th>{escape(column)}</th>" for column in COLUMNS)
+    head = "".join(f"<th>{escape(column)}</th>" for column in columns(board))
     body = "".join(
         f'<tr class="{escape(entry.about["kind"])}">'
         + "".join(f"<td>{escape(cell)}</td>" for cell in row(entry))
@@ -91,10 +91,8 @@ def write_page(boards: list[Board], pairs: Sequence[Pair], folder: Path, pdf: bo
             parts += [
                 f'<h2 id="c{index}">{escape(heading(board))}</h2>\n',
                 f"{_table(board)}<ul>{remarks}</ul>\n",
-                _image(
-                    plots.curves(board), "Gaps and rate-energy curves", as_pdf(f"{stem}-curves")
-                ),
-                _image(plots.allocations(board), "Allocations on block 0", as_pdf(f"{stem}-block")),
             ]
+            for name, description, figure in plots.of_board(board):
+                parts.append(_image(figure, description, as_pdf(f"{stem}-{name}")))
     write_text(folder / "report.html", "".join(parts) + "</body></html>\n")
     return folder / "report.html"

@@ -1,6 +1,7 @@
 """The report's figures."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from swipt_env import Allocation, Problem
-from swipt_env.envs.rendering import block_figure, colour
+from swipt_env.envs.rendering import COLOURS, block_figure, colour
 from swipt_env.model.schemes import SCHEMES
 
 from ..boards import Board, Entry
@@ -19,7 +20,7 @@ from .content import printable
 STYLE: Any = {"text.parse_math": False, "pdf.fonttype": 42, "font.size": 9, "svg.hashsalt": "swipt"}
 _KINDS = {
     "oracle": "black", "agent": colour(0), "policy": colour(2), "untrained": colour(4),
-    "heuristic": colour(1), "reference": colour(3), "mode": "0.6",
+    "heuristic": colour(1), "reference": colour(3), "mode": "0.6", "controller": colour(1),
 }  # fmt: skip
 _MARKERS = "osD^vP"
 _LEAST_GAP = 0.01
@@ -46,7 +47,8 @@ def leaderboard(boards: list[Board]) -> Figure:
         for place in places:
             axes.text(116, place, f"{share[place]:.1f}", ha="right", va="center")
         axes.set_yticks(places, [_label(entry) for entry in entries])
-        axes.set(xlim=(0, 117), xticks=range(0, 101, 20), xlabel="Share of the oracle (%)")
+        whole = "clairvoyant bound" if board.sequential else "oracle"
+        axes.set(xlim=(0, 117), xticks=range(0, 101, 20), xlabel=f"Share of the {whole} (%)")
         axes.set_title(printable(board.title))
     return figure
 
@@ -54,7 +56,7 @@ def leaderboard(boards: list[Board]) -> Figure:
 def _featured(board: Board) -> list[Entry]:
     """As many policies as can be told apart: the user's and the agents, then the best others."""
     own = board.ranked("agent", "policy")[:4]
-    others = board.ranked("heuristic", "reference")[: 5 - len(own)]
+    others = board.ranked("heuristic", "controller", "reference")[: 5 - len(own)]
     return own + others + board.ranked("untrained")[:1]
 
 
@@ -113,3 +115,38 @@ def allocations(board: Board) -> Figure | None:
         if fields := entry.example["allocations"][entry.place]:
             shown[_label(entry)] = SCHEMES[board.scheme].allocation(**fields)
     return block_figure(Problem(**oracle.example["problem"]), shown)
+
+
+def episode(board: Board) -> Figure:
+    """The first episode's levels and backlogs: the leading policy's beside the clairvoyant's."""
+    oracle, scenario = board.entries[0], board.about["scenario"]
+    shown, kinds = [*_featured(board)[:1], oracle], []
+    if "battery_capacity" in scenario:
+        kinds.append(("levels", "Battery (blocks of spending)"))
+    if "arrivals" in scenario:
+        kinds.append(("backlogs", "Backlog (bit/s/Hz × blocks)"))
+    figure = Figure(figsize=(5.5 * len(shown), 0.6 + 2.3 * len(kinds)), layout="constrained")
+    grid = figure.subplots(len(kinds), len(shown), sharex=True, sharey="row", squeeze=False)
+    for column, entry in zip(grid.T, shown, strict=True):
+        played = entry.example["played"][entry.place]
+        for axes, (kind, _) in zip(column, kinds, strict=True):
+            for user, values in enumerate(np.array(played[kind]).T):
+                axes.plot(values, color=colour(user), linewidth=1.2, label=f"user {user}")
+            axes.grid(alpha=0.3)
+        name = "clairvoyant" if entry is oracle else _label(entry)
+        column[0].set_title(f"{name}: mean reward {played['value']:.2f}")
+        column[-1].set_xlabel("Block of episode 0")
+    for axes, (_, label) in zip(grid[:, 0], kinds, strict=True):
+        axes.set_ylabel(label)
+    if scenario["users"] <= len(COLOURS):
+        figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right center")
+    return figure
+
+
+def of_board(board: Board) -> Iterator[tuple[str, str, Figure | None]]:
+    """Each of a contest's figures, with a name for its file and a description."""
+    if board.sequential:
+        yield "episode", "Levels and backlogs through episode 0", episode(board)
+    else:
+        yield "curves", "Gaps and rate-energy curves", curves(board)
+        yield "block", "Allocations on block 0", allocations(board)

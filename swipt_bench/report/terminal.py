@@ -6,31 +6,38 @@ from collections.abc import Sequence
 from rich.cells import cell_len, chop_cells
 
 from ..boards import Board
-from .content import Pair, heading, notes, row
+from .content import Pair, columns, heading, notes, row
 
-WIDTH, _NAME = 80, 17
-# Index in the full row, the two lines of the heading, and the width.
-_SHOWN = (
-    (1, "", "mode", 8), (2, "bit/s", "/Hz", 6), (3, "Mbit", "/s", 6), (4, "share", "%", 5),
-    (5, "95%", "interval", 11), (7, "worst", "5%", 5), (8, "missed", "%", 6), (11, "time", "ms", 7),
-)  # fmt: skip
+WIDTH, _NAME = 80, 18
+# For each column that is shown: the two lines of its heading, and its width.
+_SHOWN = {
+    "mode": ("", "mode", 8), "reward": ("", "reward", 6), "bit/s/Hz": ("bit/s", "/Hz", 6),
+    "Mbit/s": ("Mbit", "/s", 6), "share %": ("share", "%", 5),
+    "95% interval": ("95%", "interval", 11), "worst 5%": ("worst", "5%", 5),
+    "missed %": ("missed", "%", 6), "dropped %": ("drop", "%", 5),
+    "delay": ("delay", "blocks", 6), "ms": ("time", "ms", 7),
+}  # fmt: skip
 
 
-def _line(name: str, cells: list[str]) -> list[str]:
-    figures = "".join(f" {cell:>{shown[3]}}" for cell, shown in zip(cells, _SHOWN, strict=True))
-    if cell_len(name) > _NAME:  # A long name gets a line to itself rather than being cut.
-        return [*chop_cells(name, WIDTH), " " * _NAME + figures]
+def _line(name: str, cells: dict[str, str]) -> list[str]:
+    figures = "".join(f" {cell:>{_SHOWN[column][2]}}" for column, cell in cells.items())
+    if cell_len(name) > _NAME or len(figures) > WIDTH - _NAME:  # Rather than being cut.
+        return [*chop_cells(name, WIDTH), figures.rjust(min(WIDTH, _NAME + len(figures)))]
     return [name + " " * (_NAME - cell_len(name)) + figures]
 
 
 def terminal_text(boards: list[Board], pairs: Sequence[Pair] = ()) -> str:
     lines = []
     for board in boards:
+        no_room = ("Mbit/s", "ms") if board.sequential else ()
+        shown = [column for column in columns(board) if column in _SHOWN and column not in no_room]
         lines += textwrap.wrap(heading(board), WIDTH)
-        lines += _line("", [shown[1] for shown in _SHOWN])
-        lines += [*_line("policy", [shown[2] for shown in _SHOWN]), "-" * (WIDTH - 1)]
-        for cells in map(row, board.ranked()):
-            lines += _line(cells[0], [cells[shown[0]].replace(" to ", "-") for shown in _SHOWN])
+        lines += _line("", {column: _SHOWN[column][0] for column in shown})
+        lines += [*_line("policy", {c: _SHOWN[c][1] for c in shown}), "-" * (WIDTH - 1)]
+        for entry in board.ranked():
+            cells = dict(zip(columns(board), row(entry), strict=True))
+            dash = ".." if "-" in cells["95% interval"] else "-"
+            lines += _line(cells["policy"], {c: cells[c].replace(" to ", dash) for c in shown})
         for note in notes(board, pairs):
             lines += textwrap.wrap(note, WIDTH, subsequent_indent="  ", break_on_hyphens=False)
         lines.append("")

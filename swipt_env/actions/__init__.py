@@ -1,5 +1,6 @@
 """Action modes: how an agent's numbers become an allocation."""
 
+from functools import lru_cache
 from typing import Any
 
 from gymnasium import Space
@@ -7,8 +8,10 @@ from gymnasium import Space
 from ..base import checks as check
 from ..model.schemes import get_scheme
 from .assisted import AssistedCarriers, AssistedSlots
+from .bidding import Bidding, BiddingOnCarriers, BiddingOnSlots
 from .codec import Codec
 from .direct import DirectCarriers, DirectSlots, DirectSplits
+from .discrete import PriceMenu, StorageMenu
 from .observation import observation_size
 from .physical import PhysicalCarriers, PhysicalSlots, PhysicalSplits
 from .prices import PricedCarriers, PricedSlots
@@ -18,30 +21,54 @@ ACTION_MODES: dict[str, dict[str, type[Codec]]] = {
     "dict": {"ts": PhysicalSlots, "ps": PhysicalSplits, "ub": PhysicalCarriers},
     "assisted": {"ts": AssistedSlots, "ps": AssistedCarriers, "ub": AssistedCarriers},
     "prices": {"ts": PricedSlots, "ps": PricedCarriers, "ub": PricedCarriers},
+    "discrete": dict.fromkeys(("ts", "ps", "ub"), PriceMenu),
 }
 
 
+# Where batteries or queues replace the demands.
+_WITH_STORAGE: dict[str, dict[str, type[Codec]]] = ACTION_MODES | {
+    "assisted": {"ts": BiddingOnSlots, "ps": BiddingOnCarriers, "ub": BiddingOnCarriers},
+    "prices": dict.fromkeys(("ts", "ps", "ub"), Bidding),
+    "discrete": dict.fromkeys(("ts", "ps", "ub"), StorageMenu),
+}
+
+
+@lru_cache(maxsize=64)
+def _codec(kind: type[Codec], *arguments: Any) -> Codec:
+    return kind(*arguments)
+
+
 def make_codec(
-    scheme: str, action_mode: str, users: int, subcarriers: int, safety: bool = False
+    scheme: str,
+    action_mode: str,
+    users: int,
+    subcarriers: int,
+    safety: bool = False,
+    storage: bool = False,
 ) -> Codec:
     """`safety` gives the assisted and prices modes a margin on each demand to choose."""
-    receiver = get_scheme(scheme)
-    mode = ACTION_MODES[check.one_of("action_mode", action_mode, ACTION_MODES)]
-    return mode[receiver.name](receiver, users, subcarriers, safety)
+    receiver, modes = get_scheme(scheme), _WITH_STORAGE if storage else ACTION_MODES
+    mode = modes[check.one_of("action_mode", action_mode, modes)]
+    return _codec(mode[receiver.name], receiver, users, subcarriers, safety, storage)
 
 
 def fitting_codec(
-    scheme: str, action_mode: str, users: int, observations: Space[Any], actions: Space[Any]
+    scheme: str,
+    action_mode: str,
+    users: int,
+    storage: bool,
+    observations: Space[Any],
+    actions: Space[Any],
 ) -> Codec:
     """The codec whose spaces these are, for a model that knows only its spaces."""
-    hints = make_codec(scheme, action_mode, check.whole("users", users), 1).hints
-    extra = (observations.shape or (0,))[0] - observation_size(users, 0, hints)
+    hints = make_codec(scheme, action_mode, check.whole("users", users), 1, False, storage).hints
+    extra = (observations.shape or (0,))[0] - observation_size(users, 0, hints, storage)
     carriers, left_over = divmod(extra, users + hints)
     for safety in (False, True):
-        codec = make_codec(scheme, action_mode, users, max(carriers, 1), safety)
+        codec = make_codec(scheme, action_mode, users, max(carriers, 1), safety, storage)
         if carriers > 0 and not left_over and actions.shape == (codec.size,):
             return codec
     raise ValueError(
         f"Observations of shape {observations.shape} and actions of shape {actions.shape} do not "
-        f"fit scheme {scheme!r}, action_mode {action_mode!r} and {users} users."
+        f"fit scheme {scheme!r}, action_mode {action_mode!r}, {users} users and storage={storage}."
     )

@@ -75,7 +75,7 @@ def _finish_slots(
 class Repairing(Codec):
     """A mode that meets the demands on the channel that it is told about, if anything can."""
 
-    hints = True
+    derives = True
     own_layout: Layout
 
     @property

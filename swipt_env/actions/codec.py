@@ -12,7 +12,7 @@ from ..model.allocations import Allocation
 from ..model.blocks import Blocks
 from ..model.problem import Problem, Radio
 from ..model.schemes import Scheme
-from .observation import BOUND, observation_size, observe
+from .observation import BOUND, observation_size, observe, with_storage
 
 Layout = tuple[tuple[str, int], ...]
 
@@ -48,11 +48,14 @@ class Codec(ABC):
     Actions are flat and in [-1, 1] unless a mode says otherwise. Values outside are clipped.
     """
 
-    hints = False
+    derives = False  # whether the mode does part of the deciding, and so earns something alone
 
-    def __init__(self, scheme: Scheme, users: int, subcarriers: int, safety: bool) -> None:
+    def __init__(
+        self, scheme: Scheme, users: int, subcarriers: int, safety: bool, storage: bool
+    ) -> None:
         self.scheme, self.users, self.subcarriers = scheme, users, subcarriers
-        self.safety = safety and self.hints
+        self.safety, self.storage = safety and self.derives, storage
+        self.hints = self.derives and not storage
         lengths = {"one": 1, "user": users, "carrier": subcarriers, "cell": users * subcarriers}
         self.row_lengths = [lengths[kind] for kind, count in self.layout for _ in range(count)]
         self.size = sum(self.row_lengths)
@@ -74,7 +77,7 @@ class Codec(ABC):
         )
 
     def observation_space(self) -> spaces.Box:
-        size = observation_size(self.users, self.subcarriers, self.hints)
+        size = observation_size(self.users, self.subcarriers, self.hints, self.storage)
         return spaces.Box(-BOUND, BOUND, (size,), np.float32)
 
     def action_space(self, radio: Radio) -> spaces.Space[Any]:
@@ -91,6 +94,11 @@ class Codec(ABC):
         return actions.astype(np.float32, order="C").reshape(-1, self.size)
 
     def observe(self, blocks: Blocks) -> Float32Array:
+        seen = self.observe_channels(blocks)
+        return with_storage(seen, blocks.stored, blocks.demands) if self.storage else seen
+
+    def observe_channels(self, blocks: Blocks) -> Float32Array:
+        """The part of the observation that no action affects."""
         scheme, radio = self.scheme, blocks.radio
         return observe(blocks, scheme.link(radio), scheme.loss(radio), self.hints)
 

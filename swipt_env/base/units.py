@@ -9,11 +9,20 @@ _PREFIXES = {
     "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9,
 }  # fmt: skip
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|inf)\s*([^\d\s.,]*)")
-_EXAMPLES = {"W": "150uW or -8.2dBm", "Hz": "10MHz", "s": "100ns", "m": "2.5m"}
+_EXAMPLES = {
+    "W": "150uW or -8.2dBm",
+    "Hz": "10MHz",
+    "s": "100ns",
+    "m": "2.5m",
+    "J": "1.8uJ",
+    "blocks": "10 blocks",
+    "bit": "200 kbit",
+    "bit/s": "22 Mbit/s",
+}
 
 
 def parse_quantity(name: str, text: str, unit: str) -> float:
-    """The value in `unit`, one of W, Hz, s and m. A bare number is already in that unit."""
+    """The value in `unit`, such as W or Hz. A bare number is already in that unit."""
     # NFKC turns the micro sign into Greek mu, and no-break spaces into plain ones.
     match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text).replace("−", "-").strip())
     if match:

@@ -1,5 +1,6 @@
 """The Gymnasium environment."""
 
+from dataclasses import replace
 from typing import Any
 
 import gymnasium
@@ -14,7 +15,7 @@ from ..model.blocks import Blocks
 from ..model.problem import Problem
 from ..scenarios.catalogue import ScenarioLike, get_scenario
 from .lookahead import LookaheadSimulator
-from .simulator import DEFAULT_PENALTY, row_of, seed_from
+from .simulator import row_of, seed_from
 from .spec import completed, spec_for
 
 
@@ -23,6 +24,7 @@ class SwiptEnv(gymnasium.Env[Float32Array, Any]):
 
     ## Observation
     A flat float32 vector of the gains, SNRs, demands, weights and peak limit of the next block.
+    With batteries or queues, also their state, the recent mean gains and the blocks left.
 
     ## Action
     By default a flat float32 vector in [-1, 1] that sets the whole allocation. Every action
@@ -30,19 +32,21 @@ class SwiptEnv(gymnasium.Env[Float32Array, Any]):
 
     ## Reward
     The weighted sum-rate in bit/s/Hz, less `penalty` times the cost: the sum of the users'
-    shortfalls, each as a share of its demand.
+    shortfalls, each as a share of its demand. With queues, only delivered data counts; with
+    batteries, only what they cannot cover is short.
 
     ## Start
     The seed fixes the blocks of this and every later episode, whatever the actions.
 
     ## End
-    Truncation after the scenario's `episode_length` blocks. It never terminates.
+    Truncation after the scenario's `episode_length` blocks. With batteries or queues it is
+    termination instead, since the blocks left are observed.
 
     ## Arguments
     - scheme: "ts", "ps" or "ub". The environment's id sets it.
     - scenario: A name, the path of a TOML file, or a `Scenario`.
-    - action_mode: "direct", "dict", "assisted" or "prices".
-    - penalty: Reward lost for each unit of cost.
+    - action_mode: "direct", "dict", "assisted", "prices" or "discrete".
+    - penalty: Reward lost for each unit of cost. By default the scenario's, or else 100.
     - part: The part of a `Replay` to use, "train" or "test".
     - render_mode: "rgb_array" or "human".
     - Any other keyword changes that field of the scenario.
@@ -57,7 +61,7 @@ class SwiptEnv(gymnasium.Env[Float32Array, Any]):
         scenario: ScenarioLike = "paper",
         *,
         action_mode: str = "direct",
-        penalty: float = DEFAULT_PENALTY,
+        penalty: float | None = None,
         part: str = "train",
         render_mode: str | None = None,
         **changes: Any,
@@ -70,7 +74,7 @@ class SwiptEnv(gymnasium.Env[Float32Array, Any]):
         self.scheme = self._codec.scheme.name
         self.observation_space: gymnasium.Space[Any] = self._codec.observation_space()
         self.action_space = self._codec.action_space(self._simulator.stream.radio)
-        self._played: tuple[Blocks, Arrays] | None = None
+        self._played: tuple[Blocks, Arrays, Any] | None = None
         self._window: Any = None
         options = {"action_mode": action_mode, "penalty": penalty, "part": part}
         self.spec = spec_for(self.scheme, {"scenario": scenario} | options | changes)
@@ -116,14 +120,15 @@ class SwiptEnv(gymnasium.Env[Float32Array, Any]):
 
     def step(self, action: Any) -> tuple[Float32Array, float, bool, bool, dict[str, Any]]:
         simulator = self._simulator
-        arrays, reward, info = simulator.score(action, ())
-        played = simulator.draw.true, arrays
-        simulator.advance()
+        arrays, reward, info, stores = simulator.score(action, ())
+        played = simulator.draw.true, arrays, stores
+        simulator.advance(stores)
         self._played = played
         if self.render_mode == "human":
             self.render()
-        truncated, status = simulator.status()
-        return simulator.observation(), reward.item(), False, truncated, row_of(info, 0) | status
+        ended, status = simulator.status()
+        ends = (False, ended) if stores is None else (ended, False)
+        return simulator.observation(), reward.item(), *ends, row_of(info, 0) | status
 
     def render(self) -> np.ndarray | None:
         """Draw the block just played and its allocation; after a reset, the coming block."""
@@ -135,8 +140,9 @@ class SwiptEnv(gymnasium.Env[Float32Array, Any]):
         if self._played is None:
             problem, allocation = self.problem, None
         else:
-            blocks, arrays = self._played
-            problem, allocation = blocks.problem(0), self._codec.scheme.unbatch(arrays)
+            blocks, arrays, stores = self._played
+            problem = replace(blocks, stores=stores).problem(0)
+            allocation = self._codec.scheme.unbatch(arrays)
         if self.render_mode == "rgb_array":
             return rendering.frame(problem, allocation)
         self._window = self._window or rendering.Window()

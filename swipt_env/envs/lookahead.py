@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Float32Array, IntArray
+from ..actions.observation import with_storage
+from ..base.arrays import Float32Array, FloatArray, IntArray
 from ..channels.counters import STEP
 from ..scenarios.stream import Draw
-from .simulator import Simulator
+from .simulator import Simulator, begun
 
 _CELLS_AHEAD = 2**14
 
@@ -19,8 +20,8 @@ class LookaheadSimulator(Simulator):
     _observations: Float32Array
     _next = 0  # the row of `_ahead` that holds the next block
 
-    def _move(self, clock: IntArray, rows: np.ndarray | None) -> None:
-        super()._move(clock, rows)
+    def _move(self, clock: IntArray, rows: np.ndarray | None, stores: FloatArray | None) -> None:
+        super()._move(clock, rows, stores)
         self._ahead = None
 
     def _look_ahead(self) -> None:
@@ -33,27 +34,30 @@ class LookaheadSimulator(Simulator):
             clock = self._clock.repeat(count, axis=0)
             clock[:, STEP] += np.arange(1, count + 1)
             self._ahead, self._next = self.stream.draw_once(clock), 0
-            self._observations = self.codec.observe(self._ahead.known)
+            self._observations = self.codec.observe_channels(self._ahead.known)
 
-    def advance(self, rows: np.ndarray | None = None) -> None:
+    def advance(self, stores: FloatArray | None, rows: np.ndarray | None = None) -> None:
         if self._ahead is None or self._next == len(self._observations):
             self._ahead = None
             self._look_ahead()
         if self._ahead is None or not self._ahead.attainable[self._next]:
-            super().advance()
+            super().advance(stores)
             return
-        self._draw = self._ahead.row(self._next)
+        self._draw = begun(self._ahead.row(self._next), stores)
         self._clock[0, STEP] += 1
         self._next += 1
 
     def observation(self) -> Float32Array:
         if self._ahead is None:
             return self.observe()[0]
-        return self._observations[self._next - 1].copy()
+        known, row = self.draw.known, self._next - 1
+        if known.stores is None:
+            return self._observations[row].copy()
+        return with_storage(self._observations[row : row + 1], known.stores, known.demands)[0]
 
     def status(self) -> tuple[bool, dict[str, Any]]:
         """Whether the episode has ended, and `block_info` as Python scalars."""
-        _, _, redraws, scale, attainable = self.draw
+        _, _, redraws, scale, attainable, _ = self.draw
         info = {
             "redraws": redraws.item(),
             "demand_scale": scale.item(),

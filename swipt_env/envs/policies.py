@@ -40,6 +40,6 @@ class ActorPolicy:
 
     def __call__(self, problem: Problem) -> Allocation:
         size = problem.users, problem.subcarriers
-        codec = make_codec(self.scheme, self.action_mode, *size, self.safety)
+        codec = make_codec(self.scheme, self.action_mode, *size, self.safety, bool(problem.storage))
         blocks = Blocks.of(problem)
         return codec.allocation(blocks, self.act(codec.observe(blocks)[0]))

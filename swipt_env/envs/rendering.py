@@ -11,6 +11,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from ..model.allocations import Allocation, TSAllocation
 from ..model.evaluation import evaluate
 from ..model.problem import Problem
+from ..model.storage import Storage
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000")
@@ -56,7 +57,13 @@ def draw_allocation(axes: Axes, allocation: Allocation) -> None:
 def draw_energy(axes: Axes, problem: Problem, harvested: np.ndarray) -> None:
     users = np.arange(problem.users)
     axes.bar(users, harvested, color=[colour(user) for user in range(problem.users)])
-    axes.hlines(problem.min_energy, users - 0.48, users + 0.48, color="black", label="demand")
+    axes.hlines(
+        problem.min_energy,
+        users - 0.48,
+        users + 0.48,
+        color="black",
+        label="spending" if problem.storage else "demand",
+    )
     top = 1.25 * max(harvested.max(), problem.min_energy.max()) or 1
     axes.set(xlabel="User", ylabel="Harvested", title="Energy", ylim=(0, top))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -64,18 +71,55 @@ def draw_energy(axes: Axes, problem: Problem, harvested: np.ndarray) -> None:
     axes.legend(fontsize="x-small", loc="upper right")
 
 
+def draw_storage(axes: Axes, storage: Storage) -> None:
+    users, shades = np.arange(len(storage.levels)), [*map(colour, range(len(storage.levels)))]
+    queued = storage.backlogs[0] < np.inf
+    fill = storage.levels / np.maximum(storage.capacity, 1e-100)
+    axes.bar(
+        users - 0.2 * queued, 100 * fill, 0.4 if queued else 0.8, color=shades, label="battery"
+    )
+    if queued:
+        room = np.where(storage.buffer < np.inf, storage.buffer, storage.backlogs.max())
+        fill = storage.backlogs / np.maximum(room, 1e-100)
+        axes.bar(
+            users + 0.2,
+            100 * fill,
+            0.4,
+            color="white",
+            edgecolor=shades,
+            hatch="///",
+            label="queue",
+        )
+    axes.set(
+        xlabel="User", ylabel="Full (%)", title="Levels", ylim=(0, 125), yticks=range(0, 101, 25)
+    )
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.legend(
+        fontsize="x-small", loc="upper center", ncols=2, columnspacing=0.6, handlelength=1.2
+    )
+
+
+def _widths(problem: Problem) -> tuple[float, ...]:
+    return (3, 4, 2, 2) if problem.storage else (3, 4, 2)
+
+
 def draw_block(
     panels: Any, problem: Problem, allocation: Allocation | None, title: str = "Allocation"
 ) -> None:
-    """Fill three axes: the gains, the allocation, and each user's energy against its demand."""
+    """Fill three axes: the gains, the allocation, and each user's energy against its demand.
+
+    In an episode, a fourth shows the batteries and queues.
+    """
     draw_gains(panels[0], problem)
+    if problem.storage:
+        draw_storage(panels[3], problem.storage)
     if allocation is None:
         panels[1].set(title="No action yet", xticks=[], yticks=[])
         draw_energy(panels[2], problem, np.zeros(problem.users))
         return
     outcome = evaluate(problem, allocation)
     draw_allocation(panels[1], allocation)
-    missed = "" if outcome.demands_met else ", demand missed"
+    missed = "" if outcome.demands_met or problem.storage else ", demand missed"
     panels[1].set_title(f"{title}: {outcome.value:.2f} bit/s/Hz{missed}", parse_math=False)
     draw_energy(panels[2], problem, outcome.harvested)
 
@@ -83,7 +127,8 @@ def draw_block(
 def block_figure(problem: Problem, allocations: dict[str, Allocation | None]) -> Figure:
     """One row of panels for each named allocation."""
     figure = Figure(figsize=(_SIZE[0], _SIZE[1] * len(allocations)), layout="constrained")
-    rows = figure.subplots(len(allocations), 3, squeeze=False, width_ratios=(3, 4, 2))
+    widths = _widths(problem)
+    rows = figure.subplots(len(allocations), len(widths), squeeze=False, width_ratios=widths)
     for panels, (name, allocation) in zip(rows, allocations.items(), strict=True):
         draw_block(panels, problem, allocation, name)
     return figure
@@ -106,7 +151,8 @@ class Window:
 
     def show(self, problem: Problem, allocation: Allocation | None, seconds: float) -> None:
         self._figure.clear()
-        draw_block(self._figure.subplots(1, 3, width_ratios=(3, 4, 2)), problem, allocation)
+        widths = _widths(problem)
+        draw_block(self._figure.subplots(1, len(widths), width_ratios=widths), problem, allocation)
         # Without a screen, Matplotlib falls back on a backend that has no window to update.
         if self._figure.canvas.required_interactive_framework:
             self._pyplot.pause(seconds)

@@ -1,28 +1,25 @@
 """An environment that plays given blocks, so that a user's wrappers can act on the benchmark's."""
 
+import copy
 from collections import deque
 from typing import Any
-
-import numpy as np
 
 from ..actions import make_codec
 from ..base.arrays import Float32Array, IntArray
 from ..channels.counters import STEP
 from ..model.allocations import Allocation
-from ..model.problem import Problem
 from ..scenarios.scenario import Scenario
 from ..scenarios.stream import Draw
 from .env import SwiptEnv
 from .lookahead import LookaheadSimulator
 
-Pairs = list[tuple[Problem, Problem]]  # each block as it is known, and as it is
-
 
 class _Script(LookaheadSimulator):
-    pairs: Pairs
+    draws: list[Draw]
 
     def _blocks_at(self, clock: IntArray) -> Draw:
-        return Draw.of(*self.pairs[min(clock[0, STEP], len(self.pairs) - 1)])
+        # A copy, since the user's wrappers can reach it.
+        return copy.deepcopy(self.draws[min(clock[0, STEP], len(self.draws) - 1)])
 
     def _look_ahead(self) -> None:
         pass
@@ -34,13 +31,13 @@ class ScriptedEnv(SwiptEnv):
     _core = _Script
 
     def __init__(
-        self, scheme: str, scenario: Scenario, action_mode: str, safety: bool, pairs: Pairs
+        self, scheme: str, scenario: Scenario, action_mode: str, safety: bool, draws: list[Draw]
     ) -> None:
         super().__init__(scheme, scenario, action_mode=action_mode)
         simulator: Any = self._simulator
-        simulator.pairs = pairs
+        simulator.draws = draws
         size = scenario.users, scenario.subcarriers
-        simulator.codec = make_codec(scheme, action_mode, *size, safety)
+        simulator.codec = make_codec(scheme, action_mode, *size, safety, scenario.sequential)
         self.action_space = simulator.codec.action_space(simulator.stream.radio)
         self.safety = simulator.codec.safety
         self.decided: deque[Allocation] = deque()
@@ -63,4 +60,6 @@ class ScriptedEnv(SwiptEnv):
     def skip(self) -> None:
         """Pass over a block on which the policy failed."""
         self.reset()
-        self._simulator.advance(np.ones(1, bool))
+        scheme, size = self._codec.scheme, (self.scenario.users, self.scenario.subcarriers)
+        idle = scheme.batch(scheme.idle(*size), *size)
+        self._simulator.advance(self._simulator.outcome(idle).stores)

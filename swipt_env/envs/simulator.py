@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -11,14 +11,26 @@ from ..actions import make_codec
 from ..base import checks as check
 from ..base.arrays import Arrays, Float32Array, FloatArray, IntArray
 from ..channels.counters import EPISODE, REDRAWS, SEED, STEP
+from ..model import dynamics
 from ..model.allocations import Allocation
 from ..model.physics import summarise
 from ..model.problem import Problem
-from ..scenarios.scenario import Scenario
+from ..model.storage import first_stores
+from ..scenarios.scenario import Scenario, penalty_of, storage_of
 from ..scenarios.stream import BlockStream, Draw, seed_key
 
-# Above the largest price of a demand on the named scenarios: see docs/environment.md.
-DEFAULT_PENALTY = 100.0
+
+class Scored(NamedTuple):
+    arrays: Arrays  # the allocations
+    reward: FloatArray
+    info: dict[str, np.ndarray]
+    stores: FloatArray | None
+
+
+def begun(draw: Draw, stores: FloatArray | None) -> Draw:
+    if stores is not None:
+        draw.known.stores = dynamics.begin_block(stores, draw.known.gains, draw.arrivals)
+    return draw
 
 
 class Simulator:
@@ -29,17 +41,18 @@ class Simulator:
         scheme: str,
         scenario: Scenario,
         action_mode: str,
-        penalty: float,
+        penalty: float | None,
         part: str,
         size: int,
     ) -> None:
-        self.penalty = check.number("penalty", penalty, check.NON_NEGATIVE)
+        self.penalty = penalty_of(scenario, penalty)
         self.codec = make_codec(
             scheme,
             action_mode,
             scenario.users,
             scenario.subcarriers,
             safety=not scenario.perfect_knowledge,
+            storage=scenario.sequential,
         )
         cells = {"num_envs": size, "users": scenario.users}
         check.together(2**28, **cells, subcarriers=scenario.subcarriers)
@@ -49,6 +62,11 @@ class Simulator:
         self.episode_length = scenario.episode_length
         self._clock: IntArray = np.zeros((size, 4), np.int64)
         self._draw: Draw | None = None
+        self._start = None  # the stores with which an episode starts, where there are any
+        if scenario.sequential:
+            self._start = first_stores(
+                size, *storage_of(scenario), self.episode_length, self.penalty
+            )
         # What each row's episodes follow. Until the user gives seeds, they are drawn.
         self.seeds = list(range(first := secrets.randbits(62), first + size))
 
@@ -57,6 +75,12 @@ class Simulator:
         if self._draw is None:
             raise ResetNeeded("There is no block yet: call reset() before step().")
         return self._draw
+
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """Terminations and truncations. Only an episode with storage has an end of its own."""
+        ended = self.ended
+        over = (self._clock[:, STEP] >= self.stream.scenario.episode_length) & self.codec.storage
+        return over, ended & ~over
 
     @property
     def ended(self) -> np.ndarray:
@@ -74,24 +98,26 @@ class Simulator:
             if (seed is not None or self._draw is None) and (rows is None or rows[row]):
                 chosen[row] = chosen[row] if seed is None else check.whole("seed", seed, 0)
                 clock[row, SEED], clock[row, EPISODE] = seed_key(chosen[row]), 0
-        self._move(clock, rows)
+        self._move(clock, rows, self._start)
         self.seeds = chosen
 
-    def advance(self, rows: np.ndarray | None = None) -> None:
+    def advance(self, stores: FloatArray | None, rows: np.ndarray | None = None) -> None:
+        """On to the next block, with the stores as `score` left them."""
         clock = self._clock.copy()
         clock[:, STEP] += 1
-        self._move(clock, rows)
+        self._move(clock, rows, stores)
 
     def _blocks_at(self, clock: IntArray) -> Draw:
         return self.stream.draw(clock)
 
-    def _move(self, clock: IntArray, rows: np.ndarray | None) -> None:
+    def _move(self, clock: IntArray, rows: np.ndarray | None, stores: FloatArray | None) -> None:
         # Draw before anything is stored, so that an error leaves the state as it was.
         if rows is None or rows.all():
-            self._draw, self._clock = self._blocks_at(clock), clock
+            self._draw, self._clock = begun(self._blocks_at(clock), stores), clock
         elif rows.any():
             clock = clock[rows]
-            self.draw.put(rows, self._blocks_at(clock))
+            fresh = begun(self._blocks_at(clock), None if stores is None else stores[rows])
+            self.draw.put(rows, fresh)
             self._clock[rows] = clock
 
     def problem(self, row: int) -> Problem:
@@ -113,10 +139,16 @@ class Simulator:
             "attainable": draw.attainable.copy(),
         }
 
-    def score(self, action: Any, batch: tuple[int, ...]) -> tuple[Arrays, FloatArray, dict]:
-        """Allocations, rewards and info for the current blocks. Changes nothing."""
+    def score(self, action: Any, batch: tuple[int, ...]) -> Scored:
+        """What these actions earn on the current blocks. Changes nothing."""
+        return self.outcome(self.codec.decode(self.draw.known, self.codec.check(action, batch)))
+
+    def outcome(self, arrays: Arrays) -> Scored:
         known, true = self.draw[:2]
-        arrays = self.codec.decode(known, self.codec.check(action, batch))
+        if known.stores is not None:
+            info = dynamics.step(self.codec.scheme, true, known.stores, arrays)._asdict()
+            info["shortfall"] = info["missed"].copy()
+            return Scored(arrays, info.pop("reward"), info, info.pop("stores"))
         rates, harvested = self.codec.scheme.physics(true, arrays)
         value, shortfall, cost, met = summarise(rates, harvested, true.demands, true.weights)
         info = {
@@ -127,7 +159,7 @@ class Simulator:
             "harvested": harvested,
             "shortfall": shortfall,
         }
-        return arrays, value - self.penalty * cost, info
+        return Scored(arrays, value - self.penalty * cost, info, None)
 
 
 def row_of(info: dict[str, np.ndarray], row: int) -> dict[str, Any]:

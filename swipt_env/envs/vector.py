@@ -1,6 +1,7 @@
 """The natively batched Gymnasium vector environment."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..base.arrays import BoolArray, Float32Array, FloatArray
 from ..model.problem import Problem
 from ..scenarios.catalogue import ScenarioLike, get_scenario
 from .member import Member
-from .simulator import DEFAULT_PENALTY, Simulator, seed_from
+from .simulator import Simulator, seed_from
 from .spec import completed, spec_for
 
 
@@ -43,7 +44,7 @@ class SwiptVectorEnv(VectorEnv):
         *,
         num_envs: int = 1,
         action_mode: str = "direct",
-        penalty: float = DEFAULT_PENALTY,
+        penalty: float | None = None,
         part: str = "train",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
@@ -158,28 +159,32 @@ class SwiptVectorEnv(VectorEnv):
                 f"Environments {np.flatnonzero(waiting).tolist()} have ended and autoreset is "
                 "disabled: call reset(options={'reset_mask': truncated})."
             )
-        arrays, reward, scores = simulator.score(actions, (self.num_envs,))
+        arrays, reward, scores, stores = simulator.score(actions, (self.num_envs,))
         if self.render_mode:
-            true, unbatch = simulator.draw.true, simulator.codec.scheme.unbatch
+            true, unbatch = (
+                replace(simulator.draw.true, stores=stores),
+                simulator.codec.scheme.unbatch,
+            )
             for row, env in enumerate(self.envs):
                 env.played = true.problem(row), unbatch(arrays, row)
-        simulator.advance(~waiting)
+        simulator.advance(stores, ~waiting)
         if waiting.any():
             simulator.reset(None, waiting)
             reward[waiting] = 0
-        observation, truncated = simulator.observe(), simulator.ended
+        observation, ended = simulator.observe(), simulator.ended
         info: dict[str, Any] = {}
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
+        ends = simulator.ends()
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and ended.any():
             final = np.full(self.num_envs, None, dtype=object)
-            for row in np.flatnonzero(truncated).tolist():
+            for row in np.flatnonzero(ended).tolist():
                 final[row] = observation[row]
             last = {key: value.copy() for key, value in scores.items()} | simulator.block_info()
-            info = {"final_obs": final, "final_info": _masked(last, truncated)}
-            info |= {f"_{key}": truncated.copy() for key in info}
-            simulator.reset(None, truncated)
-            observation, waiting = simulator.observe(), truncated
+            info = {"final_obs": final, "final_info": _masked(last, ended)}
+            info |= {f"_{key}": ended.copy() for key in info}
+            simulator.reset(None, ended)
+            observation, waiting = simulator.observe(), ended
         info |= _masked(scores, ~waiting) | _masked(simulator.block_info(), everyone)
-        return observation, reward, ~everyone, truncated, info
+        return observation, reward, *ends, info
 
     def render(self) -> Any:
         """One frame for each environment, as `SwiptEnv.render` draws it."""

@@ -94,3 +94,8 @@ class UBAllocation(_Frozen):
 
 
 Allocation = TSAllocation | PSAllocation | UBAllocation
+
+
+def allocation_in(answer: Any) -> Any:
+    """A policy may return an oracle's solution in place of its allocation."""
+    return getattr(answer, "allocation", answer)

@@ -11,6 +11,7 @@ import numpy as np
 from ..base.arrays import FloatArray
 from ..base.jit import kernel
 from .problem import Problem, Radio
+from .storage import Storage
 
 
 class Link(NamedTuple):
@@ -58,31 +59,59 @@ class Blocks:
     weights: FloatArray  # (B, K)
     radio: Radio
     margins: Margins | None = None  # filled by `margin.margins_of` on first need
+    stores: FloatArray | None = None  # in an episode: see `storage`
 
     @classmethod
     def of(cls, *problems: Problem) -> "Blocks":
         radio = radio_of_problem(problems[0])
+        stores = [problem.storage.rows for problem in problems if problem.storage]
         # Copies, because Numba would compile every kernel again for read-only arrays.
         return cls(
             np.array([problem.gains for problem in problems]),
             np.array([problem.min_energy for problem in problems]),
             np.array([problem.weights for problem in problems]),
             radio,
+            stores=np.array(stores) if len(stores) == len(problems) else None,
         )
 
+    @property
+    def stored(self) -> FloatArray:
+        if self.stores is None:
+            raise ValueError(
+                "This policy is for batteries or queues, but the problem carries none. Use it "
+                "through `play`, or in a scenario that has them."
+            )
+        return self.stores
+
     def problem(self, row: int) -> Problem:
-        return Problem(self.gains[row], self.demands[row], self.weights[row], *self.radio)
+        storage = None if self.stores is None else Storage(self.stores[row])
+        arrays = self.gains[row], self.demands[row], self.weights[row]
+        return Problem(*arrays, *self.radio, storage=storage)
+
+    def copies(self, count: int) -> "Blocks":
+        """Each block `count` times in a row."""
+        gains, demands, weights = (
+            a.repeat(count, 0) for a in (self.gains, self.demands, self.weights)
+        )
+        margins = self.margins and Margins(*(a.repeat(count, 0) for a in self.margins))
+        stores = None if self.stores is None else self.stores.repeat(count, 0)
+        return Blocks(gains, demands, weights, self.radio, margins, stores)
 
     def view(self, at: slice) -> "Blocks":
         known = self.margins
         margins = known and Margins(known.factor[at], known.power[at], known.prices[at])
-        return Blocks(self.gains[at], self.demands[at], self.weights[at], self.radio, margins)
+        stores = None if self.stores is None else self.stores[at]
+        return Blocks(
+            self.gains[at], self.demands[at], self.weights[at], self.radio, margins, stores
+        )
 
     def put(self, rows: np.ndarray, other: "Blocks") -> None:
         """Overwrite some rows with the rows of a smaller batch."""
         self.gains[rows] = other.gains
         self.demands[rows] = other.demands
         self.weights[rows] = other.weights
+        if self.stores is not None:
+            self.stores[rows] = other.stored
         if self.margins is None or other.margins is None:
             self.margins = None
             return

@@ -1,7 +1,8 @@
 """One block's resource-allocation problem."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..base import checks as check
 from ..base.arrays import FloatArray
+from .storage import Storage
 
 MAX_USERS = 256
 MAX_CELLS = 2**21
@@ -63,6 +65,8 @@ class Problem:
         efficiency: ζ, the harvester's conversion efficiency.
         switch_loss: Insertion loss of the TS switch, as input over output power.
         splitter_loss: Insertion loss of the PS splitter, likewise. UB has neither.
+        storage: In an episode, the users' batteries and queues. `play` and the environments set
+            it for the policy. `evaluate` and the one-block oracles ignore it.
     """
 
     gains: FloatArray
@@ -75,6 +79,7 @@ class Problem:
     efficiency: float
     switch_loss: float
     splitter_loss: float
+    storage: Storage | None
 
     def __init__(
         self,
@@ -88,6 +93,8 @@ class Problem:
         efficiency: float = 0.2,
         switch_loss: float = 1.0,
         splitter_loss: float = 1.0,
+        *,
+        storage: Storage | None = None,
     ) -> None:
         matrix = check.array("gains", gains, check.NON_NEGATIVE)
         if matrix.ndim != 2 or matrix.size == 0:
@@ -104,7 +111,10 @@ class Problem:
             "efficiency": check.number("efficiency", efficiency, check.FRACTION),
             "switch_loss": check.number("switch_loss", switch_loss, check.AT_LEAST_ONE),
             "splitter_loss": check.number("splitter_loss", splitter_loss, check.AT_LEAST_ONE),
+            "storage": storage,
         }
+        if storage is not None and len(getattr(storage, "levels", ())) != len(matrix):
+            raise ValueError(f"storage must be that of an episode with {len(matrix)} users.")
         if float(matrix.max()) * total_power > _MAX_SNR * noise_power:
             raise ValueError(
                 f"gains * total_power / noise_power must be at most {_MAX_SNR:g}. Check the units."
@@ -122,6 +132,21 @@ class Problem:
     def subcarriers(self) -> int:
         return int(self.gains.shape[1])
 
+    @property
+    def levels(self) -> FloatArray:
+        """The energy in each user's battery; 0 outside an episode."""
+        return self.storage.levels if self.storage else np.zeros(self.users)
+
+    @property
+    def backlogs(self) -> FloatArray:
+        """The data that waits for each user; inf where there is always data to send."""
+        return self.storage.backlogs if self.storage else np.full(self.users, np.inf)
+
+    @property
+    def blocks_left(self) -> int:
+        """In the episode, this one included."""
+        return self.storage.blocks_left if self.storage else 1
+
     def replace(self, **changes: Any) -> "Problem":
         """A checked copy with some fields changed."""
         return Problem(**(vars(self) | changes))
@@ -136,10 +161,14 @@ class Problem:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, so that a copy is read-only too.
-        return Problem, tuple(getattr(self, field.name) for field in fields(self))
+        return partial(Problem, **vars(self)), ()
 
 
 def record_of(problem: Problem) -> dict[str, Any]:
     """The arguments of `Problem` as plain JSON, which has no infinity: no peak limit is no key."""
-    record = {name: np.asarray(value).tolist() for name, value in vars(problem).items()}
+    record = {
+        name: np.asarray(value).tolist()
+        for name, value in vars(problem).items()
+        if value is not None
+    }
     return {name: value for name, value in record.items() if value != math.inf}

@@ -19,6 +19,7 @@ class Scheme(ABC):
     name: str
     allocation: type[Any]
     splits = False  # whether decoding gets only what harvesting leaves
+    slotted = False  # whether users take turns in time, rather than share the band
 
     @abstractmethod
     def loss(self, radio: Radio | Problem) -> float:
@@ -35,6 +36,10 @@ class Scheme(ABC):
     @abstractmethod
     def load(self, allocation: Any, problem: Problem) -> float:
         """The largest ratio of a power or time to its limit."""
+
+    @abstractmethod
+    def idle(self, users: int, subcarriers: int) -> Allocation:
+        """Sending nothing."""
 
     def link(self, radio: Radio) -> Link:
         return link_of(radio, self.loss(radio))
@@ -65,12 +70,16 @@ class Scheme(ABC):
 class TimeSwitching(Scheme):
     name = "ts"
     allocation = TSAllocation
+    slotted = True
 
     def loss(self, radio: Radio | Problem) -> float:
         return radio.switch_loss
 
     def physics(self, blocks: Blocks, arrays: Arrays) -> tuple[FloatArray, FloatArray]:
         return ts_physics(blocks.gains, arrays[0], arrays[1], self.link(blocks.radio))
+
+    def idle(self, users: int, subcarriers: int) -> Allocation:
+        return TSAllocation(np.zeros(users + 1), np.zeros((users + 1, subcarriers)))
 
     def check_fit(self, allocation: TSAllocation, users: int, subcarriers: int) -> None:
         check.shape("time", allocation.time, (users + 1,))
@@ -100,6 +109,11 @@ class IdealReceiver(Scheme):
         decode, harvest = self.shares(blocks, arrays)
         link = self.link(blocks.radio)
         return ofdma_physics(blocks.gains, arrays[0], arrays[1], decode, harvest, link)
+
+    def idle(self, users: int, subcarriers: int) -> Allocation:
+        fields = np.zeros(subcarriers), np.zeros(subcarriers), np.ones(users)
+        allocation: Allocation = self.allocation(*fields[: 2 + self.splits])
+        return allocation
 
     def check_fit(self, allocation: Any, users: int, subcarriers: int) -> None:
         check.shape("power", allocation.power, (subcarriers,))

@@ -116,3 +116,15 @@ def load_channels(
         return to_gains("its values (snapshot, user, subcarrier)", values, kind)
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
+
+
+def load_trace(path: Path) -> FloatArray:
+    """A table of arrivals, with a row for each block and a column for each user."""
+    text = read_text(path, legacy=True) if path.suffix.lower() in _TEXT else None
+    try:
+        if text is None:
+            check.one_of("file type", path.suffix.lower(), _BINARY)
+            return _read_binary(path, None)
+        return read_table(text, None, None, None).values
+    except ValueError as error:
+        raise ValueError(f"arrivals: {path}: {error}") from None

@@ -4,15 +4,16 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from types import MappingProxyType
+from types import MappingProxyType, SimpleNamespace
 from typing import Any
 
 from ..base import checks as check
 from ..base.files import check_version
 from ..base.units import parse_quantity
 from ..channels.replay import Replay
-from ..readers.files import load_channels
+from ..readers.files import load_channels, load_trace
 from ..readers.text import read_text
+from . import storing
 from .scenario import Scenario
 
 ScenarioLike = Scenario | str | os.PathLike[str]
@@ -27,6 +28,14 @@ _NEAR_FAR = Scenario(
     tightness=0.8,
     demand_shape="proportional",
 )
+_BATTERY = Scenario(
+    "battery",
+    normalise=False,
+    doppler=50.0,
+    min_energy=180e-6,
+    battery_capacity=1.8e-3,
+    penalty=10.0,
+)
 SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
     {
         scenario.name: scenario
@@ -37,6 +46,15 @@ SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
             _NEAR_FAR.replace(name="low-snr", distance_range=(8, 15)),
             _TIGHT.replace(name="large", users=16, subcarriers=256),
             Scenario("stale-csi", tightness=0.8, doppler=50.0, csi_delay=1),
+            _BATTERY,
+            _BATTERY.replace(
+                name="traffic",
+                min_energy=160e-6,
+                battery_capacity=1.6e-3,
+                arrivals="bursts",
+                arrival_rate=2.2,
+                buffer=20.0,
+            ),
         )
     }
 )
@@ -68,10 +86,23 @@ def _replay_from(table: dict[str, Any], folder: Path) -> Replay:
     return Replay(gains, **{k: table[k] for k in _REPLAYING if k in table})
 
 
+def _has_text(value: Any) -> bool:
+    return any(isinstance(v, str) for v in (value if isinstance(value, list | tuple) else [value]))
+
+
 def _changed(base: Scenario, changes: dict[str, Any], folder: Path) -> Scenario:
     changes = {name: _in_si(name, value) for name, value in changes.items()}
     if isinstance(changes.get("channels"), dict):
         changes["channels"] = _replay_from(changes["channels"], folder)
+    if isinstance(file := changes.get("arrivals"), str | os.PathLike) and Path(file).suffix:
+        changes["arrivals"] = load_trace(folder / file)
+    if any(_has_text(changes.get(name)) for name in storing.WITH_UNITS):
+        # What the units refer to, without the fields that they are for.
+        plain = base.replace(**changes | dict.fromkeys(storing.FIELDS))
+        known = SimpleNamespace(**vars(plain) | {"battery_capacity": base.battery_capacity})
+        for name in filter(changes.__contains__, storing.WITH_UNITS):
+            changes[name] = storing.in_own_units(name, changes[name], known)
+            setattr(known, name, changes[name])
     return base.replace(**changes)
 
 

@@ -8,11 +8,16 @@ from typing import Any
 import numpy as np
 
 from ..base import checks as check
+from ..base.arrays import FloatArray
 from ..channels.fading import FadingModel
 from ..channels.profiles import STANDARD_PROFILES
 from ..channels.replay import Replay, Sampler
+from ..model.episode import checked_start
 from ..model.problem import Radio, check_size
+from . import storing
 
+# Above the largest price of a demand on the named scenarios: see docs/environment.md.
+DEFAULT_PENALTY = 100.0
 PerUser = float | tuple[float, ...]
 
 _DECIBELS = check.Rule("between -300 and 300", lambda x: abs(x) <= 300)
@@ -95,6 +100,16 @@ class Scenario:
     csi_delay: int = 0
     csi_error: float = 0.0
 
+    battery_capacity: PerUser | None = None
+    battery_start: PerUser | None = None
+    arrivals: str | tuple[tuple[float, ...], ...] | None = None
+    arrival_rate: PerUser | None = None
+    burst_share: float | None = None
+    burst_length: float | None = None
+    packet_size: float | None = None
+    buffer: PerUser | None = None
+    penalty: float | None = None
+
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
             raise ValueError(f"name must be text, got {self.name!r}.")
@@ -112,6 +127,12 @@ class Scenario:
         for name, (other, default, rule) in _EITHER.items():
             self._check_either(name, other, default, rule)
         self._check_knowledge()
+        for name, value in storing.checked(vars(self)).items():
+            self._set(name, value)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle of an earlier release lacks the later fields.
+        vars(self).update({field.name: field.default for field in fields(self)} | state)
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -161,6 +182,11 @@ class Scenario:
     def perfect_knowledge(self) -> bool:
         return self.csi_delay == 0 and self.csi_error == 0
 
+    @property
+    def sequential(self) -> bool:
+        """Whether batteries or queues make an action affect later blocks."""
+        return self.battery_capacity is not None or self.arrivals is not None
+
     def replace(self, **changes: Any) -> "Scenario":
         """A checked copy with some fields changed. Setting a field clears its alternative."""
         for name in changes:
@@ -171,6 +197,12 @@ class Scenario:
                 values[name] = values[other] = None
         if changes.get("channels") is not None:
             values["doppler"] = None
+        if "arrivals" in changes and not np.array_equal(changes["arrivals"], self.arrivals):  # type: ignore[arg-type]
+            drawn = isinstance(changes["arrivals"], str)
+            values |= dict.fromkeys(storing.SHAPING[drawn:])
+            values |= {"buffer": None} if changes["arrivals"] is None else {}
+        if changes.get("battery_capacity", 0) is None:
+            values["battery_start"] = None
         result = Scenario(**(values | changes))
         for name in ("users", "subcarriers"):
             if changes.get(name, getattr(result, name)) != getattr(result, name):
@@ -193,17 +225,39 @@ def radio_of(scenario: Scenario) -> Radio:
     )
 
 
+def penalty_of(scenario: Scenario, chosen: float | None = None) -> float:
+    """The one that was chosen, or else the scenario's own."""
+    own = DEFAULT_PENALTY if scenario.penalty is None else scenario.penalty
+    return own if chosen is None else check.number("penalty", chosen, check.NON_NEGATIVE)
+
+
+def storage_of(scenario: Scenario) -> tuple[FloatArray, FloatArray, FloatArray | None]:
+    """Each user's capacity, start and buffer. There is no buffer without arrivals."""
+    capacity = np.full(scenario.users, scenario.battery_capacity or 0.0)
+    buffer = None if scenario.buffer is None else np.full(scenario.users, scenario.buffer)
+    return capacity, checked_start(scenario.battery_start, capacity), buffer
+
+
 def fading_of(scenario: Scenario) -> FadingModel:
     return FadingModel._make(getattr(scenario, name) for name in FadingModel._fields)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [*map(_plain, value)]
+    return "inf" if value == math.inf else value
 
 
 def describe(scenario: Scenario) -> dict[str, Any]:
     """The fields as plain JSON, for a stored run or result. Own channels appear as a digest."""
     record = {
-        name: list(value) if isinstance(value, tuple) else "inf" if value == math.inf else value
+        name: _plain(value)
         for name, value in vars(scenario).items()
-        if name != "channels"
+        if name != "channels" and (value is not None or name not in storing.FIELDS)
     }
+    if isinstance(scenario.arrivals, tuple):
+        digest = hashlib.sha256(np.array(scenario.arrivals).tobytes()).hexdigest()[:16]
+        record["arrivals"] = {"trace": digest, "blocks": len(scenario.arrivals)}
     channels = scenario.channels
     if isinstance(channels, Replay):
         digest = hashlib.sha256(channels.gains.tobytes()).hexdigest()[:16]

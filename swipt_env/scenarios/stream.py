@@ -9,14 +9,15 @@ import numpy as np
 
 from ..base import checks as check
 from ..base.arrays import BoolArray, FloatArray, IntArray
-from ..channels import counters
+from ..channels import arrivals, counters
 from ..channels.fading import Fading, noisy_estimate
 from ..channels.replay import PARTS, Player, Replay, SamplerSource
 from ..model.blocks import Blocks
+from ..model.episode import Episode
 from ..model.margin import FEASIBLE_FROM, margins_of
 from ..model.problem import InfeasibleError, Problem
 from .catalogue import ScenarioLike, get_scenario
-from .scenario import Scenario, fading_of, radio_of
+from .scenario import Scenario, fading_of, penalty_of, radio_of, storage_of
 
 MAX_REDRAWS = 1000
 # Each purpose has seeds of its own, so no seed of an environment gives the benchmark's blocks.
@@ -37,10 +38,11 @@ class Draw(NamedTuple):
     redraws: IntArray
     demand_scale: FloatArray
     attainable: BoolArray
+    arrivals: FloatArray  # (B, K)
 
     @classmethod
     def of(cls, known: Problem, true: Problem) -> "Draw":
-        handled = np.zeros(1, np.int64), np.ones(1), np.ones(1, bool)
+        handled = np.zeros(1, np.int64), np.ones(1), np.ones(1, bool), np.zeros((1, true.users))
         return cls(Blocks.of(known), Blocks.of(true), *handled)
 
     def row(self, index: int) -> "Draw":
@@ -48,7 +50,14 @@ class Draw(NamedTuple):
         at = slice(index, index + 1)
         known = self.known.view(at)
         true = known if self.true is self.known else self.true.view(at)
-        return Draw(known, true, self.redraws[at], self.demand_scale[at], self.attainable[at])
+        return Draw(
+            known,
+            true,
+            self.redraws[at],
+            self.demand_scale[at],
+            self.attainable[at],
+            self.arrivals[at],
+        )
 
     def put(self, rows: np.ndarray, other: "Draw") -> None:
         self.known.put(rows, other.known)
@@ -70,6 +79,10 @@ class BlockStream:
         check.one_of("part", part, PARTS)
         self.scenario = scenario
         self.radio = radio_of(scenario)
+        if isinstance(scenario.arrivals, tuple):
+            self._offered = np.array(scenario.arrivals)
+        else:
+            self._offered = np.full(scenario.users, scenario.arrival_rate or 0.0)
         self._source: Source
         if scenario.channels is None:
             self._source = Fading(fading_of(scenario))
@@ -122,6 +135,20 @@ class BlockStream:
                 return np.ones(len(harvest), dtype=bool)
         return margins_of(blocks).factor >= FEASIBLE_FROM * radio.worst_loss
 
+    def _arrivals(self, clock: IntArray) -> FloatArray:
+        scenario = self.scenario
+        if scenario.arrivals is None:
+            return np.zeros((len(clock), scenario.users))
+        step = clock[:, counters.STEP].copy()
+        if not isinstance(scenario.arrivals, str):
+            position = clock[:, counters.EPISODE] * scenario.episode_length + step
+            return self._offered[position % len(self._offered)]
+        key = counters.keys(clock, counters.ARRIVALS, False)
+        if scenario.packet_size:
+            return arrivals.poisson(key, step, self._offered, scenario.packet_size)
+        share, length = scenario.burst_share or 1.0, scenario.burst_length or 1.0
+        return arrivals.bursts(key, step, self._offered / share, share, length)
+
     def draw_once(self, clock: IntArray) -> Draw:
         """The blocks as they come, feasible or not."""
         scenario = self.scenario
@@ -136,7 +163,10 @@ class BlockStream:
         if gains is not estimate:
             true = Blocks(gains, known.demands, weights, self.radio)
         size = len(clock)
-        return Draw(known, true, np.zeros(size, np.int64), np.ones(size), self._attainable(true))
+        # With storage nothing is redrawn: what a block cannot deliver is a cost.
+        attainable = np.ones(size, bool) if scenario.sequential else self._attainable(true)
+        handled = np.zeros(size, np.int64), np.ones(size), attainable
+        return Draw(known, true, *handled, self._arrivals(clock))
 
     def _redraw(self, clock: IntArray, draw: Draw) -> None:
         rows, best = np.flatnonzero(~draw.attainable), 0.0
@@ -201,6 +231,7 @@ def signature(draw: Draw, block: int) -> FloatArray:
     """Two weighted sums of the logarithms of all that defines a block."""
     true = draw.true
     parts = [true.gains, draw.known.gains, true.demands, true.weights, np.array(true.radio)]
+    parts += [1 + draw.arrivals] if draw.arrivals.any() else []
     logs = np.log(np.clip(np.concatenate([part.ravel() for part in parts]), 1e-40, 1e40))
     phase = np.arange(len(logs)) * math.sqrt(2) + block * math.sqrt(3)
     return np.array([logs @ np.cos(phase), logs @ np.sin(phase)])
@@ -243,3 +274,32 @@ def draw_problems(scenario: ScenarioLike, count: int, seed: int = 0) -> list[Pro
         for episode, first in enumerate(range(0, count, length))
         for draw in stream.episode(seed_key(seed), episode, min(length, count - first))
     ]
+
+
+def episode_of(scenario: Scenario, draws: list[Draw]) -> Episode:
+    capacity, start, buffer = storage_of(scenario)
+    return Episode(
+        [draw.true.problem(0) for draw in draws],
+        capacity,
+        start,
+        None if buffer is None else np.concatenate([draw.arrivals for draw in draws]),
+        np.inf if buffer is None else buffer,
+        penalty_of(scenario),
+        None if scenario.perfect_knowledge else [draw.known.problem(0) for draw in draws],
+    )
+
+
+def episodes_for(scenario: Scenario, count: int, key: int) -> list[Episode]:
+    stream, length = BlockStream(scenario), scenario.episode_length
+    sizes = {"users": scenario.users, "subcarriers": scenario.subcarriers}
+    check.together(count=check.whole("count", count), episode_length=length, **sizes)
+    return [episode_of(scenario, list(stream.episode(key, e, length))) for e in range(count)]
+
+
+def validation_episodes(scenario: Scenario, count: int) -> list[Episode]:
+    return episodes_for(scenario, count, seed_key(0, "validation"))
+
+
+def draw_episodes(scenario: ScenarioLike, count: int, seed: int = 0) -> list[Episode]:
+    """The first episodes of an environment with this seed."""
+    return episodes_for(get_scenario(scenario), count, seed_key(seed))

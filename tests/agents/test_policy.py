@@ -63,8 +63,9 @@ def test_stock_algorithms_run_with_no_wrapper(algorithm):
     assert model.num_timesteps == 64 and model._n_updates > 0
 
 
-def test_the_adapter_matches_dummy_vec_env():
-    options = {"scenario": "tight", "episode_length": 3}
+@pytest.mark.parametrize("scenario", ["tight", "traffic"])
+def test_the_adapter_matches_dummy_vec_env(scenario):
+    options = {"scenario": scenario, "episode_length": 3}
     ours = SwiptVecEnv("ps", num_envs=2, **options)
     theirs = make_vec_env(lambda: SwiptEnv("ps", **options), 2)
     ours.seed(7), theirs.seed(7)

@@ -177,7 +177,7 @@ def test_the_summary_by_hand():
 
 
 def test_the_interquartile_mean_drops_the_outer_seeds():
-    runs = [np.full(30, value) for value in (0, 0.8, 0.9, 1)]
+    runs = [statistics.Shares.of_blocks(np.full(30, value)) for value in (0, 0.8, 0.9, 1)]
     estimate = statistics.interquartile_mean(runs)
     assert estimate.value == pytest.approx(0.85) and estimate.low < 0.8 < estimate.high
 

@@ -11,7 +11,7 @@ from gymnasium import wrappers
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 from baselines import heuristic, solve_ts
-from swipt_bench import benchmark, write_report
+from swipt_bench import benchmark, suite, write_report
 from swipt_env import ActorPolicy, Replay, SwiptEnv, draw_problems, get_scenario
 
 DRAWN = get_scenario("tight", name="small", users=2, subcarriers=8)
@@ -160,9 +160,7 @@ def test_a_helping_mode_gets_a_row_of_its_own(mode, size):
 
 
 def test_a_scenario_that_a_model_does_not_fit_is_reported(tmp_path, monkeypatch):
-    monkeypatch.setattr(
-        "swipt_bench.suite.SUITE_SCENARIOS", [DRAWN.replace(name="b", users=3), SMALL]
-    )
+    monkeypatch.setitem(suite.SUITES, 1, [DRAWN.replace(name="b", users=3), SMALL])
     results = score(trained(environment()), scenarios=None, blocks=10)
     write_report(results, tmp_path)
     stored = json.loads((tmp_path / "rliable.json").read_text())["ts"]

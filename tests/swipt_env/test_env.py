@@ -21,9 +21,10 @@ from swipt_env import (
     energy_margin,
     evaluate,
 )
-from swipt_env.envs.simulator import DEFAULT_PENALTY
 from swipt_env.model.schemes import SCHEMES
+from swipt_env.scenarios.scenario import DEFAULT_PENALTY
 
+PERFECT = ["paper", "tight", "near-far", "low-snr", "large"]
 each_scheme = pytest.mark.parametrize("scheme", SCHEMES)
 
 
@@ -46,7 +47,7 @@ def test_both_checkers_pass_without_warnings(scheme):
         warnings.simplefilter("error")
         check_env(make(scheme, scenario="tight").unwrapped)
         sb3_check(make(scheme))
-        for mode in ("assisted", "prices", "dict"):
+        for mode in ("assisted", "prices", "dict", "discrete"):
             check_env(make(scheme, action_mode=mode).unwrapped, skip_render_check=True)
 
 
@@ -79,7 +80,7 @@ def test_dict_actions_obey_the_limits(scheme):
 @pytest.mark.parametrize(
     ("scenario", "changes"),
     [
-        *((name, {}) for name in SCENARIOS if name != "stale-csi"),
+        *((name, {}) for name in PERFECT),
         ("tight", {"peak_to_average": math.inf}),
         ("tight", {"peak_to_average": math.inf, "users": 1}),
         ("tight", {"tightness": 0.999}),
@@ -127,7 +128,7 @@ def test_extreme_channels_keep_the_observation_in_its_space():
     assert np.isfinite(env.step(env.action_space.sample())[1])
 
 
-@pytest.mark.parametrize("scenario", [name for name in SCENARIOS if name != "stale-csi"])
+@pytest.mark.parametrize("scenario", PERFECT)
 @each_scheme
 def test_missing_a_demand_does_not_pay(scenario, scheme):
     for problem in draw_problems(scenario, 2 if scenario == "large" else 8):

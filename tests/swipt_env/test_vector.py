@@ -25,6 +25,9 @@ def assert_same(ours, theirs):
         ("SWIPT-TS-v0", {"scenario": "tight"}),
         ("SWIPT-PS-v0", {"min_energy": 240e-6, "action_mode": "assisted"}),
         ("SWIPT-TS-v0", {"scenario": "stale-csi", "action_mode": "prices", "csi_error": 0.1}),
+        ("SWIPT-PS-v0", {"scenario": "traffic", "action_mode": "prices", "csi_delay": 1}),
+        ("SWIPT-TS-v0", {"scenario": "traffic", "action_mode": "discrete", "max_episode_steps": 3}),
+        ("SWIPT-TS-v0", {"scenario": "tight", "action_mode": "discrete"}),
         ("SWIPT-UB-v0", {"scenario": "near-far", "action_mode": "dict", "max_episode_steps": 3}),
     ],
 )
@@ -40,7 +43,11 @@ def test_the_batch_equals_single_environments(mode, name, options):
         result = ours.step(actions)
         assert_same(result, theirs.step(actions))
         # An early reset of one environment puts the episodes out of step.
-        mask = result[3] & (mode is AutoresetMode.DISABLED) | [False, step == 1, False]
+        mask = (result[2] | result[3]) & (mode is AutoresetMode.DISABLED) | [
+            False,
+            step == 1,
+            False,
+        ]
         if mask.any():
             assert_same(
                 *(envs.reset(options={"reset_mask": mask.copy()}) for envs in (ours, theirs))

@@ -1,0 +1,85 @@
+"""SB3's algorithms where actions have consequences: whole episodes, and a discount."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from stable_baselines3 import PPO
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.vec_env import VecEnv
+
+from ..vec_env import SwiptVecEnv
+from ..wrappers import ScaledReward
+from .learner import Job, Learner
+from .off_policy import Dqn, Sac, Td3
+
+# A full battery lasts about ten blocks, and a fade about as long.
+DISCOUNT = 0.95
+
+
+class Episodic(Learner):
+    blocks, uses_rewards = 32, False
+
+    @classmethod
+    def check(cls, job: Job) -> None:
+        super().check(job)
+        if len(job.scenarios) > 1:
+            raise ValueError(f"With batteries or queues, {job.algorithm} trains on one scenario.")
+
+    def make_env(self) -> VecEnv:
+        job = self.job
+        options: Any = {
+            "num_envs": self.blocks,
+            "action_mode": job.action_mode,
+            "penalty": job.penalty,
+        }
+        return ScaledReward(SwiptVecEnv(job.scheme, job.scenarios[0], **options), job.scenarios[0])
+
+
+class EpisodicPpo(Episodic):
+    family, blocks = PPO, 128
+    defaults: ClassVar = {
+        "action_mode": "prices", "steps": 2_000_000, "learning_rate": 1e-3, "discount": DISCOUNT
+    }  # fmt: skip
+
+    @classmethod
+    def network_for(cls, job: Job) -> str:
+        return "users" if job.action_mode == "prices" else "equivariant"
+
+    def arguments(self) -> dict[str, Any]:
+        # A short λ: the luck of later blocks would drown what one action does.
+        return {
+            "gamma": self.job.discount,
+            "gae_lambda": 0.6,
+            "n_steps": 25,
+            "batch_size": 400,
+            "n_epochs": 3,
+        }
+
+
+class EpisodicSac(Episodic, Sac):
+    defaults: ClassVar = Sac.defaults | {"discount": DISCOUNT}
+
+    def arguments(self) -> dict[str, Any]:
+        return super().arguments() | {
+            "gamma": self.job.discount,
+            "gradient_steps": 1,
+            "ent_coef": "auto_0.01",
+            "tau": 0.02,
+        }
+
+
+class EpisodicTd3(Episodic, Td3):
+    defaults: ClassVar = Td3.defaults | {"learning_rate": 1e-3, "discount": DISCOUNT}
+
+    def arguments(self) -> dict[str, Any]:
+        shape = self.env.action_space.shape or ()
+        noise = NormalActionNoise(np.zeros(shape), np.full(shape, 0.3))
+        own = {"gradient_steps": 2, "action_noise": noise, "policy_delay": 4, "tau": 0.05}
+        return super().arguments() | own | {"gamma": self.job.discount}
+
+
+class EpisodicDqn(Episodic, Dqn):
+    defaults: ClassVar = Dqn.defaults | {"discount": 0.9}
+
+    def arguments(self) -> dict[str, Any]:
+        return super().arguments() | {"gamma": self.job.discount, "gradient_steps": 1}

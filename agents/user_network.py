@@ -1,0 +1,119 @@
+"""A network for batteries and queues that sees a few figures for each user, not every gain.
+
+What energy and data are worth depends on levels, backlogs and trends, and hardly on single
+subcarriers. It is equivariant to the order of the users, and no weight depends on K or N.
+"""
+
+import torch
+from torch import Tensor, nn
+
+from swipt_env.actions.codec import Layout
+from swipt_env.actions.observation import STORAGE_ROWS
+
+CHANNEL_FEATURES, STORAGE_FEATURES = 7, 15
+
+
+def split(observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
+    """The part for the block, and the part for the storage."""
+    first = observation.shape[1] - STORAGE_ROWS * users - 1
+    return observation[:, :first], observation[:, first:]
+
+
+def channel_features(block: Tensor, users: int) -> Tensor:
+    cells = block.shape[1] - 3 * users - 1
+    log_gain = block[:, :cells].unflatten(1, (users, -1)).clamp_min(-4)
+    snr, load, weight = block[:, cells:-1].unflatten(1, (3, users)).unbind(1)
+    supply = -torch.log((10 ** (load / 3) - 1).clamp(0.05, 20))
+    weight, gain = 10 ** (weight / 3) - 1, 10**log_gain
+    # What each user would get from power aimed at it, and from power aimed at all of them.
+    aimed = torch.softmax(2 * gain, 2)
+    common = torch.softmax(4 * gain.mean(1, keepdim=True), 2)
+    features = [
+        supply,
+        supply.exp().clamp_max(4) - 1,
+        4 * (snr.clamp(-1.5, 2) - 1).tanh(),
+        2 * weight / weight.amax(1, keepdim=True).clamp_min(1e-9) - 2,
+        5 * log_gain.mean(2) + 0.5,
+        (aimed * gain).sum(2).clamp_max(5) - 2,
+        2 * (common * gain).sum(2).clamp_max(5) - 2.5,
+    ]
+    return torch.stack(features, 2)
+
+
+def storage_features(storage: Tensor, users: int) -> Tensor:
+    rows = storage[:, :-1].unflatten(1, (STORAGE_ROWS, users))
+    level, room, backlog, free, arrived = (10 ** rows[:, :5] - 1).unbind(1)
+    now, before, earlier = rows[:, 5:].clamp(-1.5, 1.5).unbind(1)
+    left, queued = (10 ** storage[:, -1:] - 1).expand_as(level), backlog < 900
+    features = [
+        level.clamp_max(20) / 4 - 1,
+        2 * torch.exp(-level),
+        2 * torch.exp(-room),
+        2 * level / (level + room).clamp_min(1e-6) - 1,
+        torch.where(queued, backlog.clamp_max(40) / 8 - 1, 0),
+        torch.where(queued, 2 * torch.exp(-backlog / 3), 0),
+        torch.where(queued, 2 * torch.exp(-free / 8), 0),
+        (arrived / 5).clamp_max(4),
+        2 * now,
+        2 * before,
+        5 * (now - before).clamp(-0.6, 0.6),
+        8 * (now - 2 * before + earlier).clamp(-0.4, 0.4),
+        2 * torch.exp(-left / 3),
+        2 * torch.exp(-left / 15),
+        torch.tanh((level - left) / 3) + 1,
+    ]
+    return torch.stack(features, 2)
+
+
+def user_features(observation: Tensor, users: int) -> Tensor:
+    """Shape (B, K, features)."""
+    block, storage = split(observation, users)
+    return torch.cat([channel_features(block, users), storage_features(storage, users)], 2)
+
+
+class _Trunk(nn.Module):
+    def __init__(self, width: int, rounds: int) -> None:
+        super().__init__()
+        self.embed = nn.Linear(CHANNEL_FEATURES + STORAGE_FEATURES, width)
+        self.own = nn.ModuleList(nn.Linear(width, width) for _ in range(rounds))
+        self.others = nn.ModuleList(nn.Linear(2 * width, width, bias=False) for _ in range(rounds))
+
+    def forward(self, features: Tensor) -> Tensor:
+        state = nn.functional.silu(self.embed(features))
+        for own, others in zip(self.own, self.others, strict=True):
+            pooled = torch.cat([state.mean(1, keepdim=True), state.amax(1, keepdim=True)], 2)
+            state = state + nn.functional.silu(own(state) + others(pooled))
+        return state
+
+
+class UserNetwork(nn.Module):
+    """An actor and a critic, which share nothing."""
+
+    def __init__(self, layout: Layout, width: int, rounds: int) -> None:
+        super().__init__()
+        self.layout, width = layout, 2 * width
+        self.actor, self.critic = _Trunk(width, rounds), _Trunk(width, rounds - 1)
+        self.heads = nn.ModuleList(nn.Linear(width, rows) for _, rows in layout)
+        self.worth = nn.Linear(width, 1)
+        for parameter in (*self.heads.parameters(), *self.worth.parameters()):
+            parameter.data *= 0.01
+
+    def mean(self, features: Tensor) -> Tensor:
+        state = self.actor(features)
+        parts = [
+            head(state if kind == "user" else state.mean(1, keepdim=True)).mT.flatten(1)
+            for (kind, _), head in zip(self.layout, self.heads, strict=True)
+        ]
+        mean = 0.3 * torch.cat(parts, 1)
+        return 1.2 * mean * torch.rsqrt(1 + mean.square())
+
+    def value(self, features: Tensor) -> Tensor:
+        value: Tensor = self.worth(self.critic(features)).sum(1)
+        return value
+
+    def forward(self, observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
+        features = user_features(observation, users)
+        return self.mean(features), self.value(features)
+
+    def actions(self, observation: Tensor, users: int, outputs: Tensor) -> Tensor:
+        return outputs

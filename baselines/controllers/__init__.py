@@ -1,0 +1,1 @@
+"""Controllers for batteries and queues that see no future."""

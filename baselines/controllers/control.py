@@ -1,0 +1,61 @@
+"""A rule with its parameters, as a policy."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from swipt_env import Allocation, Problem
+from swipt_env.base.arrays import Arrays, FloatArray
+from swipt_env.model.blocks import Blocks
+from swipt_env.model.schemes import SCHEMES, Scheme
+from swipt_env.model.valued.decide import THOROUGH, decide
+
+from . import rules
+from .predictive import predictive
+
+_VALUE = ("price", "steepness", "fall", "supply", "trend", "bend", "ending")
+_QUEUE = ("patience", "weight_fall", "hurry", "arriving", "fading", "strength", "charge")
+
+
+class Rule(NamedTuple):
+    bids: rules.Bidder
+    for_batteries: tuple[str, ...] = ()  # the names of the parameters that are tuned
+    for_queues: tuple[str, ...] = ()
+    builds_on: str = ""  # a rule whose tuned parameters it takes over
+    evaluations: int = 20  # of the validation episodes, for each parameter
+
+
+RULES = {
+    "greedy": Rule(rules.greedy),
+    "block-oracle": Rule(rules.block_oracle),
+    "drift-plus-penalty": Rule(rules.drift_plus_penalty, ("price", "target"), ("patience",)),
+    "concave-value": Rule(rules.concave_value, _VALUE, _QUEUE),
+    "predictive": Rule(
+        predictive,
+        ("blend", "end_price", "caution", "memory", "trust"),
+        ("end_weight",),
+        "concave-value",
+        6,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Controller:
+    """Call it with a problem that `play` or an environment hands over."""
+
+    name: str
+    scheme: str
+    parameters: dict[str, float]
+
+    def bids(self, blocks: Blocks) -> FloatArray:
+        return RULES[self.name].bids(SCHEMES[self.scheme], blocks, self.parameters)
+
+    def allocate(self, blocks: Blocks, bids: FloatArray) -> Arrays:
+        return decide(SCHEMES[self.scheme], blocks, bids, THOROUGH)
+
+    def on_batch(self, block: int, blocks: Blocks) -> tuple[Scheme, Arrays]:
+        return SCHEMES[self.scheme], self.allocate(blocks, self.bids(blocks))
+
+    def __call__(self, problem: Problem) -> Allocation:
+        scheme, arrays = self.on_batch(0, Blocks.of(problem))
+        return scheme.unbatch(arrays)

@@ -1,0 +1,1 @@
+"""The clairvoyant oracle: the best schedule for an episode whose future is known."""

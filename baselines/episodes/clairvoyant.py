@@ -1,0 +1,152 @@
+"""`solve_episode`: column generation for the prices, a bound from them, and a schedule."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from swipt_env import Allocation, Episode, play
+from swipt_env.base.arrays import Arrays, FloatArray
+from swipt_env.model import dynamics
+from swipt_env.model.blocks import Blocks
+from swipt_env.model.episode import require_episode, stores_of
+from swipt_env.model.schemes import Scheme, get_scheme
+
+from ..kernels.pricing import slots_bound
+from ..kernels.split_bound import carriers_bounds
+from ..splitting import MAX_PROOF_USERS
+from .master import Needs, Plan, solve_master, storage_bound
+from .pools import Pool
+from .rounding import round_plan
+
+# TS's value and bound are to be within this share, or this much reward for a block.
+TOLERANCE = 1e-3
+_MAX_ROUNDS, _MAX_BOXES = 60, 64
+
+
+@dataclass(frozen=True, eq=False)
+class EpisodeSolution:
+    """A schedule that knows the future, with a proof of how good it is.
+
+    Attributes:
+        value: The mean reward for a block, as `play` gives it for `allocations`.
+        upper_bound: No policy of this scheme has a higher mean reward, whatever it knows.
+        converged: Whether they are within 0.1%, or 0.001. They are valid all the same.
+    """
+
+    allocations: tuple[Allocation, ...]
+    value: float
+    upper_bound: float
+    converged: bool
+
+    @property
+    def gap(self) -> float:
+        """The most by which the optimum can exceed `value`, as a share of the bound's size."""
+        return (self.upper_bound - self.value) / max(abs(self.upper_bound), 1e-12)
+
+
+def needs_of(scheme: Scheme, blocks: Blocks, arrivals: FloatArray, stores: FloatArray) -> Needs:
+    link = scheme.link(blocks.radio)
+    snr = blocks.gains.mean(axis=2).max(axis=1) * link.total_power * link.snr_per_watt
+    rate = np.log2(1 + snr * min(link.peak, 1 / blocks.gains.shape[2])).mean()
+    # A user who spends nothing has no price, so any unit will do.
+    most = blocks.demands.max(axis=0)
+    unit = np.where(most > 0, np.maximum(most, 1e-90), link.total_power)
+    return Needs(blocks.demands, blocks.weights, arrivals, stores, unit, max(float(rate), 1e-9))
+
+
+def first_prices(needs: Needs) -> FloatArray:
+    energy = 0.15 * needs.rate_unit * needs.weights.max(axis=1, keepdims=True) + 1e-9
+    return np.hstack([energy * (needs.spending > 0), needs.weights, 0 * energy])
+
+
+def prices_of(plan: Plan) -> FloatArray:
+    return np.column_stack([plan.energy_prices, plan.data_prices, plan.power_prices])
+
+
+def _earned(pool: Pool, plan: Plan) -> FloatArray:
+    """What each block's best whole allocation in the pool earns at the plan's prices."""
+    energy = np.einsum("tmk,tk->tm", pool.columns.harvest, plan.energy_prices)
+    data = np.einsum("tmk,tk->tm", pool.columns.rates, plan.data_prices)
+    return np.asarray((energy + data).max(axis=1))
+
+
+def _generate(pool: Pool, needs: Needs, goal: float) -> tuple[Plan, Plan, float]:
+    """The last plan; and the plan whose prices gave the lowest bound, with that bound. For PS and
+    UB it is only an estimate, since their columns come from a local search."""
+    stages, size = len(needs.spending), needs.rate_unit * max(needs.weights.max(), 1e-9)
+    pool.start(first_prices(needs))
+    lowest, gap = np.inf, size
+    for turn in range(_MAX_ROUNDS):
+        plan = solve_master(needs, pool.columns, min(0.1 * gap / size, 0.02))
+        pool.note(plan.amounts)
+        prices = prices_of(plan)
+        if pool.scheme.slotted:
+            bound = slots_bound(pool.blocks.gains, pool.unit, pool.link, prices)
+        else:
+            pool.add(prices)
+            bound = _earned(pool, plan).sum()
+        bound += storage_bound(needs, plan)
+        if bound < lowest or not turn or not pool.scheme.slotted:
+            best, lowest = plan, bound
+        gap = max((lowest - plan.value) / stages, 1e-7 * size)
+        if gap <= goal * max(abs(lowest) / stages, min(size, 1.0)) and turn:
+            break
+        if pool.scheme.slotted and turn + 1 < _MAX_ROUNDS:
+            pool.add(prices)
+    return plan, best, lowest
+
+
+def _slots_of(pool: Pool, needs: Needs, plan: Plan) -> Arrays:
+    """Slots of one user add up, and by concavity earn at least as much together."""
+    slot, energy = pool.fields
+    amounts = (slot[:, None, :] == np.arange(len(needs.unit) + 1)[:, None]) * plan.amounts[:, None]
+    time, energy = (amounts @ pool.columns.time[:, :, None])[:, :, 0], amounts @ energy
+    shrink = 1 / np.maximum(np.maximum(time.sum(axis=1), energy.sum(axis=(1, 2))), 1)
+    time, energy = time * shrink[:, None], energy * (pool.link.total_power * shrink[:, None, None])
+    if needs.queued and np.ptp(needs.weights, axis=0).any():
+        # Data that is to wait for a better weight must not be sent, so its slot carries only power.
+        rates = pool.scheme.physics(pool.blocks, (time, energy))[0]
+        unused = 1 - np.minimum(plan.delivered / np.maximum(rates, 1e-100), 1)
+        for field, share in ((time, unused), (energy, unused[:, :, None])):
+            moved = field[:, :-1] * share
+            field[:, -1] += moved.sum(axis=1)
+            field[:, :-1] -= moved
+    return time, energy
+
+
+def _solve(scheme: Scheme, episode: Episode) -> tuple[Arrays, float]:
+    blocks, users = Blocks.of(*episode.problems), episode.problems[0].users
+    arrivals = 0 * blocks.demands if episode.arrivals is None else episode.arrivals.copy()
+    stores = dynamics.begin_block(stores_of(episode), blocks.gains[:1], arrivals[:1])
+    needs = needs_of(scheme, blocks, arrivals, stores[0])
+    if scheme.slotted:
+        pool = Pool(scheme, blocks, needs.unit, 5 * (users + 1))
+        plan, _, bound = _generate(pool, needs, 0.7 * TOLERANCE)
+        return _slots_of(pool, needs, plan), bound
+    pool = Pool(scheme, blocks, needs.unit, 3 * (users + 3))
+    plan = _generate(pool, needs, TOLERANCE)[0]
+    slack = 4e-3 * needs.rate_unit * needs.weights.max()
+    boxes = _MAX_BOXES * (scheme.splits and users <= MAX_PROOF_USERS) // 2 ** max(users - 4, 0)
+    goals = _earned(pool, plan) + slack
+    bounds = carriers_bounds(
+        blocks.gains, pool.unit, pool.link, prices_of(plan), goals, slack, boxes
+    )
+    return round_plan(pool, needs, plan), bounds.sum() + storage_bound(needs, plan)
+
+
+def solve_episode(episode: Episode, scheme: str) -> EpisodeSolution:
+    """The best schedule for an episode whose channels and arrivals are all known in advance.
+
+    For "ts" it is the optimum. For "ps" and "ub" it is a good one, with a true bound.
+    """
+    require_episode(episode)
+    receiver = get_scheme(scheme)
+    arrays, bound = _solve(receiver, episode)
+    schedule: Any = (receiver.unbatch(arrays, block) for block in range(len(episode)))
+    played = play(episode, lambda problem: next(schedule))
+    value, bound = played.value, bound / len(episode)
+    if not bound >= value - 1e-7 * (1 + abs(value)):
+        raise RuntimeError(f"The {scheme} bound {bound} is below the value {value}.")
+    converged = bound - value <= TOLERANCE * max(abs(value), 1.0)
+    return EpisodeSolution(played.allocations, value, max(bound, value), converged)

@@ -1,0 +1,53 @@
+"""What the discrete mode's menu earns without learning: its best single choice, and its ceiling."""
+
+from typing import Any
+
+import numpy as np
+
+from swipt_env import Allocation, Problem, Scenario
+from swipt_env.actions import make_codec
+from swipt_env.model.blocks import Blocks
+from swipt_env.model.episode import Lockstep
+from swipt_env.model.margin import margins_of
+from swipt_env.model.physics import summarise
+from swipt_env.scenarios.stream import validation_episodes, validation_pairs
+
+_BLOCKS = 200
+
+
+def _scores(codec: Any, known: Problem, true: Problem) -> Any:
+    """Every choice's score on one block, and the allocations."""
+    count, blocks = len(codec.menu), Blocks.of(known)
+    margins_of(blocks)  # Once, rather than for each copy.
+    arrays, real = (
+        codec.decode(blocks.copies(count), np.arange(count)),
+        Blocks.of(true).copies(count),
+    )
+    rates, harvested = codec.scheme.physics(real, arrays)
+    value, _, _, met = summarise(rates, harvested, real.demands, real.weights)
+    return value * met, arrays
+
+
+def best_choice(scheme: str, problem: Problem) -> Allocation:
+    codec = make_codec(scheme, "discrete", problem.users, problem.subcarriers)
+    scores, arrays = _scores(codec, problem, problem)
+    return codec.scheme.unbatch(arrays, int(scores.argmax()))
+
+
+def best_single_choice(scenario: Scenario, scheme: str) -> int:
+    """The choice that scores best on validation blocks if it is taken in every one."""
+    kind = not scenario.perfect_knowledge, scenario.sequential
+    codec: Any = make_codec(scheme, "discrete", scenario.users, scenario.subcarriers, *kind)
+    if not scenario.sequential:
+        scores = np.array(
+            [_scores(codec, *pair)[0] for pair in validation_pairs(scenario, _BLOCKS)]
+        )
+        return int((scores / scores.max(axis=1, keepdims=True).clip(1e-100)).sum(axis=0).argmax())
+    totals, choices = np.zeros(len(codec.menu)), np.arange(len(codec.menu))
+    shorter = scenario.replace(episode_length=min(scenario.episode_length, _BLOCKS))
+    for episode in validation_episodes(shorter, 8):
+        steps = Lockstep(*[episode] * len(choices)).run(
+            lambda _, known: (codec.scheme, codec.decode(known, choices))
+        )
+        totals += np.sum([step.reward for step in steps], axis=0)
+    return int(totals.argmax())

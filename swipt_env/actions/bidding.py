@@ -1,0 +1,87 @@
+"""The assisted and prices modes of a scenario with batteries or queues.
+
+There is no demand to repair towards. The agent says what each user's energy and data are worth,
+and gets the allocation that is worth most. docs/episodes.md gives the entries.
+"""
+
+import math
+
+import numpy as np
+
+from ..base.arrays import Arrays, Float32Array, FloatArray
+from ..base.jit import kernel
+from ..model.blocks import Blocks, largest
+from ..model.storage import PENALTY
+from ..model.valued.decide import QUICK, decide
+from ..model.valued.worth import BID_ROWS, PRICE, PRICE_FALL, RESERVE, WEIGHT, WEIGHT_FALL
+from .assisted import MAX_SAFETY, POWER_RANGE
+from .codec import Codec, Layout
+
+_RANGE = 3.0
+# The highest price is the penalty, or this many times the largest weight if that is less.
+_DEAREST = 20.0
+_STEEPEST_PRICE, _STEEPEST_WEIGHT = 2.0, 0.4
+
+
+@kernel
+def _bids(entries: Float32Array, weights: FloatArray, stores: FloatArray) -> FloatArray:
+    batch, users = weights.shape
+    bids = np.zeros((batch, BID_ROWS, users))
+    for b in range(batch):
+        dearest = min(stores[b, PENALTY, 0], _DEAREST * largest(weights[b]))
+        own, falls = entries[b], entries[b, 2 * users :]
+        for k in range(users):
+            bids[b, PRICE, k] = dearest * math.exp(_RANGE * (own[k] - 1.0))
+            bids[b, WEIGHT, k] = weights[b, k] * math.exp(_RANGE * own[users + k])
+            bids[b, PRICE_FALL, k] = _STEEPEST_PRICE * (0.5 + 0.5 * falls[0]) ** 2
+            bids[b, WEIGHT_FALL, k] = _STEEPEST_WEIGHT * (0.5 + 0.5 * falls[1]) ** 2
+            if len(falls) > 2:
+                bids[b, RESERVE, k] = MAX_SAFETY * (0.5 + 0.5 * falls[2 + k]) ** 2
+    return bids
+
+
+class Bidding(Codec):
+    """The prices mode: K prices, K weights, and how fast each kind falls."""
+
+    derives = True
+    power_layout: Layout = ()
+
+    @property
+    def layout(self) -> Layout:
+        return *self.power_layout, ("user", 2), ("one", 2), *[("user", 1)] * self.safety
+
+    def powers(self, blocks: Blocks, entries: Float32Array) -> FloatArray | None:
+        return None
+
+    def decode(self, blocks: Blocks, actions: Float32Array) -> Arrays:
+        entries, first = actions.clip(-1, 1), self.size - (2 + self.safety) * self.users - 2
+        bids = _bids(np.ascontiguousarray(entries[:, first:]), blocks.weights, blocks.stored)
+        return decide(self.scheme, blocks, bids, QUICK, self.powers(blocks, entries[:, :first]))
+
+    def entries_for(self, blocks: Blocks, bids: FloatArray) -> FloatArray:
+        """The entries nearest to these bids, without any for powers."""
+        dearest = np.minimum(blocks.stored[:, PENALTY], _DEAREST * blocks.weights.max(1)[:, None])
+        shares = [bids[:, PRICE] / dearest, bids[:, WEIGHT] / blocks.weights.clip(1e-100)]
+        prices, weights = np.log(np.maximum(shares, 1e-100)) / _RANGE
+        falls = bids[:, [PRICE_FALL, WEIGHT_FALL]].mean(2) / [_STEEPEST_PRICE, _STEEPEST_WEIGHT]
+        squared = np.hstack([falls, bids[:, RESERVE, : self.users * self.safety] / MAX_SAFETY])
+        return np.hstack([1 + prices, weights, 2 * np.sqrt(squared) - 1]).clip(-1, 1)
+
+
+class BiddingOnCarriers(Bidding):
+    """The assisted mode of PS and UB: N relative powers first."""
+
+    power_layout: Layout = (("carrier", 1),)
+
+    def powers(self, blocks: Blocks, entries: Float32Array) -> FloatArray:
+        return np.exp(POWER_RANGE * entries.astype(np.float64))
+
+
+class BiddingOnSlots(BiddingOnCarriers):
+    """The assisted mode of TS: (K + 1) × N powers first."""
+
+    power_layout: Layout = ("cell", 1), ("carrier", 1)
+
+    def powers(self, blocks: Blocks, entries: Float32Array) -> FloatArray:
+        shares = super().powers(blocks, entries) / self.subcarriers
+        return shares.reshape(-1, self.users + 1, self.subcarriers)

@@ -1,0 +1,37 @@
+"""From bids to allocations, for any scheme."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Arrays, FloatArray
+from ..blocks import Blocks
+from ..schemes import Scheme
+from .carriers import best_carriers
+from .slots import best_slots
+
+
+class Effort(NamedTuple):
+    rounds: int
+    parts: int  # into which PS and UB divide the band
+
+
+# For the action modes, where a step must stay cheap; and for everything else.
+QUICK, THOROUGH = Effort(2, 8), Effort(5, 32)
+
+
+def decide(
+    scheme: Scheme,
+    blocks: Blocks,
+    bids: FloatArray,
+    effort: Effort,
+    powers: FloatArray | None = None,
+) -> Arrays:
+    """The allocations that are worth most at these bids; with `powers`, the best use of those."""
+    batch, link = (blocks.gains, blocks.demands, blocks.stored, bids), scheme.link(blocks.radio)
+    size, _, carriers = blocks.gains.shape
+    if scheme.slotted:
+        given = np.empty((size, 0, carriers)) if powers is None else powers
+        return best_slots(batch, link, effort.rounds, given)
+    given = np.empty((size, 0)) if powers is None else powers
+    return best_carriers(batch, link, (*effort,), scheme.splits, given)[: 2 + scheme.splits]
