@@ -106,7 +106,7 @@ class Blueprint:
         )
         kind, arguments = self.policy()
         # A flat action space does not depend on the radio.
-        spaces = codec.observation_space(), codec.action_space(Radio(*[1.0] * len(Radio._fields)))
+        spaces = codec.observation_space(), codec.action_space(Radio(1, 1, 1, 1, 1, 1, 1))
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(self.seed)
             policy: BasePolicy = kind(*spaces, lambda _: 0.0, **arguments)

@@ -123,13 +123,13 @@ class _Slots:
 
 
 def _in_slots(block: _Block, own: Tensor, shared: Tensor) -> Tensor:
-    """A generous and a frugal schedule, mixed so as to meet the demands; the beam as a last resort."""
+    """A generous and a frugal schedule, mixed to meet the demands; the beam as a last resort."""
     cap, (beam, prices) = block.cap, block.mean_beam(own, shared)
     worth = prices * block.worth
     merit = worth.sum(-2, keepdim=True)
     standing, choices = _standing(merit, block.count), []
-    for steepness, width in ((1.0, 0.0), (12.0, -1.0)):
-        steepness = steepness * (1.5 + shared[..., 1:2] + own[..., 2:3]).exp()
+    for factor, width in ((1.0, 0.0), (12.0, -1.0)):
+        steepness = factor * (1.5 + shared[..., 1:2] + own[..., 2:3]).exp()
         # A user harvests nothing in its own slot.
         price = (
             0.1 * (shared[..., 2:3] - width)

@@ -72,10 +72,10 @@ class ScaledReward(VecEnvWrapper):
         for p in draw_problems(scenario.replace(episode_length=1), 16):
             snr = p.gains.mean(axis=1) * p.total_power / (p.subcarriers * p.noise_power * p.snr_gap)
             rates.append((p.weights * np.log2(1 + snr)).max())
-        self._unit = max(float(np.mean(rates)), 1e-9)
+        self.unit = max(float(np.mean(rates)), 1e-9)
 
     def scaled(self, rewards: np.ndarray) -> np.ndarray:
-        return rewards / self._unit - 0.6
+        return rewards / self.unit - 0.6
 
     def reset(self) -> VecEnvObs:
         return self.venv.reset()

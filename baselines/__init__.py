@@ -8,7 +8,7 @@ from .paper.table_one import solve_table_one
 from .paper.table_two import solve_table_two
 from .regret import OracleRegret
 from .robust import solve_with_margin, tune_margin
-from .solution import Solution
+from .solution import Solution, UnsolvedError
 from .tradeoff import RateEnergyCurve, rate_energy_curve
 
 __all__ = [
@@ -18,6 +18,7 @@ __all__ = [
     "OracleRegret",
     "RateEnergyCurve",
     "Solution",
+    "UnsolvedError",
     "controller",
     "heuristic",
     "rate_energy_curve",

@@ -10,8 +10,9 @@ from swipt_env import Allocation, Policy, Problem
 from swipt_env.actions import Codec, make_codec
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import Arrays, FloatArray
-from swipt_env.model.blocks import Blocks, scale
+from swipt_env.model.blocks import Blocks, radio_of_problem, scale
 from swipt_env.model.completion import complete_carriers
+from swipt_env.model.harvester import through
 from swipt_env.model.margin import margins_of
 from swipt_env.model.physics import summarise
 from swipt_env.model.schemes import Scheme, get_scheme
@@ -47,7 +48,7 @@ def _uniform_carriers(scheme: Scheme, problem: Problem, repaired: bool = False) 
     LP (4)'s powers that meets the demands."""
     blocks = Blocks.of(problem)
     link = scheme.link(blocks.radio)
-    scaled = scale(blocks.gains[0], blocks.demands[0], blocks.weights[0], link)
+    scaled = scale(blocks.gains[0], blocks.needs[0], blocks.weights[0], link)
     uniform = np.full(problem.subcarriers, min(1 / problem.subcarriers, link.peak))
     anchor = margins_of(blocks).power[0] if repaired else uniform
     candidates = []
@@ -63,7 +64,8 @@ def _uniform_slots(scheme: Scheme, problem: Problem) -> Allocation:
     """Equal slots at uniform power, and a power slot at that power for as long as needed."""
     users, carriers = problem.gains.shape
     watts = min(problem.total_power / carriers, problem.peak_power)
-    whole_block = problem.efficiency / scheme.loss(problem) * watts * problem.gains.sum(axis=1)
+    efficiency = scheme.link(radio_of_problem(problem)).efficiency
+    whole_block = through(problem.harvester, efficiency * watts * problem.gains.sum(axis=1))
     listening = np.max(problem.min_energy / np.maximum(whole_block, 1e-300))
     slot = np.clip(1 - listening, 0, 1 / users)
     time = np.append(np.full(users, slot), max(1 - users * slot, 0))

@@ -15,6 +15,7 @@ from swipt_env.model.blocks import radio_of_problem
 from swipt_env.model.schemes import get_scheme
 
 from .assignment import assign
+from .bursts import solve_bursts
 from .kernels.batches import Batch, all_slots
 from .pipeline import Answers, Method, one_by_one, solve_by
 from .solution import Solution
@@ -42,21 +43,34 @@ def _solver(
         "ps": (one_by_one(partial(split_power, gap=gap, max_boxes=max_boxes)), gap or np.inf),
         "ub": (assign, np.inf),
     }
-    return partial(solve_by, name, *methods[name])
+
+    def solver(problems: list[Problem]) -> list[Solution[Any]]:
+        if name == "ts" and radio_of_problem(problems[0]).harvester:
+            return [solve_bursts(problem, gap, max_boxes) for problem in problems]
+        return solve_by(name, *methods[name], problems)
+
+    return solver
 
 
 def solve(
     problem: Problem, scheme: str, *, gap: float | None = None, max_boxes: int = DEFAULT_MAX_BOXES
 ) -> Solution[Any]:
-    """`solve_ts`, `solve_ps` or `solve_ub`, by name. Only PS uses `gap` and `max_boxes`."""
+    """`solve_ts`, `solve_ps` or `solve_ub`, by name.
+
+    `gap` and `max_boxes` are for PS, and for TS with a harvester that is not concave.
+    """
     return _solver(scheme, gap, max_boxes)([problem])[0]
 
 
 def solve_ts(problem: Problem) -> Solution[TSAllocation]:
     """The optimum of (P-TS), with `value` and `upper_bound` within a relative 1e-6.
 
+    With a real harvester they are within 1e-5 if its curve is concave. Otherwise a search brings
+    them within 0.1% for up to 4 users, as a rule; `converged` and `gap` say how it fared.
+
     Raises:
         InfeasibleError: The demands cannot be met. The same holds for every oracle.
+        UnsolvedError: That search neither met the demands nor proved that they cannot be met.
     """
     return solve(problem, "ts")
 

@@ -8,7 +8,8 @@ import numpy as np
 from swipt_env import Problem
 from swipt_env.base.arrays import Arrays, BoolArray, FloatArray
 from swipt_env.model.blocks import Blocks, Scaled
-from swipt_env.model.margin import margins_of, require_feasible
+from swipt_env.model.harvester import INPUT_MARGIN, inputs_for
+from swipt_env.model.margin import FEASIBLE_FROM, delivered_factors, margins_of, require_feasible
 from swipt_env.model.physics import summarise
 from swipt_env.model.schemes import get_scheme
 
@@ -63,15 +64,26 @@ def solve_by(name: str, method: Method, gap: float, problems: list[Problem]) -> 
     scheme, blocks = get_scheme(name), Blocks.of(*problems)
     link, margins = scheme.link(blocks.radio), margins_of(blocks)
     factors = margins.factor / scheme.loss(blocks.radio)
-    tightest, demands = min(factors.tolist()), blocks.demands
-    require_feasible(tightest)
+    tightest, demands = min(factors.tolist()), blocks.needs
+    if tightest < FEASIBLE_FROM:
+        # With a real harvester the factors above are those of the inputs, not of the demands.
+        require_feasible(
+            min(delivered_factors(blocks, scheme.loss(blocks.radio))[0].min(), 1 - 2e-10)
+        )
     if tightest * (1 - _ROOM) < 1:
         demands = demands * np.minimum(1.0, factors[:, None] * (1 - _ROOM))
     answers = method(Batch(blocks.gains, demands, blocks.weights, link, margins.power, factors))
     values = summarise(*scheme.physics(blocks, answers.arrays), blocks.demands, blocks.weights)[0]
     # A user without a demand has a price of zero.
     energy_prices = answers.prices[:, :-1] / np.maximum(blocks.demands, 1e-100)
-    figures = values, answers.bound, answers.prices[:, -1], answers.settled
+    bounds, harvester = answers.bound, blocks.radio.harvester
+    if harvester:
+        slopes = (
+            inputs_for(harvester, blocks.demands * (1 + 1e-6)) / np.maximum(demands, 1e-100) - 1
+        ) / 1e-6
+        energy_prices *= slopes.clip(0, 1e12)
+        bounds = bounds + 2 * INPUT_MARGIN * answers.prices[:, :-1].sum(axis=1)
+    figures = values, bounds, answers.prices[:, -1], answers.settled
     allocations = scheme.adopt(answers.arrays)
     solutions = []
     for b, row in enumerate(zip(*(column.tolist() for column in figures), strict=True)):

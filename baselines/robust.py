@@ -14,7 +14,10 @@ _BLOCKS = 300
 
 def solve_with_margin(problem: Problem, scheme: str, margin: float) -> Allocation:
     """The optimum for demands raised by the share `margin`, or as far as this channel allows."""
-    wanted = 1 + check.number("margin", margin, check.NON_NEGATIVE)
+    return solve_scaled(problem, scheme, 1 + check.number("margin", margin, check.NON_NEGATIVE))
+
+
+def solve_scaled(problem: Problem, scheme: str, wanted: float) -> Allocation:
     limit = energy_margin(problem, scheme).factor
     # At the limit itself no rate would be left.
     factor = min(wanted, max(0.99 * limit, min(1.0, limit)))

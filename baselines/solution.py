@@ -8,6 +8,10 @@ from swipt_env.base.arrays import FloatArray
 A = TypeVar("A", covariant=True)
 
 
+class UnsolvedError(RuntimeError):
+    """The search met the demands with no allocation, but has not proven that none does."""
+
+
 @dataclass(frozen=True, eq=False)
 class Solution(Generic[A]):
     """An allocation that meets every demand and limit, with a proof of how good it is.

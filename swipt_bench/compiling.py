@@ -10,7 +10,7 @@ import numpy as np
 
 import baselines
 from baselines.kernels.boxes import contested_carrier
-from swipt_env import Episode, Problem, Replay, SwiptEnv, get_scenario
+from swipt_env import Episode, Harvester, Problem, Replay, SwiptEnv, draw_problems, get_scenario
 from swipt_env.actions import ACTION_MODES
 from swipt_env.base.kernel_cache import writable_folder
 from swipt_env.model.blocks import Blocks, scale
@@ -21,12 +21,13 @@ _SHARED = Problem([[300.0, 270, 330], [3, 3.3, 2.7]], 1e-3, [1, 6.5], noise_powe
 
 
 @cache
-def warm_up(scheme: str, episodes: bool = False) -> None:
-    """Compile or load this scheme's oracle, for a block or for an episode."""
+def warm_up(scheme: str, episodes: bool = False, curved: bool = False) -> None:
+    """Compile or load this scheme's oracle, for a block or an episode, linear or not."""
+    problem = _SHARED.replace(harvester="P2110B") if curved else _SHARED
     if episodes:
-        baselines.solve_episode(Episode([_SHARED] * 2, 1e-3), scheme)
+        baselines.solve_episode(Episode([problem] * 2, 1e-3), scheme)
     else:
-        baselines.solve(_SHARED, scheme, gap=1e-9, max_boxes=64)
+        baselines.solve(problem, scheme, gap=1e-9, max_boxes=64)
 
 
 def _oracles() -> str:
@@ -65,6 +66,17 @@ def _episodes() -> str:
     return "batteries and queues"
 
 
+def _harvesters() -> str:
+    Harvester.rational(1, 0, 2)
+    for scheme in SCHEMES:
+        for episodes in (False, True):
+            warm_up(scheme, episodes, curved=True)
+    (problem,) = draw_problems(get_scenario("rectenna", users=2, subcarriers=4), 1)
+    baselines.heuristic("blend", "ts")(problem)
+    baselines.solve_ts(problem)
+    return "real harvesters"
+
+
 def _paper() -> str:
     problem = Problem([[1e-3, 2e-3], [2e-3, 1e-3]], 2e-4)
     baselines.solve_table_one(problem)
@@ -79,5 +91,7 @@ def cache_folders() -> list[Path]:
 def compile_all(jobs: int) -> Iterator[str]:
     """Yield the name of each group of kernels once it is in the cache."""
     with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
-        for future in [pool.submit(g) for g in (_environments, _oracles, _episodes, _paper)]:
+        for future in [
+            pool.submit(g) for g in (_environments, _oracles, _episodes, _harvesters, _paper)
+        ]:
             yield future.result()

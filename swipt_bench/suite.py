@@ -13,7 +13,7 @@ from swipt_env.scenarios.stream import BlockStream, Draw, seed_key
 
 SUITE_VERSION = 1
 SUITE_SCENARIOS = ("paper", "tight", "near-far", "low-snr", "large", "stale-csi")
-SUITES = {1: SUITE_SCENARIOS, 2: (*SUITE_SCENARIOS, "battery", "traffic")}
+SUITES = {1: SUITE_SCENARIOS, 2: (*SUITE_SCENARIOS, "battery", "traffic", "rectenna")}
 SUITE_SCHEMES = ("ts", "ps")
 PRESETS = {"full": 1000, "quick": 100}
 EPISODE_LENGTH = 10

@@ -10,10 +10,12 @@ from .envs.vector import SwiptVectorEnv
 from .model.allocations import Allocation, PSAllocation, TSAllocation, UBAllocation
 from .model.episode import Episode, Played, play
 from .model.evaluation import Outcome, evaluate
+from .model.harvester import Harvester
 from .model.margin import EnergyMargin, energy_margin
 from .model.problem import InfeasibleError, Problem
 from .moved import answer_to_old_names as _answer_to_old_names
 from .readers.files import load_channels
+from .readers.harvesters import load_harvester
 from .scenarios.catalogue import SCENARIOS, get_scenario
 from .scenarios.scenario import Scenario
 from .scenarios.stream import draw_episodes, draw_problems
@@ -24,6 +26,7 @@ __all__ = [
     "Allocation",
     "EnergyMargin",
     "Episode",
+    "Harvester",
     "InfeasibleError",
     "Outcome",
     "PSAllocation",
@@ -43,6 +46,7 @@ __all__ = [
     "evaluate",
     "get_scenario",
     "load_channels",
+    "load_harvester",
     "play",
 ]
 

@@ -21,11 +21,11 @@ LAYERS = {
     "baselines": [
         "kernels solution",
         "pipeline",
-        "assignment",
+        "assignment bursts",
         "splitting",
         "oracles paper heuristics menu",
         "regret robust tradeoff episodes",
-        "controllers",
+        "controllers linear_fit",
     ],
     "agents": [
         "user_network",

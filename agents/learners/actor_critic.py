@@ -1,10 +1,12 @@
-"""An actor-critic that tries several actions in each state. RL: it learns from rewards alone.
+"""An actor-critic that compares near twins. It is RL: it learns from rewards alone.
 
-Each try is judged by its reward plus the critic's value of the batteries and queues that it leaves.
-All tries meet the same channel, so their differences are nearly free of luck. The first is then
-played, and the tries' mean is the critic's target for the state before.
+What a little more energy is worth is small beside the luck of the next channel. So each environment
+has a twin with the same channels and slightly other levels and backlogs, and the critic learns the
+difference between the two. Each also tries two opposite changes of the actor's action. A try is
+judged by its reward plus the critic's value of the batteries and queues that it leaves.
 """
 
+from collections import deque
 from typing import Any, ClassVar, cast
 
 import numpy as np
@@ -14,14 +16,55 @@ from stable_baselines3.common.utils import update_learning_rate
 from torch import Tensor
 
 from swipt_env.actions.observation import with_storage
+from swipt_env.base.arrays import FloatArray
 from swipt_env.envs.simulator import Simulator
-from swipt_env.model.storage import LEFT
+from swipt_env.model.storage import BACKLOG, BUFFER, CAPACITY, LEFT, LEVEL
+from swipt_env.model.valued.worth import BID_ROWS, PRICE, PRICE_FALL, WEIGHT, WEIGHT_FALL
 
 from ..user_network import channel_features, split, storage_features
 from .learner import Report
-from .sequential import DISCOUNT, Episodic
+from .sequential import Episodic
 
-_FIRST_NOISE, _LAST_NOISE = 0.2, 0.04
+_FIRST_NOISE, _LAST_NOISE = 0.08, 0.04
+_FIRST_TRUST, _LAST_TRUST = 0.3, 0.03
+_STRETCH, _LAMBDA = 10, 0.8  # the steps for which a twin runs on, and the weight of later ones
+_TWINS_WEIGHT = 30.0  # of the error in their difference, against that in their value
+
+
+def _shaken(stores: FloatArray, spending: FloatArray, rows: np.ndarray) -> FloatArray:
+    """Give the twins in these rows the stores of the first half, changed a little."""
+    own = stores[: len(rows)]
+    twins, shake = own.copy(), torch.randn(2, *own[:, LEVEL].shape).numpy()
+    twins[:, LEVEL] = np.clip(
+        own[:, LEVEL] + 1.0 * spending[: len(own)] * shake[0], 0, own[:, CAPACITY]
+    )
+    step = 0.1 * np.minimum(own[:, BUFFER], 40)
+    twins[:, BACKLOG] = np.clip(own[:, BACKLOG] + step * shake[1], 0, own[:, BUFFER])
+    return np.concatenate([own, np.where(rows[:, None, None], twins, stores[len(rows) :])])
+
+
+class _Returns:
+    """The critic's targets: λ-returns, each ready `_STRETCH` steps after its state."""
+
+    def __init__(self, decay: float) -> None:
+        self._decay, self._waiting = decay, deque[list[Tensor]]()
+
+    def add(
+        self, features: Tensor, value: Tensor, error: Tensor, valid: Tensor, linked: Tensor
+    ) -> None:
+        """`linked` is False where this state does not follow from the one before."""
+        for _, target, trace, _ in self._waiting:
+            trace *= self._decay * linked
+            target += trace * error
+        self._waiting.append([features, value + error, torch.ones_like(value), valid])
+
+    def ready(self) -> list[Tensor] | None:
+        return self._waiting.popleft() if len(self._waiting) > _STRETCH else None
+
+
+def _features(channels: Tensor, stores: FloatArray, spending: FloatArray) -> Tensor:
+    seen = with_storage(np.empty((len(stores), 0), np.float32), stores, spending)
+    return torch.cat([channels, storage_features(torch.from_numpy(seen), channels.shape[1])], 2)
 
 
 class ActorCritic(Episodic):
@@ -30,70 +73,123 @@ class ActorCritic(Episodic):
     family, network, blocks, tries = PPO, "users", 128, 4
     modes = ("prices",)
     defaults: ClassVar = {
-        "action_mode": "prices", "steps": 6_000_000, "learning_rate": 2e-3, "discount": DISCOUNT
+        "action_mode": "prices", "steps": 6_000_000, "learning_rate": 1.5e-3, "discount": 1.0
     }  # fmt: skip
 
     def arguments(self) -> dict[str, Any]:
         return {"gamma": self.job.discount, "n_steps": 1, "batch_size": self.blocks}
 
-    def _tried(
+    def _worths(
         self, simulator: Simulator, channels: Tensor, actions: Tensor
-    ) -> tuple[Tensor, Tensor, Any]:
-        """Each try's worth, and the features and the stores that the first one leaves."""
-        scored = [simulator.score(one_try, (self.blocks,)) for one_try in actions.numpy()]
-        known, users, nothing = (
+    ) -> tuple[Tensor, Any]:
+        """Of each try; and the stores that the first one leaves."""
+        policy: Any = self.model.policy
+        scaling: Any = self.env
+        known, scored = (
             simulator.draw.known,
-            self.blueprint.users,
-            np.empty((self.blocks, 0), np.float32),
+            [simulator.score(a, (len(a),)) for a in actions.numpy()],
         )
-        policy, env, stores = cast(Any, (self.model.policy, self.env, [s.stores for s in scored]))
-        left = np.concatenate([with_storage(nothing, own, known.demands) for own in stores])
-        features = torch.cat(
-            [channels.repeat(self.tries, 1, 1), storage_features(torch.from_numpy(left), users)], 2
+        left: list[Any] = [one.stores for one in scored]
+        later = policy.network.value(
+            torch.cat([_features(channels, s, known.demands) for s in left])
         )
-        rewards = torch.from_numpy(env.scaled(np.array([s.reward for s in scored])))
-        later = policy.network.value(features).view(self.tries, -1)
+        rewards = torch.from_numpy(scaling.scaled(np.array([one.reward for one in scored]))).float()
         going_on = torch.from_numpy(known.stored[:, LEFT, 0] > 1)
-        return (
-            rewards.float() + self.job.discount * going_on * later,
-            features[: self.blocks],
-            stores[0],
+        return rewards + self.job.discount * going_on * later.view(2, -1), left[0]
+
+    def _advice(self, simulator: Simulator, channels: Tensor, storage: Tensor) -> Tensor:
+        """The action whose prices are the critic's slopes, fitted at two points that a block may
+        reach. It is a far steadier guide than the tries, though only they can correct its fit."""
+        policy, scaling, codec = cast(Any, (self.model.policy, self.env, simulator.codec))
+        known, users = simulator.draw.known, channels.shape[1]
+        level, room, backlog, free = (
+            10 ** storage[:, : 4 * users].unflatten(1, (4, users)) - 1
+        ).unbind(1)
+        gained = torch.stack([-level.clamp_max(0.5), room.clamp_max(0.7)]).requires_grad_()
+        sent = (
+            torch.tensor([0.1, 0.7])[:, None, None] * backlog.clamp_max(scaling.unit)
+        ).requires_grad_()
+        queued = backlog < 900
+        amounts = [level + gained, room - gained, backlog - sent * queued, free + sent * queued]
+        seen = torch.cat(
+            [torch.log10(1 + torch.cat(amounts, 2)), storage[:, 4 * users :].expand(2, -1, -1)], 2
         )
+        features = torch.cat(
+            [channels.repeat(2, 1, 1), storage_features(seen.flatten(0, 1), users)], 2
+        )
+        slopes = torch.autograd.grad(policy.network.value(features).sum(), [gained, sent])
+        later = self.job.discount * scaling.unit * (known.stored[:, LEFT] > 1)
+        price = np.maximum(later * slopes[0].numpy(), 0.003 * scaling.unit)
+        weight = np.maximum(known.weights + later * slopes[1].numpy(), 0.05 * known.weights + 1e-9)
+        bids = np.zeros((len(level), BID_ROWS, users))
+        for row, fall, worths, at in (
+            (PRICE, PRICE_FALL, price, gained),
+            (WEIGHT, WEIGHT_FALL, weight, sent),
+        ):
+            logs, points = np.log(worths), at.detach().numpy()
+            rise, run = (
+                (logs[0] - logs[1]) * worths.mean(0),
+                (points[1] - points[0]) * worths.mean(0),
+            )
+            bids[:, fall] = (rise.sum(1) / (run.sum(1) + 1e-9)).clip(0, 2)[:, None]
+            bids[:, row] = np.exp(logs.mean(0) + np.minimum(bids[:, fall] * points.mean(0), 3))
+        return torch.from_numpy(codec.entries_for(known, bids)).float()
 
     def step_until(self, until: int, report: Report) -> None:
         job, model, users = self.job, self.model, self.blueprint.users
         policy: Any = model.policy
         update_learning_rate(policy.optimizer, model.lr_schedule(0))
-        scenario = job.scenarios[0]
         simulator = Simulator(
-            job.scheme, scenario, job.action_mode, job.penalty, "train", self.blocks
+            job.scheme, job.scenarios[0], "prices", job.penalty, "train", 2 * self.blocks
         )
-        simulator.reset(torch.randint(2**31, (self.blocks,)).tolist())
+        simulator.reset(torch.randint(2**31, (self.blocks,)).tolist() * 2)
         # Each environment restarts at its own time, so that a batch holds all of an episode.
-        restarts = torch.randint(min(scenario.episode_length, 200), (self.blocks,)).numpy()
-        before, continued, turn = None, torch.zeros(self.blocks), 0
+        restarts = (
+            torch.randint(min(simulator.episode_length, 200), (self.blocks,)).repeat(2).numpy()
+        )
+        before, turn, returns = None, 0, _Returns(job.discount * _LAMBDA)
+        continued = unshaken = torch.zeros((), dtype=torch.bool)
         while model.num_timesteps < until:
             block, storage = split(torch.from_numpy(simulator.observe()), users)
-            channels = channel_features(block, users)
+            channels = channel_features(block[: self.blocks], users).repeat(2, 1, 1)
             mean = policy.network.mean(torch.cat([channels, storage_features(storage, users)], 2))
-            spread = _FIRST_NOISE * (_LAST_NOISE / _FIRST_NOISE) ** (
-                model.num_timesteps / job.steps
-            )
+            progress = model.num_timesteps / job.steps
+            spread = _FIRST_NOISE * (_LAST_NOISE / _FIRST_NOISE) ** progress
             with torch.no_grad():
-                noise = torch.randn(self.tries // 2, *mean.shape)
-                noise = torch.cat([noise, -noise])
-                worth, after, stores = self._tried(simulator, channels, mean + spread * noise)
-                slopes = ((worth - worth.mean(0)) / spread).clamp(-1, 1)
-            loss = -((slopes[:, :, None] * noise).mean(0) * mean).sum(1).mean()
+                noise = torch.randn(self.blocks, mean.shape[1]).repeat(2, 1)
+                tries = torch.stack([mean + spread * noise, mean - spread * noise])
+                worths, stores = self._worths(simulator, channels, tries)
+                slopes = ((worths[0] - worths[1]) / (2 * spread)).clamp(-0.5, 0.5)
+            loss = -(slopes[:, None] * noise * mean).sum(1).mean()
+            chosen = 2 * users + 2  # The critic has no advice on safety margins.
+            advice = (mean - self._advice(simulator, channels, storage))[:, :chosen]
+            loss = (
+                loss
+                + _FIRST_TRUST
+                * (_LAST_TRUST / _FIRST_TRUST) ** progress
+                * advice.square().sum(1).mean()
+            )
             if before is not None:
-                error = policy.network.value(before)[:, 0] - worth.mean(0)
-                loss = loss + (continued * error.square()).mean()
+                with torch.no_grad():
+                    value = policy.network.value(before)[:, 0]
+                returns.add(before, value, worths.mean(0) - value, continued, continued & unshaken)
+            if ready := returns.ready():
+                features, target, _, valid = ready
+                own, twin = (valid * (policy.network.value(features)[:, 0] - target)).chunk(2)
+                loss = loss + (own.square() + _TWINS_WEIGHT * (own - twin).square()).mean()
             policy.optimizer.zero_grad()
             loss.backward()
             policy.optimizer.step()
+            spending = simulator.draw.known.demands
+            shaken = (restarts[: self.blocks] + turn) % _STRETCH == 0
+            stores, unshaken = (
+                _shaken(stores, spending, shaken),
+                torch.from_numpy(~shaken).repeat(2),
+            )
+            before = _features(channels, stores, spending)
             simulator.advance(stores)
             fresh, turn = simulator.ended | (restarts == turn), turn + 1
             simulator.reset(None, fresh)
-            before, continued = after, torch.from_numpy(~fresh)
+            continued = torch.from_numpy(~fresh)
             model.num_timesteps += self.blocks * self.tries
             report(model.num_timesteps)

@@ -22,7 +22,7 @@ def assisted_rate(blocks: Blocks, actions: Tensor) -> Tensor:
     link = get_scheme("ps").link(blocks.radio)
     gains, demands, weights, anchor = (
         torch.from_numpy(array)
-        for array in (blocks.gains, blocks.demands, blocks.weights, margins_of(blocks).power)
+        for array in (blocks.gains, blocks.needs, blocks.weights, margins_of(blocks).power)
     )
     peak = min(link.peak, 1.0)
     power = torch.softmax(POWER_RANGE * actions.double().clamp(-1, 1), dim=1).clamp_max(peak)

@@ -12,8 +12,8 @@ from ..wrappers import ScaledReward
 from .learner import Job, Learner
 from .off_policy import Dqn, Sac, Td3
 
-# A full battery lasts about ten blocks, and a fade about as long.
-DISCOUNT = 0.95
+# Stored energy may be needed only tens of blocks later; a lower discount undervalues it.
+DISCOUNT = 0.99
 
 
 class Episodic(Learner):
@@ -49,7 +49,7 @@ class EpisodicPpo(Episodic):
         # A short λ: the luck of later blocks would drown what one action does.
         return {
             "gamma": self.job.discount,
-            "gae_lambda": 0.6,
+            "gae_lambda": 0.8,
             "n_steps": 25,
             "batch_size": 400,
             "n_epochs": 3,
@@ -79,7 +79,7 @@ class EpisodicTd3(Episodic, Td3):
 
 
 class EpisodicDqn(Episodic, Dqn):
-    defaults: ClassVar = Dqn.defaults | {"discount": 0.9}
+    defaults: ClassVar = Dqn.defaults | {"discount": 0.97}
 
     def arguments(self) -> dict[str, Any]:
         return super().arguments() | {"gamma": self.job.discount, "gradient_steps": 1}

@@ -53,7 +53,8 @@ def seen_in(blocks: Blocks) -> Seen:
     level = np.minimum(stores[:, LEVEL] / spending, capacity)
     # An endless buffer is reckoned as a long one.
     buffer = np.clip(stores[:, BUFFER], 1e-9, 200)
-    supply = now + np.log(blocks.radio.total_power * blocks.radio.efficiency / spending)
+    radio = blocks.radio
+    supply = now + np.log(radio.total_power * radio.efficiency / np.maximum(blocks.needs, 1e-100))
     return Seen(
         level,
         capacity,

@@ -12,7 +12,7 @@ from swipt_env.model.blocks import Blocks
 from swipt_env.model.episode import require_episode, stores_of
 from swipt_env.model.schemes import Scheme, get_scheme
 
-from ..kernels.pricing import slots_bound
+from ..kernels.pricing import line_above, slots_bounds
 from ..kernels.split_bound import carriers_bounds
 from ..splitting import MAX_PROOF_USERS
 from .master import Needs, Plan, solve_master, storage_bound
@@ -71,9 +71,9 @@ def _earned(pool: Pool, plan: Plan) -> FloatArray:
     return np.asarray((energy + data).max(axis=1))
 
 
-def _generate(pool: Pool, needs: Needs, goal: float) -> tuple[Plan, Plan, float]:
-    """The last plan; and the plan whose prices gave the lowest bound, with that bound. For PS and
-    UB it is only an estimate, since their columns come from a local search."""
+def _generate(pool: Pool, needs: Needs, goal: float) -> tuple[Plan, float]:
+    """The last plan, and the lowest bound. Unless the pool is convex that is only an estimate,
+    since its columns then come from a local search."""
     stages, size = len(needs.spending), needs.rate_unit * max(needs.weights.max(), 1e-9)
     pool.start(first_prices(needs))
     lowest, gap = np.inf, size
@@ -81,20 +81,20 @@ def _generate(pool: Pool, needs: Needs, goal: float) -> tuple[Plan, Plan, float]
         plan = solve_master(needs, pool.columns, min(0.1 * gap / size, 0.02))
         pool.note(plan.amounts)
         prices = prices_of(plan)
-        if pool.scheme.slotted:
-            bound = slots_bound(pool.blocks.gains, pool.unit, pool.link, prices)
+        if pool.convex:
+            bound = slots_bounds(pool.blocks.gains, pool.unit, pool.link, prices).sum()
         else:
             pool.add(prices)
             bound = _earned(pool, plan).sum()
         bound += storage_bound(needs, plan)
-        if bound < lowest or not turn or not pool.scheme.slotted:
-            best, lowest = plan, bound
+        if bound < lowest or not turn or not pool.convex:
+            lowest = bound
         gap = max((lowest - plan.value) / stages, 1e-7 * size)
         if gap <= goal * max(abs(lowest) / stages, min(size, 1.0)) and turn:
             break
-        if pool.scheme.slotted and turn + 1 < _MAX_ROUNDS:
+        if pool.convex and turn + 1 < _MAX_ROUNDS:
             pool.add(prices)
-    return plan, best, lowest
+    return plan, lowest
 
 
 def _slots_of(pool: Pool, needs: Needs, plan: Plan) -> Arrays:
@@ -115,30 +115,61 @@ def _slots_of(pool: Pool, needs: Needs, plan: Plan) -> Arrays:
     return time, energy
 
 
+def _linear_bounds(pool: Pool, prices: FloatArray, goals: FloatArray, slack: float) -> FloatArray:
+    """On what each block can earn if these are the prices of the harvesters' inputs."""
+    blocks, users = (pool.blocks.gains, pool.unit, pool.link), pool.unit.shape[1]
+    if not pool.scheme.slotted:
+        boxes = _MAX_BOXES * (pool.scheme.splits and users <= MAX_PROOF_USERS) >> max(users - 4, 0)
+        return carriers_bounds(*blocks, prices, goals, slack, boxes)
+
+    def at(power_price: FloatArray) -> FloatArray:
+        return slots_bounds(*blocks, np.column_stack([prices[:, :-1], power_price]))
+
+    # A ternary search for each block's price of power, which is never above the block's bound.
+    dearest = np.einsum("tk,tkn->tn", prices[:, :users] / pool.unit, blocks[0]).max(axis=1)
+    low = 0 * dearest
+    high = at(dearest * pool.link.total_power + prices[:, users:-1].max(axis=1))
+    for _ in range(24):
+        first, second = (2 * low + high) / 3, (low + 2 * high) / 3
+        falling = at(first) > at(second)
+        low, high = np.where(falling, first, low), np.where(falling, high, second)
+    return at(high)
+
+
+def _blocks_bound(pool: Pool, needs: Needs, plan: Plan) -> float:
+    slack = 4e-3 * needs.rate_unit * needs.weights.max()
+    goals, link = _earned(pool, plan) + slack, pool.link
+    if not pool.blocks.radio.harvester:
+        return float(_linear_bounds(pool, prices_of(plan), goals, slack).sum())
+    # Any line above the curve gives a bound. Lines that touch it at a few inputs are tried.
+    steady = pool.blocks.gains.mean(axis=2) * link.total_power * link.efficiency
+    most, lowest = steady * pool.blocks.gains.shape[2] * min(link.peak, 1e20), np.inf
+    for factor in (0.7, 1.2, 2.0):
+        slopes, offsets = line_above(pool.curve, factor * steady, most)
+        prices, extra = prices_of(plan), (plan.energy_prices * offsets / pool.unit).sum(axis=1)
+        prices[:, : slopes.shape[1]] *= slopes
+        lowest = np.minimum(lowest, _linear_bounds(pool, prices, goals - extra, slack) + extra)
+    return float(np.sum(lowest))
+
+
 def _solve(scheme: Scheme, episode: Episode) -> tuple[Arrays, float]:
     blocks, users = Blocks.of(*episode.problems), episode.problems[0].users
     arrivals = 0 * blocks.demands if episode.arrivals is None else episode.arrivals.copy()
     stores = dynamics.begin_block(stores_of(episode), blocks.gains[:1], arrivals[:1])
     needs = needs_of(scheme, blocks, arrivals, stores[0])
-    if scheme.slotted:
-        pool = Pool(scheme, blocks, needs.unit, 5 * (users + 1))
-        plan, _, bound = _generate(pool, needs, 0.7 * TOLERANCE)
+    pool = Pool(scheme, blocks, needs.unit, 5 * (users + 1))
+    plan, bound = _generate(pool, needs, (0.7 if pool.convex else 1) * TOLERANCE)
+    if pool.convex:
         return _slots_of(pool, needs, plan), bound
-    pool = Pool(scheme, blocks, needs.unit, 3 * (users + 3))
-    plan = _generate(pool, needs, TOLERANCE)[0]
-    slack = 4e-3 * needs.rate_unit * needs.weights.max()
-    boxes = _MAX_BOXES * (scheme.splits and users <= MAX_PROOF_USERS) // 2 ** max(users - 4, 0)
-    goals = _earned(pool, plan) + slack
-    bounds = carriers_bounds(
-        blocks.gains, pool.unit, pool.link, prices_of(plan), goals, slack, boxes
+    return round_plan(pool, needs, plan), _blocks_bound(pool, needs, plan) + storage_bound(
+        needs, plan
     )
-    return round_plan(pool, needs, plan), bounds.sum() + storage_bound(needs, plan)
 
 
 def solve_episode(episode: Episode, scheme: str) -> EpisodeSolution:
     """The best schedule for an episode whose channels and arrivals are all known in advance.
 
-    For "ts" it is the optimum. For "ps" and "ub" it is a good one, with a true bound.
+    For "ts" with a linear harvester it is the optimum. Otherwise it is good, with a true bound.
     """
     require_episode(episode)
     receiver = get_scheme(scheme)

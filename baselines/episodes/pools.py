@@ -6,6 +6,7 @@ import numpy as np
 
 from swipt_env.base.arrays import Arrays, FloatArray
 from swipt_env.model.blocks import Blocks
+from swipt_env.model.harvester import curve_of
 from swipt_env.model.schemes import Scheme
 from swipt_env.model.storage import first_stores
 from swipt_env.model.valued.decide import Effort, decide
@@ -27,6 +28,9 @@ class Pool:
         self.scheme, self.blocks = scheme, blocks
         self.unit = np.broadcast_to(unit, blocks.demands.shape).copy()
         self.link = scheme.link(blocks.radio)
+        self.curve = curve_of(blocks.radio.harvester)
+        # Only then are a mix of columns and the allocation that merges them the same.
+        self.convex = scheme.slotted and not blocks.radio.harvester
         stages, users = blocks.demands.shape
         shapes = (stages, size, users), (stages, size, users), (stages, size), (stages, size)
         self.columns = Columns(*map(np.zeros, shapes))
@@ -48,7 +52,9 @@ class Pool:
 
     def add_slots(self, prices: FloatArray, level: float = 0.0) -> None:
         stages, users = self.blocks.demands.shape
-        offers: Any = slot_offers(self.blocks.gains, self.unit, self.link, prices, level)
+        offers: Any = slot_offers(
+            self.blocks.gains, self.unit, self.link, self.curve, prices, level
+        )
         slot, energy, time, rate, harvest = (
             a.reshape(stages, users + 1, *a.shape[1:]) for a in offers
         )
@@ -73,12 +79,12 @@ class Pool:
         self.add_allocations(decide(self.scheme, free, bids, _PRICING))
 
     def add(self, prices: FloatArray) -> None:
-        (self.add_slots if self.scheme.slotted else self.add_priced)(prices)
+        (self.add_slots if self.convex else self.add_priced)(prices)
 
     def start(self, prices: FloatArray) -> None:
         """First columns, which between them serve every user and none."""
         users = self.unit.shape[1]
-        if self.scheme.slotted:
+        if self.convex:
             for level in (0.5, 1.5):
                 self.add_slots(prices, level)
         else:

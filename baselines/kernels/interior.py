@@ -14,9 +14,8 @@ _TOLERANCE = 2e-8
 _ATTEMPTS = ((0.0, 1.0, 50), (0.1, 1e3, 100), (0.3, 1e6, 200), (0.6, 1e8, 400))
 
 
-@kernel(allocates=False, separate=True, inner=True)
-def start(program: Program, state: State, boldness: float) -> None:
-    """An interior point that need not meet the demands, with multipliers of size `boldness`."""
+@kernel(allocates=False)
+def start_cells(program: Program, state: State, boldness: float) -> None:
     primal, dual, cap = state.primal, state.dual, program.cap
     slots, width = program.snr.shape
     time = 1.0 if slots == 1 else 0.9 / slots
@@ -30,6 +29,13 @@ def start(program: Program, state: State, boldness: float) -> None:
             dual.high[j, n] = product / primal.high[j, n] if cap[n] > 0 else 0.0
             primal.log[j, n] = time + program.snr[j, n] * energy
             dual.log[j, n] = time / primal.log[j, n]
+
+
+@kernel(allocates=False, separate=True, inner=True)
+def start(program: Program, state: State, boldness: float) -> None:
+    """An interior point that need not meet the demands, with multipliers of size `boldness`."""
+    primal, dual = state.primal, state.dual
+    start_cells(program, state, boldness)
     times_rows(program.rows, primal.low, state.newton.scratch[0], primal.row)
     for i in range(len(primal.row)):
         primal.row[i] = max(primal.row[i] - program.floor[i], 0.3)
@@ -57,24 +63,24 @@ def _longest_step(state: State) -> float:
 
 
 @kernel(allocates=False)
-def _aim(program: Program, state: State, product: float, bend: float, pull: FloatArray) -> None:
+def aim(program: Program, state: State, product: float, bend: float, pull: FloatArray) -> None:
     """Aim each pair at `product`, less `bend` times the last direction's second-order term."""
     primal, dual, move, shift, wanted, _, _ = state
     for i in range(len(wanted.flat) - wanted.log.size):
-        aim = (product - bend * move.flat[i] * shift.flat[i]) / primal.flat[i] - dual.flat[i]
+        change = (product - bend * move.flat[i] * shift.flat[i]) / primal.flat[i] - dual.flat[i]
         # Pairs that the program lacks have a multiplier of exactly zero, and keep it.
-        wanted.flat[i] = aim if dual.flat[i] > 0 else 0.0
+        wanted.flat[i] = change if dual.flat[i] > 0 else 0.0
     for j in range(len(primal.time)):
         time = primal.time[j]
         for n in range(len(program.cap)):
-            aim = (time - bend * move.log[j, n] * shift.log[j, n]) / primal.log[j, n]
-            wanted.log[j, n] = aim - dual.log[j, n]
+            change = (time - bend * move.log[j, n] * shift.log[j, n]) / primal.log[j, n]
+            wanted.log[j, n] = change - dual.log[j, n]
     for k in range(len(pull)):
         wanted.row[k] += pull[k] / primal.row[k]
 
 
 @kernel(allocates=False)
-def _complementarity(state: State, length: float, pull: FloatArray) -> float:
+def complementarity(state: State, length: float, pull: FloatArray) -> float:
     """The duality gap of the barrier, after a step of this length."""
     primal, dual = state.primal.flat, state.dual.flat
     move, shift = state.primal_step.flat, state.dual_step.flat
@@ -88,6 +94,33 @@ def _complementarity(state: State, length: float, pull: FloatArray) -> float:
     return total
 
 
+@kernel(allocates=False)
+def centred_product(
+    program: Program, state: State, gap: float, caution: float, pull: FloatArray
+) -> tuple[float, float]:
+    """After the predictor: the product that the corrector aims at, and the predictor's length."""
+    pairs = program.snr.size * (2 if program.cap[0] > 0 else 1) + len(program.floor)
+    length = min(1.0, _longest_step(state))
+    keep = min(1.0, max(caution, (complementarity(state, length, pull) / gap) ** 3))
+    return keep * gap / pairs, length
+
+
+@kernel(allocates=False)
+def advance(state: State, caution: float, pull: FloatArray) -> tuple[float, float]:
+    """Take the corrector's step. Returns the gap that is left and the length."""
+    primal, dual = state.primal.flat, state.dual.flat
+    move, shift = state.primal_step.flat, state.dual_step.flat
+    length = min(1.0, (0.99 - 0.3 * caution) * _longest_step(state))
+    gap = complementarity(state, length, pull)
+    if not gap < math.inf:
+        return math.nan, 0.0
+    for i in range(len(primal)):
+        primal[i] += length * move[i]
+    for i in range(len(dual)):
+        dual[i] += length * shift[i]
+    return gap, length
+
+
 @kernel(allocates=False, separate=True, inner=True)
 def step(program: Program, state: State, caution: float, pull: FloatArray) -> tuple[float, float]:
     """One of Mehrotra's predictor-corrector steps. Returns the gap that is left and the length.
@@ -97,25 +130,13 @@ def step(program: Program, state: State, caution: float, pull: FloatArray) -> tu
         pull: Adds Σ pull[k] · ln(slack of row k) to the objective; PS has such terms.
     """
     linearise(program, state)
-    primal, dual = state.primal.flat, state.dual.flat
-    move, shift = state.primal_step.flat, state.dual_step.flat
-    pairs = program.snr.size * (2 if program.cap[0] > 0 else 1) + len(program.floor)
-    gap = _complementarity(state, 0.0, pull)
-    _aim(program, state, 0.0, 0.0, pull)
+    gap = complementarity(state, 0.0, pull)
+    aim(program, state, 0.0, 0.0, pull)
     direction(program, state)
-    length = min(1.0, _longest_step(state))
-    keep = min(1.0, max(caution, (_complementarity(state, length, pull) / gap) ** 3))
-    _aim(program, state, keep * gap / pairs, length, pull)
+    product, length = centred_product(program, state, gap, caution, pull)
+    aim(program, state, product, length, pull)
     direction(program, state)
-    length = min(1.0, (0.99 - 0.3 * caution) * _longest_step(state))
-    gap = _complementarity(state, length, pull)
-    if not gap < math.inf:
-        return math.nan, 0.0
-    for i in range(len(primal)):
-        primal[i] += length * move[i]
-    for i in range(len(dual)):
-        dual[i] += length * shift[i]
-    return gap, length
+    return advance(state, caution, pull)
 
 
 @kernel(allocates=False)

@@ -55,8 +55,8 @@ def _net_worth(rows: FloatArray, prices: FloatArray, out: FloatArray) -> None:
 
 
 @kernel(allocates=False)
-def _linearise_slot(program: Program, state: State, j: int) -> None:
-    """Eliminate slot j's cells, and then its time."""
+def eliminate_slot(program: Program, state: State, j: int, time_worth: float) -> None:
+    """Eliminate slot j's cells, and then its time. `time_worth` is that at the rows' prices."""
     primal, dual, newton, cap = state.primal, state.dual, state.newton, program.cap
     weight, snr, slope, give = program.weight[j], program.snr[j], dual.log[j], newton.give[j]
     error, follow, level = newton.cell_error[j], newton.follow[j], newton.level[j]
@@ -78,14 +78,10 @@ def _linearise_slot(program: Program, state: State, j: int) -> None:
         pairs = weight[n] * log[n] * (low[n] * level[n] * level[n] + high[n] * over * over)
         stiffness += give[n] * (pairs + low[n] * high[n] * cap[n] * cap[n])
     newton.time_give[j] = 1 / stiffness
-    worth = dual.time[j] - dual.row[-1] + dot(cap, dual.high[j])
+    worth = dual.time[j] + time_worth + dot(cap, dual.high[j])
     if weight[0] > 0:
         worth += weight[0] * _sum_entropy(slope)
     newton.time_error[j] = worth
-    for i in range(len(program.rows)):
-        skipped = i == j and j < len(primal.time) - 1
-        newton.usage[j, i] = 0.0 if skipped else dot(program.rows[i], follow)
-    newton.usage[j, -1] = -1.0
 
 
 @kernel(allocates=False)
@@ -117,7 +113,12 @@ def linearise(program: Program, state: State) -> None:
     for n in range(width):
         total[n] = 0.0
     for j in range(slots):
-        _linearise_slot(program, state, j)
+        eliminate_slot(program, state, j, -state.dual.row[-1])
+        if slots > 1:
+            for i in range(len(rows)):
+                skipped = i == j and j < slots - 1
+                newton.usage[j, i] = 0.0 if skipped else dot(rows[i], newton.follow[j])
+            newton.usage[j, -1] = -1.0
         for n in range(width):
             total[n] += give[j, n]
     for i in range(len(matrix)):
@@ -142,10 +143,10 @@ def linearise(program: Program, state: State) -> None:
 
 
 @kernel(allocates=False)
-def direction(program: Program, state: State) -> None:
-    """Newton's step towards the products in `wanted`."""
-    primal, _, move, shift, wanted, stiffness, newton = state
-    weight, snr, cap, rows = program.weight, program.snr, program.cap, program.rows
+def pull_cells(program: Program, state: State) -> None:
+    """The cells' and the times' steps if the prices stayed as they are."""
+    move, wanted, newton = state.primal_step, state.wanted, state.newton
+    weight, snr, cap = program.weight, program.snr, program.cap
     slots, width = snr.shape
     force = newton.scratch[1]
     for j in range(slots):
@@ -161,14 +162,14 @@ def direction(program: Program, state: State) -> None:
             pull += force[n] * newton.follow[j, n] + cap[n] * wanted.high[j, n]
             pull -= weight[j, n] * wanted.log[j, n] * newton.level[j, n]
         move.time[j] = pull * newton.time_give[j]
-    prices = shift.row
-    times_rows(rows, move.low, newton.scratch[0], prices)
-    for i in range(len(prices)):
-        prices[i] = wanted.row[i] / stiffness.row[i] - newton.row_error[i] - prices[i]
-        for j in range(slots):
-            prices[i] -= newton.usage[j, i] * move.time[j]
-    substitute(newton.matrix, prices)
-    _net_worth(rows, prices, shift.low)
+
+
+@kernel(allocates=False)
+def settle_cells(program: Program, state: State) -> None:
+    """The rest of the step, given the prices' change and, in `dual_step.low`, the cells' worth."""
+    primal, _, move, shift, wanted, stiffness, newton = state
+    snr, cap, prices = program.snr, program.cap, shift.row
+    slots, width = snr.shape
     for j in range(slots):
         time = move.time[j] + newton.time_give[j] * dot(newton.usage[j], prices)
         move.time[j] = time
@@ -185,3 +186,20 @@ def direction(program: Program, state: State) -> None:
         move.row[i] = (wanted.row[i] - prices[i]) / stiffness.row[i]
     for i in range(2 * slots * width + slots):
         shift.flat[i] = wanted.flat[i] - stiffness.flat[i] * move.flat[i]
+
+
+@kernel(allocates=False)
+def direction(program: Program, state: State) -> None:
+    """Newton's step towards the products in `wanted`."""
+    _, _, move, shift, wanted, stiffness, newton = state
+    rows, slots = program.rows, len(move.time)
+    pull_cells(program, state)
+    prices = shift.row
+    times_rows(rows, move.low, newton.scratch[0], prices)
+    for i in range(len(prices)):
+        prices[i] = wanted.row[i] / stiffness.row[i] - newton.row_error[i] - prices[i]
+        for j in range(slots):
+            prices[i] -= newton.usage[j, i] * move.time[j]
+    substitute(newton.matrix, prices)
+    _net_worth(rows, prices, shift.low)
+    settle_cells(program, state)

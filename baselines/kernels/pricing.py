@@ -8,6 +8,7 @@ import numpy as np
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Link, Scaled, scale
+from swipt_env.model.curves import Curve, best_input
 from swipt_env.model.valued.slots import Offers, finish_offer, new_offers, priced_offer
 
 from .duals import ts_bound
@@ -28,7 +29,7 @@ def priced(
 
 @kernel
 def slot_offers(
-    gains: FloatArray, unit: FloatArray, link: Link, prices: FloatArray, level: float
+    gains: FloatArray, unit: FloatArray, link: Link, curve: Curve, prices: FloatArray, level: float
 ) -> Offers:
     """Every block's K + 1 slots, one block after the other. See `priced_offer` for `level`."""
     blocks, users, carriers = gains.shape
@@ -39,14 +40,30 @@ def slot_offers(
         for slot in range(users + 1):
             j = t * (users + 1) + slot
             priced_offer(problem, prices[t], slot, level, scratch, offers.energy[j])
-            finish_offer(problem, offers, j, slot)
+            finish_offer(problem, curve, unit[t], offers, j, slot)
     return offers
 
 
 @kernel
-def slots_bound(gains: FloatArray, unit: FloatArray, link: Link, prices: FloatArray) -> float:
-    total = 0.0
+def slots_bounds(gains: FloatArray, unit: FloatArray, link: Link, prices: FloatArray) -> FloatArray:
+    bounds = np.empty(len(gains))
     for t in range(len(gains)):
         problem, duals = priced(gains[t], unit[t], link, prices[t])
-        total += ts_bound(problem, duals)
-    return total
+        bounds[t] = ts_bound(problem, duals)
+    return bounds
+
+
+@kernel
+def line_above(curve: Curve, inputs: FloatArray, most: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """For each input, the slope and the offset of a line that lies above the curve up to `most`,
+    and is about the lowest such line there."""
+    slopes, offsets = np.empty(inputs.shape), np.empty(inputs.shape)
+    for t in range(inputs.shape[0]):
+        for k in range(inputs.shape[1]):
+            low, high = 0.0, 1.0
+            for _ in range(20):
+                slope = 0.5 * (low + high)
+                beyond = best_input(curve, 1.0, slope, 0.0, most[t, k])[1] > inputs[t, k]
+                low, high = (slope, high) if beyond else (low, slope)
+            slopes[t, k], offsets[t, k] = high, best_input(curve, 1.0, high, 0.0, most[t, k])[0]
+    return slopes, offsets

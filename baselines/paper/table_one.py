@@ -88,4 +88,6 @@ def _table_one(exact: Scaled, limit: Limit) -> Answer:
 
 def solve_table_one(problem: Problem) -> Solution[TSAllocation]:
     """(P-TS) by the paper's Table I, corrected. A reference: `solve_ts` is far faster."""
+    if getattr(problem, "harvester", None):
+        raise ValueError("Table I assumes a linear harvester. Use solve_ts for this one.")
     return solve_by("ts", one_by_one(_table_one), 1e-3, [problem])[0]

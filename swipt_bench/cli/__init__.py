@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from baselines import UnsolvedError
 from swipt_env import __version__
 
 from ..report.content import printable
@@ -69,7 +70,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         )
         try:
             app(arguments, prog_name="swipt")
-        except (ValueError, OSError, ImportError) as error:
+        except (ValueError, OSError, ImportError, UnsolvedError) as error:
             named = isinstance(error, OSError) and error.filename and error.strerror
             message = f"{error.filename}: {error.strerror}." if named else str(error)  # type: ignore[union-attr]
             print(f"Error: {printable(message)}", file=sys.stderr)

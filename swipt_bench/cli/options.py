@@ -32,6 +32,10 @@ Normalise = Annotated[
     str | None,
     Option(help="Scale own channels to the path gain: none, block, user or all."),
 ]
+Harvester = Annotated[
+    str | None,
+    Option(metavar="NAME|FILE", help="A real harvester: P2110B, or a CSV file of its curve."),
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing output.")]
 
 
@@ -60,13 +64,23 @@ def changes_from(settings: list[str] | None) -> dict[str, Any]:
                 f"--set takes FIELD=VALUE (for channels: channels.KEY=VALUE), got {setting!r}."
             )
         table, dot, key = name.replace("-", "_").partition(".")
-        is_text = name in ("name", "channels.file", "channels.decimal", "channels.normalise")
+        is_text = name in (
+            "name",
+            "harvester.file",
+            "channels.file",
+            "channels.decimal",
+            "channels.normalise",
+        )
         value = text if is_text else _value(text)
-        if dot and table == "channels":
-            changes.setdefault("channels", {})[key] = value
+        if dot and table in ("channels", "harvester"):
+            changes.setdefault(table, {})[key] = value
         else:
             changes[table + dot + key] = value
     return changes
+
+
+def with_harvester(settings: list[str] | None, harvester: str | None) -> list[str]:
+    return [*(settings or ()), *([f"harvester={harvester}"] if harvester else ())]
 
 
 def scenarios_from(

@@ -19,7 +19,16 @@ from ..harness.workers import crew_for
 from ..report.content import Pair
 from ..report.terminal import terminal_text
 from ..results import Results, load_results, write_report
-from .options import Channels, Normalise, Overwrite, Settings, progress_bar, scenarios_from
+from .options import (
+    Channels,
+    Harvester,
+    Normalise,
+    Overwrite,
+    Settings,
+    progress_bar,
+    scenarios_from,
+    with_harvester,
+)
 
 Pdf = Annotated[bool, Option("--pdf", help="Also write the plots as PDF.")]
 _POLICIES = (
@@ -102,10 +111,12 @@ def benchmark(
     pdf: Pdf = False,
     overwrite: Overwrite = False,
     settings: Settings = None,
+    harvester: Harvester = None,
     channels: Channels = None,
     normalise: Normalise = None,
 ) -> None:
     """Score policies against the oracle. Repeat the same command to resume an interrupted run."""
+    settings = with_harvester(settings, harvester)
     custom = scenario or settings or channels or normalise
     scenarios = (
         scenarios_from(scenario or ["tight"], settings, channels, normalise) if custom else None

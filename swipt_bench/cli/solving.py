@@ -17,7 +17,15 @@ from swipt_env.scenarios.stream import BlockStream
 
 from ..boards import plain
 from ..suite import PROOF_GAP
-from .options import Normalise, Overwrite, Settings, changes_from, numbers
+from .options import (
+    Harvester,
+    Normalise,
+    Overwrite,
+    Settings,
+    changes_from,
+    numbers,
+    with_harvester,
+)
 
 FORMAT_VERSION = 1
 
@@ -83,6 +91,7 @@ def solve(
     total_power: Annotated[str | None, Option(help="Such as 1W or 30dBm.")] = None,
     bandwidth: Annotated[str | None, Option(help="Such as 10MHz.")] = None,
     settings: Settings = None,
+    harvester: Harvester = None,
     gap: Annotated[float, Option(help="Prove PS to within this share.")] = PROOF_GAP,
     variable: Annotated[str | None, Option(help="The array to read from the file.")] = None,
     kind: Annotated[str, Option(help="What real values are: power, amplitude or db.")] = "auto",
@@ -133,7 +142,10 @@ def solve(
     changes |= {"tightness": tightness} if tightness is not None else {}
     changes |= {"channels": Replay(gains, normalise=normalise or "none"), "on_infeasible": "keep"}
     chosen = get_scenario(
-        scenario, **changes_from(settings) | changes | {"csi_delay": 0, "csi_error": 0}
+        scenario,
+        **changes_from(with_harvester(settings, harvester))
+        | changes
+        | {"csi_delay": 0, "csi_error": 0},
     )
     if chosen.sequential:
         raise ValueError(

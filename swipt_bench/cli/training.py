@@ -6,7 +6,16 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..demonstrations import export_demonstrations
-from .options import Channels, Normalise, Overwrite, Settings, progress_bar, scenarios_from
+from .options import (
+    Channels,
+    Harvester,
+    Normalise,
+    Overwrite,
+    Settings,
+    progress_bar,
+    scenarios_from,
+    with_harvester,
+)
 
 Scheme = Annotated[str, Option(help="ts, ps or ub.")]
 
@@ -29,7 +38,8 @@ def train(
         float | None, Option(help="Reward lost for each unit of cost. [default: the scenario's]")
     ] = None,
     discount: Annotated[
-        float | None, Option(help="γ, with batteries or queues. [default: 0.95; dqn 0.9]")
+        float | None,
+        Option(help="γ, with batteries or queues. [default: 0.99; dqn 0.97; actor-critic 1]"),
     ] = None,
     misses_earn_nothing: Annotated[
         bool, Option("--misses-earn-nothing", help="Give no rate for a step that misses a demand.")
@@ -39,11 +49,14 @@ def train(
     seed: int = 0,
     out: Annotated[Path | None, Option(help="The run's folder. [default: under runs/]")] = None,
     settings: Settings = None,
+    harvester: Harvester = None,
     channels: Channels = None,
     normalise: Normalise = None,
 ) -> None:
     """Train an agent. Repeat the same command to resume an interrupted run."""
-    scenarios = scenarios_from(scenario or ["tight"], settings, channels, normalise)
+    scenarios = scenarios_from(
+        scenario or ["tight"], with_harvester(settings, harvester), channels, normalise
+    )
     import agents
 
     chosen = agents.TrainSettings(
@@ -81,11 +94,12 @@ def demos(
     ] = None,
     overwrite: Overwrite = False,
     settings: Settings = None,
+    harvester: Harvester = None,
     channels: Channels = None,
     normalise: Normalise = None,
 ) -> None:
     """Export the oracle's observations and actions, for imitation and offline RL."""
-    (chosen,) = scenarios_from([scenario], settings, channels, normalise)
+    (chosen,) = scenarios_from([scenario], with_harvester(settings, harvester), channels, normalise)
     with progress_bar("Solving") as update:
         export_demonstrations(
             out,

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import baselines
+from baselines.linear_fit import fit_linear
 from baselines.menu import best_choice, best_single_choice
 from swipt_env import ActorPolicy, Problem, Scenario
 from swipt_env.actions import make_codec
@@ -32,6 +33,8 @@ def standard(scenario: Scenario, scheme: str) -> list[str]:
     names = list(baselines.CONTROLLERS if scenario.sequential else baselines.HEURISTICS)
     if not scenario.perfect_knowledge and not scenario.sequential:
         names += ["oracle-estimate", "oracle-margin"]
+    if scenario.harvester and not scenario.sequential:
+        names.append("linear-fit")
     return [*names, "pretrained"] if has_agents() and scheme != "ub" else names
 
 
@@ -72,6 +75,8 @@ def _paper(name: str, source: str, place: Place) -> list[Entrant]:
     own, solver = _PAPER[source]
     if place.scheme != own:
         raise Misfit(f"{source} solves {own}, not {place.scheme}.")
+    if own == "ts" and place.scenario.harvester:
+        raise Misfit(f"{source} assumes a linear harvester; {place.scenario.name} has a real one.")
     return [Entrant(name, solver, "reference", identity=source)]
 
 
@@ -82,6 +87,17 @@ def _pretrained(name: str, source: str, place: Place) -> list[Entrant]:
 
     agent = agents.pretrained(place.scheme, scenario=place.scenario)
     return enter_agent(name, agent, place)
+
+
+def _linear_fit(name: str, source: str, place: Place) -> list[Entrant]:
+    if not place.scenario.harvester:
+        raise Misfit(f"{source} is for a real harvester; {place.scenario.name} has a linear one.")
+    fit = fit_linear(place.scenario, place.scheme)
+    method = (
+        f"the oracle for a linear harvester of efficiency {fit.efficiency:.0%}, with the demands "
+        f"changed by {fit.margin:+.0%}"
+    )
+    return [Entrant(name, fit, "reference", method=method, identity=source)]
 
 
 def _oracle_on_estimate(name: str, source: str, place: Place) -> list[Entrant]:
@@ -97,6 +113,7 @@ BUILT_IN: dict[str, Callable[[str, str, Place], list[Entrant]]] = {
     **dict.fromkeys(baselines.CONTROLLERS, _controller),
     **dict.fromkeys(("oracle-estimate", "oracle-margin"), _oracle_on_estimate),
     **dict.fromkeys(_PAPER, _paper),
+    "linear-fit": _linear_fit,
     "pretrained": _pretrained,
 }
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines import solve, solve_episode
+from baselines import UnsolvedError, solve, solve_episode
 from baselines.oracles import DEFAULT_MAX_BOXES, SOLVER_VERSION
 from swipt_env import Episode, InfeasibleError, Problem, evaluate, play
 from swipt_env.base.arrays import FloatArray
@@ -41,11 +41,13 @@ def default_folder() -> Path:
 
 
 def _optimum(problem: Problem, scheme: str) -> Optimum:
-    warm_up(scheme)  # So that no timing includes compiling or loading kernels.
+    warm_up(
+        scheme, False, bool(problem.harvester)
+    )  # So that no timing includes compiling or loading kernels.
     began = time.perf_counter()
     try:
         solution = solve(problem, scheme, gap=PROOF_GAP)
-    except InfeasibleError:
+    except (InfeasibleError, UnsolvedError):
         return Optimum(math.nan, math.nan, math.nan, time.perf_counter() - began)
     seconds = time.perf_counter() - began
     fairness = jain(evaluate(problem, solution.allocation).rates)
@@ -76,7 +78,8 @@ def _cached(folder: Path, identity: list[Any], solved: Callable[[], Any]) -> lis
 def _identity(problems: Sequence[Problem]) -> Iterator[Any]:
     for problem in problems:
         yield repr(problem.gains.shape)
-        yield from (value for value in vars(problem).values() if value is not None)
+        values = (value for value in vars(problem).values() if value is not None)
+        yield from (repr(value) if value is problem.harvester else value for value in values)
 
 
 def optima(problems: list[Problem], scheme: str, folder: Path) -> list[Optimum]:

@@ -178,7 +178,7 @@ def make_plan(request: Request, crew: Crew) -> list[Contest]:
 
 
 def _in_suite_one(contest: Contest) -> bool:
-    return not contest.scenario.sequential
+    return not contest.scenario.sequential and not contest.scenario.harvester
 
 
 def record_of(contests: list[Contest]) -> dict[str, Any]:

@@ -75,9 +75,8 @@ def run_plan(
     with locked(folder):
         parts.prepare(folder, contests, plan, overwrite, crew)
         for contest in contests:
-            warm_up(
-                contest.scheme, contest.scenario.sequential
-            )  # Once, and with a notice, rather than in every worker.
+            # Once, and with a notice, rather than in every worker.
+            warm_up(contest.scheme, contest.scenario.sequential, bool(contest.scenario.harvester))
         tasks = [task for index, c in enumerate(contests) for task in tasks_of(index, c)]
         left = {
             task: partial(perform, contests[task.contest], task, cache)

@@ -1,11 +1,12 @@
 """TS and time-shared UB in CVXPY: the independent judge in tests, and the peer in speed runs."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from swipt_env import Problem
+from swipt_env.model.harvester import curve_of
 
 try:
     import cvxpy as cp
@@ -20,6 +21,30 @@ class PeerResult(NamedTuple):
     value: float
     solver_seconds: float
     optimal: bool
+
+
+def _curved_demands(problem: Problem, inputs: np.ndarray, energy: Any, time: Any) -> list[Any]:
+    """For TS with a concave table or a rational curve."""
+    harvester, constraints = problem.harvester, []
+    assert harvester is not None and harvester.concave
+    curve = curve_of(harvester)
+    for k in np.flatnonzero(problem.min_energy):
+        others = np.arange(problem.users + 1) != k
+        heard, alpha = energy[others] @ inputs[k], time[others, 0]
+        if harvester.kind == "table":
+            slopes = np.append(np.diff(curve.y) / np.diff(curve.x), 0)
+            lines = zip(slopes, curve.y - slopes * curve.x, strict=True)
+            got = cp.sum(
+                cp.minimum(*((a * heard + b * alpha) / problem.min_energy[k] for a, b in lines))
+            )
+        else:  # α M x / (x + c α) = M (α − α² / (x / c + α))
+            lost = [
+                cp.quad_over_lin(alpha[i], heard[i] / curve.x[1] + alpha[i])
+                for i in range(problem.users)
+            ]
+            got = curve.x[0] / problem.min_energy[k] * (cp.sum(alpha) - cp.sum(cp.hstack(lost)))
+        constraints.append(got >= 1)
+    return constraints
 
 
 def solve_with_cvxpy(problem: Problem, scheme: str, tolerance: float = 1e-8) -> PeerResult:
@@ -45,8 +70,10 @@ def solve_with_cvxpy(problem: Problem, scheme: str, tolerance: float = 1e-8) -> 
     if problem.peak_power < math.inf:
         constraints.append(energy <= share * (problem.peak_power / unit))
     asking = np.flatnonzero(problem.min_energy)
-    if len(asking):
-        per_demand = problem.efficiency * unit / problem.min_energy[asking]
+    if len(asking) and problem.harvester:
+        constraints += _curved_demands(problem, gains * unit, energy, time)
+    elif len(asking):
+        per_demand = (problem.efficiency or 1.0) * unit / problem.min_energy[asking]
         constraints.append(cp.multiply(per_demand, heard[asking]) >= 1)
     # α ln(1 + s q / α) = α ln t + α ln((α + s q) / (t α)), with t chosen to keep the cone level.
     level, alpha = np.maximum(snr, 1), share[:users]

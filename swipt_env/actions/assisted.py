@@ -10,6 +10,8 @@ from ..base.arrays import Arrays, Float32Array, FloatArray, IntArray
 from ..base.jit import kernel
 from ..model.blocks import Blocks, Link, Margins, dot, scale
 from ..model.completion import complete_carriers, complete_slots, spend_budget
+from ..model.curved_slots import finish_curved_slots
+from ..model.harvester import Harvester, curve_of, inputs_for
 from ..model.margin import margins_of
 from .codec import Codec, Layout
 
@@ -83,7 +85,14 @@ class Repairing(Codec):
         return (*self.own_layout, ("user", 1)) if self.safety else self.own_layout
 
     @abstractmethod
-    def complete(self, batch: Any, link: Link, margins: Margins, actions: FloatArray) -> Arrays:
+    def complete(
+        self,
+        batch: Any,
+        link: Link,
+        margins: Margins,
+        actions: FloatArray,
+        harvester: Harvester | None,
+    ) -> Arrays:
         """The allocations for `batch`: gains, target demands and weights."""
 
     def decode(self, blocks: Blocks, actions: Float32Array) -> Arrays:
@@ -92,8 +101,10 @@ class Repairing(Codec):
         wanted = blocks.demands
         if self.safety:
             wanted = wanted * (1 + MAX_SAFETY * (0.5 + 0.5 * entries[:, -self.users :]) ** 2)
+        wanted = inputs_for(blocks.radio.harvester, wanted)
         targets = _targets(blocks.gains, wanted, margins.power, link)
-        return self.complete((blocks.gains, targets, blocks.weights), link, margins, entries)
+        batch = blocks.gains, targets, blocks.weights
+        return self.complete(batch, link, margins, entries, blocks.radio.harvester)
 
 
 class AssistedCarriers(Repairing):
@@ -104,7 +115,14 @@ class AssistedCarriers(Repairing):
     def powers(self, batch: Any, link: Link, margins: Margins, actions: FloatArray) -> FloatArray:
         return np.exp(POWER_RANGE * actions[:, : self.subcarriers])
 
-    def complete(self, batch: Any, link: Link, margins: Margins, actions: FloatArray) -> Arrays:
+    def complete(
+        self,
+        batch: Any,
+        link: Link,
+        margins: Margins,
+        actions: FloatArray,
+        harvester: Harvester | None,
+    ) -> Arrays:
         power, splits = self.powers(batch, link, margins, actions), self.scheme.splits
         return _finish_carriers(batch, link, margins.power, power, splits)[: 2 + splits]
 
@@ -123,5 +141,15 @@ class AssistedSlots(Repairing):
         power = np.minimum(np.exp(POWER_RANGE * entries - math.log(carriers)), link.peak)
         return power[:, :users].copy(), np.stack([power[:, users], margins.power], axis=1)
 
-    def complete(self, batch: Any, link: Link, margins: Margins, actions: FloatArray) -> Arrays:
-        return _finish_slots(batch, link, *self.powers(batch, link, margins, actions))
+    def complete(
+        self,
+        batch: Any,
+        link: Link,
+        margins: Margins,
+        actions: FloatArray,
+        harvester: Harvester | None,
+    ) -> Arrays:
+        powers = self.powers(batch, link, margins, actions)
+        if harvester:
+            return finish_curved_slots(batch, link, curve_of(harvester), *powers)
+        return _finish_slots(batch, link, *powers)

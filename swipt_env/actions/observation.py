@@ -48,7 +48,7 @@ def observe(blocks: Blocks, link: Link, loss: float, hints: bool) -> Float32Arra
     """Shape (B, observation_size). `hints` appends LP (4)'s answer, as a receiver with `loss`."""
     batch, users, carriers = blocks.gains.shape
     out = np.empty((batch, observation_size(users, carriers, False, False)), dtype=np.float32)
-    _features(blocks.gains, blocks.demands, blocks.weights, link, out)
+    _features(blocks.gains, blocks.needs, blocks.weights, link, out)
     np.log10(out, out=out)
     if not hints:
         return out

@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.arrays import FloatArray
 from ..base.jit import kernel
+from .harvester import inputs_for
 from .problem import Problem, Radio
 from .storage import Storage
 
@@ -39,7 +40,8 @@ _RADIO_FIELDS = attrgetter(*Radio._fields)
 def radio_of_problem(problem: Problem) -> Radio:
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a Problem, got {type(problem).__name__}.")
-    return Radio._make(_RADIO_FIELDS(problem))
+    radio = Radio._make(_RADIO_FIELDS(problem))
+    return radio._replace(efficiency=1.0) if radio.harvester else radio
 
 
 class Margins(NamedTuple):
@@ -75,6 +77,11 @@ class Blocks:
         )
 
     @property
+    def needs(self) -> FloatArray:
+        """The demands as the linear kernels take them: for a real harvester, its steady inputs."""
+        return inputs_for(self.radio.harvester, self.demands)
+
+    @property
     def stored(self) -> FloatArray:
         if self.stores is None:
             raise ValueError(
@@ -86,7 +93,8 @@ class Blocks:
     def problem(self, row: int) -> Problem:
         storage = None if self.stores is None else Storage(self.stores[row])
         arrays = self.gains[row], self.demands[row], self.weights[row]
-        return Problem(*arrays, *self.radio, storage=storage)
+        radio: Any = self.radio._asdict() | ({"efficiency": None} if self.radio.harvester else {})
+        return Problem(*arrays, **radio, storage=storage)
 
     def copies(self, count: int) -> "Blocks":
         """Each block `count` times in a row."""

@@ -9,6 +9,7 @@ from ..base import simplex
 from ..base.arrays import BoolArray, FloatArray
 from ..base.jit import kernel
 from .blocks import Blocks, Link, Margins, dot, least_at, link_of, total_of
+from .harvester import INPUT_MARGIN, through
 from .problem import InfeasibleError, Problem
 from .schemes import get_scheme
 
@@ -132,15 +133,67 @@ def _by_highs(
 
 
 def margins_of(blocks: Blocks) -> Margins:
-    """LP (4) for each block, with lossless receivers. Solved once for a batch."""
+    """LP (4) for each block, with lossless receivers. Solved once for a batch.
+
+    With a real harvester it is for the steady inputs that the demands need.
+    """
     if blocks.margins is None:
-        link = link_of(blocks.radio, 1.0)
-        factor, power, prices, certified = _solve_margins(blocks.gains, blocks.demands, link)
+        link, needs = link_of(blocks.radio, 1.0), blocks.needs
+        factor, power, prices, certified = _solve_margins(blocks.gains, needs, link)
         if not certified.all():
             for b in np.flatnonzero(~certified):
-                factor[b], power[b], prices[b] = _by_highs(blocks.gains[b], blocks.demands[b], link)
+                factor[b], power[b], prices[b] = _by_highs(blocks.gains[b], needs[b], link)
         blocks.margins = Margins(factor, power, prices)
     return blocks.margins
+
+
+def delivered_factors(blocks: Blocks, loss: float) -> tuple[FloatArray, Margins]:
+    """The largest factor on each block's demands that steady power meets, and LP (4)'s answer."""
+    harvester = blocks.radio.harvester
+    if harvester is None:
+        return margins_of(blocks).factor / loss, margins_of(blocks)
+    gains, demands, most = blocks.gains, blocks.demands, blocks.demands.max(axis=1)
+    alike = ((demands == most[:, None]) | (demands == 0)).all()
+    # Bisection. Each trial's powers deliver some factor, which often is the answer at once.
+    low, high = np.zeros(len(most)), harvester.saturation / np.maximum(most, 1e-300)
+    best = None
+    for _ in range(1 if alike else 50):
+        middle = (low + high) / 2
+        trial = margins_of(Blocks(gains, middle[:, None] * demands, blocks.weights, blocks.radio))
+        inputs = np.einsum("bkn,bn->bk", gains, trial.power) * blocks.radio.total_power / loss
+        outputs = through(harvester, inputs / (1 + 2 * INPUT_MARGIN))
+        reached = np.where(demands > 0, outputs / np.maximum(demands, 1e-300), np.inf).min(axis=1)
+        best, better = best or trial, reached > low
+        for kept, new in zip(best, trial, strict=True):
+            kept[better] = new[better]
+        low, high = np.maximum(low, reached), np.where(reached < middle, middle, high)
+        if (low >= high * (1 - 1e-10)).all():
+            break
+    assert best is not None
+    return low, best
+
+
+def best_burst(blocks: Blocks) -> tuple[float, float, FloatArray]:
+    """For TS on one block: the largest factor that a search over the power slot's length finds,
+    that length, and the slot's powers in shares of P."""
+    radio, carriers = blocks.radio, blocks.gains.shape[2]
+
+    def burst(time: float) -> tuple[float, float, FloatArray]:
+        louder = radio._replace(total_power=radio.total_power / time)
+        own = Blocks(blocks.gains, blocks.demands, blocks.weights, louder)
+        factor, margins = delivered_factors(own, radio.switch_loss)
+        return time * float(factor[0]), time, margins.power[0] / time
+
+    if radio.harvester is None or radio.harvester.concave:
+        return burst(1.0)
+    shortest = min(max(radio.total_power / (carriers * radio.peak_power), 1e-6), 1.0)
+    best = max(map(burst, np.geomspace(1, shortest, 25).tolist()), key=lambda found: found[0])
+    step = shortest ** (1 / 24)
+    for _ in range(12):
+        step = math.sqrt(step)
+        nearby = (burst(min(best[1] * factor, 1.0)) for factor in (step, 1 / step))
+        best = max((best, *nearby), key=lambda found: found[0])
+    return best
 
 
 def require_feasible(factor: float) -> None:
@@ -158,10 +211,14 @@ def energy_margin(problem: Problem, scheme: str | None = None) -> EnergyMargin:
     """Solve LP (4): the problem is feasible if `factor` is at least 1.
 
     Args:
-        scheme: "ts", "ps" or "ub". It matters only with insertion loss; the default takes
-            the larger loss, so that its answer holds for every scheme.
+        scheme: "ts", "ps" or "ub". The default sends steady power and takes the larger
+            insertion loss, so that its answer holds for every scheme. With a real harvester,
+            "ts" gives what the best single burst delivers; several bursts may deliver more.
     """
     blocks = Blocks.of(problem)
     loss = blocks.radio.worst_loss if scheme is None else get_scheme(scheme).loss(problem)
-    factor, power, prices = margins_of(blocks)
-    return EnergyMargin(float(factor[0]) / loss, power[0] * problem.total_power, prices[0])
+    factor, (_, power, prices) = delivered_factors(blocks, loss)
+    if problem.harvester and scheme is not None and get_scheme(scheme).slotted:
+        factor[0], time, burst = best_burst(blocks)
+        power = time * burst[None]
+    return EnergyMargin(float(factor[0]), power[0] * problem.total_power, prices[0])

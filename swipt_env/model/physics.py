@@ -7,6 +7,7 @@ import numpy as np
 from ..base.arrays import BoolArray, FloatArray, IntArray
 from ..base.jit import kernel
 from .blocks import Link, dot
+from .curves import Curve, output
 
 # Relative. It leaves room for the rounding of float32 actions.
 DEMAND_TOLERANCE = 1e-5
@@ -55,6 +56,22 @@ def ts_physics(
                 nats = sum_log1p(gains[b, k], energy[b, k], link.snr_per_watt / time[b, k])
                 rates[b, k] = time[b, k] * nats / (carriers * math.log(2))
     return rates, harvested
+
+
+@kernel
+def slot_harvests(
+    gains: FloatArray, time: FloatArray, energy: FloatArray, link: Link, curve: Curve
+) -> FloatArray:
+    """In place of (3) for a real harvester: Σ α · f(input) over the slots that a user hears."""
+    batch, users, _ = gains.shape
+    harvested = np.zeros((batch, users))
+    for b in range(batch):
+        for k in range(users):
+            for slot in range(users + 1):
+                if slot != k and time[b, slot] > 1e-100:
+                    power = link.efficiency * dot(gains[b, k], energy[b, slot]) / time[b, slot]
+                    harvested[b, k] += time[b, slot] * output(curve, power)
+    return harvested
 
 
 @kernel

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from ..base import checks as check
 from ..base.arrays import FloatArray
+from .harvester import Harvester, harvester_from
+from .harvester import record_of as harvester_record
 from .storage import Storage
 
 MAX_USERS = 256
@@ -36,10 +38,26 @@ class Radio(NamedTuple):
     efficiency: float
     switch_loss: float
     splitter_loss: float
+    harvester: Harvester | None = None  # with one, `efficiency` is 1: the kernels give its input
 
     @property
     def worst_loss(self) -> float:
         return max(self.switch_loss, self.splitter_loss)
+
+
+def checked_efficiency(efficiency: Any, harvester: Any) -> float | None:
+    if harvester is None:
+        return check.number("efficiency", 0.2 if efficiency is None else efficiency, check.FRACTION)
+    if efficiency is not None:
+        raise ValueError("efficiency and harvester are alternatives: give only one.")
+    return None
+
+
+def without_alternative(changes: dict[str, Any]) -> dict[str, Any]:
+    """Setting one of `efficiency` and `harvester` clears the other."""
+    if changes.get("efficiency") is None and changes.get("harvester") is None:
+        return changes
+    return {"efficiency": None, "harvester": None} | changes
 
 
 def check_size(users: int, subcarriers: int) -> None:
@@ -62,9 +80,10 @@ class Problem:
         peak_power: Limit on the power of one subcarrier.
         noise_power: σ² on one subcarrier.
         snr_gap: Γ, the gap of the modulation and coding from capacity.
-        efficiency: ζ, the harvester's conversion efficiency.
+        efficiency: ζ, a linear harvester's efficiency; 0.2 unless a `harvester` is given.
         switch_loss: Insertion loss of the TS switch, as input over output power.
         splitter_loss: Insertion loss of the PS splitter, likewise. UB has neither.
+        harvester: A real harvester or its name, in place of `efficiency`, which is then None.
         storage: In an episode, the users' batteries and queues. `play` and the environments set
             it for the policy. `evaluate` and the one-block oracles ignore it.
     """
@@ -76,9 +95,10 @@ class Problem:
     peak_power: float
     noise_power: float
     snr_gap: float
-    efficiency: float
+    efficiency: float | None
     switch_loss: float
     splitter_loss: float
+    harvester: Harvester | None
     storage: Storage | None
 
     def __init__(
@@ -90,10 +110,11 @@ class Problem:
         peak_power: float = math.inf,
         noise_power: float = 9.86e-10,
         snr_gap: float = 10**0.9,
-        efficiency: float = 0.2,
+        efficiency: float | None = None,
         switch_loss: float = 1.0,
         splitter_loss: float = 1.0,
         *,
+        harvester: Harvester | str | None = None,
         storage: Storage | None = None,
     ) -> None:
         matrix = check.array("gains", gains, check.NON_NEGATIVE)
@@ -108,9 +129,10 @@ class Problem:
             "peak_power": check.number("peak_power", peak_power, check.POSITIVE_OR_INF),
             "noise_power": check.number("noise_power", noise_power, check.POSITIVE),
             "snr_gap": check.number("snr_gap", snr_gap, check.AT_LEAST_ONE),
-            "efficiency": check.number("efficiency", efficiency, check.FRACTION),
+            "efficiency": checked_efficiency(efficiency, harvester),
             "switch_loss": check.number("switch_loss", switch_loss, check.AT_LEAST_ONE),
             "splitter_loss": check.number("splitter_loss", splitter_loss, check.AT_LEAST_ONE),
+            "harvester": None if harvester is None else harvester_from(harvester),
             "storage": storage,
         }
         if storage is not None and len(getattr(storage, "levels", ())) != len(matrix):
@@ -149,7 +171,7 @@ class Problem:
 
     def replace(self, **changes: Any) -> "Problem":
         """A checked copy with some fields changed."""
-        return Problem(**(vars(self) | changes))
+        return Problem(**(vars(self) | without_alternative(changes)))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and all(
@@ -171,4 +193,6 @@ def record_of(problem: Problem) -> dict[str, Any]:
         for name, value in vars(problem).items()
         if value is not None
     }
+    if problem.harvester:
+        record["harvester"] = harvester_record(problem.harvester)
     return {name: value for name, value in record.items() if value != math.inf}

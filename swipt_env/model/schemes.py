@@ -9,7 +9,8 @@ from ..base import checks as check
 from ..base.arrays import Arrays, FloatArray
 from .allocations import Allocation, PSAllocation, TSAllocation, UBAllocation
 from .blocks import Blocks, Link, link_of
-from .physics import ofdma_physics, ts_physics
+from .harvester import curve_of, through
+from .physics import ofdma_physics, slot_harvests, ts_physics
 from .problem import Problem, Radio
 
 
@@ -76,7 +77,11 @@ class TimeSwitching(Scheme):
         return radio.switch_loss
 
     def physics(self, blocks: Blocks, arrays: Arrays) -> tuple[FloatArray, FloatArray]:
-        return ts_physics(blocks.gains, arrays[0], arrays[1], self.link(blocks.radio))
+        (time, energy), link = arrays, self.link(blocks.radio)
+        rates, harvested = ts_physics(blocks.gains, time, energy, link)
+        if harvester := blocks.radio.harvester:
+            harvested = slot_harvests(blocks.gains, time, energy, link, curve_of(harvester))
+        return rates, harvested
 
     def idle(self, users: int, subcarriers: int) -> Allocation:
         return TSAllocation(np.zeros(users + 1), np.zeros((users + 1, subcarriers)))
@@ -108,7 +113,8 @@ class IdealReceiver(Scheme):
     def physics(self, blocks: Blocks, arrays: Arrays) -> tuple[FloatArray, FloatArray]:
         decode, harvest = self.shares(blocks, arrays)
         link = self.link(blocks.radio)
-        return ofdma_physics(blocks.gains, arrays[0], arrays[1], decode, harvest, link)
+        rates, inputs = ofdma_physics(blocks.gains, arrays[0], arrays[1], decode, harvest, link)
+        return rates, through(blocks.radio.harvester, inputs)
 
     def idle(self, users: int, subcarriers: int) -> Allocation:
         fields = np.zeros(subcarriers), np.zeros(subcarriers), np.ones(users)

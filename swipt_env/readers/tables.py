@@ -23,6 +23,7 @@ class Row(NamedTuple):
 class Table(NamedTuple):
     values: np.ndarray
     says_db: bool  # whether the title or the header mentions decibels
+    columns: tuple[str, ...] = ()  # their names, if it has a header
 
 
 def _number(cell: str, decimal: str = ".") -> complex | None:
@@ -199,4 +200,6 @@ def read_table(
     values = np.array([_parse_row(row, decimal, 1 + labelled) for row in data])
     is_complex = any(cell.rstrip(")").endswith(tuple("ijIJ")) for row in data for cell in row.cells)
     words = " ".join([comments, *(cell for row in heading for cell in row.cells)])
-    return Table(values if is_complex else values.real, bool(_DECIBELS.search(words)))
+    names = heading[-1].cells[-values.shape[1] :] if heading else []
+    columns = tuple(names) if len(names) == values.shape[1] else ()
+    return Table(values if is_complex else values.real, bool(_DECIBELS.search(words)), columns)

@@ -11,7 +11,9 @@ from ..base import checks as check
 from ..base.files import check_version
 from ..base.units import parse_quantity
 from ..channels.replay import Replay
+from ..model.harvester import Harvester
 from ..readers.files import load_channels, load_trace
+from ..readers.harvesters import load_harvester
 from ..readers.text import read_text
 from . import storing
 from .scenario import Scenario
@@ -36,6 +38,7 @@ _BATTERY = Scenario(
     battery_capacity=1.8e-3,
     penalty=10.0,
 )
+_RECTENNA = Scenario("rectenna", distance=2.0, tightness=0.6, harvester=Harvester.named("P2110B"))
 SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
     {
         scenario.name: scenario
@@ -55,6 +58,7 @@ SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
                 arrival_rate=2.2,
                 buffer=20.0,
             ),
+            _RECTENNA,
         )
     }
 )
@@ -62,6 +66,7 @@ SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
 _UNITS = {
     "bandwidth": "Hz", "doppler": "Hz", "total_power": "W", "min_energy": "W",
     "delay_spread": "s", "block_duration": "s", "distance": "m", "distance_range": "m",
+    **dict.fromkeys(("input_power", "output_power", "saturation", "midpoint", "a", "c"), "W"),
 }  # fmt: skip
 _READING = ("variable", "kind", "axes", "users", "header", "label_column", "decimal")
 _REPLAYING = ("shuffle", "test_share", "normalise")
@@ -86,6 +91,18 @@ def _replay_from(table: dict[str, Any], folder: Path) -> Replay:
     return Replay(gains, **{k: table[k] for k in _REPLAYING if k in table})
 
 
+def _harvester_from(given: Any, folder: Path) -> Any:
+    if isinstance(given, str | os.PathLike) and Path(given).suffix:
+        given = {"file": given}
+    if not isinstance(given, dict):
+        return given
+    if "file" not in given:
+        return {key: _in_si(key, value) for key, value in given.items()}
+    for key in given:
+        check.one_of("[harvester] key", key, ("file", "input_unit", "output_unit"))
+    return load_harvester(folder / given["file"], **{k: v for k, v in given.items() if k != "file"})
+
+
 def _has_text(value: Any) -> bool:
     return any(isinstance(v, str) for v in (value if isinstance(value, list | tuple) else [value]))
 
@@ -94,6 +111,8 @@ def _changed(base: Scenario, changes: dict[str, Any], folder: Path) -> Scenario:
     changes = {name: _in_si(name, value) for name, value in changes.items()}
     if isinstance(changes.get("channels"), dict):
         changes["channels"] = _replay_from(changes["channels"], folder)
+    if "harvester" in changes:
+        changes["harvester"] = _harvester_from(changes["harvester"], folder)
     if isinstance(file := changes.get("arrivals"), str | os.PathLike) and Path(file).suffix:
         changes["arrivals"] = load_trace(folder / file)
     if any(_has_text(changes.get(name)) for name in storing.WITH_UNITS):

@@ -13,7 +13,8 @@ from ..channels.fading import FadingModel
 from ..channels.profiles import STANDARD_PROFILES
 from ..channels.replay import Replay, Sampler
 from ..model.episode import checked_start
-from ..model.problem import Radio, check_size
+from ..model.harvester import Harvester, harvester_from, record_of
+from ..model.problem import Radio, check_size, checked_efficiency, without_alternative
 from . import storing
 
 # Above the largest price of a demand on the named scenarios: see docs/environment.md.
@@ -28,7 +29,6 @@ _NUMBERS = {
     "peak_to_average": check.POSITIVE_OR_INF,
     "noise_density_dbm_hz": _DECIBELS,
     "snr_gap_db": _LOSS_DB,
-    "efficiency": check.FRACTION,
     "switch_loss_db": _LOSS_DB,
     "splitter_loss_db": _LOSS_DB,
     "reference_gain": check.POSITIVE,
@@ -71,7 +71,7 @@ class Scenario:
     peak_to_average: float = 4.0
     noise_density_dbm_hz: float = -112.0
     snr_gap_db: float = 9.0
-    efficiency: float = 0.2
+    efficiency: float | None = None
     switch_loss_db: float = 0.0
     splitter_loss_db: float = 0.0
 
@@ -109,6 +109,7 @@ class Scenario:
     packet_size: float | None = None
     buffer: PerUser | None = None
     penalty: float | None = None
+    harvester: Harvester | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -116,6 +117,9 @@ class Scenario:
         self._check_channels()
         for name, rule in _NUMBERS.items():
             self._set(name, check.number(name, getattr(self, name), rule))
+        self._set("efficiency", checked_efficiency(self.efficiency, self.harvester))
+        if self.harvester is not None:
+            self._set("harvester", harvester_from(self.harvester))
         for name, least in _COUNTS.items():
             self._set(name, check.whole(name, getattr(self, name), least))
         check.together(2**25, taps=self.taps, subcarriers=self.subcarriers)
@@ -203,7 +207,7 @@ class Scenario:
             values |= {"buffer": None} if changes["arrivals"] is None else {}
         if changes.get("battery_capacity", 0) is None:
             values["battery_start"] = None
-        result = Scenario(**(values | changes))
+        result = Scenario(**(values | without_alternative(changes)))
         for name in ("users", "subcarriers"):
             if changes.get(name, getattr(result, name)) != getattr(result, name):
                 raise ValueError(
@@ -219,7 +223,8 @@ def radio_of(scenario: Scenario) -> Radio:
         peak_power=scenario.peak_to_average * scenario.total_power / scenario.subcarriers,
         noise_power=noise_density * scenario.bandwidth / scenario.subcarriers,
         snr_gap=10 ** (scenario.snr_gap_db / 10),
-        efficiency=scenario.efficiency,
+        efficiency=scenario.efficiency or 1.0,
+        harvester=scenario.harvester,
         switch_loss=10 ** (scenario.switch_loss_db / 10),
         splitter_loss=10 ** (scenario.splitter_loss_db / 10),
     )
@@ -253,8 +258,10 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     record = {
         name: _plain(value)
         for name, value in vars(scenario).items()
-        if name != "channels" and (value is not None or name not in storing.FIELDS)
+        if name != "channels" and (value is not None or name not in (*storing.FIELDS, "harvester"))
     }
+    if scenario.harvester:
+        record["harvester"] = record_of(scenario.harvester)
     if isinstance(scenario.arrivals, tuple):
         digest = hashlib.sha256(np.array(scenario.arrivals).tobytes()).hexdigest()[:16]
         record["arrivals"] = {"trace": digest, "blocks": len(scenario.arrivals)}

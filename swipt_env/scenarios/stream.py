@@ -14,7 +14,7 @@ from ..channels.fading import Fading, noisy_estimate
 from ..channels.replay import PARTS, Player, Replay, SamplerSource
 from ..model.blocks import Blocks
 from ..model.episode import Episode
-from ..model.margin import FEASIBLE_FROM, margins_of
+from ..model.margin import FEASIBLE_FROM, delivered_factors, margins_of
 from ..model.problem import InfeasibleError, Problem
 from .catalogue import ScenarioLike, get_scenario
 from .scenario import Scenario, fading_of, penalty_of, radio_of, storage_of
@@ -117,6 +117,10 @@ class BlockStream:
             return Blocks(gains, np.full(weights.shape, scenario.min_energy), weights, self.radio)
         shape = np.ones(weights.shape) if scenario.demand_shape == "equal" else gains.mean(axis=2)
         blocks = Blocks(gains, shape, weights, self.radio)
+        if self.radio.harvester:
+            limit = delivered_factors(blocks, self.radio.worst_loss)[0]
+            blocks.demands *= np.where(limit > 0, limit * scenario.tightness, 1.0)[:, None]
+            return blocks
         # A channel that delivers nothing has no limit to take a share of: it stays infeasible.
         factor = margins_of(blocks).factor
         delivers = (factor > 0) & (factor < np.inf)
@@ -131,7 +135,7 @@ class BlockStream:
             # Uniform power meets most fixed demands, which spares the LP.
             watts = min(radio.total_power / self.scenario.subcarriers, radio.peak_power)
             harvest = blocks.gains.sum(axis=2) * (watts * radio.efficiency / radio.worst_loss)
-            if (harvest >= blocks.demands).all():
+            if (harvest >= blocks.needs).all():
                 return np.ones(len(harvest), dtype=bool)
         return margins_of(blocks).factor >= FEASIBLE_FROM * radio.worst_loss
 
@@ -189,9 +193,9 @@ class BlockStream:
         )
 
     def _scale_down(self, draw: Draw) -> None:
-        rows, factor = ~draw.attainable, margins_of(draw.true).factor
+        rows, factor = ~draw.attainable, delivered_factors(draw.true, self.radio.worst_loss)[0]
         # Just inside the limit: at the limit itself no power would be left for data.
-        draw.demand_scale[rows] = 0.99 * factor[rows] / self.radio.worst_loss
+        draw.demand_scale[rows] = 0.99 * factor[rows]
         draw.true.demands *= draw.demand_scale[:, None]
         draw.true.margins = None
         draw.attainable[:] = True
@@ -230,7 +234,8 @@ class BlockStream:
 def signature(draw: Draw, block: int) -> FloatArray:
     """Two weighted sums of the logarithms of all that defines a block."""
     true = draw.true
-    parts = [true.gains, draw.known.gains, true.demands, true.weights, np.array(true.radio)]
+    parts = [true.gains, draw.known.gains, true.demands, true.weights, np.array(true.radio[:-1])]
+    parts += [true.radio.harvester(np.geomspace(1e-7, 1, 43))] if true.radio.harvester else []
     parts += [1 + draw.arrivals] if draw.arrivals.any() else []
     logs = np.log(np.clip(np.concatenate([part.ravel() for part in parts]), 1e-40, 1e40))
     phase = np.arange(len(logs)) * math.sqrt(2) + block * math.sqrt(3)

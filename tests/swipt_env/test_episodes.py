@@ -114,8 +114,8 @@ def test_the_environment_and_play_agree_in_every_mode(scheme, mode, changes):
 @pytest.mark.parametrize(
     "changes",
     [{"peak_to_average": math.inf}, {"peak_to_average": 0.5}, {"users": 1, "subcarriers": 1},
-     {"users": 11}, {"distance": 60, "min_energy": [0, 1e-12, 1e-9, 1]}, {"weights": 0, "penalty": 0},
-     {"channels": np.zeros((4, 8)), "buffer": math.inf}],
+     {"users": 11}, {"distance": 60, "min_energy": [0, 1e-12, 1e-9, 1]},
+     {"weights": 0, "penalty": 0}, {"channels": np.zeros((4, 8)), "buffer": math.inf}],
 )  # fmt: skip
 def test_every_action_obeys_the_limits_in_odd_scenarios(mode, scheme, changes):
     env = SwiptEnv(scheme, SHORT.replace(**changes), action_mode=mode)
@@ -165,7 +165,8 @@ def test_poisson_arrivals_are_whole_packets_with_their_variance():
 def test_a_toml_file_takes_units_and_a_trace(tmp_path):
     (tmp_path / "data.csv").write_text("a,b\n1.5,0.5\n0.25,2.5\n4.5,0.75\n")
     (tmp_path / "s.toml").write_text(
-        'users = 2\nepisode_length = 2\nmin_energy = "100uW"\nbattery_capacity = ["2uJ", "8 blocks"]\n'
+        'users = 2\nepisode_length = 2\nmin_energy = "100uW"\n'
+        'battery_capacity = ["2uJ", "8 blocks"]\n'
         'battery_start = "25%"\narrivals = "data.csv"\nbuffer = "200 kbit"\n'
     )
     _, episode = draw_episodes(tmp_path / "s.toml", 2)

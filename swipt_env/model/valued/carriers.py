@@ -10,16 +10,20 @@ from ...base.arrays import FloatArray, IntArray
 from ...base.jit import kernel
 from ..blocks import Link, Scaled, dot, total_of
 from ..completion import spend_budget
+from ..curves import Curve
 from ..physics import sum_log1p
 from .worth import (
     Worth,
     data_weight,
+    energy_from,
+    input_for,
     likely_price,
     merits,
     pour_total,
     stored_price,
     valued,
     worth_of,
+    yield_at,
 )
 
 _LN2 = math.log(2)
@@ -46,12 +50,16 @@ def _decoded(worth: Worth, k: int, band: float, snr: float, heard: float, steps:
     share, weight = min(0.2, enough), 0.0
     for step in range(steps):
         weight = data_weight(worth, k, band * math.log2(1 + share * snr))
-        price = max(stored_price(worth, k, (1 - share) * heard), 1e-30)
+        kept = (1 - share) * heard
+        price = stored_price(worth, k, energy_from(worth, k, kept)) * yield_at(worth, k, kept)
+        price = max(price, 1e-30)
         wanted = min(max(weight * per_price / price - 1 / snr, 0.0), 1.0, enough)
         share = math.sqrt(share * wanted) if 0 < step < steps - 1 else wanted
-    free = 1 - worth.room[k] / max(heard, 1e-30)
-    spare = 1 - worth.due[k] * (1 + 1e-12) / max(heard, 1e-30)
-    despite_a_miss = weight * per_price / max(worth.penalty, 1e-30) - 1 / snr
+    free = 1 - input_for(worth, k, worth.room[k]) / max(heard, 1e-30)
+    spare = 1 - input_for(worth, k, worth.due[k]) * (1 + 1e-12) / max(heard, 1e-30)
+    despite_a_miss = (
+        weight * per_price / max(worth.penalty * yield_at(worth, k, heard), 1e-30) - 1 / snr
+    )
     return float(max(min(max(share, free), max(spare, despite_a_miss), enough, 1.0), 0.0))
 
 
@@ -65,13 +73,14 @@ def _divide_band(worth: Worth, users: _Users, parts: int, splits: bool) -> None:
         if not worth.backlog[k] > 0:
             continue
         heard = users.heard[k]
-        unserved = worth_of(worth, k, heard, 0.0)
+        unserved = worth_of(worth, k, energy_from(worth, k, heard), 0.0)
         for own in range(1, parts + 1):
             band = own / parts
             snr = users.snr[k] * (1 + _CHOICE * (1 - band))
             share = _decoded(worth, k, band, snr, heard, 1) if splits else 1.0
             rate = band * math.log2(1 + share * snr)
-            gain[own] = worth_of(worth, k, heard * (1 - share * splits), rate) - unserved
+            energy = energy_from(worth, k, heard * (1 - share * splits))
+            gain[own] = worth_of(worth, k, energy, rate) - unserved
         for total in range(parts, 0, -1):
             for own in range(1, total + 1):
                 if best[total - own] + gain[own] > best[total] + 1e-12:
@@ -140,9 +149,13 @@ def _choose_splits(
                 share = _decoded(worth, k, band, snr, heard, 4)
             nats = sum_log1p(problem.snr[k], owned, share)
             snr = math.expm1(nats / held) / share if share > 0 else snr
-        energy, rate = heard * (1 - share * splits), problem.weights[k] * nats
+        kept = heard * (1 - share * splits)
+        energy, rate = energy_from(worth, k, kept), problem.weights[k] * nats
         total += worth_of(worth, k, energy, rate)
-        price, weight = likely_price(worth, k, energy), data_weight(worth, k, rate)
+        price, weight = (
+            likely_price(worth, k, energy) * yield_at(worth, k, kept),
+            data_weight(worth, k, rate),
+        )
         if splits and 0 < share < 1:
             # At a step of the worth, the split itself shows what energy and data trade at.
             per_price = band / (_LN2 * max(heard, 1e-30) * (share + 1 / snr))
@@ -176,7 +189,10 @@ def _best_carriers(
     weight, floor, merit, power = scratch[0], scratch[1], scratch[2], scratch[3]
     owner, cap, most, first = np.zeros(carriers, np.int64), min(problem.peak, 1.0), -1.0, 0
     for k in range(count):
-        users.price[k] = likely_price(worth, k, total_of(problem.harvest[k]) / carriers)
+        heard = total_of(problem.harvest[k]) / carriers
+        users.price[k] = likely_price(worth, k, energy_from(worth, k, heard)) * yield_at(
+            worth, k, heard
+        )
         rate = math.log2(1 + 0.2 * total_of(problem.snr[k]) / carriers**2)
         users.weight[k] = data_weight(worth, k, 0.5 * rate) * min(
             worth.backlog[k] / (rate + 1e-30), 1.0
@@ -212,6 +228,7 @@ def _best_carriers(
 def best_carriers(
     batch: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
     link: Link,
+    curve: Curve,
     effort: tuple[int, int],
     splits: bool,
     given: FloatArray,
@@ -227,7 +244,7 @@ def best_carriers(
     power, owner = np.zeros((size, carriers)), np.zeros((size, carriers), np.int64)
     split = np.zeros((size, users))
     for b in range(size):
-        problem, worth = valued(gains[b], spending[b], stores[b], bids[b], link)
+        problem, worth = valued(gains[b], spending[b], stores[b], bids[b], link, curve)
         _best_carriers(problem, worth, effort, splits, given[b], (power[b], owner[b], split[b]))
         for n in range(carriers):
             power[b, n] *= link.total_power

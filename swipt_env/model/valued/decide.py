@@ -6,6 +6,7 @@ import numpy as np
 
 from ...base.arrays import Arrays, FloatArray
 from ..blocks import Blocks
+from ..harvester import curve_of
 from ..schemes import Scheme
 from .carriers import best_carriers
 from .slots import best_slots
@@ -29,9 +30,9 @@ def decide(
 ) -> Arrays:
     """The allocations that are worth most at these bids; with `powers`, the best use of those."""
     batch, link = (blocks.gains, blocks.demands, blocks.stored, bids), scheme.link(blocks.radio)
-    size, _, carriers = blocks.gains.shape
+    (size, _, carriers), curve = blocks.gains.shape, curve_of(blocks.radio.harvester)
     if scheme.slotted:
         given = np.empty((size, 0, carriers)) if powers is None else powers
-        return best_slots(batch, link, effort.rounds, given)
+        return best_slots(batch, link, curve, effort.rounds, given)
     given = np.empty((size, 0)) if powers is None else powers
-    return best_carriers(batch, link, (*effort,), scheme.splits, given)[: 2 + scheme.splits]
+    return best_carriers(batch, link, curve, (*effort,), scheme.splits, given)[: 2 + scheme.splits]

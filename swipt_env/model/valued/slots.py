@@ -9,17 +9,20 @@ from ...base import simplex
 from ...base.arrays import FloatArray, IntArray
 from ...base.jit import kernel
 from ..blocks import Link, Scaled, dot, largest, total_of
+from ..curves import LINEAR, Curve, output
 from ..physics import sum_log1p
 from .worth import (
     WEIGHT_FALL,
     Worth,
     data_weight,
+    energy_from,
     likely_price,
     merits,
     pour,
     pour_total,
     stored_price,
     valued,
+    yield_at,
 )
 
 # Each slot is first offered at these multiples of the average power.
@@ -46,7 +49,9 @@ def new_offers(count: int, users: int, carriers: int) -> Offers:
 
 
 @kernel(allocates=False)
-def finish_offer(problem: Scaled, offers: Offers, j: int, slot: int) -> None:
+def finish_offer(
+    problem: Scaled, curve: Curve, unit: FloatArray, offers: Offers, j: int, slot: int
+) -> None:
     """Complete offer j, whose `energy` holds its powers."""
     users, energy = len(problem.need), offers.energy[j]
     time = 1 / max(1.0, total_of(energy))
@@ -55,7 +60,10 @@ def finish_offer(problem: Scaled, offers: Offers, j: int, slot: int) -> None:
         energy[n] *= time
     for k in range(users):
         # Capped, to keep an LP's rows near unit scale; understating a harvest is safe.
-        offers.harvest[j, k] = min(dot(problem.harvest[k], energy), 1e5) if k != slot else 0.0
+        got = dot(problem.harvest[k], energy) if k != slot else 0.0
+        if curve.kind != LINEAR:
+            got = time * output(curve, unit[k] * got / time) / unit[k]
+        offers.harvest[j, k] = min(got, 1e5)
     offers.slot[j], offers.time[j], offers.rate[j] = slot, time, problem.weights[0] * time * nats
 
 
@@ -149,7 +157,7 @@ def gather(offers: Offers, amounts: FloatArray, time: FloatArray, energy: FloatA
 
 
 @kernel(allocates=False)
-def _offer_given(problem: Scaled, given: FloatArray, offers: Offers) -> int:
+def _offer_given(problem: Scaled, worth: Worth, given: FloatArray, offers: Offers) -> int:
     """An agent's powers at half, once and twice their size; its power slot also at the peak."""
     users, count = len(problem.need), 0
     for slot in range(users + 1):
@@ -157,7 +165,7 @@ def _offer_given(problem: Scaled, given: FloatArray, offers: Offers) -> int:
         for factor in (0.5, 1.0, 2.0 if slot < users else highest):
             for n in range(given.shape[1]):
                 offers.energy[count, n] = min(factor * given[slot, n], problem.peak)
-            finish_offer(problem, offers, count, slot)
+            finish_offer(problem, worth.curve, worth.unit, offers, count, slot)
             count += 1
     return count
 
@@ -174,24 +182,30 @@ def _best_slots(
     users, carriers = problem.snr.shape
     offers = new_offers((users + 1) * (len(_LEVELS) + rounds), users, carriers)
     prices, centres, scratch = np.zeros(2 * users + 1), np.empty(2 * users), np.empty((3, carriers))
+    yields = np.empty(users)
     for k in range(users):
-        centres[k] = total_of(problem.harvest[k]) / carriers
+        heard = total_of(problem.harvest[k]) / carriers
+        centres[k] = energy_from(worth, k, heard)
+        # A slot can be a burst, so what counts is the better of that and steady power.
+        yields[k] = max(
+            yield_at(worth, k, heard), energy_from(worth, k, 3 * heard) / max(3 * heard, 1e-100)
+        )
         centres[users + k] = 0.5 * math.log2(1 + total_of(problem.snr[k]) / carriers**2)
-        prices[k] = likely_price(worth, k, centres[k])
+        prices[k] = likely_price(worth, k, centres[k]) * yields[k]
         prices[users + k] = data_weight(worth, k, min(centres[users + k], worth.backlog[k]))
-    count = _offer_given(problem, given, offers) if len(given) else 0
+    count = _offer_given(problem, worth, given, offers) if len(given) else 0
     for turn in range(1 if len(given) else rounds):
         for slot in range(0 if len(given) else users + 1):
             if slot == users or (worth.backlog[slot] > 0 and prices[users + slot] > 0):
                 for index in range(1 if turn else len(_LEVELS)):
                     level = 0.0 if turn else _LEVELS[index] * (1.0 if slot < users else 1.2)
                     priced_offer(problem, prices, slot, level, scratch, offers.energy[count])
-                    finish_offer(problem, offers, count, slot)
+                    finish_offer(problem, worth.curve, worth.unit, offers, count, slot)
                     count += 1
         lp = _mix(worth, offers, count, centres, 0.6 / (1 + 0.5 * turn))
         rows = len(lp.prices) - 2
         for row in range(rows):
-            prices[row], centres[row] = lp.prices[row], 0.0
+            prices[row], centres[row] = lp.prices[row] * (yields[row] if row < users else 1.0), 0.0
         prices[-1] = lp.prices[rows]
         for j in range(count):
             for k in range(users):
@@ -199,12 +213,24 @@ def _best_slots(
             if offers.slot[j] < users:
                 centres[users + offers.slot[j]] += lp.x[j] * offers.rate[j]
     gather(offers, lp.x[:count], time, energy)
+    if worth.curve.kind != LINEAR:
+        # Merged offers harvest otherwise than they did apart, so their times are chosen again.
+        for slot in range(users + 1):
+            for n in range(carriers):
+                offers.energy[slot, n], energy[slot, n] = (
+                    energy[slot, n] / max(time[slot], 1e-100),
+                    0.0,
+                )
+            finish_offer(problem, worth.curve, worth.unit, offers, slot, slot)
+            time[slot] = 0.0
+        gather(offers, _mix(worth, offers, users + 1, centres, 0.3).x[: users + 1], time, energy)
 
 
 @kernel
 def best_slots(
     batch: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
     link: Link,
+    curve: Curve,
     rounds: int,
     given: FloatArray,
 ) -> tuple[FloatArray, FloatArray]:
@@ -217,7 +243,7 @@ def best_slots(
     size, users, carriers = gains.shape
     times, energies = np.zeros((size, users + 1)), np.zeros((size, users + 1, carriers))
     for b in range(size):
-        problem, worth = valued(gains[b], spending[b], stores[b], bids[b], link)
+        problem, worth = valued(gains[b], spending[b], stores[b], bids[b], link, curve)
         _best_slots(problem, worth, rounds, given[b], times[b], energies[b])
         for k in range(users + 1):
             for n in range(carriers):

@@ -13,6 +13,7 @@ import numpy as np
 from ...base.arrays import FloatArray
 from ...base.jit import kernel
 from ..blocks import Link, Scaled, scale
+from ..curves import LINEAR, Curve, least_input, output
 from ..storage import BACKLOG, CAPACITY, LEFT, LEVEL, PENALTY
 
 # The rows of `bids`, which has shape (B, BID_ROWS, K):
@@ -30,11 +31,18 @@ class Worth(NamedTuple):
     room: FloatArray  # the energy above which none is of use
     backlog: FloatArray
     penalty: float
+    curve: Curve
+    unit: FloatArray  # the watts in which each user's input and energy are counted
 
 
 @kernel
 def valued(
-    gains: FloatArray, spending: FloatArray, stores: FloatArray, bids: FloatArray, link: Link
+    gains: FloatArray,
+    spending: FloatArray,
+    stores: FloatArray,
+    bids: FloatArray,
+    link: Link,
+    curve: Curve,
 ) -> tuple[Scaled, Worth]:
     """One block in scaled units. Its `weights` turn a sum of nats into bit/s/Hz."""
     users = len(spending)
@@ -47,7 +55,35 @@ def valued(
         useful = min(stores[CAPACITY, k] / unit[k], max(stores[LEFT, k] - 1, 0.0))
         room[k] = max(short / unit[k] + useful, due[k])
     problem = scale(gains, unit, np.ones(users), link)
-    return problem, Worth(bids, due, room, stores[BACKLOG], stores[PENALTY, 0])
+    return problem, Worth(bids, due, room, stores[BACKLOG], stores[PENALTY, 0], curve, unit)
+
+
+@kernel(allocates=False)
+def energy_from(worth: Worth, k: int, heard: float) -> float:
+    return (
+        heard
+        if worth.curve.kind == LINEAR
+        else float(output(worth.curve, heard * worth.unit[k]) / worth.unit[k])
+    )
+
+
+@kernel(allocates=False)
+def input_for(worth: Worth, k: int, energy: float) -> float:
+    return (
+        energy
+        if worth.curve.kind == LINEAR
+        else float(least_input(worth.curve, energy * worth.unit[k]) / worth.unit[k])
+    )
+
+
+@kernel(allocates=False)
+def yield_at(worth: Worth, k: int, heard: float) -> float:
+    """The energy that a little more input gives, over a span wide enough to see a threshold."""
+    if worth.curve.kind == LINEAR:
+        return 1.0
+    return (energy_from(worth, k, 1.4 * heard) - energy_from(worth, k, 0.8 * heard)) / max(
+        0.6 * heard, 1e-100
+    )
 
 
 @kernel(allocates=False)

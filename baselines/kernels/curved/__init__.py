@@ -1,0 +1,1 @@
+"""TS with a real harvester, whose curve enters as concave straight pieces."""
