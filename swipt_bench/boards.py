@@ -52,6 +52,17 @@ class Entry:
     name: str
 
     @property
+    def label(self) -> str:
+        """What tables and plots call it. Programs look it up by `name` too."""
+        return self.name.replace("pretrained (untrained)", "untrained network")
+
+    @property
+    def is_users(self) -> bool:
+        """Whether the user brought it, or gave a built-in policy a name."""
+        built_in = self.name.startswith("pretrained") or self.name == self.about["identity"]
+        return not built_in and self.about["kind"] not in ("oracle", "untrained", "mode", "ceiling")
+
+    @property
     def record(self) -> FloatArray:
         return self.archive.read(f"{self.contest}/{self.place}")
 
@@ -141,7 +152,7 @@ class Board:
         return isinstance(self.entries[0], EpisodeEntry)
 
     def entry(self, name: str) -> Entry:
-        by_name = {entry.name: entry for entry in self.entries}
+        by_name = {name: entry for entry in self.entries for name in (entry.label, entry.name)}
         return by_name[check.one_of("policy", name, by_name)]
 
     def ranked(self, *kinds: str) -> list[Entry]:

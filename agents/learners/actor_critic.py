@@ -70,6 +70,7 @@ def _features(channels: Tensor, stores: FloatArray, spending: FloatArray) -> Ten
 class ActorCritic(Episodic):
     """PPO's model only holds the network, so that a run's files are the same as any other's."""
 
+    summary = "The strongest with storage: its critic learns from twin environments."
     family, network, blocks, tries = PPO, "users", 128, 4
     modes = ("prices",)
     defaults: ClassVar = {

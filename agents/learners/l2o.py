@@ -12,6 +12,7 @@ from .tries import TriesVecEnv
 
 
 class LearningToOptimise(Ascent):
+    summary = "Not RL: it climbs the gradient of the PS rate."
     network, blocks, tries = "equivariant", 64, 1
     uses_rewards, label = False, "learning to optimise (not RL)"
     defaults: ClassVar = {"action_mode": "assisted", "steps": 1_000_000, "learning_rate": 3e-3}

@@ -40,6 +40,7 @@ class Job(NamedTuple):
 
 
 class Learner:
+    summary: ClassVar[str]  # for `swipt list`
     family: ClassVar[type[Any]]  # the Stable-Baselines3 class
     network: ClassVar[str]
     defaults: ClassVar[dict[str, Any]]  # for the settings that the user leaves at None

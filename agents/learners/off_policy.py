@@ -29,6 +29,7 @@ class OffPolicy(Learner):
 
 
 class Sac(OffPolicy):
+    summary = "SAC with a small MLP."
     family = SAC
     defaults: ClassVar = {"action_mode": "prices", "steps": 300_000, "learning_rate": 1e-3}
 
@@ -40,6 +41,7 @@ class Sac(OffPolicy):
 
 
 class Td3(OffPolicy):
+    summary = "TD3 with a small MLP."
     family = TD3
     defaults: ClassVar = {"action_mode": "prices", "steps": 300_000, "learning_rate": 2e-3}
 
@@ -52,6 +54,7 @@ class Td3(OffPolicy):
 
 
 class Dqn(OffPolicy):
+    summary = "DQN with a small MLP."
     family, modes = DQN, ("discrete",)
     defaults: ClassVar = {"action_mode": "discrete", "steps": 1_000_000, "learning_rate": 1e-3}
 

@@ -12,6 +12,7 @@ from .learner import Job, Learner
 
 
 class Ppo(Learner):
+    summary = "PPO with a network for any size."
     family, network, blocks, tries = PPO, "equivariant", 64, 8
     defaults: ClassVar = {"action_mode": "prices", "steps": 1_000_000, "learning_rate": 3e-3}
 
@@ -22,6 +23,7 @@ class Ppo(Learner):
 
 
 class LagrangianPpo(Ppo):
+    summary = "PPO that also learns the penalty."
     blocks, tries, uses_rewards = 32, 16, False
     defaults: ClassVar = {"action_mode": "direct", "steps": 500_000, "learning_rate": 2e-3}
 
@@ -39,6 +41,7 @@ class LagrangianPpo(Ppo):
 
 
 class StockPpo(Learner):
+    summary = "Stable-Baselines3's PPO with every default."
     family, network, uses_rewards = PPO, "mlp", False
     defaults: ClassVar = {"action_mode": "direct", "steps": 200_000, "learning_rate": 3e-4}
 

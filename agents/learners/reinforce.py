@@ -10,10 +10,12 @@ from .ascent import Ascent
 from .learner import Job
 from .tries import TriesVecEnv
 
-_FIRST_NOISE, _LAST_NOISE = 0.1, 0.02
+# Direct actions bear less noise than prices.
+_FIRST_NOISE, _FIRST_DIRECT_NOISE, _LAST_NOISE = 0.25, 0.1, 0.02
 
 
 class Reinforce(Ascent):
+    summary = "The policy gradient. It mixes sizes, and is the best in the direct mode."
     blocks, tries = 64, 8
     defaults: ClassVar = {"action_mode": "prices", "steps": 5_000_000, "learning_rate": 3e-3}
 
@@ -24,9 +26,8 @@ class Reinforce(Ascent):
     def loss(self, env: TriesVecEnv, observations: Tensor) -> Tensor:
         policy: Any = self.model.policy
         mean = policy.network(observations, env.users)[0]
-        spread = _FIRST_NOISE * (_LAST_NOISE / _FIRST_NOISE) ** (
-            self.model.num_timesteps / self.job.steps
-        )
+        first = _FIRST_DIRECT_NOISE if self.job.action_mode == "direct" else _FIRST_NOISE
+        spread = first * (_LAST_NOISE / first) ** (self.model.num_timesteps / self.job.steps)
         with torch.no_grad():
             # In opposite pairs, which cancels all but the slope of the reward.
             noise = torch.randn(self.tries // 2, *mean.shape)

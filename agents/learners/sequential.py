@@ -36,6 +36,7 @@ class Episodic(Learner):
 
 
 class EpisodicPpo(Episodic):
+    summary = "PPO with a network for any size."
     family, blocks = PPO, 128
     defaults: ClassVar = {
         "action_mode": "prices", "steps": 2_000_000, "learning_rate": 1e-3, "discount": DISCOUNT

@@ -1,6 +1,8 @@
 """The `swipt` command."""
 
+import contextlib
 import io
+import logging
 import os
 import sys
 import warnings
@@ -11,27 +13,31 @@ import typer
 
 from baselines import UnsolvedError
 from swipt_env import __version__
+from swipt_env.readers.files import LOG
 
 from ..report.content import printable
-from . import scoring, solving, studies, training
+from . import listing, scoring, solving, studies, training
 
 app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (
-    training.train,
-    scoring.benchmark,
-    scoring.report,
-    solving.solve,
-    training.demos,
-    studies.paper,
-    studies.speed,
+# Each command with its summary, which would otherwise be cut at its first full stop.
+for _name, _command, _summary in (
+    ("list", listing.names, "List the schemes, scenarios, policies and settings."),
+    ("train", training.train, "Train an agent."),
+    ("benchmark", scoring.benchmark, "Score policies against the optimum."),
+    ("report", scoring.report, "Rebuild or compare the reports of stored results."),
+    ("solve", solving.solve, "Find the optimum for the channel in a file."),
+    ("demos", training.demos, "Export the oracle's actions for offline RL."),
+    ("paper", studies.paper, "Reproduce the figures of Zhou, Zhang and Ho."),
+    ("speed", studies.speed, "Measure speed and memory on this machine."),
+    ("compile", studies.compile_kernels, "Compile the kernels ahead of time."),
 ):
-    app.command()(_command)
-app.command("compile")(studies.compile_kernels)
+    app.command(_name, short_help=_summary)(_command)
 
 
 def _show_version(asked: bool) -> None:
@@ -43,10 +49,20 @@ def _show_version(asked: bool) -> None:
 @app.callback()
 def _about(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show it.")
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Train agents for wireless information and power transfer; score them against the optimum."""
+    """Train agents for wireless information and power transfer; score them against the optimum.
+
+    The receivers are of one scheme: ts switches in time between decoding and harvesting, ps splits
+    the received power, and ub is an ideal one that does both at once, as an upper bound.
+
+    \b
+    Example:
+      swipt train --scheme ts --scenario tight --out runs/first
+      swipt benchmark runs/first --scenario tight --preset quick
+    """
 
 
 def _on_swallowed(error: Any) -> None:
@@ -60,11 +76,27 @@ def _on_swallowed(error: Any) -> None:
     sys.__unraisablehook__(error)
 
 
+class _SayOnce(logging.Handler):
+    """Prints what each file was read as. Several scenarios may read the same one."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (line := record.getMessage()) not in self._said:
+            self._said.add(line)
+            print(printable(line), flush=True)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal that cannot show µ is no error.
         sys.stdout.reconfigure(errors="backslashreplace")
     sys.unraisablehook = _on_swallowed
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), contextlib.ExitStack() as undo:
+        LOG.setLevel(logging.INFO)
+        LOG.addHandler(handler := _SayOnce())
+        undo.callback(LOG.removeHandler, handler)
         warnings.showwarning = lambda message, *_, **__: print(
             f"Warning: {message}", file=sys.stderr
         )

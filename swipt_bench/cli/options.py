@@ -1,6 +1,7 @@
 """Options and displays that several commands share."""
 
 import contextlib
+import re
 import sys
 import tomllib
 from collections.abc import Callable, Iterator
@@ -24,18 +25,27 @@ Settings = Annotated[
     Option(
         "--set",
         metavar="FIELD=VALUE",
-        help="Change a scenario field, such as min_energy=100uW or channels.shuffle=true.",
+        help="Change a scenario field, such as min_energy=100uW or channels.kind=db. Repeatable. "
+        "`swipt list fields` shows them all.",
     ),
 ]
-Channels = Annotated[Path | None, Option(help="Replay the channels in this file.")]
+Channels = Annotated[
+    Path | None, Option(help="Replay the channels in this file, in place of drawn fading.")
+]
 Normalise = Annotated[
     str | None,
-    Option(help="Scale own channels to the path gain: none, block, user or all."),
+    Option(
+        help="For own channels without an absolute scale: make the path gain the mean of each "
+        "block, of each user, or of all. [default: none]"
+    ),
 ]
 Harvester = Annotated[
     str | None,
     Option(metavar="NAME|FILE", help="A real harvester: P2110B, or a CSV file of its curve."),
 ]
+SCHEMES = "ts (time switching), ps (power splitting) or ub (the ideal receiver)"
+SCENARIO = "A name from `swipt list scenarios`, or a TOML file."
+Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing output.")]
 
 
@@ -55,6 +65,29 @@ def numbers(text: str | None) -> Any:
     return None if text is None else _value(text)
 
 
+def ranges(name: str, text: str | None) -> list[int] | None:
+    """Such as 1-7,9,12."""
+    if text is None:
+        return None
+    parts = [
+        re.fullmatch(r"(\d{1,7})(?:-(\d{1,7}))?", part.strip())
+        for part in text.strip("[], ").split(",")
+    ]
+    if not all(parts):
+        raise ValueError(
+            f"{name} must be numbers or ranges with commas, such as 1-7,9; got {text!r}."
+        )
+    return [n for part in parts if part for n in range(int(part[1]), int(part[2] or part[1]) + 1)]
+
+
+def entries(texts: list[str]) -> dict[int, int]:
+    """Such as 2=0."""
+    pairs = [re.fullmatch(r"(\d+)[=:](\d+)", text.strip()) for text in texts]
+    if not all(pairs):
+        raise ValueError(f"index must be AXIS=ENTRY, such as 2=0; got {', '.join(texts)}.")
+    return {int(pair[1]): int(pair[2]) for pair in pairs if pair}
+
+
 def changes_from(settings: list[str] | None) -> dict[str, Any]:
     changes: dict[str, Any] = {}
     for setting in settings or ():
@@ -71,7 +104,11 @@ def changes_from(settings: list[str] | None) -> dict[str, Any]:
             "channels.decimal",
             "channels.normalise",
         )
-        value = text if is_text else _value(text)
+        value = text if is_text or name == "channels.variable" else _value(text)
+        if name in ("channels.users", "channels.subcarriers"):
+            value = ranges(key, text)
+        elif name == "channels.index":
+            value = entries(text.split(","))
         if dot and table in ("channels", "harvester"):
             changes.setdefault(table, {})[key] = value
         else:

@@ -20,6 +20,8 @@ from ..report.content import Pair
 from ..report.terminal import terminal_text
 from ..results import Results, load_results, write_report
 from .options import (
+    SCENARIO,
+    SCHEMES,
     Channels,
     Harvester,
     Normalise,
@@ -32,7 +34,8 @@ from .options import (
 
 Pdf = Annotated[bool, Option("--pdf", help="Also write the plots as PDF.")]
 _POLICIES = (
-    "Each is a built-in name, a run's folder, an SB3 .zip, MODULE:FUNCTION from a problem to an "
+    "Each is a name from `swipt list policies`, a run's folder, an SB3 .zip, "
+    "MODULE:FUNCTION from a problem to an "
     "allocation, or obs:MODULE:FUNCTION from an observation to an action. NAME=... names it."
 )
 
@@ -70,15 +73,17 @@ def benchmark(
     policies: Annotated[list[str] | None, Argument(help=_POLICIES)] = None,
     scenario: Annotated[
         list[str] | None,
-        Option(help="A name or a TOML file. Repeatable. [default: the whole suite]"),
+        Option(help=f"{SCENARIO} Repeatable. [default: the whole suite]"),
     ] = None,
     scheme: Annotated[
-        list[str] | None, Option(help="ts, ps or ub. Repeatable. [default: ts and ps]")
+        list[str] | None, Option(help=f"{SCHEMES}. Repeatable. [default: ts and ps]")
     ] = None,
     suite: Annotated[
         int, Option(help="1, or 2, which adds batteries, queues and a real harvester.")
     ] = 1,
-    preset: Annotated[str, Option(help="full or quick.")] = "full",
+    preset: Annotated[
+        str, Option(help="full (1,000 blocks, or 50 episodes with storage) or quick (a tenth).")
+    ] = "full",
     blocks: Annotated[
         int | None, Option(help="Blocks for each scenario, in place of the preset's.")
     ] = None,
@@ -86,7 +91,7 @@ def benchmark(
         bool, Option(help="Also score the heuristics and the shipped agents.")
     ] = True,
     action_mode: Annotated[
-        str | None, Option(help="The mode of SB3 models and obs: functions.")
+        str | None, Option(help="The action mode of obs: functions, and of SB3 models if unclear.")
     ] = None,
     wrap: Annotated[
         list[str] | None,
@@ -101,7 +106,7 @@ def benchmark(
     out: Annotated[
         Path | None, Option(help="The result's folder. [default: under results/]")
     ] = None,
-    jobs: Annotated[int, Option(help="Local processes.")] = min(usable_cores(), 8),
+    jobs: Annotated[int, Option(help="How many processes to score in.")] = min(usable_cores(), 8),
     cluster: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
@@ -115,7 +120,14 @@ def benchmark(
     channels: Channels = None,
     normalise: Normalise = None,
 ) -> None:
-    """Score policies against the oracle. Repeat the same command to resume an interrupted run."""
+    """Score policies against the oracle. Repeat the same command to resume an interrupted run.
+
+    It prints a table, and writes a page, plots and LaTeX tables to the result's folder.
+
+    \b
+    Example:
+      swipt benchmark mine=runs/first --scenario tight --preset quick
+    """
     settings = with_harvester(settings, harvester)
     custom = scenario or settings or channels or normalise
     scenarios = (
@@ -169,13 +181,20 @@ def report(
     pdf: Pdf = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Build the tables, plots and page again from stored results."""
+    """Build the tables, plots and page again from stored results.
+
+    \b
+    Example:
+      swipt report results/run-1 results/run-2 --pdf --out comparison
+    """
     loaded, names = load_results(*results), pair or []
     if len(names) % 2:
         raise ValueError("--pair must be given twice: once for each policy.")
     for name in names:
         check.one_of(
-            "policy", name, dict.fromkeys(e.name for b in loaded._boards for e in b.entries)
+            "policy",
+            name,
+            {n: 0 for b in loaded._boards for e in b.entries for n in (e.name, e.label)},
         )
     with locked(out):
         refuse_overwrite(out, overwrite)

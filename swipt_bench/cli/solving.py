@@ -17,13 +17,16 @@ from swipt_env.scenarios.stream import BlockStream
 
 from ..boards import plain
 from ..suite import PROOF_GAP
+from .options import SCHEMES as SCHEMES_HELP
 from .options import (
     Harvester,
     Normalise,
     Overwrite,
     Settings,
     changes_from,
+    entries,
     numbers,
+    ranges,
     with_harvester,
 )
 
@@ -64,41 +67,68 @@ def _record(problem: Problem, solution: baselines.Solution[Any]) -> dict[str, An
 
 
 def _plot(path: Path, problem: Problem, solutions: dict[str, baselines.Solution[Any]]) -> None:
-    from swipt_env.envs.rendering import block_figure
+    from swipt_env.envs.rendering import block_figure, save
 
     with atomic(path) as scratch:
         figure = block_figure(
             problem, {name.upper(): s.allocation for name, s in solutions.items()}
         )
-        figure.savefig(scratch, dpi=130)
+        save(figure, scratch, dpi=130)
 
 
 def solve(
-    file: Annotated[Path, Argument(help="A .npy, .npz, .mat, .csv or .tsv file. Rows are users.")],
+    file: Annotated[
+        Path, Argument(help="A NumPy, MATLAB, Octave, HDF5, .xlsx or text file of channels.")
+    ],
     scheme: Annotated[
-        list[str] | None, Option(help="ts, ps or ub. Repeatable. [default: all]")
+        list[str] | None, Option(help=f"{SCHEMES_HELP}. Repeatable. [default: all]")
     ] = None,
     scenario: Annotated[
         str, Option(help="The name or TOML file that gives every other setting.")
     ] = "paper",
     min_energy: Annotated[
-        str | None, Option(help="Such as 150uW or -8.2dBm; or one for each user, with commas.")
+        str | None,
+        Option(help="Each user's demand, such as 150uW or -8.2dBm; or one each, with commas."),
     ] = None,
     tightness: Annotated[
-        float | None, Option(help="Set the demands to this share of the limit instead.")
+        float | None,
+        Option(help="Instead, demand this share of the most that the channel can deliver."),
     ] = None,
-    weights: Annotated[str | None, Option(help="One for each user, with commas.")] = None,
-    total_power: Annotated[str | None, Option(help="Such as 1W or 30dBm.")] = None,
-    bandwidth: Annotated[str | None, Option(help="Such as 10MHz.")] = None,
+    weights: Annotated[str | None, Option(help="The users' rate weights, with commas.")] = None,
+    total_power: Annotated[
+        str | None, Option(help="The transmit power, such as 1W or 30dBm.")
+    ] = None,
+    bandwidth: Annotated[str | None, Option(help="Of the whole band, such as 10MHz.")] = None,
     settings: Settings = None,
     harvester: Harvester = None,
-    gap: Annotated[float, Option(help="Prove PS to within this share.")] = PROOF_GAP,
-    variable: Annotated[str | None, Option(help="The array to read from the file.")] = None,
-    kind: Annotated[str, Option(help="What real values are: power, amplitude or db.")] = "auto",
-    axes: Annotated[
-        str | None, Option(help="The file's axes: t (snapshots), k (users), n (subcarriers).")
+    gap: Annotated[
+        float, Option(help="Search until PS is proven to be within this share of its optimum.")
+    ] = PROOF_GAP,
+    variable: Annotated[
+        str | None, Option(help="The array, sheet or column to read, such as H or chan.H.")
     ] = None,
-    users: Annotated[str | None, Option(help="The rows to keep, such as 0,2,3.")] = None,
+    kind: Annotated[
+        str,
+        Option(
+            help="What real values are: power, amplitude, db, dbm, loss-db or iq. auto goes by "
+            "the header or the variable's name, and otherwise takes them as power gains."
+        ),
+    ] = "auto",
+    axes: Annotated[
+        str | None,
+        Option(
+            help="The file's axes: t (snapshots), k (users), n (subcarriers), "
+            "c (real and imaginary). [default: tkn or kn]"
+        ),
+    ] = None,
+    index: Annotated[
+        list[str] | None,
+        Option(metavar="AXIS=ENTRY", help="Take one entry of another axis, such as an antenna."),
+    ] = None,
+    users: Annotated[str | None, Option(help="The users to keep, such as 0,2,3.")] = None,
+    subcarriers: Annotated[
+        str | None, Option(help="The subcarriers to keep, such as 1-26,38-63.")
+    ] = None,
     snapshot: Annotated[int, Option(help="Which snapshot, if the file has several.")] = 0,
     normalise: Normalise = None,
     header: Annotated[
@@ -114,7 +144,14 @@ def solve(
     plot: Annotated[Path | None, Option(help="Draw them in this .png, .pdf or .svg file.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Find the optimal allocations and the energy margin for one channel matrix."""
+    """Find the optimal allocations and the energy margin for one channel matrix.
+
+    The margin is the factor by which all the demands could grow and still be met.
+
+    \b
+    Example:
+      swipt solve gains.csv --min-energy 150uW --plot best.png
+    """
     schemes = [get_scheme(name).name for name in scheme or SCHEMES]
     if plot:
         check.one_of("plot type", plot.suffix.lower(), (".png", ".pdf", ".svg"))
@@ -125,7 +162,9 @@ def solve(
         variable=variable,
         kind=kind,
         axes=axes,
-        users=numbers(users and f"{users},"),
+        index=entries(index or []),
+        users=ranges("users", users),
+        subcarriers=ranges("subcarriers", subcarriers),
         header=header,
         label_column=label_column,
         decimal=decimal,

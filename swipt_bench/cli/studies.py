@@ -12,19 +12,27 @@ from swipt_env.base.files import refuse_overwrite
 from swipt_env.base.machine import usable_cores
 
 from ..compiling import cache_folders, compile_all
-from .options import Overwrite, progress_bar
+from .options import Overwrite, Seed, progress_bar
 
-_DEFAULT_SECTIONS = ("oracles", "environments", "compile")
+_DEFAULT_SECTIONS = ("oracles", "environments", "episodes", "harvesters", "compile")
 
 
 def paper(
     out: Annotated[Path, Option(help="The folder to write to.")] = Path("results/paper"),
     draws: Annotated[int, Option(help="Channel draws for each curve.")] = 200,
-    seed: int = 0,
+    seed: Seed = 0,
     pdf: Annotated[bool, Option("--pdf", help="Write PDF instead of PNG.")] = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Draw the paper's Figs. 4 to 9 again, with its published points on top."""
+    """Draw the paper's Figs. 4 to 9 again, with its published points on top.
+
+    The paper is Zhou, Zhang and Ho, "Wireless Information and Power Transfer in Multiuser OFDM
+    Systems" (2014).
+
+    \b
+    Example:
+      swipt paper --pdf --out figures
+    """
     from ..paper.comparison import comparison_text
     from ..paper.curves import reproduce
     from ..paper.figures import write_figures
@@ -41,8 +49,14 @@ def _section(name: str, against: Path | None) -> Iterator[object]:
         from ..speed.environments import environment_rows
 
         return environment_rows()
+    if name == "episodes":
+        from ..speed.episodes import episode_rows
+
+        return episode_rows()
     from ..speed import oracles
 
+    if name == "harvesters":
+        return oracles.harvester_rows()
     if name == "table-two":
         return oracles.table_two_lines()
     return (
@@ -55,14 +69,22 @@ def _section(name: str, against: Path | None) -> Iterator[object]:
 def speed(
     only: Annotated[
         list[str] | None,
-        Option(help="oracles, environments, compile or table-two. [default: the first three]"),
+        Option(
+            help="oracles, environments, episodes, harvesters, compile or table-two. "
+            "Repeatable. [default: all but the last]"
+        ),
     ] = None,
     against: Annotated[
         Path | None,
         Option(exists=True, help="A checkout of another release, to compare compile times with."),
     ] = None,
 ) -> None:
-    """Measure speed and memory beside their peers. Run it on an otherwise idle machine."""
+    """Measure speed and memory beside their peers. Run it on an otherwise idle machine.
+
+    \b
+    Example:
+      swipt speed --only environments
+    """
     from threadpoolctl import threadpool_limits
 
     known = (*_DEFAULT_SECTIONS, "table-two")
@@ -79,7 +101,12 @@ def speed(
 
 
 def compile_kernels() -> None:
-    """Compile every kernel now, so that no later run waits for it."""
+    """Compile every kernel now, so that no later run waits for it.
+
+    \b
+    Example, in a Dockerfile:
+      RUN swipt compile
+    """
     folders = cache_folders()
     for group in compile_all(min(usable_cores(), 2)):
         print(f"Ready: {group}", flush=True)

@@ -1,5 +1,6 @@
 """`swipt train` and `swipt demos`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -7,53 +8,80 @@ from typer import Argument, Option
 
 from ..demonstrations import export_demonstrations
 from .options import (
+    SCENARIO,
+    SCHEMES,
     Channels,
     Harvester,
     Normalise,
     Overwrite,
+    Seed,
     Settings,
     progress_bar,
     scenarios_from,
     with_harvester,
 )
 
-Scheme = Annotated[str, Option(help="ts, ps or ub.")]
+Scheme = Annotated[str, Option(help=f"The receivers: {SCHEMES}.")]
 
 
 def train(
     scheme: Scheme = "ps",
     scenario: Annotated[
-        list[str] | None,
-        Option(help="A name or a TOML file; repeat to mix several. [default: tight]"),
+        list[str] | None, Option(help=f"{SCENARIO} Repeat it to mix several. [default: tight]")
     ] = None,
     algorithm: Annotated[
-        str, Option(help="ppo, sac, td3, ppo-lagrangian, ppo-stock or l2o.")
+        str, Option(help="ppo, sac, td3, dqn, or another from `swipt list algorithms`.")
     ] = "ppo",
     action_mode: Annotated[
-        str | None, Option(help="direct, assisted or prices. [default: the algorithm's]")
+        str | None,
+        Option(
+            help="What the agent decides: direct (everything), assisted (the powers), "
+            "prices (a few "
+            "prices) or discrete (one of a menu). [default: prices for ppo, sac and td3]"
+        ),
     ] = None,
-    steps: Annotated[int | None, Option(help="[default: the algorithm's]")] = None,
-    learning_rate: Annotated[float | None, Option(help="[default: the algorithm's]")] = None,
+    steps: Annotated[
+        int | None,
+        Option(
+            help="How many actions to try in all. [default for ppo: 1,000,000, or 2,000,000 with "
+            "batteries or queues; `swipt list algorithms` has the others]"
+        ),
+    ] = None,
+    learning_rate: Annotated[
+        float | None,
+        Option(help="At the start; it then falls. [default for ppo: 0.003, or 0.001 with storage]"),
+    ] = None,
     penalty: Annotated[
-        float | None, Option(help="Reward lost for each unit of cost. [default: the scenario's]")
+        float | None,
+        Option(
+            help="Reward lost for missing one whole demand. [default: 100; 10 on battery "
+            "and traffic]"
+        ),
     ] = None,
     discount: Annotated[
         float | None,
-        Option(help="γ, with batteries or queues. [default: 0.99; dqn 0.97; actor-critic 1]"),
+        Option(help="The discount, for batteries or queues. [default for ppo, sac and td3: 0.99]"),
     ] = None,
     misses_earn_nothing: Annotated[
         bool, Option("--misses-earn-nothing", help="Give no rate for a step that misses a demand.")
     ] = False,
-    width: Annotated[int, Option(help="Of the equivariant network.")] = 32,
+    width: Annotated[int, Option(help="The size of the network's hidden layers.")] = 32,
     checkpoints: Annotated[int, Option(help="How often to score and save the run.")] = 20,
-    seed: int = 0,
+    seed: Seed = 0,
     out: Annotated[Path | None, Option(help="The run's folder. [default: under runs/]")] = None,
     settings: Settings = None,
     harvester: Harvester = None,
     channels: Channels = None,
     normalise: Normalise = None,
 ) -> None:
-    """Train an agent. Repeat the same command to resume an interrupted run."""
+    """Train an agent. Repeat the same command to resume an interrupted run.
+
+    The run's folder gets the weights and a learning curve.
+
+    \b
+    Example:
+      swipt train --scheme ts --scenario battery --out runs/first
+    """
     scenarios = scenarios_from(
         scenario or ["tight"], with_harvester(settings, harvester), channels, normalise
     )
@@ -73,6 +101,10 @@ def train(
         seed=seed,
         discount=discount,
     )
+    if (algorithm, chosen.action_mode, scenarios[0].sequential) == ("ppo", "direct", False):
+        print(
+            "In the direct mode, --algorithm reinforce learns far more than ppo.", file=sys.stderr
+        )
     where = "+".join(Path(s.name).name for s in scenarios)
     folder = out or Path("runs", f"{chosen.scheme}-{where}-{algorithm}-{chosen.action_mode}-{seed}")
     with progress_bar(
@@ -80,15 +112,16 @@ def train(
     ) as update:
         agents.train(chosen, folder, lambda done: update(done, chosen.steps or 1))
     print(f"The run is in {folder}; curve.png shows its progress.")
-    print(f"Score it with: swipt benchmark {folder} --scheme {chosen.scheme} --preset quick")
+    suite = " --suite 2" if scenarios[0].sequential or scenarios[0].harvester else ""
+    print(f"Score it: swipt benchmark {folder} --scheme {chosen.scheme}{suite} --preset quick")
 
 
 def demos(
     out: Annotated[Path, Argument(help="The .npz file to write.")],
     scheme: Scheme = "ps",
-    scenario: Annotated[str, Option(help="A name or a TOML file.")] = "tight",
-    blocks: int = 10_000,
-    seed: int = 0,
+    scenario: Annotated[str, Option(help=SCENARIO)] = "tight",
+    blocks: Annotated[int, Option(help="How many steps to export.")] = 10_000,
+    seed: Seed = 0,
     minari: Annotated[
         str | None, Option(help="Also store a Minari dataset with this id, such as swipt/tight-v0.")
     ] = None,
@@ -98,7 +131,12 @@ def demos(
     channels: Channels = None,
     normalise: Normalise = None,
 ) -> None:
-    """Export the oracle's observations and actions, for imitation and offline RL."""
+    """Export the oracle's observations and actions, for imitation and offline RL.
+
+    \b
+    Example:
+      swipt demos tight.npz --scheme ps --scenario tight --blocks 10000
+    """
     (chosen,) = scenarios_from([scenario], with_harvester(settings, harvester), channels, normalise)
     with progress_bar("Solving") as update:
         export_demonstrations(

@@ -4,10 +4,11 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from swipt_env.base.files import atomic, write_text
-from swipt_env.envs.rendering import colour
+from swipt_env.envs.rendering import colour, save
 
 from ..report.plots import STYLE
 from .comparison import comparison_text
@@ -25,38 +26,55 @@ _TITLES = {
 _LOOKS = {"ts": (colour(0), "o"), "ps": (colour(5), "s"), "ub": (colour(2), "^")}
 
 
-def _draw(number: int, curves: dict[Key, Curve]) -> Figure:
-    figure = Figure(figsize=(6.0, 4.4), layout="constrained")
-    axes = figure.subplots()
+def _draw_curves(axes: Axes, number: int, curves: dict[Key, Curve]) -> None:
     two_peaks = len({key.peak for key in curves}) > 1
     for key, curve in curves.items():
         shade, marker = _LOOKS[key.scheme]
         limited = two_peaks and key.peak != "inf"
         label = key.scheme.upper() + (", peak 4P/N" if limited else "")
-        band = curve.quantile(0.05), curve.quantile(0.95)
-        axes.fill_between(curve.x, *band, color=shade, alpha=0.12, linewidth=0)
-        axes.plot(curve.x, curve.quantile(0.5), "--" if limited else "-", color=shade)
-        points: Any = {
-            "color": shade,
-            "marker": marker,
-            "markersize": 4.5,
-            "fillstyle": "none" if limited else "full",
-        }
+        band, dashes = (curve.quantile(0.05), curve.quantile(0.95)), "--" if limited else "-"
+        if limited:  # Hatched, so that it can be told from the band that it overlaps.
+            axes.fill_between(
+                curve.x,
+                *band,
+                facecolor="none",
+                edgecolor=shade,
+                hatch="///",
+                alpha=0.5,
+                linewidth=0.5,
+            )
+        else:
+            axes.fill_between(curve.x, *band, color=shade, alpha=0.15, linewidth=0)
+        axes.plot(curve.x, curve.quantile(0.5), dashes, color=shade)
+        points: Any = {"color": shade, "marker": marker, "markersize": 4.5}
+        points["fillstyle"] = "none" if limited else "full"
         axes.plot(curve.published_x, curve.published_y, linestyle="none", zorder=3, **points)
-        axes.plot([], [], linestyle="--" if limited else "-", label=label, **points)
+        axes.plot([], [], linestyle=dashes, label=label, **points)
     axes.set_xlabel("Number of users" if number == 9 else "Demand of each user (µW)")
-    axes.set_ylabel("Power slot's share of the time" if number == 8 else "Sum-rate (Mbit/s)")
     if number == 9:
         axes.set_xticks([1, *range(2, 21, 2)])
+    corner: Any = {8: "upper left", 9: "lower right"}.get(number, "lower left")
+    axes.legend(loc=corner)
+    axes.grid(alpha=0.3)
+
+
+def _draw(number: int, curves: dict[Key, Curve]) -> Figure:
+    # Six overlapping bands are too many for one panel, so there each scheme gets its own.
+    apart = len(curves) > 4 and number != 5
+    panels = (
+        [{k: c for k, c in curves.items() if k.scheme == s} for s in _LOOKS] if apart else [curves]
+    )
+    figure = Figure(figsize=(10.0 if apart else 6.0, 4.0 if apart else 4.4), layout="constrained")
+    row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+    for axes, own in zip(row, panels, strict=True):
+        _draw_curves(axes, number, own)
+    row[0].set_ylabel("Power slot's share of the time" if number == 8 else "Sum-rate (Mbit/s)")
     spread = "" if number == 5 else " median and 5-95% of draws"
-    axes.set_title(
+    figure.suptitle(
         f"Fig. {number}: {_TITLES[number]}\n"
         f"Lines: our oracles'{spread or ' values'}. Markers: Zhou, Zhang and Ho.",
         fontsize=9,
     )
-    corner: Any = {8: "upper left", 9: "lower right"}.get(number, "lower left")
-    axes.legend(loc=corner)
-    axes.grid(alpha=0.3)
     return figure
 
 
@@ -79,5 +97,5 @@ def write_figures(result: Reproduction, folder: Path, suffix: str) -> None:
         curves = {key: curve for key, curve in result.curves.items() if key.figure == number}
         write_text(folder / f"fig{number}.csv", _csv(curves))
         with matplotlib.rc_context(STYLE), atomic(folder / f"fig{number}.{suffix}") as scratch:
-            _draw(number, curves).savefig(scratch, dpi=150)
+            save(_draw(number, curves), scratch, dpi=150)
     write_text(folder / "comparison.md", comparison_text(result))

@@ -45,7 +45,7 @@ def row(entry: Entry) -> list[str]:
     s = entry.summary
     # A single miss among thousands of blocks must not be rounded away.
     missed = "<0.1" if 0 < s.missed.value < 0.001 else _figure(s.missed.value)
-    who = printable(entry.name), entry.about["mode"] or "-"
+    who = printable(entry.label), entry.about["mode"] or "-"
     rate = _figure(s.rate.value, ".3f", 1), _figure(s.mbit_s, ".1f", 1)
     share = _figure(s.share.value), _interval(s.share)
     time = _figure(s.seconds, ".2f" if s.seconds < 0.1 else ".0f", 1e3)
@@ -109,7 +109,7 @@ def _yardstick_notes(board: Board) -> list[str]:
 def _difference(first: Entry, second: Entry) -> str:
     estimate = statistics.share_of(first.terms.less(second.terms))
     points, interval = _figure(estimate.value, "+.2f"), _interval(estimate, "+.2f")
-    return f"{points} points ({interval}) against {second.name}"
+    return f"{points} points ({interval}) against {second.label}"
 
 
 def _collapsed(board: Board, entry: Entry) -> bool:
@@ -161,7 +161,7 @@ def notes(board: Board, pairs: Sequence[Pair] = ()) -> list[str]:
             mean = statistics.interquartile_mean([entry.terms for entry in seeds])
             figures = f"{_figure(mean.value)}% ({_interval(mean)})"
             lines.append(f"{name}: interquartile mean of {len(seeds)} seeds {figures}.")
-    present = {entry.name for entry in board.entries}
+    present = {name for entry in board.entries for name in (entry.name, entry.label)}
     for first, second in pairs:
         if {first, second} <= present:
             lines.append(f"{first}: {_difference(board.entry(first), board.entry(second))}.")

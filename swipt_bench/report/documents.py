@@ -20,6 +20,9 @@ _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
     "*": "{*}",
 }  # fmt: skip
+# A one-column article has no room for these. The other formats have them.
+_NOT_IN_LATEX = ("Mbit/s", "miss size %", "Jain", "ms")
+_HEADINGS = {"bit/s/Hz": ("bit/s", "/Hz"), "of bound %": ("bound", "%"), "dropped %": ("drop", "%")}
 _BLOCK_COLUMNS = (
     "block", "status", "rate", "score", "share", "oracle", "oracle_bound", "largest_miss", "jain",
     "seconds",
@@ -49,18 +52,31 @@ def _latex(text: str) -> str:
     return "".join(_LATEX.get(character, character) for character in text)
 
 
+def _stacked(column: str) -> str:
+    """A heading on two lines, so that its column is no wider than its figures."""
+    top, bottom = _HEADINGS.get(column) or column.rpartition(" ")[::2]
+    return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{_latex(top)}\\{_latex(bottom)}\end{{tabular}}"
+
+
 def latex(boards: list[Board]) -> str:
-    lines = [r"% Needs \usepackage{booktabs}."]
+    lines = [r"% Needs \usepackage{booktabs}. table* suits one column and two."]
+    labels: list[str] = []
     for board in boards:
-        head, *rows = (
-            " & ".join(map(_latex, cells)) + r" \\"
-            for cells in [columns(board), *map(row, board.ranked())]
-        )
+        label = re.sub(r"[^A-Za-z0-9]+", "-", f"{board.scenario}-{board.scheme}")
+        labels.append(label if label not in labels else f"{label}-{len(labels)}")
+        names = columns(board)
+        shown = [at for at, name in enumerate(names) if name not in _NOT_IN_LATEX]
+        head = ["policy", "mode", *(_stacked(names[at]) for at in shown[2:])]
+        rows = [
+            [_latex(cells[at]).replace(" to ", "--") if at else _latex(cells[0]) for at in shown]
+            for cells in map(row, board.ranked())
+        ]
+        head_line, *body = (" & ".join(cells) + r" \\" for cells in [head, *rows])
         lines += [
-            r"\begin{table*}\centering\scriptsize\setlength{\tabcolsep}{3pt}",
-            rf"\caption{{{_latex(heading(board))}}}",
-            rf"\begin{{tabular}}{{ll{'r' * (len(columns(board)) - 2)}}}",
-            *(r"\toprule", head, r"\midrule", *rows, r"\bottomrule"),
+            r"\begin{table*}\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+            rf"\caption{{{_latex(heading(board))}}}\label{{tab:{labels[-1]}}}",
+            rf"\begin{{tabular}}{{@{{}}p{{84pt}}l{'r' * (len(shown) - 2)}@{{}}}}",
+            *(r"\toprule", head_line, r"\midrule", *body, r"\bottomrule"),
             r"\end{tabular}",
             *(rf"\par {_latex(warning)}" for warning in cautions(board)),
             *(r"\end{table*}", ""),

@@ -11,6 +11,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from swipt_env.base.files import atomic, write_text
+from swipt_env.envs.rendering import save
 
 from ..boards import Board
 from . import plots
@@ -29,7 +30,7 @@ nav a { margin-right: 1rem; display: inline-block; color: #0072B2; }
 table { border-collapse: collapse; width: 100%; font-size: 13px;
   font-variant-numeric: tabular-nums; }
 th, td { padding: .25rem .5rem; text-align: right; white-space: nowrap; }
-th:nth-child(-n+2), td:nth-child(-n+2) { text-align: left; }
+th:first-child, td:first-child { text-align: left; white-space: normal; min-width: 8rem; }
 th { border-bottom: 2px solid #444; }
 tbody tr:nth-child(even) { background: #f3f5f7; }
 .agent, .policy { font-weight: 600; } .untrained, .mode { color: #666; }
@@ -38,14 +39,15 @@ img { max-width: 100%; }
 <h1>SWIPT benchmark</h1>
 <p>A share is a policy's weighted sum-rate over the oracle's on the same block, averaged over the
 blocks. A block with a missed demand scores zero. "Of bound" divides by the oracle's proven upper
-bound instead. Intervals are 95% bootstrap intervals over episodes. The rows "untrained" and
-"mode alone" show what an action mode achieves without learning.</p>
+bound instead. With batteries or queues, a share is the total reward over the total bound on a
+schedule that knows the future. Intervals are 95% bootstrap intervals over episodes. The rows
+"untrained network" and "mode alone" show what an action mode achieves without learning.</p>
 """
 
 
 def _save(figure: Figure, path: Path) -> None:
     with atomic(path) as scratch:
-        figure.savefig(scratch, dpi=150)
+        save(figure, scratch, dpi=150)
 
 
 def _image(figure: Figure | None, description: str, pdf: Path | None) -> str:
@@ -60,10 +62,15 @@ def _image(figure: Figure | None, description: str, pdf: Path | None) -> str:
 
 
 def _table(board: Board) -> str:
-    head = "".join(f"<th>{escape(column)}</th>" for column in columns(board))
+    # The share comes next to the name, where a phone shows it without scrolling.
+    names = columns(board)
+    order = sorted(
+        range(len(names)), key=lambda at: names[at] not in ("policy", "share %", "95% interval")
+    )
+    head = "".join(f"<th>{escape(names[at])}</th>" for at in order)
     body = "".join(
         f'<tr class="{escape(entry.about["kind"])}">'
-        + "".join(f"<td>{escape(cell)}</td>" for cell in row(entry))
+        + "".join(f"<td>{escape(row(entry)[at])}</td>" for at in order)
         + "</tr>\n"
         for entry in board.ranked()
     )
@@ -82,7 +89,8 @@ def write_page(boards: list[Board], pairs: Sequence[Pair], folder: Path, pdf: bo
     )
     parts = [_HEAD, f"<nav>{links}</nav>\n<h2>Leaderboard</h2>\n"]
     with matplotlib.rc_context(plots.STYLE):
-        overview = plots.leaderboard(boards)
+        colours = plots.colours_for(boards)
+        overview = plots.leaderboard(boards, colours)
         _save(overview, folder / "leaderboard.png")
         parts.append(_image(overview, "Each policy's share of the oracle", as_pdf("leaderboard")))
         for index, board in enumerate(boards):
@@ -92,7 +100,7 @@ def write_page(boards: list[Board], pairs: Sequence[Pair], folder: Path, pdf: bo
                 f'<h2 id="c{index}">{escape(heading(board))}</h2>\n',
                 f"{_table(board)}<ul>{remarks}</ul>\n",
             ]
-            for name, description, figure in plots.of_board(board):
+            for name, description, figure in plots.of_board(board, colours):
                 parts.append(_image(figure, description, as_pdf(f"{stem}-{name}")))
     write_text(folder / "report.html", "".join(parts) + "</body></html>\n")
     return folder / "report.html"

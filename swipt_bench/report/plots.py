@@ -1,5 +1,6 @@
 """The report's figures."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -7,6 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter
 
 from swipt_env import Allocation, Problem
@@ -18,55 +21,96 @@ from .content import printable
 
 # Names are never read as TeX, and PDFs embed TrueType fonts, which publishers require.
 STYLE: Any = {"text.parse_math": False, "pdf.fonttype": 42, "font.size": 9, "svg.hashsalt": "swipt"}
-_KINDS = {
-    "oracle": "black", "agent": colour(0), "policy": colour(2), "untrained": colour(4),
-    "heuristic": colour(1), "reference": colour(3), "mode": "0.6", "controller": colour(1),
-}  # fmt: skip
+# The user's policies take the first colours. The baselines take the paler ones after them.
+_STRONG = tuple(c for c in COLOURS if c not in ("#000000", "#F0E442"))
+_PALE = ("#8C6D31", "#B5CF6B", "#9C9EDE", "#E7969C", "#6B6ECF", "#E7CB94", "#637939", "#AD494A",
+         "#9EDAE5", "#CE6DBD", "#FDAE6B", "#74C476", "#843C39", "#393B79")  # fmt: skip
+_GREYS = ("0.75", "0.6", "0.45", "0.85", "0.3")
+_UNLEARNED = ("untrained", "mode", "ceiling")
+Colours = dict[str, str]
 _MARKERS = "osD^vP"
 _LEAST_GAP = 0.01
 
 
 def _label(entry: Entry) -> str:
-    name = printable(entry.name)
+    name = printable(entry.label)
     return name if len(name) <= 34 else f"{name[:12]}…{name[-21:]}"
 
 
-def leaderboard(boards: list[Board]) -> Figure:
+def colours_for(boards: list[Board]) -> Colours:
+    """One for each policy, throughout a report."""
+    strong, pale, grey = map(itertools.cycle, (_STRONG + _PALE[::-1], _PALE, _GREYS))
+    colours = {"oracle": "black"}
+    for entry in sorted((e for b in boards for e in b.entries), key=lambda e: not e.is_users):
+        kind = entry.about["kind"]
+        if entry.name not in colours:
+            learned = entry.is_users or kind == "agent"
+            colours[entry.name] = next(grey if kind in _UNLEARNED else strong if learned else pale)
+    return colours
+
+
+def _hatch(entry: Entry) -> str:
+    return "///" if entry.about["kind"] in _UNLEARNED else ""
+
+
+def _add_key(figure: Figure, boards: list[Board], colours: Colours, columns: int) -> None:
+    entries = {entry.name: entry for board in boards for entry in board.ranked()}.values()
+    marks: list[Any] = [
+        Patch(facecolor=colours[e.name], hatch=_hatch(e), edgecolor="white") for e in entries
+    ]
+    labels = [f" {_label(entry)}" for entry in entries]  # Matplotlib hides a leading underscore.
+    marks.append(Line2D([], [], color="0.3"))
+    options = {"ncols": 3 * columns, "fontsize": "x-small", "frameon": False}
+    figure.legend(marks, [*labels, " 95% interval"], loc="outside lower center", **options)
+
+
+def leaderboard(boards: list[Board], colours: Colours) -> Figure:
     """Every policy's share of the oracle, with its interval, one panel for each contest."""
     columns = min(2, len(boards))
     rows = math.ceil(len(boards) / columns)
     height = 0.9 + 0.22 * max(len(board.entries) for board in boards)
-    figure = Figure(figsize=(5.6 * columns, height * rows), layout="constrained")
+    figure = Figure(
+        figsize=(5.6 * columns, height * rows + 0.2 + 0.06 * len(colours) / columns),
+        layout="constrained",
+    )
     for index, board in enumerate(boards, 1):
         axes, entries = figure.add_subplot(rows, columns, index), board.ranked()[::-1]
         share, low, high = 100 * np.array([entry.summary.share for entry in entries]).T
         spread = np.nan_to_num([share - low, high - share]).clip(0)
-        shades = [_KINDS.get(entry.about["kind"], "0.5") for entry in entries]
         places = range(len(entries))
-        axes.barh(places, np.nan_to_num(share), xerr=spread, color=shades, ecolor="0.3")
+        axes.barh(
+            places,
+            np.nan_to_num(share),
+            xerr=spread,
+            ecolor="0.3",
+            edgecolor="white",
+            color=[colours[entry.name] for entry in entries],
+            hatch=[*map(_hatch, entries)],
+        )
         for place in places:
             axes.text(116, place, f"{share[place]:.1f}", ha="right", va="center")
         axes.set_yticks(places, [_label(entry) for entry in entries])
         whole = "clairvoyant bound" if board.sequential else "oracle"
         axes.set(xlim=(0, 117), xticks=range(0, 101, 20), xlabel=f"Share of the {whole} (%)")
         axes.set_title(printable(board.title))
+    _add_key(figure, boards, colours, columns)
     return figure
 
 
 def _featured(board: Board) -> list[Entry]:
     """As many policies as can be told apart: the user's and the agents, then the best others."""
-    own = board.ranked("agent", "policy")[:4]
-    others = board.ranked("heuristic", "controller", "reference")[: 5 - len(own)]
-    return own + others + board.ranked("untrained")[:1]
+    rivals = board.ranked("agent", "policy", "heuristic", "controller", "reference")
+    rivals.sort(key=lambda entry: (not entry.is_users, entry.about["kind"] != "agent"))
+    return rivals[:5] + board.ranked("untrained")[:1]
 
 
-def _draw_gaps(axes: Axes, entries: list[Entry]) -> None:
+def _draw_gaps(axes: Axes, entries: list[Entry], colours: Colours) -> None:
     for index, entry in enumerate(entries):
         shares = entry.shares
         gaps = np.maximum(100 * (1 - shares[~np.isnan(shares)]), _LEAST_GAP)
         if len(gaps):
             levels = np.linspace(0, 1, 201)
-            style: Any = {"color": colour(index), "marker": _MARKERS[index], "markevery": 25}
+            style: Any = {"color": colours[entry.name], "marker": _MARKERS[index], "markevery": 25}
             axes.plot(
                 np.quantile(gaps, levels, method="inverted_cdf"),
                 100 * levels,
@@ -79,12 +123,12 @@ def _draw_gaps(axes: Axes, entries: list[Entry]) -> None:
     axes.grid(alpha=0.3)
 
 
-def curves(board: Board) -> Figure:
+def curves(board: Board, colours: Colours) -> Figure:
     """The distribution of the gap, and the rate-energy curves on the first block."""
     figure = Figure(figsize=(11, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2)
     entries, example = _featured(board), board.entries[0].example
-    _draw_gaps(left, entries)
+    _draw_gaps(left, entries, colours)
     demand, lines, labels = example.get("mean_demand", []), [], []
     for scheme, dashes in zip(example.get("optima", ()), ("--", "-", ":"), strict=False):
         lines += right.plot(
@@ -94,7 +138,7 @@ def curves(board: Board) -> Figure:
     for index, entry in enumerate(entries):
         rates = entry.example["curves"][entry.place] if example else []
         lines += right.plot(
-            demand, rates, color=colour(index), marker=_MARKERS[index], markersize=4
+            demand, rates, color=colours[entry.name], marker=_MARKERS[index], markersize=4
         )
         labels.append(f" {_label(entry)}" if entry.name.startswith("_") else _label(entry))
     right.set(xlabel="Mean demand", ylabel="Weighted sum-rate (bit/s/Hz)")
@@ -106,7 +150,7 @@ def curves(board: Board) -> Figure:
 
 
 def allocations(board: Board) -> Figure | None:
-    """The first block: the oracle's allocation above the leading policy's."""
+    """The first block: the oracle's allocation above the user's, or else the best other."""
     oracle = board.entries[0]
     if not oracle.example:
         return None
@@ -143,10 +187,10 @@ def episode(board: Board) -> Figure:
     return figure
 
 
-def of_board(board: Board) -> Iterator[tuple[str, str, Figure | None]]:
+def of_board(board: Board, colours: Colours) -> Iterator[tuple[str, str, Figure | None]]:
     """Each of a contest's figures, with a name for its file and a description."""
     if board.sequential:
         yield "episode", "Levels and backlogs through episode 0", episode(board)
     else:
-        yield "curves", "Gaps and rate-energy curves", curves(board)
+        yield "curves", "Gaps and rate-energy curves", curves(board, colours)
         yield "block", "Allocations on block 0", allocations(board)

@@ -36,15 +36,15 @@ print(marks)
 """
 
 
-def _stepper(env: Any, steps: int, resets: bool) -> Callable[[], None]:
+def stepper(env: Any, steps: int, resets: bool) -> Callable[[], None]:
     env.reset(seed=0)
     env.action_space.seed(0)
     action = env.action_space.sample()
 
     def run() -> None:
         for _ in range(steps):
-            truncated = env.step(action)[3]
-            if resets and truncated:
+            ends = env.step(action)[2:4]
+            if resets and any(ends):
                 env.reset()
 
     return run
@@ -68,11 +68,11 @@ def _bare_draw() -> Callable[[], None]:
 
 
 def environment_rows() -> Iterator[Row]:
-    pendulum = _stepper(gymnasium.make("Pendulum-v1"), _STEPS, True)
+    pendulum = stepper(gymnasium.make("Pendulum-v1"), _STEPS, True)
     for scheme in ("TS", "PS"):
         name = f"SWIPT-{scheme}-v0"
         for scenario, single_limit, batch_limit in (("paper", 3, 2.5), ("tight", 5, 5)):
-            single = _stepper(gymnasium.make(name, scenario=scenario), _STEPS, True)
+            single = stepper(gymnasium.make(name, scenario=scenario), _STEPS, True)
             ours, peer = (t / _STEPS for t in alternating_medians(15, single, pendulum))
             yield Row(
                 f"{scheme} {scenario} step / Pendulum",
@@ -80,7 +80,7 @@ def environment_rows() -> Iterator[Row]:
                 ours / peer,
                 single_limit,
             )
-            batch = _stepper(
+            batch = stepper(
                 gymnasium.make_vec(name, _BATCH, scenario=scenario), _BATCH_STEPS, False
             )
             ours, peer = (

@@ -9,7 +9,8 @@ from functools import partial
 from statistics import median
 
 from baselines import solve, solve_batch, solve_ps, solve_table_two
-from swipt_env import Problem, draw_problems, get_scenario
+from swipt_env import Harvester, Problem, draw_problems, get_scenario
+from swipt_env.model.blocks import Blocks
 
 from .measure import PEAK_MEMORY, Row, alternating_medians, in_new_process, timed, versus
 from .peer import solve_with_cvxpy
@@ -103,6 +104,36 @@ def _scaling() -> Iterator[Row]:
             1.7,
             True,
         )
+
+
+def harvester_rows() -> Iterator[Row]:
+    rational = Harvester.rational(2.463e-3, 1.635e-6, 0.826e-3)
+    problems = draw_problems(get_scenario("rectenna", harvester=rational), 21)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        peer = median(timed(solve_with_cvxpy, problem, "ts")[0] for problem in problems)
+    ours = median(_ours(problem, "ts") for problem in problems)
+    yield Row("TS, concave: speed-up on CVXPY", versus(ours, peer, "ms"), peer / ours, 20, True)
+    problems = draw_problems("rectenna", 41)
+    ours, peer = (median(_ours(problem, s, 1e-3) for problem in problems) for s in ("ts", "ps"))
+    yield Row("TS on rectenna / PS's proof", versus(ours, peer, "ms"), ours / peer, 5)
+    # The same problems for a linear harvester: those of the inputs that the demands need.
+    twins = [p.replace(efficiency=1.0, min_energy=Blocks.of(p).needs[0]) for p in problems]
+    for scheme in ("ps", "ub"):
+        ours, peer = alternating_medians(
+            15, *(partial(_one_by_one, chosen, scheme) for chosen in (problems, twins))
+        )
+        yield Row(
+            f"{scheme.upper()} on rectenna / linear",
+            versus(ours / 41, peer / 41, "ms"),
+            ours / peer,
+            1.2,
+        )
+
+
+def _one_by_one(problems: list[Problem], scheme: str) -> None:
+    for problem in problems:
+        solve(problem, scheme)
 
 
 def oracle_rows() -> Iterator[Row]:

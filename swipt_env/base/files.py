@@ -36,7 +36,12 @@ def write_json(path: Path, kind: str, version: int, content: dict[str, Any]) -> 
 
 
 def check_version(source: object, found: Any, newest: int) -> None:
-    if type(found) is not int or not 1 <= found <= newest:
+    if type(found) is not int or found < 1:
+        raise ValueError(
+            f"{source} has format_version {found!r}, which must be a whole number from 1, without "
+            "quotes."
+        )
+    if found > newest:
         raise ValueError(
             f"{source} has format_version {found!r}; this release reads up to {newest}. "
             "Upgrade swipt-env."

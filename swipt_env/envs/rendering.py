@@ -1,14 +1,16 @@
 """Pictures of a block and an allocation. Imported only on demand, because it loads Matplotlib."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from ..model.allocations import Allocation, TSAllocation
+from ..model.allocations import Allocation, PSAllocation, TSAllocation
 from ..model.evaluation import evaluate
 from ..model.problem import Problem
 from ..model.storage import Storage
@@ -99,39 +101,61 @@ def draw_storage(axes: Axes, storage: Storage) -> None:
     )
 
 
-def _widths(problem: Problem) -> tuple[float, ...]:
-    return (3, 4, 2, 2) if problem.storage else (3, 4, 2)
-
-
-def draw_block(
-    panels: Any, problem: Problem, allocation: Allocation | None, title: str = "Allocation"
-) -> None:
-    """Fill three axes: the gains, the allocation, and each user's energy against its demand.
-
-    In an episode, a fourth shows the batteries and queues.
-    """
-    draw_gains(panels[0], problem)
-    if problem.storage:
-        draw_storage(panels[3], problem.storage)
+def _draw_outcome(panels: Any, problem: Problem, allocation: Allocation | None, title: str) -> None:
+    """Two axes: the allocation, and each user's energy against its demand."""
     if allocation is None:
-        panels[1].set(title="No action yet", xticks=[], yticks=[])
-        draw_energy(panels[2], problem, np.zeros(problem.users))
+        panels[0].set(title="No action yet", xticks=[], yticks=[])
+        draw_energy(panels[1], problem, np.zeros(problem.users))
         return
     outcome = evaluate(problem, allocation)
-    draw_allocation(panels[1], allocation)
+    draw_allocation(panels[0], allocation)
     missed = "" if outcome.demands_met or problem.storage else ", demand missed"
-    panels[1].set_title(f"{title}: {outcome.value:.2f} bit/s/Hz{missed}", parse_math=False)
-    draw_energy(panels[2], problem, outcome.harvested)
+    panels[0].set_title(f"{title}: {outcome.value:.2f} bit/s/Hz{missed}", parse_math=False)
+    draw_energy(panels[1], problem, outcome.harvested)
+    if isinstance(allocation, PSAllocation):
+        labels = [f"ρ = {split:.3f}" for split in allocation.split]
+        for user, label in enumerate(labels):
+            where = user, 0.03 * panels[1].get_ylim()[1]
+            box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+            size = "small" if len(labels) <= 8 else "xx-small"
+            panels[1].text(
+                *where, label, rotation=90, ha="center", va="bottom", size=size, bbox=box
+            )
+
+
+def _fill(figure: Figure, problem: Problem, allocations: dict[str, Allocation | None]) -> None:
+    """The channel once, and a row for each named allocation. In an episode, the levels too."""
+    widths = (3, 4, 2, 2) if problem.storage else (3, 4, 2)
+    grid = figure.add_gridspec(len(allocations), len(widths), width_ratios=widths)
+    draw_gains(figure.add_subplot(grid[:, 0]), problem)
+    for row, (name, allocation) in enumerate(allocations.items()):
+        _draw_outcome(
+            [figure.add_subplot(grid[row, at]) for at in (1, 2)], problem, allocation, name
+        )
+    if problem.storage:
+        draw_storage(figure.add_subplot(grid[:, 3]), problem.storage)
 
 
 def block_figure(problem: Problem, allocations: dict[str, Allocation | None]) -> Figure:
-    """One row of panels for each named allocation."""
-    figure = Figure(figsize=(_SIZE[0], _SIZE[1] * len(allocations)), layout="constrained")
-    widths = _widths(problem)
-    rows = figure.subplots(len(allocations), len(widths), squeeze=False, width_ratios=widths)
-    for panels, (name, allocation) in zip(rows, allocations.items(), strict=True):
-        draw_block(panels, problem, allocation, name)
+    height = _SIZE[1] + 2.4 * (len(allocations) - 1)
+    figure = Figure(figsize=(_SIZE[0], height), layout="constrained")
+    _fill(figure, problem, allocations)
     return figure
+
+
+def save(figure: Figure, path: Path, dpi: int) -> None:
+    """A PDF is for a paper, where the caption does a title's job. Several panels are lettered,
+    and named below. That changes the figure, so save the PDF last."""
+    if path.suffix.lower() == ".pdf":
+        figure.suptitle("")
+        titled = [axes for axes in figure.axes if axes.get_title()]
+        for number, axes in enumerate(titled):
+            if len(titled) > 1:
+                name = f"({chr(ord('a') + number % 26)}) {axes.get_title()}"
+                axes.set_xlabel(f"{axes.get_xlabel()}\n{name}".strip(), parse_math=False)
+            axes.set_title("")
+    with rc_context({"pdf.fonttype": 42}):  # Publishers require TrueType fonts.
+        figure.savefig(path, dpi=dpi)
 
 
 def frame(problem: Problem, allocation: Allocation | None) -> np.ndarray:
@@ -151,8 +175,7 @@ class Window:
 
     def show(self, problem: Problem, allocation: Allocation | None, seconds: float) -> None:
         self._figure.clear()
-        widths = _widths(problem)
-        draw_block(self._figure.subplots(1, len(widths), width_ratios=widths), problem, allocation)
+        _fill(self._figure, problem, {"Allocation": allocation})
         # Without a screen, Matplotlib falls back on a backend that has no window to update.
         if self._figure.canvas.required_interactive_framework:
             self._pyplot.pause(seconds)

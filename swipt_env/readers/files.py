@@ -1,76 +1,29 @@
 """Channels from a user's file."""
 
+import logging
 import os
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from ..base import checks as check
 from ..base.arrays import FloatArray
-from ..channels.gains import KINDS, to_gains
-from .containers import read_mat, read_npy, read_npz
-from .tables import Table, read_table
-from .text import read_text
+from . import layout
+from .formats import read_content
+from .meaning import KINDS, gains_of, kind_of, paired
+from .tables import TableOptions
 
-_BINARY = {".npy": read_npy, ".npz": read_npz, ".mat": read_mat}
-_TEXT = (".csv", ".tsv", ".txt")
-
-
-def _read_binary(path: Path, variable: str | None) -> np.ndarray:
-    path.stat()  # A missing file is not a damaged one.
-    try:
-        return _BINARY[path.suffix.lower()](path, variable)
-    except (ValueError, PermissionError):
-        raise
-    except Exception as error:  # The parsers raise many types for a damaged file.
-        raise ValueError(f"it is damaged or is not a {path.suffix} file ({error}).") from None
+# Says what each file was read as. The `swipt` command prints it.
+LOG = logging.getLogger("swipt_env.readers")
 
 
-def _arrange(values: np.ndarray, axes: str | None) -> np.ndarray:
-    """As (snapshots, users, subcarriers)."""
-    if not 1 <= values.ndim <= 3 or values.size == 0:
-        raise ValueError(f"its array must have 1 to 3 axes and some values, got {values.shape}.")
-    default = "tkn"[-values.ndim :]
-    axes = default if axes is None else axes
-    letters = set(axes) if isinstance(axes, str) else set()
-    if not letters <= set("tkn") or not len(letters) == len(str(axes)) == values.ndim:
-        raise ValueError(
-            f"axes must name each axis of {values.shape} once, with t (snapshots), k (users) "
-            f"or n (subcarriers), such as {default!r}; got {axes!r}."
-        )
-    axes += "".join(letter for letter in "tkn" if letter not in axes)
-    values = values.reshape(values.shape + (1,) * (3 - values.ndim))
-    return values.transpose([axes.index(letter) for letter in "tkn"])
-
-
-def _pick_users(values: np.ndarray, users: Sequence[int] | None) -> np.ndarray:
-    if users is None:
-        return values
-    rows = np.asarray(users)
-    known = rows.dtype.kind in "iu" and np.isin(rows, range(values.shape[1])).all()
-    if rows.ndim != 1 or not known:
-        raise ValueError(f"users must list rows from 0 to {values.shape[1] - 1}, got {users!r}.")
-    return values[:, rows]
-
-
-def _resolve_kind(values: np.ndarray, says_db: bool) -> str:
-    if np.iscomplexobj(values):
-        return "auto"
-    if says_db:
-        # A title such as "SNR 20 dB" may sit above linear gains; gains in dB are negative.
-        if (values < 0).all():
-            return "db"
-        raise ValueError(
-            "its heading mentions dB, but not all its values are negative. Say what they are: "
-            "kind='db' or 'power' (--kind)."
-        )
-    if (values < 0).any():
-        raise ValueError(
-            f"it holds negative values such as {values[values < 0][0]:g}, which power gains cannot "
-            "be. Say what they are: kind='db' or 'amplitude' (--kind)."
-        )
-    return "power"
+def _account(file: Path, name: str, axes: str, kind: str, gains: FloatArray) -> str:
+    sizes = ", ".join(f"{gains.shape['tkn'.index(axis)]} {layout.AXES[axis]}" for axis in axes)
+    mean = 10 * np.log10(gains.mean()) if gains.any() else -np.inf
+    variable = f"variable {name}, " if name else ""
+    return f"Read {file}: {variable}axes {axes} ({sizes}), {kind}, mean gain {mean:.1f} dB"
 
 
 def load_channels(
@@ -79,52 +32,64 @@ def load_channels(
     variable: str | None = None,
     kind: str = "auto",
     axes: str | None = None,
+    index: Mapping[int, int] | None = None,
     users: Sequence[int] | None = None,
+    subcarriers: Sequence[int] | None = None,
     header: bool | None = None,
     label_column: bool | None = None,
     decimal: str | None = None,
 ) -> FloatArray:
-    """Read linear power gains, shape (snapshots, K, N), from .npy, .npz, .mat, .csv or .tsv.
+    """Read linear power gains, shape (snapshots, K, N). The file's content decides its format:
+    NumPy, MATLAB, Octave, HDF5, .xlsx or a text table.
 
     Args:
-        variable: The array to read, where the file holds several.
-        kind: What real values are: "power", "amplitude" or "db". Complex ones are responses.
-        axes: The file's axes in order, from t (snapshots), k (users) and n (subcarriers).
-            The default is "tkn", or "kn" for a matrix.
-        users: The users to keep, numbered from 0.
+        variable: The array, sheet or column to read, where there are several: "H", "chan.H".
+        kind: What real values are: "power", "amplitude", "db", "dbm", "loss-db", or "iq" for
+            real and imaginary parts in turn. By default what the header or the variable's name
+            says, or else "power". Complex values are responses.
+        axes: The file's axes in order, from t (snapshots), k (users), n (subcarriers), and c for
+            one that holds the real and the imaginary part. The default is what the header says,
+            or else "tkn" or "kn". Further axes of length one are dropped.
+        index: One entry to take along other axes, such as antennas: {2: 0}.
+        users, subcarriers: Those to keep, numbered from 0.
         header: Whether a first row of numbers is a header. Only needed where it is unclear.
         label_column: Whether the first column holds labels. Likewise.
         decimal: The decimal mark, "." or ",". Likewise.
     """
     file = Path(path)
     check.one_of("kind", kind, KINDS)
-    check.one_of("channel file type", file.suffix.lower(), (*_BINARY, *_TEXT))
-    for name, value in (("header", header), ("label_column", label_column)):
+    for option, value in (("header", header), ("label_column", label_column)):
         if value is not None:
-            check.flag(name, value)
+            check.flag(option, value)
     if decimal is not None:
         check.one_of("decimal", decimal, ".,")
-    text = read_text(file, legacy=True) if file.suffix.lower() in _TEXT else None
     try:
-        if text is None:
-            table = Table(_read_binary(file, variable), says_db=False)
-        else:
-            table = read_table(text, header, label_column, decimal)
-        values = _pick_users(_arrange(table.values, axes), users)
-        if kind == "auto":
-            kind = _resolve_kind(values, table.says_db)
-        return to_gains("its values (snapshot, user, subcarrier)", values, kind)
+        name, table = read_content(file, variable, TableOptions(header, label_column, decimal))
+        values, told = layout.indexed(table.values, index), axes or table.axes or None
+        if isinstance(axes, str) and "c" in axes:
+            values = values.squeeze() if values.ndim > len(axes) else values
+            parts = np.moveaxis(values, min(axes.index("c"), values.ndim - 1), -1)
+            values, told, kind = paired(parts[None], -1)[0], axes.replace("c", ""), "iq"
+        elif kind == "iq" and not np.iscomplexobj(values):
+            values = paired(values, 0 if told == "nk" and values.shape[1] % 2 else -1)
+        elif kind == "auto" and not np.iscomplexobj(values):
+            kind = kind_of(values, " ".join([name.rpartition(".")[2], *table.columns]), table.title)
+        values, taken = layout.arranged(values, told)
+        values = layout.picked(layout.picked(values, 1, users), 2, subcarriers)
+        gains = gains_of(values, kind)
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
+    for doubt in [*(table.doubts if axes is None else ()), *layout.doubts(gains, bool(told))]:
+        warnings.warn(f"{file}: {doubt}", stacklevel=2)
+    LOG.info(_account(file, name, taken, KINDS[kind] or "complex responses", gains))
+    return gains
 
 
-def load_trace(path: Path) -> FloatArray:
+def load_trace(path: Path) -> np.ndarray:
     """A table of arrivals, with a row for each block and a column for each user."""
-    text = read_text(path, legacy=True) if path.suffix.lower() in _TEXT else None
     try:
-        if text is None:
-            check.one_of("file type", path.suffix.lower(), _BINARY)
-            return _read_binary(path, None)
-        return read_table(text, None, None, None).values
+        values = read_content(path, None, TableOptions(keys=False)).table.values
     except ValueError as error:
         raise ValueError(f"arrivals: {path}: {error}") from None
+    LOG.info(f"Read {path}: arrivals of shape {values.shape} (blocks, users)")
+    return values

@@ -9,8 +9,9 @@ import numpy as np
 from ..base import checks as check
 from ..base.arrays import FloatArray
 from ..model.harvester import Harvester
-from .tables import read_table
-from .text import read_text
+from .files import LOG
+from .formats import read_content
+from .tables import TableOptions
 
 _WATTS = {"W": 1.0, "mW": 1e-3, "uW": 1e-6, "nW": 1e-9}
 _POWERS = ("dBm", *_WATTS)
@@ -39,12 +40,11 @@ def load_harvester(
         input_unit: "dBm", "W", "mW", "uW" or "nW", where the header does not say.
         output_unit: One of those; or, for an efficiency, "%" or "fraction".
     """
-    text = read_text(Path(path), legacy=True)
     try:
-        table = read_table(text, None, False, None)
-        if table.values.shape[1] != 2 or np.iscomplexobj(table.values):
+        table = read_content(Path(path), None, TableOptions(label_column=False, keys=False)).table
+        if table.values.shape[1:] != (2,) or np.iscomplexobj(table.values):
             raise ValueError(
-                f"it must have two columns of real numbers, got {table.values.shape[1]}."
+                f"it must have two columns of real numbers, got shape {table.values.shape}."
             )
         said = [*map(_unit_in, table.columns or ("", ""))]
         units = input_unit or said[0], output_unit or said[1]
@@ -57,6 +57,9 @@ def load_harvester(
         given, second = table.values[np.argsort(table.values[:, 0], kind="stable")].T
         inputs = _watts(given, check.one_of("input_unit", units[0], _POWERS))
         unit = check.one_of("output_unit", units[1], (*_POWERS, "%", "fraction"))
+        LOG.info(
+            f"Read {path}: a harvester's curve of {len(inputs)} points, in {units[0]} and {unit}"
+        )
         if unit in _POWERS:
             return Harvester.table(inputs, _watts(second, unit))
         return Harvester.table(inputs, inputs * second / (100 if unit == "%" else 1))

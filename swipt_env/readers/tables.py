@@ -1,4 +1,4 @@
-"""Reading a matrix from CSV or TSV. Where a file can be read two ways, the reader stops."""
+"""Reading a matrix from text or a sheet. Where a file can be read two ways, the reader stops."""
 
 import csv
 import re
@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .columns import arranged
+from .words import axis_named, role_of
+
 _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf|nan)"
 _NUMBER = re.compile(rf"[+-]?{_REAL}|(?:[+-]?{_REAL}(?=[+-]))?[+-]?{_REAL}?j")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-", "?"}
-_DECIBELS = re.compile(r"(?<![a-z])db(?![a-z])", re.IGNORECASE)
-_INDEX_NAMES = re.compile(r"(|users?|ue|links?|id|index|k|n|subcarriers?|sc|rows?|no\.?|#)")
 
 
 class Row(NamedTuple):
@@ -22,8 +23,18 @@ class Row(NamedTuple):
 
 class Table(NamedTuple):
     values: np.ndarray
-    says_db: bool  # whether the title or the header mentions decibels
-    columns: tuple[str, ...] = ()  # their names, if it has a header
+    title: str = ""  # and any comments
+    columns: tuple[str, ...] = ()  # the names of those that hold the values
+    axes: str = ""  # if the header says what they are
+    doubts: tuple[str, ...] = ()
+
+
+class TableOptions(NamedTuple):
+    header: bool | None = None
+    label_column: bool | None = None
+    decimal: str | None = None
+    column: str | None = None
+    keys: bool = True  # whether columns called user, subcarrier or time give the axes
 
 
 def _number(cell: str, decimal: str = ".") -> complex | None:
@@ -57,7 +68,7 @@ def _is_comment(line: str) -> bool:
 
 
 def _rows(text: str) -> tuple[list[Row], str]:
-    """The rows that hold anything, without the columns that hold nothing; and the comments."""
+    """The rows and the comments."""
     lines = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u200b", "").split("\n")
     delimiter = _delimiter(lines)
     comments = " ".join(line for line in lines if _is_comment(line))
@@ -67,13 +78,18 @@ def _rows(text: str) -> tuple[list[Row], str]:
         rows = [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise ValueError(f"line {reader.line_num} is not valid CSV: {error}.") from None
+    return rows, comments
+
+
+def _trimmed(rows: list[Row]) -> list[Row]:
+    """The rows that hold anything, without the outer columns that hold nothing."""
     rows = [row for row in rows if any(row.cells)]
     for row in rows:
         while not row.cells[-1]:
             row.cells.pop()
     while rows and not any(row.cells[0] for row in rows):
         rows = [Row(row.line, row.cells[1:]) for row in rows]
-    return rows, comments
+    return rows
 
 
 def _counts_up(cells: list[str], decimal: str = ",") -> bool:
@@ -114,22 +130,70 @@ def _split_heading(rows: list[Row], header: bool | None) -> tuple[list[Row], lis
     return rows[:first], rows[first:]
 
 
-def _has_labels(heading: list[Row], data: list[Row]) -> bool:
+def _looks_like_times(cells: list[str], others: list[str]) -> bool:
+    """Rising evenly, or far above all the other values."""
+    own, rest = ([_number(cell, ",") for cell in part] for part in (cells, others))
+    if len(own) < 3 or None in own or None in rest or not rest:
+        return False
+    values, rest = np.real(np.array(own)), np.abs(np.array(rest))
+    steps = np.diff(values)
+    even = len(own) > 3 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)
+    return bool((steps > 0).all() and (even or values[1] > 1e3 * max(rest)))
+
+
+def _check_not_long(data: list[Row]) -> None:
+    pairs = {tuple(row.cells[:2]) for row in data}
+    firsts, seconds = ({pair[i % len(pair)] for pair in pairs} for i in (0, 1))
+    whole = all(
+        re.fullmatch(r"\d+(\.0*(e\+\d+)?)?|\d\.\d*e\+0\d", cell) for cell in firsts | seconds
+    )
+    grid = len(pairs) == len(firsts) * len(seconds) and min(len(firsts), len(seconds)) > 1
+    if whole and grid and 2 < len(data[0].cells) < 6:
+        raise ValueError(
+            "its first two columns look like numbers of users and subcarriers, with a row for each "
+            "pair. Add a header that says which is which, such as user,subcarrier,gain."
+        )
+
+
+def _has_labels(data: list[Row]) -> bool:
     firsts = [row.cells[0] for row in data]
     if not any(_is_figure(cell) or cell.lower() in _MISSING for cell in firsts):
         return True
-    width = len(data[0].cells)
-    names = heading[-1].cells if heading else []
-    if width > 1 and len(names) == width and _INDEX_NAMES.fullmatch(names[0].lower()):
-        return True
+    _check_not_long(data)
+    columns = [[*cells] for cells in zip(*(row.cells for row in data), strict=True)]
+    if len(columns) == 1:
+        return False
     whole = all(cell.isdigit() for cell in firsts)
     apart = whole and not any(cell.isdigit() for row in data for cell in row.cells[1:])
-    if width > 1 and (_counts_up(firsts) or (apart and firsts != ["0"] * len(firsts))):
+    timed = [
+        _looks_like_times(columns[i], columns[j]) for i, j in ((0, 1), (1, 0), (-1, -2), (-2, -1))
+    ]
+    if _counts_up(firsts) or (apart and firsts != ["0"] * len(firsts)) or timed[0] > timed[1]:
         raise ValueError(
             f"the first column ({', '.join(firsts[:3])}, ...) could be labels or data. Say which: "
             "label_column=True or False (--label-column, --no-label-column)."
         )
+    if timed[2] > timed[3] and len(columns) > 2:
+        raise ValueError(
+            f"the last column ({', '.join(columns[-1][:3])}, ...) looks like times or "
+            "indices. Call "
+            "it time or index in a header; or, if it is data, pass label_column=False "
+            "(--no-label-column)."
+        )
     return False
+
+
+def _label_columns(names: list[str], data: list[Row], options: TableOptions) -> dict[int, str]:
+    """The columns that hold no values, each with the axis that it names, if any."""
+    if options.label_column is False:
+        return {}
+    roles = {at: role for at, name in enumerate(names) if (role := role_of(name)) is not None}
+    if len(roles) == len(names):  # Such as a header of k, n and t above values.
+        roles = {}
+    if options.label_column or (not roles and _has_labels(data)):
+        texts = [row.cells[0] for row in data]
+        return {0: axis_named(texts) if len(texts) > 1 else ""} | roles
+    return roles
 
 
 def _decimal_mark(data: list[Row]) -> str:
@@ -171,35 +235,57 @@ def _check_not_cut(data: list[Row]) -> None:
         )
 
 
-def _parse_row(row: Row, decimal: str, first_column: int) -> list[complex]:
+def _parse_row(row: Row, decimal: str, columns: list[int]) -> list[complex]:
     thousands = re.compile(rf"(?<=\d){re.escape(',' if decimal == '.' else '.')}(?=\d{{3}}(?!\d))")
     values = []
-    for column, cell in enumerate(row.cells, first_column):
+    for column, cell in zip(columns, row.cells, strict=True):
         plain = thousands.sub("", cell) if re.match(r"[+-]?[1-9]\d{0,2}[.,]", cell) else cell
         value = None if decimal == "," and "." in plain else _number(plain, decimal)
         if value is None or value != value:
             found = repr(cell) if cell else "nothing"
-            raise ValueError(f"line {row.line}, column {column} must hold a number, got {found}.")
+            raise ValueError(
+                f"line {row.line}, column {column + 1} must hold a number, got {found}."
+            )
         values.append(value)
     return values
 
 
-def read_table(
-    text: str, header: bool | None, label_column: bool | None, decimal: str | None
-) -> Table:
-    rows, comments = _rows(text)
-    if not rows:
+def table_of(rows: list[Row], comments: str, options: TableOptions) -> Table:
+    if not (rows := _trimmed(rows)):
         raise ValueError("it holds no rows of numbers.")
-    heading, data = _split_heading(rows, header)
+    heading, data = _split_heading(rows, options.header)
     _check_shape(heading, data)
-    labelled = _has_labels(heading, data) if label_column is None else label_column
-    data = [Row(row.line, row.cells[labelled:]) for row in data]
-    if decimal != ".":
+    width, names = len(data[0].cells), heading[-1].cells if heading else []
+    # A header may lack the corner above the rows' names.
+    names = (
+        ["", *names] if len(names) == width - 1 > 1 and not _is_figure(data[0].cells[0]) else names
+    )
+    names, title = (names, heading[:-1]) if len(names) == width else ([], heading)
+    labels = _label_columns(names, data, options)
+    keys = {axis: [row.cells[at] for row in data] for at, axis in labels.items() if axis}
+    kept = [at for at in range(width) if at not in labels]
+    if not kept:
+        raise ValueError("it holds no rows of numbers.")
+    data, names = (
+        [Row(r.line, [r.cells[at] for at in kept]) for r in data],
+        [names[at] for at in kept if names],
+    )
+    if options.decimal != ".":
         _check_not_cut(data)
-    decimal = decimal or _decimal_mark(data)
-    values = np.array([_parse_row(row, decimal, 1 + labelled) for row in data])
+    decimal = options.decimal or _decimal_mark(data)
+    values = np.array([_parse_row(row, decimal, kept) for row in data])
     is_complex = any(cell.rstrip(")").endswith(tuple("ijIJ")) for row in data for cell in row.cells)
-    words = " ".join([comments, *(cell for row in heading for cell in row.cells)])
-    names = heading[-1].cells[-values.shape[1] :] if heading else []
-    columns = tuple(names) if len(names) == values.shape[1] else ()
-    return Table(values if is_complex else values.real, bool(_DECIBELS.search(words)), columns)
+    values, axes, doubts = values if is_complex else values.real, "", []
+    if options.keys:
+        values, axes, names = arranged(values, names, keys, options.column)
+    if set(keys) == {"t"} and "t" not in axes:
+        doubts.append(
+            "Its time column is left out, and its rows are read as users. If they are snapshots of "
+            "one user, pass axes='tn' (--axes tn)."
+        )
+    words = " ".join([comments, *(cell for row in title for cell in row.cells)])
+    return Table(values, words, tuple(names), axes, tuple(doubts))
+
+
+def read_table(text: str, options: TableOptions) -> Table:
+    return table_of(*_rows(text), options)

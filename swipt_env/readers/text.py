@@ -27,6 +27,12 @@ def _encoding(raw: bytes) -> str:
     return "utf-8"
 
 
+def is_text(head: bytes) -> bool:
+    """By a file's first bytes."""
+    text = head.decode(_encoding(head), "ignore")
+    return not any(character < "\t" for character in text)
+
+
 def read_text(path: Path, legacy: bool = False) -> str:
     """The file's text, with plain newlines.
 
@@ -42,5 +48,5 @@ def read_text(path: Path, legacy: bool = False) -> str:
     except UnicodeDecodeError:
         raise ValueError(f"{path} is not valid {encoding} text. Save it as UTF-8.") from None
     if "\0" in text:
-        raise ValueError(f"{path} is a binary file, not text. Check its extension.")
+        raise ValueError(f"{path} is a binary file, not text.")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -68,7 +68,17 @@ _UNITS = {
     "delay_spread": "s", "block_duration": "s", "distance": "m", "distance_range": "m",
     **dict.fromkeys(("input_power", "output_power", "saturation", "midpoint", "a", "c"), "W"),
 }  # fmt: skip
-_READING = ("variable", "kind", "axes", "users", "header", "label_column", "decimal")
+_READING = (
+    "variable",
+    "kind",
+    "axes",
+    "index",
+    "users",
+    "subcarriers",
+    "header",
+    "label_column",
+    "decimal",
+)
 _REPLAYING = ("shuffle", "test_share", "normalise")
 
 

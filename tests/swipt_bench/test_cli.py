@@ -8,9 +8,12 @@ import pytest
 
 import agents
 from baselines import solve, solve_ts
+from swipt_bench.cli import listing
+from swipt_bench.entrants.built_in import BUILT_IN
 from swipt_bench.paper import comparison, curves
 from swipt_bench.speed.measure import Row
 from swipt_env import (
+    SCENARIOS,
     Problem,
     Replay,
     SwiptEnv,
@@ -19,6 +22,7 @@ from swipt_env import (
     get_scenario,
     load_channels,
 )
+from swipt_env.actions import ACTION_MODES
 
 CAPTURES = ["atheros_csiread.npz", "intel5300_walk_csikit.npz"]
 
@@ -180,3 +184,22 @@ def test_crossings_are_interpolated():
 def test_a_speed_row_says_whether_its_target_was_met():
     assert str(Row("a", "", 99, 100, at_least=True)).endswith("MISSED")
     assert str(Row("a", "", 2.9, 3)).endswith("met")
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["", "list", "train", "benchmark", "report", "solve", "demos", "paper", "speed", "compile"],
+)
+def test_each_commands_help_has_an_example_and_nothing_cut_off(swipt, command):
+    code, text, _ = swipt(*command.split(), "-h")
+    assert code == 0 and "Example" in text and "...\n" not in text.partition("\n\n")[2]
+
+
+def test_the_list_is_complete(swipt):
+    assert set(listing.SCENARIOS) == set(SCENARIOS) and set(listing.POLICIES) == set(BUILT_IN)
+    assert set(listing.FIELDS) == set(vars(get_scenario())) and set(listing.MODES) == set(
+        ACTION_MODES
+    )
+    code, text, _ = swipt("list")
+    assert code == 0 and "Time switching" in text and "actor-critic" in text
+    assert max(map(len, text.splitlines())) <= 80

@@ -1,10 +1,10 @@
-"""Print the largest price of a demand on each named scenario, which the penalty must exceed."""
+"""Print the largest price of a demand on the paper's scenarios, which the penalty must exceed."""
 
 from baselines import solve_batch
-from swipt_env import SCENARIOS, draw_problems
+from swipt_env import draw_problems
 
 print("| scenario | TS | PS | UB |\n| --- | ---: | ---: | ---: |")
-for name in SCENARIOS:
+for name in ("paper", "tight", "near-far", "low-snr", "large", "stale-csi"):
     problems = draw_problems(name, 300 if name == "large" else 3000)
     cells = []
     for scheme in ("ts", "ps", "ub"):

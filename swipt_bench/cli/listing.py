@@ -1,0 +1,153 @@
+"""`swipt list`: the names that the other commands take."""
+
+import textwrap
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Annotated
+
+from typer import Argument
+
+from swipt_env import Scenario
+from swipt_env.base import checks as check
+
+from ..entrants.built_in import has_agents
+
+SCHEMES = {
+    "ts": "Time switching: a receiver decodes in its own slot, and harvests in the others.",
+    "ps": "Power splitting: a receiver harvests a share of its power, and decodes the rest.",
+    "ub": "Upper bound: an ideal receiver that decodes and harvests the same signal.",
+}
+SCENARIOS = {
+    "paper": "4 users, 64 subcarriers, 150 uW each. Easy: uniform power is nearly optimal.",
+    "tight": "As paper, with demands at 90% of what each channel can deliver.",
+    "near-far": "Users at 1 to 5 m, with unequal weights and demands.",
+    "low-snr": "As near-far, at 8 to 15 m.",
+    "large": "As tight, with 16 users and 256 subcarriers.",
+    "stale-csi": "The channel is known one block late.",
+    "battery": "Each user has a battery, so actions affect later blocks. In suite 2.",
+    "traffic": "Batteries, and queues that data reaches in bursts. In suite 2.",
+    "rectenna": "A real harvester, the P2110B, near its threshold. In suite 2.",
+}
+POLICIES = {
+    "random": "A random action.",
+    "uniform": "The same power on every subcarrier.",
+    "blend": "Uniform power, blended with the powers that deliver most energy.",
+    "price-search": "The best of a few dozen actions of the prices mode.",
+    "oracle-estimate": "The oracle on the channel as it is known.",
+    "oracle-margin": "The same, with demands raised by a tuned margin.",
+    "linear-fit": "The oracle for a linear harvester fitted to the real one.",
+    "table-one": "The paper's own algorithm for TS.",
+    "table-two": "The paper's own algorithm for PS.",
+    "pretrained": "The shipped agent that suits the scenario.",
+    "greedy": "With storage: the best reward for this block.",
+    "block-oracle": "With storage: harvest each block's spending in that block.",
+    "drift-plus-penalty": "With storage: Lyapunov's rule.",
+    "concave-value": "With storage: the reward plus a tuned value of what is left.",
+    "predictive": "With storage: plan five blocks ahead on a forecast.",
+}
+MODES = {
+    "direct": "The agent sets every power, owner, time and split. The default.",
+    "dict": "The same in physical units. Not for Stable-Baselines3.",
+    "assisted": "The agent sets the powers, and the rest is derived.",
+    "prices": "The agent names a few prices, and the allocation is derived.",
+    "discrete": "The agent picks from a menu of prices. For DQN.",
+}
+FIELDS = {
+    "name": "What results call the scenario.",
+    "users": "K.",
+    "subcarriers": "N.",
+    "episode_length": "Blocks in an episode.",
+    "bandwidth": "Of the whole band, such as 10MHz.",
+    "total_power": "The average transmit power, such as 1W or 30dBm.",
+    "peak_to_average": "A subcarrier's largest power over the uniform one; inf for no limit.",
+    "noise_density_dbm_hz": "The noise.",
+    "snr_gap_db": "How far the modulation and coding are from capacity.",
+    "efficiency": "Of a linear harvester.",
+    "harvester": "Instead, a real one: P2110B or a CSV file.",
+    "switch_loss_db": "Insertion loss of the TS switch.",
+    "splitter_loss_db": "Insertion loss of the PS splitter.",
+    "distance": "One for all users, or one each.",
+    "distance_range": "Instead, the ends of a uniform draw, such as 1,5.",
+    "reference_gain": "The path gain at 1 m.",
+    "path_loss_exponent": "How fast it falls with distance.",
+    "weights": "Of the users' rates.",
+    "weight_range": "Instead, the ends of a uniform draw.",
+    "min_energy": "Each user's demand or spending, such as 150uW.",
+    "tightness": "Instead, a share of the most that each channel can deliver.",
+    "demand_shape": "With tightness: equal, or proportional to the mean gain.",
+    "on_infeasible": "redraw, scale or keep a block that cannot meet its demands.",
+    "profile": "Of the delays: exponential, TDL-A, TDL-C, EPA, EVA or ETU.",
+    "taps": "Of the exponential profile.",
+    "tap_decay": "How fast their powers fall.",
+    "delay_spread": "Of a TDL profile, such as 100ns.",
+    "rician_factor": "The first tap's direct over its scattered power.",
+    "normalise": "Scale each user's gains to the path gain in every block.",
+    "doppler": "Such as 50Hz; none for independent blocks.",
+    "block_duration": "Such as 1ms.",
+    "channels": "Own channels, as channels.KEY: file, variable, kind, axes, index, users, "
+    "subcarriers, header, label_column, decimal, shuffle, test_share, normalise.",
+    "csi_delay": "The policy knows the channel this many blocks late.",
+    "csi_error": "The share of the estimate's power that is noise.",
+    "battery_capacity": "Such as '10 blocks' of spending, or 1.8uJ.",
+    "battery_start": "Likewise, or such as 50%; half full if none.",
+    "arrivals": "Gives each user a queue: bursts, poisson, or a file with a trace.",
+    "arrival_rate": "The mean for each user, in bit/s/Hz or such as '22 Mbit/s'.",
+    "burst_share": "The share of the time for which bursts are on; 0.25 if none.",
+    "burst_length": "Their mean length in blocks; 5 if none.",
+    "packet_size": "Of Poisson arrivals; 1 if none.",
+    "buffer": "The most data that may wait, such as 20 or '200 kbit'.",
+    "penalty": "Reward lost for missing one whole demand; 100 if none.",
+}
+
+
+def _fields() -> dict[str, str]:
+    paper = Scenario()
+    values = {field.name: getattr(paper, field.name) for field in fields(paper)}
+    shown = {
+        name: f"{v:g}" if isinstance(v, float) else str(v).lower() for name, v in values.items()
+    }
+    return {name: f"{text} [{shown[name]}]" for name, text in FIELDS.items()}
+
+
+def _algorithms() -> dict[str, str]:
+    if not has_agents():
+        return {"(none)": 'Training needs the agents extra: pip install ".[agents]".'}
+    from agents.learners import EPISODIC_LEARNERS, LEARNERS
+
+    rows = {}
+    for suffix, learners in (("", LEARNERS), (" (storage)", EPISODIC_LEARNERS)):
+        for name, learner in learners.items():
+            defaults = ", ".join(f"{key} {value}" for key, value in learner.defaults.items())
+            rows[name + suffix] = f"{learner.summary} [{defaults}]"
+    return rows
+
+
+_TOPICS: dict[str, tuple[str, Callable[[], dict[str, str]]]] = {
+    "schemes": ("Schemes, for --scheme", SCHEMES.copy),
+    "scenarios": ("Scenarios, for --scenario", SCENARIOS.copy),
+    "policies": ("Built-in policies, for swipt benchmark", POLICIES.copy),
+    "modes": ("Action modes, for --action-mode", MODES.copy),
+    "algorithms": ("Algorithms, for swipt train, with their defaults", _algorithms),
+    "fields": ("Scenario fields, for --set FIELD=VALUE, with their values in paper", _fields),
+}
+
+
+def names(
+    topic: Annotated[
+        str | None, Argument(help=f"One of {', '.join(_TOPICS)}. [default: all]")
+    ] = None,
+) -> None:
+    """List the names that the other commands take, and say what each means.
+
+    \b
+    Example:
+      swipt list scenarios
+    """
+    for chosen in [check.one_of("topic", topic, _TOPICS)] if topic else _TOPICS:
+        heading, rows = _TOPICS[chosen][0], _TOPICS[chosen][1]()
+        print(f"{heading}:")
+        width = max(map(len, rows)) + 4
+        for name, text in rows.items():
+            indents = {"initial_indent": f"  {name}".ljust(width), "subsequent_indent": " " * width}
+            print(textwrap.fill(text, 80, break_on_hyphens=False, **indents))  # type: ignore[arg-type]
+        print()

@@ -1,0 +1,85 @@
+"""Batteries and queues: steps beside those without them, and the clairvoyant oracle."""
+
+import tracemalloc
+from collections.abc import Iterator
+from functools import partial
+from statistics import median
+
+import gymnasium
+
+from baselines import solve, solve_episode
+from swipt_env import Episode, draw_episodes, draw_problems, get_scenario
+
+from .environments import stepper
+from .measure import Row, alternating_medians, timed, versus
+
+
+def _step_rows() -> Iterator[Row]:
+    stored = get_scenario("traffic")
+    plain = stored.replace(battery_capacity=None, arrivals=None, on_infeasible="keep")
+    for scheme in ("TS", "PS"):
+        for mode in ("direct", "assisted", "prices"):
+            for label, make, steps in (
+                ("", gymnasium.make, 500),
+                (" x256", partial(gymnasium.make_vec, num_envs=256), 6),
+            ):
+                envs = [
+                    make(f"SWIPT-{scheme}-v0", scenario=s, action_mode=mode)
+                    for s in (stored, plain)
+                ]
+                ours, peer = alternating_medians(
+                    9, *(stepper(env, steps, not label) for env in envs)
+                )
+                blocks = steps * (256 if label else 1)
+                detail = versus(ours / blocks, peer / blocks, "us")
+                yield Row(f"{scheme} {mode}{label} step / no storage", detail, ours / peer, 1.5)
+
+
+def _memory(episode: Episode, scheme: str) -> int:
+    tracemalloc.start()
+    solve_episode(episode, scheme)
+    most = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return most
+
+
+def _oracle_rows(scheme: str, limit: float) -> Iterator[Row]:
+    problems = draw_problems("tight", 100)
+
+    def blocks_alone() -> None:
+        for problem in problems:
+            solve(problem, scheme, gap=1e-3)
+
+    for name in ("battery", "traffic"):
+        solves = [partial(solve_episode, episode, scheme) for episode in draw_episodes(name, 3)]
+        peer, *each = alternating_medians(3 if scheme == "ts" else 1, blocks_alone, *solves)
+        ours = median(each)
+        yield Row(
+            f"{scheme.upper()} {name} / 100 tight blocks",
+            versus(ours, peer, "ms"),
+            ours / peer,
+            limit,
+        )
+    short, long = (
+        draw_episodes(get_scenario("traffic", episode_length=n), 1)[0] for n in (100, 1000)
+    )
+    if scheme == "ts":
+        few, many = alternating_medians(
+            3, *(partial(solve_episode, e, scheme) for e in (short, long))
+        )
+        sizes = _memory(short, scheme), _memory(long, scheme)
+        yield Row(
+            "TS memory, 1000 / 100 blocks",
+            f"{sizes[1] >> 20} / {sizes[0] >> 20} MB",
+            sizes[1] / sizes[0],
+            11,
+        )
+    else:
+        few, many = (timed(solve_episode, episode, scheme)[0] for episode in (short, long))
+    yield Row(f"{scheme.upper()} time, 1000 / 100 blocks", versus(many, few, "s"), many / few, 15)
+
+
+def episode_rows() -> Iterator[Row]:
+    yield from _step_rows()
+    yield from _oracle_rows("ts", 10)
+    yield from _oracle_rows("ps", 1)

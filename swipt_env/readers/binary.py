@@ -1,0 +1,88 @@
+"""The variables of NumPy and MATLAB files. Sizes come first; nothing is unpickled."""
+
+import warnings
+import zipfile
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from .variables import Array, Cell, Node, Other, array_of, as_numbers, is_numeric
+
+_MATLAB_NUMBERS = ("double", "single", "int", "uint")
+MATLAB_OBJECT = Other("a MATLAB object such as a table or a string, which cannot be read", True)
+
+
+def _npy(file: IO[bytes], load: Any) -> Node:
+    old = np.lib.format.read_magic(file) == (1, 0)
+    read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+    shape, _, dtype = read(file)
+    if is_numeric(dtype):
+        return Array(shape, lambda: as_numbers(np.asarray(load())))
+    return Other("pickled objects", True) if dtype.hasobject else Other("text")
+
+
+def npy_variables(path: Path) -> dict[str, Node]:
+    with path.open("rb") as file:
+        return {path.stem: _npy(file, partial(np.load, path, allow_pickle=False))}
+
+
+def npz_variables(archive: zipfile.ZipFile) -> dict[str, Node]:
+    def load(member: str) -> np.ndarray:
+        with archive.open(member) as file:
+            return np.lib.format.read_array(file, allow_pickle=False)
+
+    found = {}
+    for member in archive.namelist():
+        if member.endswith(".npy"):
+            with archive.open(member) as file:
+                found[member.removesuffix(".npy")] = _npy(file, partial(load, member))
+    return found
+
+
+def _node(value: Any) -> Node:
+    """From what SciPy makes of a MATLAB value."""
+    from scipy import sparse
+    from scipy.io import matlab
+
+    if isinstance(value, matlab.MatlabOpaque | matlab.MatlabFunction):
+        return MATLAB_OBJECT
+    if sparse.issparse(value):
+        return Array(value.shape, value.toarray)
+    if not isinstance(value, np.ndarray):
+        return Other("empty")
+    items, fields = value.ravel(order="F"), value.dtype.names
+    if fields:
+        return Cell(value.shape, [{name: _node(item[name]) for name in fields} for item in items])
+    if value.dtype.hasobject:
+        return Cell(value.shape, [*map(_node, items)])
+    return array_of(value) if is_numeric(value.dtype) else Other("text")
+
+
+def mat_variables(file: IO[bytes]) -> dict[str, Node]:
+    """Versions 4 to 7. Each variable is read by itself, since SciPy cannot even list some."""
+    from scipy import io
+
+    def load(part: IO[bytes], name: str) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return io.loadmat(part, variable_names=[name])[name]
+
+    if io.matlab.matfile_version(file)[0] == 0:
+        parts = [(name, file) for name, _, _ in io.whosmat(file)]
+    else:
+        parts = io.matlab.varmats_from_mat(file)
+    found: dict[str, Node] = {}
+    for name, part in parts:
+        if name == "None":  # An object's own name is inside it.
+            found[f"object{len(found) + 1}"] = MATLAB_OBJECT
+        elif name and not name.startswith("__"):  # The rest are MATLAB's own bytes for its objects.
+            shape, kind = next(entry[1:] for entry in io.whosmat(part) if entry[0] == name)
+            if kind.startswith(_MATLAB_NUMBERS):
+                found[name] = Array(shape, partial(load, part, name))
+            else:
+                found[name] = (
+                    Other(kind) if kind in ("char", "logical") else _node(load(part, name))
+                )
+    return found

@@ -1,0 +1,67 @@
+"""What a header or a variable's name says about its values."""
+
+import re
+import unicodedata
+
+_USER = r"users?|usr|ues?|u|links?|receivers?|rx|devices?|nodes?"
+_CARRIER = r"subcarriers?|sub|carriers?|sc|tones?|subbands?|bins?|freq(uency)?|f"
+_TIME = r"time(stamp)?|ts|t|date(time)?|snapshot|frame|packet|sample|slot|block|step|epoch"
+_OTHER = r"id|index|idx|rows?|no|nr|num|number|seq|unnamed|label|name"
+_UNITS = r"id|index|idx|no|nr|num|number|stamp|carrier|s|sec|ms|us|ns|hz|khz|mhz|ghz|k|m|g|utc"
+_ROLES = {"k": f"{_USER}|k", "n": f"{_CARRIER}|n", "t": _TIME, "": _OTHER}
+
+
+def words_of(text: str) -> list[str]:
+    """In lower case, from camelCase and snake_case too, without the digits."""
+    text = re.sub(r"dB(m?)(?![a-z])", r" db\1 ", unicodedata.normalize("NFKC", text))
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
+
+
+def role_of(name: str) -> str | None:
+    """For a column that only says which user ("k"), subcarrier ("n") or time ("t") a row is for,
+    or only numbers it (""). None for a column of values."""
+    words = words_of(name)
+    if name.strip() in ("", "#") or words[:1] == ["unnamed"]:
+        return ""
+    if not words or re.search(r"\d", name) or not all(re.fullmatch(_UNITS, w) for w in words[1:]):
+        return None
+    return next((role for role, known in _ROLES.items() if re.fullmatch(known, words[0])), None)
+
+
+def axis_named(names: list[str]) -> str:
+    """What names such as user0, user1 run along: "k", "n", or "" if they do not say."""
+    for axis, known in (("k", _USER), ("n", _CARRIER)):
+        said = (any(re.fullmatch(known, word) for word in words_of(name)) for name in names)
+        numbers = {
+            tuple(re.findall(rf"(?:{known})[\W_]*(\w)(\d*)", name.lower())) for name in names
+        }
+        if all(said) and len(numbers) == len(names):
+            return axis
+    return ""
+
+
+def part_of(name: str) -> str:
+    """The part of a complex number that a column holds: re, im or phase. Empty for none."""
+    words = set(words_of(name))
+    parts = {
+        "re": {"re", "real", "i"},
+        "im": {"im", "imag", "imaginary", "q"},
+        "phase": {"phase", "angle", "arg"},
+    }
+    return next((part for part, known in parts.items() if words & known), "")
+
+
+def meanings_in(text: str) -> set[str]:
+    """Which of amplitude, power, db, dbm and loss the text mentions."""
+    words, found = set(words_of(text)), set()
+    squared = words & {"sq", "sqr", "squared", "square"} or re.search(
+        r"(\||\)|\^|\*\*|abs)\s*[2²]", text
+    )
+    sized = any(re.fullmatch(r"amp(l|litudes?|s)?|mag(nitudes?)?|abs|envelope", w) for w in words)
+    if (sized or re.search(r"\|\w+\|", text)) and not squared:
+        found.add("amplitude")
+    if squared or words & {"power", "powers"}:
+        found.add("power")
+    if words & {"loss", "losses", "pathloss", "pl", "attenuation"}:
+        found.add("loss")
+    return found | (words & {"db", "dbm"}) | ({"db"} if words & {"decibel", "decibels"} else set())
