@@ -91,7 +91,9 @@ class _Search:
         points = np.concatenate(
             [[low], points[(points > low * (1 + 1e-4)) & (points < high * (1 - 1e-4))], [high]]
         )
-        return float(_deepest(points, self.harvester(points), at))
+        # Just below each point, so that a table's jump counts as a dip.
+        heights = self.harvester(np.concatenate([[low], np.nextafter(points[1:-1], 0), [high]]))
+        return float(_deepest(points, heights, at))
 
     def prove(self, nodes: int) -> float:
         root = self.relax(self.whole, self.steady, _FIRST_FINENESS)
@@ -117,7 +119,7 @@ class _Search:
                 continue
             for side in (0, 1):
                 child = intervals.copy()
-                child[slot, user, side] = cut
+                child[slot, user, side] = np.nextafter(cut, 0) if side else cut
                 own = self.relax(child, near, 0.02)
                 bound = min(own.bound, -priority)
                 if bound > self.goal:
@@ -164,7 +166,7 @@ def solve_bursts(problem: Problem, gap: float | None, max_boxes: int) -> Solutio
     value = evaluate(problem, allocation).value
     if not bound >= value * (1 - 1e-8) - 1e-9 * best.prices.sum():
         raise RuntimeError(f"The ts bound {bound} is below the value {value}.")
-    prices = best.prices[:-1] / demands, best.prices[-1] / problem.total_power
+    prices = best.prices[:-1] / demands, float(best.prices[-1] / problem.total_power)
     bound = max(bound, value) if problem.weights.any() and problem.gains.any() else 0.0
     return Solution(allocation, value, bound, *prices, bound <= value * (1 + gap))
 
@@ -186,5 +188,5 @@ def _without_data(problem: Problem, bound: float) -> Solution[TSAllocation]:
     raise UnsolvedError(
         "The TS search found no allocation that meets min_energy, but has not proven that there is "
         f"none. The best power slot delivers {100 * factor:.4g}% of the demands. Lower them, or "
-        "raise max_boxes."
+        "call solve with a larger max_boxes."
     )

@@ -136,6 +136,14 @@ def _linear_bounds(pool: Pool, prices: FloatArray, goals: FloatArray, slack: flo
     return at(high)
 
 
+def _most_input(pool: Pool) -> FloatArray:
+    """Of each harvester in each block. Only a TS slot may send more than P."""
+    link, gains = pool.link, -np.sort(-pool.blocks.gains)
+    peak, before = min(link.peak, 1e20), np.arange(gains.shape[2])
+    powers = np.full(len(before), peak) if pool.scheme.slotted else (1 - peak * before).clip(0, peak)
+    return gains @ powers * link.total_power * link.efficiency * (1 + 1e-9)
+
+
 def _blocks_bound(pool: Pool, needs: Needs, plan: Plan) -> float:
     slack = 4e-3 * needs.rate_unit * needs.weights.max()
     goals, link = _earned(pool, plan) + slack, pool.link
@@ -143,9 +151,9 @@ def _blocks_bound(pool: Pool, needs: Needs, plan: Plan) -> float:
         return float(_linear_bounds(pool, prices_of(plan), goals, slack).sum())
     # Any line above the curve gives a bound. Lines that touch it at a few inputs are tried.
     steady = pool.blocks.gains.mean(axis=2) * link.total_power * link.efficiency
-    most, lowest = steady * pool.blocks.gains.shape[2] * min(link.peak, 1e20), np.inf
+    most, lowest = _most_input(pool), np.inf
     for factor in (0.7, 1.2, 2.0):
-        slopes, offsets = line_above(pool.curve, factor * steady, most)
+        slopes, offsets = line_above(pool.curve, np.minimum(factor * steady, 0.99 * most), most)
         prices, extra = prices_of(plan), (plan.energy_prices * offsets / pool.unit).sum(axis=1)
         prices[:, : slopes.shape[1]] *= slopes
         lowest = np.minimum(lowest, _linear_bounds(pool, prices, goals - extra, slack) + extra)

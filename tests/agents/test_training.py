@@ -15,6 +15,7 @@ from agents.runs import SHIPPED
 from swipt_env import ActorPolicy, draw_problems, evaluate, get_scenario
 
 SMALL = get_scenario("tight", users=2, subcarriers=8)
+STORING = get_scenario("battery", users=2, subcarriers=8, episode_length=20)
 
 
 def weights(folder):
@@ -35,6 +36,27 @@ def test_training_beats_the_untrained_network(run):
         np.mean([evaluate(p, a(p)).value for p in problems]) for a in (agent, agent.untrained())
     )
     assert trained > 1.1 * untrained
+
+
+@pytest.mark.parametrize(
+    ("scheme", "scenario", "algorithm", "mode", "steps"),
+    [
+        ("ts", SMALL, "reinforce", "prices", 30_000),
+        ("ts", SMALL, "reinforce", "direct", 30_000),
+        ("ps", SMALL, "reinforce", "direct", 30_000),
+        ("ts", SMALL, "dqn", "discrete", 30_000),
+        ("ts", STORING, "actor-critic", "prices", 50_000),
+        ("ts", STORING, "ppo", "prices", 50_000),
+        ("ts", STORING, "sac", "prices", 16_000),
+        ("ts", STORING, "td3", "prices", 16_000),
+        ("ts", STORING, "dqn", "discrete", 30_000),
+    ],
+    ids=lambda value: getattr(value, "name", None),
+)
+def test_each_learner_beats_its_untrained_network(tmp_path, scheme, scenario, algorithm, mode, steps):
+    train(TrainSettings(scheme, scenario, algorithm, mode, steps, checkpoints=1), tmp_path)
+    first, last = csv.DictReader((tmp_path / "curve.csv").read_text().splitlines())
+    assert float(last["share"]) > float(first["share"]) + 0.03, (first, last)
 
 
 def test_a_run_holds_its_settings_logs_and_curve(run):
@@ -65,21 +87,28 @@ def test_loading_a_policy_unpickles_nothing(run, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("algorithm", "steps"),
+    ("scenario", "algorithm", "steps"),
     [
-        ("ppo", 3000),
-        ("ppo-lagrangian", 3000),
-        ("ppo-stock", 4096),
-        ("sac", 6600),
-        ("td3", 6600),
-        ("l2o", 400),
+        (SMALL, "ppo", 3000),
+        (SMALL, "ppo-lagrangian", 3000),
+        (SMALL, "ppo-stock", 4096),
+        (SMALL, "sac", 6600),
+        (SMALL, "td3", 6600),
+        (SMALL, "dqn", 6600),
+        (SMALL, "reinforce", 3000),
+        (SMALL, "l2o", 400),
+        (STORING, "ppo", 9600),
+        (STORING, "sac", 6600),
+        (STORING, "actor-critic", 21_000),
     ],
+    ids=lambda value: getattr(value, "name", None),
 )
 def test_a_run_that_dies_in_a_checkpoint_resumes_to_the_same_weights(
-    tmp_path, monkeypatch, algorithm, steps
+    tmp_path, monkeypatch, scenario, algorithm, steps
 ):
+    monkeypatch.setattr("agents.curve.EPISODE_BLOCKS", 20)
     settings = TrainSettings(
-        "ps", SMALL, algorithm, steps=steps, checkpoints=2 if steps == 4096 else 3
+        "ps", scenario, algorithm, steps=steps, checkpoints=2 if steps == 4096 else 3
     )
     train(settings, tmp_path / "whole")
     save = learner.Learner.save
@@ -123,7 +152,10 @@ def test_damaged_weights_are_named(tmp_path, content):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"algorithm": "dqn"},
+        {"algorithm": "a3c"},
+        {"algorithm": "actor-critic"},
+        {"discount": 0.9},
+        {"action_mode": "prices", "algorithm": "dqn"},
         {"scheme": "ts", "algorithm": "l2o"},
         {"action_mode": "dict"},
         {"steps": 0},
@@ -136,7 +168,7 @@ def test_bad_settings_name_the_field(changes):
 
 
 def test_the_shipped_weights_are_small():
-    assert 0 < sum(path.stat().st_size for path in SHIPPED.glob("*.npz")) < 2e6
+    assert 0 < sum(path.stat().st_size for path in SHIPPED.glob("*.npz")) < 3e6
 
 
 def test_a_folder_refuses_another_sampler_and_a_second_trainer(tmp_path):

@@ -258,7 +258,9 @@ def test_episodes_get_a_schedule_and_a_true_bound(scheme, name):
         get_scenario("traffic", subcarriers=16, episode_length=10, **changes), 1
     )
     best, causal = solve_episode(episode, scheme), play(episode, Controller("greedy", scheme, {}))
-    assert causal.value - 0.05 <= best.value <= best.upper_bound and best.gap < 0.3
+    assert causal.value - 0.05 <= best.value <= best.upper_bound
+    # The bound replaces the curve by a line above it, which fits a threshold badly.
+    assert best.gap < (0.3 if CURVES[name].concave else 0.7)
 
 
 def test_the_benchmark_reports_what_the_linear_model_loses(tmp_path, monkeypatch):

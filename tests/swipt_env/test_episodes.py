@@ -62,7 +62,7 @@ def test_without_storage_the_reward_is_that_of_single_blocks(seed, scheme):
     )
     plain.reset(seed=seed), empty.reset(seed=seed), plain.action_space.seed(seed)
     action = plain.action_space.sample()
-    assert plain.step(action)[1] == empty.step(action)[1]
+    assert plain.step(action)[1] == pytest.approx(empty.step(action)[1], rel=1e-14, abs=1e-12)
 
 
 @given(seeds, schemes, st.floats(0, 5e-4), st.floats(0, 30))

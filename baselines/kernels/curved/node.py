@@ -61,9 +61,9 @@ def _rows(
         for k in range(users):
             if j != k and demands[k] > 0:
                 x, y = lines[j, k, 0], lines[j, k, 1]
-                count = sample(
-                    curve, intervals[j, k, 0], intervals[j, k, 1], near[j, k], fineness, x, y
-                )
+                low, reach = intervals[j, k, 0], _STAND_IN_PEAK * unit[k] * problem.snr.shape[1]
+                high = min(intervals[j, k, 1], low + reach)
+                count = sample(curve, low, high, near[j, k], fineness, x, y)
                 count = (
                     lower_line(curve, x, y, count, near[j, k]) if under else upper_hull(x, y, count)
                 )
