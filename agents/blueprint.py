@@ -61,6 +61,7 @@ class SmallMlp(StockMlp):
             arguments["features_extractor_kwargs"] = {
                 "users": blueprint.users,
                 "storage": blueprint.storage,
+                "ranked": blueprint.action_mode == "discrete",
             }
         return self._policy, arguments
 

@@ -16,6 +16,7 @@ from .user_network import STORAGE_FEATURES, split, storage_features
 
 _HEADS = 8
 USER_FEATURES, _CARRIER_FEATURES = 13, 4
+PRICE_FEATURE = 5  # the place of LP (4)'s price among a user's features
 
 
 class Graph(NamedTuple):

@@ -8,7 +8,7 @@ SWIPT-TS-v0: &ts
   n_steps: 64
   batch_size: 256
   n_epochs: 2
-  # No action affects a later block.
+  # Without batteries or queues, no action affects a later block.
   gamma: 0.0
   learning_rate: lin_2e-3
 

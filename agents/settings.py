@@ -100,10 +100,11 @@ def job_of(settings: TrainSettings) -> Job:
 
 def method_of(record: dict[str, Any]) -> str:
     """How a report names the method of a run with these stored settings."""
-    label = (EPISODIC_LEARNERS | LEARNERS)[
-        record["algorithm"]
-    ].label or f"{record['algorithm']} (RL)"
-    label += f" with γ = {record['discount']:g}" if "discount" in record else ""
+    learner = (EPISODIC_LEARNERS if "discount" in record else LEARNERS)[record["algorithm"]]
+    label = learner.label or f"{record['algorithm']} (RL)"
+    if "discount" in record:
+        label += f" with γ = {record['discount']:g}"
+        label += " and a shaped reward" if learner.shaped and record["discount"] else ""
     return f"{label} on {'+'.join(scenario['name'] for scenario in record['scenarios'])}"
 
 

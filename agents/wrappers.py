@@ -1,12 +1,15 @@
 """Reward wrappers for Stable-Baselines3's VecEnvs."""
 
 import math
+from typing import Any
 
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
 from swipt_env import Scenario, draw_problems
+
+from .user_network import split
 
 
 class LagrangianReward(VecEnvWrapper):
@@ -83,3 +86,33 @@ class ScaledReward(VecEnvWrapper):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
         return observations, self.scaled(rewards), dones, infos
+
+
+class ShapedReward(VecEnvWrapper):
+    """Adds each step's change in a rough worth of the batteries.
+
+    Over an episode the changes add up to a constant, so no policy's rank moves. But a learner is
+    paid for storing energy when it stores it, and need not look tens of blocks ahead.
+    """
+
+    def __init__(self, venv: VecEnv, users: int, price: float) -> None:
+        """`price` is the worth of one block's spending to an empty battery."""
+        super().__init__(venv)
+        self._users, self._price, self._before = users, price, np.zeros(self.num_envs)
+
+    def _worth(self, observations: Any) -> np.ndarray:
+        storage = 10.0 ** split(observations, self._users)[1] - 1
+        level, room = storage[:, : self._users], storage[:, self._users : 2 * self._users]
+        span = 0.4 * (level + room).clip(1e-6, 25)
+        useful = np.minimum(level, storage[:, -1:])
+        return np.asarray(self._price * (span * -np.expm1(-useful / span)).sum(axis=1))
+
+    def reset(self) -> VecEnvObs:
+        observations = self.venv.reset()
+        self._before = self._worth(observations)
+        return observations
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        before, self._before = self._before, self._worth(observations)
+        return observations, rewards + self._before * ~dones - before, dones, infos

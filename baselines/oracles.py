@@ -89,7 +89,10 @@ def solve_ps(
 
 
 def solve_ub(problem: Problem) -> Solution[UBAllocation]:
-    """(P-UB). Its `upper_bound` lets users share subcarriers in time, and lies above TS and PS."""
+    """(P-UB). Its `upper_bound` lets users share subcarriers in time, and lies above PS.
+
+    It lies above TS too, unless a harvester's curve is not concave: then bursts can beat it.
+    """
     return solve(problem, "ub")
 
 

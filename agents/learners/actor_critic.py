@@ -72,7 +72,7 @@ class ActorCritic(Episodic):
 
     summary = "The strongest with storage: its critic learns from twin environments."
     family, network, blocks, tries = PPO, "users", 128, 4
-    modes = ("prices",)
+    modes, shaped = ("prices",), False
     defaults: ClassVar = {
         "action_mode": "prices", "steps": 6_000_000, "learning_rate": 1.5e-3, "discount": 1.0
     }  # fmt: skip

@@ -50,6 +50,7 @@ class Learner:
     uses_rewards: ClassVar[bool] = True  # False if the environment's reward is not what it climbs
     modes: ClassVar[tuple[str, ...]] = ("direct", "assisted", "prices")
     mixes_sizes: ClassVar[bool] = False
+    shaped: ClassVar[bool] = False  # whether it trains on `ShapedReward`
 
     def __init__(self, job: Job) -> None:
         self.job, scenario = job, job.scenarios[0]

@@ -62,8 +62,12 @@ class Dqn(OffPolicy):
         own = {"train_freq": 1, "gradient_steps": 1, "target_update_interval": 4000}
         return super().arguments() | own | {"buffer_size": 100_000}
 
+    def exploration(self, progress: float) -> float:
+        """Always: a try is judged against the others on its block, which must not be the same."""
+        return 1.0
+
     def step_until(self, until: int, report: Report) -> None:
         # Stable-Baselines3's own schedule would start again in every stretch.
-        share = max(1 - 2 * self.model.num_timesteps / self.job.steps, 0.3)
+        share = self.exploration(self.model.num_timesteps / self.job.steps)
         self.model.exploration_schedule = ConstantSchedule(share)  # type: ignore[attr-defined]
         super().step_until(until, report)

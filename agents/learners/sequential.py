@@ -8,16 +8,17 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 
 from ..vec_env import SwiptVecEnv
-from ..wrappers import ScaledReward
+from ..wrappers import ScaledReward, ShapedReward
 from .learner import Job, Learner
 from .off_policy import Dqn, Sac, Td3
 
-# Stored energy may be needed only tens of blocks later; a lower discount undervalues it.
-DISCOUNT = 0.99
+# Short, since the shaped reward stands for the blocks beyond; a long one learns far more slowly.
+DISCOUNT = 0.7
 
 
 class Episodic(Learner):
     blocks, uses_rewards = 32, False
+    shaped = True
 
     @classmethod
     def check(cls, job: Job) -> None:
@@ -32,7 +33,11 @@ class Episodic(Learner):
             "action_mode": job.action_mode,
             "penalty": job.penalty,
         }
-        return ScaledReward(SwiptVecEnv(job.scheme, job.scenarios[0], **options), job.scenarios[0])
+        scenario = job.scenarios[0]
+        env: VecEnv = SwiptVecEnv(job.scheme, scenario, **options)
+        if self.shaped and job.discount:  # A discount of 0 is to look no further than this block.
+            env = ShapedReward(env, scenario.users, 0.4 * min(job.penalty, 20))
+        return ScaledReward(env, scenario)
 
 
 class EpisodicPpo(Episodic):
@@ -65,7 +70,7 @@ class EpisodicSac(Episodic, Sac):
             "gamma": self.job.discount,
             "gradient_steps": 1,
             "ent_coef": "auto_0.01",
-            "tau": 0.02,
+            "tau": 0.05,
         }
 
 
@@ -80,7 +85,10 @@ class EpisodicTd3(Episodic, Td3):
 
 
 class EpisodicDqn(Episodic, Dqn):
-    defaults: ClassVar = Dqn.defaults | {"discount": 0.97}
+    defaults: ClassVar = Dqn.defaults | {"discount": DISCOUNT}
 
     def arguments(self) -> dict[str, Any]:
         return super().arguments() | {"gamma": self.job.discount, "gradient_steps": 1}
+
+    def exploration(self, progress: float) -> float:
+        return max(1 - 2 * progress, 0.3)

@@ -140,7 +140,9 @@ def _most_input(pool: Pool) -> FloatArray:
     """Of each harvester in each block. Only a TS slot may send more than P."""
     link, gains = pool.link, -np.sort(-pool.blocks.gains)
     peak, before = min(link.peak, 1e20), np.arange(gains.shape[2])
-    powers = np.full(len(before), peak) if pool.scheme.slotted else (1 - peak * before).clip(0, peak)
+    powers = (
+        np.full(len(before), peak) if pool.scheme.slotted else (1 - peak * before).clip(0, peak)
+    )
     return gains @ powers * link.total_power * link.efficiency * (1 + 1e-9)
 
 

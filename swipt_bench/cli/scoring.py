@@ -35,8 +35,8 @@ from .options import (
 Pdf = Annotated[bool, Option("--pdf", help="Also write the plots as PDF.")]
 _POLICIES = (
     "Each is a name from `swipt list policies`, a run's folder, an SB3 .zip, "
-    "MODULE:FUNCTION from a problem to an "
-    "allocation, or obs:MODULE:FUNCTION from an observation to an action. NAME=... names it."
+    "MODULE:FUNCTION from a problem to an allocation, or obs:MODULE:FUNCTION "
+    "from an observation to an action. NAME=... names it."
 )
 
 

@@ -78,18 +78,20 @@ class _Menu(Codec):
 
 
 class PriceMenu(_Menu):
-    """Whose energy price to lower or raise, the size of all prices, and the price of power."""
+    """Tilts for the three users whose energy is dearest, then a size and a price of power."""
+
+    tilts = (-0.3, 0.1, 0.5, 0.9), (-0.2, 0.15, 0.5, 0.85), (0.1, 0.4, 0.7, 0.99)
+    levels = np.array([(0.15, -0.3), (0.1, 0.0), (0.25, 0.3)])
 
     def options(self, named: int) -> list[Any]:
-        return [range(1 + 2 * named), (0.0, -0.5, -0.25, 0.25, 0.5), (0.0, -0.3, 0.3)]
+        return [*self.tilts[:named], range(len(self.levels))]
 
     def entries(self, blocks: Blocks, chosen: FloatArray) -> FloatArray:
-        named, raises = _named(margins_of(blocks).prices), chosen[:, :1] % 2 == 0
-        tilts = _marked(named, np.ceil(chosen[:, 0] / 2), self.users) * np.where(
-            raises, 0.12, -0.12
-        )
-        # As in `price-search`, a slight tilt keeps rounding from deciding between subcarriers.
-        return np.hstack([tilts + 1e-3 * np.cos(1 + np.arange(self.users)), chosen[:, 1:3]])
+        count, tilts = min(self.users, len(self.tilts)), np.ones(blocks.demands.shape)
+        # Rounded, so that users without a price keep their own order on every machine.
+        order = np.argsort(-margins_of(blocks).prices.round(6), axis=1, kind="stable")
+        np.put_along_axis(tilts, order[:, :count], chosen[:, :count], axis=1)
+        return np.hstack([tilts, self.levels[chosen[:, count].astype(np.int64)]])
 
 
 class StorageMenu(_Menu):

@@ -187,7 +187,9 @@ def harvester_from(given: Any) -> Harvester:
         raise ValueError(f"harvester must be a Harvester or the name of one, got {given!r:.60}.")
     if set(given) == {"kind", "arguments"}:
         return Harvester(**given)
-    names = _ARGUMENTS[check.one_of("kind of harvester", given.get("kind"), _ARGUMENTS)]
+    # Without a kind, the names of the arguments tell it.
+    given = {"kind": max(_ARGUMENTS, key=lambda k: len({*_ARGUMENTS[k]} & {*given})), **given}
+    names = _ARGUMENTS[check.one_of("kind of harvester", given["kind"], _ARGUMENTS)]
     if set(given) != {"kind", *names}:
         raise ValueError(
             f"A {given['kind']} harvester takes {', '.join(names)}; got {', '.join(given)}."

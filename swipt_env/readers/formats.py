@@ -15,8 +15,7 @@ from .variables import Array, choose
 
 _RAW_CSI = (
     "a raw CSI dump, not a table of channels. Parse it with csiread or CSIKit, and save "
-    "the complex "
-    "array of shape (snapshots, users, subcarriers) with numpy.save"
+    "the complex array of shape (snapshots, users, subcarriers) with numpy.save"
 )
 # What files that cannot be read start with, and what to say of them.
 _KNOWN = {

@@ -62,8 +62,8 @@ def paired(values: np.ndarray, axis: int) -> np.ndarray:
     if np.iscomplexobj(values) or values.shape[axis] % 2:
         raise ValueError(
             "kind='iq' needs real values in pairs along the last axis, got "
-            f"{values.dtype} of shape "
-            f"{values.shape}. If the pairs have another axis, mark it with c in axes."
+            f"{values.dtype} of shape {values.shape}. "
+            "If the pairs have another axis, mark it with c in axes."
         )
     last = np.moveaxis(values, axis, -1)
     joined = last[..., 0::2] + 1j * last[..., 1::2]

@@ -53,7 +53,9 @@ def test_training_beats_the_untrained_network(run):
     ],
     ids=lambda value: getattr(value, "name", None),
 )
-def test_each_learner_beats_its_untrained_network(tmp_path, scheme, scenario, algorithm, mode, steps):
+def test_each_learner_beats_its_untrained_network(
+    tmp_path, scheme, scenario, algorithm, mode, steps
+):
     train(TrainSettings(scheme, scenario, algorithm, mode, steps, checkpoints=1), tmp_path)
     first, last = csv.DictReader((tmp_path / "curve.csv").read_text().splitlines())
     assert float(last["share"]) > float(first["share"]) + 0.03, (first, last)

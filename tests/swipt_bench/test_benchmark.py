@@ -50,6 +50,23 @@ def test_the_suite_is_frozen(name):
     assert fingerprint(SCENARIOS[name], 1000) == FROZEN[name]
 
 
+def test_a_collapsed_agent_is_named_with_its_remedy():
+    # Full power, and everything harvested.
+    harvests = ActorPolicy(lambda observation: np.ones(8 + 16 + 2), "ps", "direct")
+    easy = SMALL.replace(min_energy=1e-5)
+    text = " ".join(str(score({"idle": harvests, "blend": blend}, scenarios=easy)).split())
+    assert "idle: COLLAPSED" in text and "log_std_init" in text and "blend: COLLAPSED" not in text
+
+
+def test_the_discrete_mode_is_shown_with_its_best_single_choice_and_its_ceiling(monkeypatch):
+    monkeypatch.setattr("baselines.menu._BLOCKS", 20)
+    results = score({"mine": ActorPolicy(lambda observation: 7, "ps", "discrete")})
+    ceiling = results.shares("best choice")
+    for name in ("mine", "discrete mode alone"):
+        assert (results.shares(name) <= ceiling + 1e-9).all()
+        assert results.shares(name).mean() < ceiling.mean() <= 1
+
+
 def test_the_fingerprint_ignores_rounding_but_not_a_change():
     tight = SCENARIOS["tight"]
     assert fingerprint(tight) == fingerprint(tight, noise=1e-12)
