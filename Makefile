@@ -7,8 +7,11 @@ DEMO := demo/$(shell date +%Y%m%d-%H%M%S)
 .PHONY: demo test
 
 demo: $(VENV)/.agents
-	$(BIN)/swipt train --scheme ts --scenario tight --steps 200000 --checkpoints 8 --out $(DEMO)/run
-	$(BIN)/swipt benchmark just-trained=$(DEMO)/run --scenario tight --preset quick --out $(DEMO)/results
+	$(BIN)/swipt benchmark --scenario tight --scheme ts --preset quick --out $(DEMO)/tight
+	$(BIN)/swipt train --scheme ts --scenario battery --algorithm actor-critic --steps 400000 \
+		--checkpoints 5 --out $(DEMO)/run
+	$(BIN)/swipt benchmark just-trained=$(DEMO)/run --scenario battery --scheme ts --preset quick \
+		--out $(DEMO)/battery
 
 test: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -129,7 +129,7 @@ def cautions(board: Board) -> list[str]:
             lines.append(
                 f"{entry.name}: COLLAPSED: it meets every demand and decodes next to nothing, as "
                 "happens when wide exploration meets a high penalty. Train with gamma=0 and "
-                "policy_kwargs=dict(log_std_init=-1.5), or with a lower penalty such as 5."
+                "policy_kwargs=dict(log_std_init=-1.5), and with a lower penalty such as 40."
             )
         if entry.about.get("wavering"):
             lines.append(

@@ -38,8 +38,7 @@ def _pivoted(values: np.ndarray, keys: dict[str, list[str]]) -> np.ndarray:
         each = " and ".join(_AXES[axis] for axis in keys)
         raise ValueError(
             f"it must have exactly one row for each {each}, which makes "
-            f"{' x '.join(map(str, shape))}; "
-            f"its {len(values)} rows repeat or lack some."
+            f"{' x '.join(map(str, shape))}; its {len(values)} rows repeat or lack some."
         )
     result = np.empty((*shape, values.shape[1]), values.dtype)
     result[tuple(places)] = values
@@ -74,8 +73,7 @@ def arranged(
             if column is None:
                 raise ValueError(
                     "it has a row for each user and subcarrier, and the columns "
-                    f"{', '.join(names)}. "
-                    "Name the one to read: variable (--variable)."
+                    f"{', '.join(names)}. Name the one to read: variable (--variable)."
                 )
             check.one_of("column", column, names)
         return _pivoted(values, keys), "".join(keys) + ("n" if "k" in keys else "k"), names

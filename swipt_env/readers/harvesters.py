@@ -47,6 +47,9 @@ def load_harvester(
                 f"it must have two columns of real numbers, got shape {table.values.shape}."
             )
         said = [*map(_unit_in, table.columns or ("", ""))]
+        values = table.values
+        if said[0] == "%":  # The efficiency stands first.
+            values, said = values[:, ::-1], said[::-1]
         units = input_unit or said[0], output_unit or said[1]
         if None in units:
             raise ValueError(
@@ -54,7 +57,7 @@ def load_harvester(
                 "'input (dBm),efficiency (%)' or 'input (W),output (W)'; or pass input_unit "
                 "and output_unit."
             )
-        given, second = table.values[np.argsort(table.values[:, 0], kind="stable")].T
+        given, second = values[np.argsort(values[:, 0], kind="stable")].T
         inputs = _watts(given, check.one_of("input_unit", units[0], _POWERS))
         unit = check.one_of("output_unit", units[1], (*_POWERS, "%", "fraction"))
         LOG.info(

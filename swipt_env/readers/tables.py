@@ -175,9 +175,8 @@ def _has_labels(data: list[Row]) -> bool:
         )
     if timed[2] > timed[3] and len(columns) > 2:
         raise ValueError(
-            f"the last column ({', '.join(columns[-1][:3])}, ...) looks like times or "
-            "indices. Call "
-            "it time or index in a header; or, if it is data, pass label_column=False "
+            f"the last column ({', '.join(columns[-1][:3])}, ...) looks like times or indices. "
+            "Call it time or index in a header; or, if it is data, pass label_column=False "
             "(--no-label-column)."
         )
     return False
@@ -189,6 +188,11 @@ def _label_columns(names: list[str], data: list[Row], options: TableOptions) -> 
         return {}
     roles = {at: role for at, name in enumerate(names) if (role := role_of(name)) is not None}
     if len(roles) == len(names):  # Such as a header of k, n and t above values.
+        if len(names) > 1 and all(cell.isdigit() for row in data for cell in row.cells):
+            raise ValueError(
+                f"its columns {', '.join(names)} only number the rows, and none holds gains. If "
+                "they do, pass label_column=False (--no-label-column)."
+            )
         roles = {}
     if options.label_column or (not roles and _has_labels(data)):
         texts = [row.cells[0] for row in data]

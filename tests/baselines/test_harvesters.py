@@ -91,6 +91,7 @@ def test_ts_harvests_slot_by_slot_and_ps_from_the_sum():
 @pytest.mark.parametrize(
     "text",
     [
+        "Efficiency (%),Pin (dBm)\n10,-10\n50,0\n20,10",
         "Pin (dBm);Efficiency (%)\n-10;10\n0;50\n10;20,0",
         "in_W,out_W\n1e-4,1e-5\n1e-3,5e-4\n1e-2,2e-3",
         "RF [mW]\tDC [µW]\n10\t2000\n1\t500\n0.1\t10",

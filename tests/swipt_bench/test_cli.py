@@ -52,7 +52,8 @@ def test_functions_are_loaded_from_the_current_folder(swipt, tmp_path):
         "--scenario tight --scheme ps --action-mode assisted --blocks 10 --jobs 1 --no-baselines"
     )
     code, table, _ = swipt("benchmark", "own_rules:rule", "obs:own_rules:act", *options.split())
-    assert code == 0 and "obs:own_rules:act assisted" in table and "FAILED" not in table
+    assert code == 0 and "FAILED" not in table
+    assert "obs:own_rules:act assisted" in " ".join(table.split())
 
 
 def test_solve_prints_plots_and_stores_the_optima(swipt, tmp_path):

@@ -269,3 +269,9 @@ def test_a_quoted_version_is_not_told_to_upgrade(tmp_path):
     (tmp_path / "s.toml").write_text('format_version = "1"\nusers = 2')
     with pytest.raises(ValueError, match=r"without quotes\.$"):
         get_scenario(tmp_path / "s.toml")
+
+
+def test_index_columns_alone_are_not_gains(tmp_path):
+    (tmp_path / "h.csv").write_text("user,subcarrier\n0,0\n0,1\n1,0\n1,1\n")
+    with pytest.raises(ValueError, match="only number the rows"):
+        load_channels(tmp_path / "h.csv")
