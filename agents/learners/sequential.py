@@ -2,9 +2,7 @@
 
 from typing import Any, ClassVar
 
-import numpy as np
 from stable_baselines3 import PPO
-from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 
 from ..vec_env import SwiptVecEnv
@@ -78,10 +76,8 @@ class EpisodicTd3(Episodic, Td3):
     defaults: ClassVar = Td3.defaults | {"learning_rate": 1e-3, "discount": DISCOUNT}
 
     def arguments(self) -> dict[str, Any]:
-        shape = self.env.action_space.shape or ()
-        noise = NormalActionNoise(np.zeros(shape), np.full(shape, 0.3))
-        own = {"gradient_steps": 2, "action_noise": noise, "policy_delay": 4, "tau": 0.05}
-        return super().arguments() | own | {"gamma": self.job.discount}
+        # The targets move only with the actor, which is seldom.
+        return super().arguments() | {"gamma": self.job.discount, "tau": 0.2}
 
 
 class EpisodicDqn(Episodic, Dqn):
