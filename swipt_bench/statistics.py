@@ -49,7 +49,7 @@ class Summary(NamedTuple):
 
 
 class EpisodeSummary(NamedTuple):
-    """One policy on a scenario with batteries or queues. docs/episodes.md defines each figure."""
+    """One policy on a scenario with batteries or queues. docs/benchmark.md defines each figure."""
 
     reward: Estimate
     share: Estimate

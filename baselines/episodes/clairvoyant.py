@@ -21,7 +21,7 @@ from .rounding import round_plan
 
 # TS's value and bound are to be within this share, or this much reward for a block.
 TOLERANCE = 1e-3
-_MAX_ROUNDS, _MAX_BOXES = 60, 64
+_MAX_ROUNDS, _MAX_BOXES = 60, 240
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +147,7 @@ def _most_input(pool: Pool) -> FloatArray:
 
 
 def _blocks_bound(pool: Pool, needs: Needs, plan: Plan) -> float:
-    slack = 4e-3 * needs.rate_unit * needs.weights.max()
+    slack = 7e-3 * needs.rate_unit * needs.weights.max()
     goals, link = _earned(pool, plan) + slack, pool.link
     if not pool.blocks.radio.harvester:
         return float(_linear_bounds(pool, prices_of(plan), goals, slack).sum())

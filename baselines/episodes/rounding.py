@@ -16,7 +16,7 @@ from swipt_env.model.valued.worth import BID_ROWS, PRICE, PRICE_FALL, WEIGHT, WE
 from .master import Columns, Needs, Plan, solve_master
 from .pools import Pool
 
-_WINDOW = 14
+_WINDOW = 30
 # How firmly a candidate holds to the mix's energy and to its rates.
 _FALLS = np.array([(1.0, 0.05), (4.0, 0.5), (0.3, 0.01)])
 
