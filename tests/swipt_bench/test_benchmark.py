@@ -50,6 +50,14 @@ def test_the_suite_is_frozen(name):
     assert fingerprint(SCENARIOS[name], 1000) == FROZEN[name]
 
 
+def test_what_suite_2_adds_is_frozen():
+    added = json.loads((Path(__file__).parents[1] / "data/suite_v2.json").read_text())
+    assert suite.SUITES[2] == (*FROZEN, *added)
+    for name, frozen in added.items():
+        blocks = suite.select(SCENARIOS[name], "full", None).blocks
+        assert fingerprint(SCENARIOS[name], blocks) == frozen
+
+
 def test_a_collapsed_agent_is_named_with_its_remedy():
     # Full power, and everything harvested.
     harvests = ActorPolicy(lambda observation: np.ones(8 + 16 + 2), "ps", "direct")
