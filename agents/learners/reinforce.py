@@ -7,16 +7,16 @@ import torch
 from torch import Tensor
 
 from .ascent import Ascent
-from .learner import Job
+from .learner import WITH_SOAP, Job
 from .tries import TriesVecEnv
 
-# Direct actions bear less noise than prices.
-_FIRST_NOISE, _FIRST_DIRECT_NOISE, _LAST_NOISE = 0.25, 0.1, 0.02
+_FIRST_NOISE, _LAST_NOISE = 0.1, 0.02
+_EDGE, _PULL = 0.3, 0.02  # beyond the one, the other pulls an entry back
 
 
 class Reinforce(Ascent):
     summary = "The policy gradient. It mixes sizes, and is the best in the direct mode."
-    blocks, tries = 64, 8
+    blocks, tries, optimiser = 64, 8, WITH_SOAP
     defaults: ClassVar = {"action_mode": "prices", "steps": 5_000_000, "learning_rate": 3e-3}
 
     @classmethod
@@ -26,8 +26,8 @@ class Reinforce(Ascent):
     def loss(self, env: TriesVecEnv, observations: Tensor) -> Tensor:
         policy: Any = self.model.policy
         mean = policy.network(observations, env.users)[0]
-        first = _FIRST_DIRECT_NOISE if self.job.action_mode == "direct" else _FIRST_NOISE
-        spread = first * (_LAST_NOISE / first) ** (self.model.num_timesteps / self.job.steps)
+        progress = self.model.num_timesteps / self.job.steps
+        spread = _FIRST_NOISE * (_LAST_NOISE / _FIRST_NOISE) ** progress
         with torch.no_grad():
             # In opposite pairs, which cancels all but the slope of the reward.
             noise = torch.randn(self.tries // 2, *mean.shape)
@@ -40,4 +40,6 @@ class Reinforce(Ascent):
         # A block on which some try misses a demand must not drown the rest of the batch.
         slopes /= np.maximum(slopes.std(0) / 0.5, 1.0)
         direction = (torch.from_numpy(slopes).float()[:, :, None] * noise).mean(0)
-        return -(direction * mean).sum()
+        # Clipping hides the noise, which would lure every entry to the edge, where learning stops.
+        outside = (mean.abs() - _EDGE).clamp_min(0) * (self.job.action_mode != "direct")
+        return (_PULL * outside.square() - direction * mean).sum()

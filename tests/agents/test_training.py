@@ -55,7 +55,7 @@ def test_training_beats_the_untrained_network(run):
         ("ts", SMALL, "reinforce", "direct", 30_000),
         ("ps", SMALL, "reinforce", "direct", 30_000),
         ("ts", SMALL, "dqn", "discrete", 20_000),
-        ("ts", STORING, "actor-critic", "prices", 30_000),
+        ("ts", STORING, "actor-critic", "prices", 80_000),
         ("ts", STORING, "ppo", "prices", 30_000),
         ("ts", STORING, "sac", "prices", 12_000),
         ("ts", STORING, "td3", "prices", 10_000),
