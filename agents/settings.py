@@ -105,7 +105,8 @@ def method_of(record: dict[str, Any]) -> str:
     if "discount" in record:
         label += f" with γ = {record['discount']:g}"
         label += " and a shaped reward" if learner.shaped and record["discount"] else ""
-    return f"{label} on {'+'.join(scenario['name'] for scenario in record['scenarios'])}"
+    names = dict.fromkeys(scenario["name"] for scenario in record["scenarios"])
+    return f"{label} on {'+'.join(names)}"
 
 
 def record_of(settings: TrainSettings) -> dict[str, Any]:
