@@ -103,7 +103,7 @@ class ShapedReward(VecEnvWrapper):
     def _worth(self, observations: Any) -> np.ndarray:
         storage = 10.0 ** split(observations, self._users)[1] - 1
         level, room = storage[:, : self._users], storage[:, self._users : 2 * self._users]
-        span = 0.4 * (level + room).clip(1e-6, 25)
+        span = (level + room).clip(1e-6, 25)
         useful = np.minimum(level, storage[:, -1:])
         return np.asarray(self._price * (span * -np.expm1(-useful / span)).sum(axis=1))
 

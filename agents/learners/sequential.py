@@ -34,7 +34,7 @@ class Episodic(Learner):
         scenario = job.scenarios[0]
         env: VecEnv = SwiptVecEnv(job.scheme, scenario, **options)
         if self.shaped and job.discount:  # A discount of 0 is to look no further than this block.
-            env = ShapedReward(env, scenario.users, 0.4 * min(job.penalty, 20))
+            env = ShapedReward(env, scenario.users, 0.7 * min(job.penalty, 20))
         return ScaledReward(env, scenario)
 
 
