@@ -40,7 +40,8 @@ class LookaheadSimulator(Simulator):
         if self._ahead is None or self._next == len(self._observations):
             self._ahead = None
             self._look_ahead()
-        if self._ahead is None or not self._ahead.attainable[self._next]:
+        kept = self.stream.scenario.on_infeasible == "keep"
+        if self._ahead is None or not (kept or self._ahead.attainable[self._next]):
             super().advance(stores)
             return
         self._draw = begun(self._ahead.row(self._next), stores)

@@ -20,9 +20,11 @@ from swipt_env import (
     draw_problems,
     energy_margin,
     evaluate,
+    get_scenario,
 )
 from swipt_env.model.schemes import SCHEMES
 from swipt_env.scenarios.scenario import DEFAULT_PENALTY
+from swipt_env.scenarios.stream import BlockStream
 
 PERFECT = ["paper", "tight", "near-far", "low-snr", "large"]
 each_scheme = pytest.mark.parametrize("scheme", SCHEMES)
@@ -280,3 +282,15 @@ def test_the_environment_needs_no_heavy_or_shadowed_module():
         "env.reset(); env.step(env.action_space.sample())"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_kept_blocks_are_those_of_the_seed_and_are_drawn_in_batches(monkeypatch):
+    scenario = get_scenario("paper", min_energy=1.0, on_infeasible="keep")
+    problems, draws, draw_once = draw_problems(scenario, 20, seed=3), [], BlockStream.draw_once
+    monkeypatch.setattr(BlockStream, "draw_once", lambda *a: draws.append(1) or draw_once(*a))
+    env = gymnasium.make("SWIPT-TS-v0", scenario=scenario)
+    env.reset(seed=3)
+    for problem in problems:
+        np.testing.assert_allclose(env.unwrapped.problem.gains, problem.gains, rtol=1e-12)
+        assert not env.step(env.action_space.sample())[4]["attainable"]
+    assert len(draws) <= 3
