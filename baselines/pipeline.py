@@ -7,8 +7,10 @@ import numpy as np
 
 from swipt_env import Problem
 from swipt_env.base.arrays import Arrays, BoolArray, FloatArray
+from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Blocks, Scaled
-from swipt_env.model.harvester import INPUT_MARGIN, inputs_for
+from swipt_env.model.curves import Curve, least_input
+from swipt_env.model.harvester import INPUT_MARGIN, curve_of
 from swipt_env.model.margin import FEASIBLE_FROM, delivered_factors, margins_of, require_feasible
 from swipt_env.model.physics import summarise
 from swipt_env.model.schemes import get_scheme
@@ -59,12 +61,31 @@ def one_by_one(method: Callable[[Scaled, Limit], Answer]) -> Method:
     return on_batch
 
 
+@kernel
+def _to_outputs(
+    curve: Curve,
+    outputs: FloatArray,
+    inputs: FloatArray,
+    prices: FloatArray,
+    energy_prices: FloatArray,
+    bounds: FloatArray,
+) -> None:
+    """Make the last two, found for a harvester's inputs, hold for the demands on its outputs."""
+    for b in range(len(outputs)):
+        for k in range(outputs.shape[1]):
+            more = least_input(curve, outputs[b, k] * (1 + 1e-6)) * (1 + INPUT_MARGIN)
+            slope = (more / max(inputs[b, k], 1e-100) - 1) / 1e-6
+            energy_prices[b, k] *= min(max(slope, 0.0), 1e12)
+            bounds[b] += 2 * INPUT_MARGIN * prices[b, k]
+
+
 def solve_by(name: str, method: Method, gap: float, problems: list[Problem]) -> list[Solution[Any]]:
     """Solve problems of one size and radio. A solution counts as converged within `gap`."""
     scheme, blocks = get_scheme(name), Blocks.of(*problems)
-    link, margins = scheme.link(blocks.radio), margins_of(blocks)
+    link, demands = scheme.link(blocks.radio), blocks.needs
+    margins = margins_of(blocks, demands)
     factors = margins.factor / scheme.loss(blocks.radio)
-    tightest, demands = min(factors.tolist()), blocks.needs
+    tightest = min(factors.tolist())
     if tightest < FEASIBLE_FROM:
         # With a real harvester the factors above are those of the inputs, not of the demands.
         require_feasible(
@@ -78,11 +99,8 @@ def solve_by(name: str, method: Method, gap: float, problems: list[Problem]) -> 
     energy_prices = answers.prices[:, :-1] / np.maximum(blocks.demands, 1e-100)
     bounds, harvester = answers.bound, blocks.radio.harvester
     if harvester:
-        slopes = (
-            inputs_for(harvester, blocks.demands * (1 + 1e-6)) / np.maximum(demands, 1e-100) - 1
-        ) / 1e-6
-        energy_prices *= slopes.clip(0, 1e12)
-        bounds = bounds + 2 * INPUT_MARGIN * answers.prices[:, :-1].sum(axis=1)
+        curve = curve_of(harvester)
+        _to_outputs(curve, blocks.demands, demands, answers.prices, energy_prices, bounds)
     figures = values, bounds, answers.prices[:, -1], answers.settled
     allocations = scheme.adopt(answers.arrays)
     solutions = []
