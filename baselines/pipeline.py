@@ -82,8 +82,8 @@ def _to_outputs(
 def solve_by(name: str, method: Method, gap: float, problems: list[Problem]) -> list[Solution[Any]]:
     """Solve problems of one size and radio. A solution counts as converged within `gap`."""
     scheme, blocks = get_scheme(name), Blocks.of(*problems)
-    link, demands = scheme.link(blocks.radio), blocks.needs
-    margins = margins_of(blocks, demands)
+    linear = blocks.as_linear()
+    link, margins, demands = scheme.link(linear.radio), margins_of(linear), linear.demands
     factors = margins.factor / scheme.loss(blocks.radio)
     tightest = min(factors.tolist())
     if tightest < FEASIBLE_FROM:
@@ -94,7 +94,7 @@ def solve_by(name: str, method: Method, gap: float, problems: list[Problem]) -> 
     if tightest * (1 - _ROOM) < 1:
         demands = demands * np.minimum(1.0, factors[:, None] * (1 - _ROOM))
     answers = method(Batch(blocks.gains, demands, blocks.weights, link, margins.power, factors))
-    values = summarise(*scheme.physics(blocks, answers.arrays), blocks.demands, blocks.weights)[0]
+    values = summarise(*scheme.physics(linear, answers.arrays), linear.demands, blocks.weights)[0]
     # A user without a demand has a price of zero.
     energy_prices = answers.prices[:, :-1] / np.maximum(blocks.demands, 1e-100)
     bounds, harvester = answers.bound, blocks.radio.harvester

@@ -81,6 +81,12 @@ class Blocks:
         """The demands as the linear kernels take them: for a real harvester, its steady inputs."""
         return inputs_for(self.radio.harvester, self.demands)
 
+    def as_linear(self) -> "Blocks":
+        """The same problems for steady power, with a real harvester's inputs as the demands."""
+        if self.radio.harvester is None:
+            return self
+        return Blocks(self.gains, self.needs, self.weights, Radio._make((*self.radio[:-1], None)))
+
     @property
     def stored(self) -> FloatArray:
         if self.stores is None:

@@ -132,14 +132,13 @@ def _by_highs(
     return float((harvest @ power).min()), power, prices
 
 
-def margins_of(blocks: Blocks, needs: FloatArray | None = None) -> Margins:
+def margins_of(blocks: Blocks) -> Margins:
     """LP (4) for each block, with lossless receivers. Solved once for a batch.
 
-    With a real harvester it is for the steady inputs that the demands need; pass those as `needs`
-    if they are at hand.
+    With a real harvester it is for the steady inputs that the demands need.
     """
     if blocks.margins is None:
-        link, needs = link_of(blocks.radio, 1.0), blocks.needs if needs is None else needs
+        link, needs = link_of(blocks.radio, 1.0), blocks.needs
         factor, power, prices, certified = _solve_margins(blocks.gains, needs, link)
         if not certified.all():
             for b in np.flatnonzero(~certified):
