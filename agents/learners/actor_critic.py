@@ -22,7 +22,7 @@ from swipt_env.model.storage import BACKLOG, BUFFER, CAPACITY, LEFT, LEVEL
 from swipt_env.model.valued.worth import BID_ROWS, PRICE, PRICE_FALL, WEIGHT, WEIGHT_FALL
 
 from ..user_network import channel_features, split, storage_features
-from .learner import WITH_SOAP, Report
+from .learner import Report
 from .sequential import Episodic
 
 _FIRST_NOISE, _LAST_NOISE = 0.08, 0.04
@@ -72,7 +72,7 @@ class ActorCritic(Episodic):
 
     summary = "The strongest with storage: its critic learns from twin environments."
     family, network, blocks, tries = PPO, "users", 128, 4
-    modes, shaped, optimiser = ("prices",), False, WITH_SOAP
+    modes, shaped, soap = ("prices",), False, True
     defaults: ClassVar = {
         "action_mode": "prices", "steps": 6_000_000, "learning_rate": 3e-3, "discount": 1.0
     }  # fmt: skip

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from pytorch_optimizer import SOAP
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import ConstantSchedule
@@ -20,8 +19,6 @@ from ..wrappers import RelativeReward
 from .tries import TriesVecEnv
 
 Report = Callable[[int], object]
-# SOAP (Vyas et al., 2024) needs several times fewer steps than Adam on these small networks.
-WITH_SOAP = {"optimizer_class": SOAP, "optimizer_kwargs": {"weight_decay": 0.0}}
 
 
 class Job(NamedTuple):
@@ -54,7 +51,8 @@ class Learner:
     modes: ClassVar[tuple[str, ...]] = ("direct", "assisted", "prices")
     mixes_sizes: ClassVar[bool] = False
     shaped: ClassVar[bool] = False  # whether it trains on `ShapedReward`
-    optimiser: ClassVar[dict[str, Any]] = {}  # policy arguments, for another than Adam
+    # SOAP (Vyas et al., 2024) needs fewer steps than Adam on these small networks.
+    soap: ClassVar[bool] = False
 
     def __init__(self, job: Job) -> None:
         self.job, scenario = job, job.scenarios[0]
@@ -73,12 +71,13 @@ class Learner:
         )
         self.env = self.make_env()
         kind, arguments = self.blueprint.policy()
+        if self.soap:
+            from pytorch_optimizer import SOAP  # Slow to import, and scoring does not need it.
+
+            optimiser = {"optimizer_class": SOAP, "optimizer_kwargs": {"weight_decay": 0.0}}
+            arguments = arguments | optimiser
         self.model: BaseAlgorithm = self.family(
-            kind,
-            self.env,
-            policy_kwargs=arguments | self.optimiser,
-            device="cpu",
-            **self.arguments(),
+            kind, self.env, policy_kwargs=arguments, device="cpu", **self.arguments()
         )
         self.model.policy.load_state_dict(self.blueprint.build().state_dict())
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from .ascent import Ascent
-from .learner import WITH_SOAP, Job
+from .learner import Job
 from .tries import TriesVecEnv
 
 _FIRST_NOISE, _LAST_NOISE = 0.1, 0.02
@@ -16,7 +16,7 @@ _EDGE, _PULL = 0.3, 0.02  # beyond the one, the other pulls an entry back
 
 class Reinforce(Ascent):
     summary = "The policy gradient. It mixes sizes, and is the best in the direct mode."
-    blocks, tries, optimiser = 64, 8, WITH_SOAP
+    blocks, tries, soap = 64, 8, True
     defaults: ClassVar = {"action_mode": "prices", "steps": 5_000_000, "learning_rate": 3e-3}
 
     @classmethod
