@@ -21,7 +21,8 @@ from .rounding import round_plan
 
 # TS's value and bound are to be within this share, or this much reward for a block.
 TOLERANCE = 1e-3
-_MAX_ROUNDS, _MAX_BOXES = 60, 240
+_MAX_ROUNDS, _MAX_BOXES = 60, 400
+_SHARING = 100  # the blocks that share the effort of PS's bound, and are in memory together
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,12 +116,28 @@ def _slots_of(pool: Pool, needs: Needs, plan: Plan) -> Arrays:
     return time, energy
 
 
-def _linear_bounds(pool: Pool, prices: FloatArray, goals: FloatArray, slack: float) -> FloatArray:
+def _linear_bounds(
+    pool: Pool, prices: FloatArray, goals: FloatArray, accuracy: float
+) -> FloatArray:
     """On what each block can earn if these are the prices of the harvesters' inputs."""
     blocks, users = (pool.blocks.gains, pool.unit, pool.link), pool.unit.shape[1]
     if not pool.scheme.slotted:
         boxes = _MAX_BOXES * (pool.scheme.splits and users <= MAX_PROOF_USERS) >> max(users - 4, 0)
-        return carriers_bounds(*blocks, prices, goals, slack, boxes)
+        runs = (slice(first, first + _SHARING) for first in range(0, len(goals), _SHARING))
+        return np.concatenate(
+            [
+                carriers_bounds(
+                    blocks[0][run],
+                    pool.unit[run],
+                    pool.link,
+                    prices[run],
+                    goals[run],
+                    accuracy,
+                    boxes,
+                )
+                for run in runs
+            ]
+        )
 
     def at(power_price: FloatArray) -> FloatArray:
         return slots_bounds(*blocks, np.column_stack([prices[:, :-1], power_price]))
@@ -147,10 +164,10 @@ def _most_input(pool: Pool) -> FloatArray:
 
 
 def _blocks_bound(pool: Pool, needs: Needs, plan: Plan) -> float:
-    slack = 7e-3 * needs.rate_unit * needs.weights.max()
-    goals, link = _earned(pool, plan) + slack, pool.link
+    accuracy = 4e-4 * needs.rate_unit * needs.weights.max()
+    goals, link = _earned(pool, plan) + accuracy, pool.link
     if not pool.blocks.radio.harvester:
-        return float(_linear_bounds(pool, prices_of(plan), goals, slack).sum())
+        return float(_linear_bounds(pool, prices_of(plan), goals, accuracy).sum())
     # Any line above the curve gives a bound. Lines that touch it at a few inputs are tried.
     steady = pool.blocks.gains.mean(axis=2) * link.total_power * link.efficiency
     most, lowest = _most_input(pool), np.inf
@@ -158,7 +175,7 @@ def _blocks_bound(pool: Pool, needs: Needs, plan: Plan) -> float:
         slopes, offsets = line_above(pool.curve, np.minimum(factor * steady, 0.99 * most), most)
         prices, extra = prices_of(plan), (plan.energy_prices * offsets / pool.unit).sum(axis=1)
         prices[:, : slopes.shape[1]] *= slopes
-        lowest = np.minimum(lowest, _linear_bounds(pool, prices, goals - extra, slack) + extra)
+        lowest = np.minimum(lowest, _linear_bounds(pool, prices, goals - extra, accuracy) + extra)
     return float(np.sum(lowest))
 
 

@@ -2,6 +2,9 @@
 
 Their normal equations are banded, so the work is in proportion to the number of stages. A general
 solver's grows faster, and its set-up alone takes longer than a short program's whole solution.
+
+Each stage has a step length and a barrier of its own, which change slowly from stage to stage. With
+one for all, the hardest stage would set the pace, and a longer program would take more steps.
 """
 
 import math
@@ -11,7 +14,12 @@ import numpy as np
 
 from swipt_env.base.arrays import FloatArray, IntArray
 from swipt_env.base.jit import kernel
-from swipt_env.model.blocks import dot
+from swipt_env.model.blocks import dot, total_of
+
+# Neighbours' step lengths differ by at most this. The difference leaves an error in their rows.
+_SLOPE = 0.003
+_LOCAL_STEPS, _MOST_STEPS = 50, 100  # after the first, all stages take the same length
+_NEIGHBOUR = 0.9  # the weight in a stage's barrier of the next stage's gap
 
 
 class _Sparse(NamedTuple):
@@ -107,9 +115,9 @@ def _direction(
     move: FloatArray,
     work: FloatArray,
     dy: FloatArray,
-) -> tuple[float, float]:
-    """Newton's step and its longest primal and dual lengths. The rows of `point` and `move` are
-    x, its room below the upper bound, and their multipliers. `dy` comes in as the rows' error."""
+) -> None:
+    """Newton's step. The rows of `point` and `move` are x, its room below the upper bound, and
+    their multipliers. `dy` comes in as the rows' error."""
     give, error, low, high, force = work[0], work[1], work[2], work[3], work[4]
     for j in range(len(give)):
         force[j] = give[j] * (error[j] + low[j] / point[0, j] - high[j] / point[1, j])
@@ -117,27 +125,62 @@ def _direction(
     _substitute(band, dy)
     for j in range(len(give)):
         move[0, j] = force[j] + give[j] * _column_times(a, j, dy)
-    primal, dual = 1e-9, 1e-9
     for j in range(len(give)):
         move[1, j] = -move[0, j]
         move[2, j] = (low[j] - point[2, j] * move[0, j]) / point[0, j]
         move[3, j] = (high[j] + point[3, j] * move[0, j]) / point[1, j]
-        primal = max(primal, -move[0, j] / point[0, j], move[0, j] / point[1, j])
-        dual = max(dual, -move[2, j] / point[2, j], -move[3, j] / point[3, j])
-    return 1 / primal, 1 / dual
 
 
 @kernel(allocates=False)
-def _gap(point: FloatArray, move: FloatArray, primal: float, dual: float) -> float:
-    total = 0.0
-    for side in range(2):
-        for j in range(point.shape[1]):
-            x, z = (
-                point[side, j] + primal * move[side, j],
-                point[2 + side, j] + dual * move[2 + side, j],
+def _lengths(
+    point: FloatArray, move: FloatArray, starts: IntArray, slope: float, out: FloatArray
+) -> None:
+    """Each stage's primal and dual step lengths, which stop short of the boundary."""
+    stages = len(starts) - 1
+    for kind in range(2):
+        lengths = out[kind]
+        for t in range(stages):
+            steepest = 0.95
+            for side in range(2 * kind, 2 * kind + 2):
+                at, by = point[side, starts[t] : starts[t + 1]], move[side, starts[t] :]
+                for j in range(len(at)):
+                    if -by[j] > steepest * at[j]:
+                        steepest = -by[j] / at[j]
+            lengths[t] = min(0.95 / steepest, lengths[t - 1] + slope if t else 1.0)
+        for t in range(stages - 2, -1, -1):
+            lengths[t] = min(lengths[t], lengths[t + 1] + slope)
+
+
+@kernel(allocates=False)
+def _gaps(
+    point: FloatArray, move: FloatArray, starts: IntArray, lengths: FloatArray, out: FloatArray
+) -> None:
+    """Each stage's gap after a step of these lengths."""
+    for t in range(len(out)):
+        total, primal, dual, own = (
+            0.0,
+            lengths[0, t],
+            lengths[1, t],
+            slice(starts[t], starts[t + 1]),
+        )
+        for side in range(2):
+            x, dx, z, dz = (
+                point[side, own],
+                move[side, own],
+                point[2 + side, own],
+                move[2 + side, own],
             )
-            total += x * z
-    return total
+            for j in range(len(x)):
+                total += (x[j] + primal * dx[j]) * (z[j] + dual * dz[j])
+        out[t] = total
+
+
+@kernel(allocates=False)
+def _blur(values: FloatArray) -> None:
+    for t in range(1, len(values)):
+        values[t] += _NEIGHBOUR * values[t - 1]
+    for t in range(len(values) - 2, -1, -1):
+        values[t] += _NEIGHBOUR * values[t + 1]
 
 
 @kernel
@@ -164,43 +207,60 @@ def solve_staircase(
     point, move, work = np.empty((4, count)), np.zeros((4, count)), np.empty((6, count))
     band, duals = np.empty((size, rows + 1)), np.zeros((3, size))
     y, dy, residual, gains = duals[0], duals[1], duals[2], work[5]
+    starts, staged = np.zeros(stages + 1, np.int64), np.zeros((6, stages))
+    lengths, gaps, hoped, pairs, aims = staged[:2], staged[2], staged[3], staged[4], staged[5]
     for j in range(count):
         t, column = divmod(origin[j], columns)
+        pairs[t] += 2
         point[0, j], gains[j] = (
             min(0.5 * upper[t, column], 1.0 if upper[t, column] > 2 else 0.1),
             gain[t, column],
         )
         point[1, j] = upper[t, column] - point[0, j]
         point[2, j], point[3, j] = 0.3 / point[0, j], 0.3 / point[1, j]
-    for _ in range(80):
+    for t in range(stages):
+        starts[t + 1] = starts[t] + int(pairs[t]) // 2
+    _blur(pairs)
+    for turn in range(_MOST_STEPS):
         for i in range(size):
             residual[i] = limits[i // rows, i % rows]
         _subtract_product(a, point[0], residual)
-        gap = _gap(point, move, 0.0, 0.0)
-        if gap < accuracy * stages and dot(residual, residual) < accuracy**2 * stages:
+        for t in range(stages):
+            lengths[0, t], lengths[1, t], aims[t] = 0.0, 0.0, 0.0
+        _gaps(point, move, starts, lengths, gaps)
+        if total_of(gaps) < accuracy * stages and dot(residual, residual) < accuracy**2 * stages:
             break
         for j in range(count):
             work[0, j] = 1 / (point[2, j] / point[0, j] + point[3, j] / point[1, j])
             work[1, j] = gains[j] - _column_times(a, j, y) + point[2, j] - point[3, j]
         _factorise(a, work[0], band)
-        aim, primal, dual = 0.0, 0.0, 0.0
         for corrector in range(2):
             for side in range(2):
-                for j in range(count):
-                    bend = corrector * move[side, j] * move[2 + side, j]
-                    work[2 + side, j] = aim - point[side, j] * point[2 + side, j] - bend
+                for t in range(stages):
+                    for j in range(starts[t], starts[t + 1]):
+                        bend = corrector * move[side, j] * move[2 + side, j]
+                        work[2 + side, j] = aims[t] - point[side, j] * point[2 + side, j] - bend
             for i in range(size):
                 dy[i] = residual[i]
-            primal, dual = _direction(a, band, point, move, work, dy)
-            primal, dual = min(1.0, 0.995 * primal), min(1.0, 0.995 * dual)
-            aim = (_gap(point, move, primal, dual) / gap) ** 3 * gap / (2 * count)
-        if not aim < math.inf:
+            _direction(a, band, point, move, work, dy)
+            _lengths(point, move, starts, _SLOPE * (turn < _LOCAL_STEPS), lengths)
+            if not corrector:
+                _gaps(point, move, starts, lengths, hoped)
+                _blur(gaps)
+                _blur(hoped)
+                # Mehrotra's rule. A stage that is accurate enough waits for the others.
+                for t in range(stages):
+                    aim = (hoped[t] / gaps[t]) ** 3 * gaps[t] / pairs[t]
+                    aims[t] = max(aim, 0.25 * accuracy * stages / count)
+        if not math.isfinite(total_of(move[2]) + total_of(move[3])):
             break
-        for side in range(4):
-            for j in range(count):
-                point[side, j] += (primal if side < 2 else dual) * move[side, j]
-        for i in range(size):
-            y[i] -= dual * dy[i]
+        for t in range(stages):
+            for side in range(4):
+                at, by = point[side, starts[t] : starts[t + 1]], move[side, starts[t] :]
+                for j in range(len(at)):
+                    at[j] += lengths[side // 2, t] * by[j]
+            for i in range(t * rows, (t + 1) * rows):
+                y[i] -= lengths[1, t] * dy[i]
     x = np.zeros(stages * columns)
     for j in range(count):
         x[origin[j]] = point[0, j]
