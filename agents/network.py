@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from swipt_env.actions.codec import Layout
 
-from .user_network import STORAGE_FEATURES, split, storage_features
+from .user_network import CHANNEL_FEATURES, STORAGE_FEATURES, split, user_features
 
 _HEADS = 8
 USER_FEATURES, _CARRIER_FEATURES = 13, 4
@@ -119,7 +119,8 @@ class EquivariantNetwork(nn.Module):
     def __init__(self, layout: Layout, hints: bool, storage: bool, width: int, rounds: int) -> None:
         super().__init__()
         self.layout, self.hints, self.storage = layout, hints, storage
-        self.embed_users = nn.Linear(USER_FEATURES + storage * STORAGE_FEATURES, width)
+        stored = storage * (CHANNEL_FEATURES + STORAGE_FEATURES)
+        self.embed_users = nn.Linear(USER_FEATURES + stored, width)
         self.embed_carriers = nn.Linear(_CARRIER_FEATURES, width)
         self.rounds = nn.ModuleList(Round(width) for _ in range(rounds))
         shapes = {"one": (2 * width, 1), "user": (3 * width, 1), "carrier": (width, 1)}
@@ -134,12 +135,11 @@ class EquivariantNetwork(nn.Module):
                 parameter.data *= 0.01
 
     def forward(self, observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
-        block, storage = split(observation, users) if self.storage else (observation, None)
+        block = split(observation, users)[0] if self.storage else observation
         graph = unpack(block, users, self.hints)
-        if storage is not None:
-            graph = graph._replace(
-                users=torch.cat([graph.users, storage_features(storage, users)], 2)
-            )
+        if self.storage:
+            stored = user_features(observation, users)
+            graph = graph._replace(users=torch.cat([graph.users, stored], 2))
         user, carrier = self.embed_users(graph.users), self.embed_carriers(graph.carriers)
         for layer in self.rounds:
             user, carrier = layer(graph, user, carrier)

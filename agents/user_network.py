@@ -7,10 +7,12 @@ subcarriers. It is equivariant to the order of the users, and no weight depends 
 import torch
 from torch import Tensor, nn
 
+from baselines.controllers.forecast import forecast_filter
 from swipt_env.actions.codec import Layout
 from swipt_env.actions.observation import STORAGE_ROWS
 
-CHANNEL_FEATURES, STORAGE_FEATURES = 7, 15
+CHANNEL_FEATURES, STORAGE_FEATURES = 18, 11
+_AHEAD = [1, 2, 3, 5]
 
 
 def split(observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
@@ -19,7 +21,27 @@ def split(observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
     return observation[:, :first], observation[:, first:]
 
 
-def channel_features(block: Tensor, users: int) -> Tensor:
+def _outlook(supply: Tensor, changes: Tensor) -> list[Tensor]:
+    """The mean gain's trend, and the controllers' forecast of it."""
+    now, before, earlier = changes.clamp(-1.5, 1.5).unbind(1)
+    # The gain itself, unlike its logarithm, moves smoothly through a fade.
+    past = torch.cat([0 * changes[:, :1], changes.clamp(-4, 4).cumsum(1)], 1)
+    past = supply.exp().clamp_max(6)[:, None] * 10 ** (-past / 3)
+    differences = [2 ** (n + 1) * past.diff(n, 1)[:, 0] for n in (1, 2, 3)]
+    coming = torch.from_numpy(forecast_filter(0.05, 1e-6)[_AHEAD]).float() @ past
+    return [
+        2 * now,
+        2 * before,
+        5 * (now - before).clamp(-0.6, 0.6),
+        8 * (now - 2 * before + earlier).clamp(-0.4, 0.4),
+        *(difference.clamp(-4, 4) for difference in differences),
+        *coming.clamp(0.1, 20).log().unbind(1),
+    ]
+
+
+def channel_features(observation: Tensor, users: int) -> Tensor:
+    """What no action changes."""
+    block, storage = split(observation, users)
     cells = block.shape[1] - 3 * users - 1
     log_gain = block[:, :cells].unflatten(1, (users, -1)).clamp_min(-4)
     snr, load, weight = block[:, cells:-1].unflatten(1, (3, users)).unbind(1)
@@ -36,6 +58,7 @@ def channel_features(block: Tensor, users: int) -> Tensor:
         5 * log_gain.mean(2) + 0.5,
         (aimed * gain).sum(2).clamp_max(5) - 2,
         2 * (common * gain).sum(2).clamp_max(5) - 2.5,
+        *_outlook(supply, storage[:, 5 * users : -1].unflatten(1, (-1, users))),
     ]
     return torch.stack(features, 2)
 
@@ -43,7 +66,6 @@ def channel_features(block: Tensor, users: int) -> Tensor:
 def storage_features(storage: Tensor, users: int) -> Tensor:
     rows = storage[:, :-1].unflatten(1, (STORAGE_ROWS, users))
     level, room, backlog, free, arrived = (10 ** rows[:, :5] - 1).unbind(1)
-    now, before, earlier = rows[:, 5:].clamp(-1.5, 1.5).unbind(1)
     left, queued = (10 ** storage[:, -1:] - 1).expand_as(level), backlog < 900
     features = [
         level.clamp_max(20) / 4 - 1,
@@ -54,10 +76,6 @@ def storage_features(storage: Tensor, users: int) -> Tensor:
         torch.where(queued, 2 * torch.exp(-backlog / 3), 0),
         torch.where(queued, 2 * torch.exp(-free / 8), 0),
         (arrived / 5).clamp_max(4),
-        2 * now,
-        2 * before,
-        5 * (now - before).clamp(-0.6, 0.6),
-        8 * (now - 2 * before + earlier).clamp(-0.4, 0.4),
         2 * torch.exp(-left / 3),
         2 * torch.exp(-left / 15),
         torch.tanh((level - left) / 3) + 1,
@@ -67,8 +85,8 @@ def storage_features(storage: Tensor, users: int) -> Tensor:
 
 def user_features(observation: Tensor, users: int) -> Tensor:
     """Shape (B, K, features)."""
-    block, storage = split(observation, users)
-    return torch.cat([channel_features(block, users), storage_features(storage, users)], 2)
+    storage = storage_features(split(observation, users)[1], users)
+    return torch.cat([channel_features(observation, users), storage], 2)
 
 
 class _Trunk(nn.Module):

@@ -30,6 +30,8 @@ LAYERS = {
     "agents": [
         "user_network",
         "network vec_env wrappers",
+        "carrier_layers",
+        "slot_layers",
         "structured foreign",
         "policy",
         "blueprint",

@@ -151,8 +151,9 @@ class ActorCritic(Episodic):
         before, turn, returns = None, 0, _Returns(job.discount * _LAMBDA)
         continued = unshaken = torch.zeros((), dtype=torch.bool)
         while model.num_timesteps < until:
-            block, storage = split(torch.from_numpy(simulator.observe()), users)
-            channels = channel_features(block[: self.blocks], users).repeat(2, 1, 1)
+            seen = torch.from_numpy(simulator.observe())
+            storage = split(seen, users)[1]
+            channels = channel_features(seen[: self.blocks], users).repeat(2, 1, 1)
             mean = policy.network.mean(torch.cat([channels, storage_features(storage, users)], 2))
             progress = model.num_timesteps / job.steps
             spread = _FIRST_NOISE * (_LAST_NOISE / _FIRST_NOISE) ** progress

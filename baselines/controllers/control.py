@@ -13,7 +13,9 @@ from . import rules
 from .predictive import predictive
 
 _VALUE = ("price", "steepness", "fall", "supply", "trend", "bend", "ending")
+_VALUE += ("pace", "doubt", "soon", "later")
 _QUEUE = ("patience", "weight_fall", "hurry", "arriving", "fading", "strength", "charge")
+_QUEUE += ("waning", "waned")
 
 
 class Rule(NamedTuple):
@@ -31,7 +33,7 @@ RULES = {
     "concave-value": Rule(rules.concave_value, _VALUE, _QUEUE),
     "predictive": Rule(
         predictive,
-        ("blend", "end_price", "caution", "memory", "trust"),
+        ("blend", "end_price", "caution"),
         ("end_weight",),
         "concave-value",
         6,

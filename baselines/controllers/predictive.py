@@ -1,7 +1,7 @@
 """Predictive control: plan the next blocks on a forecast, and bid the plan's prices.
 
-The forecast keeps each user's frequency response, and carries the trend of its mean gain on, ever
-weaker. The plan is the clairvoyant oracle's linear program. A concave reward for what is stored
+The forecast keeps each user's frequency response, and scales it as its mean gain is expected to
+change. The plan is the clairvoyant oracle's linear program. A concave reward for what is stored
 keeps it wary of the forecast, and stands for the blocks beyond.
 """
 
@@ -16,20 +16,10 @@ from swipt_env.model.valued.worth import PRICE, PRICE_FALL, WEIGHT, WEIGHT_FALL
 from ..episodes.clairvoyant import needs_of
 from ..episodes.master import Columns, solve_master
 from ..episodes.pools import Pool
-from .rules import Parameters, Seen, concave_value, seen_in
+from .forecast import HORIZON
+from .rules import Parameters, Seen, concave_value, forecast, seen_in
 
-HORIZON = 5
 _PARTS = 3
-
-
-def _forecast(seen: Seen, p: Parameters) -> FloatArray:
-    """Each user's mean gain in the coming blocks over its present one, shape (B, HORIZON, K).
-
-    Amplitudes, not their logarithms, move smoothly through a fade.
-    """
-    ahead, memory = np.arange(HORIZON)[:, None], 1 / (1 + np.exp(-1 - p["memory"]))
-    speed = -np.expm1(-seen.trend / 2)[:, None] * np.exp(0.5 * p["trust"])
-    return np.maximum((1 + speed * memory * (1 - memory**ahead) / (1 - memory)) ** 2, 0.05)
 
 
 def _keeping(seen: Seen, blocks: Blocks, growth: FloatArray, p: Parameters) -> FloatArray:
@@ -50,7 +40,7 @@ def predictive(scheme: Scheme, blocks: Blocks, p: Parameters) -> FloatArray:
     unit = np.where(blocks.demands > 0, blocks.demands, blocks.radio.total_power)
     pool = Pool(scheme, blocks, unit, 2 * (users + 1))
     pool.start(np.hstack([bids[:, PRICE], bids[:, WEIGHT], 0 * unit[:, :1]]))
-    growth = _forecast(seen, p)
+    growth = forecast(blocks, p)
     keeping = _keeping(seen, blocks, growth, p)
     persists = 0.8 ** np.arange(HORIZON)[:, None]
     for b, stores in enumerate(blocks.stored):

@@ -24,6 +24,8 @@ from swipt_env.model.storage import (
 )
 from swipt_env.model.valued.worth import BID_ROWS, PRICE, PRICE_FALL, RESERVE, WEIGHT, WEIGHT_FALL
 
+from .forecast import growth_of
+
 Parameters = Mapping[str, float]
 Bidder = Callable[[Scheme, Blocks, Parameters], FloatArray]
 
@@ -70,6 +72,11 @@ def seen_in(blocks: Blocks) -> Seen:
     )
 
 
+def forecast(blocks: Blocks, parameters: Parameters) -> FloatArray:
+    pace, doubt = 0.05 * np.exp(0.5 * parameters["pace"]), 1e-4 * np.exp(2 * parameters["doubt"])
+    return growth_of(blocks.stored, pace, doubt)
+
+
 def _plain_bids(blocks: Blocks, parameters: Parameters) -> FloatArray:
     """Data at its weight, and stored energy at next to nothing, so that none is thrown away."""
     bids = np.zeros((len(blocks.gains), BID_ROWS, blocks.gains.shape[1]))
@@ -103,10 +110,12 @@ def drift_plus_penalty(scheme: Scheme, blocks: Blocks, parameters: Parameters) -
 
 def concave_value(scheme: Scheme, blocks: Blocks, parameters: Parameters) -> FloatArray:
     """The reward plus a concave value of the level and the backlog after the block. The value
-    also reads each user's mean gain and its trend, since a fade is worth preparing for."""
+    also reads each user's mean gain and its forecast, since a fade is worth preparing for."""
     bids, seen, p = _plain_bids(blocks, parameters), seen_in(blocks), parameters
     steepness = 2.5 * np.exp(0.5 * p["steepness"])
     outlook = 0.3 * p["supply"] * seen.supply + p["trend"] * seen.trend + p["bend"] * seen.bend
+    _, _, soon, _, _, later = np.log(forecast(blocks, p)).swapaxes(0, 1)
+    outlook += 0.3 * (p["soon"] * soon + p["later"] * later)
     ending = np.minimum(seen.left / (seen.level + 3 * np.exp(p["ending"])), 1)
     price = 0.4 * np.exp(0.5 * p["price"] - steepness * seen.fill + outlook) * ending
     bids[:, PRICE] += seen.dearest * np.minimum(price, 1)
@@ -118,6 +127,7 @@ def concave_value(scheme: Scheme, blocks: Blocks, parameters: Parameters) -> Flo
         patience = np.exp(0.5 * p["patience"]) * np.minimum(seen.left / (5 * np.exp(p["hurry"])), 1)
         outlook = 0.2 * p["arriving"] * seen.arriving + 0.5 * p["fading"] * seen.trend
         outlook += 0.2 * p["strength"] * seen.supply + 0.3 * p["charge"] * (seen.fill - 0.5)
+        outlook += 0.2 * (p["waning"] * soon + p["waned"] * later)
         bids[:, WEIGHT] *= np.exp(outlook - patience * (1 - seen.backlog))
         bids[:, WEIGHT_FALL] = np.minimum(
             patience * np.exp(0.5 * p["weight_fall"]) / seen.buffer, 0.4
