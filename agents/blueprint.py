@@ -12,6 +12,7 @@ from swipt_env.actions import make_codec
 from swipt_env.model.problem import Radio
 
 from .policy import EquivariantPolicy, StructuredPolicy, UserFeatures, UserPolicy
+from .q_networks import DuellingPolicy, RankedFeatures
 
 PolicyRecipe = tuple[type[BasePolicy], dict[str, Any]]
 
@@ -56,14 +57,25 @@ class StockMlp:
 class SmallMlp(StockMlp):
     def recipe(self, blueprint: "Blueprint") -> PolicyRecipe:
         arguments: dict[str, Any] = {"net_arch": [128, 128]}
-        if blueprint.action_mode in ("prices", "discrete"):
+        if blueprint.action_mode == "prices":
             arguments["features_extractor_class"] = UserFeatures
             arguments["features_extractor_kwargs"] = {
                 "users": blueprint.users,
                 "storage": blueprint.storage,
-                "ranked": blueprint.action_mode == "discrete",
             }
         return self._policy, arguments
+
+
+class QNetwork(StockMlp):
+    def recipe(self, blueprint: "Blueprint") -> PolicyRecipe:
+        if blueprint.storage:
+            return DuellingPolicy, {n: getattr(blueprint, n) for n in ("users", "width", "rounds")}
+        return self._policy, {
+            "net_arch": [6 * blueprint.width] * 2,
+            "activation_fn": torch.nn.SiLU,
+            "features_extractor_class": RankedFeatures,
+            "features_extractor_kwargs": {"users": blueprint.users},
+        }
 
 
 # By the family and the network that a weights file names.
@@ -71,7 +83,7 @@ _KINDS: dict[tuple[str, str], Kind] = {
     ("PPO", "equivariant"): Equivariant(EquivariantPolicy),
     ("PPO", "structured"): Equivariant(StructuredPolicy),
     ("PPO", "users"): Equivariant(UserPolicy),
-    ("DQN", "mlp"): SmallMlp(DQN),
+    ("DQN", "mlp"): QNetwork(DQN),
     ("PPO", "mlp"): StockMlp(PPO),
     ("SAC", "mlp"): SmallMlp(SAC),
     ("TD3", "mlp"): SmallMlp(TD3),

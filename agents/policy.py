@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from swipt_env.actions import fitting_codec
 from swipt_env.base import checks as check
 
-from .network import PRICE_FEATURE, USER_FEATURES, EquivariantNetwork, unpack
+from .network import USER_FEATURES, EquivariantNetwork, unpack
 from .structured import StructuredNetwork
 from .user_network import CHANNEL_FEATURES, STORAGE_FEATURES, UserNetwork, user_features
 
@@ -35,25 +35,16 @@ class UserFeatures(BaseFeaturesExtractor):
     """For an MLP in the prices mode: a few figures for each user, in place of every gain."""
 
     def __init__(
-        self,
-        observation_space: spaces.Space[Any],
-        users: int,
-        storage: bool = False,
-        ranked: bool = False,
+        self, observation_space: spaces.Space[Any], users: int, storage: bool = False
     ) -> None:
-        """`ranked` orders the users by the price of their energy, as the discrete menu does."""
         each = CHANNEL_FEATURES + STORAGE_FEATURES if storage else USER_FEATURES
         super().__init__(observation_space, users * each)
-        self._users, self._storage, self._ranked = users, storage, ranked
+        self._users, self._storage = users, storage
 
     def forward(self, observations: Tensor) -> Tensor:
         if self._storage:
             return user_features(observations, self._users).flatten(1)
-        features = unpack(observations, self._users, hints=True).users
-        if self._ranked:
-            prices = features[:, :, PRICE_FEATURE, None].round(decimals=6)
-            features = features.take_along_dim((-prices).argsort(dim=1, stable=True), 1)
-        return features.flatten(1)
+        return unpack(observations, self._users, hints=True).users.flatten(1)
 
 
 class EquivariantPolicy(ActorCriticPolicy):

@@ -89,7 +89,12 @@ def user_features(observation: Tensor, users: int) -> Tensor:
     return torch.cat([channel_features(observation, users), storage], 2)
 
 
-class _Trunk(nn.Module):
+def levels_in(features: Tensor) -> Tensor:
+    """In blocks of spending, up to 20."""
+    return 4 * (features[:, :, CHANNEL_FEATURES] + 1)
+
+
+class Trunk(nn.Module):
     def __init__(self, width: int, rounds: int) -> None:
         super().__init__()
         self.embed = nn.Linear(CHANNEL_FEATURES + STORAGE_FEATURES, width)
@@ -110,7 +115,7 @@ class UserNetwork(nn.Module):
     def __init__(self, layout: Layout, width: int, rounds: int) -> None:
         super().__init__()
         self.layout, width = layout, 2 * width
-        self.actor, self.critic = _Trunk(width, rounds), _Trunk(width, rounds - 1)
+        self.actor, self.critic = Trunk(width, rounds), Trunk(width, rounds - 1)
         self.heads = nn.ModuleList(nn.Linear(width, rows) for _, rows in layout)
         self.worth = nn.Linear(width, 1)
         for parameter in (*self.heads.parameters(), *self.worth.parameters()):

@@ -6,7 +6,8 @@ from .learner import Learner
 from .off_policy import Dqn, Sac, Td3
 from .ppo import LagrangianPpo, Ppo, StockPpo
 from .reinforce import Reinforce
-from .sequential import EpisodicDqn, EpisodicPpo, EpisodicSac, EpisodicTd3
+from .sequential import EpisodicPpo, EpisodicSac, EpisodicTd3
+from .twin_dqn import TwinDqn
 
 LEARNERS: dict[str, type[Learner]] = {
     "ppo": Ppo,
@@ -24,6 +25,6 @@ EPISODIC_LEARNERS: dict[str, type[Learner]] = {
     "ppo-stock": StockPpo,
     "sac": EpisodicSac,
     "td3": EpisodicTd3,
-    "dqn": EpisodicDqn,
+    "dqn": TwinDqn,
     "actor-critic": ActorCritic,
 }

@@ -1,9 +1,8 @@
 """An actor-critic that compares near twins. It is RL: it learns from rewards alone.
 
-What a little more energy is worth is small beside the luck of the next channel. So each environment
-has a twin with the same channels and slightly other levels and backlogs, and the critic learns the
-difference between the two. Each also tries two opposite changes of the actor's action. A try is
-judged by its reward plus the critic's value of the batteries and queues that it leaves.
+Each environment has a twin, and the critic learns the difference between the two. Each also tries
+two opposite changes of the actor's action. A try is judged by its reward plus the critic's value of
+the batteries and queues that it leaves.
 """
 
 from collections import deque
@@ -15,32 +14,20 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.utils import update_learning_rate
 from torch import Tensor
 
-from swipt_env.actions.observation import with_storage
-from swipt_env.base.arrays import FloatArray
 from swipt_env.envs.simulator import Simulator
-from swipt_env.model.storage import BACKLOG, BUFFER, CAPACITY, LEFT, LEVEL
+from swipt_env.model.storage import LEFT
 from swipt_env.model.valued.worth import BID_ROWS, PRICE, PRICE_FALL, WEIGHT, WEIGHT_FALL
 
 from ..user_network import channel_features, split, storage_features
 from .learner import Report
 from .sequential import Episodic
+from .twins import features_of, shaken, twin_simulator
 
-_FIRST_NOISE, _LAST_NOISE = 0.08, 0.04
+# The first and last noise of a try. Queues make the reward rough, which wide noise smooths.
+_NOISE, _NOISE_WITH_QUEUES = (0.04, 0.01), (0.08, 0.035)
 _FIRST_TRUST, _LAST_TRUST = 0.3, 0.03
 _STRETCH, _LAMBDA = 10, 0.8  # the steps for which a twin runs on, and the weight of later ones
 _TWINS_WEIGHT = 30.0  # of the error in their difference, against that in their value
-
-
-def _shaken(stores: FloatArray, spending: FloatArray, rows: np.ndarray) -> FloatArray:
-    """Give the twins in these rows the stores of the first half, changed a little."""
-    own = stores[: len(rows)]
-    twins, shake = own.copy(), torch.randn(2, *own[:, LEVEL].shape).numpy()
-    twins[:, LEVEL] = np.clip(
-        own[:, LEVEL] + 1.0 * spending[: len(own)] * shake[0], 0, own[:, CAPACITY]
-    )
-    step = 0.1 * np.minimum(own[:, BUFFER], 40)
-    twins[:, BACKLOG] = np.clip(own[:, BACKLOG] + step * shake[1], 0, own[:, BUFFER])
-    return np.concatenate([own, np.where(rows[:, None, None], twins, stores[len(rows) :])])
 
 
 class _Returns:
@@ -60,11 +47,6 @@ class _Returns:
 
     def ready(self) -> list[Tensor] | None:
         return self._waiting.popleft() if len(self._waiting) > _STRETCH else None
-
-
-def _features(channels: Tensor, stores: FloatArray, spending: FloatArray) -> Tensor:
-    seen = with_storage(np.empty((len(stores), 0), np.float32), stores, spending)
-    return torch.cat([channels, storage_features(torch.from_numpy(seen), channels.shape[1])], 2)
 
 
 class ActorCritic(Episodic):
@@ -92,7 +74,7 @@ class ActorCritic(Episodic):
         )
         left: list[Any] = [one.stores for one in scored]
         later = policy.network.value(
-            torch.cat([_features(channels, s, known.demands) for s in left])
+            torch.cat([features_of(channels, s, known.demands) for s in left])
         )
         rewards = torch.from_numpy(scaling.scaled(np.array([one.reward for one in scored]))).float()
         going_on = torch.from_numpy(known.stored[:, LEFT, 0] > 1)
@@ -140,14 +122,8 @@ class ActorCritic(Episodic):
         job, model, users = self.job, self.model, self.blueprint.users
         policy: Any = model.policy
         update_learning_rate(policy.optimizer, model.lr_schedule(0))
-        simulator = Simulator(
-            job.scheme, job.scenarios[0], "prices", job.penalty, "train", 2 * self.blocks
-        )
-        simulator.reset(torch.randint(2**31, (self.blocks,)).tolist() * 2)
-        # Each environment restarts at its own time, so that a batch holds all of an episode.
-        restarts = (
-            torch.randint(min(simulator.episode_length, 200), (self.blocks,)).repeat(2).numpy()
-        )
+        simulator, restarts = twin_simulator(job, self.blocks, 2)
+        first, last = _NOISE if job.scenarios[0].arrivals is None else _NOISE_WITH_QUEUES
         before, turn, returns = None, 0, _Returns(job.discount * _LAMBDA)
         continued = unshaken = torch.zeros((), dtype=torch.bool)
         while model.num_timesteps < until:
@@ -156,7 +132,7 @@ class ActorCritic(Episodic):
             channels = channel_features(seen[: self.blocks], users).repeat(2, 1, 1)
             mean = policy.network.mean(torch.cat([channels, storage_features(storage, users)], 2))
             progress = model.num_timesteps / job.steps
-            spread = _FIRST_NOISE * (_LAST_NOISE / _FIRST_NOISE) ** progress
+            spread = first * (last / first) ** progress
             with torch.no_grad():
                 noise = torch.randn(self.blocks, mean.shape[1]).repeat(2, 1)
                 tries = torch.stack([mean + spread * noise, mean - spread * noise])
@@ -183,12 +159,11 @@ class ActorCritic(Episodic):
             loss.backward()
             policy.optimizer.step()
             spending = simulator.draw.known.demands
-            shaken = (restarts[: self.blocks] + turn) % _STRETCH == 0
-            stores, unshaken = (
-                _shaken(stores, spending, shaken),
-                torch.from_numpy(~shaken).repeat(2),
-            )
-            before = _features(channels, stores, spending)
+            due = (restarts[: self.blocks] + turn) % _STRETCH == 0
+            own, twins = np.split(stores, 2)
+            twins[due] = shaken(own, spending[: self.blocks])[due]
+            unshaken = torch.from_numpy(~due).repeat(2)
+            before = features_of(channels, stores, spending)
             simulator.advance(stores)
             fresh, turn = simulator.ended | (restarts == turn), turn + 1
             simulator.reset(None, fresh)

@@ -56,18 +56,14 @@ class Td3(OffPolicy):
 class Dqn(OffPolicy):
     summary = "DQN with a small MLP."
     family, modes = DQN, ("discrete",)
-    defaults: ClassVar = {"action_mode": "discrete", "steps": 1_000_000, "learning_rate": 1e-3}
+    blocks, tries, soap = 16, 16, True
+    defaults: ClassVar = {"action_mode": "discrete", "steps": 2_000_000, "learning_rate": 3e-3}
 
     def arguments(self) -> dict[str, Any]:
         own = {"train_freq": 1, "gradient_steps": 1, "target_update_interval": 4000}
         return super().arguments() | own | {"buffer_size": 100_000}
 
-    def exploration(self, progress: float) -> float:
-        """Always: a try is judged against the others on its block, which must not be the same."""
-        return 1.0
-
     def step_until(self, until: int, report: Report) -> None:
-        # Stable-Baselines3's own schedule would start again in every stretch.
-        share = self.exploration(self.model.num_timesteps / self.job.steps)
-        self.model.exploration_schedule = ConstantSchedule(share)  # type: ignore[attr-defined]
+        # Always at random: a try is judged against the others on its block, which must differ.
+        self.model.exploration_schedule = ConstantSchedule(1.0)  # type: ignore[attr-defined]
         super().step_until(until, report)

@@ -8,7 +8,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from ..vec_env import SwiptVecEnv
 from ..wrappers import ScaledReward, ShapedReward
 from .learner import Job, Learner
-from .off_policy import Dqn, Sac, Td3
+from .off_policy import Sac, Td3
 
 # Short, since the shaped reward stands for the blocks beyond; a long one learns far more slowly.
 DISCOUNT = 0.7
@@ -78,13 +78,3 @@ class EpisodicTd3(Episodic, Td3):
     def arguments(self) -> dict[str, Any]:
         # The targets move only with the actor, which is seldom.
         return super().arguments() | {"gamma": self.job.discount, "tau": 0.2}
-
-
-class EpisodicDqn(Episodic, Dqn):
-    defaults: ClassVar = Dqn.defaults | {"discount": DISCOUNT}
-
-    def arguments(self) -> dict[str, Any]:
-        return super().arguments() | {"gamma": self.job.discount, "gradient_steps": 1}
-
-    def exploration(self, progress: float) -> float:
-        return max(1 - 2 * progress, 0.3)

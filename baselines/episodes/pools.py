@@ -9,13 +9,11 @@ from swipt_env.model.blocks import Blocks
 from swipt_env.model.harvester import curve_of
 from swipt_env.model.schemes import Scheme
 from swipt_env.model.storage import first_stores
-from swipt_env.model.valued.decide import Effort, decide
+from swipt_env.model.valued.decide import QUICK, decide
 from swipt_env.model.valued.worth import BID_ROWS, PRICE, WEIGHT
 
 from ..kernels.pricing import slot_offers
 from .master import Columns
-
-_PRICING = Effort(3, 8)
 
 
 class Pool:
@@ -76,7 +74,7 @@ class Pool:
         stores = first_stores(stages, 1e9 * self.unit, 2 * self.unit, None, 10**9, 1e30)
         free = Blocks(blocks.gains, self.unit, blocks.weights, blocks.radio)
         free.stores = stores
-        self.add_allocations(decide(self.scheme, free, bids, _PRICING))
+        self.add_allocations(decide(self.scheme, free, bids, QUICK))
 
     def add(self, prices: FloatArray) -> None:
         (self.add_slots if self.convex else self.add_priced)(prices)

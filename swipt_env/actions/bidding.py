@@ -12,7 +12,7 @@ from ..base.arrays import Arrays, Float32Array, FloatArray
 from ..base.jit import kernel
 from ..model.blocks import Blocks, largest
 from ..model.storage import PENALTY
-from ..model.valued.decide import QUICK, decide
+from ..model.valued.decide import QUICK, QUICKEST, decide
 from ..model.valued.worth import BID_ROWS, PRICE, PRICE_FALL, RESERVE, WEIGHT, WEIGHT_FALL
 from .assisted import MAX_SAFETY, POWER_RANGE
 from .codec import Codec, Layout
@@ -43,7 +43,7 @@ def _bids(entries: Float32Array, weights: FloatArray, stores: FloatArray) -> Flo
 class Bidding(Codec):
     """The prices mode: K prices, K weights, and how fast each kind falls."""
 
-    derives = True
+    derives, effort = True, QUICK
     power_layout: Layout = ()
 
     @property
@@ -56,7 +56,8 @@ class Bidding(Codec):
     def decode(self, blocks: Blocks, actions: Float32Array) -> Arrays:
         entries, first = actions.clip(-1, 1), self.size - (2 + self.safety) * self.users - 2
         bids = _bids(np.ascontiguousarray(entries[:, first:]), blocks.weights, blocks.stored)
-        return decide(self.scheme, blocks, bids, QUICK, self.powers(blocks, entries[:, :first]))
+        powers = self.powers(blocks, entries[:, :first])
+        return decide(self.scheme, blocks, bids, self.effort, powers)
 
     def entries_for(self, blocks: Blocks, bids: FloatArray) -> FloatArray:
         """The entries nearest to these bids, without any for powers."""
@@ -71,6 +72,7 @@ class Bidding(Codec):
 class BiddingOnCarriers(Bidding):
     """The assisted mode of PS and UB: N relative powers first."""
 
+    effort = QUICKEST
     power_layout: Layout = (("carrier", 1),)
 
     def powers(self, blocks: Blocks, entries: Float32Array) -> FloatArray:

@@ -12,25 +12,10 @@ from ..model.blocks import Blocks
 from ..model.margin import margins_of
 from ..model.problem import Radio
 from ..model.schemes import Scheme
-from ..model.storage import LEVEL, MEAN_GAIN
+from ..model.storage import BACKLOG, BUFFER, LEVEL
 from .bidding import Bidding
 from .codec import Codec, Layout, real_array
 from .prices import PricedCarriers, PricedSlots
-
-# With more users than this, the choices name only those for whom they matter most.
-_MOST_NAMED = 8
-
-
-def _named(importance: FloatArray) -> IntArray:
-    """Shape (B, named users): the most important, in their own order."""
-    return np.sort(np.argsort(-importance, axis=1, kind="stable")[:, :_MOST_NAMED], axis=1)
-
-
-def _marked(named: IntArray, picks: FloatArray, users: int) -> FloatArray:
-    """Shape (B, K): 1 for the user that each pick names. Pick 0 names none."""
-    picks = picks.astype(np.int64)
-    user = np.take_along_axis(named, np.maximum(picks - 1, 0)[:, None], axis=1)
-    return np.asarray((np.arange(users) == user) * (picks > 0)[:, None], np.float64)
 
 
 class _Menu(Codec):
@@ -46,14 +31,14 @@ class _Menu(Codec):
         self._priced = priced(scheme, users, subcarriers, safety, storage)
         # With imperfect knowledge, a last option is one safety margin for all: 10% or 22.5%.
         margins = [(0.0, 0.5)] * safety
-        self.menu = np.array([*itertools.product(*self.options(min(users, _MOST_NAMED)), *margins)])
+        self.menu = np.array([*itertools.product(*self.options(), *margins)])
 
     @property
     def layout(self) -> Layout:
         return ()
 
     @abstractmethod
-    def options(self, named: int) -> list[Any]: ...
+    def options(self) -> list[Any]: ...
 
     @abstractmethod
     def entries(self, blocks: Blocks, chosen: FloatArray) -> FloatArray:
@@ -83,8 +68,8 @@ class PriceMenu(_Menu):
     tilts = (-0.3, 0.1, 0.5, 0.9), (-0.2, 0.15, 0.5, 0.85), (0.1, 0.4, 0.7, 0.99)
     levels = np.array([(0.15, -0.3), (0.1, 0.0), (0.25, 0.3)])
 
-    def options(self, named: int) -> list[Any]:
-        return [*self.tilts[:named], range(len(self.levels))]
+    def options(self) -> list[Any]:
+        return [*self.tilts[: self.users], range(len(self.levels))]
 
     def entries(self, blocks: Blocks, chosen: FloatArray) -> FloatArray:
         count, tilts = min(self.users, len(self.tilts)), np.ones(blocks.demands.shape)
@@ -95,14 +80,25 @@ class PriceMenu(_Menu):
 
 
 class StorageMenu(_Menu):
-    """Whose data to favour, whose battery to favour, and the price of everyone's energy."""
+    """A price for each user's energy. A queue's weight grows with its backlog."""
 
-    def options(self, named: int) -> list[Any]:
-        return [range(1 + named), range(1 + named), (0.0, 0.35, 0.6, -0.5)]
+    most_named = 8  # With more users, the choices are for those with the emptiest batteries.
+
+    @property
+    def prices(self) -> tuple[float, ...]:
+        """Fewer for more users, which keeps the menu to 256 choices."""
+        few, some, many = (-0.1, 0.35, 0.65, 0.9), (0.1, 0.55, 0.9), (0.25, 0.75)
+        return few if self.users <= 4 else some if self.users == 5 else many
+
+    def options(self) -> list[Any]:
+        return [self.prices] * min(self.users, self.most_named)
 
     def entries(self, blocks: Blocks, chosen: FloatArray) -> FloatArray:
-        stores = blocks.stored
-        served = _marked(_named(stores[:, MEAN_GAIN]), chosen[:, 0], self.users)
-        charged = _marked(_named(-stores[:, LEVEL]), chosen[:, 1], self.users)
-        prices = chosen[:, 2:3] + 0.35 * charged - 0.25 * served
-        return np.hstack([prices, 0.15 * served, np.tile([-0.3, -0.7], (len(chosen), 1))])
+        stores, prices = blocks.stored, np.full(blocks.demands.shape, self.prices[0])
+        # Rounded, so that an agent can tell the order from its observation.
+        levels = (stores[:, LEVEL] / blocks.demands.clip(1e-100)).clip(0, 20).round(2)
+        named = np.sort(np.argsort(levels, axis=1, kind="stable")[:, : self.most_named], axis=1)
+        np.put_along_axis(prices, named, chosen[:, : named.shape[1]], axis=1)
+        fill = np.minimum(stores[:, BACKLOG] / stores[:, BUFFER].clip(1e-9, 200), 1)
+        queued = np.isfinite(stores[:, BACKLOG, :1])
+        return np.hstack([prices, (fill - 1) / 3, -0.4 + 0 * queued, np.where(queued, -0.55, -1)])

@@ -17,8 +17,8 @@ class Effort(NamedTuple):
     parts: int  # into which PS and UB divide the band
 
 
-# For the action modes, where a step must stay cheap; and for everything else.
-QUICK, THOROUGH = Effort(2, 8), Effort(5, 32)
+# A step must stay cheap: for the assisted mode, for the prices mode, and for everything else.
+QUICKEST, QUICK, THOROUGH = Effort(2, 8), Effort(3, 8), Effort(5, 32)
 
 
 def decide(

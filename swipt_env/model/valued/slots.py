@@ -26,7 +26,7 @@ from .worth import (
 )
 
 # Each slot is first offered at these multiples of the average power.
-_LEVELS = (0.4, 1.0, 2.2)
+_LEVELS = (0.55, 1.7)
 _PIECES = 4  # in which the LP takes each user's worth
 # Without a peak limit, no slot is offered more than this many times P on one subcarrier.
 MAX_POWER = 1e4
