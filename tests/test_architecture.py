@@ -30,7 +30,7 @@ LAYERS = {
     "agents": [
         "user_network",
         "network vec_env wrappers",
-        "carrier_layers",
+        "carrier_layers q_networks",
         "slot_layers",
         "structured foreign",
         "policy",

@@ -30,7 +30,7 @@ class TwinDqn(Episodic):
     family, network, modes, blocks, tries = DQN, "mlp", ("discrete",), 48, 4
     shaped, soap = False, True
     defaults: ClassVar = {
-        "action_mode": "discrete", "steps": 3_000_000, "learning_rate": 3e-3, "discount": 0.97
+        "action_mode": "discrete", "steps": 2_000_000, "learning_rate": 3e-3, "discount": 0.97
     }  # fmt: skip
 
     def arguments(self) -> dict[str, Any]:

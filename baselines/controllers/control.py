@@ -12,10 +12,10 @@ from swipt_env.model.valued.decide import THOROUGH, decide
 from . import rules
 from .predictive import predictive
 
-_VALUE = ("price", "steepness", "fall", "supply", "trend", "bend", "ending")
-_VALUE += ("pace", "doubt", "soon", "later")
-_QUEUE = ("patience", "weight_fall", "hurry", "arriving", "fading", "strength", "charge")
-_QUEUE += ("waning", "waned")
+_FORECAST = ("pace", "doubt", "soon", "later")
+_VALUE = ("price", "steepness", "fall", "supply", "trend", "bend", "ending", *_FORECAST)
+_WAITING = ("patience", "weight_fall", "hurry")
+_QUEUE = (*_WAITING, "arriving", "fading", "strength", "charge", "waning", "waned")
 
 
 class Rule(NamedTuple):

@@ -20,7 +20,7 @@ def forecast_filter(pace: float, doubt: float) -> FloatArray:
     system[:-1, :-1] = j0(2 * np.pi * pace * (ago[:, None] - ago)) ** 2 + doubt * np.eye(REMEMBERED)
     system[-1, -1] = 0
     wanted = np.vstack([j0(2 * np.pi * pace * (ago[:, None] + ahead)) ** 2, np.ones(HORIZON)])
-    return np.linalg.solve(system, wanted)[:-1].T
+    return np.asarray(np.linalg.solve(system, wanted)[:-1].T, np.float64)
 
 
 def growth_of(stores: FloatArray, pace: float, doubt: float) -> FloatArray:

@@ -19,9 +19,13 @@ from .master import Needs, Plan, solve_master, storage_bound
 from .pools import Pool
 from .rounding import round_plan
 
+# As `SOLVER_VERSION`, for episodes.
+EPISODE_SOLVER_VERSION = 2
 # TS's value and bound are to be within this share, or this much reward for a block.
 TOLERANCE = 1e-3
 _MAX_ROUNDS, _MAX_BOXES = 60, 400
+# An unused column can still hold the prices in check. In these rounds none is thrown out.
+_GROWING = range(9, 30)
 _SHARING = 100  # the blocks that share the effort of PS's bound, and are in memory together
 
 
@@ -94,6 +98,8 @@ def _generate(pool: Pool, needs: Needs, goal: float) -> tuple[Plan, float]:
         if gap <= goal * max(abs(lowest) / stages, min(size, 1.0)) and turn:
             break
         if pool.convex and turn + 1 < _MAX_ROUNDS:
+            if turn in _GROWING:
+                pool.grow(len(needs.unit) + 1)
             pool.add(prices)
     return plan, lowest
 

@@ -17,7 +17,7 @@ from .master import Columns
 
 
 class Pool:
-    """A fixed number of columns for each block. New ones replace those that are used least.
+    """The same number of columns for each block. New ones replace those that are used least.
 
     `fields` holds what is needed to send each column, as arrays of shape (T, M, ...).
     """
@@ -38,6 +38,16 @@ class Pool:
     def note(self, amounts: FloatArray) -> None:
         """How much of each column the last mix used."""
         self._use = np.where(self._use < 0, -1.0, amounts + 0.1 * np.minimum(self._use, 1))
+
+    def grow(self, count: int) -> None:
+        """Make room for this many more columns in each block."""
+
+        def wider(kept: np.ndarray, value: int = 0) -> np.ndarray:
+            widths = (0, 0), (0, count), *[(0, 0)] * (kept.ndim - 2)
+            return np.pad(kept, widths, constant_values=value)
+
+        self.columns, self._use = Columns(*map(wider, self.columns)), wider(self._use, -1)
+        self.fields = [*map(wider, self.fields)]
 
     def _add(self, columns: Columns, fields: Arrays) -> None:
         stages, count = columns.time.shape

@@ -18,7 +18,7 @@ from swipt_env.model.blocks import dot, total_of
 
 # Neighbours' step lengths differ by at most this. The difference leaves an error in their rows.
 _SLOPE = 0.003
-_LOCAL_STEPS, _MOST_STEPS = 50, 100  # after the first, all stages take the same length
+_MOST_STEPS = 80
 _NEIGHBOUR = 0.9  # the weight in a stage's barrier of the next stage's gap
 
 
@@ -184,23 +184,15 @@ def _blur(values: FloatArray) -> None:
 
 
 @kernel
-def solve_staircase(
+def _solve(
     matrix: FloatArray,
     carry: IntArray,
     gain: FloatArray,
     upper: FloatArray,
     limits: FloatArray,
     accuracy: float,
-) -> tuple[FloatArray, FloatArray]:
-    """Maximise gain · x, with 0 ≤ x ≤ upper and each stage's rows equal to their limits.
-
-    Returns x and the rows' prices, once the gap is below `accuracy` for each stage.
-
-    Args:
-        matrix: Shape (stages, columns, rows).
-        carry: For each column, a row in which it stands again in the next stage, negated; or -1.
-        upper: Finite.
-    """
+    slope: float,
+) -> tuple[FloatArray, FloatArray, bool]:
     stages, columns, rows = matrix.shape
     a, origin = _compress(matrix, carry, upper)
     count, size = len(origin), stages * rows
@@ -221,14 +213,16 @@ def solve_staircase(
     for t in range(stages):
         starts[t + 1] = starts[t] + int(pairs[t]) // 2
     _blur(pairs)
-    for turn in range(_MOST_STEPS):
+    done = False
+    for _ in range(_MOST_STEPS):
         for i in range(size):
             residual[i] = limits[i // rows, i % rows]
         _subtract_product(a, point[0], residual)
         for t in range(stages):
             lengths[0, t], lengths[1, t], aims[t] = 0.0, 0.0, 0.0
         _gaps(point, move, starts, lengths, gaps)
-        if total_of(gaps) < accuracy * stages and dot(residual, residual) < accuracy**2 * stages:
+        done = total_of(gaps) < accuracy * stages and dot(residual, residual) < accuracy**2 * stages
+        if done:
             break
         for j in range(count):
             work[0, j] = 1 / (point[2, j] / point[0, j] + point[3, j] / point[1, j])
@@ -243,7 +237,7 @@ def solve_staircase(
             for i in range(size):
                 dy[i] = residual[i]
             _direction(a, band, point, move, work, dy)
-            _lengths(point, move, starts, _SLOPE * (turn < _LOCAL_STEPS), lengths)
+            _lengths(point, move, starts, slope, lengths)
             if not corrector:
                 _gaps(point, move, starts, lengths, hoped)
                 _blur(gaps)
@@ -264,4 +258,27 @@ def solve_staircase(
     x = np.zeros(stages * columns)
     for j in range(count):
         x[origin[j]] = point[0, j]
-    return x.reshape(stages, columns), y.reshape(stages, rows)
+    return x.reshape(stages, columns), y.reshape(stages, rows), done
+
+
+def solve_staircase(
+    matrix: FloatArray,
+    carry: IntArray,
+    gain: FloatArray,
+    upper: FloatArray,
+    limits: FloatArray,
+    accuracy: float,
+) -> tuple[FloatArray, FloatArray]:
+    """Maximise gain · x, with 0 ≤ x ≤ upper and each stage's rows equal to their limits.
+
+    Returns x and the rows' prices, once the gap is below `accuracy` for each stage.
+
+    Args:
+        matrix: Shape (stages, columns, rows).
+        carry: For each column, a row in which it stands again in the next stage, negated; or -1.
+        upper: Finite.
+    """
+    x, prices, done = _solve(matrix, carry, gain, upper, limits, accuracy, _SLOPE)
+    if not done:  # One step length for all stages is slower and surer.
+        x, prices, _ = _solve(matrix, carry, gain, upper, limits, accuracy, 0.0)
+    return x, prices

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines import UnsolvedError, solve, solve_episode
+from baselines.episodes.clairvoyant import EPISODE_SOLVER_VERSION
 from baselines.oracles import DEFAULT_MAX_BOXES, SOLVER_VERSION
 from swipt_env import Episode, InfeasibleError, Problem, evaluate, play
 from swipt_env.base.arrays import FloatArray
@@ -102,7 +103,7 @@ def clairvoyant(episode: Episode, scheme: str, folder: Path) -> tuple[FloatArray
     arrivals = "none" if episode.arrivals is None else episode.arrivals
     storage = episode.battery_capacity, episode.battery_start, episode.buffer, episode.penalty
     identity = [
-        (SOLVER_VERSION, scheme, "episode"),
+        (EPISODE_SOLVER_VERSION, scheme, "episode"),
         *_identity(episode.problems),
         arrivals,
         *storage,

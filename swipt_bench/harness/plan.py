@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from baselines.episodes.clairvoyant import EPISODE_SOLVER_VERSION
 from baselines.oracles import SOLVER_VERSION
 from swipt_env import Scenario, __version__, get_scenario
 from swipt_env.base import checks as check
@@ -182,9 +183,11 @@ def _in_suite_one(contest: Contest) -> bool:
 
 
 def record_of(contests: list[Contest]) -> dict[str, Any]:
+    episodes = any(contest.scenario.sequential for contest in contests)
     return {
         "swipt_env": __version__,
         "suite_version": 1 if all(map(_in_suite_one, contests)) else 2,
         "solver_version": SOLVER_VERSION,
+        **({"episode_solver_version": EPISODE_SOLVER_VERSION} if episodes else {}),
         "contests": [contest.record() for contest in contests],
     }

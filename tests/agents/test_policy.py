@@ -6,9 +6,12 @@ from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.env_util import make_vec_env
 
 from agents import EquivariantPolicy, LagrangianReward, SwiptVecEnv, pretrained
+from agents.carrier_layers import Block
 from agents.learners.differentiable import assisted_rate
-from baselines import solve
-from swipt_env import SCENARIOS, ActorPolicy, SwiptEnv, draw_problems, evaluate
+from agents.network import unpack
+from agents.slot_layers import Slots, balanced
+from baselines import controller, solve
+from swipt_env import SCENARIOS, ActorPolicy, SwiptEnv, draw_episodes, draw_problems, evaluate, play
 from swipt_env.envs.simulator import Simulator
 from tests.problems import KINDS, make_problem
 
@@ -120,3 +123,27 @@ def test_the_shipped_agents_are_feasible_on_every_kind_of_problem(scheme):
         for kind in KINDS:
             problem = make_problem(kind, 0)
             assert evaluate(problem, agent(problem)).feasible, kind
+
+
+def test_balancing_the_times_evens_out_the_harvests_of_those_who_get_any():
+    env = SwiptVecEnv("ts", "tight", num_envs=200)
+    env.seed(0)
+    rows = torch.from_numpy(env.reset())
+    zero, shares = torch.zeros(200, 1, 1), torch.full((200, 4, 1), 0.25)
+    slots = Slots(Block(unpack(rows, 4, False)), 0 * shares, zero, zero)
+    for _ in range(6):
+        shares = balanced(shares, *slots.harvest(shares))
+    got = slots.harvest(shares)[0]
+    spread = got.amax(1) - got.where(shares > 0.02, torch.inf).amin(1)
+    assert spread.median() < 0.01 and spread.quantile(0.9) < 0.05
+
+
+@pytest.mark.parametrize("scheme", ["ts", "ps"])
+@pytest.mark.parametrize("scenario", ["battery", "traffic"])
+def test_the_shipped_agents_for_storage_beat_a_tuned_controller(scheme, scenario):
+    agent, rival = (
+        pretrained(scheme, scenario=scenario),
+        controller("concave-value", scheme, scenario),
+    )
+    episodes = draw_episodes(scenario, 6, seed=1)
+    assert sum(play(e, agent).value - play(e, rival).value for e in episodes) > 0

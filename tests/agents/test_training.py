@@ -6,13 +6,13 @@ import cloudpickle
 import numpy as np
 import pytest
 import torch
-from stable_baselines3 import PPO
+from stable_baselines3 import DQN, PPO
 
 import agents
 from agents import TrainSettings, train
 from agents.learners import learner
 from agents.runs import SHIPPED
-from swipt_env import ActorPolicy, draw_problems, evaluate, get_scenario
+from swipt_env import ActorPolicy, SwiptEnv, draw_problems, evaluate, get_scenario
 
 SMALL = get_scenario("tight", users=2, subcarriers=8)
 # A high penalty and a low start, so that a short training has much to win by storing.
@@ -110,6 +110,7 @@ def test_loading_a_policy_unpickles_nothing(run, monkeypatch):
         (SMALL, "l2o", 400),
         (STORING, "ppo", 9600),
         (STORING, "actor-critic", 21_000),
+        (STORING, "dqn", 3000),
     ],
     ids=lambda value: getattr(value, "name", None),
 )
@@ -144,6 +145,20 @@ def test_other_settings_never_overwrite_a_run(run, tmp_path):
     (tmp_path / "thesis.tex").write_text("")
     with pytest.raises(FileExistsError, match="other files"):
         train(TrainSettings(), tmp_path)
+
+
+@pytest.mark.parametrize("changes", [{"users": 1}, {"users": 10, "csi_delay": 1, "doppler": 50}])
+@pytest.mark.parametrize("base", [SMALL, STORING.replace(min_energy=5e-5)], ids=["alone", "stored"])
+def test_dqn_takes_any_menu_and_its_zip_is_an_ordinary_one(tmp_path, monkeypatch, base, changes):
+    monkeypatch.setattr("agents.curve._OnEpisodes.score", lambda *_: (0.5, 0.0))
+    monkeypatch.setattr("agents.curve.controller", lambda *_: None)
+    monkeypatch.setattr("agents.curve.EPISODE_BLOCKS", 4)
+    monkeypatch.setattr("agents.curve.BLOCKS", 8)
+    scenario = base.replace(**changes)
+    agent = train(TrainSettings("ts", scenario, "dqn", steps=600, checkpoints=1), tmp_path)
+    env = SwiptEnv("ts", scenario, action_mode="discrete")
+    choice = DQN.load(tmp_path / "model.zip").predict(env.reset(seed=0)[0], deterministic=True)[0]
+    assert env.decode(choice).energy == pytest.approx(agent(env.problem).energy)
 
 
 def test_an_mlp_refuses_another_size(tmp_path):

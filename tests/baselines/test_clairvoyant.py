@@ -7,10 +7,15 @@ import numpy as np
 import pytest
 
 from baselines import CONTROLLERS, controller, solve, solve_episode
+from baselines.controllers.forecast import growth_of
+from baselines.kernels.logarithm import log1p
+from baselines.kernels.split_bound import carriers_bounds
 from swipt_env import Episode, PSAllocation, draw_episodes, draw_problems, get_scenario, play
 from swipt_env.actions import make_codec
+from swipt_env.model.blocks import Blocks
 from swipt_env.model.episode import Lockstep
 from swipt_env.model.schemes import SCHEMES
+from swipt_env.model.storage import MEAN_GAIN
 
 ODD = {
     "battery": {"arrivals": None},
@@ -120,6 +125,40 @@ def test_no_ps_schedule_on_a_grid_passes_the_bound(seed):
     assert most <= best.upper_bound and best.value > most - 0.1
 
 
+@pytest.mark.parametrize("name", ["near-far", "low-snr"])
+def test_the_boxes_close_in_on_what_a_priced_block_can_earn_and_never_pass_it(name):
+    """With one subcarrier at full power, only its owner's split is left to choose."""
+    blocks = Blocks.of(*draw_problems(get_scenario(name, subcarriers=1), 60))
+    link, rng = SCHEMES["ps"].link(blocks.radio), np.random.default_rng(0)
+    energy, data = rng.exponential(size=(2, 60, 4)) * (rng.random((2, 60, 4)) < 0.8)
+    gains, decoded = blocks.gains[:, :, 0], np.append(0, np.logspace(-8, 0, 4000))[:, None, None]
+    earned = data * np.log2(1 + decoded * gains * link.total_power * link.snr_per_watt)
+    best = energy.sum(axis=1) + (earned - energy * decoded).max(axis=(0, 2))
+    unit, prices = gains * link.total_power * link.efficiency, np.c_[energy, data, np.zeros(60)]
+    bounds = carriers_bounds(blocks.gains, unit, link, prices, 0 * best, 1e-3, 400)
+    assert (bounds >= best - 1e-9).all() and np.mean(bounds - best) < 0.02
+
+
+def test_the_plain_logarithm_is_the_librarys():
+    values = np.concatenate([[0], np.logspace(-300, 300, 2001), np.linspace(0, 4, 2001)])
+    assert [log1p(x) for x in values] == pytest.approx(np.log1p(values), rel=2e-15, abs=0)
+
+
+@pytest.mark.parametrize("kind", ["traffic", "no battery", "unlike users", "low snr", "idle"])
+def test_a_long_ts_episode_converges(kind):
+    assert confirmed(short(kind, 2, episode_length=300), "ts").converged
+
+
+def test_the_forecast_errs_far_less_than_the_present_gain():
+    episodes = Lockstep(*draw_episodes("battery", 8, seed=1))
+    gains = np.array([blocks.gains.mean(axis=2) for blocks in episodes.true])
+    stores = np.zeros((8 * 90, MEAN_GAIN + 4, 4))
+    for ago in range(4):
+        stores[:, MEAN_GAIN + ago] = gains[3 - ago : 93 - ago].reshape(-1, 4)
+    now, later = stores[:, MEAN_GAIN], gains[6:96].reshape(-1, 4)
+    assert np.std(now * growth_of(stores, 0.05, 1e-6)[:, 3] - later) < 0.25 * np.std(now - later)
+
+
 @pytest.mark.parametrize("scenario", ["battery", "traffic"])
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_the_gap_is_small_on_the_named_scenarios(scenario, scheme):
@@ -164,7 +203,7 @@ def test_the_best_controller_can_be_expressed_to_within_a_point(scenario, scheme
     direct, expressed = (
         np.mean([s.reward for s in episodes.run(way)]) for way in (best.on_batch, through_the_mode)
     )
-    assert expressed > direct * (1 - 0.01 / 0.9)  # It earns under 90% of the bound.
+    assert expressed > direct * (1 - 0.01 / 0.92)  # It earns under 92% of the bound.
 
 
 def test_a_controller_is_tuned_for_a_scenario_of_ones_own():

@@ -128,6 +128,17 @@ def test_every_action_obeys_the_limits_in_odd_scenarios(mode, scheme, changes):
         assert observation in env.observation_space and np.isfinite(reward)
 
 
+@pytest.mark.parametrize(("users", "choices"), [(1, 4), (4, 256), (5, 243), (6, 64), (11, 256)])
+def test_the_menu_prices_each_users_energy(users, choices):
+    scenario = get_scenario("battery", users=users)
+    menu, priced = (SwiptEnv("ps", scenario, action_mode=mode) for mode in ("discrete", "prices"))
+    menu.reset(seed=0), priced.reset(seed=0)
+    assert menu.action_space.n == choices
+    if users == 4:
+        action = np.array([0.9, -0.1, 0.35, 0.65, 0, 0, 0, 0, -0.4, -1], np.float32)
+        assert menu.step(64 * 3 + 16 * 0 + 4 * 1 + 2)[1] == priced.step(action)[1]
+
+
 def test_the_checker_passes_and_the_frame_shows_the_levels():
     env = gymnasium.make("swipt_env:SWIPT-PS-v0", scenario=SHORT, render_mode="rgb_array")
     check_env(env.unwrapped, skip_render_check=True)
