@@ -11,7 +11,7 @@ from baselines import solve, solve_episode
 from swipt_env import Episode, draw_episodes, draw_problems, get_scenario
 
 from .environments import stepper
-from .measure import Row, alternating_medians, timed, versus
+from .measure import Row, alternating_medians, versus
 
 
 def _step_rows() -> Iterator[Row]:
@@ -63,10 +63,8 @@ def _oracle_rows(scheme: str, limit: float) -> Iterator[Row]:
     short, long = (
         draw_episodes(get_scenario("traffic", episode_length=n), 1)[0] for n in (100, 1000)
     )
+    few, many = alternating_medians(5, *(partial(solve_episode, e, scheme) for e in (short, long)))
     if scheme == "ts":
-        few, many = alternating_medians(
-            3, *(partial(solve_episode, e, scheme) for e in (short, long))
-        )
         sizes = _memory(short, scheme), _memory(long, scheme)
         yield Row(
             "TS memory, 1000 / 100 blocks",
@@ -74,8 +72,6 @@ def _oracle_rows(scheme: str, limit: float) -> Iterator[Row]:
             sizes[1] / sizes[0],
             11,
         )
-    else:
-        few, many = (timed(solve_episode, episode, scheme)[0] for episode in (short, long))
     yield Row(f"{scheme.upper()} time, 1000 / 100 blocks", versus(many, few, "s"), many / few, 15)
 
 
