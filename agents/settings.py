@@ -33,7 +33,7 @@ class TrainSettings:
         steps: Actions to try in all.
         misses_earn_nothing: Also take the rate off the reward of a step that misses a demand, as
             the benchmark does. For "ppo", "sac" and "td3".
-        width, rounds: The equivariant network's size.
+        width, rounds: The network's size. An MLP has two layers whatever `rounds` is.
         checkpoints: How many times the run is scored and saved.
     """
 

@@ -11,7 +11,9 @@ from stable_baselines3 import DQN, PPO
 import agents
 from agents import TrainSettings, train
 from agents.learners import learner
+from agents.learners.reinforce import Reinforce
 from agents.runs import SHIPPED
+from agents.settings import job_of
 from swipt_env import ActorPolicy, SwiptEnv, draw_problems, evaluate, get_scenario
 
 SMALL = get_scenario("tight", users=2, subcarriers=8)
@@ -69,6 +71,16 @@ def test_each_learner_beats_its_untrained_network(
     train(TrainSettings(scheme, scenario, algorithm, mode, steps, checkpoints=1), tmp_path)
     first, last = csv.DictReader((tmp_path / "curve.csv").read_text().splitlines())
     assert float(last["share"]) > float(first["share"]) + 0.03, (first, last)
+
+
+def test_reinforce_leaves_an_edge_at_which_all_tries_earn_the_same(monkeypatch):
+    trainer = Reinforce(job_of(TrainSettings("ts", SMALL, "reinforce")))
+    env, bias = trainer.env, trainer.model.policy.network.heads[0][-1].bias
+    monkeypatch.setattr(env, "score", lambda actions: np.ones((3, len(actions))))
+    bias.data += 20
+    env.reset()
+    trainer.loss(env, torch.from_numpy(env.observations)).backward()
+    assert (bias.grad > 0).all()
 
 
 def test_a_run_holds_its_settings_logs_and_curve(run):
