@@ -12,6 +12,8 @@ from .network import USER_FEATURES, mlp, unpack
 from .slot_layers import Slots, balanced, in_slots
 
 _PER_USER, _SHARED = 2 + BEAMS, 3
+# The range of a beam's step, as a logarithm. Longer steps overshoot, and training does not recover.
+_REACH = 1.4
 
 
 def _calmed(gradient: Tensor) -> Tensor:
@@ -53,7 +55,8 @@ class _BeamRounds(nn.Module):
             seen = torch.cat([2 * lack, 2 * before, 2 * move, users * weights - 1], 2)
             state = torch.tanh(context + self.sense(seen) + self.recall(state))
             step, momentum = self.gates(state).chunk(2, dim=2)
-            move = 0.2 * (step + 3 * pace).clamp_max(3).exp() * lack + torch.tanh(momentum) * move
+            length = 0.2 * (_REACH * torch.tanh((step + 3 * pace) / _REACH)).exp()
+            move = length * lack + torch.tanh(momentum) * move
             prices, before = (prices + move).clamp(-30, 30), lack
             tried.append(prices)
             if prices.requires_grad:
