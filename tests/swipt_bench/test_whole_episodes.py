@@ -27,7 +27,8 @@ def test_the_figures_are_those_of_play_and_the_bound(tmp_path):
     score({"mine": rule}, out=tmp_path / "out")
     results, episodes = load_results(tmp_path / "out"), suites_episodes()
     played, summary = [play(episode, rule) for episode in episodes], results.summary("mine")
-    bounds = [solve_episode(episode, "ts").upper_bound for episode in episodes]
+    solved = [solve_episode(episode, "ts") for episode in episodes]
+    bounds, best = [own.upper_bound for own in solved], sum(own.value for own in solved)
 
     def total(name):
         return sum(np.sum(getattr(own, name)) for own in played)
@@ -40,7 +41,10 @@ def test_the_figures_are_those_of_play_and_the_bound(tmp_path):
     assert summary.missed.value == pytest.approx(total("missed") / (70 * 2 * 160e-6))
     assert summary.dropped == pytest.approx(total("dropped") / arrived)
     assert summary.delay == pytest.approx(total("backlogs") / (arrived - total("dropped")))
-    assert results.difference("oracle", "mine").low > 0
+    lead = results.difference("oracle", "mine")
+    assert lead.value == pytest.approx((best - total("value")) / sum(bounds))
+    # The rule is optimal in five of the seven episodes, so the interval reaches down to a tie.
+    assert lead.low == pytest.approx(0, abs=1e-5) and 0.01 < lead.value < lead.high
     assert max(map(len, str(results).splitlines())) <= 80 and "no causal" in " ".join(
         str(results).split()
     )
