@@ -48,6 +48,12 @@ def _replan(pool: Pool, needs: Needs, whole: Plan, first: int, stores: FloatArra
     return solve_master(window, Columns(*(a[first:end] for a in pool.columns)), 1e-4, keeping)
 
 
+def _worth(needs: Needs, plan: Plan, block: int, stores: FloatArray) -> FloatArray:
+    """Of each of these stores, at the prices that the plan has for one of its blocks."""
+    worth = stores[:, LEVEL] / needs.unit @ plan.energy_prices[block]
+    return worth + stores[:, BACKLOG] @ plan.queue_prices[block] if needs.queued else worth
+
+
 def round_plan(pool: Pool, needs: Needs, whole: Plan) -> Arrays:
     blocks, stages, chosen = pool.blocks, len(needs.spending), []
     stores = needs.stores
@@ -70,14 +76,13 @@ def round_plan(pool: Pool, needs: Needs, whole: Plan) -> Arrays:
             after = dynamics.begin_block(after, copies.gains, arrivals)
             # The program is concave in the stores, so one plan's prices bound the others.
             hopes, known = np.full(len(totals), np.inf), np.full(len(totals), -np.inf)
+            row = int((totals + _worth(needs, plan, 1, after)).argmax())
             while hopes.max() > known.max() + 1e-3 * needs.rate_unit * needs.weights.max():
-                row = int(hopes.argmax())
                 plans[row] = own = _replan(pool, needs, whole, block + 1, after[row])
-                change = after[:, LEVEL] - after[row, LEVEL]
-                promise = own.value + totals + change / needs.unit @ own.energy_prices[0]
-                if needs.queued:
-                    promise += (after[:, BACKLOG] - after[row, BACKLOG]) @ own.queue_prices[0]
+                worth = _worth(needs, own, 0, after)
+                promise = own.value + totals + worth - worth[row]
                 hopes, known[row] = np.minimum(hopes, promise), promise[row]
+                row = int(hopes.argmax())
             totals = known
         row = int(totals.argmax())
         chosen.append([field[row] for field in arrays])
