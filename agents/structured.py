@@ -14,6 +14,7 @@ from .slot_layers import Slots, balanced, in_slots
 _PER_USER, _SHARED = 2 + BEAMS, 3
 # The range of a beam's step, as a logarithm. Longer steps overshoot, and training does not recover.
 _REACH = 1.4
+_BEAM_STEPS = 250_000
 
 
 def _calmed(gradient: Tensor) -> Tensor:
@@ -115,6 +116,11 @@ class StructuredNetwork(nn.Module):
         _quiet(self.own[-1])
         _quiet(self.shared[-1])
         self.slots = _SlotRounds(width, 3 * rounds) if scheme == "ts" else None
+
+    def settle(self, steps: int) -> None:
+        """Fix the TS beam once it is learned. The slots soon need it so seldom that its gradient
+        is mostly noise, which would train it out of shape."""
+        self.beams.requires_grad_(self.slots is None or steps < _BEAM_STEPS)
 
     def forward(self, observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
         """The learned figures, flat, and no value."""

@@ -25,6 +25,8 @@ class Reinforce(Ascent):
 
     def loss(self, env: TriesVecEnv, observations: Tensor) -> Tensor:
         policy: Any = self.model.policy
+        if self.job.action_mode == "direct":
+            policy.network.settle(self.model.num_timesteps)
         mean = policy.network(observations, env.users)[0]
         progress = self.model.num_timesteps / self.job.steps
         spread = _FIRST_NOISE * (_LAST_NOISE / _FIRST_NOISE) ** progress

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 from stable_baselines3 import DQN, PPO
+from torch.nn.utils import parameters_to_vector
 
 import agents
 from agents import TrainSettings, train
@@ -81,6 +82,19 @@ def test_reinforce_leaves_an_edge_at_which_all_tries_earn_the_same(monkeypatch):
     env.reset()
     trainer.loss(env, torch.from_numpy(env.observations)).backward()
     assert (bias.grad > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("scheme", "steps", "learns"), [("ts", 0, True), ("ts", 10**6, False), ("ps", 10**6, True)]
+)
+def test_only_the_ts_beam_stops_learning_late_in_a_run(scheme, steps, learns):
+    trainer = Reinforce(job_of(TrainSettings(scheme, SMALL, "reinforce", "direct")))
+    network, trainer.model.num_timesteps = trainer.model.policy.network, steps
+    parts = network.beams, network.shared
+    before = [parameters_to_vector(part.parameters()) for part in parts]
+    trainer.step_until(steps + 2000, lambda done: None)
+    after = [parameters_to_vector(part.parameters()) for part in parts]
+    assert [not torch.equal(*pair) for pair in zip(before, after, strict=True)] == [learns, True]
 
 
 def test_a_run_holds_its_settings_logs_and_curve(run):
