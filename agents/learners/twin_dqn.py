@@ -1,7 +1,8 @@
 """DQN with batteries or queues: a replay buffer and a target network, on groups of transitions.
 
-A group is four tries on the same pair of blocks, two of them from a twin's stores. Its errors are
-fitted as usual, and their differences, which are free of the channel's luck, more closely.
+A group is the greedy choice and a few neighbours on one block, for an environment and its twin.
+Differences within a group are free of the channel's luck, so they are fitted most closely. The
+buffer keeps λ-returns, as in DQN(λ) (Daley and Amato, 2019).
 """
 
 from typing import Any, ClassVar, cast
@@ -14,81 +15,110 @@ from torch import Tensor
 from torch.nn.functional import huber_loss
 
 from swipt_env.envs.simulator import Simulator
+from swipt_env.model.dynamics import begin_block
 
 from ..user_network import channel_features
 from .learner import Report
 from .sequential import Episodic
-from .twins import features_of, shaken, twin_simulator
+from .twins import Returns, features_of, shaken, twin_simulator
 
-_KEPT, _BATCH = 200, 96  # the steps in the replay buffer, and the groups in a batch
+_KEPT, _BATCH = 100, 128  # the turns in the replay buffer, and the groups in a batch
 _PACE = 0.1  # of the target network
-_DIFFERENCES_WEIGHT = 30.0
+_NEIGHBOURS = 3  # tried beside the greedy choice; each differs from it in one digit
+_STRETCH, _LAMBDA = 10, 0.8  # the turns for which a twin runs on, and the weight of later ones
+_TWINS_WEIGHT, _CHOICES_WEIGHT = 20.0, 200.0  # of errors in differences, against those in values
+
+
+class _Replay:
+    def __init__(self) -> None:
+        self._kept: list[Tensor] = []
+        self._turns = 0
+
+    def add(self, parts: list[Tensor]) -> None:
+        """Each part has the environments' rows and then their twins'."""
+        groups = [part.unflatten(0, (2, -1)).transpose(0, 1) for part in parts]
+        self._kept = self._kept or [part.new_zeros(_KEPT, *part.shape) for part in groups]
+        for kept, part in zip(self._kept, groups, strict=True):
+            kept[self._turns % _KEPT] = part
+        self._turns += 1
+
+    def batch(self) -> list[Tensor]:
+        """Each environment's row is followed by its twin's."""
+        rows = torch.randint(min(self._turns, _KEPT) * self._kept[0].shape[1], (_BATCH,))
+        return [kept.flatten(0, 1)[rows].flatten(0, 1) for kept in self._kept]
 
 
 class TwinDqn(Episodic):
     summary = "DQN with a duelling network, which learns from twin environments."
-    family, network, modes, blocks, tries = DQN, "mlp", ("discrete",), 48, 4
+    family, network, modes, blocks, tries = DQN, "mlp", ("discrete",), 48, 2 * (1 + _NEIGHBOURS)
     shaped, soap = False, True
     defaults: ClassVar = {
-        "action_mode": "discrete", "steps": 2_000_000, "learning_rate": 3e-3, "discount": 0.97
+        "action_mode": "discrete", "steps": 4_000_000, "learning_rate": 3e-3, "discount": 0.99
     }  # fmt: skip
 
     def arguments(self) -> dict[str, Any]:
         # The model's own buffer is not used, since it cannot keep a group together.
         return {"gamma": self.job.discount, "buffer_size": self.blocks}
 
-    def _features(self, simulator: Simulator, channels: Tensor) -> Tensor:
-        known = simulator.draw.known
-        return features_of(channels, known.stored, known.demands)
-
     def _channels(self, simulator: Simulator) -> Tensor:
         seen = torch.from_numpy(simulator.observe()[: self.blocks])
-        return channel_features(seen, self.blueprint.users).repeat(self.tries, 1, 1)
+        return channel_features(seen, self.blueprint.users).repeat(2, 1, 1)
 
-    def _fit(self, batch: list[Tensor]) -> None:
+    def _fit(self, targets: Tensor, features: Tensor, choices: Tensor) -> None:
         policy: Any = self.model.policy
-        features, choices, rewards, going_on, after = (part.flatten(0, 1) for part in batch)
-        with torch.no_grad():
-            targets = rewards + self.job.discount * going_on * policy.q_net_target.of(after).amax(1)
-        errors = policy.q_net.of(features).gather(1, choices[:, None])[:, 0] - targets
-        errors = errors.view(-1, self.tries)
-        differences = errors - errors.mean(1, keepdim=True)
-        loss = huber_loss(errors, torch.zeros_like(errors))
-        loss += _DIFFERENCES_WEIGHT * huber_loss(differences, torch.zeros_like(errors), delta=0.1)
+        errors = policy.q_net.of(features).gather(1, choices) - targets
+        greedy, others = errors[:, :1], errors[:, 1:]
+        loss = huber_loss(greedy, torch.zeros_like(greedy))
+        loss += _TWINS_WEIGHT * huber_loss(greedy[::2], greedy[1::2])
+        loss += _CHOICES_WEIGHT * huber_loss(others, greedy.expand_as(others), delta=0.1)
         policy.optimizer.zero_grad()
         loss.backward()
         policy.optimizer.step()
         polyak_update(policy.q_net.parameters(), policy.q_net_target.parameters(), _PACE)
 
+    @torch.no_grad()
+    def _play(self, simulator: Simulator, choices: Tensor) -> tuple[Tensor, Tensor]:
+        """Try each column of choices, and go on from the first. Gives their one-step targets, and
+        the features of the next channels."""
+        policy, scaling = cast(Any, (self.model.policy, self.env))
+        scored: list[Any] = [simulator.score(column, column.shape) for column in choices.numpy().T]
+        simulator.advance(scored[0].stores)
+        draw, channels = simulator.draw, self._channels(simulator)
+        left = [begin_block(one.stores, draw.known.gains, draw.arrivals) for one in scored]
+        after = torch.cat([features_of(channels, stores, draw.known.demands) for stores in left])
+        later = policy.q_net_target.of(after).amax(1).view(len(scored), -1)
+        rewards = torch.from_numpy(scaling.scaled(np.array([one.reward for one in scored]))).float()
+        going_on = torch.from_numpy(~simulator.ends()[0])
+        return (rewards + self.job.discount * going_on * later).T, channels
+
     def step_until(self, until: int, report: Report) -> None:
         model, blocks = self.model, self.blocks
-        policy, scaling = cast(Any, (model.policy, self.env))
+        policy: Any = model.policy
         update_learning_rate(policy.optimizer, model.lr_schedule(0))
-        simulator, restarts = twin_simulator(self.job, blocks, self.tries)
+        simulator, restarts = twin_simulator(self.job, blocks, 2)
         menu = cast(Any, simulator.codec).menu
         neighbours = torch.from_numpy((menu[:, None] != menu).sum(2) == 1).float()
-        channels, turn = self._channels(simulator), 0
-        replay: list[Tensor] = []
+        turns = (until - model.num_timesteps) // (blocks * self.tries)
+        returns, replay = Returns(self.job.discount * _LAMBDA, _STRETCH, turns), _Replay()
+        channels, fresh, turn = self._channels(simulator), np.ones(2 * blocks, bool), 0
         while model.num_timesteps < until:
-            known = simulator.draw.known
-            twins = shaken(known.stored[:blocks], known.demands[:blocks])
-            known.stores = np.concatenate([known.stored[:blocks]] * 2 + [twins] * 2)
-            features = self._features(simulator, channels)
+            known, due = simulator.draw.known, fresh | ((restarts + turn) % _STRETCH == 0)
+            own, twins = np.split(known.stored, 2)
+            twins = np.where(due[:blocks, None, None], shaken(own, known.demands[:blocks]), twins)
+            known.stores = np.concatenate([own, twins])
+            features = features_of(channels, known.stored, known.demands)
             with torch.no_grad():
-                choices = policy.q_net.of(features).argmax(1)
-            # The first try is greedy, and the episode goes on from it. The rest change one digit.
-            choices[blocks:] = torch.multinomial(neighbours[choices[blocks:]], 1)[:, 0]
-            scored = simulator.score(choices.numpy(), (len(choices),))
-            simulator.advance(scored.stores)
-            rewards = torch.from_numpy(scaling.scaled(scored.reward)).float()
-            channels, going_on = self._channels(simulator), torch.from_numpy(~simulator.ends()[0])
-            step = features, choices, rewards, going_on, self._features(simulator, channels)
-            groups = [part.unflatten(0, (self.tries, -1)).transpose(0, 1) for part in step]
-            replay = replay or [part.new_zeros(_KEPT * blocks, *part.shape[1:]) for part in groups]
-            for kept, part in zip(replay, groups, strict=True):
-                kept.unflatten(0, (_KEPT, -1))[turn % _KEPT] = part
-            rows = torch.randint(min(turn + 1, _KEPT) * blocks, (_BATCH,))
-            self._fit([kept[rows] for kept in replay])
+                greedy = policy.q_net.of(features).argmax(1)
+                values = policy.q_net_target.of(features).amax(1, keepdim=True)
+            others = torch.multinomial(neighbours[greedy], _NEIGHBOURS)
+            choices = torch.cat([greedy[:, None], others], 1)
+            targets, channels = self._play(simulator, choices)
+            # The later errors of the greedy choices correct their neighbours' targets too.
+            linked = torch.from_numpy(~due)[:, None]
+            returns.add(targets, targets[:, :1] - values, linked, features, choices)
+            if ready := returns.ready():
+                replay.add(ready)
+                self._fit(*replay.batch())
             if (fresh := simulator.ended | (restarts == turn)).any():
                 simulator.reset(None, fresh)
                 channels = self._channels(simulator)

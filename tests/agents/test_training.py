@@ -62,7 +62,7 @@ def test_training_beats_the_untrained_network(run):
         ("ts", STORING, "ppo", "prices", 30_000),
         ("ts", STORING, "sac", "prices", 12_000),
         ("ts", STORING, "td3", "prices", 10_000),
-        ("ts", STORING, "dqn", "discrete", 15_000),
+        ("ts", STORING, "dqn", "discrete", 80_000),
     ],
     ids=lambda value: getattr(value, "name", None),
 )
