@@ -5,7 +5,6 @@ two opposite changes of the actor's action. A try is judged by its reward plus t
 the batteries and queues that it leaves.
 """
 
-from collections import deque
 from typing import Any, ClassVar, cast
 
 import numpy as np
@@ -21,32 +20,16 @@ from swipt_env.model.valued.worth import BID_ROWS, PRICE, PRICE_FALL, WEIGHT, WE
 from ..user_network import channel_features, split, storage_features
 from .learner import Report
 from .sequential import Episodic
-from .twins import features_of, shaken, twin_simulator
+from .twins import Returns, features_of, shaken, twin_simulator
 
 # The first and last noise of a try. Queues make the reward rough, which wide noise smooths.
-_NOISE, _NOISE_WITH_QUEUES = (0.04, 0.01), (0.08, 0.035)
-_FIRST_TRUST, _LAST_TRUST = 0.3, 0.03
-_STRETCH, _LAMBDA = 10, 0.8  # the steps for which a twin runs on, and the weight of later ones
-_TWINS_WEIGHT = 30.0  # of the error in their difference, against that in their value
-
-
-class _Returns:
-    """The critic's targets: λ-returns, each ready `_STRETCH` steps after its state."""
-
-    def __init__(self, decay: float) -> None:
-        self._decay, self._waiting = decay, deque[list[Tensor]]()
-
-    def add(
-        self, features: Tensor, value: Tensor, error: Tensor, valid: Tensor, linked: Tensor
-    ) -> None:
-        """`linked` is False where this state does not follow from the one before."""
-        for _, target, trace, _ in self._waiting:
-            trace *= self._decay * linked
-            target += trace * error
-        self._waiting.append([features, value + error, torch.ones_like(value), valid])
-
-    def ready(self) -> list[Tensor] | None:
-        return self._waiting.popleft() if len(self._waiting) > _STRETCH else None
+_NOISE, _NOISE_WITH_QUEUES = (0.02, 0.005), (0.05, 0.02)
+_FIRST_TRUST, _LAST_TRUST = 0.3, 0.005
+_STRETCH, _LAMBDA = 12, 0.9  # the steps for which a twin runs on, and the weight of later ones
+_SHAKE = 0.3  # small, so that the twins' difference is the critic's slope
+# Of the error in their difference, against that in their value, on which no action depends. The
+# error is squared: a robust loss would overlook the rare misses that give stored energy its worth.
+_TWINS_WEIGHT = 2000.0
 
 
 class ActorCritic(Episodic):
@@ -124,7 +107,8 @@ class ActorCritic(Episodic):
         update_learning_rate(policy.optimizer, model.lr_schedule(0))
         simulator, restarts = twin_simulator(job, self.blocks, 2)
         first, last = _NOISE if job.scenarios[0].arrivals is None else _NOISE_WITH_QUEUES
-        before, turn, returns = None, 0, _Returns(job.discount * _LAMBDA)
+        turns = (until - model.num_timesteps) // (self.blocks * self.tries)
+        before, turn, returns = None, 0, Returns(job.discount * _LAMBDA, _STRETCH, turns)
         continued = unshaken = torch.zeros((), dtype=torch.bool)
         while model.num_timesteps < until:
             seen = torch.from_numpy(simulator.observe())
@@ -150,9 +134,10 @@ class ActorCritic(Episodic):
             if before is not None:
                 with torch.no_grad():
                     value = policy.network.value(before)[:, 0]
-                returns.add(before, value, worths.mean(0) - value, continued, continued & unshaken)
+                target = worths.mean(0)
+                returns.add(target, target - value, continued & unshaken, before, continued)
             if ready := returns.ready():
-                features, target, _, valid = ready
+                target, features, valid = ready
                 own, twin = (valid * (policy.network.value(features)[:, 0] - target)).chunk(2)
                 loss = loss + (own.square() + _TWINS_WEIGHT * (own - twin).square()).mean()
             policy.optimizer.zero_grad()
@@ -161,7 +146,7 @@ class ActorCritic(Episodic):
             spending = simulator.draw.known.demands
             due = (restarts[: self.blocks] + turn) % _STRETCH == 0
             own, twins = np.split(stores, 2)
-            twins[due] = shaken(own, spending[: self.blocks])[due]
+            twins[due] = shaken(own, spending[: self.blocks], _SHAKE)[due]
             unshaken = torch.from_numpy(~due).repeat(2)
             before = features_of(channels, stores, spending)
             simulator.advance(stores)

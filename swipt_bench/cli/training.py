@@ -60,12 +60,13 @@ def train(
     ] = None,
     discount: Annotated[
         float | None,
-        Option(help="The discount, for batteries or queues. [default for ppo, sac and td3: 0.99]"),
+        Option(help="The discount, for batteries or queues. [default for ppo, sac and td3: 0.7]"),
     ] = None,
     misses_earn_nothing: Annotated[
         bool, Option("--misses-earn-nothing", help="Give no rate for a step that misses a demand.")
     ] = False,
     width: Annotated[int, Option(help="The size of the network's hidden layers.")] = 32,
+    rounds: Annotated[int, Option(help="The depth of the network, unless it is an MLP.")] = 3,
     checkpoints: Annotated[int, Option(help="How often to score and save the run.")] = 20,
     seed: Seed = 0,
     out: Annotated[Path | None, Option(help="The run's folder. [default: under runs/]")] = None,
@@ -97,6 +98,7 @@ def train(
         penalty=penalty,
         misses_earn_nothing=misses_earn_nothing,
         width=width,
+        rounds=rounds,
         checkpoints=checkpoints,
         seed=seed,
         discount=discount,

@@ -28,10 +28,10 @@ CAPTURES = ["atheros_csiread.npz", "intel5300_walk_csikit.npz"]
 
 
 def test_train_then_benchmark_then_report(swipt, tmp_path):
-    code, _, progress = swipt(
-        "train", "--scheme", "ts", "--steps", 1000, "--checkpoints", 1, "--out", "run"
-    )
+    sizes = "--steps", 1000, "--checkpoints", 1, "--rounds", 2
+    code, _, progress = swipt("train", "--scheme", "ts", *sizes, "--out", "run")
     assert code == 0 and "Training: 100%" in progress
+    assert agents.load("run").settings["rounds"] == 2
     options = "--scenario", "tight", "--blocks", 20, "--jobs", 1
     code, table, _ = swipt("benchmark", "mine=run", "--scheme", "ts", *options)
     assert code == 0 and all(

@@ -1,0 +1,25 @@
+import pytest
+import torch
+
+from agents import TrainSettings
+from agents.learners.twins import Returns
+from agents.settings import job_of, learner_of
+
+
+def test_a_return_adds_later_errors_until_its_link_breaks():
+    returns, given = Returns(decay=0.5, stretch=2, turns=100), []
+    for turn, error in enumerate([1.0, 2.0, 4.0, 8.0]):
+        linked = torch.tensor([True, turn != 2])
+        returns.add(torch.full((2,), 10.0), torch.full((2,), error), linked, torch.tensor(turn))
+        given.append([part.tolist() for part in returns.ready() or []])
+    assert given == [[], [], [[12.0, 11.0], 0], [[14.0, 10.0], 1]]
+
+
+@pytest.mark.parametrize(("algorithm", "part"), [("dqn", "q_net."), ("actor-critic", "critic")])
+def test_values_are_learned_between_checkpoints_closer_than_a_return_is_long(algorithm, part):
+    settings = TrainSettings("ts", "battery", algorithm)
+    trainer = learner_of(settings)(job_of(settings))
+    own = [weight for name, weight in trainer.model.policy.named_parameters() if part in name]
+    before = [weight.clone() for weight in own]
+    trainer.step_until(3000, lambda done: None)
+    assert not all(map(torch.equal, own, before))
