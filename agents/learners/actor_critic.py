@@ -105,7 +105,7 @@ class ActorCritic(Episodic):
         job, model, users = self.job, self.model, self.blueprint.users
         policy: Any = model.policy
         update_learning_rate(policy.optimizer, model.lr_schedule(0))
-        simulator, restarts = twin_simulator(job, self.blocks, 2)
+        simulator, restarts = twin_simulator(job, self.blocks)
         first, last = _NOISE if job.scenarios[0].arrivals is None else _NOISE_WITH_QUEUES
         turns = (until - model.num_timesteps) // (self.blocks * self.tries)
         before, turn, returns = None, 0, Returns(job.discount * _LAMBDA, _STRETCH, turns)

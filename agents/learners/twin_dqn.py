@@ -95,7 +95,7 @@ class TwinDqn(Episodic):
         model, blocks = self.model, self.blocks
         policy: Any = model.policy
         update_learning_rate(policy.optimizer, model.lr_schedule(0))
-        simulator, restarts = twin_simulator(self.job, blocks, 2)
+        simulator, restarts = twin_simulator(self.job, blocks)
         menu = cast(Any, simulator.codec).menu
         neighbours = torch.from_numpy((menu[:, None] != menu).sum(2) == 1).float()
         turns = (until - model.num_timesteps) // (blocks * self.tries)

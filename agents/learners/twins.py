@@ -19,15 +19,15 @@ from ..user_network import storage_features
 from .learner import Job
 
 
-def twin_simulator(job: Job, blocks: int, copies: int) -> tuple[Simulator, IntArray]:
+def twin_simulator(job: Job, blocks: int) -> tuple[Simulator, IntArray]:
     """Row i plays episode i modulo `blocks`. Also gives a turn at which each row is to start
     again, so that a batch holds all parts of an episode."""
     simulator = Simulator(
-        job.scheme, job.scenarios[0], job.action_mode, job.penalty, "train", copies * blocks
+        job.scheme, job.scenarios[0], job.action_mode, job.penalty, "train", 2 * blocks
     )
-    simulator.reset(torch.randint(2**31, (blocks,)).tolist() * copies)
+    simulator.reset(torch.randint(2**31, (blocks,)).tolist() * 2)
     restarts = torch.randint(min(simulator.episode_length, 200), (blocks,))
-    return simulator, restarts.repeat(copies).numpy()
+    return simulator, restarts.repeat(2).numpy()
 
 
 def shaken(stores: FloatArray, spending: FloatArray, size: float = 1.0) -> FloatArray:
