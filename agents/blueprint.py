@@ -11,7 +11,7 @@ from stable_baselines3.common.policies import BasePolicy
 from swipt_env.actions import make_codec
 from swipt_env.model.problem import Radio
 
-from .policy import EquivariantPolicy, StructuredPolicy, UserFeatures, UserPolicy
+from .policy import EquivariantPolicy, GatedPolicy, StructuredPolicy, UserFeatures, UserPolicy
 from .q_networks import DuellingPolicy, RankedFeatures
 
 PolicyRecipe = tuple[type[BasePolicy], dict[str, Any]]
@@ -83,6 +83,7 @@ _KINDS: dict[tuple[str, str], Kind] = {
     ("PPO", "equivariant"): Equivariant(EquivariantPolicy),
     ("PPO", "structured"): Equivariant(StructuredPolicy),
     ("PPO", "users"): Equivariant(UserPolicy),
+    ("PPO", "gated"): Equivariant(GatedPolicy),
     ("DQN", "mlp"): QNetwork(DQN),
     ("PPO", "mlp"): StockMlp(PPO),
     ("SAC", "mlp"): SmallMlp(SAC),

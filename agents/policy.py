@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from swipt_env.actions import fitting_codec
 from swipt_env.base import checks as check
 
+from .gated import GatedNetwork
 from .network import USER_FEATURES, EquivariantNetwork, unpack
 from .structured import StructuredNetwork
 from .user_network import CHANNEL_FEATURES, STORAGE_FEATURES, UserNetwork, user_features
@@ -128,6 +129,13 @@ class UserPolicy(EquivariantPolicy):
 
     def _make_network(self) -> Any:
         return UserNetwork(self._codec.layout, self._width, self._rounds)
+
+
+class GatedPolicy(EquivariantPolicy):
+    """The same, for `actor-critic`."""
+
+    def _make_network(self) -> Any:
+        return GatedNetwork(self._codec.layout, self._width, self._rounds)
 
 
 class StructuredPolicy(EquivariantPolicy):

@@ -63,9 +63,13 @@ def channel_features(observation: Tensor, users: int) -> Tensor:
     return torch.stack(features, 2)
 
 
+def stored_amounts(storage: Tensor, users: int) -> tuple[Tensor, ...]:
+    """The levels, the batteries' room, the backlogs, the buffers' room and the arrivals."""
+    return (10 ** storage[:, : 5 * users].unflatten(1, (5, users)) - 1).unbind(1)
+
+
 def storage_features(storage: Tensor, users: int) -> Tensor:
-    rows = storage[:, :-1].unflatten(1, (STORAGE_ROWS, users))
-    level, room, backlog, free, arrived = (10 ** rows[:, :5] - 1).unbind(1)
+    level, room, backlog, free, arrived = stored_amounts(storage, users)
     left, queued = (10 ** storage[:, -1:] - 1).expand_as(level), backlog < 900
     features = [
         level.clamp_max(20) / 4 - 1,
@@ -109,34 +113,36 @@ class Trunk(nn.Module):
         return state
 
 
+class Heads(nn.ModuleList):
+    """From a trunk's state to the mean action."""
+
+    def __init__(self, layout: Layout, width: int) -> None:
+        super().__init__(nn.Linear(width, rows) for _, rows in layout)
+        self.layout = layout
+
+    def forward(self, state: Tensor) -> Tensor:
+        parts = [
+            head(state if kind == "user" else state.mean(1, keepdim=True)).mT.flatten(1)
+            for (kind, _), head in zip(self.layout, self, strict=True)
+        ]
+        mean = 0.3 * torch.cat(parts, 1)
+        return 1.2 * mean * torch.rsqrt(1 + mean.square())
+
+
 class UserNetwork(nn.Module):
     """An actor and a critic, which share nothing."""
 
     def __init__(self, layout: Layout, width: int, rounds: int) -> None:
         super().__init__()
-        self.layout, width = layout, 2 * width
+        width *= 2
         self.actor, self.critic = Trunk(width, rounds), Trunk(width, rounds - 1)
-        self.heads = nn.ModuleList(nn.Linear(width, rows) for _, rows in layout)
-        self.worth = nn.Linear(width, 1)
+        self.heads, self.worth = Heads(layout, width), nn.Linear(width, 1)
         for parameter in (*self.heads.parameters(), *self.worth.parameters()):
             parameter.data *= 0.01
 
-    def mean(self, features: Tensor) -> Tensor:
-        state = self.actor(features)
-        parts = [
-            head(state if kind == "user" else state.mean(1, keepdim=True)).mT.flatten(1)
-            for (kind, _), head in zip(self.layout, self.heads, strict=True)
-        ]
-        mean = 0.3 * torch.cat(parts, 1)
-        return 1.2 * mean * torch.rsqrt(1 + mean.square())
-
-    def value(self, features: Tensor) -> Tensor:
-        value: Tensor = self.worth(self.critic(features)).sum(1)
-        return value
-
     def forward(self, observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
         features = user_features(observation, users)
-        return self.mean(features), self.value(features)
+        return self.heads(self.actor(features)), self.worth(self.critic(features)).sum(1)
 
     def actions(self, observation: Tensor, users: int, outputs: Tensor) -> Tensor:
         return outputs

@@ -1,11 +1,11 @@
-"""An actor-critic that compares near twins. It is RL: it learns from rewards alone.
+"""An actor-critic whose critic learns the slopes of the value: what one more unit is worth.
 
-Each environment has a twin, and the critic learns the difference between the two. Each also tries
-two opposite changes of the actor's action. A try is judged by its reward plus the critic's value of
-the batteries and queues that it leaves.
+It is RL: every worth traces back to rewards that `slopes` measures. The actor learns to bid, at the
+point where its block ends, just what the critic says of the stores there. Learning slopes in place
+of values is from dual heuristic programming (Werbos, 1992).
 """
 
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -13,145 +13,137 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.utils import update_learning_rate
 from torch import Tensor
 
+from swipt_env.actions import bidding
+from swipt_env.base.arrays import FloatArray
 from swipt_env.envs.simulator import Simulator
-from swipt_env.model.storage import LEFT
-from swipt_env.model.valued.worth import BID_ROWS, PRICE, PRICE_FALL, WEIGHT, WEIGHT_FALL
+from swipt_env.model.blocks import Blocks
+from swipt_env.model.storage import BACKLOG, LEFT, LEVEL
 
-from ..user_network import channel_features, split, storage_features
+from ..gated import gated_features
+from ..user_network import channel_features, split
+from . import slopes
 from .learner import Report
+from .rollouts import Returns, staggered, storage_of
 from .sequential import Episodic
-from .twins import Returns, features_of, shaken, twin_simulator
 
-# The first and last noise of a try. Queues make the reward rough, which wide noise smooths.
-_NOISE, _NOISE_WITH_QUEUES = (0.02, 0.005), (0.05, 0.02)
-_FIRST_TRUST, _LAST_TRUST = 0.3, 0.005
-_STRETCH, _LAMBDA = 12, 0.9  # the steps for which a twin runs on, and the weight of later ones
-_SHAKE = 0.3  # small, so that the twins' difference is the critic's slope
-# Of the error in their difference, against that in their value, on which no action depends. The
-# error is squared: a robust loss would overlook the rare misses that give stored energy its worth.
-_TWINS_WEIGHT = 2000.0
+_NOISE, _MARGIN_NOISE = 0.03, 0.15  # of the actions at first; and of a try of safety margins
+_STRETCH, _LAMBDA = 12, 0.85  # the blocks of a return, and the weight of later ones
+_TYPICAL = torch.tensor([[0.2], [0.5]])  # relative bids, for energy and for data
+_ACTOR, _ACTOR_ON_DATA = 0.3, 3.0  # weights in the loss
+
+
+def _floats(array: np.ndarray) -> Tensor:
+    return torch.from_numpy(array).float()
+
+
+class _Units:
+    """Between worths and relative bids. Data that waits lowers its bid by what it is worth."""
+
+    def __init__(self, blocks: Blocks) -> None:
+        dearest, weights = bidding.dearest_price(blocks), blocks.weights
+        self._zero = np.stack([0 * weights, weights], 1)
+        self._slope = np.stack([dearest.clip(1e-9), -weights.clip(1e-9)], 1)
+
+    def worths(self, bids: FloatArray) -> FloatArray:
+        return np.asarray(self._zero + self._slope * bids)
+
+    def bids(self, worths: FloatArray) -> Tensor:
+        return _floats((worths - self._zero) / self._slope)
+
+
+def _actor_loss(mean: Tensor, known: Blocks, played: slopes.Played) -> Tensor:
+    """The distance between its bids, after they have fallen, and the critic's."""
+    users, step = known.weights.shape[1], played.step
+    bids = _Units(known).bids(played.worths).clamp(torch.tensor([[0.002], [0.05]]), torch.tensor(2))
+    stored = (step.stores[:, LEVEL] - known.stored[:, LEVEL]) / known.demands.clip(1e-100)
+    stored *= known.demands > 0
+    falls = mean[:, 2 * users : 2 * users + 2, None]
+    fall = torch.tensor(bidding.STEEPEST)[:, None] * (0.5 + 0.5 * falls).square()
+    logs = bids.log() + fall * _floats(np.stack([stored, step.delivered], 1))
+    wanted = (logs / bidding.RANGE + torch.tensor([[1.0], [0.0]])).clamp(-1, 1.1)
+    errors = (mean[:, : 2 * users].unflatten(1, (2, users)) - wanted).square()
+    # An error costs more in a high bid, and nothing in the weight of an empty queue.
+    energy, data = (bids / _TYPICAL).unbind(1)
+    waiting = _floats(known.stored[:, BACKLOG] > 0.05)
+    costs = torch.stack([energy.sqrt(), _ACTOR_ON_DATA * data * waiting], 1)
+    beyond = (mean[:, 2 * users :].abs() - 1).relu()  # where the mode clips, and nothing pulls back
+    return _ACTOR * (costs * errors).sum((1, 2)).mean() + 0.01 * beyond.square().mean()
+
+
+def _margin_loss(mean: Tensor, simulator: Simulator, played: slopes.Played) -> Tensor:
+    """The critic says nothing of safety margins, so each block tries other ones."""
+    known = simulator.draw.known
+    rows, users = np.arange(len(mean)), known.weights.shape[1]
+    noise, actions = torch.randn(len(mean), users), played.actions.copy()
+    actions[:, -users:] += _MARGIN_NOISE * noise.numpy()
+    other = slopes.play(simulator, rows, known.stored, actions)
+    gains = slopes.gain_over(played, rows, other, known.demands)
+    gains /= bidding.dearest_price(known)[:, 0].clip(1e-9) * _MARGIN_NOISE
+    return -0.1 * (_floats(gains)[:, None] * noise * mean[:, -users:]).sum(1).mean()
+
+
+def _critic_loss(logs: Tensor, targets: Tensor, valid: Tensor) -> Tensor:
+    """Least where each bid is its targets' mean. A robust loss would overlook the rare misses that
+    give stored energy its worth."""
+    bids = logs.detach().exp() / _TYPICAL
+    errors = (bids - targets / _TYPICAL) * bids / (bids + 0.05) ** 1.25
+    return (valid * errors * logs).sum((1, 2)).mean()
 
 
 class ActorCritic(Episodic):
     """PPO's model only holds the network, so that a run's files are the same as any other's."""
 
-    summary = "The strongest with storage: its critic learns from twin environments."
-    family, network, blocks, tries = PPO, "users", 128, 4
+    summary = "The strongest with storage: its critic learns what energy and data are worth."
+    family, network, blocks, tries = PPO, "gated", 128, 3  # The tries vary, with the twins.
     modes, shaped, soap = ("prices",), False, True
     defaults: ClassVar = {
-        "action_mode": "prices", "steps": 6_000_000, "learning_rate": 3e-3, "discount": 1.0
+        "action_mode": "prices", "steps": 3_000_000, "learning_rate": 5e-3, "discount": 1.0
     }  # fmt: skip
 
     def arguments(self) -> dict[str, Any]:
         return {"gamma": self.job.discount, "n_steps": 1, "batch_size": self.blocks}
 
-    def _worths(
-        self, simulator: Simulator, channels: Tensor, actions: Tensor
-    ) -> tuple[Tensor, Any]:
-        """Of each try; and the stores that the first one leaves."""
-        policy: Any = self.model.policy
-        scaling: Any = self.env
-        known, scored = (
-            simulator.draw.known,
-            [simulator.score(a, (len(a),)) for a in actions.numpy()],
-        )
-        left: list[Any] = [one.stores for one in scored]
-        later = policy.network.value(
-            torch.cat([features_of(channels, s, known.demands) for s in left])
-        )
-        rewards = torch.from_numpy(scaling.scaled(np.array([one.reward for one in scored]))).float()
-        going_on = torch.from_numpy(known.stored[:, LEFT, 0] > 1)
-        return rewards + self.job.discount * going_on * later.view(2, -1), left[0]
-
-    def _advice(self, simulator: Simulator, channels: Tensor, storage: Tensor) -> Tensor:
-        """The action whose prices are the critic's slopes, fitted at two points that a block may
-        reach. It is a far steadier guide than the tries, though only they can correct its fit."""
-        policy, scaling, codec = cast(Any, (self.model.policy, self.env, simulator.codec))
-        known, users = simulator.draw.known, channels.shape[1]
-        level, room, backlog, free = (
-            10 ** storage[:, : 4 * users].unflatten(1, (4, users)) - 1
-        ).unbind(1)
-        gained = torch.stack([-level.clamp_max(0.5), room.clamp_max(0.7)]).requires_grad_()
-        sent = (
-            torch.tensor([0.1, 0.7])[:, None, None] * backlog.clamp_max(scaling.unit)
-        ).requires_grad_()
-        queued = backlog < 900
-        amounts = [level + gained, room - gained, backlog - sent * queued, free + sent * queued]
-        seen = torch.cat(
-            [torch.log10(1 + torch.cat(amounts, 2)), storage[:, 4 * users :].expand(2, -1, -1)], 2
-        )
-        features = torch.cat(
-            [channels.repeat(2, 1, 1), storage_features(seen.flatten(0, 1), users)], 2
-        )
-        slopes = torch.autograd.grad(policy.network.value(features).sum(), [gained, sent])
-        later = self.job.discount * scaling.unit * (known.stored[:, LEFT] > 1)
-        price = np.maximum(later * slopes[0].numpy(), 0.003 * scaling.unit)
-        weight = np.maximum(known.weights + later * slopes[1].numpy(), 0.05 * known.weights + 1e-9)
-        bids = np.zeros((len(level), BID_ROWS, users))
-        for row, fall, worths, at in (
-            (PRICE, PRICE_FALL, price, gained),
-            (WEIGHT, WEIGHT_FALL, weight, sent),
-        ):
-            logs, points = np.log(worths), at.detach().numpy()
-            rise, run = (
-                (logs[0] - logs[1]) * worths.mean(0),
-                (points[1] - points[0]) * worths.mean(0),
-            )
-            bids[:, fall] = (rise.sum(1) / (run.sum(1) + 1e-9)).clip(0, 2)[:, None]
-            bids[:, row] = np.exp(logs.mean(0) + np.minimum(bids[:, fall] * points.mean(0), 3))
-        return torch.from_numpy(codec.entries_for(known, bids)).float()
-
     def step_until(self, until: int, report: Report) -> None:
         job, model, users = self.job, self.model, self.blueprint.users
         policy: Any = model.policy
+        network, rows = policy.network, np.arange(self.blocks)
         update_learning_rate(policy.optimizer, model.lr_schedule(0))
-        simulator, restarts = twin_simulator(job, self.blocks)
-        first, last = _NOISE if job.scenarios[0].arrivals is None else _NOISE_WITH_QUEUES
+        simulator, restarts = staggered(job, self.blocks)
         turns = (until - model.num_timesteps) // (self.blocks * self.tries)
-        before, turn, returns = None, 0, Returns(job.discount * _LAMBDA, _STRETCH, turns)
-        continued = unshaken = torch.zeros((), dtype=torch.bool)
+        turn, returns = 0, Returns(job.discount * _LAMBDA, _STRETCH, turns)
+        before: Any = None
+        linked = np.zeros((self.blocks, 2, users), bool)
         while model.num_timesteps < until:
-            seen = torch.from_numpy(simulator.observe())
-            storage = split(seen, users)[1]
-            channels = channel_features(seen[: self.blocks], users).repeat(2, 1, 1)
-            mean = policy.network.mean(torch.cat([channels, storage_features(storage, users)], 2))
-            progress = model.num_timesteps / job.steps
-            spread = first * (last / first) ** progress
+            known, seen = simulator.draw.known, torch.from_numpy(simulator.observe())
+            channels, units = channel_features(seen, users), _Units(known)
+            mean = network.mean(gated_features(channels, split(seen, users)[1]))
             with torch.no_grad():
-                noise = torch.randn(self.blocks, mean.shape[1]).repeat(2, 1)
-                tries = torch.stack([mean + spread * noise, mean - spread * noise])
-                worths, stores = self._worths(simulator, channels, tries)
-                slopes = ((worths[0] - worths[1]) / (2 * spread)).clamp(-0.5, 0.5)
-            loss = -(slopes[:, None] * noise * mean).sum(1).mean()
-            chosen = 2 * users + 2  # The critic has no advice on safety margins.
-            advice = (mean - self._advice(simulator, channels, storage))[:, :chosen]
-            loss = (
-                loss
-                + _FIRST_TRUST
-                * (_LAST_TRUST / _FIRST_TRUST) ** progress
-                * advice.square().sum(1).mean()
-            )
+                spread = _NOISE * (1 - model.num_timesteps / job.steps)
+                actions = (mean + spread * torch.randn_like(mean)).numpy()
+                step = slopes.play(simulator, rows, known.stored, actions)
+                features = gated_features(channels, storage_of(step.stores, known.demands))
+                worths = units.worths(network.log_bids(features).exp().numpy())
+            lasting = slopes.in_use(known) & (known.stored[:, None, LEFT] > 1)
+            played = slopes.Played(actions, step, job.discount * lasting * worths)
+            loss, tried = _actor_loss(mean, known, played), self.blocks
+            if self.blueprint.safety:
+                loss, tried = loss + _margin_loss(mean, simulator, played), 2 * tried
             if before is not None:
-                with torch.no_grad():
-                    value = policy.network.value(before)[:, 0]
-                target = worths.mean(0)
-                returns.add(target, target - value, continued & unshaken, before, continued)
+                expected, valid, *case = before
+                targets, handed_on, twins = slopes.measure(simulator, played, expected)
+                parts = map(_floats, (targets, targets - expected, linked & valid, valid))
+                returns.add(*parts, *case)
+                linked, tried = handed_on & valid, tried + twins
             if ready := returns.ready():
-                target, features, valid = ready
-                own, twin = (valid * (policy.network.value(features)[:, 0] - target)).chunk(2)
-                loss = loss + (own.square() + _TWINS_WEIGHT * (own - twin).square()).mean()
+                target, counted, earlier, its_units = ready
+                bids = its_units.bids(target.numpy())
+                loss = loss + _critic_loss(network.log_bids(earlier), bids, counted)
             policy.optimizer.zero_grad()
             loss.backward()
             policy.optimizer.step()
-            spending = simulator.draw.known.demands
-            due = (restarts[: self.blocks] + turn) % _STRETCH == 0
-            own, twins = np.split(stores, 2)
-            twins[due] = shaken(own, spending[: self.blocks], _SHAKE)[due]
-            unshaken = torch.from_numpy(~due).repeat(2)
-            before = features_of(channels, stores, spending)
-            simulator.advance(stores)
+            simulator.advance(step.stores)
             fresh, turn = simulator.ended | (restarts == turn), turn + 1
             simulator.reset(None, fresh)
-            continued = torch.from_numpy(~fresh)
-            model.num_timesteps += self.blocks * self.tries
+            before = worths, lasting & ~fresh[:, None, None], features, units
+            model.num_timesteps += tried
             report(model.num_timesteps)

@@ -1,8 +1,9 @@
 """DQN with batteries or queues: a replay buffer and a target network, on groups of transitions.
 
-A group is the greedy choice and a few neighbours on one block, for an environment and its twin.
-Differences within a group are free of the channel's luck, so they are fitted most closely. The
-buffer keeps λ-returns, as in DQN(λ) (Daley and Amato, 2019).
+A group is the greedy choice and a few neighbours on one block, for an environment and its twin,
+which has the same channels and arrivals, and slightly other stores. Differences within a group
+are free of the channel's luck, so they are fitted most closely. The buffer keeps λ-returns, as in
+DQN(λ) (Daley and Amato, 2019).
 """
 
 from typing import Any, ClassVar, cast
@@ -14,19 +15,35 @@ from stable_baselines3.common.utils import polyak_update, update_learning_rate
 from torch import Tensor
 from torch.nn.functional import huber_loss
 
+from swipt_env.base.arrays import FloatArray
 from swipt_env.envs.simulator import Simulator
 from swipt_env.model.dynamics import begin_block
+from swipt_env.model.storage import BACKLOG, BUFFER, CAPACITY, LEVEL
 
-from ..user_network import channel_features
+from ..user_network import channel_features, storage_features
 from .learner import Report
+from .rollouts import Returns, staggered, storage_of
 from .sequential import Episodic
-from .twins import Returns, features_of, shaken, twin_simulator
 
 _KEPT, _BATCH = 100, 128  # the turns in the replay buffer, and the groups in a batch
 _PACE = 0.1  # of the target network
 _NEIGHBOURS = 3  # tried beside the greedy choice; each differs from it in one digit
 _STRETCH, _LAMBDA = 10, 0.8  # the turns for which a twin runs on, and the weight of later ones
 _TWINS_WEIGHT, _CHOICES_WEIGHT = 20.0, 200.0  # of errors in differences, against those in values
+
+
+def _shaken(stores: FloatArray, spending: FloatArray) -> FloatArray:
+    """Levels move by about a block of spending, backlogs by a tenth of a buffer."""
+    twins, shake = stores.copy(), torch.randn(2, *spending.shape).numpy()
+    twins[:, LEVEL] = np.clip(stores[:, LEVEL] + spending * shake[0], 0, stores[:, CAPACITY])
+    step = 0.1 * np.minimum(stores[:, BUFFER], 40)
+    twins[:, BACKLOG] = np.clip(stores[:, BACKLOG] + step * shake[1], 0, stores[:, BUFFER])
+    return twins
+
+
+def _features_of(channels: Tensor, stores: FloatArray, spending: FloatArray) -> Tensor:
+    storage = storage_features(storage_of(stores, spending), channels.shape[1])
+    return torch.cat([channels, storage], 2)
 
 
 class _Replay:
@@ -85,7 +102,7 @@ class TwinDqn(Episodic):
         simulator.advance(scored[0].stores)
         draw, channels = simulator.draw, self._channels(simulator)
         left = [begin_block(one.stores, draw.known.gains, draw.arrivals) for one in scored]
-        after = torch.cat([features_of(channels, stores, draw.known.demands) for stores in left])
+        after = torch.cat([_features_of(channels, stores, draw.known.demands) for stores in left])
         later = policy.q_net_target.of(after).amax(1).view(len(scored), -1)
         rewards = torch.from_numpy(scaling.scaled(np.array([one.reward for one in scored]))).float()
         going_on = torch.from_numpy(~simulator.ends()[0])
@@ -95,7 +112,7 @@ class TwinDqn(Episodic):
         model, blocks = self.model, self.blocks
         policy: Any = model.policy
         update_learning_rate(policy.optimizer, model.lr_schedule(0))
-        simulator, restarts = twin_simulator(self.job, blocks)
+        simulator, restarts = staggered(self.job, blocks, copies=2)
         menu = cast(Any, simulator.codec).menu
         neighbours = torch.from_numpy((menu[:, None] != menu).sum(2) == 1).float()
         turns = (until - model.num_timesteps) // (blocks * self.tries)
@@ -104,9 +121,9 @@ class TwinDqn(Episodic):
         while model.num_timesteps < until:
             known, due = simulator.draw.known, fresh | ((restarts + turn) % _STRETCH == 0)
             own, twins = np.split(known.stored, 2)
-            twins = np.where(due[:blocks, None, None], shaken(own, known.demands[:blocks]), twins)
+            twins = np.where(due[:blocks, None, None], _shaken(own, known.demands[:blocks]), twins)
             known.stores = np.concatenate([own, twins])
-            features = features_of(channels, known.stored, known.demands)
+            features = _features_of(channels, known.stored, known.demands)
             with torch.no_grad():
                 greedy = policy.q_net.of(features).argmax(1)
                 values = policy.q_net_target.of(features).amax(1, keepdim=True)

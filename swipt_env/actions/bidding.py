@@ -17,10 +17,15 @@ from ..model.valued.worth import BID_ROWS, PRICE, PRICE_FALL, RESERVE, WEIGHT, W
 from .assisted import MAX_SAFETY, POWER_RANGE
 from .codec import Codec, Layout
 
-_RANGE = 3.0
+RANGE = 3.0
 # The highest price is the penalty, or this many times the largest weight if that is less.
 _DEAREST = 20.0
-_STEEPEST_PRICE, _STEEPEST_WEIGHT = 2.0, 0.4
+STEEPEST = 2.0, 0.4  # the falls of a price and of a weight
+
+
+def dearest_price(blocks: Blocks) -> FloatArray:
+    """That of an entry of 1, shape (B, K)."""
+    return np.minimum(blocks.stored[:, PENALTY], _DEAREST * blocks.weights.max(1)[:, None])
 
 
 @kernel
@@ -31,10 +36,10 @@ def _bids(entries: Float32Array, weights: FloatArray, stores: FloatArray) -> Flo
         dearest = min(stores[b, PENALTY, 0], _DEAREST * largest(weights[b]))
         own, falls = entries[b], entries[b, 2 * users :]
         for k in range(users):
-            bids[b, PRICE, k] = dearest * math.exp(_RANGE * (own[k] - 1.0))
-            bids[b, WEIGHT, k] = weights[b, k] * math.exp(_RANGE * own[users + k])
-            bids[b, PRICE_FALL, k] = _STEEPEST_PRICE * (0.5 + 0.5 * falls[0]) ** 2
-            bids[b, WEIGHT_FALL, k] = _STEEPEST_WEIGHT * (0.5 + 0.5 * falls[1]) ** 2
+            bids[b, PRICE, k] = dearest * math.exp(RANGE * (own[k] - 1.0))
+            bids[b, WEIGHT, k] = weights[b, k] * math.exp(RANGE * own[users + k])
+            bids[b, PRICE_FALL, k] = STEEPEST[0] * (0.5 + 0.5 * falls[0]) ** 2
+            bids[b, WEIGHT_FALL, k] = STEEPEST[1] * (0.5 + 0.5 * falls[1]) ** 2
             if len(falls) > 2:
                 bids[b, RESERVE, k] = MAX_SAFETY * (0.5 + 0.5 * falls[2 + k]) ** 2
     return bids
@@ -58,15 +63,6 @@ class Bidding(Codec):
         bids = _bids(np.ascontiguousarray(entries[:, first:]), blocks.weights, blocks.stored)
         powers = self.powers(blocks, entries[:, :first])
         return decide(self.scheme, blocks, bids, self.effort, powers)
-
-    def entries_for(self, blocks: Blocks, bids: FloatArray) -> FloatArray:
-        """The entries nearest to these bids, without any for powers."""
-        dearest = np.minimum(blocks.stored[:, PENALTY], _DEAREST * blocks.weights.max(1)[:, None])
-        shares = [bids[:, PRICE] / dearest, bids[:, WEIGHT] / blocks.weights.clip(1e-100)]
-        prices, weights = np.log(np.maximum(shares, 1e-100)) / _RANGE
-        falls = bids[:, [PRICE_FALL, WEIGHT_FALL]].mean(2) / [_STEEPEST_PRICE, _STEEPEST_WEIGHT]
-        squared = np.hstack([falls, bids[:, RESERVE, : self.users * self.safety] / MAX_SAFETY])
-        return np.hstack([1 + prices, weights, 2 * np.sqrt(squared) - 1]).clip(-1, 1)
 
 
 class BiddingOnCarriers(Bidding):

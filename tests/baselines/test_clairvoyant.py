@@ -11,11 +11,12 @@ from baselines.controllers.forecast import growth_of
 from baselines.kernels.logarithm import log1p
 from baselines.kernels.split_bound import carriers_bounds
 from swipt_env import Episode, PSAllocation, draw_episodes, draw_problems, get_scenario, play
-from swipt_env.actions import make_codec
+from swipt_env.actions import bidding, make_codec
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.episode import Lockstep
 from swipt_env.model.schemes import SCHEMES
 from swipt_env.model.storage import MEAN_GAIN
+from swipt_env.model.valued.worth import PRICE, PRICE_FALL, WEIGHT, WEIGHT_FALL
 
 ODD = {
     "battery": {"arrivals": None},
@@ -181,6 +182,14 @@ def test_the_controllers_rank_as_they_should_and_stay_below_the_bound(scenario, 
     assert alone.rewards == pytest.approx([s.reward[0] for s in steps["concave-value"]])
 
 
+def entries_for(blocks, bids):
+    """The prices mode's nearest action."""
+    shares = [bids[:, PRICE] / bidding.dearest_price(blocks), bids[:, WEIGHT] / blocks.weights]
+    prices, weights = np.log(np.maximum(shares, 1e-100)) / bidding.RANGE
+    falls = bids[:, [PRICE_FALL, WEIGHT_FALL]].mean(2) / bidding.STEEPEST
+    return np.hstack([1 + prices, weights, 2 * np.sqrt(falls) - 1]).clip(-1, 1)
+
+
 @pytest.mark.parametrize("scenario", ["battery", "traffic"])
 @pytest.mark.parametrize("scheme", ["ts", "ps"])
 @pytest.mark.parametrize("mode", ["prices", "assisted"])
@@ -196,7 +205,7 @@ def test_the_best_controller_can_be_expressed_to_within_a_point(scenario, scheme
             own = best.allocate(blocks, bids)
             powers = own[1] / own[0][:, :, None].clip(1e-12) if scheme == "ts" else own[0]
             powers = np.log(64 * powers.clip(1e-9)).reshape(len(bids), -1) / 5
-        actions = np.hstack([powers, codec.entries_for(blocks, bids)])
+        actions = np.hstack([powers, entries_for(blocks, bids)])
         return codec.scheme, codec.decode(blocks, codec.check(actions, (len(bids),)))
 
     episodes = Lockstep(*draw_episodes(scenario, 8, seed=2))

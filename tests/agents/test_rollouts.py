@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from agents import TrainSettings
-from agents.learners.twins import Returns
+from agents.learners.rollouts import Returns
 from agents.settings import job_of, learner_of
 
 
