@@ -8,7 +8,7 @@ DEMO := demo/$(shell date +%Y%m%d-%H%M%S)
 
 demo: $(VENV)/.agents
 	$(BIN)/swipt benchmark --scenario tight --scheme ts --preset quick --out $(DEMO)/tight
-	$(BIN)/swipt train --scheme ts --scenario battery --algorithm actor-critic --steps 400000 \
+	$(BIN)/swipt train --scheme ts --scenario battery --algorithm actor-critic --steps 100000 \
 		--checkpoints 5 --out $(DEMO)/run
 	$(BIN)/swipt benchmark just-trained=$(DEMO)/run --scenario battery --scheme ts --preset quick \
 		--out $(DEMO)/battery

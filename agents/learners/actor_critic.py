@@ -97,7 +97,7 @@ class ActorCritic(Episodic):
     family, network, blocks, tries = PPO, "gated", 128, 3  # The tries vary, with the twins.
     modes, shaped, soap = ("prices",), False, True
     defaults: ClassVar = {
-        "action_mode": "prices", "steps": 3_000_000, "learning_rate": 5e-3, "discount": 1.0
+        "action_mode": "prices", "steps": 2_000_000, "learning_rate": 5e-3, "discount": 1.0
     }  # fmt: skip
 
     def arguments(self) -> dict[str, Any]:
