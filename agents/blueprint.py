@@ -12,7 +12,7 @@ from swipt_env.actions import make_codec
 from swipt_env.model.problem import Radio
 
 from .policy import EquivariantPolicy, GatedPolicy, StructuredPolicy, UserFeatures, UserPolicy
-from .q_networks import DuellingPolicy, RankedFeatures
+from .q_networks import DuellingPolicy, ProbingPolicy
 
 PolicyRecipe = tuple[type[BasePolicy], dict[str, Any]]
 
@@ -68,14 +68,8 @@ class SmallMlp(StockMlp):
 
 class QNetwork(StockMlp):
     def recipe(self, blueprint: "Blueprint") -> PolicyRecipe:
-        if blueprint.storage:
-            return DuellingPolicy, {n: getattr(blueprint, n) for n in ("users", "width", "rounds")}
-        return self._policy, {
-            "net_arch": [6 * blueprint.width] * 2,
-            "activation_fn": torch.nn.SiLU,
-            "features_extractor_class": RankedFeatures,
-            "features_extractor_kwargs": {"users": blueprint.users},
-        }
+        policy = DuellingPolicy if blueprint.storage else ProbingPolicy
+        return policy, {name: getattr(blueprint, name) for name in ("users", "width", "rounds")}
 
 
 # By the family and the network that a weights file names.

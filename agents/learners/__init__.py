@@ -1,9 +1,10 @@
 """The learners. Each is one class that holds its settings, its environment and its step."""
 
 from .actor_critic import ActorCritic
+from .dqn import Dqn
 from .l2o import LearningToOptimise
 from .learner import Learner
-from .off_policy import Dqn, Sac, Td3
+from .off_policy import Sac, Td3
 from .ppo import LagrangianPpo, Ppo, StockPpo
 from .reinforce import Reinforce
 from .sequential import EpisodicPpo, EpisodicSac, EpisodicTd3

@@ -1,7 +1,7 @@
 """Learners with a loop of their own, which can train one network on scenarios of several sizes."""
 
 import itertools
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -15,9 +15,10 @@ from .tries import TriesVecEnv
 
 
 class Ascent(Learner):
-    """PPO's model only holds the network, so that a run's files are the same as any other's."""
+    """SB3's model only holds the network, so that a run's files are the same as any other's."""
 
-    family, mixes_sizes = PPO, True
+    family: ClassVar[type[Any]] = PPO
+    mixes_sizes = True
 
     def arguments(self) -> dict[str, Any]:
         return {"gamma": 0.0, "n_steps": 1, "batch_size": self.env.num_envs}

@@ -1,15 +1,14 @@
-"""SAC, TD3 and DQN, which learn from a replay buffer."""
+"""SAC and TD3, which learn from a replay buffer."""
 
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
-from stable_baselines3 import DQN, SAC, TD3
+from stable_baselines3 import SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
-from stable_baselines3.common.utils import ConstantSchedule
 
-from .learner import Learner, Report
+from .learner import Learner
 
 
 class OffPolicy(Learner):
@@ -51,19 +50,3 @@ class Td3(OffPolicy):
         noise = NormalActionNoise(np.zeros(shape), np.full(shape, 0.5))
         own = {"gradient_steps": 3, "action_noise": noise, "policy_delay": 16}
         return super().arguments() | own
-
-
-class Dqn(OffPolicy):
-    summary = "DQN with a small MLP."
-    family, modes = DQN, ("discrete",)
-    blocks, tries, soap = 16, 16, True
-    defaults: ClassVar = {"action_mode": "discrete", "steps": 2_000_000, "learning_rate": 3e-3}
-
-    def arguments(self) -> dict[str, Any]:
-        own = {"train_freq": 1, "gradient_steps": 1, "target_update_interval": 4000}
-        return super().arguments() | own | {"buffer_size": 100_000}
-
-    def step_until(self, until: int, report: Report) -> None:
-        # Always at random: a try is judged against the others on its block, which must differ.
-        self.model.exploration_schedule = ConstantSchedule(1.0)  # type: ignore[attr-defined]
-        super().step_until(until, report)

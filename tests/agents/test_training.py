@@ -133,6 +133,7 @@ def test_loading_a_policy_unpickles_nothing(run, monkeypatch):
         (SMALL, "sac", 6600),
         (SMALL, "td3", 6600),
         (SMALL, "reinforce", 3000),
+        (SMALL, "dqn", 6000),
         (SMALL, "l2o", 400),
         (STORING, "ppo", 9600),
         (STORING, "actor-critic", 21_000),
