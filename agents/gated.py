@@ -25,11 +25,14 @@ _FIRST_LOGS = torch.tensor([[-1.6], [-0.5]])
 def gated_features(channels: Tensor, storage: Tensor) -> Tensor:
     """The usual features, and how near each queue is to overflow if its arrivals go on."""
     users = channels.shape[1]
-    level, _, backlog, free, arrived = stored_amounts(storage, users)
+    level, room, backlog, free, arrived = stored_amounts(storage, users)
+    usual = storage_features(storage, users)
+    # In place of the level and the fill, which mislead these layers on a battery of another size.
+    usual[:, :, 0], usual[:, :, 3] = 2 * torch.exp(-level / 6) - 1, 2 * torch.exp(-room / 3) - 1
     once, twice = ((blocks * arrived - free).clamp_max(40) for blocks in (1, 2))
     queues = [once.relu() / 4, twice.relu() / 6, (2 * once).tanh(), twice.tanh(), arrived.sign()]
     more = [2 * torch.exp(-level / 3) - 1, *(feature * (backlog < 900) for feature in queues)]
-    return torch.cat([channels, storage_features(storage, users), torch.stack(more, 2)], 2)
+    return torch.cat([channels, usual, torch.stack(more, 2)], 2)
 
 
 class _GatedTrunk(nn.Module):
@@ -44,7 +47,8 @@ class _GatedTrunk(nn.Module):
     def forward(self, features: Tensor) -> Tensor:
         state = nn.functional.silu(self.embed(features))
         for own, others in zip(self.own, self.others, strict=True):
-            gate, signal = (own(state) + others(state.mean(1, keepdim=True))).chunk(2, 2)
+            normed = state * torch.rsqrt(state.square().mean(2, keepdim=True) + 0.1)
+            gate, signal = (own(normed) + others(normed.mean(1, keepdim=True))).chunk(2, 2)
             state = state + nn.functional.silu(gate) * signal
         return state
 

@@ -28,6 +28,7 @@ from .sequential import Episodic
 
 _NOISE, _MARGIN_NOISE = 0.03, 0.15  # of the actions at first; and of a try of safety margins
 _STRETCH, _LAMBDA = 12, 0.85  # the blocks of a return, and the weight of later ones
+_LONG_RUN = 3_000_000  # steps, from which a larger batch saves time and loses nothing
 _TYPICAL = torch.tensor([[0.2], [0.5]])  # relative bids, for energy and for data
 _ACTOR, _ACTOR_ON_DATA = 0.3, 3.0  # weights in the loss
 
@@ -106,13 +107,16 @@ class ActorCritic(Episodic):
     def step_until(self, until: int, report: Report) -> None:
         job, model, users = self.job, self.model, self.blueprint.users
         policy: Any = model.policy
-        network, rows = policy.network, np.arange(self.blocks)
+        blocks = self.blocks * (2 if job.steps >= _LONG_RUN else 1)
+        network, rows = policy.network, np.arange(blocks)
         update_learning_rate(policy.optimizer, model.lr_schedule(0))
-        simulator, restarts = staggered(job, self.blocks)
-        turns = (until - model.num_timesteps) // (self.blocks * self.tries)
+        simulator, restarts = staggered(job, blocks)
+        # The first episodes end at their restarts, so that even a short stretch holds some ends.
+        simulator.draw.known.stored[:, LEFT] = restarts[:, None] + 1
+        turns = (until - model.num_timesteps) // (blocks * self.tries)
         turn, returns = 0, Returns(job.discount * _LAMBDA, _STRETCH, turns)
         before: Any = None
-        linked = np.zeros((self.blocks, 2, users), bool)
+        linked = np.zeros((blocks, 2, users), bool)
         while model.num_timesteps < until:
             known, seen = simulator.draw.known, torch.from_numpy(simulator.observe())
             channels, units = channel_features(seen, users), _Units(known)
@@ -125,7 +129,7 @@ class ActorCritic(Episodic):
                 worths = units.worths(network.log_bids(features).exp().numpy())
             lasting = slopes.in_use(known) & (known.stored[:, None, LEFT] > 1)
             played = slopes.Played(actions, step, job.discount * lasting * worths)
-            loss, tried = _actor_loss(mean, known, played), self.blocks
+            loss, tried = _actor_loss(mean, known, played), blocks
             if self.blueprint.safety:
                 loss, tried = loss + _margin_loss(mean, simulator, played), 2 * tried
             if before is not None:

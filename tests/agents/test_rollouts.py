@@ -2,8 +2,10 @@ import pytest
 import torch
 
 from agents import TrainSettings
+from agents.learners import slopes
 from agents.learners.rollouts import Returns
 from agents.settings import job_of, learner_of
+from swipt_env.model.storage import LEFT
 
 
 def test_a_return_adds_later_errors_until_its_link_breaks():
@@ -23,3 +25,16 @@ def test_values_are_learned_between_checkpoints_closer_than_a_return_is_long(alg
     before = [weight.clone() for weight in own]
     trainer.step_until(3000, lambda done: None)
     assert not all(map(torch.equal, own, before))
+
+
+def test_the_actor_critic_meets_an_episodes_end_between_close_checkpoints(monkeypatch):
+    settings, left, measure = TrainSettings("ts", "battery", "actor-critic"), [], slopes.measure
+
+    def watch(simulator, *rest):
+        left.append(simulator.draw.known.stored[:, LEFT].min())
+        return measure(simulator, *rest)
+
+    monkeypatch.setattr(slopes, "measure", watch)
+    trainer = learner_of(settings)(job_of(settings))
+    trainer.learn(2000, 0.0, None, lambda done: None)
+    assert len(left) < 20 and min(left) == 1
