@@ -21,7 +21,7 @@ class Dqn(Ascent):
     summary = "DQN, with one small MLP that values every choice."
     family, network, modes, mixes_sizes = DQN, "mlp", ("discrete",), False
     blocks, tries, soap = 64, 16, True
-    defaults: ClassVar = {"action_mode": "discrete", "steps": 2_000_000, "learning_rate": 5e-3}
+    defaults: ClassVar = {"action_mode": "discrete", "steps": 12_000_000, "learning_rate": 5e-3}
 
     def arguments(self) -> dict[str, Any]:
         return {"gamma": 0.0, "buffer_size": self.env.num_envs}

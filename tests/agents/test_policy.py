@@ -11,7 +11,16 @@ from agents.learners.differentiable import assisted_rate
 from agents.network import unpack
 from agents.slot_layers import Slots, balanced
 from baselines import controller, solve
-from swipt_env import SCENARIOS, ActorPolicy, SwiptEnv, draw_episodes, draw_problems, evaluate, play
+from swipt_env import (
+    SCENARIOS,
+    ActorPolicy,
+    SwiptEnv,
+    draw_episodes,
+    draw_problems,
+    evaluate,
+    get_scenario,
+    play,
+)
 from swipt_env.envs.simulator import Simulator
 from tests.problems import KINDS, make_problem
 
@@ -140,10 +149,11 @@ def test_balancing_the_times_evens_out_the_harvests_of_those_who_get_any():
 
 @pytest.mark.parametrize("scheme", ["ts", "ps"])
 @pytest.mark.parametrize("scenario", ["battery", "traffic"])
-def test_the_shipped_agents_for_storage_beat_a_tuned_controller(scheme, scenario):
+@pytest.mark.parametrize("capacity", ["10 blocks", "20 blocks"])
+def test_the_shipped_agents_for_storage_beat_a_tuned_controller(scheme, scenario, capacity):
     agent, rival = (
         pretrained(scheme, scenario=scenario),
         controller("concave-value", scheme, scenario),
     )
-    episodes = draw_episodes(scenario, 6, seed=1)
+    episodes = draw_episodes(get_scenario(scenario, battery_capacity=capacity), 6, seed=1)
     assert sum(play(e, agent).value - play(e, rival).value for e in episodes) > 0
