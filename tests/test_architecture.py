@@ -29,7 +29,7 @@ LAYERS = {
     ],
     "agents": [
         "user_network",
-        "network vec_env wrappers",
+        "gated network vec_env wrappers",
         "carrier_layers q_networks",
         "slot_layers",
         "structured foreign",
