@@ -32,9 +32,7 @@ class Dqn(Ascent):
         count = values.shape[1]
         chances = (values.detach() / _TEMPERATURE).softmax(1) + _AT_RANDOM / count
         choices = torch.multinomial(chances, self.tries, replacement=count < self.tries)
-        rewards, rates, _ = env.score(choices.T.flatten().numpy())
-        env.reset()
-        rewards, rates = rewards.reshape(self.tries, -1), rates.reshape(self.tries, -1)
+        rewards, rates = env.try_out(choices.T.numpy())
         targets = (rewards - rewards.max(0)) / np.maximum(rates.max(0), 1e-12)
         errors = values.gather(1, choices) - torch.from_numpy(targets.T).float()
         # Only differences on one block count, which takes out the luck of the draw.

@@ -35,9 +35,7 @@ class Reinforce(Ascent):
             noise = torch.randn(self.tries // 2, *mean.shape)
             noise = torch.cat([noise, -noise])
             actions = policy.network.actions(observations, env.users, mean + spread * noise)
-        rewards, rates, _ = env.score(actions.flatten(0, 1).numpy())
-        env.reset()
-        rewards, rates = rewards.reshape(self.tries, -1), rates.reshape(self.tries, -1)
+        rewards, rates = env.try_out(actions.numpy())
         slopes = (rewards - rewards.mean(0)) / np.maximum(rates.mean(0), 1e-12) / spread
         # A block on which some try misses a demand must not drown the rest of the batch.
         slopes /= np.maximum(slopes.std(0) / 0.5, 1.0)

@@ -64,6 +64,12 @@ class TriesVecEnv(BatchedVecEnv):
                 figures.append((reward, info["weighted_sum_rate"], info["cost"]))
         return tuple(np.concatenate(figures, axis=1))
 
+    def try_out(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rewards and rates of actions laid out as (tries, blocks). Moves on to new blocks."""
+        rewards, rates, _ = self.score(actions.reshape(-1, *actions.shape[2:]))
+        self.reset()
+        return rewards.reshape(self.tries, -1), rates.reshape(self.tries, -1)
+
     def step_wait(self) -> VecEnvStepReturn:
         rewards, rates, costs = self.score(self._actions)
         pairs = zip(rates.tolist(), costs.tolist(), strict=True)
