@@ -11,7 +11,14 @@ from stable_baselines3.common.policies import BasePolicy
 from swipt_env.actions import make_codec
 from swipt_env.model.problem import Radio
 
-from .policy import EquivariantPolicy, GatedPolicy, StructuredPolicy, UserFeatures, UserPolicy
+from .policy import (
+    AdvisedPolicy,
+    EquivariantPolicy,
+    GatedPolicy,
+    StructuredPolicy,
+    UserFeatures,
+    UserPolicy,
+)
 from .q_networks import DuellingPolicy, ProbingPolicy
 
 PolicyRecipe = tuple[type[BasePolicy], dict[str, Any]]
@@ -78,6 +85,7 @@ _KINDS: dict[tuple[str, str], Kind] = {
     ("PPO", "structured"): Equivariant(StructuredPolicy),
     ("PPO", "users"): Equivariant(UserPolicy),
     ("PPO", "gated"): Equivariant(GatedPolicy),
+    ("PPO", "advised"): Equivariant(AdvisedPolicy),
     ("DQN", "mlp"): QNetwork(DQN),
     ("PPO", "mlp"): StockMlp(PPO),
     ("SAC", "mlp"): SmallMlp(SAC),

@@ -38,9 +38,9 @@ def gated_features(channels: Tensor, storage: Tensor) -> Tensor:
 class _GatedTrunk(nn.Module):
     """Residual SwiGLU layers (Shazeer, 2020), in which each user also sees the users' mean."""
 
-    def __init__(self, width: int, rounds: int) -> None:
+    def __init__(self, width: int, rounds: int, hints: int = 0) -> None:
         super().__init__()
-        self.embed = nn.Linear(_FEATURES, width)
+        self.embed = nn.Linear(_FEATURES + hints, width)
         self.own = nn.ModuleList(nn.Linear(width, 2 * width) for _ in range(rounds))
         self.others = nn.ModuleList(nn.Linear(width, 2 * width, bias=False) for _ in range(rounds))
 
@@ -54,17 +54,20 @@ class _GatedTrunk(nn.Module):
 
 
 class GatedNetwork(nn.Module):
-    """An actor and a critic, which share nothing."""
+    """An actor and a critic, which share no weights."""
+
+    hints = 0  # the features that only the actor sees
 
     def __init__(self, layout: Layout, width: int, rounds: int) -> None:
         super().__init__()
         width *= 2
-        self.actor, self.critic = _GatedTrunk(width, rounds), _GatedTrunk(width, rounds - 1)
+        self.actor = _GatedTrunk(width, rounds, self.hints)
+        self.critic = _GatedTrunk(width, rounds - 1)
         self.heads, self.worths = Heads(layout, width), nn.Linear(width, 2)
         for parameter in (*self.heads.parameters(), *self.worths.parameters()):
             parameter.data *= 0.01
 
-    def mean(self, features: Tensor) -> Tensor:
+    def mean(self, observation: Tensor, features: Tensor) -> Tensor:
         mean: Tensor = self.heads(self.actor(features))
         return mean
 
@@ -79,7 +82,7 @@ class GatedNetwork(nn.Module):
         features = gated_features(
             channel_features(observation, users), split(observation, users)[1]
         )
-        return self.mean(features), observation.new_zeros(len(observation), 1)
+        return self.mean(observation, features), observation.new_zeros(len(observation), 1)
 
     def actions(self, observation: Tensor, users: int, outputs: Tensor) -> Tensor:
         return outputs

@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from swipt_env.actions import fitting_codec
 from swipt_env.base import checks as check
 
+from .advised import AdvisedNetwork
 from .gated import GatedNetwork
 from .network import USER_FEATURES, EquivariantNetwork, unpack
 from .structured import StructuredNetwork
@@ -136,6 +137,13 @@ class GatedPolicy(EquivariantPolicy):
 
     def _make_network(self) -> Any:
         return GatedNetwork(self._codec.layout, self._width, self._rounds)
+
+
+class AdvisedPolicy(EquivariantPolicy):
+    """The same, for `actor-critic-refined`."""
+
+    def _make_network(self) -> Any:
+        return AdvisedNetwork(self._codec.layout, self._width, self._rounds)
 
 
 class StructuredPolicy(EquivariantPolicy):

@@ -39,12 +39,17 @@ def _outlook(supply: Tensor, changes: Tensor) -> list[Tensor]:
     ]
 
 
+def log_gains(observation: Tensor, users: int) -> Tensor:
+    """Shape (B, K, N): log10 of each gain over its user's mean."""
+    cells = split(observation, users)[0][:, : -3 * users - 1]
+    return cells.unflatten(1, (users, -1)).clamp_min(-4)
+
+
 def channel_features(observation: Tensor, users: int) -> Tensor:
     """What no action changes."""
     block, storage = split(observation, users)
-    cells = block.shape[1] - 3 * users - 1
-    log_gain = block[:, :cells].unflatten(1, (users, -1)).clamp_min(-4)
-    snr, load, weight = block[:, cells:-1].unflatten(1, (3, users)).unbind(1)
+    log_gain = log_gains(observation, users)
+    snr, load, weight = block[:, -3 * users - 1 : -1].unflatten(1, (3, users)).unbind(1)
     supply = -torch.log((10 ** (load / 3) - 1).clamp(0.05, 20))
     weight, gain = 10 ** (weight / 3) - 1, 10**log_gain
     # What each user would get from power aimed at it, and from power aimed at all of them.

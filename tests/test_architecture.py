@@ -30,7 +30,7 @@ LAYERS = {
     "agents": [
         "user_network",
         "gated network vec_env wrappers",
-        "carrier_layers q_networks",
+        "advised carrier_layers q_networks",
         "slot_layers",
         "structured foreign",
         "policy",

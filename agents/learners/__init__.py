@@ -6,6 +6,7 @@ from .l2o import LearningToOptimise
 from .learner import Learner
 from .off_policy import Sac, Td3
 from .ppo import LagrangianPpo, Ppo, StockPpo
+from .refined import RefinedActorCritic
 from .reinforce import Reinforce
 from .sequential import EpisodicPpo, EpisodicSac, EpisodicTd3
 from .twin_dqn import TwinDqn
@@ -28,4 +29,5 @@ EPISODIC_LEARNERS: dict[str, type[Learner]] = {
     "td3": EpisodicTd3,
     "dqn": TwinDqn,
     "actor-critic": ActorCritic,
+    "actor-critic-refined": RefinedActorCritic,
 }

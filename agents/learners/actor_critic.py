@@ -23,7 +23,7 @@ from ..gated import gated_features
 from ..user_network import channel_features, split
 from . import slopes
 from .learner import Report
-from .rollouts import Returns, staggered, storage_of
+from .rollouts import Returns, advance, staggered, storage_of
 from .sequential import Episodic
 
 _NOISE, _MARGIN_NOISE = 0.03, 0.15  # of the actions at first; and of a try of safety margins
@@ -52,6 +52,11 @@ class _Units:
         return _floats((worths - self._zero) / self._slope)
 
 
+def beyond_range(mean: Tensor, users: int) -> Tensor:
+    """A loss on falls and margins where the mode clips them, since nothing else pulls back."""
+    return 0.01 * (mean[:, 2 * users :].abs() - 1).relu().square().mean()
+
+
 def _actor_loss(mean: Tensor, known: Blocks, played: slopes.Played) -> Tensor:
     """The distance between its bids, after they have fallen, and the critic's."""
     users, step = known.weights.shape[1], played.step
@@ -67,8 +72,7 @@ def _actor_loss(mean: Tensor, known: Blocks, played: slopes.Played) -> Tensor:
     energy, data = (bids / _TYPICAL).unbind(1)
     waiting = _floats(known.stored[:, BACKLOG] > 0.05)
     costs = torch.stack([energy.sqrt(), _ACTOR_ON_DATA * data * waiting], 1)
-    beyond = (mean[:, 2 * users :].abs() - 1).relu()  # where the mode clips, and nothing pulls back
-    return _ACTOR * (costs * errors).sum((1, 2)).mean() + 0.01 * beyond.square().mean()
+    return _ACTOR * (costs * errors).sum((1, 2)).mean() + beyond_range(mean, users)
 
 
 def _margin_loss(mean: Tensor, simulator: Simulator, played: slopes.Played) -> Tensor:
@@ -94,7 +98,7 @@ def _critic_loss(logs: Tensor, targets: Tensor, valid: Tensor) -> Tensor:
 class ActorCritic(Episodic):
     """PPO's model only holds the network, so that a run's files are the same as any other's."""
 
-    summary = "The strongest with storage: its critic learns what energy and data are worth."
+    summary = "Strong with storage: its critic learns what energy and data are worth."
     family, network, blocks, tries = PPO, "gated", 128, 3  # The tries vary, with the twins.
     modes, shaped, soap = ("prices",), False, True
     defaults: ClassVar = {
@@ -104,10 +108,32 @@ class ActorCritic(Episodic):
     def arguments(self) -> dict[str, Any]:
         return {"gamma": self.job.discount, "n_steps": 1, "batch_size": self.blocks}
 
+    @property
+    def critic_steps(self) -> int:
+        """The steps of a run in which the critic learns."""
+        return self.job.steps
+
+    @property
+    def batch(self) -> int:
+        return self.blocks * (2 if self.critic_steps >= _LONG_RUN else 1)
+
+    @torch.no_grad()
+    def _judge(
+        self, known: Blocks, channels: Tensor, stores: FloatArray
+    ) -> tuple[FloatArray, Tensor]:
+        """The critic's worths of stores that these blocks leave, and its input."""
+        policy: Any = self.model.policy
+        features = gated_features(channels, storage_of(stores, known.demands))
+        return _Units(known).worths(policy.network.log_bids(features).exp().numpy()), features
+
+    def worths(self, known: Blocks, channels: Tensor, stores: FloatArray) -> FloatArray:
+        """What a unit more in these stores adds to the return of the block that leaves them."""
+        return self.job.discount * slopes.lasting(known) * self._judge(known, channels, stores)[0]
+
     def step_until(self, until: int, report: Report) -> None:
         job, model, users = self.job, self.model, self.blueprint.users
         policy: Any = model.policy
-        blocks = self.blocks * (2 if job.steps >= _LONG_RUN else 1)
+        blocks = self.batch
         network, rows = policy.network, np.arange(blocks)
         update_learning_rate(policy.optimizer, model.lr_schedule(0))
         simulator, restarts = staggered(job, blocks)
@@ -120,14 +146,13 @@ class ActorCritic(Episodic):
         while model.num_timesteps < until:
             known, seen = simulator.draw.known, torch.from_numpy(simulator.observe())
             channels, units = channel_features(seen, users), _Units(known)
-            mean = network.mean(gated_features(channels, split(seen, users)[1]))
+            mean = network.mean(seen, gated_features(channels, split(seen, users)[1]))
             with torch.no_grad():
-                spread = _NOISE * (1 - model.num_timesteps / job.steps)
+                spread = _NOISE * (1 - model.num_timesteps / self.critic_steps)
                 actions = (mean + spread * torch.randn_like(mean)).numpy()
-                step = slopes.play(simulator, rows, known.stored, actions)
-                features = gated_features(channels, storage_of(step.stores, known.demands))
-                worths = units.worths(network.log_bids(features).exp().numpy())
-            lasting = slopes.in_use(known) & (known.stored[:, None, LEFT] > 1)
+            step = slopes.play(simulator, rows, known.stored, actions)
+            worths, features = self._judge(known, channels, step.stores)
+            lasting = slopes.lasting(known)
             played = slopes.Played(actions, step, job.discount * lasting * worths)
             loss, tried = _actor_loss(mean, known, played), blocks
             if self.blueprint.safety:
@@ -145,9 +170,7 @@ class ActorCritic(Episodic):
             policy.optimizer.zero_grad()
             loss.backward()
             policy.optimizer.step()
-            simulator.advance(step.stores)
-            fresh, turn = simulator.ended | (restarts == turn), turn + 1
-            simulator.reset(None, fresh)
+            fresh, turn = advance(simulator, step.stores, restarts == turn), turn + 1
             before = worths, lasting & ~fresh[:, None, None], features, units
             model.num_timesteps += tried
             report(model.num_timesteps)

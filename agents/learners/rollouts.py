@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from swipt_env.actions.observation import with_storage
-from swipt_env.base.arrays import FloatArray, IntArray
+from swipt_env.base.arrays import BoolArray, FloatArray, IntArray
 from swipt_env.envs.simulator import Simulator
 
 from .learner import Job
@@ -23,6 +23,14 @@ def staggered(job: Job, blocks: int, copies: int = 1) -> tuple[Simulator, IntArr
     simulator.reset(torch.randint(2**31, (blocks,)).tolist() * copies)
     restarts = torch.randint(min(simulator.episode_length, 200), (blocks,))
     return simulator, restarts.repeat(copies).numpy()
+
+
+def advance(simulator: Simulator, stores: FloatArray, restarting: BoolArray) -> BoolArray:
+    """On to the next blocks. Gives the rows that start a new episode."""
+    simulator.advance(stores)
+    fresh = simulator.ended | restarting
+    simulator.reset(None, fresh)
+    return fresh
 
 
 def storage_of(stores: FloatArray, spending: FloatArray) -> Tensor:

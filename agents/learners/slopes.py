@@ -58,6 +58,11 @@ def in_use(blocks: Blocks) -> BoolArray:
     return np.stack([batteries, np.isfinite(stores[:, BACKLOG])], 1)
 
 
+def lasting(blocks: Blocks) -> BoolArray:
+    """Those of them that outlast this block."""
+    return in_use(blocks) & (blocks.stored[:, None, LEFT] > 1)
+
+
 def gain_over(
     played: Played, rows: IntArray, other: dynamics.Step, spending: FloatArray
 ) -> FloatArray:

@@ -60,16 +60,18 @@ def test_data_is_worth_nothing_where_more_was_dropped():
         {"min_energy": [2e-4, 0], "battery_capacity": 1e-3, "weights": [0, 3]},
         {"weight_range": (0, 2), "buffer": math.inf},
         {"penalty": 0},
+        {"users": 1, "subcarriers": 1},
         {"episode_length": 1},
     ],
     ids=str,
 )
-def test_the_actor_critic_stays_finite_on_odd_scenarios(changes):
-    scenario = get_scenario("traffic", users=2, subcarriers=8, **changes)
-    settings = TrainSettings("ts", scenario, "actor-critic", width=4)
+@pytest.mark.parametrize("algorithm", ["actor-critic", "actor-critic-refined"])
+def test_the_actor_critic_stays_finite_on_odd_scenarios(changes, algorithm):
+    scenario = get_scenario("traffic", **{"users": 2, "subcarriers": 8} | changes)
+    settings = TrainSettings("ts", scenario, algorithm, steps=6000, width=4)
     trainer = learner_of(settings)(job_of(settings))
     network = trainer.model.policy.network
     before = [head.bias.clone() for head in network.heads]
-    trainer.step_until(4000, lambda done: None)
+    trainer.step_until(5000, lambda done: None)
     assert all(weight.isfinite().all() for weight in network.parameters())
     assert not any(torch.equal(h.bias, b) for h, b in zip(network.heads, before, strict=True))
