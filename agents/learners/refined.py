@@ -46,7 +46,7 @@ def gains(
 
 
 class RefinedActorCritic(ActorCritic):
-    summary = "Slower than actor-critic and a little stronger: a policy gradient follows it."
+    summary = "For long runs: actor-critic, and then a policy gradient that its critic judges."
     network = "advised"
     defaults: ClassVar = ActorCritic.defaults | {"steps": 4_000_000}
 

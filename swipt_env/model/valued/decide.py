@@ -28,7 +28,7 @@ def decide(
     effort: Effort,
     powers: FloatArray | None = None,
 ) -> Arrays:
-    """The allocations that are worth most at these bids; with `powers`, the best use of those."""
+    """The allocations of most worth that this effort finds; with `powers`, a use of those."""
     batch, link = (blocks.gains, blocks.demands, blocks.stored, bids), scheme.link(blocks.radio)
     (size, _, carriers), curve = blocks.gains.shape, curve_of(blocks.radio.harvester)
     if scheme.slotted:
