@@ -19,7 +19,8 @@ def _outcomes(gain: Tensor, merit: Tensor) -> Tensor:
 class AdvisedNetwork(GatedNetwork):
     hints = 9
 
-    def mean(self, observation: Tensor, features: Tensor) -> Tensor:
+    def actor_features(self, observation: Tensor, channels: Tensor) -> Tensor:
+        features = super().actor_features(observation, channels)
         with torch.no_grad():
             price, weight = self.log_bids(features).unbind(1)
             gain = 10 ** log_gains(observation, features.shape[1])
@@ -33,4 +34,4 @@ class AdvisedNetwork(GatedNetwork):
                 # A user that decodes leaves the choice of subcarriers to the others.
                 _outcomes(gain, 5 * (merit - share * gain) / (1 - share).clamp_min(1e-4)),
             ]
-        return super().mean(observation, torch.cat([features, *hints], 2))
+        return torch.cat([features, *hints], 2)

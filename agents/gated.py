@@ -67,8 +67,12 @@ class GatedNetwork(nn.Module):
         for parameter in (*self.heads.parameters(), *self.worths.parameters()):
             parameter.data *= 0.01
 
-    def mean(self, observation: Tensor, features: Tensor) -> Tensor:
-        mean: Tensor = self.heads(self.actor(features))
+    def actor_features(self, observation: Tensor, channels: Tensor) -> Tensor:
+        return gated_features(channels, split(observation, channels.shape[1])[1])
+
+    def mean(self, observation: Tensor, channels: Tensor) -> Tensor:
+        """`channels` are the observation's `channel_features`, which a learner needs too."""
+        mean: Tensor = self.heads(self.actor(self.actor_features(observation, channels)))
         return mean
 
     def log_bids(self, features: Tensor) -> Tensor:
@@ -79,10 +83,8 @@ class GatedNetwork(nn.Module):
 
     def forward(self, observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
         """The values that Stable-Baselines3 asks for are 0, since the critic has only slopes."""
-        features = gated_features(
-            channel_features(observation, users), split(observation, users)[1]
-        )
-        return self.mean(observation, features), observation.new_zeros(len(observation), 1)
+        mean = self.mean(observation, channel_features(observation, users))
+        return mean, observation.new_zeros(len(observation), 1)
 
     def actions(self, observation: Tensor, users: int, outputs: Tensor) -> Tensor:
         return outputs

@@ -20,7 +20,7 @@ from swipt_env.model.blocks import Blocks
 from swipt_env.model.storage import BACKLOG, LEFT, LEVEL
 
 from ..gated import gated_features
-from ..user_network import channel_features, split
+from ..user_network import channel_features
 from . import slopes
 from .learner import Report
 from .rollouts import Returns, advance, staggered, storage_of
@@ -146,7 +146,7 @@ class ActorCritic(Episodic):
         while model.num_timesteps < until:
             known, seen = simulator.draw.known, torch.from_numpy(simulator.observe())
             channels, units = channel_features(seen, users), _Units(known)
-            mean = network.mean(seen, gated_features(channels, split(seen, users)[1]))
+            mean = network.mean(seen, channels)
             with torch.no_grad():
                 spread = _NOISE * (1 - model.num_timesteps / self.critic_steps)
                 actions = (mean + spread * torch.randn_like(mean)).numpy()

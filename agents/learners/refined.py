@@ -18,8 +18,7 @@ from swipt_env.actions import bidding
 from swipt_env.base.arrays import FloatArray
 from swipt_env.envs.simulator import Simulator
 
-from ..gated import gated_features
-from ..user_network import channel_features, split
+from ..user_network import channel_features
 from . import slopes
 from .actor_critic import ActorCritic, beyond_range
 from .learner import Report
@@ -77,7 +76,7 @@ class RefinedActorCritic(ActorCritic):
             update_learning_rate(policy.optimizer, _RATE * job.learning_rate * rate)
             known, seen = simulator.draw.known, torch.from_numpy(simulator.observe())
             channels = channel_features(seen, users)
-            mean = policy.network.mean(seen, gated_features(channels, split(seen, users)[1]))
+            mean = policy.network.mean(seen, channels)
             worths, uphill = partial(self.worths, known, channels), torch.zeros_like(mean)
             for _ in range(_PAIRS):
                 shifts = sizes * (2 * torch.randint_like(mean, 2) - 1)
