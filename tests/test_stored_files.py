@@ -1,18 +1,24 @@
-"""Files in format version 1, as its first release wrote them. Never regenerate these."""
+"""Files as earlier releases wrote them, in format versions 1 and 2. Never regenerate these."""
 
 import json
 import pickle
+import pkgutil
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+import torch
 
 import agents
 from baselines import solve
 from swipt_bench import load_results, write_report
-from swipt_env import Problem, evaluate, get_scenario
+from swipt_env import Harvester, Problem, SwiptEnv, draw_episodes, evaluate, get_scenario, play
 
 STORED = Path(__file__).parent / "data" / "stored_v1"
+SECOND = STORED.with_name("stored_v2")
+EXPECTED = json.loads((SECOND / "runs/expected.json").read_text())
+QUEUED = get_scenario("traffic", users=2, subcarriers=8, episode_length=6)
 
 
 def test_a_stored_result_opens_with_the_figures_that_it_was_stored_with(tmp_path):
@@ -61,3 +67,63 @@ def test_a_stored_checkpoint_is_an_sb3_model_and_resumes(tmp_path):
     settings = agents.TrainSettings("ts", scenario, steps=2048, checkpoints=2, width=4, rounds=1)
     agents.train(settings, folder, done.append)
     assert min(done) > 1024 and max(done) == 2048
+
+
+def test_stored_episodes_open_with_the_figures_that_they_were_stored_with(tmp_path):
+    results = load_results(SECOND / "results/traffic")
+    (contest,) = json.loads((SECOND / "results/traffic/results.json").read_text())["contests"]
+    for policy in contest["policies"]:
+        summary, stored = results.summary(policy["name"], "traffic"), policy["summary"]
+        assert summary.share._asdict() == pytest.approx(stored["share"])
+        assert (summary.delay, summary.dropped) == pytest.approx(
+            (stored["delay"], stored["dropped"])
+        )
+    assert "greedy" in write_report(results, tmp_path).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("network", EXPECTED)
+def test_each_stored_kind_of_network_decides_as_it_did(network):
+    agent, model = (load(SECOND / "runs" / network) for load in (agents.load, agents.load_sb3))
+    plain = network in ("structured", "probing")
+    scenario = get_scenario("tight", users=2, subcarriers=8) if plain else QUEUED
+    env = SwiptEnv("ts", scenario, action_mode=agent.action_mode)
+    seen = env.reset(seed=0)[0]
+    if agent.action_mode == "discrete":
+        outputs = model.policy.q_net(torch.from_numpy(seen[None]))[0].detach().numpy()
+    else:
+        outputs = model.predict(seen, deterministic=True)[0]
+    assert outputs[:6] == pytest.approx(EXPECTED[network]["outputs"], abs=1e-5)
+    assert agent(env.problem).time == pytest.approx(EXPECTED[network]["time"], abs=1e-4)
+
+
+def test_a_stored_actor_critic_resumes(tmp_path):
+    folder, done = shutil.copytree(SECOND / "unfinished-run", tmp_path / "run"), []
+    small = {"steps": 2400, "checkpoints": 2, "width": 2, "rounds": 2}
+    agents.train(agents.TrainSettings("ts", QUEUED, "actor-critic", **small), folder, done.append)
+    assert min(done) > 1200 and max(done) >= 2400
+
+
+def test_pickles_of_episodes_harvesters_and_policies_open():
+    stored = pickle.loads((SECOND / "objects.pickle").read_bytes())
+    (drawn,) = draw_episodes(QUEUED.replace(harvester="P2110B", csi_delay=1), 1)
+    episode = stored["episode"]
+    assert np.array_equal(episode.arrivals, drawn.arrivals)
+    assert episode.estimates[5].gains == pytest.approx(drawn.estimates[5].gains, rel=1e-9)
+    assert play(episode, stored["controller"]).value == pytest.approx(stored["played"].value)
+    schedule = iter(stored["solution"].allocations)
+    assert play(episode, lambda _: next(schedule)).value == pytest.approx(stored["solution"].value)
+    assert stored["harvesters"][:2] == [
+        Harvester.named("P2110B"),
+        Harvester.logistic(24e-3, 150, 14e-3),
+    ]
+    assert stored["scenario"] == QUEUED.replace(harvester="P2110B", arrivals=[[1, 2], [0, 3]])
+    assert stored["settings"] == agents.TrainSettings("ts", "traffic", "actor-critic-refined")
+    assert stored["problem"].blocks_left == 4
+    for policy in (stored["agent"], *stored["policies"]):
+        assert evaluate(stored["problem"], policy(stored["problem"])).within_limits
+    for name, value in stored["public"].items():
+        assert value is pkgutil.resolve_name(name)
+    for env, steps in stored["envs"]:
+        for seen, reward in steps:
+            now = env.step(np.zeros(env.action_space.shape, np.float32))
+            assert now[0] == pytest.approx(seen, abs=1e-5) and now[1] == pytest.approx(reward)
