@@ -18,17 +18,18 @@ from swipt_env.model.margin import best_burst
 from swipt_env.model.schemes import SCHEMES
 
 from .kernels.curved.node import Curved, Found, solve_node
-from .kernels.curved.pieces import upper_hull
+from .kernels.curved.pieces import SHORT_TABLE, upper_hull
 from .solution import Solution, UnsolvedError
 
-MAX_USERS, MAX_PROOF_USERS = 64, 4
+MAX_USERS = 64
 DEFAULT_GAP, CONCAVE_GAP = 1e-3, 1e-5
 _FIRST_FINENESS = 0.06
+_FEW_USERS = 4
 
 
 class _Search:
     def __init__(self, problem: Problem, harvester: Harvester, gap: float) -> None:
-        blocks, self.harvester, self.gap = Blocks.of(problem), harvester, gap
+        blocks, self.gap = Blocks.of(problem), gap
         link, gains = SCHEMES["ts"].link(blocks.radio), blocks.gains[0]
         # Each user's input is counted in what uniform power would bring it.
         unit = np.maximum(gains.mean(axis=1) * link.total_power * link.efficiency, 1e-90)
@@ -56,23 +57,39 @@ class _Search:
             solve_node(self.task, intervals, near, fineness, False, self.goal, 0.03 * self.gap)
         )
 
-    def climb(self, near: FloatArray, rounds: int) -> None:
-        """Follow the curve from these inputs to a local optimum."""
+    def climb(self, near: FloatArray, rounds: int, hopeless: float = 0.98) -> None:
+        """Follow the curve from these inputs to a local optimum, unless it stays `hopeless`."""
         last, fineness = -1.0, 0.02
         for _ in range(rounds):
             found = solve_node(self.task, self.whole, near, fineness, True, -1e-9, 0.03 * self.gap)
             if (
                 self._keep(found).value <= last * (1 + 0.3 * self.gap)
-                or found.value < 0.98 * self.value
+                or found.value < hopeless * self.value
             ):
                 return
             near, last, fineness = _inputs(found, near), found.value, 0.005
+
+    def wander(self, rng: np.random.Generator) -> None:
+        """Climb from the best schedule so far, with other powers in a slot or two.
+
+        Local optima differ in who is above the threshold in which slot. With more than a few users
+        there are too many of those patterns for the branching to reach the best.
+        """
+        near = _inputs(self.best, self.steady) if self.best else self.steady.copy()
+        harvest, peak = self.task.problem.harvest, self.task.problem.peak
+        received = harvest * self.task.unit[:, None]
+        for slot in rng.choice(len(near), rng.integers(1, 3) if self.best else len(near), False):
+            merit = rng.dirichlet(np.full(len(harvest), 0.5)) @ harvest
+            shape = (merit / max(merit.max(), 1e-100)) ** rng.choice([1, 4, 30])
+            level = min(peak, 30.0) * rng.choice([1e-3, 1.0, rng.uniform(0.05, 1)])
+            near[slot] = np.maximum(received @ (level * shape), 1e-6 * self.task.unit)
+        self.climb(near, 5, 0.85)
 
     def refine(self) -> float:
         """A concave curve: follow it ever more closely where the inputs lie. Gives the bound."""
         bound, near = np.inf, self.steady
         for turn in range(8):
-            smooth = self.task.curve.kind != curves.TABLE
+            smooth = self.task.curve.kind != curves.TABLE or len(self.task.curve.x) > SHORT_TABLE
             fineness, accuracy = _FIRST_FINENESS / 6**turn, 0.1 * self.gap
             accuracy = 3e-3 / 30**turn if smooth and turn < 2 else accuracy / 10 ** max(turn - 2, 0)
             found = solve_node(
@@ -92,7 +109,7 @@ class _Search:
             [[low], points[(points > low * (1 + 1e-4)) & (points < high * (1 - 1e-4))], [high]]
         )
         # Just below each point, so that a table's jump counts as a dip.
-        heights = self.harvester(np.concatenate([[low], np.nextafter(points[1:-1], 0), [high]]))
+        heights = curves.apply(curve, np.r_[low, np.nextafter(points[1:-1], 0), high], False)
         return float(_deepest(points, heights, at))
 
     def prove(self, nodes: int) -> float:
@@ -102,7 +119,7 @@ class _Search:
             self.climb(near, 6)
             # With no harvest from the data slots at all, and with as much as a burst would give.
             self.climb(np.vstack([1e-3 * near[:-1], 2 * self.steady[-1:]]), 6)
-        order, closed = itertools.count(), -np.inf
+        order, closed, rng = itertools.count(), -np.inf, np.random.default_rng(0)
         heap = [(-root.bound, next(order), self.whole, root)]
         for count in range(nodes // 2):
             if not heap or -heap[0][0] <= self.goal:
@@ -114,6 +131,8 @@ class _Search:
             promising = found.overrated.sum() < 0.5 * (-priority - self.value)
             if count % 12 == 11 or np.isnan(cut) or (promising and count % 3 == 0):
                 self.climb(near, 3)
+            if -priority > 1.01 * self.value and len(near) > _FEW_USERS + 1:
+                self.wander(rng)
             if np.isnan(cut):
                 closed = max(closed, -priority)
                 continue
@@ -146,6 +165,14 @@ def _inputs(found: Found, otherwise: FloatArray) -> FloatArray:
     return np.where((found.inputs > 0) & np.isfinite(found.inputs), found.inputs, otherwise)
 
 
+def _nodes(problem: Problem, max_boxes: int) -> int:
+    """Fewer where each costs more, and where no proof is within reach anyway."""
+    max_boxes //= 1 + len(curve_of(problem.harvester).x) // 3000
+    if problem.users <= _FEW_USERS:
+        return max_boxes // 4
+    return max(24, max_boxes * 60 // (problem.users**4 * (problem.subcarriers + 16) // 20 + 1))
+
+
 def solve_bursts(problem: Problem, gap: float | None, max_boxes: int) -> Solution[TSAllocation]:
     harvester, users = problem.harvester, problem.users
     assert harvester is not None
@@ -158,7 +185,7 @@ def solve_bursts(problem: Problem, gap: float | None, max_boxes: int) -> Solutio
     elif harvester.concave:
         bound = search.refine()
     else:
-        bound = search.prove(max_boxes // 4 if users <= MAX_PROOF_USERS else 24)
+        bound = search.prove(_nodes(problem, max_boxes))
     if search.best is None:
         return _without_data(problem, bound)
     best, demands = search.best, np.maximum(problem.min_energy, 1e-100)
@@ -188,5 +215,6 @@ def _without_data(problem: Problem, bound: float) -> Solution[TSAllocation]:
     raise UnsolvedError(
         "The TS search found no allocation that meets min_energy, but has not proven that there is "
         f"none. The best power slot delivers {100 * factor:.4g}% of the demands. Lower them, or "
-        "call solve with a larger max_boxes."
+        "call solve with a larger max_boxes.",
+        bound,
     )

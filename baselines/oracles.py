@@ -22,7 +22,7 @@ from .solution import Solution
 from .splitting import split_power
 
 # Stored oracle values are keyed by this: raise it with any change that can move one.
-SOLVER_VERSION = 1
+SOLVER_VERSION = 2
 DEFAULT_MAX_BOXES = 20_000
 _CHUNK_CELLS = 2**16
 
@@ -66,7 +66,7 @@ def solve_ts(problem: Problem) -> Solution[TSAllocation]:
     """The optimum of (P-TS), with `value` and `upper_bound` within a relative 1e-6.
 
     With a real harvester they are within 1e-5 if its curve is concave. Otherwise a search brings
-    them within 0.1% for up to 4 users, as a rule; `converged` and `gap` say how it fared.
+    them within 0.1% as a rule; `converged` and `gap` say how it fared.
 
     Raises:
         InfeasibleError: The demands cannot be met. The same holds for every oracle.

@@ -10,6 +10,7 @@ from swipt_env.base import checks as check
 from swipt_env.envs.env import true_problem
 
 from .oracles import solve
+from .solution import UnsolvedError
 
 
 class OracleRegret(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
@@ -43,6 +44,8 @@ class OracleRegret(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
             value, bound = solution.value, solution.upper_bound
         except InfeasibleError:
             value = bound = math.nan
+        except UnsolvedError as error:
+            value, bound = math.nan, error.upper_bound
         regret = value - info["weighted_sum_rate"] * info["demands_met"]
         info |= {"oracle_value": value, "oracle_bound": bound, "regret": regret}
         return observation, reward, terminated, truncated, info

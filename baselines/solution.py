@@ -1,5 +1,6 @@
 """What an oracle returns."""
 
+import math
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -9,7 +10,14 @@ A = TypeVar("A", covariant=True)
 
 
 class UnsolvedError(RuntimeError):
-    """The search met the demands with no allocation, but has not proven that none does."""
+    """The search met the demands with no allocation, but has not proven that none does.
+
+    Any that does has a value of at most `upper_bound`.
+    """
+
+    def __init__(self, message: str = "", upper_bound: float = math.inf) -> None:
+        super().__init__(message)
+        self.upper_bound = upper_bound
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,8 @@ LAYERS = {
         "envs moved",
     ],
     "baselines": [
-        "kernels solution",
+        "solution",
+        "kernels",
         "pipeline",
         "assignment bursts",
         "splitting",

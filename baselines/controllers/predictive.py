@@ -61,7 +61,7 @@ def predictive(scheme: Scheme, blocks: Blocks, p: Parameters) -> FloatArray:
         columns = Columns(
             harvest * factor, rates * faster, *(np.tile(a, (length, 1)) for a in (time, power))
         )
-        plan = solve_master(needs, columns, 3e-3, keeping[b, :, :, :length])
+        plan = solve_master(needs, columns, 3e-3 * needs.size, keeping[b, :, :, :length])
         # The plan's prices hold at the plan's harvest and rates. The rule's own temper them.
         trust = 1 / (1 + np.exp(1 - p["blend"]))
         price = plan.energy_prices[1] * np.exp(

@@ -20,7 +20,7 @@ from .pools import Pool
 from .rounding import round_plan
 
 # As `SOLVER_VERSION`, for episodes.
-EPISODE_SOLVER_VERSION = 2
+EPISODE_SOLVER_VERSION = 3
 # TS's value and bound are to be within this share, or this much reward for a block.
 TOLERANCE = 1e-3
 _MAX_ROUNDS, _MAX_BOXES = 60, 400
@@ -79,11 +79,11 @@ def _earned(pool: Pool, plan: Plan) -> FloatArray:
 def _generate(pool: Pool, needs: Needs, goal: float) -> tuple[Plan, float]:
     """The last plan, and the lowest bound. Unless the pool is convex that is only an estimate,
     since its columns then come from a local search."""
-    stages, size = len(needs.spending), needs.rate_unit * max(needs.weights.max(), 1e-9)
+    stages, size = len(needs.spending), needs.size
     pool.start(first_prices(needs))
-    lowest, gap = np.inf, size
+    lowest, accuracy = np.inf, 0.02 * size
     for turn in range(_MAX_ROUNDS):
-        plan = solve_master(needs, pool.columns, min(0.1 * gap / size, 0.02))
+        plan = solve_master(needs, pool.columns, accuracy)
         pool.note(plan.amounts)
         prices = prices_of(plan)
         if pool.convex:
@@ -94,9 +94,14 @@ def _generate(pool: Pool, needs: Needs, goal: float) -> tuple[Plan, float]:
         bound += storage_bound(needs, plan)
         if bound < lowest or not turn or not pool.convex:
             lowest = bound
-        gap = max((lowest - plan.value) / stages, 1e-7 * size)
-        if gap <= goal * max(abs(lowest) / stages, min(size, 1.0)) and turn:
+        gap, wanted = (
+            (lowest - plan.value) / stages,
+            goal * max(abs(lowest) / stages, min(size, 1.0)),
+        )
+        # A rough plan can overstate its value, and so seem to have closed the gap.
+        if max(gap, accuracy) <= wanted and turn:
             break
+        accuracy = max(min(0.1 * gap, 0.8 * accuracy), 0.01 * wanted)
         if pool.convex and turn + 1 < _MAX_ROUNDS:
             if turn in _GROWING:
                 pool.grow(len(needs.unit) + 1)
@@ -185,18 +190,54 @@ def _blocks_bound(pool: Pool, needs: Needs, plan: Plan) -> float:
     return float(np.sum(lowest))
 
 
-def _solve(scheme: Scheme, episode: Episode) -> tuple[Arrays, float]:
-    blocks, users = Blocks.of(*episode.problems), episode.problems[0].users
+def _useful_part(scheme: Scheme, episode: Episode, blocks: Blocks) -> Episode:
+    """Without the energy that it is too short to spend and the data that it is too short to send.
+    Every schedule earns the same in it, and no store is far larger than a block's flows."""
+    link, spent = scheme.link(blocks.radio), blocks.demands.sum(axis=0)
+    power = min(link.peak, 1 / blocks.gains.shape[2]) * link.total_power
+    sent = np.log2(1 + blocks.gains.max(axis=2) * power * link.snr_per_watt).sum(axis=0)
+    return episode.replace(
+        battery_capacity=np.minimum(episode.battery_capacity, spent),
+        battery_start=np.minimum(episode.battery_start, spent),
+        arrivals=None if episode.arrivals is None else np.minimum(episode.arrivals, sent),
+        buffer=episode.buffer if episode.arrivals is None else np.minimum(episode.buffer, sent),
+    )
+
+
+def _planned(scheme: Scheme, whole: Episode) -> tuple[Pool, Needs, Plan, float]:
+    """The best mix of columns, and the bound on the total reward."""
+    blocks, users = Blocks.of(*whole.problems), whole.problems[0].users
+    episode = _useful_part(scheme, whole, blocks)
     arrivals = 0 * blocks.demands if episode.arrivals is None else episode.arrivals.copy()
     stores = dynamics.begin_block(stores_of(episode), blocks.gains[:1], arrivals[:1])
     needs = needs_of(scheme, blocks, arrivals, stores[0])
+    # A column's harvest is capped, so a tiny spending is counted in a larger unit.
+    most = blocks.gains.max(axis=(0, 2)) * blocks.radio.total_power * blocks.radio.efficiency
+    needs = needs._replace(unit=np.maximum(needs.unit, 1e-4 * most))
     pool = Pool(scheme, blocks, needs.unit, 5 * (users + 1))
     plan, bound = _generate(pool, needs, (0.7 if pool.convex else 1) * TOLERANCE)
-    if pool.convex:
-        return _slots_of(pool, needs, plan), bound
-    return round_plan(pool, needs, plan), _blocks_bound(pool, needs, plan) + storage_bound(
-        needs, plan
-    )
+    if not pool.convex:
+        bound = _blocks_bound(pool, needs, plan) + storage_bound(needs, plan)
+    return pool, needs, plan, bound
+
+
+def _solve(scheme: Scheme, episode: Episode) -> tuple[Arrays, float]:
+    pool, needs, plan, bound = _planned(scheme, episode)
+    if scheme.splits:  # The ideal receiver can do all that PS can, and has prices of its own.
+        bound = min(bound, _planned(get_scheme("ub"), episode)[3])
+    return (_slots_of if pool.convex else round_plan)(pool, needs, plan), bound
+
+
+def check_episode_size(blocks: int, users: int, subcarriers: int) -> None:
+    """Each block's program is dense: its memory grows as K², and its time faster than K³."""
+    most = 2**25 // (users * (users + subcarriers))
+    most = min(most, 2**25 // users**3 - 2) if users > 64 else most
+    if blocks > most:
+        advice = f"at most {most:,} blocks, got {blocks:,}" if most > 0 else "no episode"
+        raise ValueError(
+            f"An episode's optimum is past its size limit: for {users} users on {subcarriers} "
+            f"subcarriers it takes {advice}. Use at most 64 users, or a lower episode_length."
+        )
 
 
 def solve_episode(episode: Episode, scheme: str) -> EpisodeSolution:
@@ -205,6 +246,7 @@ def solve_episode(episode: Episode, scheme: str) -> EpisodeSolution:
     For "ts" with a linear harvester it is the optimum. Otherwise it is good, with a true bound.
     """
     require_episode(episode)
+    check_episode_size(len(episode), *episode.problems[0].gains.shape)
     receiver = get_scheme(scheme)
     arrays, bound = _solve(receiver, episode)
     schedule: Any = (receiver.unbatch(arrays, block) for block in range(len(episode)))

@@ -40,6 +40,11 @@ class Needs(NamedTuple):
     def queued(self) -> bool:
         return bool(self.stores[BACKLOG, 0] < np.inf)
 
+    @property
+    def size(self) -> float:
+        """That of a block's reward."""
+        return float(self.rate_unit * max(self.weights.max(), 1e-9))
+
     def window(self, first: int, length: int, stores: FloatArray) -> "Needs":
         at = slice(first, first + length)
         return Needs(self.spending[at], self.weights[at], self.arrivals[at], stores, *self[4:])
@@ -77,7 +82,7 @@ class Plan(NamedTuple):
 def solve_master(
     needs: Needs, columns: Columns, accuracy: float, keeping: FloatArray | None = None
 ) -> Plan:
-    """The best mix. `accuracy` is in rate units for each block.
+    """The best mix. `accuracy` is in reward for each block.
 
     Args:
         keeping: Shape (2, S, T, K): a reward for the energy and the data that a block passes on,
@@ -125,8 +130,11 @@ def solve_master(
             matrix[:, np.arange(at.start, at.stop), row] = coefficient
         gain[:, at], upper[:, at], carry[at] = own_gain, bound, rows[0] if carried else -1
     limits = np.hstack([np.ones((stages, 2)), -taken, *[0 * given, given / unit] * queued])
-    worth = unit * max(needs.weights.max(), 1e-3 * needs.stores[PENALTY, 0] / unit, 1e-30)
-    x, prices = solve_staircase(matrix, carry, gain / worth, upper, limits, accuracy)
+    penalty = needs.stores[PENALTY, 0]
+    worth = max(unit * needs.weights.max(), 1e-3 * penalty, 1e-30)
+    # An error in a user's energy can cost the penalty.
+    allowed = accuracy / worth, accuracy / max(worth, -0.1 * miss_gain[spending > 0].min(initial=0))
+    x, prices = solve_staircase(matrix, carry, gain / worth, upper, limits, allowed)
     prices = np.maximum(prices * worth, 0)
     waiting = prices[:, queue] / unit if queued else 0 * needs.weights
     return Plan(

@@ -45,7 +45,9 @@ def _replan(pool: Pool, needs: Needs, whole: Plan, first: int, stores: FloatArra
     keeping = np.zeros((2, 1, *window.spending.shape))
     if end < len(needs.spending):
         keeping[:, 0, -1] = whole.energy_prices[end], whole.queue_prices[end]
-    return solve_master(window, Columns(*(a[first:end] for a in pool.columns)), 1e-4, keeping)
+    return solve_master(
+        window, Columns(*(a[first:end] for a in pool.columns)), 1e-4 * needs.size, keeping
+    )
 
 
 def _worth(needs: Needs, plan: Plan, block: int, stores: FloatArray) -> FloatArray:

@@ -56,7 +56,7 @@ def ts_bound(problem: Scaled, prices: FloatArray) -> float:
     net_prices(problem, prices, net)
     if problem.peak > 1e3:
         # A negative price would be worth that many times itself: raise μ until none is.
-        lift = max(-net[least_at(net)], 0.0) + 1e-15 * prices[-1] + 1e-300
+        lift = max(-net[least_at(net)], 0.0) * (1 + 1e-14) + 1e-15 * prices[-1] + 1e-300
         if problem.peak == math.inf or lift < 1e-8 * prices[-1]:
             prices[-1] += lift
             for n in range(carriers):

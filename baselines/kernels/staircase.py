@@ -16,9 +16,12 @@ from swipt_env.base.arrays import FloatArray, IntArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import dot, total_of
 
+from ..solution import UnsolvedError
+
 # Neighbours' step lengths differ by at most this. The difference leaves an error in their rows.
 _SLOPE = 0.003
 _MOST_STEPS = 80
+_LARGE = 100.0
 _NEIGHBOUR = 0.9  # the weight in a stage's barrier of the next stage's gap
 
 
@@ -34,7 +37,10 @@ class _Sparse(NamedTuple):
 def _compress(matrix: FloatArray, carry: IntArray, upper: FloatArray) -> tuple[_Sparse, IntArray]:
     stages, columns, rows = matrix.shape
     first, origin = np.zeros(stages * columns + 1, np.int64), np.empty(stages * columns, np.int64)
-    row, value = np.empty(matrix.size, np.int64), np.empty(matrix.size)
+    room = stages * columns
+    for entry in matrix.reshape(-1):
+        room += entry != 0
+    row, value = np.empty(room, np.int64), np.empty(room)
     count, at = 0, 0
     for t in range(stages):
         for j in range(columns):
@@ -190,7 +196,7 @@ def _solve(
     gain: FloatArray,
     upper: FloatArray,
     limits: FloatArray,
-    accuracy: float,
+    accuracy: tuple[float, float],
     slope: float,
 ) -> tuple[FloatArray, FloatArray, bool]:
     stages, columns, rows = matrix.shape
@@ -204,16 +210,15 @@ def _solve(
     for j in range(count):
         t, column = divmod(origin[j], columns)
         pairs[t] += 2
-        point[0, j], gains[j] = (
-            min(0.5 * upper[t, column], 1.0 if upper[t, column] > 2 else 0.1),
-            gain[t, column],
-        )
+        most, gains[j] = upper[t, column], gain[t, column]
+        # A large store takes too many steps to fill from near zero.
+        point[0, j] = min(0.5 * most, max(1.0 if most > 2 else 0.1, 0.5 * most - _LARGE))
         point[1, j] = upper[t, column] - point[0, j]
         point[2, j], point[3, j] = 0.3 / point[0, j], 0.3 / point[1, j]
     for t in range(stages):
         starts[t + 1] = starts[t] + int(pairs[t]) // 2
     _blur(pairs)
-    done = False
+    done, (gap, error) = False, accuracy
     for _ in range(_MOST_STEPS):
         for i in range(size):
             residual[i] = limits[i // rows, i % rows]
@@ -221,7 +226,7 @@ def _solve(
         for t in range(stages):
             lengths[0, t], lengths[1, t], aims[t] = 0.0, 0.0, 0.0
         _gaps(point, move, starts, lengths, gaps)
-        done = total_of(gaps) < accuracy * stages and dot(residual, residual) < accuracy**2 * stages
+        done = total_of(gaps) < gap * stages and dot(residual, residual) < error**2 * stages
         if done:
             break
         for j in range(count):
@@ -245,7 +250,7 @@ def _solve(
                 # Mehrotra's rule. A stage that is accurate enough waits for the others.
                 for t in range(stages):
                     aim = (hoped[t] / gaps[t]) ** 3 * gaps[t] / pairs[t]
-                    aims[t] = max(aim, 0.25 * accuracy * stages / count)
+                    aims[t] = max(aim, 0.25 * gap * stages / count)
         if not math.isfinite(total_of(move[2]) + total_of(move[3])):
             break
         for t in range(stages):
@@ -261,24 +266,49 @@ def _solve(
     return x.reshape(stages, columns), y.reshape(stages, rows), done
 
 
+def _by_highs(
+    matrix: FloatArray, carry: IntArray, gain: FloatArray, upper: FloatArray, limits: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The same program by a general solver, for the rare one whose scales are too far apart."""
+    from scipy.optimize import linprog
+    from scipy.sparse import csc_array
+
+    a, origin = _compress(matrix, carry, upper)
+    first, x = a.first[: len(origin) + 1], np.zeros(gain.shape)
+    rows = csc_array((a.value[: first[-1]], a.row[: first[-1]], first), (limits.size, len(origin)))
+    bounds = np.column_stack([0 * origin, upper.flat[origin]])
+    for tolerance, presolve in ((1e-10, True), (1e-9, False), (1e-7, True), (1e-7, False)):
+        options = {f"{side}_feasibility_tolerance": tolerance for side in ("primal", "dual")}
+        options["presolve"] = presolve
+        found = linprog(
+            -gain.flat[origin], None, None, rows, limits.ravel(), bounds, options=options
+        )
+        if found.success:
+            x.flat[origin] = found.x.clip(0)
+            return x, -found.eqlin.marginals.reshape(limits.shape)
+    raise UnsolvedError(f"The program that links an episode's blocks failed: {found.message}")
+
+
 def solve_staircase(
     matrix: FloatArray,
     carry: IntArray,
     gain: FloatArray,
     upper: FloatArray,
     limits: FloatArray,
-    accuracy: float,
+    accuracy: tuple[float, float],
 ) -> tuple[FloatArray, FloatArray]:
     """Maximise gain · x, with 0 ≤ x ≤ upper and each stage's rows equal to their limits.
 
-    Returns x and the rows' prices, once the gap is below `accuracy` for each stage.
+    Returns x and the rows' prices.
 
     Args:
         matrix: Shape (stages, columns, rows).
         carry: For each column, a row in which it stands again in the next stage, negated; or -1.
         upper: Finite.
+        accuracy: The gap and the rows' error that may be left in each stage.
     """
-    x, prices, done = _solve(matrix, carry, gain, upper, limits, accuracy, _SLOPE)
-    if not done:  # One step length for all stages is slower and surer.
-        x, prices, _ = _solve(matrix, carry, gain, upper, limits, accuracy, 0.0)
-    return x, prices
+    for slope in (_SLOPE, 0.0):  # One step length for all stages is slower and surer.
+        x, prices, done = _solve(matrix, carry, gain, upper, limits, accuracy, slope)
+        if done:
+            return x, prices
+    return _by_highs(matrix, carry, gain, upper, limits)

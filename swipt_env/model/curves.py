@@ -30,7 +30,7 @@ STRAIGHT = Curve(LINEAR, np.zeros(0), np.zeros(0))
 
 
 @kernel(allocates=False)
-def _first_from(values: FloatArray, least: float) -> int:
+def first_from(values: FloatArray, least: float) -> int:
     low, high = 0, len(values)
     while low < high:
         middle = (low + high) // 2
@@ -44,7 +44,7 @@ def output(curve: Curve, power: float) -> float:
     if kind == LINEAR:
         return power
     if kind == TABLE:
-        i = _first_from(x, power)
+        i = first_from(x, power)
         if i == len(x) or i == 0:
             return float(y[-1] if i else y[0] * (power >= x[0]))
         return float(y[i - 1] + (y[i] - y[i - 1]) * (power - x[i - 1]) / (x[i] - x[i - 1]))
@@ -62,7 +62,7 @@ def least_input(curve: Curve, power: float) -> float:
     if kind == LINEAR or power <= 0:
         return max(power, 0.0)
     if kind == TABLE:
-        i = _first_from(y, power)
+        i = first_from(y, power)
         if i == len(x) or i == 0:
             return UNREACHABLE if i else float(x[0])
         return float(x[i - 1] + (x[i] - x[i - 1]) * (power - y[i - 1]) / (y[i] - y[i - 1]))
@@ -80,13 +80,15 @@ def best_input(
     curve: Curve, worth: float, price: float, low: float, high: float
 ) -> tuple[float, float]:
     """The largest worth · f(x) − price · x for low ≤ x ≤ high, and its x. Exact, for the bounds."""
-    kind, x, _ = curve
+    kind, x, y = curve
     best, where = worth * output(curve, low) - price * low, low
-    for i in range(len(x) + 1 if kind == TABLE else 2):
+    if kind == TABLE:
+        for i in range(first_from(x, low), first_from(x, high)):
+            if worth * y[i] - price * x[i] > best:
+                best, where = worth * y[i] - price * x[i], x[i]
+    for i in range(2):
         point = high
-        if kind == TABLE and i < len(x):
-            point = x[i]
-        elif kind == RATIONAL and i == 0 and price > 0:
+        if kind == RATIONAL and i == 0 and price > 0:
             point = math.sqrt(worth * x[0] * x[1] / price) - x[1]
         elif kind == LOGISTIC and i == 0 and price > 0 and worth > 0:
             # Where the concave half has this slope, if it has.

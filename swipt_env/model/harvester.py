@@ -121,6 +121,11 @@ class Harvester:
         watts = 10 ** (decibels / 10 - 3)
         return cls.table(watts, watts * percent / 100)
 
+    def __hash__(self) -> int:
+        # Every step looks its curve up, so a long table is not hashed whole.
+        ends = (value[-1] if isinstance(value, tuple) else value for value in self.arguments)
+        return hash((self.kind, *ends))
+
     def __call__(self, input_power: ArrayLike) -> FloatArray:
         return through(self, check.array("input_power", input_power, check.ROOM))[()]
 

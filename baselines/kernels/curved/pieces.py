@@ -6,17 +6,20 @@ import numpy as np
 
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import kernel
-from swipt_env.model.curves import TABLE, Curve, output
+from swipt_env.model.curves import TABLE, Curve, first_from, output
 
 # A smooth curve gets this many points over the interval, and these around the last solution.
 _SPREAD = 7
 _NEAR = (-16.0, -4.0, -1.0, 1.0, 4.0, 16.0)
+SHORT_TABLE = 40  # points. Of a longer one, only those around the last solution are all taken.
 _STEP = 1e-5  # the relative width of the ramp that stands for a table's jump at its first point
 
 
 @kernel(allocates=False)
 def most_points(curve: Curve) -> int:
-    return len(curve.x) + 3 if curve.kind == TABLE else _SPREAD + len(_NEAR) + 3
+    return (
+        min(len(curve.x), 4 * SHORT_TABLE) + 3 if curve.kind == TABLE else _SPREAD + len(_NEAR) + 3
+    )
 
 
 @kernel(allocates=False)
@@ -46,8 +49,15 @@ def sample(
     """Fill x and y with points of the curve, and return their number."""
     x[0], x[1], count = low, high, 2
     if curve.kind == TABLE:
-        for point in curve.x:
+        at = first_from(curve.x, low)
+        while at < len(curve.x) and curve.x[at] < high and count < len(x) - 1:
+            point, following = curve.x[at], at + 1
             count = _insert(x, count, point)
+            if len(curve.x) > SHORT_TABLE and point > 0:
+                away = abs(math.log(point / near))
+                step = max(0.5 * fineness, min(0.4 * away, 0.3 + 0.1 * away))
+                following = max(first_from(curve.x, point * math.exp(step)) - 1, following)
+            at = following
         if curve.y[0] > 0:
             count = _insert(x, count, curve.x[0] * (1 + _STEP))
     else:
@@ -76,15 +86,24 @@ def upper_hull(x: FloatArray, y: FloatArray, count: int) -> int:
     return kept
 
 
+@kernel(allocates=False)
+def _chord_excess(curve: Curve, low: float, start: float, high: float, end: float) -> float:
+    """How far a chord lies above the curve, as it does where that is convex."""
+    if curve.kind != TABLE:
+        return 1.5 * max(0.5 * (start + end) - output(curve, 0.5 * (low + high)), 0.0)
+    excess, slope = 0.0, (end - start) / (high - low)
+    for at in range(first_from(curve.x, low * (1 + 1e-7)), first_from(curve.x, high * (1 - 1e-7))):
+        excess = max(excess, start + slope * (curve.x[at] - low) - curve.y[at])
+    return excess
+
+
 @kernel
 def lower_line(curve: Curve, x: FloatArray, y: FloatArray, count: int, near: float) -> int:
     """Turn the points into a concave line that lies under the curve and follows it at `near`."""
     slopes, touch = np.empty(count), 0
     for i in range(count - 1):
         touch = i if x[i] <= near else touch
-        # Where a smooth curve is convex, its chords lie above it.
-        middle = 0.5 * (y[i] + y[i + 1]) - output(curve, 0.5 * (x[i] + x[i + 1]))
-        slopes[i] = 0.0 if curve.kind == TABLE else 1.5 * max(middle, 0.0)
+        slopes[i] = _chord_excess(curve, x[i], y[i], x[i + 1], y[i + 1])
     for i in range(count):
         y[i] -= max(slopes[max(i - 1, 0)], slopes[min(i, count - 2)])
     for i in range(count - 1):
