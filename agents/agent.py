@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import zipfile
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from stable_baselines3.common.policies import BasePolicy
 from swipt_env import Allocation, Problem
 from swipt_env.actions import make_codec
 from swipt_env.base.arrays import Arrays
-from swipt_env.base.files import atomic, check_version
+from swipt_env.base.files import DAMAGE, atomic, check_version
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.schemes import Scheme
 
@@ -60,7 +59,8 @@ def on_batch(agent: Agent, block: int, blocks: Blocks) -> tuple[Scheme, Arrays]:
     agent.check_fit(users, carriers)
     codec = make_codec(own.scheme, own.action_mode, users, carriers, own.safety, own.storage)
     actions = own.kind.act(agent._policy, codec.observe(blocks), users)
-    return codec.scheme, codec.decode(blocks, codec.check(actions, (size,)))
+    as_trained = blocks.under(agent.settings.get("penalty"))
+    return codec.scheme, codec.decode(as_trained, codec.check(actions, (size,)))
 
 
 def needs_storage(agent: Agent) -> bool:
@@ -88,7 +88,7 @@ def load_weights(path: Path) -> Agent:
             header = json.loads(file["header"].item())
             state = {name: torch.from_numpy(file[name]) for name in file if name != "header"}
         version = header["format_version"]
-    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+    except (KeyError, TypeError, *DAMAGE):
         raise ValueError(f"{damaged}.") from None
     check_version(path, version, FORMAT_VERSION)
     try:

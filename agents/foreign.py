@@ -1,5 +1,6 @@
 """Users' own Stable-Baselines3 models: which algorithm each is, and what stood around it."""
 
+import contextlib
 import importlib
 import json
 import pickle
@@ -13,6 +14,8 @@ import gymnasium
 import numpy as np
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.base_class import BaseAlgorithm
+
+from swipt_env.base.files import DAMAGE
 
 from .vec_env import SwiptVecEnv
 
@@ -38,9 +41,11 @@ _MARKS = (
 def load_model(file: Path) -> BaseAlgorithm:
     try:
         with zipfile.ZipFile(file) as archive:
+            if archive.testzip():
+                raise zipfile.BadZipFile
             data = json.loads(archive.read("data"))
         marks = {*data, data["policy_class"].get("__module__")}
-    except (zipfile.BadZipFile, KeyError, ValueError, TypeError, AttributeError):
+    except (KeyError, TypeError, AttributeError, *DAMAGE):
         raise ValueError(f"{file} is damaged or is not a Stable-Baselines3 model.") from None
     found = next((name for name, mark in _MARKS if mark in marks), None)
     if found is None:
@@ -75,6 +80,15 @@ def trained_for(model: Any) -> dict[str, str]:
     if isinstance(env, vec_env.DummyVecEnv | SwiptVecEnv) and env.has_attr("scheme"):
         known["scheme"] = env.get_attr("scheme", 0)[0]
     return known
+
+
+def training_penalty(model: Any, file: Path | None) -> float | None:
+    """From its action space or, for a run of an earlier release, from the record beside it."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        if file and file.name == "model.zip":
+            record = json.loads(file.with_name("run.json").read_text(encoding="utf-8"))
+            return float(record["settings"]["penalty"])
+    return getattr(model.action_space, "swipt_penalty", None)
 
 
 class UnknownWrapper(ValueError):

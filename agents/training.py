@@ -74,7 +74,7 @@ def _is_resumable(folder: Path, settings: TrainSettings, drawn: list[float]) -> 
 
 
 def _write_record(folder: Path, settings: TrainSettings, drawn: list[float]) -> None:
-    packages = ("stable-baselines3", "torch", "gymnasium", "numpy", "numba")
+    packages = ("stable-baselines3", "torch", "pytorch-optimizer", "gymnasium", "numpy", "numba")
     versions = {"swipt-env": __version__, "python": platform.python_version()}
     versions |= {name: version(name) for name in packages}
     content = {"settings": record_of(settings), "versions": versions, "drawn": drawn}

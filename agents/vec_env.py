@@ -10,6 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from swipt_env import SwiptVectorEnv
+from swipt_env.envs.fixed import FixedSettings
 from swipt_env.envs.simulator import row_of
 from swipt_env.scenarios.catalogue import ScenarioLike
 
@@ -54,7 +55,7 @@ def _rows(info: dict[str, Any], size: int) -> list[dict[str, Any]]:
     return [row_of(arrays, row) for row in range(size)]
 
 
-class SwiptVecEnv(BatchedVecEnv):
+class SwiptVecEnv(FixedSettings, BatchedVecEnv):
     """Behaves as a `DummyVecEnv` of `Monitor`-wrapped environments, but steps them as arrays.
 
     It takes `SwiptEnv`'s arguments. `info["episode"]` holds each finished episode's statistics.

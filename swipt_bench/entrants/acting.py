@@ -1,7 +1,7 @@
 """A model that acts as it did in training: through an environment, and the user's wrappers."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
@@ -11,6 +11,15 @@ from swipt_env.envs.scripted import ScriptedEnv
 from swipt_env.scenarios.stream import Draw
 
 Wrap = Callable[[gymnasium.Env], Any]
+
+
+class Fit(NamedTuple):
+    """The environment that a model was trained in."""
+
+    scheme: str
+    mode: str
+    safety: bool
+    penalty: float | None
 
 
 def _layers(env: Any) -> Iterator[Any]:
@@ -50,14 +59,11 @@ class ActsInEnvironment:
         actor: A function of the observation, or a network with Stable-Baselines3's `predict`.
     """
 
-    def __init__(
-        self, actor: Any, wrap: Wrap | None, scenario: Scenario, fit: tuple[str, str, bool]
-    ) -> None:
+    def __init__(self, actor: Any, wrap: Wrap | None, scenario: Scenario, fit: Fit) -> None:
         self._actor, self._wrap, self._scenario, self._fit = actor, wrap, scenario, fit
 
     def cue(self, draws: list[Draw]) -> None:
-        scheme, mode, safety = self._fit
-        self._inner = ScriptedEnv(scheme, self._scenario, mode, safety, draws)
+        self._inner = ScriptedEnv(self._scenario, draws, *self._fit)
         self._outer = wrapped(self._inner, self._wrap)
         self._observation: Any = None
 

@@ -11,7 +11,7 @@ from swipt_env.actions import ACTION_MODES
 from swipt_env.envs.scripted import ScriptedEnv
 from swipt_env.scenarios.stream import BlockStream, seed_key
 
-from .acting import ActsInEnvironment, Wrap, wrapped
+from .acting import ActsInEnvironment, Fit, Wrap, wrapped
 from .entrant import Entrant, Misfit, Place
 
 _HOW = (
@@ -23,12 +23,6 @@ _HOW = (
 class Model(NamedTuple):
     model: Any
     file: Path | None = None
-
-
-class Fit(NamedTuple):
-    scheme: str
-    mode: str
-    safety: bool
 
 
 def _same_form(ours: Any, theirs: Any) -> bool:
@@ -48,7 +42,7 @@ def _check_bounds(name: str, what: str, ours: Any, theirs: Any, hint: str) -> No
         )
 
 
-def _candidates(place: Place, wrap: Wrap | None, known: dict[str, str]) -> dict[Fit, Any]:
+def _candidates(place: Place, wrap: Wrap | None, known: dict[str, Any]) -> dict[Fit, Any]:
     """The wrapped environment for each scheme and mode that the model could be for."""
     mode = place.action_mode or known.get("action_mode")
     modes = [mode] if mode else [name for name in ACTION_MODES if name != "dict"]
@@ -56,9 +50,9 @@ def _candidates(place: Place, wrap: Wrap | None, known: dict[str, str]) -> dict[
     draws = list(BlockStream(place.scenario).episode(seed_key(0, "validation"), 0, 1))
     found, errors = {}, []
     for scheme, mode, safety in itertools.product(schemes, modes, (False, True)):
-        env = ScriptedEnv(scheme, place.scenario, mode, safety, draws)
+        env = ScriptedEnv(place.scenario, draws, scheme, mode, safety, known["penalty"])
         try:
-            found[Fit(scheme, mode, env.safety)] = wrapped(env, wrap)
+            found[Fit(scheme, mode, env.safety, known["penalty"])] = wrapped(env, wrap)
         except Exception as error:  # A wrapper may suit only the mode that it was written for.
             errors.append(error)
     if not found:
@@ -124,7 +118,8 @@ def enter_model(name: str, source: Model, place: Place, wrap: Wrap | None) -> En
     if found or wrap:
         method += f", through {found.description if found else 'the given wrappers'}"
     through = found or wrap
-    fit, env = _only_fit(name, model, place, through, foreign.trained_for(model))
+    known = foreign.trained_for(model) | {"penalty": foreign.training_penalty(model, source.file)}
+    fit, env = _only_fit(name, model, place, through, known)
     first = env.reset() if hasattr(env, "num_envs") else env.reset()[0]
     raw = not through or (
         isinstance(first, np.ndarray)

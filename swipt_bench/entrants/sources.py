@@ -19,7 +19,7 @@ from swipt_env.base import checks as check
 from swipt_env.model.allocations import allocation_in
 from swipt_env.model.schemes import SCHEMES, scheme_of
 
-from .acting import ActsInEnvironment, Wrap
+from .acting import ActsInEnvironment, Fit, Wrap
 from .built_in import BUILT_IN, enter_agent
 from .entrant import Entrant, Misfit, Place
 from .models import Model, enter_model
@@ -100,7 +100,7 @@ def _actor(name: str, actor: ActorPolicy, place: Place, wrap: Wrap | None) -> En
     safety = actor.safety or not place.scenario.perfect_knowledge
     policy: Any = replace(actor, safety=safety)
     if wrap:
-        fit = actor.scheme, actor.action_mode, safety
+        fit = Fit(actor.scheme, actor.action_mode, safety, actor.penalty)
         policy = ActsInEnvironment(actor.act, wrap, place.scenario, fit)
     return Entrant(name, policy, mode=actor.action_mode, identity=_code_digest(actor.act))
 

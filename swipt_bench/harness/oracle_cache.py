@@ -5,7 +5,6 @@ import hashlib
 import json
 import math
 import os
-import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,8 +17,8 @@ from baselines.oracles import DEFAULT_MAX_BOXES, SOLVER_VERSION
 from swipt_env import Episode, InfeasibleError, Problem, evaluate, play
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.files import cache_home, read_json, write_json
+from swipt_env.base.jit import timed_warm
 
-from ..compiling import warm_up
 from ..statistics import episode_record, jain
 from ..suite import PROOF_GAP
 
@@ -27,7 +26,7 @@ _FORMAT, _FORMAT_VERSION = "swipt-oracle-cache", 1
 
 
 class Optimum(NamedTuple):
-    """The value and the bound are NaN where the demands cannot be met."""
+    """The value is NaN where the demands were not met, and the bound too if they cannot be."""
 
     value: float
     bound: float
@@ -42,17 +41,17 @@ def default_folder() -> Path:
 
 
 def _optimum(problem: Problem, scheme: str) -> Optimum:
-    warm_up(
-        scheme, False, bool(problem.harvester)
-    )  # So that no timing includes compiling or loading kernels.
-    began = time.perf_counter()
-    try:
-        solution = solve(problem, scheme, gap=PROOF_GAP)
-    except (InfeasibleError, UnsolvedError):
-        return Optimum(math.nan, math.nan, math.nan, time.perf_counter() - began)
-    seconds = time.perf_counter() - began
-    fairness = jain(evaluate(problem, solution.allocation).rates)
-    return Optimum(solution.value, solution.upper_bound, fairness, seconds)
+    def solved() -> Any:
+        try:
+            return solve(problem, scheme, gap=PROOF_GAP)
+        except (InfeasibleError, UnsolvedError) as error:
+            return error
+
+    found, seconds = timed_warm(solved)
+    if isinstance(found, Exception):
+        return Optimum(math.nan, getattr(found, "upper_bound", math.nan), math.nan, seconds)
+    fairness = jain(evaluate(problem, found.allocation).rates)
+    return Optimum(found.value, found.upper_bound, fairness, seconds)
 
 
 def _checksum(key: str, rows: object) -> str:
@@ -93,10 +92,8 @@ def clairvoyant(episode: Episode, scheme: str, folder: Path) -> tuple[FloatArray
     """The clairvoyant schedule's record, and the bound on a block's mean reward."""
 
     def solved() -> FloatArray:
-        warm_up(scheme, episodes=True)
-        began = time.perf_counter()
-        solution = solve_episode(episode, scheme)
-        seconds, schedule = (time.perf_counter() - began) / len(episode), iter(solution.allocations)
+        solution, seconds = timed_warm(lambda: solve_episode(episode, scheme))
+        seconds, schedule = seconds / len(episode), iter(solution.allocations)
         record = episode_record(episode, play(episode, lambda _: next(schedule)), seconds, False)
         return np.column_stack([record, np.full(len(record), solution.upper_bound)])
 

@@ -3,14 +3,13 @@
 import json
 import shutil
 import warnings
-import zipfile
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from swipt_env.base.files import atomic, contents, read_json, write_json
+from swipt_env.base.files import DAMAGE, atomic, contents, read_json, write_json
 
 from ..boards import FORMAT_VERSION
 from ..statistics import FAILED, RATE, STATUS
@@ -38,7 +37,7 @@ def load(folder: Path, task: Task) -> dict[str, np.ndarray] | None:
     try:
         with np.load(folder / _FOLDER / f"{task.name}.npz", allow_pickle=False) as file:
             return dict(file)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+    except DAMAGE:
         return None
 
 

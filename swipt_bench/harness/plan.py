@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from baselines.episodes.clairvoyant import EPISODE_SOLVER_VERSION
+from baselines.episodes.clairvoyant import EPISODE_SOLVER_VERSION, check_episode_size
 from baselines.oracles import SOLVER_VERSION
 from swipt_env import Scenario, __version__, get_scenario
 from swipt_env.base import checks as check
@@ -161,6 +161,8 @@ def make_plan(request: Request, crew: Crew) -> list[Contest]:
     contests: list[Contest] = []
     misfits = {}
     for scenario in scenarios:
+        if scenario.sequential:
+            check_episode_size(scenario.episode_length, scenario.users, scenario.subcarriers)
         selection = suite.select(scenario, preset, blocks)
         for scheme in schemes:
             place = Place(scenario, scheme, schemes, mode)

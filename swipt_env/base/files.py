@@ -2,13 +2,22 @@
 
 import json
 import os
+import tokenize
 import uuid
+import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 _LOCK = ".lock"
+# What reading a damaged .npz or .zip can raise. A changed flag asks for a password or an unknown
+# method, and a changed offset for a place before the file's start.
+DAMAGE = (
+    ValueError, EOFError, zipfile.BadZipFile, zlib.error, tokenize.TokenError, SyntaxError,
+    RuntimeError, OSError,
+)  # fmt: skip
 
 
 @contextmanager
@@ -62,7 +71,7 @@ def read_json(path: Path, kind: str, newest: int) -> dict[str, Any]:
 def contents(folder: Path) -> list[Path]:
     """Without the lock, and without what a killed write left behind."""
     found = folder.iterdir() if folder.exists() else ()
-    return [path for path in found if path.name != _LOCK and not path.name.startswith(".partial-")]
+    return [path for path in found if not path.name.startswith((_LOCK, ".partial-"))]
 
 
 @contextmanager
@@ -72,12 +81,20 @@ def locked(folder: Path) -> Iterator[None]:
 
     created = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(folder / _LOCK)
+    lock: Any = filelock.FileLock(folder / _LOCK)
     try:
-        lock.acquire(blocking=False)
+        try:
+            lock.acquire(blocking=False)
+        except (NotImplementedError, OSError) as error:
+            if isinstance(error, filelock.Timeout | PermissionError):
+                raise
+            # This file system has no locks, and the attempt has left its file.
+            lock = filelock.SoftFileLock(folder / f"{_LOCK}-file")
+            lock.acquire(blocking=False)
     except filelock.Timeout:
         raise FileExistsError(
-            f"{folder} is in use by another run. Wait for it to end, or choose another folder."
+            f"{folder} is in use by another run. Wait for it to end, or choose another folder. If "
+            f"no run is going on, a killed one has left its lock: remove {lock.lock_file}."
         ) from None
     try:
         yield

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import sys
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar, overload
@@ -12,6 +13,7 @@ from numba.core import event
 from .compiler import Entry
 from .kernel_cache import KernelCache
 
+T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered so that loops vectorise; infinities and NaN keep their meaning.
@@ -33,10 +35,10 @@ def _announce(compiled: Any) -> None:
 
 
 class _Busy(event.Listener):
-    depth = 0
+    depth = starts = 0
 
     def on_start(self, started: Any) -> None:
-        self.depth += 1
+        self.depth, self.starts = self.depth + 1, self.starts + 1
 
     def on_end(self, ended: Any) -> None:
         self.depth -= 1
@@ -49,6 +51,16 @@ event.register("numba:compiler_lock", _busy)
 def is_compiling() -> bool:
     """Whether any thread is compiling or loading a kernel."""
     return _busy.depth > 0
+
+
+def timed_warm(call: Callable[[], T]) -> tuple[T, float]:
+    """The result and the seconds of a call, which is made again if it had to wait for a kernel."""
+    for _ in range(2):
+        starts, began = _busy.starts, time.perf_counter()
+        result, seconds = call(), time.perf_counter() - began
+        if _busy.starts == starts:
+            break
+    return result, seconds
 
 
 @overload

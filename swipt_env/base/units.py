@@ -9,6 +9,10 @@ _PREFIXES = {
     "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9,
 }  # fmt: skip
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|inf)\s*([^\d\s.,]*)")
+# No radio has millibits or megaseconds, so these are mistakes of case, not quantities.
+_NEVER: dict[str, tuple[str, ...]]
+_NEVER = dict.fromkeys(("Hz", "bit", "bit/s", "blocks"), ("m", "p", "n", "u", "μ"))
+_NEVER |= dict.fromkeys(("s", "m", "J", "W"), ("M", "G"))
 _EXAMPLES = {
     "W": "150uW or -8.2dBm",
     "Hz": "10MHz",
@@ -32,10 +36,15 @@ def parse_quantity(name: str, text: str, unit: str) -> float:
         if unit == "W" and suffix.lower() in ("dbm", "dbw"):
             decibels = value - 30 * (suffix.lower() == "dbm")
             return 10 ** (decibels / 10) if decibels < 3000 else math.inf
-        # The prefix's case matters (mW, MW), so "mhz" is refused rather than read as millihertz.
         prefix = suffix[: -len(unit)]
-        if suffix.lower().endswith(unit.lower()) and prefix in _PREFIXES and prefix + unit != "mHz":
-            return float(f"{value * _PREFIXES[prefix]:.15g}")
+        if suffix.lower().endswith(unit.lower()) and prefix in _PREFIXES:
+            quantity = float(f"{value * _PREFIXES[prefix]:.15g}")
+            if prefix not in _NEVER[unit] or suffix in ("MW", "GW"):
+                return quantity
+            raise ValueError(
+                f"{name} must be a number with a unit such as {_EXAMPLES[unit]}. {text!r} would be "
+                f"{quantity:g} {unit}: m is milli and M is mega. Check the case."
+            )
     raise ValueError(
         f"{name} must be a number with a decimal point and a unit such as {_EXAMPLES[unit]}, "
         f"got {text!r}."

@@ -14,12 +14,13 @@ from ..model.allocations import Allocation
 from ..model.blocks import Blocks
 from ..model.problem import Problem
 from ..scenarios.catalogue import ScenarioLike, get_scenario
+from .fixed import FixedSettings
 from .lookahead import LookaheadSimulator
 from .simulator import row_of, seed_from
 from .spec import completed, spec_for
 
 
-class SwiptEnv(gymnasium.Env[Float32Array, Any]):
+class SwiptEnv(FixedSettings, gymnasium.Env[Float32Array, Any]):
     """An access point that sends data and power to K users over N subcarriers, a block a step.
 
     ## Observation
@@ -73,7 +74,7 @@ class SwiptEnv(gymnasium.Env[Float32Array, Any]):
         self._simulator = self._core(scheme, self.scenario, action_mode, penalty, part, 1)
         self.scheme = self._codec.scheme.name
         self.observation_space: gymnasium.Space[Any] = self._codec.observation_space()
-        self.action_space = self._codec.action_space(self._simulator.stream.radio)
+        self.action_space = self._simulator.action_space()
         self._played: tuple[Blocks, Arrays, Any] | None = None
         self._window: Any = None
         options = {"action_mode": action_mode, "penalty": penalty, "part": part}

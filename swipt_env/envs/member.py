@@ -6,10 +6,11 @@ import numpy as np
 
 from ..model.allocations import Allocation
 from ..model.problem import Problem
+from .fixed import FixedSettings
 from .simulator import Simulator
 
 
-class Member:
+class Member(FixedSettings):
     """It has what a `SwiptEnv` has, but `step` and `reset`: the batch moves as one."""
 
     def __init__(self, simulator: Simulator, row: int, shared: dict[str, Any]) -> None:
@@ -57,7 +58,7 @@ class Member:
     def has_wrapper_attr(self, name: str) -> bool:
         return hasattr(self, name)
 
-    def set_wrapper_attr(self, name: str, value: Any) -> None:
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
         if name in self._shared or hasattr(Member, name):
             raise AttributeError(f"{name} is fixed for the batch. Make another batch to change it.")
-        setattr(self, name, value)
+        return super().set_wrapper_attr(name, value, force=force)

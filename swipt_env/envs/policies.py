@@ -23,16 +23,20 @@ class ActorPolicy:
         act: Takes and returns what the environment of this scheme and action mode would.
         safety: Whether the assisted or prices action ends in K safety margins, as it does in
             scenarios with imperfect channel knowledge.
+        penalty: That of its training, if not the scenario's. With batteries it scales the prices.
     """
 
     act: Callable[[Float32Array], Any]
     scheme: str
     action_mode: str = "direct"
     safety: bool = False
+    penalty: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "scheme", get_scheme(self.scheme).name)
         check.one_of("action_mode", self.action_mode, ACTION_MODES)
+        if self.penalty is not None:
+            check.number("penalty", self.penalty, check.NON_NEGATIVE)
 
     def reset(self) -> None:
         """Pass the start of an episode on to `act`, if that has a `reset` of its own."""
@@ -41,5 +45,5 @@ class ActorPolicy:
     def __call__(self, problem: Problem) -> Allocation:
         size = problem.users, problem.subcarriers
         codec = make_codec(self.scheme, self.action_mode, *size, self.safety, bool(problem.storage))
-        blocks = Blocks.of(problem)
+        blocks = Blocks.of(problem).under(self.penalty)
         return codec.allocation(blocks, self.act(codec.observe(blocks)[0]))

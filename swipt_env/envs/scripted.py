@@ -31,14 +31,20 @@ class ScriptedEnv(SwiptEnv):
     _core = _Script
 
     def __init__(
-        self, scheme: str, scenario: Scenario, action_mode: str, safety: bool, draws: list[Draw]
+        self,
+        scenario: Scenario,
+        draws: list[Draw],
+        scheme: str,
+        action_mode: str,
+        safety: bool,
+        penalty: float | None,
     ) -> None:
-        super().__init__(scheme, scenario, action_mode=action_mode)
+        super().__init__(scheme, scenario, action_mode=action_mode, penalty=penalty)
         simulator: Any = self._simulator
         simulator.draws = draws
         size = scenario.users, scenario.subcarriers
         simulator.codec = make_codec(scheme, action_mode, *size, safety, scenario.sequential)
-        self.action_space = simulator.codec.action_space(simulator.stream.radio)
+        self.action_space = simulator.action_space()
         self.safety = simulator.codec.safety
         self.decided: deque[Allocation] = deque()
         self._started = False

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium import Space
 from gymnasium.error import ResetNeeded
 
 from ..actions import make_codec
@@ -75,6 +76,13 @@ class Simulator:
         if self._draw is None:
             raise ResetNeeded("There is no block yet: call reset() before step().")
         return self._draw
+
+    def action_space(self) -> Space[Any]:
+        space = self.codec.action_space(self.stream.radio)
+        if self.codec.storage:
+            # It scales the prices. A saved model keeps its space, and so can be scored as trained.
+            vars(space)["swipt_penalty"] = self.penalty
+        return space
 
     def ends(self) -> tuple[np.ndarray, np.ndarray]:
         """Terminations and truncations. Only an episode with storage has an end of its own."""

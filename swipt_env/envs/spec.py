@@ -2,8 +2,10 @@
 
 import dataclasses
 import os
+import sys
 from typing import Any
 
+import gymnasium
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
@@ -23,23 +25,44 @@ def _plain(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-class _SpecWithObjects(EnvSpec):
+class _Spec(EnvSpec):
+    """Wrappers read the episode's length from `max_episode_steps`. But `gymnasium.make` would turn
+    it into a time limit, and cut short a longer episode that it is asked for. So that function
+    sees only a limit that the user has set."""
+
+    limit: int | None
+    length: int | None = None
+
+    @property
+    def max_episode_steps(self) -> int | None:
+        making = sys._getframe(1).f_code in (gymnasium.make.__code__, gymnasium.make_vec.__code__)
+        return self.limit if making or self.limit else self.length
+
+    @max_episode_steps.setter
+    def max_episode_steps(self, steps: int | None) -> None:
+        self.limit = steps
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, EnvSpec) and _fields(self) == _fields(other)
+
     def to_json(self) -> str:
-        return _copy(EnvSpec, self, kwargs=_plain(self.kwargs)).to_json()
+        return EnvSpec(**_fields(self) | {"kwargs": _plain(self.kwargs)}).to_json()
 
 
-def _copy(kind: type[EnvSpec], spec: EnvSpec, **changes: Any) -> EnvSpec:
-    own = {f.name: getattr(spec, f.name) for f in dataclasses.fields(spec) if f.init}
-    return kind(**own | changes)
+def _fields(spec: EnvSpec) -> dict[str, Any]:
+    return {f.name: getattr(spec, f.name) for f in dataclasses.fields(spec) if f.init}
 
 
 def completed(spec: EnvSpec | None, episode_length: int) -> EnvSpec | None:
     """With the episode's length, which wrappers read, and with JSON for objects it holds."""
     if spec is None:
         return None
-    simple = all(isinstance(v, str | int | float | None) for v in spec.kwargs.values())
-    steps = min(spec.max_episode_steps or episode_length, episode_length)
-    return _copy(EnvSpec if simple else _SpecWithObjects, spec, max_episode_steps=steps)
+    own, limit = _Spec(**_fields(spec)), getattr(spec, "limit", spec.max_episode_steps)
+    own.limit, own.length = limit and min(limit, episode_length), episode_length
+    return own
+
+
+_SpecWithObjects = EnvSpec  # Pickled environments of earlier releases name it.
 
 
 def spec_for(scheme: str, arguments: dict[str, Any]) -> EnvSpec:

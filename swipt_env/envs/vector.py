@@ -14,6 +14,7 @@ from ..base import checks as check
 from ..base.arrays import BoolArray, Float32Array, FloatArray
 from ..model.problem import Problem
 from ..scenarios.catalogue import ScenarioLike, get_scenario
+from .fixed import FixedSettings
 from .member import Member
 from .simulator import Simulator, seed_from
 from .spec import completed, spec_for
@@ -29,7 +30,7 @@ def _masked(info: dict[str, np.ndarray], rows: BoolArray) -> dict[str, Any]:
     return info | {f"_{key}": rows.copy() for key in info}
 
 
-class SwiptVectorEnv(VectorEnv):
+class SwiptVectorEnv(FixedSettings, VectorEnv):
     """`num_envs` copies of `SwiptEnv`, stepped as arrays, with the same blocks for the same seeds.
 
     It takes `SwiptEnv`'s arguments, and `autoreset_mode`: any of Gymnasium's three.
@@ -70,7 +71,7 @@ class SwiptVectorEnv(VectorEnv):
         codec = self._simulator.codec
         self.scheme = codec.scheme.name
         self.single_observation_space = codec.observation_space()
-        self.single_action_space = codec.action_space(self._simulator.stream.radio)
+        self.single_action_space = self._simulator.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         options = {"action_mode": action_mode, "penalty": penalty, "part": part}
@@ -157,7 +158,7 @@ class SwiptVectorEnv(VectorEnv):
         if self.autoreset_mode is AutoresetMode.DISABLED and waiting.any():
             raise ResetNeeded(
                 f"Environments {np.flatnonzero(waiting).tolist()} have ended and autoreset is "
-                "disabled: call reset(options={'reset_mask': truncated})."
+                "disabled: call reset(options={'reset_mask': terminated | truncated})."
             )
         arrays, reward, scores, stores = simulator.score(actions, (self.num_envs,))
         if self.render_mode:

@@ -1,7 +1,7 @@
 """Problems in batches, and in the scaled units that every solver and decoder works in."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from ..base.arrays import FloatArray
 from ..base.jit import kernel
 from .harvester import inputs_for
 from .problem import Problem, Radio
-from .storage import Storage
+from .storage import PENALTY, Storage
 
 
 class Link(NamedTuple):
@@ -95,6 +95,14 @@ class Blocks:
                 "through `play`, or in a scenario that has them."
             )
         return self.stores
+
+    def under(self, penalty: float | None) -> "Blocks":
+        """As an environment with this penalty would hand them to its action mode."""
+        if penalty is None or self.stores is None:
+            return self
+        stores = self.stores.copy()
+        stores[:, PENALTY] = penalty
+        return replace(self, stores=stores)
 
     def problem(self, row: int) -> Problem:
         storage = None if self.stores is None else Storage(self.stores[row])

@@ -1,6 +1,7 @@
 """A run of blocks that batteries and queues tie together, and playing a policy through it."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -40,12 +41,12 @@ def checked_start(start: Any, capacity: FloatArray) -> FloatArray:
     levels = check.per_user(
         "battery_start", capacity / 2 if start is None else start, len(capacity)
     )
-    if (over := np.flatnonzero(levels > capacity)).size:
+    if (over := np.flatnonzero(levels > capacity * (1 + 1e-12))).size:
         raise ValueError(
             f"battery_start must be at most battery_capacity, got {levels[over[0]]:g} against "
             f"{capacity[over[0]]:g} for user {over[0]}."
         )
-    return levels
+    return np.minimum(levels, capacity)  # "100%" may be rounded up.
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -96,6 +97,12 @@ class Episode:
         if arrivals is not None:
             values["arrivals"] = check.array("arrivals", arrivals, check.NON_NEGATIVE)
             check.shape("arrivals (blocks, users)", values["arrivals"], (len(blocks), users))
+        elif np.isfinite(values["buffer"]).any():
+            warnings.warn(
+                "buffer does nothing without arrivals: there is always data to send. Give arrivals "
+                "for queues.",
+                stacklevel=2,
+            )
         if len(values["estimates"] or blocks) != len(blocks):
             raise ValueError(
                 f"estimates must have one Problem for each of the {len(blocks)} blocks."
