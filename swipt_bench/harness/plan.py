@@ -20,7 +20,7 @@ from ..entrants.acting import Wrap
 from ..entrants.built_in import modes_alone, standard
 from ..entrants.entrant import Entrant, Misfit, Place, WrongSize
 from ..entrants.sources import enter, imported, load_source, takes_wrappers
-from .referee import OutOfTime, within
+from ..scoring.referee import OutOfTime, within
 from .workers import Call, Crew
 
 Policies = Mapping[str, Any] | Sequence[Any]

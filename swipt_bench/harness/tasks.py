@@ -12,11 +12,12 @@ from swipt_env.scenarios.stream import Draw, signature
 
 from .. import suite
 from ..entrants.entrant import Entrant
+from ..scoring import blocks as one_shot
+from ..scoring import episodes as sequential
+from ..scoring.oracle_cache import default_folder
+from ..scoring.referee import Referee, repeatable
 from ..statistics import FAILED, RATE, STATUS
-from . import one_shot, sequential
-from .oracle_cache import default_folder
 from .plan import Contest
-from .referee import Referee, repeatable
 
 
 class Task(NamedTuple):

@@ -11,7 +11,8 @@ import pytest
 
 import baselines
 from swipt_bench import benchmark, load_results, statistics, suite
-from swipt_bench.harness import oracle_cache, runner
+from swipt_bench.harness import runner
+from swipt_bench.scoring import oracle_cache
 from swipt_env import (
     SCENARIOS,
     ActorPolicy,

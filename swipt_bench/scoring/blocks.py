@@ -14,9 +14,9 @@ from swipt_env.model.schemes import SCHEMES
 from swipt_env.scenarios.stream import Draw
 
 from ..entrants.entrant import Entrant
+from ..harness.plan import Contest
 from ..statistics import MISSED, OK
 from .oracle_cache import Optimum, optima
-from .plan import Contest
 from .referee import Decision, Referee, repeatable
 
 EPISODES_PER_TASK = 5

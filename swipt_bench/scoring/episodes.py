@@ -11,9 +11,9 @@ from swipt_env.base.arrays import FloatArray
 from swipt_env.model.schemes import SCHEMES
 from swipt_env.scenarios.stream import Draw, episode_of
 
+from ..harness.plan import Contest
 from ..statistics import RATE, episode_record
 from .oracle_cache import clairvoyant
-from .plan import Contest
 from .referee import Decision, Referee, repeatable
 
 EPISODES_PER_TASK = 5
