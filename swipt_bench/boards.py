@@ -12,13 +12,16 @@ import numpy as np
 
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
+from swipt_env.scenarios.labels import label_of
+from swipt_env.scenarios.stream import skipped_share
 
-from . import statistics
-from .statistics import EpisodeSummary, Estimate, Shares, Summary
+from .scoring import Scoring, scoring_for
+from .statistics import Estimate, Shares
 
 FORMAT, NEWEST_VERSION = "swipt-results", 2
 FORMAT_VERSION = 1  # of the files that are made from a result
 RESULTS_FILE, BLOCKS_FILE = "results.json", "blocks.npz"
+RECORD = "record"  # in the blocks' file: results.json without its summaries
 
 
 def _figure(stored: Any) -> Any:
@@ -34,13 +37,20 @@ class Archive:
 
     source: Path | bytes
 
-    def read(self, name: str) -> np.ndarray:
+    def _open(self) -> Any:
         source = io.BytesIO(self.source) if isinstance(self.source, bytes) else self.source
-        with np.load(source, allow_pickle=False) as file:
+        return np.load(source, allow_pickle=False)
+
+    def holds(self, name: str) -> bool:
+        with self._open() as file:
+            return name in file.files
+
+    def read(self, name: str) -> np.ndarray:
+        with self._open() as file:
             return np.asarray(file[name])
 
 
-@dataclass
+@dataclass(eq=False)
 class Entry:
     """One policy in one contest."""
 
@@ -48,7 +58,7 @@ class Entry:
     archive: Archive
     contest: int
     place: int
-    scenario: dict[str, Any]
+    board: "Board" = field(repr=False)
     name: str
 
     @property
@@ -67,26 +77,17 @@ class Entry:
         return self.archive.read(f"{self.contest}/{self.place}")
 
     @property
-    def yardstick(self) -> FloatArray:
-        return self.archive.read(f"{self.contest}/yardstick")
-
-    @property
     def shares(self) -> FloatArray:
-        return statistics.shares(self.record, self.yardstick[:, 0])
+        return self.board.scoring.shares(self.record, self.board.yardstick)
 
     @property
     def scores(self) -> FloatArray:
         """On each block."""
-        return statistics.scores(self.record)
+        return self.board.scoring.scores(self.record)
 
     @property
     def terms(self) -> Shares:
-        return Shares.of_blocks(self.shares)
-
-    @property
-    def merit(self) -> float:
-        """What entries are ranked by."""
-        return float(np.nan_to_num(self.summary.share.value))
+        return self.board.scoring.terms(self.record, self.board.yardstick)
 
     @cached_property
     def example(self) -> dict[str, Any]:
@@ -95,52 +96,27 @@ class Entry:
 
     @cached_property
     def summary(self) -> Any:
-        if stored := self.about.get("summary"):
-            return Summary(**{name: _figure(value) for name, value in stored.items()})
-        return statistics.summarise(self.record, self.yardstick, self.scenario["bandwidth"])
+        return self.board.scoring.summary(self.record, self.board.yardstick)
+
+    def confirm(self, stored: Any) -> bool:
+        """Take a stored summary, but only if the blocks give the same, to within rounding."""
+        try:
+            found = type(self.summary)(**{name: _figure(value) for name, value in stored.items()})
+            same = np.allclose(np.hstack(found), np.hstack(self.summary), 1e-13, 1e-15, True)
+        except (AttributeError, TypeError, ValueError):
+            return False
+        self.summary = found if same else self.summary
+        return same
 
 
-class EpisodeEntry(Entry):
-    """With batteries or queues. The yardstick repeats each episode's value and bound."""
-
-    @property
-    def length(self) -> int:
-        return int(self.scenario["episode_length"])
-
-    @property
-    def scores(self) -> FloatArray:
-        return self.record[:, statistics.RATE]
-
-    @property
-    def merit(self) -> float:
-        return float(self.summary.reward.value)
-
-    @property
-    def terms(self) -> Shares:
-        rewards = self.scores.reshape(-1, self.length).mean(axis=1)
-        return Shares(rewards, self.yardstick[:: self.length, 1])
-
-    @property
-    def shares(self) -> FloatArray:
-        """Each episode's reward over the mean bound, since one bound can be near zero."""
-        rewards, bounds = self.terms
-        return rewards / (bounds.mean() if bounds.mean() > 0 else np.nan)
-
-    @cached_property
-    def summary(self) -> Any:
-        if stored := self.about.get("summary"):
-            return EpisodeSummary(**{name: _figure(value) for name, value in stored.items()})
-        bounds, bandwidth = self.terms.wholes, self.scenario["bandwidth"]
-        return statistics.summarise_episodes(self.record, bounds, self.length, bandwidth)
-
-
-@dataclass
+@dataclass(eq=False)
 class Board:
     """The policies that were scored on one scenario and scheme. The oracle comes first."""
 
     about: dict[str, Any]
-    scenario: str
+    scenario: str  # its label
     scheme: str
+    solver: tuple[int, int]  # the versions for blocks and for episodes
     entries: list[Entry] = field(default_factory=list)
 
     @property
@@ -148,8 +124,34 @@ class Board:
         return f"{self.scenario}, {self.scheme.upper()}"
 
     @property
-    def sequential(self) -> bool:
-        return isinstance(self.entries[0], EpisodeEntry)
+    def scoring(self) -> Scoring:
+        return scoring_for(self.about["scenario"])
+
+    @property
+    def yardstick(self) -> FloatArray:
+        """One for all the entries, whichever runs they come from."""
+        oracle = self.entries[0]
+        found = oracle.archive.read(f"{oracle.contest}/yardstick")
+        if self.solver[0] < 2 and self.scheme == "ts" and "harvester" in self.about["scenario"]:
+            # That solver's search gave up in the same way as it proved a block infeasible.
+            found[np.isnan(found[:, 1]), 1] = np.inf
+        return found
+
+    @property
+    def skipped(self) -> float:
+        """The share of the draws that were thrown away, since they cannot meet the demands."""
+        about = self.about
+        return skipped_share(about["blocks"], about["redraws"] + about.get("skipped_snapshots", 0))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All that a score depends on, but the blocks themselves."""
+        scenario, limit = self.about["scenario"], {"time_limit": self.about.get("time_limit")}
+        return {k: v for k, v in scenario.items() if k not in self.scoring.ignored} | limit
+
+    @property
+    def names(self) -> set[str]:
+        return {name for entry in self.entries for name in (entry.name, entry.label)}
 
     def entry(self, name: str) -> Entry:
         by_name = {name: entry for entry in self.entries for name in (entry.label, entry.name)}
@@ -158,7 +160,7 @@ class Board:
     def ranked(self, *kinds: str) -> list[Entry]:
         """Best first; of some kinds only, if any are given."""
         chosen = [entry for entry in self.entries if not kinds or entry.about["kind"] in kinds]
-        return sorted(chosen, key=lambda entry: -entry.merit)
+        return sorted(chosen, key=lambda entry: -self.scoring.merit(entry.summary))
 
     def groups(self) -> dict[str, list[Entry]]:
         """The training seeds of each method that has several; any other policy by itself."""
@@ -181,15 +183,14 @@ def plain(value: Any) -> Any:
 
 
 def boards_of(record: dict[str, Any], archive: Archive) -> list[Board]:
-    boards = []
+    boards, solver = [], (record["solver_version"], record.get("episode_solver_version", 0))
     for index, contest in enumerate(record["contests"]):
-        scenario = contest["scenario"]
-        kind = EpisodeEntry if {"battery_capacity", "arrivals"} & set(scenario) else Entry
-        entries = [
-            kind(policy, archive, index, place, scenario, policy["name"])
+        board = Board(contest, label_of(contest["scenario"]), contest["scheme"], solver)
+        board.entries += [
+            Entry(policy, archive, index, place, board, policy["name"])
             for place, policy in enumerate(contest["policies"])
         ]
-        boards.append(Board(contest, scenario["name"], contest["scheme"], entries))
+        boards.append(board)
     return boards
 
 

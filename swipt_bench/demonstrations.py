@@ -16,8 +16,15 @@ from swipt_env import SCENARIOS, Allocation, SwiptEnv, get_scenario
 from swipt_env.base import checks as check
 from swipt_env.base.files import atomic, refuse_overwrite
 from swipt_env.scenarios.catalogue import ScenarioLike
+from swipt_env.scenarios.labels import label_of
 from swipt_env.scenarios.scenario import describe
-from swipt_env.scenarios.stream import BlockStream, episode_of, seed_key
+from swipt_env.scenarios.stream import (
+    BlockStream,
+    episode_of,
+    seed_key,
+    skipped_share,
+    skipped_warning,
+)
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 2**32
@@ -36,13 +43,10 @@ def _oracle(env: SwiptEnv, seed: int, number: int) -> Iterator[Allocation]:
 
 
 def _episode(env: SwiptEnv, seed: int, number: int, length: int) -> Episode:
-    observations, actions, rewards, costs = (
-        [env.reset(seed=None if number else seed)[0]],
-        [],
-        [],
-        [],
-    )
+    first, info = env.reset(seed=None if number else seed)
+    observations, actions, rewards, costs, redraws = [first], [], [], [], []
     for allocation in itertools.islice(_oracle(env, seed, number), length):
+        redraws.append(info["redraws"])
         actions.append(env.encode(allocation))
         observation, reward, terminated, _, info = env.step(actions[-1])
         observations.append(observation)
@@ -55,6 +59,7 @@ def _episode(env: SwiptEnv, seed: int, number: int, length: int) -> Episode:
         "actions": np.array(actions),
         "rewards": np.array(rewards),
         "costs": np.array(costs),
+        "redraws": np.array(redraws),
         "terminations": last & terminated,
         "truncations": last & (not terminated),
     }
@@ -94,7 +99,7 @@ def _write_minari(dataset: str, env: SwiptEnv, episodes: list[Episode]) -> None:
         "observation_space": env.observation_space,
         "action_space": env.action_space,
     }
-    name = env.scenario.name
+    name, label = env.scenario.name, label_of(describe(env.scenario))
     if SCENARIOS.get(name) == env.scenario:  # Only then can Minari make the environment again.
         where = {"env": gymnasium.make(f"SWIPT-{env.scheme.upper()}-v0", scenario=name)}
     with warnings.catch_warnings():
@@ -103,7 +108,7 @@ def _write_minari(dataset: str, env: SwiptEnv, episodes: list[Episode]) -> None:
             dataset,
             buffers,
             algorithm_name=f"swipt-env {env.scheme} oracle",
-            description=f"Optimal {env.scheme.upper()} allocations on the scenario {name}.",
+            description=f"Optimal {env.scheme.upper()} allocations on the scenario {label}.",
             **where,
         )
 
@@ -141,10 +146,13 @@ def export_demonstrations(
     for first in range(0, blocks, length):
         episodes.append(_episode(env, seed, first // length, min(length, blocks - first)))
         progress(min(first + length, blocks), blocks)
-    about = {"scheme": env.scheme, "seed": seed, "scenario": describe(env.scenario)}
     arrays: dict[str, Any] = {
         key: np.concatenate([e[key] for e in episodes]) for key in episodes[0]
     }
+    about = {"scheme": env.scheme, "seed": seed, "scenario": describe(env.scenario)}
+    about["skipped_share"] = skipped = skipped_share(blocks, int(arrays.pop("redraws").sum()))
+    if warning := skipped_warning(skipped):
+        warnings.warn(warning, stacklevel=2)
     with atomic(file) as scratch:
         np.savez_compressed(
             scratch, format_version=FORMAT_VERSION, about=json.dumps(about), **arrays

@@ -1,7 +1,9 @@
 """Stored benchmark results, and the questions that can be asked of them."""
 
 import hashlib
+import json
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,15 +13,19 @@ import numpy as np
 
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.files import read_json, refuse_overwrite
+from swipt_env.scenarios.labels import changes, label_of
+from swipt_env.scenarios.stream import skipped_warning
 
 from . import statistics
 from .boards import (
     BLOCKS_FILE,
     FORMAT,
     NEWEST_VERSION,
+    RECORD,
     RESULTS_FILE,
     Archive,
     Board,
+    Entry,
     boards_of,
     plain,
     score_matrix,
@@ -46,15 +52,17 @@ def add_summaries(record: dict[str, Any], blocks: Path) -> None:
 class Results:
     """What `benchmark` and `load_results` return. `print` it for the tables.
 
-    `scenario` and `scheme` may be left out wherever only one contest matches.
+    `scenario` and `scheme` may be left out wherever only one contest matches. A changed scenario
+    is found by its label, such as "paper (total_power=0.5W)", or by its name if no other has it.
     """
 
     def __init__(self, boards: list[Board]) -> None:
         self._boards = boards
 
     def _board(self, scenario: str | None, scheme: str | None) -> Board:
-        found = [
-            b for b in self._boards if scenario in (None, b.scenario) and scheme in (None, b.scheme)
+        boards = [board for board in self._boards if scheme in (None, board.scheme)]
+        found = [board for board in boards if scenario in (None, board.scenario)] or [
+            board for board in boards if scenario == board.about["scenario"]["name"]
         ]
         if len(found) != 1:
             known = [(board.scenario, board.scheme) for board in self._boards]
@@ -91,6 +99,10 @@ class Results:
     def fingerprint(self, scenario: str | None = None, scheme: str | None = None) -> str:
         return str(self._board(scenario, scheme).about["fingerprint"])
 
+    def skipped(self, scenario: str | None = None, scheme: str | None = None) -> float:
+        """The share of the draws that cannot meet the demands, and that no figure counts."""
+        return self._board(scenario, scheme).skipped
+
     def score_matrix(self, scheme: str) -> tuple[list[str], dict[str, FloatArray]]:
         """The scenarios, and rliable's input: each method's shares, shape (seeds, scenarios).
 
@@ -121,40 +133,77 @@ def _read(path: Path) -> list[Board]:
     if _checksum(blocks) != record.get("blocks_sha256"):
         raise ValueError(f"{blocks} is damaged, or belongs to another run than {file}.")
     try:
-        return boards_of(record, Archive(blocks))
+        return _intact_boards(file, record, Archive(blocks))
     except (KeyError, TypeError) as error:
         raise ValueError(f"{file} is damaged: it lacks {error}.") from None
 
 
+def _intact_boards(file: Path, record: dict[str, Any], archive: Archive) -> list[Board]:
+    """From the record's copy beside the blocks, which their checksum covers, if there is one."""
+    stored = [p.pop("summary", None) for c in record["contests"] for p in c["policies"]]
+    intact = json.loads(archive.read(RECORD).item()) if archive.holds(RECORD) else record
+    boards = boards_of(intact, archive)
+    for board in boards:
+        blocks, length = board.about["blocks"], board.about["scenario"]["episode_length"]
+        if len(board.yardstick) != blocks or (
+            "episode_length" in board.settings and blocks % length
+        ):
+            raise ValueError(f"{file} is damaged: its sizes are not those of its blocks.")
+    entries = (entry for board in boards for entry in board.entries)
+    if intact["contests"] != record["contests"] or not all(map(Entry.confirm, entries, stored)):
+        warnings.warn(
+            f"{file} was changed after its run. The figures are taken from {BLOCKS_FILE}.",
+            stacklevel=4,
+        )
+    return boards
+
+
 def _merge(board: Board, other: Board, label: str) -> None:
     board.about["left_out"] = board.about.get("left_out", {}) | other.about.get("left_out", {})
-    for entry in other.entries:
-        twin = next((known for known in board.entries if known.name == entry.name), None)
+    entries = board.entries
+    if other.solver > board.solver:
+        board.solver, entries[0] = other.solver, other.entries[0]
+    for entry in other.entries[1:]:
+        twin = next((known for known in entries if known.name == entry.name), None)
         if twin is None:
-            board.entries.append(entry)
+            entries.append(entry)
         elif not np.allclose(twin.scores, entry.scores, 1e-6, 0):
-            board.entries.append(replace(entry, name=f"{entry.name} [{label}]"))
+            entries.append(replace(entry, name=f"{entry.name} [{label}]"))
+    board.entries = [replace(entry, board=board) for entry in entries]
+
+
+def _tell_apart(boards: list[Board]) -> None:
+    """Contests with one label get their differing settings added, or else their fingerprints."""
+    for board in boards:
+        alike = [b for b in boards if _named(b) == _named(board) and b is not board]
+        if changed := changes(board.settings, *(other.settings for other in alike)):
+            board.scenario += f" ({changed})"
+        if any(b.settings == board.settings for b in alike if b in boards[: boards.index(board)]):
+            board.scenario += f" (other blocks: {board.about['fingerprint']})"
+
+
+def _named(board: Board) -> tuple[str, str]:
+    return label_of(board.about["scenario"]), board.scheme
 
 
 def load_results(*paths: str | os.PathLike[str]) -> Results:
-    """Open one or more result folders. Contests are joined only if their fingerprints match."""
+    """Open one or more result folders. Contests are joined only if they were scored on the same
+    blocks, and agree in every setting that affects a score."""
     if not paths:
         raise ValueError("Give at least one result folder.")
     boards: list[Board] = []
     for path in paths:
         for board in _read(Path(path)):
-            alike = [
-                b
-                for b in boards
-                if (b.about["scenario"]["name"], b.scheme) == (board.scenario, board.scheme)
-            ]
-            same = [b for b in alike if b.about["fingerprint"] == board.about["fingerprint"]]
+            key = _named(board), board.about["fingerprint"], board.settings
+            same = [b for b in boards if (_named(b), b.about["fingerprint"], b.settings) == key]
             if same:
                 _merge(same[0], board, str(path))
-                continue
-            if alike:
-                board.scenario += f" (other blocks: {board.about['fingerprint']})"
-            boards.append(board)
+            else:
+                boards.append(board)
+    _tell_apart(boards)
+    for label, share in {board.scenario: board.skipped for board in boards}.items():
+        if warning := skipped_warning(share):
+            warnings.warn(f"{label}: {warning}", stacklevel=2)
     return Results(boards)
 
 
@@ -173,4 +222,11 @@ def write_report(
         pdf: Also write every plot as a PDF file.
     """
     refuse_overwrite(Path(folder), overwrite)
+    for pair in pairs:
+        if not any({*pair} <= board.names for board in results._boards):
+            warnings.warn(
+                f"{pair[0]} and {pair[1]} were not scored on the same blocks with the same "
+                "settings, so they have no paired difference.",
+                stacklevel=2,
+            )
     return write_files(results._boards, Path(folder), pairs, pdf)

@@ -40,8 +40,8 @@ class Selection(NamedTuple):
     skipped: int = 0
 
 
-def _whole_episodes(stream: BlockStream, wanted: int) -> Selection:
-    length, name = stream.scenario.episode_length, stream.scenario.name
+def whole_episodes(scenario: Scenario, wanted: int) -> Selection:
+    stream, length, name = _stream(scenario)[0], scenario.episode_length, scenario.name
     count = -(-wanted // length)
     if stream.snapshots and not (count := min(count, stream.snapshots // length)):
         raise ValueError(
@@ -51,12 +51,9 @@ def _whole_episodes(stream: BlockStream, wanted: int) -> Selection:
     return Selection(check.whole("blocks", count * length))
 
 
-def select(scenario: Scenario, preset: str, blocks: int | None) -> Selection:
+def single_blocks(scenario: Scenario, wanted: int) -> Selection:
     """A recording is scored at most once through, since repeats would narrow the intervals."""
     stream, key = _stream(scenario)
-    if scenario.sequential:
-        return _whole_episodes(stream, blocks or WHOLE_EPISODES[preset] * scenario.episode_length)
-    wanted = blocks or PRESETS[preset]
     if not stream.snapshots:
         return Selection(wanted)
     skips = scenario.on_infeasible == "redraw"

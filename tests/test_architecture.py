@@ -44,6 +44,7 @@ LAYERS = {
     "swipt_bench": [
         "suite compiling demonstrations speed",
         "statistics entrants",
+        "scoring",
         "boards",
         "report",
         "results paper",

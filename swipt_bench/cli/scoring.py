@@ -191,11 +191,7 @@ def report(
     if len(names) % 2:
         raise ValueError("--pair must be given twice: once for each policy.")
     for name in names:
-        check.one_of(
-            "policy",
-            name,
-            {n: 0 for b in loaded._boards for e in b.entries for n in (e.name, e.label)},
-        )
+        check.one_of("policy", name, sorted(set().union(*(b.names for b in loaded._boards))))
     with locked(out):
         refuse_overwrite(out, overwrite)
         _present(loaded, out, list(zip(names[::2], names[1::2], strict=True)), pdf)

@@ -1,5 +1,8 @@
 """`swipt train` and `swipt demos`."""
 
+import os
+import shlex
+import subprocess
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -114,8 +117,14 @@ def train(
     ) as update:
         agents.train(chosen, folder, lambda done: update(done, chosen.steps or 1))
     print(f"The run is in {folder}; curve.png shows its progress.")
-    suite = " --suite 2" if scenarios[0].sequential or scenarios[0].harvester else ""
-    print(f"Score it: swipt benchmark {folder} --scheme {chosen.scheme}{suite} --preset quick")
+    # The scenarios as they were given, since a changed one has no name of its own.
+    given = [("--scenario", name) for name in dict.fromkeys(scenario or ["tight"])]
+    given += [("--set", setting) for setting in settings or ()]
+    own = {"--harvester": harvester, "--channels": channels, "--normalise": normalise}
+    given += [(flag, str(value)) for flag, value in own.items() if value]
+    words = [str(folder), "--scheme", chosen.scheme, *(word for pair in given for word in pair)]
+    quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    print(f"Score it: swipt benchmark {quoted(words)} --preset quick")
 
 
 def demos(

@@ -12,7 +12,7 @@ import numpy as np
 from swipt_env.base.files import DAMAGE, atomic, contents, read_json, write_json
 
 from ..boards import FORMAT_VERSION
-from ..statistics import FAILED, RATE, STATUS
+from ..scoring.protocol import EARNED, FAILED, STATUS
 from .plan import Contest
 from .tasks import Task, rehearse, tasks_of
 from .workers import Crew
@@ -50,7 +50,7 @@ def discard(folder: Path) -> None:
 
 
 def _alike(first: np.ndarray, second: np.ndarray) -> bool:
-    columns = [RATE, STATUS]
+    columns = [EARNED, STATUS]
     return np.allclose(first[:, columns], second[: len(first), columns], rtol=1e-5, atol=1e-9)
 
 

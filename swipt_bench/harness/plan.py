@@ -7,20 +7,22 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from baselines.episodes.clairvoyant import EPISODE_SOLVER_VERSION, check_episode_size
+from baselines.episodes.clairvoyant import EPISODE_SOLVER_VERSION
 from baselines.oracles import SOLVER_VERSION
 from swipt_env import Scenario, __version__, get_scenario
 from swipt_env.base import checks as check
 from swipt_env.model.schemes import get_scheme
 from swipt_env.scenarios.catalogue import ScenarioLike
 from swipt_env.scenarios.scenario import describe
+from swipt_env.scenarios.stream import Draw
 
 from .. import suite
 from ..entrants.acting import Wrap
 from ..entrants.built_in import modes_alone, standard
 from ..entrants.entrant import Entrant, Misfit, Place, WrongSize
 from ..entrants.sources import enter, imported, load_source, takes_wrappers
-from ..scoring.referee import OutOfTime, within
+from ..scoring import Scoring, scoring_for
+from ..scoring.referee import OutOfTime, Referee, within
 from .workers import Call, Crew
 
 Policies = Mapping[str, Any] | Sequence[Any]
@@ -57,6 +59,13 @@ class Contest:
     entrants: list[Entrant]
     time_limit: float | None
     left_out: dict[str, str]  # the policies that are scored elsewhere but not here, and why
+
+    @property
+    def scoring(self) -> Scoring:
+        return scoring_for(vars(self.scenario))
+
+    def referee(self, entrant: Entrant, draws: list[Draw]) -> Referee:
+        return Referee(entrant.policy, self.scheme, self.time_limit, draws)
 
     def record(self) -> dict[str, Any]:
         oracle = dict.fromkeys(("mode", "method", "group", "identity"), "")
@@ -161,9 +170,7 @@ def make_plan(request: Request, crew: Crew) -> list[Contest]:
     contests: list[Contest] = []
     misfits = {}
     for scenario in scenarios:
-        if scenario.sequential:
-            check_episode_size(scenario.episode_length, scenario.users, scenario.subcarriers)
-        selection = suite.select(scenario, preset, blocks)
+        selection = scoring_for(vars(scenario)).select(scenario, preset, blocks)
         for scheme in schemes:
             place = Place(scenario, scheme, schemes, mode)
             usual = [(name, name) for name in standard(scenario, scheme) if request.baselines]
@@ -185,11 +192,10 @@ def _in_suite_one(contest: Contest) -> bool:
 
 
 def record_of(contests: list[Contest]) -> dict[str, Any]:
-    episodes = any(contest.scenario.sequential for contest in contests)
     return {
         "swipt_env": __version__,
         "suite_version": 1 if all(map(_in_suite_one, contests)) else 2,
         "solver_version": SOLVER_VERSION,
-        **({"episode_solver_version": EPISODE_SOLVER_VERSION} if episodes else {}),
+        "episode_solver_version": EPISODE_SOLVER_VERSION,
         "contests": [contest.record() for contest in contests],
     }

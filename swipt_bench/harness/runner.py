@@ -1,6 +1,7 @@
 """A benchmark run: plan it, do the tasks that are not yet done, and store the result."""
 
 import itertools
+import json
 import os
 import tempfile
 import zipfile
@@ -14,7 +15,7 @@ import numpy as np
 from swipt_env.base.files import atomic, locked, write_json
 from swipt_env.scenarios.catalogue import ScenarioLike
 
-from ..boards import BLOCKS_FILE, FORMAT, NEWEST_VERSION, RESULTS_FILE
+from ..boards import BLOCKS_FILE, FORMAT, RECORD, RESULTS_FILE
 from ..compiling import warm_up
 from ..report import remove_files
 from ..results import Results, add_summaries, detach, load_results
@@ -54,9 +55,12 @@ def _assemble(folder: Path, contests: list[Contest], plan: dict[str, Any]) -> No
             record["fingerprint"] = fingerprint(np.concatenate([p["signatures"] for p in done]))
             handling = np.concatenate([part["handling"] for part in done]).sum(axis=0)
             record["redraws"], record["scaled"] = handling.tolist()
+        # The checksum of the blocks then covers every setting that a figure depends on.
+        with archive.open(f"{RECORD}.npy", "w") as member:
+            np.lib.format.write_array(member, np.array(json.dumps(plan).encode()))
     add_summaries(plan, folder / BLOCKS_FILE)
-    # Version 2 adds whole episodes. A result without any stays readable by earlier releases.
-    version = NEWEST_VERSION if any(contest.scenario.sequential for contest in contests) else 1
+    # A result without whole episodes stays readable by the first release.
+    version = max(contest.scoring.format_version for contest in contests)
     write_json(folder / RESULTS_FILE, FORMAT, version, plan)
 
 

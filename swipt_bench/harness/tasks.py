@@ -1,8 +1,8 @@
 """The units of benchmark work. Each gives the same scores wherever and whenever it runs."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +12,12 @@ from swipt_env.scenarios.stream import Draw, signature
 
 from .. import suite
 from ..entrants.entrant import Entrant
-from ..scoring import blocks as one_shot
-from ..scoring import episodes as sequential
 from ..scoring.oracle_cache import default_folder
-from ..scoring.referee import Referee, repeatable
-from ..statistics import FAILED, RATE, STATUS
+from ..scoring.protocol import EARNED, FAILED, STATUS
+from ..scoring.referee import repeatable
 from .plan import Contest
+
+_EPISODES_PER_TASK = 5
 
 
 class Task(NamedTuple):
@@ -29,13 +29,9 @@ class Task(NamedTuple):
         return f"{self.contest}-{'example' if self.first is None else self.first}"
 
 
-def _scoring(contest: Contest) -> ModuleType:
-    return sequential if contest.scenario.sequential else one_shot
-
-
 def _size(contest: Contest) -> int:
     """The blocks of one task."""
-    return int(_scoring(contest).EPISODES_PER_TASK * suite.episode_length(contest.scenario))
+    return _EPISODES_PER_TASK * contest.scoring.length
 
 
 def tasks_of(index: int, contest: Contest) -> list[Task]:
@@ -57,8 +53,8 @@ def _record(
 ) -> tuple[FloatArray, str]:
     """A row for each block of the episode, and the first error."""
     with repeatable(seed):
-        referee = Referee(entrant.policy, contest.scheme, contest.time_limit, draws)
-        return _scoring(contest).record(contest, referee, draws), referee.first_error
+        referee = contest.referee(entrant, draws)
+        return contest.scoring.record(contest.scenario, referee, draws), referee.first_error
 
 
 def rehearse(contest: Contest, first: int) -> dict[str, Any]:
@@ -74,10 +70,10 @@ def _wavers(
     """Whether a user's policy, asked for the task's first blocks again, now answers otherwise."""
     if entrant.kind != "policy":
         return False
-    again = _record(contest, entrant, draws if contest.scenario.sequential else draws[:1], first)[0]
+    again = _record(contest, entrant, draws[contest.scoring.rehearsed], first)[0]
     before = record[: len(again)]
     failed = FAILED in (*before[:, STATUS], *again[:, STATUS])
-    return not failed and not np.allclose(before[:, RATE], again[:, RATE], rtol=1e-5, atol=1e-9)
+    return not failed and not np.allclose(before[:, EARNED], again[:, EARNED], rtol=1e-5, atol=1e-9)
 
 
 def _score(contest: Contest, first: int, cache: Path) -> dict[str, Any]:
@@ -87,7 +83,7 @@ def _score(contest: Contest, first: int, cache: Path) -> dict[str, Any]:
     errors = [""] * len(entrants)
     for draws in episodes:
         block = first + len(signatures)
-        oracle, yardstick = _scoring(contest).oracle(contest, draws, cache)
+        oracle, yardstick = contest.scoring.oracle(contest.scenario, contest.scheme, draws, cache)
         played = [_record(contest, entrant, draws, block) for entrant in entrants]
         records.append([oracle, *(record for record, _ in played)])
         errors = [earlier or error for earlier, (_, error) in zip(errors, played, strict=True)]
@@ -108,5 +104,7 @@ def _score(contest: Contest, first: int, cache: Path) -> dict[str, Any]:
 
 def perform(contest: Contest, task: Task, cache: Path | None) -> dict[str, Any]:
     if task.first is None:
-        return dict(_scoring(contest).example(contest, next(_episodes(contest, 0))))
+        entrants: list[Any] = [partial(contest.referee, entrant) for entrant in contest.entrants]
+        draws = next(_episodes(contest, 0))
+        return contest.scoring.example(contest.scenario, contest.scheme, entrants, draws)
     return _score(contest, task.first, cache or default_folder())

@@ -17,6 +17,7 @@ def _scores(boards: list[Board]) -> dict[str, Any]:
         scenarios, matrices = score_matrix(boards, scheme)
         lists = {name: [[*map(plain, row)] for row in m.tolist()] for name, m in matrices.items()}
         scores[scheme] = {"scenarios": scenarios, "scores": lists}
+        scores[scheme]["skipped_share"] = [b.skipped for b in boards if b.scheme == scheme]
         left_out = {b.scenario: b.about.get("left_out") for b in boards if b.scheme == scheme}
         scores[scheme]["left_out"] = {name: why for name, why in left_out.items() if why}
     return scores

@@ -1,30 +1,14 @@
 """What the tables say, as plain text. Each format escapes it in its own way."""
 
-import math
 from collections.abc import Sequence
 
-import numpy as np
+from swipt_env.scenarios.stream import MANY_SKIPPED, skipped_warning
 
 from .. import statistics
-from ..boards import Board, Entry, EpisodeEntry
-from ..statistics import Estimate
-from ..suite import PROOF_GAP
+from ..boards import Board, Entry
+from ..scoring.protocol import figure, interval
 
 Pair = tuple[str, str]
-_COLUMNS = (
-    "policy", "mode", "bit/s/Hz", "Mbit/s", "share %", "95% interval", "of bound %", "worst 5%",
-    "missed %", "miss size %", "Jain", "ms",
-)  # fmt: skip
-
-
-_EPISODE_COLUMNS = (
-    "policy", "mode", "reward", "share %", "95% interval", "bit/s/Hz", "Mbit/s", "missed %",
-    "dropped %", "delay", "ms",
-)  # fmt: skip
-
-
-def columns(board: Board) -> tuple[str, ...]:
-    return _EPISODE_COLUMNS if board.sequential else _COLUMNS
 
 
 def printable(text: str) -> str:
@@ -32,84 +16,52 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def _figure(value: float, form: str = ".1f", times: float = 100) -> str:
-    return "-" if math.isnan(value) else format(value * times, form)
+def row(entry: Entry) -> dict[str, str]:
+    who = {"policy": printable(entry.label), "mode": entry.about["mode"] or "-"}
+    return who | entry.board.scoring.cells(entry.summary)
 
 
-def _interval(estimate: Estimate, form: str = ".1f") -> str:
-    ends = _figure(estimate.low, form), _figure(estimate.high, form)
-    return "-" if math.isnan(estimate.low) else f"{ends[0]} to {ends[1]}"
-
-
-def row(entry: Entry) -> list[str]:
-    s = entry.summary
-    # A single miss among thousands of blocks must not be rounded away.
-    missed = "<0.1" if 0 < s.missed.value < 0.001 else _figure(s.missed.value)
-    who = printable(entry.label), entry.about["mode"] or "-"
-    rate = _figure(s.rate.value, ".3f", 1), _figure(s.mbit_s, ".1f", 1)
-    share = _figure(s.share.value), _interval(s.share)
-    time = _figure(s.seconds, ".2f" if s.seconds < 0.1 else ".0f", 1e3)
-    if isinstance(entry, EpisodeEntry):
-        queue = _figure(s.dropped), _figure(s.delay, ".2f", 1)
-        return [*who, _figure(s.reward.value, ".3f", 1), *share, *rate, missed, *queue, time]
-    return [
-        *who,
-        *rate,
-        *share,
-        _figure(s.share_of_bound),
-        _figure(s.worst_5),
-        missed,
-        _figure(s.miss_size, ".2f"),
-        _figure(s.fairness, ".2f", 1),
-        time,
-    ]
+def columns(board: Board) -> list[str]:
+    return list(row(board.entries[0]))
 
 
 def heading(board: Board) -> str:
-    about = board.about
-    length = about["scenario"]["episode_length"]
-    size = (
-        f"{about['blocks'] // length} episodes of {length}" if board.sequential else about["blocks"]
-    )
-    return printable(f"{board.title}: {size} blocks, fingerprint {about['fingerprint']}")
+    size = board.scoring.size(board.about["blocks"], board.skipped)
+    return printable(f"{board.title}: {size}, fingerprint {board.about['fingerprint']}")
 
 
-def _yardstick_notes(board: Board) -> list[str]:
-    value, bound = board.entries[0].yardstick.T
-    usable, about, notes = value > 0, board.about, []
-    if board.sequential:
-        notes.append(
-            "Shares are of the bound on a clairvoyant schedule, which knows all the channels and "
-            "arrivals in advance: no causal policy can reach 100%. The oracle's own schedule is "
-            f"{1 - value.sum() / bound.sum():.2%} below the bound."
-            if bound.sum() > 0
-            else "Even the bound is a loss, so there are no shares: compare the rewards."
-        )
-    elif usable.any():
-        gaps = bound[usable] / value[usable] - 1
-        notes.append(
-            f"The oracle's proven gap is {gaps.mean():.3%} on average, {gaps.max():.3%} at most, "
-            f"and within {PROOF_GAP:.1%} on {np.mean(gaps <= PROOF_GAP):.1%} of the blocks."
-        )
-    if not usable.all() and not board.sequential:
-        notes.append(f"On {(~usable).sum()} blocks no policy can score; shares leave them out.")
+def _draw_notes(board: Board) -> list[str]:
+    about, notes = board.about, []
     if about["redraws"] or about["scaled"]:
         notes.append(
             f"Infeasible draws: {about['redraws']} redrawn, {about['scaled']} scaled down."
         )
     if skipped := about.get("skipped_snapshots"):
         notes.append(f"{skipped} snapshots cannot meet the demands, and were skipped.")
+    return notes
+
+
+def _draw_cautions(board: Board) -> list[str]:
+    about, lines = board.about, []
+    if warning := skipped_warning(board.skipped):
+        rate = board.entries[0].summary.rate.value
+        lines.append(
+            f"WARNING: {warning} The oracle's {rate:.3g} bit/s/Hz would then be about "
+            f"{rate * (1 - board.skipped):.2g}."
+        )
+    if (scaled := about["scaled"] / about["blocks"]) > MANY_SKIPPED:
+        lines.append(f"WARNING: the demands were lowered on {scaled:.1%} of the blocks.")
     if about["scenario"].get("channels", {}).get("test_share") == 0:
-        notes.append(
+        lines.append(
             "The recording has no held-out part: an agent trained on it has seen these blocks."
         )
-    return notes
+    return lines
 
 
 def _difference(first: Entry, second: Entry) -> str:
     estimate = statistics.share_of(first.terms.less(second.terms))
-    points, interval = _figure(estimate.value, "+.2f"), _interval(estimate, "+.2f")
-    return f"{points} points ({interval}) against {second.label}"
+    points, ends = figure(estimate.value, "+.2f"), interval(estimate, "+.2f")
+    return f"{points} points ({ends}) against {second.label}"
 
 
 def _collapsed(board: Board, entry: Entry) -> bool:
@@ -119,9 +71,13 @@ def _collapsed(board: Board, entry: Entry) -> bool:
 
 
 def cautions(board: Board) -> list[str]:
-    """What a table must not be shown without: failures, wavering, and policies left out."""
-    lines = []
+    """What a table must not be shown without: skipped draws, a loose yardstick, failures,
+    wavering, and policies left out."""
+    yardstick = board.yardstick
+    lines = _draw_cautions(board) + board.scoring.gap_notes(yardstick)[1]
     for entry in board.ranked():
+        if where := board.scoring.passed(entry.record, yardstick):
+            lines.append(f"{entry.name}: passes the oracle, which is not the optimum, on {where}.")
         if failures := entry.summary.failures:
             first = entry.about["error"].rstrip(".")
             lines.append(f"{entry.name}: FAILED on {failures} blocks, first with: {first}.")
@@ -145,7 +101,8 @@ def cautions(board: Board) -> list[str]:
 
 def notes(board: Board, pairs: Sequence[Pair] = ()) -> list[str]:
     """The oracle's gap, what each policy is, paired differences, seeds and failures."""
-    lines, rivals = _yardstick_notes(board), board.ranked("heuristic", "controller", "reference")
+    lines = board.scoring.gap_notes(board.yardstick)[0] + _draw_notes(board)
+    rivals = board.ranked("heuristic", "controller", "reference")
     for entry in board.ranked():
         parts = [entry.about["method"]] if entry.about["method"] else []
         if entry.about["kind"] in ("agent", "policy"):
@@ -159,10 +116,9 @@ def notes(board: Board, pairs: Sequence[Pair] = ()) -> list[str]:
     for name, seeds in board.groups().items():
         if len(seeds) > 1:
             mean = statistics.interquartile_mean([entry.terms for entry in seeds])
-            figures = f"{_figure(mean.value)}% ({_interval(mean)})"
+            figures = f"{figure(mean.value)}% ({interval(mean)})"
             lines.append(f"{name}: interquartile mean of {len(seeds)} seeds {figures}.")
-    present = {name for entry in board.entries for name in (entry.name, entry.label)}
     for first, second in pairs:
-        if {first, second} <= present:
+        if {first, second} <= board.names:
             lines.append(f"{first}: {_difference(board.entry(first), board.entry(second))}.")
     return [printable(line) for line in lines] + cautions(board)

@@ -63,14 +63,11 @@ def _image(figure: Figure | None, description: str, pdf: Path | None) -> str:
 
 def _table(board: Board) -> str:
     # The share comes next to the name, where a phone shows it without scrolling.
-    names = columns(board)
-    order = sorted(
-        range(len(names)), key=lambda at: names[at] not in ("policy", "share %", "95% interval")
-    )
-    head = "".join(f"<th>{escape(names[at])}</th>" for at in order)
+    order = sorted(columns(board), key=lambda c: c not in ("policy", "share %", "95% interval"))
+    head = "".join(f"<th>{escape(column)}</th>" for column in order)
     body = "".join(
         f'<tr class="{escape(entry.about["kind"])}">'
-        + "".join(f"<td>{escape(row(entry)[at])}</td>" for at in order)
+        + "".join(f"<td>{escape(row(entry)[column])}</td>" for column in order)
         + "</tr>\n"
         for entry in board.ranked()
     )

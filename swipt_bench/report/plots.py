@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,6 +16,7 @@ from matplotlib.ticker import EngFormatter
 from swipt_env import Allocation, Problem
 from swipt_env.envs.rendering import COLOURS, block_figure, colour
 from swipt_env.model.schemes import SCHEMES
+from swipt_env.scenarios.stream import MANY_SKIPPED, skipped_text
 
 from ..boards import Board, Entry
 from .content import printable
@@ -35,6 +37,12 @@ _LEAST_GAP = 0.01
 def _label(entry: Entry) -> str:
     name = printable(entry.label)
     return name if len(name) <= 34 else f"{name[:12]}…{name[-21:]}"
+
+
+def _skipped(board: Board) -> str:
+    """For an axis's label, which a PDF keeps while it drops the title."""
+    warning = "WARNING: " * (board.skipped > MANY_SKIPPED)
+    return f"\n{warning}{skipped_text(board.skipped)}" if board.skipped else ""
 
 
 def colours_for(boards: list[Board]) -> Colours:
@@ -90,9 +98,9 @@ def leaderboard(boards: list[Board], colours: Colours) -> Figure:
         for place in places:
             axes.text(116, place, f"{share[place]:.1f}", ha="right", va="center")
         axes.set_yticks(places, [_label(entry) for entry in entries])
-        whole = "clairvoyant bound" if board.sequential else "oracle"
-        axes.set(xlim=(0, 117), xticks=range(0, 101, 20), xlabel=f"Share of the {whole} (%)")
-        axes.set_title(printable(board.title))
+        axes.set(xlim=(0, 117), xticks=range(0, 101, 20))
+        axes.set_xlabel(f"Share of the {board.scoring.whole} (%){_skipped(board)}")
+        axes.set_title(textwrap.fill(printable(board.title), 48))
     _add_key(figure, boards, colours, columns)
     return figure
 
@@ -119,7 +127,7 @@ def _draw_gaps(axes: Axes, entries: list[Entry], colours: Colours) -> None:
             )
     axes.set(xscale="log", xlim=(0.9 * _LEAST_GAP, 120), title="Distribution of the gap")
     axes.set_xticks([0.01, 0.1, 1, 10, 100], ["≤ 0.01", "0.1", "1", "10", "100"])
-    axes.set(xlabel="Gap to the oracle (%)", ylabel="Blocks with at most this gap (%)")
+    axes.set_ylabel("Blocks with at most this gap (%)")
     axes.grid(alpha=0.3)
 
 
@@ -129,6 +137,7 @@ def curves(board: Board, colours: Colours) -> Figure:
     left, right = figure.subplots(1, 2)
     entries, example = _featured(board), board.entries[0].example
     _draw_gaps(left, entries, colours)
+    left.set_xlabel(f"Gap to the oracle (%){_skipped(board)}")
     demand, lines, labels = example.get("mean_demand", []), [], []
     for scheme, dashes in zip(example.get("optima", ()), ("--", "-", ":"), strict=False):
         lines += right.plot(
@@ -189,7 +198,7 @@ def episode(board: Board) -> Figure:
 
 def of_board(board: Board, colours: Colours) -> Iterator[tuple[str, str, Figure | None]]:
     """Each of a contest's figures, with a name for its file and a description."""
-    if board.sequential:
+    if "played" in board.entries[0].example:
         yield "episode", "Levels and backlogs through episode 0", episode(board)
     else:
         yield "curves", "Gaps and rate-energy curves", curves(board, colours)

@@ -29,13 +29,13 @@ def _line(name: str, cells: dict[str, str]) -> list[str]:
 def terminal_text(boards: list[Board], pairs: Sequence[Pair] = ()) -> str:
     lines = []
     for board in boards:
-        no_room = ("Mbit/s", "ms") if board.sequential else ()
+        no_room = ("Mbit/s", "ms") if "reward" in columns(board) else ()
         shown = [column for column in columns(board) if column in _SHOWN and column not in no_room]
         lines += textwrap.wrap(heading(board), WIDTH)
         lines += _line("", {column: _SHOWN[column][0] for column in shown})
         lines += [*_line("policy", {c: _SHOWN[c][1] for c in shown}), "-" * (WIDTH - 1)]
         for entry in board.ranked():
-            cells = dict(zip(columns(board), row(entry), strict=True))
+            cells = row(entry)
             dash = ".." if "-" in cells["95% interval"] else "-"
             lines += _line(cells["policy"], {c: cells[c].replace(" to ", dash) for c in shown})
         for note in notes(board, pairs):

@@ -1,25 +1,38 @@
 """Scoring a scenario whose blocks stand alone."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from baselines import rate_energy_curve, solve
-from swipt_env import Allocation, Problem, energy_margin
+from swipt_env import Allocation, Problem, Scenario, energy_margin
 from swipt_env.base.arrays import FloatArray
 from swipt_env.model.problem import record_of
 from swipt_env.model.schemes import SCHEMES
-from swipt_env.scenarios.stream import Draw
+from swipt_env.scenarios.stream import Draw, skipped_text
 
-from ..entrants.entrant import Entrant
-from ..harness.plan import Contest
-from ..statistics import MISSED, OK
+from .. import suite
+from ..statistics import Shares, Summary, jain, known_mean, ratio, share_of
 from .oracle_cache import Optimum, optima
+from .protocol import (
+    FAILED,
+    MISSED,
+    OK,
+    SECONDS,
+    STATUS,
+    Entering,
+    csv_texts,
+    figure,
+    shared_cells,
+    wide_gap,
+)
 from .referee import Decision, Referee, repeatable
 
-EPISODES_PER_TASK = 5
+RATE, LARGEST_MISS, FAIRNESS = range(3)
 _CURVE_POINTS = np.array([0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.88, 0.94, 0.98])
 
 
@@ -29,49 +42,155 @@ def _oracle_row(optimum: Optimum) -> list[float]:
     return [optimum.value, 0.0, optimum.fairness, optimum.seconds, OK]
 
 
-def oracle(contest: Contest, draws: list[Draw], cache: Path) -> tuple[FloatArray, FloatArray]:
-    """Its record, and each block's value and bound."""
-    best = optima([draw.true.problem(0) for draw in draws], contest.scheme, cache)
-    return np.array([*map(_oracle_row, best)]), np.array([optimum[:2] for optimum in best])
-
-
-def record(contest: Contest, referee: Referee, draws: list[Draw]) -> FloatArray:
-    pairs = ((draw.known.problem(0), draw.true.problem(0)) for draw in draws)
-    return np.array([referee.decide(known, true).row(true.min_energy) for known, true in pairs])
+def _row(decision: Decision, demands: FloatArray) -> list[float]:
+    if (outcome := decision.outcome) is None:
+        return [0.0, math.nan, math.nan, decision.seconds, FAILED]
+    miss = float((outcome.shortfall / np.where(demands > 0, demands, 1)).max())
+    status = OK if outcome.demands_met else MISSED
+    return [outcome.value, miss, jain(outcome.rates), decision.seconds, status]
 
 
 def _fields(allocation: Allocation | None) -> dict[str, Any] | None:
-    if allocation is None:
-        return None
-    return {name: array.tolist() for name, array in vars(allocation).items()}
+    return None if allocation is None else {k: v.tolist() for k, v in vars(allocation).items()}
 
 
-def _alone(contest: Contest, entrant: Entrant, known: Problem, true: Problem) -> Decision:
+def _alone(entrant: Entering, known: Problem, true: Problem) -> Decision:
     with repeatable(0):
-        referee = Referee(
-            entrant.policy, contest.scheme, contest.time_limit, [Draw.of(known, true)]
+        return entrant([Draw.of(known, true)]).decide(known, true)
+
+
+def by_episode(values: FloatArray) -> Shares:
+    """For the mean of those values that are not NaN."""
+    starts = np.arange(0, len(values), suite.EPISODE_LENGTH)
+    counts = np.add.reduceat(~np.isnan(values), starts)
+    sums = np.add.reduceat(np.nan_to_num(values), starts)
+    return Shares(sums[counts > 0], counts[counts > 0].astype(float))
+
+
+@dataclass
+class OnBlocks:
+    bandwidth: float
+    length: int = suite.EPISODE_LENGTH
+    whole: ClassVar[str] = "oracle"
+    format_version: ClassVar[int] = 1
+    rehearsed: ClassVar[slice] = slice(1)
+    ignored: ClassVar[tuple[str, ...]] = "name", "episode_length", "penalty"
+    csv_file: ClassVar[str] = "blocks.csv"
+    csv_columns: ClassVar[tuple[str, ...]] = (
+        "block", "status", "rate", "score", "share", "oracle", "oracle_bound", "largest_miss",
+        "jain", "seconds",
+    )  # fmt: skip
+
+    def select(self, scenario: Scenario, preset: str, blocks: int | None) -> suite.Selection:
+        return suite.single_blocks(scenario, blocks or suite.PRESETS[preset])
+
+    def oracle(
+        self, scenario: Scenario, scheme: str, draws: list[Draw], cache: Path
+    ) -> tuple[FloatArray, FloatArray]:
+        best = optima([draw.true.problem(0) for draw in draws], scheme, cache)
+        return np.array([*map(_oracle_row, best)]), np.array([optimum[:2] for optimum in best])
+
+    def record(self, scenario: Scenario, referee: Referee, draws: list[Draw]) -> FloatArray:
+        pairs = ((draw.known.problem(0), draw.true.problem(0)) for draw in draws)
+        return np.array([_row(referee.decide(*pair), pair[1].min_energy) for pair in pairs])
+
+    def example(
+        self, scenario: Scenario, scheme: str, entrants: list[Entering], draws: list[Draw]
+    ) -> dict[str, Any]:
+        """The first block's allocations, and every policy's rate as its demands are scaled."""
+        known, true = draws[0].known.problem(0), draws[0].true.problem(0)
+        if not draws[0].attainable[0]:
+            return {}
+        asking = true if true.min_energy.any() else true.replace(min_energy=1.0)
+        factors = _CURVE_POINTS * energy_margin(asking).factor
+        demands = np.outer(factors, asking.min_energy)
+        scaled = [(known.replace(min_energy=row), true.replace(min_energy=row)) for row in demands]
+        allocations, curves = [_fields(solve(true, scheme).allocation)], []
+        for entrant in entrants:
+            allocations.append(_fields(_alone(entrant, known, true).allocation))
+            outcomes = [_alone(entrant, *pair).outcome for pair in scaled]
+            curves.append([o.value if o and o.feasible else 0.0 for o in outcomes])
+        return {
+            "problem": record_of(true),
+            "mean_demand": demands.mean(axis=1).tolist(),
+            "optima": {s: rate_energy_curve(asking, s, factors).values.tolist() for s in SCHEMES},
+            "allocations": allocations,
+            "curves": [None, *curves],
+        }
+
+    def scores(self, record: FloatArray) -> FloatArray:
+        """The weighted sum-rate, or zero where a demand was missed or the policy failed."""
+        return np.where(record[:, STATUS] == OK, record[:, RATE], 0.0)
+
+    def shares(self, record: FloatArray, yardstick: FloatArray) -> FloatArray:
+        """NaN on a block where the oracle earns nothing."""
+        return np.asarray(ratio(self.scores(record), yardstick[:, 0]))
+
+    def terms(self, record: FloatArray, yardstick: FloatArray) -> Shares:
+        return by_episode(self.shares(record, yardstick))
+
+    def summary(self, record: FloatArray, yardstick: FloatArray) -> Summary:
+        share, scores, status = (
+            self.shares(record, yardstick),
+            self.scores(record),
+            record[:, STATUS],
         )
-        return referee.decide(known, true)
+        ranked, rate = np.sort(share[~np.isnan(share)]), share_of(by_episode(scores))
+        return Summary(
+            rate=rate,
+            mbit_s=rate.value * self.bandwidth / 1e6,
+            share=share_of(by_episode(share)),
+            share_of_bound=known_mean(ratio(scores, np.nan_to_num(yardstick[:, 1], posinf=0))),
+            worst_5=known_mean(ranked[: math.ceil(0.05 * len(ranked))]),
+            # A failed decision delivers no energy, so it must not look like a met demand.
+            missed=share_of(by_episode((status != OK).astype(float))),
+            miss_size=known_mean(record[status == MISSED, LARGEST_MISS]),
+            fairness=known_mean(record[status == OK, FAIRNESS]),
+            seconds=float(np.median(record[:, SECONDS])),
+            failures=int((status == FAILED).sum()),
+        )
 
+    def merit(self, summary: Summary) -> float:
+        return float(np.nan_to_num(summary.share.value))
 
-def example(contest: Contest, draws: list[Draw]) -> dict[str, Any]:
-    """The first block's allocations, and every policy's rate as its demands are scaled."""
-    known, true = draws[0].known.problem(0), draws[0].true.problem(0)
-    if not draws[0].attainable[0]:
-        return {}
-    asking = true if true.min_energy.any() else true.replace(min_energy=1.0)
-    factors = _CURVE_POINTS * energy_margin(asking).factor
-    demands = np.outer(factors, asking.min_energy)
-    scaled = [(known.replace(min_energy=row), true.replace(min_energy=row)) for row in demands]
-    allocations, curves = [_fields(solve(true, contest.scheme).allocation)], []
-    for entrant in contest.entrants:
-        allocations.append(_fields(_alone(contest, entrant, known, true).allocation))
-        outcomes = [_alone(contest, entrant, *pair).outcome for pair in scaled]
-        curves.append([o.value if o and o.feasible else 0.0 for o in outcomes])
-    return {
-        "problem": record_of(true),
-        "mean_demand": demands.mean(axis=1).tolist(),
-        "optima": {s: rate_energy_curve(asking, s, factors).values.tolist() for s in SCHEMES},
-        "allocations": allocations,
-        "curves": [None, *curves],
-    }
+    def cells(self, summary: Summary) -> dict[str, str]:
+        rate, share, missed, time = shared_cells(summary)
+        share |= {"of bound %": figure(summary.share_of_bound), "worst 5%": figure(summary.worst_5)}
+        missed["miss size %"] = figure(summary.miss_size, ".2f")
+        return rate | share | missed | {"Jain": figure(summary.fairness, ".2f", 1)} | time
+
+    def size(self, blocks: int, skipped: float) -> str:
+        return f"{blocks} blocks, {skipped_text(skipped)}"
+
+    def gap_notes(self, yardstick: FloatArray) -> tuple[list[str], list[str]]:
+        value, bound = yardstick.T
+        usable, remarks, cautions = value > 0, [], []
+        if usable.any():
+            gaps = bound[usable] / value[usable] - 1
+            remarks.append(
+                f"The oracle's proven gap is {gaps.mean():.3%} on average, {gaps.max():.3%} at "
+                f"most, and within {suite.PROOF_GAP:.1%} on {np.mean(gaps <= suite.PROOF_GAP):.1%} "
+                "of the blocks."
+            )
+            cautions += wide_gap(float(gaps.mean()))
+        if hopeless := (~usable & ~(bound > 0)).sum():
+            cautions.append(f"On {hopeless} blocks no policy can score; shares leave them out.")
+        if open_blocks := (~usable & (bound > 0)).sum():
+            cautions.append(
+                f"WARNING: on {open_blocks} blocks the oracle found no rate, but has not proven "
+                "that there is none; shares leave them out."
+            )
+        return remarks, cautions
+
+    def passed(self, record: FloatArray, yardstick: FloatArray) -> str:
+        count = (self.scores(record) > np.nan_to_num(yardstick[:, 0]) * (1 + suite.PROOF_GAP)).sum()
+        return f"{count} blocks" if count else ""
+
+    def csv_rows(self, record: FloatArray, yardstick: FloatArray) -> Iterator[list[object]]:
+        rate, miss, fairness, seconds, status = record.T
+        scored = self.scores(record), self.shares(record, yardstick)
+        for block, own in enumerate(
+            np.column_stack([rate, *scored, yardstick, miss, fairness, seconds])
+        ):
+            state = ("ok", "missed", "failed")[int(status[block])]
+            yield [block // self.length, block, state, *csv_texts(own)]

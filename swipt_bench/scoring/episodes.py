@@ -1,65 +1,194 @@
 """Scoring a scenario with batteries or queues, a whole episode at a time."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from baselines import solve_episode
-from swipt_env import Allocation, Episode, Played, Problem, play
+from baselines.episodes.clairvoyant import check_episode_size
+from swipt_env import Allocation, Episode, Played, Problem, Scenario, play
 from swipt_env.base.arrays import FloatArray
-from swipt_env.model.schemes import SCHEMES
+from swipt_env.base.jit import timed_warm
+from swipt_env.model.physics import DEMAND_TOLERANCE
 from swipt_env.scenarios.stream import Draw, episode_of
 
-from ..harness.plan import Contest
-from ..statistics import RATE, episode_record
-from .oracle_cache import clairvoyant
+from .. import suite
+from ..statistics import EpisodeSummary, Shares, jain, ratio, share_of
+from .oracle_cache import cached_episode
+from .protocol import (
+    FAILED,
+    MISSED,
+    OK,
+    SECONDS,
+    STATUS,
+    Entering,
+    csv_texts,
+    figure,
+    shared_cells,
+    wide_gap,
+)
 from .referee import Decision, Referee, repeatable
 
-EPISODES_PER_TASK = 5
+# Amounts are summed over the users. The yardstick repeats each episode's value and bound.
+REWARD, ENERGY_MISSED, FAIRNESS = range(3)
+SPENT, DELIVERED, ARRIVED, DROPPED, WAITING = range(5, 10)
 
 
-def oracle(contest: Contest, draws: list[Draw], cache: Path) -> tuple[FloatArray, FloatArray]:
-    """Its record; and for each block, the episode's value and bound."""
-    own, bound = clairvoyant(episode_of(contest.scenario, draws), contest.scheme, cache)
-    return own, np.tile([own[:, RATE].mean(), bound], (len(own), 1))
+def _record(episode: Episode, played: Played, seconds: Any, failed: Any) -> FloatArray:
+    spending = np.array([problem.min_energy for problem in episode.problems])
+    weights = np.array([problem.weights for problem in episode.problems])
+    missed = (played.missed > DEMAND_TOLERANCE * spending).any(axis=1)
+    record = np.zeros((len(episode), WAITING + 1))
+    record[:, REWARD], record[:, SECONDS] = played.rewards, seconds
+    record[:, FAIRNESS] = jain(played.delivered.sum(axis=0))
+    record[:, STATUS] = np.where(failed, FAILED, np.where(missed, MISSED, OK))
+    arrived = 0 * spending if episode.arrivals is None else episode.arrivals
+    each = {ENERGY_MISSED: played.missed, SPENT: spending, DELIVERED: weights * played.delivered}
+    each |= {ARRIVED: arrived, DROPPED: played.dropped, WAITING: played.backlogs}
+    for column, values in each.items():
+        record[:, column] = values.sum(axis=1)
+    return record
 
 
-def _played(contest: Contest, referee: Referee, episode: Episode) -> tuple[Played, list[Decision]]:
+def _played(referee: Referee, episode: Episode) -> tuple[Played, list[Decision]]:
     """In a block on which the policy fails, nothing is sent."""
     decisions: list[Decision] = []
 
     def guarded(known: Problem) -> Allocation:
         decisions.append(referee.decide(known, episode.problems[len(decisions)]))
-        return decisions[-1].allocation or SCHEMES[contest.scheme].idle(*known.gains.shape)
+        return decisions[-1].allocation or referee.receiver.idle(*known.gains.shape)
 
     return play(episode, guarded), decisions
 
 
-def record(contest: Contest, referee: Referee, draws: list[Draw]) -> FloatArray:
-    episode = episode_of(contest.scenario, draws)
-    played, decisions = _played(contest, referee, episode)
-    failed = [decision.allocation is None for decision in decisions]
-    return episode_record(episode, played, [decision.seconds for decision in decisions], failed)
+def _clairvoyant(episode: Episode, scheme: str) -> tuple[Played, float, float]:
+    """Its schedule as played, its bound, and its seconds for a block."""
+    solution, seconds = timed_warm(lambda: solve_episode(episode, scheme))
+    schedule = iter(solution.allocations)
+    return play(episode, lambda _: next(schedule)), solution.upper_bound, seconds / len(episode)
 
 
-def example(contest: Contest, draws: list[Draw]) -> dict[str, Any]:
-    """Everyone's levels, in blocks of spending, and backlogs through the first episode."""
-    episode = episode_of(contest.scenario, draws)
-    schedule = iter(solve_episode(episode, contest.scheme).allocations)
-    everyone = [play(episode, lambda _: next(schedule))]
-    for entrant in contest.entrants:
-        with repeatable(0):
-            referee = Referee(entrant.policy, contest.scheme, contest.time_limit, draws)
-            everyone.append(_played(contest, referee, episode)[0])
-    unit = np.where(episode.problems[0].min_energy > 0, episode.problems[0].min_energy, np.inf)
-    return {
-        "played": [
-            {
-                "value": played.value,
-                "levels": (played.levels / unit).round(3).tolist(),
-                "backlogs": played.backlogs.round(3).tolist(),
-            }
-            for played in everyone
-        ]
-    }
+@dataclass
+class OnEpisodes:
+    bandwidth: float
+    length: int
+    whole: ClassVar[str] = "clairvoyant bound"
+    format_version: ClassVar[int] = 2
+    rehearsed: ClassVar[slice] = slice(None)
+    ignored: ClassVar[tuple[str, ...]] = ("name",)
+    csv_file: ClassVar[str] = "episodes.csv"
+    csv_columns: ClassVar[tuple[str, ...]] = (
+        "oracle", "oracle_bound", "reward", "rate", "missed", "spent", "arrived", "dropped",
+        "waiting", "failures",
+    )  # fmt: skip
+
+    def select(self, scenario: Scenario, preset: str, blocks: int | None) -> suite.Selection:
+        check_episode_size(self.length, scenario.users, scenario.subcarriers)
+        return suite.whole_episodes(scenario, blocks or suite.WHOLE_EPISODES[preset] * self.length)
+
+    def oracle(
+        self, scenario: Scenario, scheme: str, draws: list[Draw], cache: Path
+    ) -> tuple[FloatArray, FloatArray]:
+        episode = episode_of(scenario, draws)
+
+        def solved() -> FloatArray:
+            played, bound, seconds = _clairvoyant(episode, scheme)
+            return np.c_[_record(episode, played, seconds, False), np.full(len(episode), bound)]
+
+        rows = cached_episode(episode, scheme, cache, solved)
+        return rows[:, :-1], np.tile([rows[:, REWARD].mean(), rows[0, -1]], (len(rows), 1))
+
+    def record(self, scenario: Scenario, referee: Referee, draws: list[Draw]) -> FloatArray:
+        episode = episode_of(scenario, draws)
+        played, decisions = _played(referee, episode)
+        failed = [decision.allocation is None for decision in decisions]
+        return _record(episode, played, [decision.seconds for decision in decisions], failed)
+
+    def example(
+        self, scenario: Scenario, scheme: str, entrants: list[Entering], draws: list[Draw]
+    ) -> dict[str, Any]:
+        """Everyone's levels, in blocks of spending, and backlogs through the first episode."""
+        episode = episode_of(scenario, draws)
+        everyone, spending = [_clairvoyant(episode, scheme)[0]], episode.problems[0].min_energy
+        for entrant in entrants:
+            with repeatable(0):
+                everyone.append(_played(entrant(draws), episode)[0])
+        return {
+            "played": [
+                {
+                    "value": own.value,
+                    "levels": np.nan_to_num(ratio(own.levels, spending)).round(3).tolist(),
+                    "backlogs": own.backlogs.round(3).tolist(),
+                }
+                for own in everyone
+            ]
+        }
+
+    def scores(self, record: FloatArray) -> FloatArray:
+        return record[:, REWARD]
+
+    def _means(self, values: FloatArray) -> FloatArray:
+        return np.asarray(values.reshape(-1, self.length, *values.shape[1:]).mean(axis=1))
+
+    def terms(self, record: FloatArray, yardstick: FloatArray) -> Shares:
+        return Shares(self._means(record[:, REWARD]), yardstick[:: self.length, 1])
+
+    def shares(self, record: FloatArray, yardstick: FloatArray) -> FloatArray:
+        """Each episode's reward over the mean bound, since one bound can be near zero."""
+        rewards, bounds = self.terms(record, yardstick)
+        return np.asarray(ratio(rewards, bounds.mean()))
+
+    def summary(self, record: FloatArray, yardstick: FloatArray) -> EpisodeSummary:
+        means = self._means(record).T
+        ones, (arrived, dropped, waiting) = np.ones(means.shape[1]), means[ARRIVED:].sum(axis=1)
+        rate = share_of(Shares(means[DELIVERED], ones))
+        return EpisodeSummary(
+            reward=share_of(Shares(means[REWARD], ones)),
+            share=share_of(self.terms(record, yardstick)),
+            rate=rate,
+            mbit_s=rate.value * self.bandwidth / 1e6,
+            missed=share_of(Shares(means[ENERGY_MISSED], means[SPENT])),
+            dropped=float(ratio(dropped, arrived)),
+            delay=float(ratio(waiting, arrived - dropped)),  # Little's law
+            seconds=float(np.median(record[:, SECONDS])),
+            failures=int((record[:, STATUS] == FAILED).sum()),
+        )
+
+    def merit(self, summary: EpisodeSummary) -> float:
+        return summary.reward.value
+
+    def cells(self, summary: EpisodeSummary) -> dict[str, str]:
+        rate, share, missed, time = shared_cells(summary)
+        queue = {"dropped %": figure(summary.dropped), "delay": figure(summary.delay, ".2f", 1)}
+        reward = {"reward": figure(summary.reward.value, ".3f", 1)}
+        return reward | share | rate | missed | queue | time
+
+    def size(self, blocks: int, skipped: float) -> str:
+        return f"{blocks // self.length} episodes of {self.length} blocks"
+
+    def gap_notes(self, yardstick: FloatArray) -> tuple[list[str], list[str]]:
+        value, bound = yardstick.sum(axis=0)
+        if not bound > 0:
+            return [], ["Even the bound is no gain, so there are no shares: compare the rewards."]
+        remark = (
+            "Shares are of the bound on a clairvoyant schedule, which knows all the channels and "
+            "arrivals in advance: no causal policy can reach 100%. The oracle's own schedule is "
+            f"{1 - value / bound:.2%} below the bound."
+        )
+        return [remark], wide_gap(float(1 - value / bound))
+
+    def passed(self, record: FloatArray, yardstick: FloatArray) -> str:
+        best = yardstick[:: self.length, 0]
+        margin = suite.PROOF_GAP * np.maximum(abs(best), 1)
+        count = (self._means(record[:, REWARD]) > best + margin).sum()
+        return f"{count} episodes" if count else ""
+
+    def csv_rows(self, record: FloatArray, yardstick: FloatArray) -> Iterator[list[object]]:
+        columns = [REWARD, DELIVERED, ENERGY_MISSED, SPENT, ARRIVED, DROPPED, WAITING]
+        failures = (record[:, STATUS] == FAILED).reshape(-1, self.length).sum(axis=1)
+        figures = yardstick[:: self.length], self._means(record[:, columns]), failures
+        for episode, own in enumerate(np.column_stack(figures)):
+            yield [episode, *csv_texts(own)]

@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines import UnsolvedError, solve, solve_episode
+from baselines import UnsolvedError, solve
 from baselines.episodes.clairvoyant import EPISODE_SOLVER_VERSION
 from baselines.oracles import DEFAULT_MAX_BOXES, SOLVER_VERSION
-from swipt_env import Episode, InfeasibleError, Problem, evaluate, play
+from swipt_env import Episode, InfeasibleError, Problem, evaluate
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.files import cache_home, read_json, write_json
 from swipt_env.base.jit import timed_warm
 
-from ..statistics import episode_record, jain
+from ..statistics import jain
 from ..suite import PROOF_GAP
 
 _FORMAT, _FORMAT_VERSION = "swipt-oracle-cache", 1
@@ -88,15 +88,9 @@ def optima(problems: list[Problem], scheme: str, folder: Path) -> list[Optimum]:
     return [Optimum(*row) for row in rows]
 
 
-def clairvoyant(episode: Episode, scheme: str, folder: Path) -> tuple[FloatArray, float]:
-    """The clairvoyant schedule's record, and the bound on a block's mean reward."""
-
-    def solved() -> FloatArray:
-        solution, seconds = timed_warm(lambda: solve_episode(episode, scheme))
-        seconds, schedule = seconds / len(episode), iter(solution.allocations)
-        record = episode_record(episode, play(episode, lambda _: next(schedule)), seconds, False)
-        return np.column_stack([record, np.full(len(record), solution.upper_bound)])
-
+def cached_episode(
+    episode: Episode, scheme: str, folder: Path, solved: Callable[[], FloatArray]
+) -> FloatArray:
     arrivals = "none" if episode.arrivals is None else episode.arrivals
     storage = episode.battery_capacity, episode.battery_start, episode.buffer, episode.penalty
     identity = [
@@ -105,5 +99,4 @@ def clairvoyant(episode: Episode, scheme: str, folder: Path) -> tuple[FloatArray
         arrivals,
         *storage,
     ]
-    rows = np.array(_cached(folder, identity, solved))
-    return rows[:, :-1], float(rows[0, -1])
+    return np.array(_cached(folder, identity, solved))

@@ -19,8 +19,6 @@ from swipt_env.model.allocations import allocation_in
 from swipt_env.model.schemes import SCHEMES
 from swipt_env.scenarios.stream import Draw
 
-from ..statistics import FAILED, MISSED, OK, jain
-
 
 class Decision(NamedTuple):
     """The allocation and the outcome are None if the policy failed."""
@@ -29,14 +27,6 @@ class Decision(NamedTuple):
     outcome: Outcome | None
     seconds: float
     error: str = ""
-
-    def row(self, demands: np.ndarray) -> list[float]:
-        outcome = self.outcome
-        if outcome is None:
-            return [0.0, math.nan, math.nan, self.seconds, FAILED]
-        miss = float((outcome.shortfall / np.where(demands > 0, demands, 1)).max())
-        status = OK if outcome.demands_met else MISSED
-        return [outcome.value, miss, jain(outcome.rates), self.seconds, status]
 
 
 class OutOfTime(Exception):
@@ -105,7 +95,7 @@ class Referee:
     def __init__(
         self, policy: Any, scheme: str, time_limit: float | None, draws: list[Draw]
     ) -> None:
-        self._policy, self._receiver, self._limit = policy, SCHEMES[scheme], time_limit
+        self._policy, self.receiver, self._limit = policy, SCHEMES[scheme], time_limit
         self.first_error = ""
         self._lost = ""  # why no further block of the episode can be decided
         try:
@@ -124,7 +114,7 @@ class Referee:
     def _ask(self, known: Problem, true: Problem) -> Decision:
         if self._lost:
             return Decision(None, None, 0.0, self._lost)
-        receiver, handed = self._receiver, known.replace()
+        receiver, handed = self.receiver, known.replace()
         began = time.perf_counter()
         try:
             answer = allocation_in(within(self._limit, partial(self._policy, handed)))

@@ -63,7 +63,7 @@ SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
     }
 )
 
-_UNITS = {
+UNITS = {
     "bandwidth": "Hz", "doppler": "Hz", "total_power": "W", "min_energy": "W",
     "delay_spread": "s", "block_duration": "s", "distance": "m", "distance_range": "m",
     **dict.fromkeys(("input_power", "output_power", "saturation", "midpoint", "a", "c"), "W"),
@@ -83,9 +83,9 @@ _REPLAYING = ("shuffle", "test_share", "normalise")
 
 
 def _in_si(name: str, value: Any) -> Any:
-    if name in _UNITS and isinstance(value, str):
-        return parse_quantity(name, value, _UNITS[name])
-    if name in _UNITS and isinstance(value, list | tuple):
+    if name in UNITS and isinstance(value, str):
+        return parse_quantity(name, value, UNITS[name])
+    if name in UNITS and isinstance(value, list | tuple):
         return [_in_si(name, item) for item in value]
     return value
 

@@ -51,6 +51,7 @@ _EITHER = {
     "weights": ("weight_range", 1.0, check.NON_NEGATIVE),
     "min_energy": ("tightness", 150e-6, check.NON_NEGATIVE),
 }
+ALTERNATIVES = (*((name, rest[0]) for name, rest in _EITHER.items()), ("efficiency", "harvester"))
 
 
 @dataclass(frozen=True)

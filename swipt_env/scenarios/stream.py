@@ -20,6 +20,7 @@ from .catalogue import ScenarioLike, get_scenario
 from .scenario import Scenario, fading_of, penalty_of, radio_of, storage_of
 
 MAX_REDRAWS = 1000
+MANY_SKIPPED = 0.1  # Beyond this share of the draws, figures come with a warning.
 # Each purpose has seeds of its own, so no seed of an environment gives the benchmark's blocks.
 PURPOSES = {"train": 0, "validation": 1, "benchmark": 2}
 
@@ -65,6 +66,25 @@ class Draw(NamedTuple):
             self.true.put(rows, other.true)
         for mine, theirs in zip(self[2:], other[2:], strict=True):
             mine[rows] = theirs
+
+
+def skipped_share(blocks: int, skipped: int) -> float:
+    """Of all the draws that it took to get so many blocks whose demands can be met."""
+    return skipped / max(blocks + skipped, 1)
+
+
+def skipped_text(share: float) -> str:
+    shown = "<0.1%" if 0 < share < 1e-3 else ">99.9%" if 0.999 < share < 1 else f"{share:.1%}"
+    return f"{shown} of draws skipped"
+
+
+def skipped_warning(share: float) -> str | None:
+    if share <= MANY_SKIPPED:
+        return None
+    return (
+        f"{skipped_text(share)}, since they cannot meet the demands. The figures hold only for "
+        "the rest. With on_infeasible='keep', a rate counts such draws as zero."
+    )
 
 
 def seed_key(seed: int, purpose: str = "train") -> int:
@@ -242,29 +262,33 @@ def signature(draw: Draw, block: int) -> FloatArray:
     return np.array([logs @ np.cos(phase), logs @ np.sin(phase)])
 
 
-def _spread_over(stream: BlockStream, key: int, count: int, size: int) -> list[Draw]:
-    """The first attainable snapshot in each of `count` equal stretches of a recording."""
+def _spread_over(stream: BlockStream, key: int, count: int, size: int) -> Iterator[Draw]:
+    """In each of `count` equal stretches of a recording, the snapshots up to an attainable one."""
     edges = np.linspace(0, size, min(count, size) + 1).astype(int).tolist()
-    stretches = (
-        (stream.snapshot(key, position) for position in range(*ends))
-        for ends in itertools.pairwise(edges)
-    )
-    firsts = (next((d for d in draws if d.attainable[0]), None) for draws in stretches)
-    return [draw for draw in firsts if draw is not None]
+    for ends in itertools.pairwise(edges):
+        for position in range(*ends):
+            yield (draw := stream.snapshot(key, position))
+            if draw.attainable[0]:
+                break
 
 
-def validation_pairs(scenario: Scenario, count: int) -> list[tuple[Problem, Problem]]:
-    """Known and true problems for tuning, from no training seed.
+def validation_blocks(scenario: Scenario, count: int) -> tuple[list[Draw], int]:
+    """Blocks for tuning, from no training seed; and how many draws no policy could have served.
 
     Each is from its own episode; those of a recording are spread over its training part.
-    Blocks that no policy could serve are left out.
     """
     stream, key = BlockStream(scenario), seed_key(0, "validation")
     if stream.snapshots:
-        draws = _spread_over(stream, key, count, stream.snapshots)
+        draws = list(_spread_over(stream, key, count, stream.snapshots))
     else:
         draws = [next(stream.episode(key, episode, 1)) for episode in range(count)]
-    return [(d.known.problem(0), d.true.problem(0)) for d in draws if d.attainable[0]]
+    skipped = sum(int(draw.redraws[0]) + (not draw.attainable[0]) for draw in draws)
+    return [draw for draw in draws if draw.attainable[0]], skipped
+
+
+def validation_pairs(scenario: Scenario, count: int) -> list[tuple[Problem, Problem]]:
+    """Those blocks as known and true problems."""
+    return [(d.known.problem(0), d.true.problem(0)) for d in validation_blocks(scenario, count)[0]]
 
 
 def draw_problems(scenario: ScenarioLike, count: int, seed: int = 0) -> list[Problem]:

@@ -12,7 +12,9 @@ import pytest
 import baselines
 from swipt_bench import benchmark, load_results, statistics, suite
 from swipt_bench.harness import runner
-from swipt_bench.scoring import oracle_cache
+from swipt_bench.scoring import oracle_cache, scoring_for
+from swipt_bench.scoring.blocks import OnBlocks, by_episode
+from swipt_bench.scoring.protocol import FAILED, MISSED, OK
 from swipt_env import (
     SCENARIOS,
     ActorPolicy,
@@ -55,7 +57,7 @@ def test_what_suite_2_adds_is_frozen():
     added = json.loads((Path(__file__).parents[1] / "data/suite_v2.json").read_text())
     assert suite.SUITES[2] == (*FROZEN, *added)
     for name, frozen in added.items():
-        blocks = suite.select(SCENARIOS[name], "full", None).blocks
+        blocks = scoring_for(vars(SCENARIOS[name])).select(SCENARIOS[name], "full", None).blocks
         assert fingerprint(SCENARIOS[name], blocks) == frozen
 
 
@@ -170,24 +172,28 @@ def test_a_recording_is_scored_once_through_its_test_part():
     assert seen == set(range(29, 41)) and len(results.shares("spy")) == 12
 
 
+def mean_of(values):
+    return statistics.share_of(by_episode(values))
+
+
 def test_intervals_widen_when_an_episodes_blocks_are_alike():
     values = np.random.default_rng(0).normal(size=1000)
-    free, tied = statistics.mean_of(values), statistics.mean_of(values[:100].repeat(10))
+    free, tied = mean_of(values), mean_of(values[:100].repeat(10))
     assert free.high - free.low == pytest.approx(2 * 1.96 / math.sqrt(1000), rel=0.2)
     assert tied.high - tied.low == pytest.approx(2 * 1.96 / math.sqrt(100), rel=0.2)
-    assert statistics.mean_of(values) == free and math.isnan(statistics.mean_of(values[:10]).low)
+    assert mean_of(values) == free and math.isnan(mean_of(values[:10]).low)
 
 
 def test_the_summary_by_hand():
     record = np.array(
-        [[4.0, 0, 1, 0.1, statistics.OK]] * 37
+        [[4.0, 0, 1, 0.1, OK]] * 37
         + [
-            [9, 0.2, 0.5, 0.1, statistics.MISSED],
-            [1, 0, 0.5, 9, statistics.OK],
-            [0, math.nan, math.nan, 0.1, statistics.FAILED],
+            [9, 0.2, 0.5, 0.1, MISSED],
+            [1, 0, 0.5, 9, OK],
+            [0, math.nan, math.nan, 0.1, FAILED],
         ]
     )
-    s = statistics.summarise(record, np.tile([5.0, 10.0], (40, 1)), 1e7)
+    s = OnBlocks(1e7).summary(record, np.tile([5.0, 10.0], (40, 1)))
     assert (s.rate.value, s.mbit_s, s.share.value, s.share_of_bound) == pytest.approx(
         (3.725, 37.25, 0.745, 0.3725)
     )
@@ -203,7 +209,7 @@ def test_the_summary_by_hand():
 
 
 def test_the_interquartile_mean_drops_the_outer_seeds():
-    runs = [statistics.Shares.of_blocks(np.full(30, value)) for value in (0, 0.8, 0.9, 1)]
+    runs = [by_episode(np.full(30, value)) for value in (0, 0.8, 0.9, 1)]
     estimate = statistics.interquartile_mean(runs)
     assert estimate.value == pytest.approx(0.85) and estimate.low < 0.8 < estimate.high
 

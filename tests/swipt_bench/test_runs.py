@@ -139,5 +139,5 @@ def test_infeasible_snapshots_are_skipped_once_and_counted(tmp_path, shuffle):
     scenario = SMALL.replace(channels=replay, min_energy=1e-4)
     score([], scenarios=scenario, out=tmp_path)
     results = load_results(tmp_path)
-    values = results._boards[0].entries[0].yardstick[:, 0]
+    values = results._boards[0].yardstick[:, 0]
     assert len(values) == len(set(values.round(5))) == 60 and "30 snapshots" in str(results)

@@ -1,5 +1,7 @@
 """What Gymnasium's and Stable-Baselines3's tools expect of an environment."""
 
+from functools import partial
+
 import gymnasium
 import numpy as np
 import pytest
@@ -118,3 +120,48 @@ def test_the_default_number_of_threads_follows_the_affinity(monkeypatch):
 
     monkeypatch.setattr("os.sched_getaffinity", lambda pid: {3, 5, 9}, raising=False)
     assert usable_cores() == 3
+
+
+@pytest.mark.parametrize("scenario", ["paper", "battery"])
+def test_a_spec_does_not_cut_a_longer_episode_short(scenario):
+    spec = gymnasium.make(ID, scenario=scenario, subcarriers=4).spec
+    one, batch = (make(spec, episode_length=200) for make in (gymnasium.make, gymnasium.make_vec))
+    for env in (one, batch):
+        env.reset(seed=0)
+        ends = [np.any(env.step(env.action_space.sample())[2:4]) for _ in range(200)]
+        assert ends.index(True) == 199 and env.spec.max_episode_steps == 200
+    limited = gymnasium.make(gymnasium.make(ID, max_episode_steps=7).spec, episode_length=200)
+    assert (spec.max_episode_steps, limited.spec.max_episode_steps) == (100, 7)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("penalty", 1000), ("scenario", get_scenario("tight")), ("total_power", 2)]
+)
+def test_what_is_fixed_cannot_be_set_and_ignored(name, value):
+    one, batch, sb3 = gymnasium.make(ID), gymnasium.make_vec(ID, 2), SwiptVecEnv("ps")
+    in_turn = gymnasium.make_vec(ID, 2, vectorization_mode="sync")
+    setters = [one.set_wrapper_attr, batch.set_attr, sb3.set_attr, in_turn.set_attr]
+    setters += [partial(setattr, env) for env in (one.unwrapped, batch.unwrapped, sb3)]
+    for setter in setters:
+        with pytest.raises(AttributeError, match=f"{name} is fixed"):
+            setter(name, value)
+
+
+def test_a_subclass_keeps_its_own_attributes():
+    class Own(SwiptEnv):
+        def __init__(self):
+            super().__init__("ps")
+            self.penalty = 3
+
+    assert Own().penalty == 3
+
+
+def test_the_autoreset_errors_advice_works_where_episodes_terminate():
+    envs = SwiptVectorEnv("ts", "battery", episode_length=1, autoreset_mode="Disabled")
+    envs.reset(seed=0)
+    _, _, terminated, truncated, _ = envs.step(envs.action_space.sample())
+    with pytest.raises(gymnasium.error.ResetNeeded) as error:
+        envs.step(envs.action_space.sample())
+    names = {"reset": envs.reset, "terminated": terminated, "truncated": truncated}
+    eval(str(error.value).partition("call ")[2].rstrip("."), names)
+    assert envs.step(envs.action_space.sample())[2].all()

@@ -231,3 +231,14 @@ def test_a_bad_episode_names_the_field_and_the_rule(changes, message):
 def test_play_refuses_an_allocation_that_breaks_a_limit():
     with pytest.raises(ValueError, match="block 0 breaks a power"):
         play(draw_episodes(SHORT, 1)[0], lambda p: UBAllocation(np.ones(8), np.zeros(8)))
+
+
+@pytest.mark.parametrize("capacity", [2e-3 / 3, 1e-3 / 7, [2e-3 / 3, 1e-3 / 9, 0, 1]])
+def test_a_full_battery_is_not_refused_for_rounding(capacity):
+    scenario = get_scenario("battery", battery_capacity=capacity, battery_start="100%")
+    assert scenario.battery_start == pytest.approx(scenario.battery_capacity, rel=1e-14)
+
+
+def test_a_buffer_without_arrivals_gets_a_warning():
+    with pytest.warns(UserWarning, match="buffer does nothing without arrivals"):
+        Episode([Problem([[1e-3]])], buffer=5)

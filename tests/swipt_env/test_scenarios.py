@@ -165,7 +165,20 @@ def test_units_as_people_type_them(text, unit, value):
 
 
 @pytest.mark.parametrize(
-    ("text", "unit"), [("10MHz", "W"), ("1,5mW", "W"), ("10mhz", "Hz"), ("W", "W")]
+    ("text", "unit"),
+    [
+        ("10MHz", "W"),
+        ("1,5mW", "W"),
+        ("10mhz", "Hz"),
+        ("W", "W"),
+        ("22mbit/s", "bit/s"),
+        ("200mbit", "bit"),
+        ("1MS", "s"),
+        ("1Ms", "s"),
+        ("2MJ", "J"),
+        ("500Mw", "W"),
+        ("5MM", "m"),
+    ],
 )
 def test_a_doubtful_unit_is_refused(text, unit):
     with pytest.raises(ValueError, match="x must be a number"):

@@ -1,0 +1,110 @@
+"""All that differs between a contest on single blocks and one on whole episodes."""
+
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, ClassVar, Protocol
+
+from swipt_env import Scenario
+from swipt_env.base.arrays import FloatArray
+from swipt_env.scenarios.stream import Draw
+
+from ..statistics import Estimate, Shares
+from ..suite import Selection
+from .referee import Referee
+
+# A policy's record has a row for each block, and these columns whatever its kind. The yardstick
+# has the oracle's value and its bound.
+EARNED, SECONDS, STATUS = 0, 3, 4
+OK, MISSED, FAILED = range(3)
+# With a wider gap between the two, a share says little of how near the optimum a policy is.
+WIDE_GAP = 0.05
+# Hands a policy these blocks.
+Entering = Callable[[list[Draw]], Referee]
+
+
+class Scoring(Protocol):
+    length: int  # the blocks of an episode, which intervals resample as one
+    whole: ClassVar[str]  # what a share is of
+    format_version: ClassVar[int]  # the oldest that can store the result
+    rehearsed: ClassVar[slice]  # the blocks of an episode that can be played again by themselves
+    ignored: ClassVar[tuple[str, ...]]  # the fields of a scenario that no score depends on
+    csv_file: ClassVar[str]
+    csv_columns: ClassVar[tuple[str, ...]]
+
+    def select(self, scenario: Scenario, preset: str, blocks: int | None) -> Selection:
+        """The blocks to score. Raises, before any work is done, if the scenario cannot be."""
+
+    def oracle(
+        self, scenario: Scenario, scheme: str, draws: list[Draw], cache: Path
+    ) -> tuple[FloatArray, FloatArray]:
+        """The oracle's record of an episode, and the yardstick."""
+
+    def record(self, scenario: Scenario, referee: Referee, draws: list[Draw]) -> FloatArray:
+        """A policy's record of an episode."""
+
+    def example(
+        self, scenario: Scenario, scheme: str, entrants: list[Entering], draws: list[Draw]
+    ) -> dict[str, Any]:
+        """What the report's pictures show of the first episode, as JSON."""
+
+    def scores(self, record: FloatArray) -> FloatArray:
+        """What counts of each block."""
+
+    def terms(self, record: FloatArray, yardstick: FloatArray) -> Shares:
+        """Each episode's part in the share."""
+
+    def shares(self, record: FloatArray, yardstick: FloatArray) -> FloatArray:
+        """As `Results.shares` gives them."""
+
+    def summary(self, record: FloatArray, yardstick: FloatArray) -> Any: ...
+
+    def merit(self, summary: Any) -> float:
+        """What policies are ranked by."""
+
+    def cells(self, summary: Any) -> dict[str, str]:
+        """A table's columns, in order, and their text."""
+
+    def size(self, blocks: int, skipped: float) -> str:
+        """For a table's heading."""
+
+    def gap_notes(self, yardstick: FloatArray) -> tuple[list[str], list[str]]:
+        """What is proven of the yardstick: remarks, and cautions that every table must carry."""
+
+    def passed(self, record: FloatArray, yardstick: FloatArray) -> str:
+        """Where a policy earns more than the yardstick, if anywhere."""
+
+    def csv_rows(self, record: FloatArray, yardstick: FloatArray) -> Iterator[list[object]]: ...
+
+
+def figure(value: float, form: str = ".1f", times: float = 100) -> str:
+    return "-" if math.isnan(value) else format(value * times, form)
+
+
+def interval(estimate: Estimate, form: str = ".1f") -> str:
+    ends = figure(estimate.low, form), figure(estimate.high, form)
+    return "-" if math.isnan(estimate.low) else f"{ends[0]} to {ends[1]}"
+
+
+def shared_cells(summary: Any) -> tuple[dict[str, str], ...]:
+    """Those of the rate, the share, the misses and the time."""
+    s, missed = summary, summary.missed.value
+    return (
+        {"bit/s/Hz": figure(s.rate.value, ".3f", 1), "Mbit/s": figure(s.mbit_s, ".1f", 1)},
+        {"share %": figure(s.share.value), "95% interval": interval(s.share)},
+        # A single miss among thousands of blocks must not be rounded away.
+        {"missed %": "<0.1" if 0 < missed < 0.001 else figure(missed)},
+        {"ms": figure(s.seconds, ".2f" if s.seconds < 0.1 else ".0f", 1e3)},
+    )
+
+
+def wide_gap(gap: float) -> list[str]:
+    caution = (
+        f"WARNING: the oracle's gap of {gap:.0%} is too wide to rank by nearness to the optimum. "
+        "Compare the policies with each other."
+    )
+    return [caution] * (gap > WIDE_GAP)
+
+
+def csv_texts(figures: FloatArray) -> list[str]:
+    return [f"{value:.10g}" if value == value else "" for value in figures.tolist()]

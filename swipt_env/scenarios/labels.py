@@ -1,0 +1,42 @@
+"""What tables and plots call a scenario, from its record as `describe` gives it."""
+
+import hashlib
+import json
+from typing import Any
+
+from .catalogue import SCENARIOS, UNITS
+from .scenario import ALTERNATIVES, describe
+
+Record = dict[str, Any]
+
+
+def _shown(field: str, value: Any) -> str:
+    if isinstance(value, dict):  # A curve, a recording or a trace.
+        return "#" + hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:6]
+    if isinstance(value, list):
+        return "/".join(_shown(field, item) for item in value)
+    if isinstance(value, float):
+        return f"{value:.6g}{UNITS.get(field, '')}"
+    return value if isinstance(value, str) else str(value).lower()
+
+
+def changes(record: Record, *others: Record) -> str:
+    """Its fields that differ from any of the others', as FIELD=VALUE."""
+    fields = dict.fromkeys(field for each in (record, *others) for field in each if field != "name")
+    differing = [f for f in fields if any(record.get(f) != other.get(f) for other in others)]
+    # That a field's alternative is set says that it is not.
+    cleared = {f for pair in ALTERNATIVES if {*pair} <= {*differing} for f in pair}
+    return ", ".join(
+        f"{field}={_shown(field, record.get(field))}"
+        for field in differing
+        if field not in cleared or record.get(field) is not None
+    )
+
+
+def label_of(record: Record) -> str:
+    """Its name; but a variant of a named scenario never passes for that one."""
+    base = record["name"].removesuffix("-changed")
+    if base not in SCENARIOS:
+        return str(record["name"])
+    changed = changes(record, describe(SCENARIOS[base]))
+    return f"{base} ({changed})" if changed else str(base)
