@@ -9,13 +9,14 @@ except ImportError as error:
         'pip install ".[agents]" in the swipt-env folder.'
     ) from error
 
+from . import moved  # noqa: F401
 from .agent import Agent
-from .policy import EquivariantPolicy
-from .runs import load, load_sb3, pretrained
-from .settings import TrainSettings
-from .training import train
-from .vec_env import SwiptVecEnv
-from .wrappers import LagrangianReward
+from .networks.policy import EquivariantPolicy
+from .runs.loading import load, load_sb3, pretrained
+from .runs.settings import TrainSettings
+from .runs.training import train
+from .sb3.rewards import LagrangianReward
+from .sb3.vec_env import SwiptVecEnv
 
 __all__ = [
     "Agent",

@@ -17,7 +17,7 @@ from swipt_env.base.files import DAMAGE, atomic, check_version
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.schemes import Scheme
 
-from .blueprint import Blueprint
+from .networks.blueprint import Blueprint
 
 # Version 2 adds `storage` to the blueprint, and more kinds of network.
 FORMAT, FORMAT_VERSION = "swipt-weights", 2

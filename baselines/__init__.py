@@ -1,15 +1,17 @@
 """Oracles with proofs, the paper's own algorithms, and heuristics."""
 
+from swipt_env import moved as _moved
+
 from .controllers.tuning import CONTROLLERS, controller
 from .episodes.clairvoyant import EpisodeSolution, solve_episode
 from .heuristics import HEURISTICS, heuristic
+from .heuristics.robust import solve_with_margin, tune_margin
 from .oracles import solve, solve_batch, solve_ps, solve_ts, solve_ub
+from .oracles.regret import OracleRegret
+from .oracles.tradeoff import RateEnergyCurve, rate_energy_curve
 from .paper.table_one import solve_table_one
 from .paper.table_two import solve_table_two
-from .regret import OracleRegret
-from .robust import solve_with_margin, tune_margin
 from .solution import Solution, UnsolvedError
-from .tradeoff import RateEnergyCurve, rate_energy_curve
 
 __all__ = [
     "CONTROLLERS",
@@ -33,3 +35,9 @@ __all__ = [
     "solve_with_margin",
     "tune_margin",
 ]
+
+_moved.answer_to_old_names(
+    __name__,
+    {name: f"oracles.{name}" for name in ("regret", "tradeoff")}
+    | {name: f"heuristics.{name}" for name in ("robust", "linear_fit", "menu")},
+)

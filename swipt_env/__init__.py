@@ -2,6 +2,7 @@
 
 import gymnasium
 
+from . import moved as _moved
 from ._version import __version__
 from .channels.replay import Replay
 from .envs.env import SwiptEnv
@@ -13,7 +14,6 @@ from .model.evaluation import Outcome, evaluate
 from .model.harvester import Harvester
 from .model.margin import EnergyMargin, energy_margin
 from .model.problem import InfeasibleError, Problem
-from .moved import answer_to_old_names as _answer_to_old_names
 from .readers.files import load_channels
 from .readers.harvesters import load_harvester
 from .scenarios.catalogue import SCENARIOS, get_scenario
@@ -50,7 +50,7 @@ __all__ = [
     "play",
 ]
 
-_answer_to_old_names()
+_moved.answer_to_old_names(__name__, _moved.MOVED)
 for _scheme in ("ts", "ps", "ub"):
     gymnasium.register(
         f"SWIPT-{_scheme.upper()}-v0",

@@ -19,6 +19,6 @@ MOVED = {
 }
 
 
-def answer_to_old_names() -> None:
-    for old, new in MOVED.items():
-        sys.modules[f"{__package__}.{old}"] = importlib.import_module(f".{new}", __package__)
+def answer_to_old_names(package: str, moved: dict[str, str]) -> None:
+    for old, new in moved.items():
+        sys.modules[f"{package}.{old}"] = importlib.import_module(f".{new}", package)

@@ -8,50 +8,14 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ["swipt_env", "baselines", "agents", "swipt_bench"]
-# Lowest first. A part imports only from itself and from earlier rows.
+# Folders, lowest first, with the few files that stand beside them. Each imports only from itself
+# and from those before it.
 LAYERS = {
-    "swipt_env": [
-        "_version base",
-        "model",
-        "channels actions",
-        "readers",
-        "scenarios",
-        "envs moved",
-    ],
-    "baselines": [
-        "solution",
-        "kernels",
-        "pipeline",
-        "assignment bursts",
-        "splitting",
-        "oracles paper heuristics menu",
-        "regret robust tradeoff episodes",
-        "controllers linear_fit",
-    ],
-    "agents": [
-        "user_network",
-        "gated network vec_env wrappers",
-        "advised carrier_layers q_networks",
-        "slot_layers",
-        "structured foreign",
-        "policy",
-        "blueprint",
-        "agent learners",
-        "runs settings",
-        "curve",
-        "training",
-    ],
-    "swipt_bench": [
-        "suite compiling demonstrations speed",
-        "statistics entrants",
-        "scoring",
-        "boards",
-        "report",
-        "results paper",
-        "harness",
-        "cli",
-        "__main__",
-    ],
+    "swipt_env": "_version moved | base | model | channels actions | readers | scenarios | envs",
+    "baselines": "solution | kernels | oracles | episodes heuristics paper | controllers",
+    "agents": "networks | agent sb3 | learners | runs | moved",
+    "swipt_bench": "suite statistics compiling demonstrations | entrants scoring speed | boards "
+    "| report | results paper | harness | cli | __main__",
 }
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -93,7 +57,8 @@ def test_imports_point_one_way_and_only_agents_uses_torch(package):
 
 @pytest.mark.parametrize("package", PACKAGES)
 def test_each_part_imports_only_from_those_below_it(package):
-    level = {part: row for row, parts in enumerate(LAYERS[package]) for part in parts.split()}
+    rows = LAYERS[package].split("|")
+    level = {part: row for row, parts in enumerate(rows) for part in parts.split()}
     for module in (name for name in FILES if name.startswith(f"{package}.")):
         own = module.split(".")[1]
         assert own in level, f"{module} has no place in LAYERS"

@@ -49,8 +49,8 @@ def test_a_pages_links_lead_somewhere(page):
 
 def test_the_documented_commands_are_those_of_the_shipped_weights(swipt, monkeypatch):
     import agents
-    from agents.runs import SHIPPED
-    from agents.settings import record_of
+    from agents.runs.loading import SHIPPED
+    from agents.runs.settings import record_of
 
     given = []
     monkeypatch.setattr(agents, "train", lambda settings, *_: given.append(record_of(settings)))

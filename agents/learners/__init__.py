@@ -9,7 +9,7 @@ from .ppo import LagrangianPpo, Ppo, StockPpo
 from .refined import RefinedActorCritic
 from .reinforce import Reinforce
 from .sequential import EpisodicPpo, EpisodicSac, EpisodicTd3
-from .twin_dqn import TwinDqn
+from .storage_dqn import TwinDqn
 
 LEARNERS: dict[str, type[Learner]] = {
     "ppo": Ppo,

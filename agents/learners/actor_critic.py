@@ -19,9 +19,9 @@ from swipt_env.envs.simulator import Simulator
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.storage import BACKLOG, LEFT, LEVEL
 
-from ..gated import gated_features
-from ..user_network import channel_features
-from . import slopes
+from ..networks.gated import gated_features
+from ..networks.per_user import channel_features
+from . import marginal_values
 from .learner import Report
 from .rollouts import Returns, advance, staggered, storage_of
 from .sequential import Episodic
@@ -57,7 +57,7 @@ def beyond_range(mean: Tensor, users: int) -> Tensor:
     return 0.01 * (mean[:, 2 * users :].abs() - 1).relu().square().mean()
 
 
-def _actor_loss(mean: Tensor, known: Blocks, played: slopes.Played) -> Tensor:
+def _actor_loss(mean: Tensor, known: Blocks, played: marginal_values.Played) -> Tensor:
     """The distance between its bids, after they have fallen, and the critic's."""
     users, step = known.weights.shape[1], played.step
     bids = _Units(known).bids(played.worths).clamp(torch.tensor([[0.002], [0.05]]), torch.tensor(2))
@@ -75,14 +75,14 @@ def _actor_loss(mean: Tensor, known: Blocks, played: slopes.Played) -> Tensor:
     return _ACTOR * (costs * errors).sum((1, 2)).mean() + beyond_range(mean, users)
 
 
-def _margin_loss(mean: Tensor, simulator: Simulator, played: slopes.Played) -> Tensor:
+def _margin_loss(mean: Tensor, simulator: Simulator, played: marginal_values.Played) -> Tensor:
     """The critic says nothing of safety margins, so each block tries other ones."""
     known = simulator.draw.known
     rows, users = np.arange(len(mean)), known.weights.shape[1]
     noise, actions = torch.randn(len(mean), users), played.actions.copy()
     actions[:, -users:] += _MARGIN_NOISE * noise.numpy()
-    other = slopes.play(simulator, rows, known.stored, actions)
-    gains = slopes.gain_over(played, rows, other, known.demands)
+    other = marginal_values.play(simulator, rows, known.stored, actions)
+    gains = marginal_values.gain_over(played, rows, other, known.demands)
     gains /= bidding.dearest_price(known)[:, 0].clip(1e-9) * _MARGIN_NOISE
     return -0.1 * (_floats(gains)[:, None] * noise * mean[:, -users:]).sum(1).mean()
 
@@ -128,7 +128,11 @@ class ActorCritic(Episodic):
 
     def worths(self, known: Blocks, channels: Tensor, stores: FloatArray) -> FloatArray:
         """What a unit more in these stores adds to the return of the block that leaves them."""
-        return self.job.discount * slopes.lasting(known) * self._judge(known, channels, stores)[0]
+        return (
+            self.job.discount
+            * marginal_values.lasting(known)
+            * self._judge(known, channels, stores)[0]
+        )
 
     def step_until(self, until: int, report: Report) -> None:
         job, model, users = self.job, self.model, self.blueprint.users
@@ -150,16 +154,16 @@ class ActorCritic(Episodic):
             with torch.no_grad():
                 spread = _NOISE * (1 - model.num_timesteps / self.critic_steps)
                 actions = (mean + spread * torch.randn_like(mean)).numpy()
-            step = slopes.play(simulator, rows, known.stored, actions)
+            step = marginal_values.play(simulator, rows, known.stored, actions)
             worths, features = self._judge(known, channels, step.stores)
-            lasting = slopes.lasting(known)
-            played = slopes.Played(actions, step, job.discount * lasting * worths)
+            lasting = marginal_values.lasting(known)
+            played = marginal_values.Played(actions, step, job.discount * lasting * worths)
             loss, tried = _actor_loss(mean, known, played), blocks
             if self.blueprint.safety:
                 loss, tried = loss + _margin_loss(mean, simulator, played), 2 * tried
             if before is not None:
                 expected, valid, *case = before
-                targets, handed_on, twins = slopes.measure(simulator, played, expected)
+                targets, handed_on, twins = marginal_values.measure(simulator, played, expected)
                 parts = map(_floats, (targets, targets - expected, linked & valid, valid))
                 returns.add(*parts, *case)
                 linked, tried = handed_on & valid, tried + twins

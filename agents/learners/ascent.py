@@ -10,8 +10,8 @@ from stable_baselines3.common.utils import update_learning_rate
 from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor
 
+from ..sb3.tries import TriesVecEnv
 from .learner import Learner, Report
-from .tries import TriesVecEnv
 
 
 class Ascent(Learner):

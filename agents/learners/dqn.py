@@ -9,8 +9,8 @@ import torch
 from stable_baselines3 import DQN
 from torch import Tensor
 
+from ..sb3.tries import TriesVecEnv
 from .ascent import Ascent
-from .tries import TriesVecEnv
 
 # Values are in units of a block's rate.
 _TEMPERATURE, _AT_RANDOM = 0.007, 0.1  # of the tries, which are mostly among the best choices

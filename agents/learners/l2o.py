@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor
 
+from ..sb3.tries import TriesVecEnv
 from .ascent import Ascent
 from .differentiable import assisted_rate
 from .learner import Job
-from .tries import TriesVecEnv
 
 
 class LearningToOptimise(Ascent):

@@ -14,9 +14,9 @@ from stable_baselines3.common.vec_env import VecEnv
 from swipt_env import Scenario
 from swipt_env.base import checks as check
 
-from ..blueprint import Blueprint
-from ..wrappers import RelativeReward
-from .tries import TriesVecEnv
+from ..networks.blueprint import Blueprint
+from ..sb3.rewards import RelativeReward
+from ..sb3.tries import TriesVecEnv
 
 Report = Callable[[int], object]
 

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecEnv
 
-from ..vec_env import SwiptVecEnv
-from ..wrappers import LagrangianReward, RelativeReward
+from ..sb3.rewards import LagrangianReward, RelativeReward
+from ..sb3.vec_env import SwiptVecEnv
 from .learner import Job, Learner
 
 

@@ -18,8 +18,8 @@ from swipt_env.actions import bidding
 from swipt_env.base.arrays import FloatArray
 from swipt_env.envs.simulator import Simulator
 
-from ..user_network import channel_features
-from . import slopes
+from ..networks.per_user import channel_features
+from . import marginal_values
 from .actor_critic import ActorCritic, beyond_range
 from .learner import Report
 from .rollouts import advance, staggered
@@ -37,10 +37,10 @@ def gains(
     former. The critic's slopes, halfway between the two outcomes, value the stores."""
     known, rows = simulator.draw.known, np.arange(len(mean))
     lower = (mean - shifts).numpy()
-    down = slopes.play(simulator, rows, known.stored, lower)
-    up = slopes.play(simulator, rows, known.stored, (mean + shifts).numpy())
-    played = slopes.Played(lower, down, worths((up.stores + down.stores) / 2))
-    gain = slopes.gain_over(played, rows, up, known.demands)
+    down = marginal_values.play(simulator, rows, known.stored, lower)
+    up = marginal_values.play(simulator, rows, known.stored, (mean + shifts).numpy())
+    played = marginal_values.Played(lower, down, worths((up.stores + down.stores) / 2))
+    gain = marginal_values.gain_over(played, rows, up, known.demands)
     return torch.from_numpy(gain / bidding.dearest_price(known)[:, 0].clip(1e-9)).float(), up.stores
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..sb3.tries import TriesVecEnv
 from .ascent import Ascent
 from .learner import Job
-from .tries import TriesVecEnv
 
 _FIRST_NOISE, _LAST_NOISE = 0.1, 0.02
 _EDGE, _PULL = 0.3, 0.02  # beyond the one, the other pulls an entry back

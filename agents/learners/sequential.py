@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecEnv
 
-from ..vec_env import SwiptVecEnv
-from ..wrappers import ScaledReward, ShapedReward
+from ..sb3.rewards import ScaledReward, ShapedReward
+from ..sb3.vec_env import SwiptVecEnv
 from .learner import Job, Learner
 from .off_policy import Sac, Td3
 

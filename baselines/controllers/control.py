@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from swipt_env import Allocation, Problem
+from swipt_env.actions.search.bids import THOROUGH, decide
 from swipt_env.base.arrays import Arrays, FloatArray
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.schemes import SCHEMES, Scheme
-from swipt_env.model.valued.decide import THOROUGH, decide
 
 from . import rules
 from .predictive import predictive

@@ -7,11 +7,11 @@ keeps it wary of the forecast, and stands for the blocks beyond.
 
 import numpy as np
 
+from swipt_env.actions.search.worth import PRICE, PRICE_FALL, WEIGHT, WEIGHT_FALL
 from swipt_env.base.arrays import FloatArray
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.schemes import Scheme
 from swipt_env.model.storage import ARRIVED, LEFT
-from swipt_env.model.valued.worth import PRICE, PRICE_FALL, WEIGHT, WEIGHT_FALL
 
 from ..episodes.clairvoyant import needs_of
 from ..episodes.master import Columns, solve_master

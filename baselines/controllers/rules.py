@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from swipt_env.actions.search.worth import BID_ROWS, PRICE, PRICE_FALL, RESERVE, WEIGHT, WEIGHT_FALL
 from swipt_env.base.arrays import FloatArray
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.schemes import Scheme
@@ -22,7 +23,6 @@ from swipt_env.model.storage import (
     MEAN_GAIN,
     PENALTY,
 )
-from swipt_env.model.valued.worth import BID_ROWS, PRICE, PRICE_FALL, RESERVE, WEIGHT, WEIGHT_FALL
 
 from .forecast import growth_of
 

@@ -14,7 +14,7 @@ from swipt_env.model.schemes import Scheme, get_scheme
 
 from ..kernels.pricing import line_above, slots_bounds
 from ..kernels.split_bound import carriers_bounds
-from ..splitting import MAX_PROOF_USERS
+from ..oracles.ps import MAX_PROOF_USERS
 from .master import Needs, Plan, solve_master, storage_bound
 from .pools import Pool
 from .rounding import round_plan

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from swipt_env.actions.search.bids import QUICK, decide
+from swipt_env.actions.search.worth import BID_ROWS, PRICE, WEIGHT
 from swipt_env.base.arrays import Arrays, FloatArray
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.harvester import curve_of
 from swipt_env.model.schemes import Scheme
 from swipt_env.model.storage import first_stores
-from swipt_env.model.valued.decide import QUICK, decide
-from swipt_env.model.valued.worth import BID_ROWS, PRICE, WEIGHT
 
 from ..kernels.pricing import slot_offers
 from .master import Columns

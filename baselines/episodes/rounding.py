@@ -6,12 +6,12 @@ the candidate after which the master program, solved again, promises most.
 
 import numpy as np
 
+from swipt_env.actions.search.bids import THOROUGH, decide
+from swipt_env.actions.search.worth import BID_ROWS, PRICE, PRICE_FALL, WEIGHT, WEIGHT_FALL
 from swipt_env.base.arrays import Arrays, FloatArray
 from swipt_env.model import dynamics
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.storage import BACKLOG, LEVEL
-from swipt_env.model.valued.decide import THOROUGH, decide
-from swipt_env.model.valued.worth import BID_ROWS, PRICE, PRICE_FALL, WEIGHT, WEIGHT_FALL
 
 from .master import Columns, Needs, Plan, solve_master
 from .pools import Pool

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from swipt_env.actions.search.completion import best_owners
 from swipt_env.base.arrays import FloatArray, IntArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Link, Scaled, scale, total_of
-from swipt_env.model.completion import best_owners
 
 from .envelope import optimise_shared
 from .slots import optimise_slots

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
+from swipt_env.actions.search.completion import choose_owners, complete_carriers
 from swipt_env.base.arrays import FloatArray, IntArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Scaled, total_of
-from swipt_env.model.completion import choose_owners, complete_carriers
 
 from . import interior
 from .duals import prices_from, rate_unit

@@ -10,10 +10,10 @@ import math
 import numpy as np
 
 from swipt_env.actions.prices import priced_power
+from swipt_env.actions.search.completion import repair
 from swipt_env.base.arrays import BoolArray, FloatArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Scaled, total_of
-from swipt_env.model.completion import repair
 
 from .duals import carrier_bound, prices_from, profit, rate_unit
 from .interior import next_candidate

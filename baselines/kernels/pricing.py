@@ -5,11 +5,11 @@
 
 import numpy as np
 
+from swipt_env.actions.search.best_slots import Offers, finish_offer, new_offers, priced_offer
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Link, Scaled, scale
 from swipt_env.model.curves import Curve, best_input
-from swipt_env.model.valued.slots import Offers, finish_offer, new_offers, priced_offer
 
 from .duals import ts_bound
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from swipt_env.actions.search.completion import SLACK
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Scaled, dot, largest, total_of
-from swipt_env.model.completion import SLACK
 from swipt_env.model.physics import sum_log1p
 
 from .duals import prices_from, rate_unit, ts_bound

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from swipt_env.actions.search.worth import merits
 from swipt_env.base.arrays import FloatArray, IntArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Link, Scaled, largest, least_at, total_of
-from swipt_env.model.valued.worth import merits
 
 from .duals import ROUNDING
 from .logarithm import log1p

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from swipt_env.actions.search.completion import best_owners, tightest_split
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Scaled, largest, least_at
-from swipt_env.model.completion import best_owners, tightest_split
 
 from .climb import climb
 

@@ -11,7 +11,7 @@ from swipt_env.base.arrays import FloatArray
 from swipt_env.model.blocks import Scaled
 
 from ..kernels.duals import ts_bound
-from ..pipeline import Answer, Limit, one_by_one, solve_by
+from ..oracles.pipeline import Answer, Limit, one_by_one, solve_by
 from ..solution import Solution
 from .dual_ascent import largest_prices, minimise, water_fill
 

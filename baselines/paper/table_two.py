@@ -5,16 +5,16 @@ from functools import partial
 import numpy as np
 
 from swipt_env import Problem, PSAllocation
+from swipt_env.actions.search.completion import best_owners, repair, tightest_split
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
 from swipt_env.model.blocks import Blocks, Scaled
-from swipt_env.model.completion import best_owners, repair, tightest_split
 from swipt_env.model.margin import margins_of
 from swipt_env.model.problem import Radio
 
-from ..pipeline import Answer, Limit, one_by_one, solve_by
+from ..oracles.pipeline import Answer, Limit, one_by_one, solve_by
+from ..oracles.ps import finish, largest_shares, root_bound
 from ..solution import Solution
-from ..splitting import finish, largest_shares, root_bound
 from .dual_ascent import largest_prices, minimise, water_fill
 
 _MAX_ROUNDS = 30

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 import baselines
-from baselines.linear_fit import fit_linear
-from baselines.menu import best_choice, best_single_choice
+from baselines.heuristics.linear_fit import fit_linear
+from baselines.heuristics.menu import best_choice, best_single_choice
 from swipt_env import ActorPolicy, Problem, Scenario
 from swipt_env.actions import make_codec
 
@@ -40,7 +40,7 @@ def standard(scenario: Scenario, scheme: str) -> list[str]:
 
 def enter_agent(name: str, agent: Any, place: Place) -> list[Entrant]:
     from agents.agent import needs_storage, weights_digest
-    from agents.settings import method_of
+    from agents.runs.settings import method_of
 
     scenario = place.scenario
     if agent.scheme != place.scheme:

@@ -106,27 +106,29 @@ def _only_fit(
 
 
 def enter_model(name: str, source: Model, place: Place, wrap: Wrap | None) -> Entrant:
-    from agents import foreign
     from agents.agent import weights_digest
+    from agents.sb3 import own_models
 
-    model, method = source.model, foreign.algorithm_of(source.model)
+    model, method = source.model, own_models.algorithm_of(source.model)
     size = place.scenario.users, place.scenario.subcarriers
     try:
-        found = None if wrap else foreign.training_wrappers(model, source.file, size)
-    except foreign.UnknownWrapper as error:
+        found = None if wrap else own_models.training_wrappers(model, source.file, size)
+    except own_models.UnknownWrapper as error:
         raise ValueError(f"{name} {error} {_HOW}") from None
     if found or wrap:
         method += f", through {found.description if found else 'the given wrappers'}"
     through = found or wrap
-    known = foreign.trained_for(model) | {"penalty": foreign.training_penalty(model, source.file)}
+    known = own_models.trained_for(model) | {
+        "penalty": own_models.training_penalty(model, source.file)
+    }
     fit, env = _only_fit(name, model, place, through, known)
     first = env.reset() if hasattr(env, "num_envs") else env.reset()[0]
     raw = not through or (
         isinstance(first, np.ndarray)
         and first.ravel()[: size[1]].any()  # Not a stack's padding.
-        and foreign.looks_raw(first, *size)
+        and own_models.looks_raw(first, *size)
     )
-    if raw and not found and foreign.saw_altered_observations(model, *size):
+    if raw and not found and own_models.saw_altered_observations(model, *size):
         raise ValueError(
             f"{name} was trained on altered observations, as behind VecNormalize, but would be "
             "scored on raw ones. Save the statistics beside it as vecnormalize.pkl; or, with other "

@@ -9,11 +9,11 @@ import numpy as np
 from ..base.arrays import Arrays, Float32Array, FloatArray, IntArray
 from ..base.jit import kernel
 from ..model.blocks import Blocks, Link, Margins, dot, scale
-from ..model.completion import complete_carriers, complete_slots, spend_budget
-from ..model.curved_slots import finish_curved_slots
 from ..model.harvester import Harvester, curve_of, inputs_for
 from ..model.margin import margins_of
 from .codec import Codec, Layout
+from .search.completion import complete_carriers, complete_slots, spend_budget
+from .search.curved_slots import finish_curved_slots
 
 # An entry a stands for a power of exp(POWER_RANGE · a) times the uniform one.
 POWER_RANGE = 5.0

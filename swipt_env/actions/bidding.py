@@ -12,10 +12,10 @@ from ..base.arrays import Arrays, Float32Array, FloatArray
 from ..base.jit import kernel
 from ..model.blocks import Blocks, largest
 from ..model.storage import PENALTY
-from ..model.valued.decide import QUICK, QUICKEST, decide
-from ..model.valued.worth import BID_ROWS, PRICE, PRICE_FALL, RESERVE, WEIGHT, WEIGHT_FALL
 from .assisted import MAX_SAFETY, POWER_RANGE
 from .codec import Codec, Layout
+from .search.bids import QUICK, QUICKEST, decide
+from .search.worth import BID_ROWS, PRICE, PRICE_FALL, RESERVE, WEIGHT, WEIGHT_FALL
 
 RANGE = 3.0
 # The highest price is the penalty, or this many times the largest weight if that is less.

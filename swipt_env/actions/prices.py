@@ -12,9 +12,9 @@ import numpy as np
 from ..base.arrays import FloatArray
 from ..base.jit import kernel
 from ..model.blocks import Link, Margins, Scaled, scale, total_of
-from ..model.completion import repair, tightest_split
 from .assisted import AssistedCarriers, AssistedSlots
 from .codec import Layout
+from .search.completion import repair, tightest_split
 
 _LAYOUT: Layout = ("user", 1), ("one", 2)
 # The power slot is offered the dearest subcarriers, in these multiples of P / peak of them.

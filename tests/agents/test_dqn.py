@@ -3,8 +3,8 @@ import pytest
 import torch
 
 from agents import TrainSettings
-from agents.settings import job_of, learner_of
-from baselines.menu import best_single_choice
+from agents.runs.settings import job_of, learner_of
+from baselines.heuristics.menu import best_single_choice
 from swipt_env import get_scenario
 from swipt_env.envs.simulator import Simulator
 

@@ -6,10 +6,10 @@ from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.env_util import make_vec_env
 
 from agents import EquivariantPolicy, LagrangianReward, SwiptVecEnv, pretrained
-from agents.carrier_layers import Block
 from agents.learners.differentiable import assisted_rate
-from agents.network import unpack
-from agents.slot_layers import Slots, balanced
+from agents.networks.equivariant import unpack
+from agents.networks.structured.carrier_layers import Block
+from agents.networks.structured.slot_layers import Slots, balanced
 from baselines import controller, solve
 from swipt_env import (
     SCENARIOS,

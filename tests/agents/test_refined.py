@@ -6,7 +6,7 @@ from torch.nn.utils import parameters_to_vector
 from agents import TrainSettings
 from agents.learners.refined import RefinedActorCritic, gains
 from agents.learners.rollouts import staggered
-from agents.settings import job_of
+from agents.runs.settings import job_of
 from swipt_env import get_scenario
 
 SMALL = get_scenario("traffic", users=2, subcarriers=8)

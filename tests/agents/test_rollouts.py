@@ -2,9 +2,9 @@ import pytest
 import torch
 
 from agents import TrainSettings
-from agents.learners import slopes
+from agents.learners import marginal_values
 from agents.learners.rollouts import Returns
-from agents.settings import job_of, learner_of
+from agents.runs.settings import job_of, learner_of
 from swipt_env.model.storage import LEFT
 
 
@@ -28,13 +28,17 @@ def test_values_are_learned_between_checkpoints_closer_than_a_return_is_long(alg
 
 
 def test_the_actor_critic_meets_an_episodes_end_between_close_checkpoints(monkeypatch):
-    settings, left, measure = TrainSettings("ts", "battery", "actor-critic"), [], slopes.measure
+    settings, left, measure = (
+        TrainSettings("ts", "battery", "actor-critic"),
+        [],
+        marginal_values.measure,
+    )
 
     def watch(simulator, *rest):
         left.append(simulator.draw.known.stored[:, LEFT].min())
         return measure(simulator, *rest)
 
-    monkeypatch.setattr(slopes, "measure", watch)
+    monkeypatch.setattr(marginal_values, "measure", watch)
     trainer = learner_of(settings)(job_of(settings))
     trainer.learn(2000, 0.0, None, lambda done: None)
     assert len(left) < 20 and min(left) == 1

@@ -5,9 +5,9 @@ import pytest
 import torch
 
 from agents import TrainSettings
-from agents.learners import slopes
+from agents.learners import marginal_values
 from agents.learners.rollouts import staggered
-from agents.settings import job_of, learner_of
+from agents.runs.settings import job_of, learner_of
 from swipt_env import get_scenario
 from swipt_env.model.storage import BACKLOG, CAPACITY, DROPPED, LEVEL
 
@@ -22,9 +22,9 @@ def measured(scenario, guess, stores):
     known, actions = simulator.draw.known, np.zeros((ROWS, 4), np.float32)
     for row, value in stores.items():
         known.stores[:, row] = known.stores[:, CAPACITY] if value == "full" else value
-    step = slopes.play(simulator, np.arange(ROWS), known.stores, actions)
-    played = slopes.Played(actions, step, np.tile(SAID, (ROWS, 1, 1)))
-    worths, handed_on, _ = slopes.measure(simulator, played, np.full((ROWS, 2, 1), guess))
+    step = marginal_values.play(simulator, np.arange(ROWS), known.stores, actions)
+    played = marginal_values.Played(actions, step, np.tile(SAID, (ROWS, 1, 1)))
+    worths, handed_on, _ = marginal_values.measure(simulator, played, np.full((ROWS, 2, 1), guess))
     return worths.mean((0, 2)).tolist(), handed_on.all((0, 2)).tolist()
 
 

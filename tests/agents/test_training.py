@@ -13,8 +13,8 @@ import agents
 from agents import TrainSettings, train
 from agents.learners import learner
 from agents.learners.reinforce import Reinforce
-from agents.runs import SHIPPED
-from agents.settings import job_of
+from agents.runs.loading import SHIPPED
+from agents.runs.settings import job_of
 from swipt_env import ActorPolicy, SwiptEnv, draw_problems, evaluate, get_scenario
 
 SMALL = get_scenario("tight", users=2, subcarriers=8)
@@ -146,7 +146,7 @@ def test_loading_a_policy_unpickles_nothing(run, monkeypatch):
 def test_a_run_that_dies_in_a_checkpoint_resumes_to_the_same_weights(
     tmp_path, monkeypatch, scenario, algorithm, steps
 ):
-    monkeypatch.setattr("agents.curve.EPISODE_BLOCKS", 20)
+    monkeypatch.setattr("agents.runs.curve.EPISODE_BLOCKS", 20)
     settings = TrainSettings(
         "ps", scenario, algorithm, steps=steps, checkpoints=2 if steps == 4096 else 3
     )
@@ -179,10 +179,10 @@ def test_other_settings_never_overwrite_a_run(run, tmp_path):
 @pytest.mark.parametrize("changes", [{"users": 1}, {"users": 10, "csi_delay": 1, "doppler": 50}])
 @pytest.mark.parametrize("base", [SMALL, STORING.replace(min_energy=5e-5)], ids=["alone", "stored"])
 def test_dqn_takes_any_menu_and_its_zip_is_an_ordinary_one(tmp_path, monkeypatch, base, changes):
-    monkeypatch.setattr("agents.curve._OnEpisodes.score", lambda *_: (0.5, 0.0))
-    monkeypatch.setattr("agents.curve.controller", lambda *_: None)
-    monkeypatch.setattr("agents.curve.EPISODE_BLOCKS", 4)
-    monkeypatch.setattr("agents.curve.BLOCKS", 8)
+    monkeypatch.setattr("agents.runs.curve._OnEpisodes.score", lambda *_: (0.5, 0.0))
+    monkeypatch.setattr("agents.runs.curve.controller", lambda *_: None)
+    monkeypatch.setattr("agents.runs.curve.EPISODE_BLOCKS", 4)
+    monkeypatch.setattr("agents.runs.curve.BLOCKS", 8)
     scenario = base.replace(**changes)
     agent = train(TrainSettings("ts", scenario, "dqn", steps=600, checkpoints=1), tmp_path)
     env = SwiptEnv("ts", scenario, action_mode="discrete")

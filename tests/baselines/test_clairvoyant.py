@@ -12,11 +12,11 @@ from baselines.kernels.logarithm import log1p
 from baselines.kernels.split_bound import carriers_bounds
 from swipt_env import Episode, PSAllocation, draw_episodes, draw_problems, get_scenario, play
 from swipt_env.actions import bidding, make_codec
+from swipt_env.actions.search.worth import PRICE, PRICE_FALL, WEIGHT, WEIGHT_FALL
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.episode import Lockstep
 from swipt_env.model.schemes import SCHEMES
 from swipt_env.model.storage import MEAN_GAIN
-from swipt_env.model.valued.worth import PRICE, PRICE_FALL, WEIGHT, WEIGHT_FALL
 
 ODD = {
     "battery": {"arrivals": None},

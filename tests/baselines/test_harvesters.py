@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines import UnsolvedError, bursts, heuristic, solve, solve_episode, solve_ts
+from baselines import UnsolvedError, heuristic, solve, solve_episode, solve_ts
 from baselines.controllers.control import Controller
+from baselines.oracles import bursts
 from swipt_bench import benchmark, write_report
 from swipt_bench.speed.peer import solve_with_cvxpy
 from swipt_env import (

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from swipt_env.actions.search.worth import merits
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Scaled, dot, largest, total_of
 from swipt_env.model.curves import Curve, best_input, output
 from swipt_env.model.physics import sum_log1p
-from swipt_env.model.valued.worth import merits
 
 from ..duals import ROUNDING, profit, rate_unit
 from ..interior import start_cells

@@ -1,0 +1,118 @@
+"""Reward wrappers for Stable-Baselines3's VecEnvs."""
+
+import math
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
+
+from swipt_env import Scenario, draw_problems
+
+from ..networks.per_user import split
+
+
+class LagrangianReward(VecEnvWrapper):
+    """Replaces the fixed penalty with a multiplier learned from `info["cost"]`.
+
+    The reward is the weighted sum-rate less `multiplier` times the cost. After each step the
+    multiplier's logarithm rises, by at most `rate`, if the mean cost was above `budget`, and
+    falls if it was below.
+    """
+
+    def __init__(
+        self, venv: VecEnv, budget: float = 2e-3, rate: float = 0.01, multiplier: float = 5.0
+    ) -> None:
+        if not min(budget, rate, multiplier) > 0:
+            raise ValueError("budget, rate and multiplier must be positive.")
+        super().__init__(venv)
+        self.budget, self.rate, self.multiplier = budget, rate, multiplier
+
+    def reset(self) -> VecEnvObs:
+        return self.venv.reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, _, dones, infos = self.venv.step_wait()
+        rates, costs = np.array([(info["weighted_sum_rate"], info["cost"]) for info in infos]).T
+        rewards = rates - self.multiplier * costs
+        excess = min(float(costs.mean()) / self.budget - 1, 1.0)
+        self.multiplier = min(max(self.multiplier * math.exp(self.rate * excess), 1e-3), 1e4)
+        return observations, rewards, dones, infos
+
+
+class RelativeReward(VecEnvWrapper):
+    """Each try's reward less the mean of the tries at the same block, over their mean rate.
+
+    That takes the luck of the draw out of the advantage, and puts scenarios on one scale.
+    """
+
+    def __init__(self, venv: VecEnv, tries: int) -> None:
+        super().__init__(venv)
+        self._tries = tries
+
+    def reset(self) -> VecEnvObs:
+        return self.venv.reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        rewards = rewards.reshape(self._tries, -1)
+        rates = np.array([info["weighted_sum_rate"] for info in infos]).reshape(rewards.shape)
+        relative = (rewards - rewards.mean(axis=0)) / np.maximum(rates.mean(axis=0), 1e-12)
+        # A try that misses a demand by far must not drown the rest of the batch.
+        relative /= np.maximum(relative.std(axis=0), 1.0)
+        return observations, 10 * relative.ravel(), dones, infos
+
+
+class ScaledReward(VecEnvWrapper):
+    """Rewards less a typical block's rate, in units of it, so that values are near 1.
+
+    Episodes have a fixed length, so the shift changes no policy's rank.
+    """
+
+    def __init__(self, venv: VecEnv, scenario: Scenario) -> None:
+        super().__init__(venv)
+        rates = []
+        for p in draw_problems(scenario.replace(episode_length=1), 16):
+            snr = p.gains.mean(axis=1) * p.total_power / (p.subcarriers * p.noise_power * p.snr_gap)
+            rates.append((p.weights * np.log2(1 + snr)).max())
+        self.unit = max(float(np.mean(rates)), 1e-9)
+
+    def scaled(self, rewards: np.ndarray) -> np.ndarray:
+        return rewards / self.unit - 0.6
+
+    def reset(self) -> VecEnvObs:
+        return self.venv.reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        return observations, self.scaled(rewards), dones, infos
+
+
+class ShapedReward(VecEnvWrapper):
+    """Adds each step's change in a rough worth of the batteries.
+
+    Over an episode the changes add up to a constant, so no policy's rank moves. But a learner is
+    paid for storing energy when it stores it, and need not look tens of blocks ahead.
+    """
+
+    def __init__(self, venv: VecEnv, users: int, price: float) -> None:
+        """`price` is the worth of one block's spending to an empty battery."""
+        super().__init__(venv)
+        self._users, self._price, self._before = users, price, np.zeros(self.num_envs)
+
+    def _worth(self, observations: Any) -> np.ndarray:
+        storage = 10.0 ** split(observations, self._users)[1] - 1
+        level, room = storage[:, : self._users], storage[:, self._users : 2 * self._users]
+        span = (level + room).clip(1e-6, 25)
+        useful = np.minimum(level, storage[:, -1:])
+        return np.asarray(self._price * (span * -np.expm1(-useful / span)).sum(axis=1))
+
+    def reset(self) -> VecEnvObs:
+        observations = self.venv.reset()
+        self._before = self._worth(observations)
+        return observations
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        before, self._before = self._before, self._worth(observations)
+        return observations, rewards + self._before * ~dones - before, dones, infos

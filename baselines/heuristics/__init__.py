@@ -1,0 +1,121 @@
+"""Cheap rules for each scheme, from random up to a short search over prices."""
+
+import hashlib
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from swipt_env import Allocation, Policy, Problem
+from swipt_env.actions import Codec, make_codec
+from swipt_env.actions.search.completion import complete_carriers
+from swipt_env.base import checks as check
+from swipt_env.base.arrays import Arrays, FloatArray
+from swipt_env.model.blocks import Blocks, radio_of_problem, scale
+from swipt_env.model.harvester import through
+from swipt_env.model.margin import margins_of
+from swipt_env.model.physics import summarise
+from swipt_env.model.schemes import Scheme, get_scheme
+
+_BLENDS = np.array([0.0, 0.15, 0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98])
+# The overall size of the energy prices and the price of power, as entries of a prices action.
+_GRID = [(size, level) for size in (-1, -0.4, -0.1, 0.2, 0.5) for level in (-0.4, -0.1, 0.2)]
+_REFINEMENTS = (0.3, 0.12)
+
+
+def _codec(scheme: Scheme, mode: str, problem: Problem) -> Codec:
+    return make_codec(scheme.name, mode, problem.users, problem.subcarriers)
+
+
+def _best(scheme: Scheme, blocks: Blocks, arrays: Arrays) -> int:
+    value, _, cost, met = summarise(*scheme.physics(blocks, arrays), blocks.demands, blocks.weights)
+    merit = np.where(met, value, -cost)
+    # The first of those that are equal but for rounding.
+    return int(np.argmax(merit >= merit.max() - 1e-9 * abs(merit.max())))
+
+
+def _random(scheme: Scheme, problem: Problem) -> Allocation:
+    """A uniformly random action of the default mode, seeded by the problem."""
+    codec = _codec(scheme, "direct", problem)
+    # Single precision, so that the last bits of a draw on another machine do not change the seed.
+    digest = hashlib.sha256(problem.gains.flat[:2].astype(np.float32).tobytes()).digest()
+    action = np.random.default_rng(list(digest)).uniform(-1, 1, codec.size)
+    return codec.allocation(Blocks.of(problem), action)
+
+
+def _uniform_carriers(scheme: Scheme, problem: Problem, repaired: bool = False) -> Allocation:
+    """Uniform power with the tightest splits and the best owners; or the best blend of it with
+    LP (4)'s powers that meets the demands."""
+    blocks = Blocks.of(problem)
+    link = scheme.link(blocks.radio)
+    scaled = scale(blocks.gains[0], blocks.needs[0], blocks.weights[0], link)
+    uniform = np.full(problem.subcarriers, min(1 / problem.subcarriers, link.peak))
+    anchor = margins_of(blocks).power[0] if repaired else uniform
+    candidates = []
+    for blend in _BLENDS if repaired else _BLENDS[:1]:
+        power = (1 - blend) * uniform + blend * anchor
+        owner, split, value = complete_carriers(scaled, power, anchor, scheme.splits)
+        candidates.append((value, (power * link.total_power, owner, split)[: 2 + scheme.splits]))
+    allocation: Allocation = scheme.allocation(*max(candidates, key=lambda c: c[0])[1])
+    return allocation
+
+
+def _uniform_slots(scheme: Scheme, problem: Problem) -> Allocation:
+    """Equal slots at uniform power, and a power slot at that power for as long as needed."""
+    users, carriers = problem.gains.shape
+    watts = min(problem.total_power / carriers, problem.peak_power)
+    efficiency = scheme.link(radio_of_problem(problem)).efficiency
+    whole_block = through(problem.harvester, efficiency * watts * problem.gains.sum(axis=1))
+    listening = np.max(problem.min_energy / np.maximum(whole_block, 1e-300))
+    slot = np.clip(1 - listening, 0, 1 / users)
+    time = np.append(np.full(users, slot), max(1 - users * slot, 0))
+    allocation: Allocation = scheme.allocation(time, np.outer(time, np.full(carriers, watts)))
+    return allocation
+
+
+def _blended_slots(scheme: Scheme, problem: Problem) -> Allocation:
+    """Uniform data slots and LP (4)'s powers as the power slot, with the best times."""
+    codec = _codec(scheme, "assisted", problem)
+    return codec.allocation(Blocks.of(problem), np.zeros(codec.size))
+
+
+def _price_search(scheme: Scheme, problem: Problem) -> Allocation:
+    """The best of a small grid of prices around LP (4)'s, refined twice along each axis."""
+    codec, blocks = _codec(scheme, "prices", problem), Blocks.of(problem)
+    margins_of(blocks)  # Once, rather than for each copy.
+
+    def best_of(actions: FloatArray) -> tuple[FloatArray, Allocation]:
+        batch = blocks.copies(len(actions))
+        arrays = codec.decode(batch, actions.astype(np.float32))
+        row = _best(scheme, batch, arrays)
+        return actions[row], scheme.unbatch(arrays, row)
+
+    # At LP (4)'s own prices several subcarriers are exactly as dear, and rounding would decide
+    # which of them TS's power slot is offered. A slight tilt decides it on every machine alike.
+    tilt = np.tile(1e-3 * np.cos(1 + np.arange(problem.users)), (len(_GRID), 1))
+    action, allocation = best_of(np.hstack([tilt, _GRID]))
+    axes = np.vstack([np.zeros(codec.size), np.eye(codec.size), -np.eye(codec.size)])
+    for step in _REFINEMENTS:
+        action, allocation = best_of(action + step * axes)
+    return allocation
+
+
+_Rule = Callable[[Scheme, Problem], Allocation]
+_ON_CARRIERS: dict[str, _Rule] = {
+    "random": _random,
+    "uniform": _uniform_carriers,
+    "blend": partial(_uniform_carriers, repaired=True),
+    "price-search": _price_search,
+}
+_RULES = {
+    "ts": _ON_CARRIERS | {"uniform": _uniform_slots, "blend": _blended_slots},
+    "ps": _ON_CARRIERS,
+    "ub": _ON_CARRIERS,
+}
+HEURISTICS = tuple(_ON_CARRIERS)
+
+
+def heuristic(name: str, scheme: str) -> Policy:
+    """One of `HEURISTICS` as a policy. The last two meet the demands whenever anything can."""
+    receiver = get_scheme(scheme)
+    return partial(_RULES[receiver.name][check.one_of("heuristic", name, HEURISTICS)], receiver)

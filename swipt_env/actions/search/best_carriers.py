@@ -1,0 +1,251 @@
+"""PS and UB: powers from the prices, then each user's share of the band, its subcarriers and its
+split; and again with the prices that those imply. A heuristic, since PS is not convex."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import FloatArray, IntArray
+from ...base.jit import kernel
+from ...model.blocks import Link, Scaled, dot, total_of
+from ...model.curves import Curve
+from ...model.physics import sum_log1p
+from .completion import spend_budget
+from .worth import (
+    Worth,
+    block_and_worth,
+    data_weight,
+    energy_from,
+    input_for,
+    likely_price,
+    merits,
+    pour_total,
+    stored_price,
+    worth_of,
+    yield_at,
+)
+
+_LN2 = math.log(2)
+# A user who owns a small share of the band picks subcarriers about this much above its mean.
+_CHOICE = 0.8
+
+
+class _Users(NamedTuple):
+    heard: FloatArray  # the energy if all were harvested
+    snr: FloatArray  # the typical SNR of its subcarriers if all were decoded
+    band: FloatArray  # its share of the subcarriers
+    decoded: FloatArray  # 1 − ρ
+    price: FloatArray
+    weight: FloatArray
+
+
+@kernel(allocates=False)
+def _decoded(worth: Worth, k: int, band: float, snr: float, heard: float, steps: int) -> float:
+    """The share of its power that a user had best decode, with this share of the band."""
+    if not snr > 1e-30 or not worth.backlog[k] > 0:
+        return 0.0
+    per_price = band / (_LN2 * max(heard, 1e-30))
+    enough = math.expm1(_LN2 * min(worth.backlog[k] / band, 200.0)) / snr
+    share, weight = min(0.2, enough), 0.0
+    for step in range(steps):
+        weight = data_weight(worth, k, band * math.log2(1 + share * snr))
+        kept = (1 - share) * heard
+        price = stored_price(worth, k, energy_from(worth, k, kept)) * yield_at(worth, k, kept)
+        price = max(price, 1e-30)
+        wanted = min(max(weight * per_price / price - 1 / snr, 0.0), 1.0, enough)
+        share = math.sqrt(share * wanted) if 0 < step < steps - 1 else wanted
+    free = 1 - input_for(worth, k, worth.room[k]) / max(heard, 1e-30)
+    spare = 1 - input_for(worth, k, worth.due[k]) * (1 + 1e-12) / max(heard, 1e-30)
+    despite_a_miss = (
+        weight * per_price / max(worth.penalty * yield_at(worth, k, heard), 1e-30) - 1 / snr
+    )
+    return float(max(min(max(share, free), max(spare, despite_a_miss), enough, 1.0), 0.0))
+
+
+@kernel
+def _divide_band(worth: Worth, users: _Users, parts: int, splits: bool) -> None:
+    """The best number of equal parts for each user, by dynamic programming."""
+    count = len(users.band)
+    best, taken = np.zeros(parts + 1), np.zeros((count, parts + 1), np.int64)
+    gain = np.zeros(parts + 1)
+    for k in range(count):
+        if not worth.backlog[k] > 0:
+            continue
+        heard = users.heard[k]
+        unserved = worth_of(worth, k, energy_from(worth, k, heard), 0.0)
+        for own in range(1, parts + 1):
+            band = own / parts
+            snr = users.snr[k] * (1 + _CHOICE * (1 - band))
+            share = _decoded(worth, k, band, snr, heard, 1) if splits else 1.0
+            rate = band * math.log2(1 + share * snr)
+            energy = energy_from(worth, k, heard * (1 - share * splits))
+            gain[own] = worth_of(worth, k, energy, rate) - unserved
+        for total in range(parts, 0, -1):
+            for own in range(1, total + 1):
+                if best[total - own] + gain[own] > best[total] + 1e-12:
+                    best[total], taken[k, total] = best[total - own] + gain[own], own
+    left = parts
+    for k in range(count - 1, -1, -1):
+        users.band[k] = taken[k, left] / parts
+        left -= taken[k, left]
+
+
+@kernel
+def _hand_out(problem: Scaled, users: _Users, owner: IntArray) -> None:
+    """The smallest share first: each user takes the subcarriers where it leads the others most."""
+    count, carriers = problem.snr.shape
+    waiting, lead = users.band.copy(), np.empty(carriers)
+    promised, given, scale = 0.0, 0, carriers / max(total_of(waiting), 1e-30)
+    for n in range(carriers):
+        owner[n] = -1
+    while given < carriers:
+        k, others = 0, -1
+        for j in range(count):
+            others += waiting[j] > 0
+            k = j if waiting[j] > 0 and (waiting[k] == 0 or waiting[j] < waiting[k]) else k
+        if others <= 0:
+            for n in range(carriers):
+                owner[n] = k if owner[n] < 0 else owner[n]
+            return
+        promised, waiting[k] = promised + waiting[k] * scale, 0.0
+        for n in range(carriers):
+            lead[n] = 1e-30
+        for j in range(count):
+            per_mean = (waiting[j] > 0) / max(total_of(problem.snr[j]), 1e-30)
+            for n in range(carriers):
+                lead[n] = max(lead[n], per_mean * problem.snr[j, n])
+        for n in range(carriers):
+            lead[n] = problem.snr[k, n] / lead[n] if owner[n] < 0 else -1.0
+        while given < promised - 0.5:
+            choice = 0
+            for n in range(carriers):
+                choice = n if lead[n] > lead[choice] else choice
+            owner[choice], lead[choice], given = k, -1.0, given + 1
+
+
+@kernel(allocates=False)
+def _choose_splits(
+    problem: Scaled,
+    worth: Worth,
+    users: _Users,
+    power: FloatArray,
+    owner: IntArray,
+    splits: bool,
+    owned: FloatArray,
+) -> float:
+    """Set the decoded shares, and the prices and weights that they imply. Gives the worth."""
+    count, carriers = problem.snr.shape
+    total = 0.0
+    for k in range(count):
+        held = 0
+        for n in range(carriers):
+            owned[n] = power[n] if owner[n] == k else 0.0
+            held += owned[n] > 0
+        band, heard = held / carriers, users.heard[k]
+        share, nats, snr = 0.3 if splits and held else 1.0 - splits, 0.0, 0.0
+        for turn in range((3 if splits else 1) if held else 0):
+            if turn:
+                share = _decoded(worth, k, band, snr, heard, 4)
+            nats = sum_log1p(problem.snr[k], owned, share)
+            snr = math.expm1(nats / held) / share if share > 0 else snr
+        kept = heard * (1 - share * splits)
+        energy, rate = energy_from(worth, k, kept), problem.weights[k] * nats
+        total += worth_of(worth, k, energy, rate)
+        price, weight = (
+            likely_price(worth, k, energy) * yield_at(worth, k, kept),
+            data_weight(worth, k, rate),
+        )
+        if splits and 0 < share < 1:
+            # At a step of the worth, the split itself shows what energy and data trade at.
+            per_price = band / (_LN2 * max(heard, 1e-30) * (share + 1 / snr))
+            if rate > 0.999 * worth.backlog[k]:
+                weight = min(weight, price / per_price)
+            else:
+                price = min(weight * per_price, worth.penalty)
+        elif rate > worth.backlog[k]:
+            weight *= 0.3
+        users.decoded[k], users.weight[k] = share, weight
+        users.price[k] = (
+            math.sqrt(price * users.price[k])
+            if price < users.price[k]
+            else 0.5 * (price + users.price[k])
+        )
+    return total
+
+
+@kernel
+def _best_carriers(
+    problem: Scaled,
+    worth: Worth,
+    effort: tuple[int, int],
+    splits: bool,
+    given: FloatArray,
+    best: tuple[FloatArray, IntArray, FloatArray],
+) -> None:
+    count, carriers = problem.snr.shape
+    table, scratch = np.zeros((7, count)), np.empty((4, carriers))
+    users = _Users(table[0], table[1], table[2], table[3], table[4], table[5])
+    weight, floor, merit, power = scratch[0], scratch[1], scratch[2], scratch[3]
+    owner, cap, most, first = np.zeros(carriers, np.int64), min(problem.peak, 1.0), -1.0, 0
+    for k in range(count):
+        heard = total_of(problem.harvest[k]) / carriers
+        users.price[k] = likely_price(worth, k, energy_from(worth, k, heard)) * yield_at(
+            worth, k, heard
+        )
+        rate = math.log2(1 + 0.2 * total_of(problem.snr[k]) / carriers**2)
+        users.weight[k] = data_weight(worth, k, 0.5 * rate) * min(
+            worth.backlog[k] / (rate + 1e-30), 1.0
+        )
+        users.decoded[k], first = 1.0, k if users.weight[k] > users.weight[first] else first
+    for turn in range(1 if len(given) else effort[0]):
+        for k in range(count):
+            table[6, k] = users.price[k] * (1 - users.decoded[k] if splits and turn else 1.0)
+        merits(problem.harvest, table[6], -1, merit)
+        for n in range(carriers):
+            k = owner[n] if turn else first
+            weight[n] = users.weight[k] * problem.weights[k]
+            floor[n] = 1 / max(users.decoded[k] * problem.snr[k, n], 1e-30)
+        pour_total(weight, floor, merit, 1.0, cap, power)
+        for n in range(len(given)):
+            power[n] = given[n]
+        spend_budget(power, cap)
+        for k in range(count):
+            users.heard[k] = dot(problem.harvest[k], power)
+            users.snr[k] = math.expm1(sum_log1p(problem.snr[k], power, 0.3) / carriers) / 0.3
+        _divide_band(worth, users, min(effort[1], carriers), splits)
+        _hand_out(problem, users, owner)
+        total = _choose_splits(problem, worth, users, power, owner, splits, weight)
+        if total > most:
+            most = total
+            for n in range(carriers):
+                best[0][n], best[1][n] = power[n], owner[n]
+            for k in range(count):
+                best[2][k] = 1 - users.decoded[k]
+
+
+@kernel
+def best_carriers(
+    batch: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
+    link: Link,
+    curve: Curve,
+    effort: tuple[int, int],
+    splits: bool,
+    given: FloatArray,
+) -> tuple[FloatArray, IntArray, FloatArray]:
+    """Powers in watts, owners and splits, for a batch of gains, spending, stores and bids.
+
+    Args:
+        effort: The rounds, and the parts into which the band is divided.
+        given: Relative powers, shape (B, N); or (B, 0) to find them from the bids.
+    """
+    gains, spending, stores, bids = batch
+    size, users, carriers = gains.shape
+    power, owner = np.zeros((size, carriers)), np.zeros((size, carriers), np.int64)
+    split = np.zeros((size, users))
+    for b in range(size):
+        problem, worth = block_and_worth(gains[b], spending[b], stores[b], bids[b], link, curve)
+        _best_carriers(problem, worth, effort, splits, given[b], (power[b], owner[b], split[b]))
+        for n in range(carriers):
+            power[b, n] *= link.total_power
+    return power, owner, split

@@ -1,0 +1,251 @@
+"""TS: a few rounds of offering slots at the present prices, and mixing them by a small LP."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base import simplex
+from ...base.arrays import FloatArray, IntArray
+from ...base.jit import kernel
+from ...model.blocks import Link, Scaled, dot, largest, total_of
+from ...model.curves import LINEAR, Curve, output
+from ...model.physics import sum_log1p
+from .worth import (
+    WEIGHT_FALL,
+    Worth,
+    block_and_worth,
+    data_weight,
+    energy_from,
+    likely_price,
+    merits,
+    pour,
+    pour_total,
+    stored_price,
+    yield_at,
+)
+
+# Each slot is first offered at these multiples of the average power.
+_LEVELS = (0.55, 1.7)
+_PIECES = 4  # in which the LP takes each user's worth
+# Without a peak limit, no slot is offered more than this many times P on one subcarrier.
+MAX_POWER = 1e4
+
+
+class Offers(NamedTuple):
+    """Slots, each at the most of it that one block could hold. Slot K carries only power."""
+
+    slot: IntArray
+    energy: FloatArray  # (M, N)
+    time: FloatArray
+    rate: FloatArray
+    harvest: FloatArray  # (M, K)
+
+
+@kernel
+def new_offers(count: int, users: int, carriers: int) -> Offers:
+    slot, energy = np.zeros(count, np.int64), np.empty((count, carriers))
+    return Offers(slot, energy, np.empty(count), np.empty(count), np.empty((count, users)))
+
+
+@kernel(allocates=False)
+def finish_offer(
+    problem: Scaled, curve: Curve, unit: FloatArray, offers: Offers, j: int, slot: int
+) -> None:
+    """Complete offer j, whose `energy` holds its powers."""
+    users, energy = len(problem.need), offers.energy[j]
+    time = 1 / max(1.0, total_of(energy))
+    nats = sum_log1p(problem.snr[slot], energy, 1.0) if slot < users else 0.0
+    for n in range(len(energy)):
+        energy[n] *= time
+    for k in range(users):
+        # Capped, to keep an LP's rows near unit scale; understating a harvest is safe.
+        got = dot(problem.harvest[k], energy) if k != slot else 0.0
+        if curve.kind != LINEAR:
+            got = time * output(curve, unit[k] * got / time) / unit[k]
+        offers.harvest[j, k] = min(got, 1e5)
+    offers.slot[j], offers.time[j], offers.rate[j] = slot, time, problem.weights[0] * time * nats
+
+
+@kernel(allocates=False)
+def priced_offer(
+    problem: Scaled,
+    prices: FloatArray,
+    slot: int,
+    level: float,
+    scratch: FloatArray,
+    out: FloatArray,
+) -> None:
+    """A slot's powers at `prices`, which holds K for energy, K for data and one for power. A
+    positive `level` replaces that last by the price at which the slot sends so much."""
+    users, cap = len(problem.need), min(problem.peak, MAX_POWER)
+    weight, floor, merit = scratch[0], scratch[1], scratch[2]
+    merits(problem.harvest, prices, slot, merit)
+    own, snr = prices[users + slot] * problem.weights[0] * (slot < users), problem.snr[slot % users]
+    for n in range(len(out)):
+        weight[n], floor[n] = own, 1 / max(snr[n], 1e-30)
+    if level > 0:
+        pour_total(weight, floor, merit, level, min(cap, 8 * level), out)
+    else:
+        pour(weight, floor, merit, prices[-1], cap, out)
+
+
+@kernel(allocates=False)
+def _pieces(
+    lp: simplex.Tableau, worth: Worth, k: int, row: int, first: int, centre: float, width: float
+) -> None:
+    """Straight pieces of a user's worth for the row of its energy or of its data, short ones
+    around `centre`."""
+    energy = row == k
+    low, high = (worth.due[k], worth.room[k]) if energy else (0.0, worth.backlog[k])
+    centre = min(max(centre, low), high)
+    for piece in range(_PIECES):
+        end = centre + width * (piece + 1 - _PIECES // 2)
+        end = min(max(end, low), high) if piece < _PIECES - 1 else min(high, 1e6)
+        # The outer pieces take their slopes far out, so that a long move is never overrated.
+        middle = 0.5 * (low + min(end, low + (2.0 if energy else 8.0)))
+        slope = stored_price(worth, k, middle) if energy else data_weight(worth, k, middle)
+        lp.rows[row, first + piece], lp.gain[first + piece] = 1.0, slope
+        lp.upper[first + piece], low = max(end - low, 0.0), max(end, low)
+
+
+@kernel
+def _mix(
+    worth: Worth, offers: Offers, count: int, centres: FloatArray, width: float
+) -> simplex.Tableau:
+    """Rows: each user's energy; with queues each user's data; the power; the time."""
+    users = len(worth.due)
+    queued = worth.backlog[0] < math.inf or largest(worth.bids[WEIGHT_FALL]) > 0
+    rows = users * (1 + queued)
+    lp = simplex.new_tableau(rows + 2, count + users + rows * _PIECES)
+    for j in range(count):
+        for k in range(users):
+            lp.rows[k, j] = -offers.harvest[j, k]
+        if offers.slot[j] < users and queued:
+            lp.rows[users + offers.slot[j], j] = -offers.rate[j]
+        elif offers.slot[j] < users:
+            lp.gain[j] = data_weight(worth, offers.slot[j], 0.0) * offers.rate[j]
+        lp.rows[rows, j], lp.rows[rows + 1, j] = total_of(offers.energy[j]), offers.time[j]
+        lp.upper[j] = 2.0  # Never reached, so that the rows get their prices.
+    for k in range(users):
+        lp.rows[k, count + k], lp.gain[count + k] = 1.0, worth.penalty
+        lp.upper[count + k] = worth.due[k] * (1 + 1e-9)
+    for row in range(rows):
+        first, span = count + users + row * _PIECES, width if row < users else 4 * width
+        _pieces(lp, worth, row % users, row, first, centres[row], span)
+    lp.limits[rows], lp.limits[rows + 1] = 1.0, 1.0
+    simplex.solve(lp)
+    return lp
+
+
+@kernel(allocates=False)
+def gather(offers: Offers, amounts: FloatArray, time: FloatArray, energy: FloatArray) -> None:
+    """Add these amounts of the offers to a zero allocation, within the limits."""
+    users, spent = len(time) - 1, 0.0
+    for j in range(len(amounts)):
+        if amounts[j] > 0:
+            slot = offers.slot[j]
+            time[slot] += amounts[j] * offers.time[j]
+            spent += amounts[j] * total_of(offers.energy[j])
+            for n in range(energy.shape[1]):
+                energy[slot, n] += amounts[j] * offers.energy[j, n]
+    shrink = 1 / max(1.0, spent, total_of(time))
+    for slot in range(users + 1):
+        time[slot] *= shrink
+        for n in range(energy.shape[1]):
+            energy[slot, n] *= shrink
+
+
+@kernel(allocates=False)
+def _offer_given(problem: Scaled, worth: Worth, given: FloatArray, offers: Offers) -> int:
+    """An agent's powers at half, once and twice their size; its power slot also at the peak."""
+    users, count = len(problem.need), 0
+    for slot in range(users + 1):
+        highest = min(problem.peak, MAX_POWER) / largest(given[slot])
+        for factor in (0.5, 1.0, 2.0 if slot < users else highest):
+            for n in range(given.shape[1]):
+                offers.energy[count, n] = min(factor * given[slot, n], problem.peak)
+            finish_offer(problem, worth.curve, worth.unit, offers, count, slot)
+            count += 1
+    return count
+
+
+@kernel
+def _best_slots(
+    problem: Scaled,
+    worth: Worth,
+    rounds: int,
+    given: FloatArray,
+    time: FloatArray,
+    energy: FloatArray,
+) -> None:
+    users, carriers = problem.snr.shape
+    offers = new_offers((users + 1) * (len(_LEVELS) + rounds), users, carriers)
+    prices, centres, scratch = np.zeros(2 * users + 1), np.empty(2 * users), np.empty((3, carriers))
+    yields = np.empty(users)
+    for k in range(users):
+        heard = total_of(problem.harvest[k]) / carriers
+        centres[k] = energy_from(worth, k, heard)
+        # A slot can be a burst, so what counts is the better of that and steady power.
+        yields[k] = max(
+            yield_at(worth, k, heard), energy_from(worth, k, 3 * heard) / max(3 * heard, 1e-100)
+        )
+        centres[users + k] = 0.5 * math.log2(1 + total_of(problem.snr[k]) / carriers**2)
+        prices[k] = likely_price(worth, k, centres[k]) * yields[k]
+        prices[users + k] = data_weight(worth, k, min(centres[users + k], worth.backlog[k]))
+    count = _offer_given(problem, worth, given, offers) if len(given) else 0
+    for turn in range(1 if len(given) else rounds):
+        for slot in range(0 if len(given) else users + 1):
+            if slot == users or (worth.backlog[slot] > 0 and prices[users + slot] > 0):
+                for index in range(1 if turn else len(_LEVELS)):
+                    level = 0.0 if turn else _LEVELS[index] * (1.0 if slot < users else 1.2)
+                    priced_offer(problem, prices, slot, level, scratch, offers.energy[count])
+                    finish_offer(problem, worth.curve, worth.unit, offers, count, slot)
+                    count += 1
+        lp = _mix(worth, offers, count, centres, 0.6 / (1 + 0.5 * turn))
+        rows = len(lp.prices) - 2
+        for row in range(rows):
+            prices[row], centres[row] = lp.prices[row] * (yields[row] if row < users else 1.0), 0.0
+        prices[-1] = lp.prices[rows]
+        for j in range(count):
+            for k in range(users):
+                centres[k] += lp.x[j] * offers.harvest[j, k]
+            if offers.slot[j] < users:
+                centres[users + offers.slot[j]] += lp.x[j] * offers.rate[j]
+    gather(offers, lp.x[:count], time, energy)
+    if worth.curve.kind != LINEAR:
+        # Merged offers harvest otherwise than they did apart, so their times are chosen again.
+        for slot in range(users + 1):
+            for n in range(carriers):
+                offers.energy[slot, n], energy[slot, n] = (
+                    energy[slot, n] / max(time[slot], 1e-100),
+                    0.0,
+                )
+            finish_offer(problem, worth.curve, worth.unit, offers, slot, slot)
+            time[slot] = 0.0
+        gather(offers, _mix(worth, offers, users + 1, centres, 0.3).x[: users + 1], time, energy)
+
+
+@kernel
+def best_slots(
+    batch: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
+    link: Link,
+    curve: Curve,
+    rounds: int,
+    given: FloatArray,
+) -> tuple[FloatArray, FloatArray]:
+    """Times and energies in watts, for a batch of gains, spending, stores and bids.
+
+    Args:
+        given: Powers to mix, shape (B, K + 1, N); or (B, 0, N) to find them from the bids.
+    """
+    gains, spending, stores, bids = batch
+    size, users, carriers = gains.shape
+    times, energies = np.zeros((size, users + 1)), np.zeros((size, users + 1, carriers))
+    for b in range(size):
+        problem, worth = block_and_worth(gains[b], spending[b], stores[b], bids[b], link, curve)
+        _best_slots(problem, worth, rounds, given[b], times[b], energies[b])
+        for k in range(users + 1):
+            for n in range(carriers):
+                energies[b, k, n] *= link.total_power
+    return times, energies
