@@ -4,7 +4,6 @@ import multiprocessing
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
@@ -12,7 +11,7 @@ import baselines
 from baselines.kernels.boxes import contested_carrier
 from swipt_env import Episode, Harvester, Problem, Replay, SwiptEnv, draw_problems, get_scenario
 from swipt_env.actions import ACTION_MODES
-from swipt_env.base.kernel_cache import writable_folder
+from swipt_env.base.jit import own_cache
 from swipt_env.model.blocks import Blocks, scale
 from swipt_env.model.schemes import SCHEMES
 
@@ -84,8 +83,10 @@ def _paper() -> str:
     return "the paper's algorithms"
 
 
-def cache_folders() -> list[Path]:
-    return [writable_folder(package) for package in ("swipt_env", "baselines")]
+def cache_place() -> str:
+    if own_cache is None:
+        return "Numba's own cache"
+    return " and ".join(str(own_cache.writable_folder(name)) for name in ("swipt_env", "baselines"))
 
 
 def compile_all(jobs: int) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Tune the controllers for the named scenarios again. Usage: python -m baselines.controllers"""
 
 import json
+from pathlib import Path
 
 from swipt_env import SCENARIOS
 from swipt_env.base.files import write_text
@@ -22,4 +23,4 @@ def _tuned(scenario: str, scheme: str) -> dict[str, dict[str, float]]:
 
 if __name__ == "__main__":
     values = {n: {s: _tuned(n, s) for s in ("ts", "ps")} for n in ("battery", "traffic")}
-    write_text(STORED, json.dumps(values, indent=1) + "\n")
+    write_text(Path(str(STORED)), json.dumps(values, indent=1) + "\n")

@@ -3,7 +3,7 @@ values for the named scenarios."""
 
 import json
 from functools import lru_cache
-from pathlib import Path
+from importlib import resources
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from swipt_env.scenarios.stream import validation_episodes
 from .control import RULES, Controller
 
 CONTROLLERS = tuple(RULES)
-STORED = Path(__file__).with_name("tuned.json")
+STORED = resources.files(__package__) / "tuned.json"
 # Validation blocks for a user's scenario, where the search starts from stored values.
 _BLOCKS = 800
 
@@ -37,7 +37,7 @@ def search(
     if not names:
         return Controller(name, scheme, fixed)
     shorter = scenario.replace(episode_length=min(scenario.episode_length, blocks // 2))
-    episodes = Lockstep(*validation_episodes(shorter, blocks // shorter.episode_length))
+    episodes = Lockstep.of(*validation_episodes(shorter, blocks // shorter.episode_length))
 
     def with_values(values: FloatArray) -> Controller:
         return Controller(

@@ -11,7 +11,7 @@ from swipt_env.base import checks as check
 from swipt_env.base.files import refuse_overwrite
 from swipt_env.base.machine import usable_cores
 
-from ..compiling import cache_folders, compile_all
+from ..compiling import cache_place, compile_all
 from .options import Overwrite, Seed, progress_bar
 
 _DEFAULT_SECTIONS = ("oracles", "environments", "episodes", "harvesters", "compile")
@@ -107,7 +107,7 @@ def compile_kernels() -> None:
     Example, in a Dockerfile:
       RUN swipt compile
     """
-    folders = cache_folders()
+    place = cache_place()
     for group in compile_all(min(usable_cores(), 2)):
         print(f"Ready: {group}", flush=True)
-    print("The kernels are in", " and ".join(map(str, folders)))
+    print("The kernels are in", place)

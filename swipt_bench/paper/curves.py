@@ -4,7 +4,7 @@ import csv
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
+from importlib import resources
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +50,7 @@ class Reproduction:
 
 def published() -> dict[Key, FloatArray]:
     points: dict[Key, list[tuple[float, float]]] = {}
-    with Path(__file__).with_name("published.csv").open(encoding="utf-8") as file:
+    with (resources.files(__package__) / "published.csv").open(encoding="utf-8") as file:
         for row in csv.DictReader(file):
             key = Key(int(row["figure"]), row["scheme"].lower(), row["peak"])
             points.setdefault(key, []).append((float(row["x"]), float(row["y"])))

@@ -7,9 +7,10 @@ kernel with several callers stays an entry, and they call its machine code.
 """
 
 import gc
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
+import numba
 from llvmlite import binding
 from numba.core import codegen, compiler, registry, targetconfig, types
 from numba.core.types.misc import unliteral
@@ -64,6 +65,7 @@ def _under_shared_flags(run: Any, state: Any) -> None:
 
 class _EntryCompiler(compiler.Compiler):
     library_class: Any = _EntryLibrary
+    depth = 0  # of the kernels that are being compiled
 
     def define_pipelines(self) -> Any:
         state = self.state
@@ -77,9 +79,11 @@ class _EntryCompiler(compiler.Compiler):
         # The compiler makes millions of objects and frees few, so collecting only slows it.
         collecting = gc.isenabled()
         gc.disable()
+        _EntryCompiler.depth += 1
         try:
             return super().compile_extra(func)
         finally:
+            _EntryCompiler.depth -= 1
             if collecting:
                 gc.enable()
 
@@ -128,17 +132,25 @@ class _Link(_Part):
 class Entry(registry.CPUDispatcher):
     """A kernel as Python sees it. `separate` keeps its machine code out of its callers'."""
 
-    def __init__(self, function: Any, options: dict[str, Any], separate: bool) -> None:
-        options = options | {"nopython": True, "no_cfunc_wrapper": True}
+    def __init__(
+        self, function: Any, public: dict[str, Any], own: dict[str, Any], separate: bool
+    ) -> None:
+        self._public = public
+        options = public | own | {"nopython": True, "no_cfunc_wrapper": True}
         super().__init__(function, {}, options, _EntryCompiler)
         self.options = options | {"separate": separate}
         inner = options | {"no_cpython_wrapper": True}
         self._part = (_Link if separate else _Part)(function, {}, inner, _PartCompiler)
         self._part.entry = self
 
+    @cached_property
+    def _plain(self) -> Any:
+        return numba.njit(**self._public)(self.py_func)
+
     @property
     def _numba_type_(self) -> Any:
-        return types.Dispatcher(self._part)
+        # Only an entry can link a part, so a user's own function gets an ordinary one.
+        return types.Dispatcher(self._part if _EntryCompiler.depth else self._plain)
 
     def __reduce__(self) -> str:
         return str(self.__qualname__)

@@ -1,31 +1,40 @@
-"""The decorator that every compiled kernel uses."""
+"""The decorator that every compiled kernel uses.
 
+`compiler` and `kernel_cache` halve the time that compiling takes, but build on Numba's private
+names. With a Numba that they were not tested with, kernels use its public interface alone.
+"""
+
+import hashlib
 import multiprocessing
 import sys
 import time
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache, partial
+from importlib import resources
 from typing import Any, TypeVar, overload
 
 import numba
-from numba.core import event
-
-from .compiler import Entry
-from .kernel_cache import KernelCache
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
+TESTED = ("0.62", "0.68")
 # Sums may be reordered so that loops vectorise; infinities and NaN keep their meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 _announced = False
 
+own_cache: Any = None
+if ".".join(numba.__version__.split(".")[:2]) in TESTED:
+    with suppress(ImportError, AttributeError):
+        from . import kernel_cache as own_cache
 
-def _announce(compiled: Any) -> None:
+
+def _announce(function: Any) -> None:
     """Explain the wait, once. A run's worker processes leave that to the one that started them."""
     global _announced
     if not _announced and multiprocessing.parent_process() is None:
-        _announced, function = True, compiled.py_func
+        _announced = True
         print(
             "swipt-env: compiling the environments' and oracles' kernels as they are first needed "
             f"(now {function.__module__}). Later runs load them from a cache, which "
@@ -34,18 +43,26 @@ def _announce(compiled: Any) -> None:
         )
 
 
-class _Busy(event.Listener):
+class _Busy:
+    """Listens to Numba's events."""
+
     depth = starts = 0
 
-    def on_start(self, started: Any) -> None:
-        self.depth, self.starts = self.depth + 1, self.starts + 1
-
-    def on_end(self, ended: Any) -> None:
-        self.depth -= 1
+    def notify(self, event: Any) -> None:
+        if event.kind == "numba:compiler_lock":
+            self.depth += 1 if event.is_start else -1
+            self.starts += event.is_start
+        elif getattr(function := event.data["dispatcher"].py_func, "is_kernel", False):
+            _announce(function)
 
 
 _busy = _Busy()
-event.register("numba:compiler_lock", _busy)
+with suppress(ImportError, AttributeError):
+    from numba.core import event
+
+    event.Listener.register(_Busy)
+    for _kind in ("numba:compiler_lock", "numba:compile"):
+        event.register(_kind, _busy)
 
 
 def is_compiling() -> bool:
@@ -86,6 +103,31 @@ def kernel(
         return partial(kernel, allocates=allocates, separate=separate, inner=inner)
     if numba.config.DISABLE_JIT:
         return function
-    entry = Entry(function, _OPTIONS | {"_nrt": allocates, "no_cpython_wrapper": inner}, separate)
-    entry._cache = KernelCache(entry, _announce)
-    return entry
+    if own_cache is None:
+        return _plain(function)
+    own = {"_nrt": allocates, "no_cpython_wrapper": inner}
+    return own_cache.cached_entry(function, _OPTIONS, own, separate, _announce)
+
+
+def _sources(folder: Any) -> Iterator[bytes]:
+    for path in sorted(folder.iterdir(), key=lambda path: path.name):
+        if path.name.endswith(".py"):
+            yield path.read_bytes()
+        elif path.is_dir() and path.name != "__pycache__":
+            yield from _sources(path)
+
+
+@cache
+def _digest(package: str) -> str:
+    sources = (b"".join(_sources(resources.files(name))) for name in (package, "swipt_env"))
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
+
+
+def _plain(function: Any) -> Any:
+    """Numba's cache looks only at a kernel's own file. But it names its entries after the
+    function, so a digest of all the sources in that name keeps them from going stale."""
+    function.is_kernel = True
+    with suppress(RuntimeError, OSError, TypeError):  # There is no place for a cache.
+        function.__qualname__ += f"_{_digest(function.__module__.partition('.')[0])}"
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    return numba.njit(**_OPTIONS)(function)

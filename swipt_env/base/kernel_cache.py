@@ -7,10 +7,12 @@ is named after a digest of all the code and constants that went into it, and car
 import contextlib
 import hashlib
 import pickle
+import pkgutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import cache
+from importlib import resources
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
@@ -21,7 +23,7 @@ import numpy as np
 from numba.core import caching, serialize
 from numba.core.compiler import CompileResult
 
-from .compiler import LINKS
+from .compiler import LINKS, Entry
 from .files import atomic, cache_home
 
 _SUFFIX = ".nbc"
@@ -82,21 +84,30 @@ def _described(kind: Any) -> Any:
 
 # Read at import, while they are still the files that were loaded.
 _MACHINERY = _digest(
-    repr([Path(__file__).with_name(n).read_bytes() for n in ("compiler.py", "kernel_cache.py")])
+    repr([pkgutil.get_data(__name__, n) for n in ("compiler.py", "kernel_cache.py")])
     + f"{numba.__version__} {llvmlite.__version__} {np.__version__}"
 )
 
 
 def folders(package: str) -> list[Path]:
-    """Where a package's entries are looked for. They are stored in the first that takes them."""
-    own = f"{package}-{sys.implementation.cache_tag}"
+    """Where a package's entries are stored: in the first that takes them. In a place that several
+    installs share, each has a folder of its own, and so clears out only its own entries."""
+    own, module = f"{package}-{sys.implementation.cache_tag}", sys.modules[package]
+    home = Path(getattr(module, "__file__", None) or ".").parent
     if chosen := numba.config.CACHE_DIR:
-        return [Path(chosen, own)]
-    beside = Path(sys.modules[package].__path__[0], "__pycache__", own)
+        return [Path(chosen, own, _digest(str(home)))]
     try:
-        return [beside, cache_home() / "kernels" / own]
+        return [home / "__pycache__" / own, cache_home() / "kernels" / own / _digest(str(home))]
     except RuntimeError:  # A container's user may have no home.
-        return [beside]
+        return [home / "__pycache__" / own]
+
+
+def _places(package: str, name: str) -> Iterator[Path]:
+    """An entry's name tells all that it was made from, so another install's serves as well."""
+    own = folders(package)
+    yield from (folder / name for folder in own)
+    with contextlib.suppress(OSError):
+        yield from own[-1].parent.glob(f"*/{name}")
 
 
 def writable_folder(package: str) -> Path:
@@ -114,7 +125,7 @@ def writable_folder(package: str) -> Path:
 def _name_of(kernel: Any) -> str:
     """The start of its entries' names: the module, the function, and what they were made from."""
     function = kernel.py_func
-    module = function.__module__.partition(".")[2]
+    module = function.__module__.partition(".")[2] or "__init__"
     return f"{module}-{function.__name__}-{_digest(digest_of(kernel) + _MACHINERY)}"
 
 
@@ -122,9 +133,8 @@ def _is_current(entry: Path, package: str) -> bool:
     if entry.suffix != _SUFFIX or entry.name.count("-") != 3:
         return False
     module, function, _, _ = entry.name.split("-")
-    if (loaded := sys.modules.get(f"{package}.{module}")) is None:
-        source = Path(sys.modules[package].__path__[0], *module.split("."))
-        return source.with_suffix(".py").exists()
+    if (loaded := sys.modules.get(f"{package}.{module}".removesuffix(".__init__"))) is None:
+        return resources.files(package).joinpath(module.replace(".", "/") + ".py").is_file()
     kernel = getattr(loaded, function, None)
     return hasattr(kernel, "py_func") and entry.name.startswith(_name_of(kernel))
 
@@ -151,17 +161,19 @@ class KernelCache(caching.NullCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
         name = self._name(sig, target_context.codegen())
-        for folder in folders(self._package):
+        for path in _places(self._package, name):
             # Whatever keeps an entry from loading, compiling again mends it.
             with contextlib.suppress(Exception):
-                content = (folder / name).read_bytes()
+                content = path.read_bytes()
                 checksum, payload = content[:_CHECKSUM], content[_CHECKSUM:]
                 if checksum == _checksum(name, payload):
                     links, fields = pickle.loads(payload)
                     for symbol, (callee, arguments) in links.items():
                         callee.publish(symbol, arguments)
+                    if path.parent not in folders(self._package):
+                        self._store(name, content)
                     return CompileResult._rebuild(target_context, *fields)
-        self._on_miss(self._kernel)
+        self._on_miss(self._kernel.py_func)
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
@@ -171,8 +183,23 @@ class KernelCache(caching.NullCache):
         links = {symbol: LINKS[symbol] for symbol in called if symbol in LINKS}
         payload = serialize.dumps((links, cres._reduce()))
         name = self._name(sig, cres.codegen)
+        self._store(name, _checksum(name, payload) + payload)
+
+    def _store(self, name: str, content: bytes) -> None:
         with contextlib.suppress(OSError):  # Without a cache, each process compiles for itself.
             folder = writable_folder(self._package)
             with atomic(folder / name) as scratch:
-                scratch.write_bytes(_checksum(name, payload) + payload)
+                scratch.write_bytes(content)
             _sweep(folder, self._package)
+
+
+def cached_entry(
+    function: Any,
+    public: dict[str, Any],
+    own: dict[str, Any],
+    separate: bool,
+    on_miss: Callable[[Any], None],
+) -> Entry:
+    entry = Entry(function, public, own, separate)
+    entry._cache = KernelCache(entry, on_miss)
+    return entry

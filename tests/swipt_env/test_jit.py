@@ -1,8 +1,11 @@
 """The kernel cache, on a small package of its own whose kernels call across files."""
 
 import os
+import shutil
 import subprocess
 import sys
+import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -40,9 +43,13 @@ def toy(tmp_path):
     return tmp_path
 
 
-def run(folder, before="", **variables):
+UNTESTED = "import numba; numba.__version__ = '0.999.0'"
+NAME_GONE = "from numba.core import codegen; del codegen.JITCodeLibrary"
+
+
+def run(folder, before="", first="", **variables):
     variables = {"NUMBA_CACHE_DIR": str(folder / "cache"), "PYTHONPATH": str(folder)} | variables
-    script = f"from toy.top import both\n{before}\nprint(both(3.0))"
+    script = f"{first}\nfrom toy.top import both\n{before}\nprint(both(3.0))"
     done = subprocess.run(
         [sys.executable, "-B", "-c", script],
         env=os.environ | variables,
@@ -98,3 +105,54 @@ def test_an_install_that_cannot_be_written_uses_the_users_cache(toy):
     (toy / "toy/__pycache__").write_text("a file, not a folder")
     variables = {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(toy / "home")}
     assert run(toy, **variables) == (13, 1) and len(entries(toy / "home")) == 2
+
+
+@pytest.mark.parametrize("numba", [UNTESTED, NAME_GONE])
+def test_another_numba_gives_the_same_answers_and_is_never_stale(toy, numba):
+    private = "import sys; assert 'swipt_env.base.kernel_cache' not in sys.modules"
+    assert [run(toy, private, numba), run(toy, first=numba)] == [(13, 1), (13, 0)]
+    edit(toy, "numbers.py", "2.0", "3.0")
+    assert run(toy, first=numba) == (19, 1)
+
+
+def test_the_public_interface_alone_steps_an_environment_as_ours_does(toy):
+    script = (
+        "import numpy, swipt_env; env = swipt_env.SwiptEnv('ps', 'traffic'); env.reset(seed=0)\n"
+        "both = lambda _: env.step(numpy.zeros(env.action_space.shape))[1]"
+    )
+    ours = run(toy, script, NUMBA_CACHE_DIR="")[0]
+    assert run(toy, script, UNTESTED)[0] == pytest.approx(ours, rel=1e-12)
+
+
+def test_a_users_own_function_can_call_a_nested_kernel(toy):
+    script = (
+        "import numba; from swipt_env.channels import counters\n"
+        "inner, uniform = both, counters.uniform\n"
+        "own = numba.njit(lambda x: inner(x) + uniform(5, 1))\n"
+        "both = lambda x: own(x) - uniform(5, 1)"
+    )
+    assert run(toy, script)[0] == pytest.approx(13)
+
+
+def test_two_installs_share_a_cache_without_evicting_each_other(toy):
+    other = shutil.copytree(toy / "toy", toy / "other" / "toy").parent
+    shared = {"NUMBA_CACHE_DIR": str(toy / "cache")}
+    assert [run(toy), run(other, **shared)] == [(13, 1), (13, 0)]
+    edit(toy, "numbers.py", "2.0", "3.0")
+    assert [run(toy), run(other, **shared), run(toy)] == [(19, 1), (13, 0), (19, 0)]
+
+
+@pytest.mark.parametrize("numba", ["", UNTESTED])
+def test_the_packages_work_from_a_zip(toy, numba):
+    root = Path(__file__).parents[2]
+    with zipfile.ZipFile(toy / "all.zip", "w") as archive:
+        for base, package in ((toy, "toy"), (root, "swipt_env"), (root, "baselines")):
+            for path in (base / package).rglob("*"):
+                if path.suffix in (".py", ".json"):
+                    archive.write(path, path.relative_to(base))
+    first = f"import sys; sys.path.insert(0, {str(toy / 'all.zip')!r})\n{numba}"
+    used = "import baselines; assert '.zip' in baselines.__file__\n"
+    used += "baselines.controller('greedy', 'ts', 'battery')"
+    variables = {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(toy / "home")}
+    assert run(toy, used, first, **variables) == (13, 1)
+    assert numba or run(toy, used, first, **variables) == (13, 0)
