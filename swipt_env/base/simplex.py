@@ -30,7 +30,7 @@ class Tableau(NamedTuple):
     upper: FloatArray
     x: FloatArray
     prices: FloatArray
-    side: FloatArray  # +1 at the lower bound, -1 at the upper, 0 in the basis
+    side: FloatArray  # +1 at the lower bound, -1 at the upper, 0 in the basis or without room
     basis: IntArray
     ratio: FloatArray
     keys: IntArray  # the same memory as `ratio`
@@ -40,19 +40,10 @@ class Tableau(NamedTuple):
 def new_tableau(rows: int, columns: int) -> Tableau:
     # Empty columns round the width up to whole vectors.
     width = (columns + rows + 7) // 8 * 8
-    ratio = np.zeros(width)
-    return Tableau(
-        np.zeros((rows, width)),
-        np.zeros(rows),
-        np.zeros(width),
-        np.zeros(width),
-        np.zeros(width),
-        np.zeros(rows),
-        np.zeros(width),
-        np.zeros(rows, np.int64),
-        ratio,
-        ratio.view(np.int64),
-    )
+    table, short = np.zeros((rows + 5, width)), np.zeros((2, rows))
+    gain, upper, x, side, ratio = table[-5], table[-4], table[-3], table[-2], table[-1]
+    basis, keys = np.zeros(rows, np.int64), ratio.view(np.int64)
+    return Tableau(table[:rows], short[0], gain, upper, x, short[1], side, basis, ratio, keys)
 
 
 @kernel(allocates=False)
@@ -61,7 +52,7 @@ def _start(lp: Tableau) -> None:
     count, width = lp.rows.shape
     columns = width - count
     for j in range(columns):
-        lp.side[j] = -1.0 if lp.gain[j] > 0 else 1.0
+        lp.side[j] = (-1.0 if lp.gain[j] > 0 else 1.0) * (lp.upper[j] > 0)
         lp.x[j] = lp.upper[j] if lp.gain[j] > 0 else 0.0
     for i in range(count):
         used = 0.0
@@ -85,13 +76,13 @@ def _flip(lp: Tableau, column: int) -> None:
 
 
 @kernel(allocates=False)
-def _select(lp: Tableau, line: FloatArray, mask: int, excess: float) -> int:
-    """The rest of the ratio test as a weighted quickselect, linear in the columns."""
+def _select(lp: Tableau, line: FloatArray, mask: int, excess: float, first: int) -> int:
+    """The ratio test from key `first` on, as a weighted quickselect, linear in the columns."""
     keys, upper, high = lp.keys, lp.upper, 0
     for j in range(len(line)):
         key = keys[j]
         keys[high] = key
-        high += key < _NEVER
+        high += (key >= first) & (key < _NEVER)
     low, entering = 0, -1
     while low < high:
         middle = (low + high) // 2
@@ -137,12 +128,11 @@ def _entering(lp: Tableau, row: int, sign: float, excess: float) -> int:
     mask = 1
     while mask < len(line):
         mask = 2 * mask + 1
+    least = _NEVER
     for j in range(len(keys)):
         keys[j] = (keys[j] & ~mask) | j
+        least = min(least, keys[j])
     for flips in range(_FEW_FLIPS):
-        least = _NEVER
-        for j in range(len(keys)):
-            least = min(least, keys[j])
         if least == _NEVER:
             return -1
         column = least & mask
@@ -152,9 +142,12 @@ def _entering(lp: Tableau, row: int, sign: float, excess: float) -> int:
         if flips == 0 and excess > 40 * absorbed:  # Too many to take one at a time.
             break
         excess -= absorbed
-        keys[column] = _NEVER
         _flip(lp, column)
-    return _select(lp, line, mask, excess)
+        # Passing over the used keys is faster than reading a vector that one was just cleared in.
+        used, least = least, _NEVER
+        for j in range(len(keys)):
+            least = min(least, keys[j] if keys[j] > used else _NEVER)
+    return _select(lp, line, mask, excess, least)
 
 
 @kernel(allocates=False)

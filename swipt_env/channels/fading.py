@@ -10,9 +10,8 @@ from ..base.jit import kernel
 from ..model.blocks import total_of
 from . import counters
 from .counters import complex_normal, mix, uniform
+from .paths import Kept, moving_taps, room_for
 from .profiles import STANDARD_PROFILES
-
-_PATHS = 16
 
 
 class FadingModel(NamedTuple):
@@ -32,35 +31,24 @@ class FadingModel(NamedTuple):
 
 
 @kernel
-def _moving_tap(key: np.int64, cycles: float) -> complex:
-    """A sum of Gaussian paths from random angles: exactly Rayleigh, with Clarke's correlation."""
-    tap = 0j
-    for path in range(_PATHS):
-        angle = math.pi * (path + uniform(key, _PATHS + path)) / _PATHS
-        phase = 2 * math.pi * cycles * math.cos(angle)
-        tap += complex_normal(key, path) * complex(math.cos(phase), math.sin(phase))
-    return tap / math.sqrt(_PATHS)
-
-
-@kernel
-def _draw_taps(key: IntArray, cycles: FloatArray, users: int, taps: int, rice: float) -> np.ndarray:
-    """Unit-power taps after `cycles` Doppler periods; no cycles means independent blocks."""
-    result = np.empty((len(key), users, taps), np.complex128)
+def _independent_taps(key: IntArray, users: int, count: int) -> np.ndarray:
+    taps = np.empty((len(key), users, count), np.complex128)
     for b in range(len(key)):
         for k in range(users):
+            for tap in range(count):
+                taps[b, k, tap] = complex_normal(mix(key[b], k), tap)
+    return taps
+
+
+@kernel(allocates=False)
+def _add_direct_path(taps: np.ndarray, key: IntArray, cycles: FloatArray, rice: float) -> None:
+    batch, users, count = taps.shape
+    for b in range(batch):
+        for k in range(users):
             own = mix(key[b], k)
-            for tap in range(taps):
-                if len(cycles):
-                    result[b, k, tap] = _moving_tap(mix(own, tap), cycles[b])
-                else:
-                    result[b, k, tap] = complex_normal(own, tap)
-            if rice > 0:
-                turns = uniform(own, taps)
-                if len(cycles):
-                    turns += cycles[b] * math.cos(math.pi * uniform(own, taps + 1))
-                direct = complex(math.cos(2 * math.pi * turns), math.sin(2 * math.pi * turns))
-                result[b, k, 0] = (result[b, k, 0] + math.sqrt(rice) * direct) / math.sqrt(1 + rice)
-    return result
+            turns = uniform(own, count) + cycles[b] * math.cos(math.pi * uniform(own, count + 1))
+            direct = complex(math.cos(2 * math.pi * turns), math.sin(2 * math.pi * turns))
+            taps[b, k, 0] = (taps[b, k, 0] + math.sqrt(rice) * direct) / math.sqrt(1 + rice)
 
 
 @kernel
@@ -104,6 +92,7 @@ class Fading:
     """Draws gains of mean 1; the stream applies the path gain."""
 
     absolute = False
+    _kept: Kept | None = None
 
     def __init__(self, model: FadingModel) -> None:
         self._model = model
@@ -112,15 +101,21 @@ class Fading:
         steering = np.sqrt(powers)[:, None] * np.exp(-2j * np.pi * np.outer(delays, frequencies))
         self._real, self._imag = steering.real.copy(), steering.imag.copy()
 
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_kept": None}
+
     def draw(self, clock: IntArray, blocks_ago: int) -> FloatArray:
-        model = self._model
-        if model.doppler is None:
-            cycles: np.ndarray = np.empty(0)
-        else:
-            steps = clock[:, counters.STEP] - blocks_ago
-            cycles = steps * (model.doppler * model.block_duration)
+        model, count = self._model, len(self._real)
         key = counters.keys(clock, counters.TAPS, model.doppler is None)
-        taps = _draw_taps(key, cycles, model.users, len(self._real), model.rician_factor)
+        pace = (model.doppler or 0.0) * model.block_duration
+        cycles: np.ndarray = (clock[:, counters.STEP] - blocks_ago) * pace
+        if model.doppler is None:
+            taps = _independent_taps(key, model.users, count)
+        else:
+            self._kept = room_for(self._kept, len(key) * model.users, count)
+            taps = moving_taps(self._kept, key, cycles, model.users)
+        if model.rician_factor:
+            _add_direct_path(taps, key, cycles, model.rician_factor)
         return _power_response(taps, self._real, self._imag, model.normalise)
 
 

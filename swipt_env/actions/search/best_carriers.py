@@ -17,6 +17,7 @@ from .worth import (
     block_and_worth,
     data_weight,
     energy_from,
+    exp_less_one,
     input_for,
     likely_price,
     merits,
@@ -46,7 +47,8 @@ def _decoded(worth: Worth, k: int, band: float, snr: float, heard: float, steps:
     if not snr > 1e-30 or not worth.backlog[k] > 0:
         return 0.0
     per_price = band / (_LN2 * max(heard, 1e-30))
-    enough = math.expm1(_LN2 * min(worth.backlog[k] / band, 200.0)) / snr
+    bits = worth.backlog[k] / band
+    enough = (exp_less_one(_LN2 * bits) if bits < 200 else 2.0**200) / snr
     share, weight = min(0.2, enough), 0.0
     for step in range(steps):
         weight = data_weight(worth, k, band * math.log2(1 + share * snr))
@@ -82,9 +84,14 @@ def _divide_band(worth: Worth, users: _Users, parts: int, splits: bool) -> None:
             energy = energy_from(worth, k, heard * (1 - share * splits))
             gain[own] = worth_of(worth, k, energy, rate) - unserved
         for total in range(parts, 0, -1):
+            most, choice = best[total], 0
             for own in range(1, total + 1):
-                if best[total - own] + gain[own] > best[total] + 1e-12:
-                    best[total], taken[k, total] = best[total - own] + gain[own], own
+                better = best[total - own] + gain[own] > most + 1e-12
+                most, choice = (
+                    best[total - own] + gain[own] if better else most,
+                    own if better else choice,
+                )
+            best[total], taken[k, total] = most, choice
     left = parts
     for k in range(count - 1, -1, -1):
         users.band[k] = taken[k, left] / parts
@@ -96,6 +103,7 @@ def _hand_out(problem: Scaled, users: _Users, owner: IntArray) -> None:
     """The smallest share first: each user takes the subcarriers where it leads the others most."""
     count, carriers = problem.snr.shape
     waiting, lead = users.band.copy(), np.empty(carriers)
+    bits = lead.view(np.int64)
     promised, given, scale = 0.0, 0, carriers / max(total_of(waiting), 1e-30)
     for n in range(carriers):
         owner[n] = -1
@@ -118,9 +126,12 @@ def _hand_out(problem: Scaled, users: _Users, owner: IntArray) -> None:
         for n in range(carriers):
             lead[n] = problem.snr[k, n] / lead[n] if owner[n] < 0 else -1.0
         while given < promised - 0.5:
-            choice = 0
+            # Floats of one sign sort as their bits do, and integers' reductions vectorise.
+            most, choice = bits[0], carriers
             for n in range(carriers):
-                choice = n if lead[n] > lead[choice] else choice
+                most = max(most, bits[n])
+            for n in range(carriers):
+                choice = min(choice, n if bits[n] >= most else carriers)
             owner[choice], lead[choice], given = k, -1.0, given + 1
 
 
@@ -148,7 +159,7 @@ def _choose_splits(
             if turn:
                 share = _decoded(worth, k, band, snr, heard, 4)
             nats = sum_log1p(problem.snr[k], owned, share)
-            snr = math.expm1(nats / held) / share if share > 0 else snr
+            snr = exp_less_one(nats / held) / share if share > 0 else snr
         kept = heard * (1 - share * splits)
         energy, rate = energy_from(worth, k, kept), problem.weights[k] * nats
         total += worth_of(worth, k, energy, rate)
@@ -212,7 +223,7 @@ def _best_carriers(
         spend_budget(power, cap)
         for k in range(count):
             users.heard[k] = dot(problem.harvest[k], power)
-            users.snr[k] = math.expm1(sum_log1p(problem.snr[k], power, 0.3) / carriers) / 0.3
+            users.snr[k] = exp_less_one(sum_log1p(problem.snr[k], power, 0.3) / carriers) / 0.3
         _divide_band(worth, users, min(effort[1], carriers), splits)
         _hand_out(problem, users, owner)
         total = _choose_splits(problem, worth, users, power, owner, splits, weight)

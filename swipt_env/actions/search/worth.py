@@ -106,9 +106,15 @@ def data_weight(worth: Worth, k: int, rate: float) -> float:
 
 
 @kernel(allocates=False)
+def exp_less_one(x: float) -> float:
+    """`expm1` takes three times as long as `exp`, and is needed only near zero."""
+    return math.exp(x) - 1 if abs(x) > 0.1 else math.expm1(x)
+
+
+@kernel(allocates=False)
 def _decayed(fall: float, length: float) -> float:
     """The integral of exp(−fall · x) from 0 to `length`."""
-    return length if fall * length < 1e-9 else -math.expm1(-fall * length) / fall
+    return length if fall * length < 1e-9 else -exp_less_one(-fall * length) / fall
 
 
 @kernel(allocates=False)
@@ -171,9 +177,8 @@ def pour_total(
     high += min(heavy / total, steep)
     for _ in range(11):
         price = 0.5 * (low + high)
-        if pour(weight, floor, merit, price, cap, out) >= total:
-            low = price
-        else:
-            high = price
+        # In arithmetic, since no processor can foresee this branch.
+        enough = 1.0 * (pour(weight, floor, merit, price, cap, out) >= total)
+        low, high = max(low, enough * price), min(high, price + enough * high)
     pour(weight, floor, merit, low * (1 - 1e-12) - 1e-200, cap, out)
     return low
