@@ -1,6 +1,7 @@
 """A network as a policy, and its weights file."""
 
 import hashlib
+import io
 import json
 from dataclasses import asdict
 from pathlib import Path
@@ -18,6 +19,7 @@ from swipt_env.model.blocks import Blocks
 from swipt_env.model.schemes import Scheme
 
 from .networks.blueprint import Blueprint
+from .networks.policy import EquivariantPolicy
 
 # Version 2 adds `storage` to the blueprint, and more kinds of network.
 FORMAT, FORMAT_VERSION = "swipt-weights", 2
@@ -38,7 +40,7 @@ class Agent:
     def check_fit(self, users: int, subcarriers: int) -> None:
         """Raise unless the network can act on problems of this size."""
         own = self._blueprint
-        if not own.kind.any_size and (users, subcarriers) != (own.users, own.subcarriers):
+        if own.network == "mlp" and (users, subcarriers) != (own.users, own.subcarriers):
             raise ValueError(
                 f"This agent's MLP was trained for {own.users} users on {own.subcarriers} "
                 f"subcarriers and cannot act for {users} on {subcarriers}. Train one for that "
@@ -58,7 +60,12 @@ def on_batch(agent: Agent, block: int, blocks: Blocks) -> tuple[Scheme, Arrays]:
     (size, users, carriers), own = blocks.gains.shape, agent._blueprint
     agent.check_fit(users, carriers)
     codec = make_codec(own.scheme, own.action_mode, users, carriers, own.safety, own.storage)
-    actions = own.kind.act(agent._policy, codec.observe(blocks), users)
+    policy, seen = agent._policy, codec.observe(blocks)
+    if isinstance(policy, EquivariantPolicy):
+        with torch.inference_mode():
+            actions = policy.act(torch.from_numpy(seen), users).numpy()
+    else:
+        actions = policy.predict(seen, deterministic=True)[0]
     as_trained = blocks.under(agent.settings.get("penalty"))
     return codec.scheme, codec.decode(as_trained, codec.check(actions, (size,)))
 
@@ -82,9 +89,9 @@ def save_weights(agent: Agent, path: Path) -> None:
 
 
 def load_weights(path: Path) -> Agent:
-    damaged = f"{path} is damaged or is not a {FORMAT} file"
+    damaged, content = f"{path} is damaged or is not a {FORMAT} file", path.read_bytes()
     try:
-        with np.load(path, allow_pickle=False) as file:
+        with np.load(io.BytesIO(content), allow_pickle=False) as file:
             header = json.loads(file["header"].item())
             state = {name: torch.from_numpy(file[name]) for name in file if name != "header"}
         version = header["format_version"]

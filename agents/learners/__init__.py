@@ -1,33 +1,18 @@
-"""The learners. Each is one class that holds its settings, its environment and its step."""
+"""The registry of algorithms. A learner's file ends with its row of settings."""
 
-from .actor_critic import ActorCritic
-from .dqn import Dqn
-from .l2o import LearningToOptimise
-from .learner import Learner
-from .off_policy import Sac, Td3
-from .ppo import LagrangianPpo, Ppo, StockPpo
-from .refined import RefinedActorCritic
-from .reinforce import Reinforce
-from .sequential import EpisodicPpo, EpisodicSac, EpisodicTd3
-from .storage_dqn import TwinDqn
+from swipt_env.base import checks as check
 
-LEARNERS: dict[str, type[Learner]] = {
-    "ppo": Ppo,
-    "ppo-lagrangian": LagrangianPpo,
-    "ppo-stock": StockPpo,
-    "sac": Sac,
-    "td3": Td3,
-    "dqn": Dqn,
-    "reinforce": Reinforce,
-    "l2o": LearningToOptimise,
-}
-# For scenarios with batteries or queues.
-EPISODIC_LEARNERS: dict[str, type[Learner]] = {
-    "ppo": EpisodicPpo,
-    "ppo-stock": StockPpo,
-    "sac": EpisodicSac,
-    "td3": EpisodicTd3,
-    "dqn": TwinDqn,
-    "actor-critic": ActorCritic,
-    "actor-critic-refined": RefinedActorCritic,
-}
+from . import actor_critic, dqn, l2o, reinforce, stable_baselines, storage_dqn
+from .learner import Algorithm
+
+ALGORITHMS = (
+    *stable_baselines.ROWS,
+    *(module.ROW for module in (dqn, reinforce, l2o, storage_dqn, actor_critic)),
+    actor_critic.REFINED,
+)
+
+
+def algorithm_named(name: str, storage: bool) -> Algorithm:
+    rows = {row.name: row for row in ALGORITHMS if row.storage == storage}
+    where = "with" if storage else "without"
+    return rows[check.one_of(f"algorithm {where} batteries or queues", name, rows)]

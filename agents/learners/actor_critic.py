@@ -1,36 +1,45 @@
-"""An actor-critic whose critic learns the slopes of the value: what one more unit is worth.
+"""An actor-critic whose critic learns marginal values: what one more unit of a store is worth.
 
-It is RL: every worth traces back to rewards that `slopes` measures. The actor learns to bid, at the
-point where its block ends, just what the critic says of the stores there. Learning slopes in place
-of values is from dual heuristic programming (Werbos, 1992).
+It is RL: every worth traces back to rewards that `marginal_values` measures. The actor learns to
+bid, at the point where its block ends, just what the critic says of the stores there. Learning
+marginal values is from dual heuristic programming (Werbos, 1992).
+
+Bidding so is best only if the bids describe the value exactly, and their best allocation is found.
+Neither quite holds. With `refine`, the critic is frozen for the second half of a run, and judges
+the tries of a policy gradient that learns to allow for that.
 """
 
-from typing import Any, ClassVar
+import math
+from dataclasses import replace
 
 import numpy as np
 import torch
-from stable_baselines3 import PPO
-from stable_baselines3.common.utils import update_learning_rate
+from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor
 
 from swipt_env.actions import bidding
-from swipt_env.base.arrays import FloatArray
+from swipt_env.base.arrays import BoolArray, FloatArray
 from swipt_env.envs.simulator import Simulator
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.storage import BACKLOG, LEFT, LEVEL
 
+from ..networks.features import channel_features, parts_of
 from ..networks.gated import gated_features
-from ..networks.per_user import channel_features
+from ..sb3.vec_env import simulator_in
 from . import marginal_values
-from .learner import Report
-from .rollouts import Returns, advance, staggered, storage_of
-from .sequential import Episodic
+from .learner import Algorithm, Learner
+from .rollouts import Returns, seen_of, stagger
 
 _NOISE, _MARGIN_NOISE = 0.03, 0.15  # of the actions at first; and of a try of safety margins
 _STRETCH, _LAMBDA = 12, 0.85  # the blocks of a return, and the weight of later ones
 _LONG_RUN = 3_000_000  # steps, from which a larger batch saves time and loses nothing
 _TYPICAL = torch.tensor([[0.2], [0.5]])  # relative bids, for energy and for data
 _ACTOR, _ACTOR_ON_DATA = 0.3, 3.0  # weights in the loss
+# For refining:
+_SHIFTS = torch.tensor([0.025, 0.008, 0.04, 0.05])  # of prices, weights, falls and safety margins
+_PAIRS = 2  # of tries on each block
+_RATE, _WARM_UP = 0.16, 0.01  # as shares of the first half's learning rate, and of the second half
+_SOFT = 0.005  # Gains beyond this share of the highest price count by their logarithm.
 
 
 def _floats(array: np.ndarray) -> Tensor:
@@ -52,7 +61,7 @@ class _Units:
         return _floats((worths - self._zero) / self._slope)
 
 
-def beyond_range(mean: Tensor, users: int) -> Tensor:
+def _beyond_range(mean: Tensor, users: int) -> Tensor:
     """A loss on falls and margins where the mode clips them, since nothing else pulls back."""
     return 0.01 * (mean[:, 2 * users :].abs() - 1).relu().square().mean()
 
@@ -72,7 +81,7 @@ def _actor_loss(mean: Tensor, known: Blocks, played: marginal_values.Played) -> 
     energy, data = (bids / _TYPICAL).unbind(1)
     waiting = _floats(known.stored[:, BACKLOG] > 0.05)
     costs = torch.stack([energy.sqrt(), _ACTOR_ON_DATA * data * waiting], 1)
-    return _ACTOR * (costs * errors).sum((1, 2)).mean() + beyond_range(mean, users)
+    return _ACTOR * (costs * errors).sum((1, 2)).mean() + _beyond_range(mean, users)
 
 
 def _margin_loss(mean: Tensor, simulator: Simulator, played: marginal_values.Played) -> Tensor:
@@ -95,86 +104,119 @@ def _critic_loss(logs: Tensor, targets: Tensor, valid: Tensor) -> Tensor:
     return (valid * errors * logs).sum((1, 2)).mean()
 
 
-class ActorCritic(Episodic):
-    """PPO's model only holds the network, so that a run's files are the same as any other's."""
-
-    summary = "Strong with storage: its critic learns what energy and data are worth."
-    family, network, blocks, tries = PPO, "gated", 128, 3  # The tries vary, with the twins.
-    modes, shaped, soap = ("prices",), False, True
-    defaults: ClassVar = {
-        "action_mode": "prices", "steps": 2_000_000, "learning_rate": 5e-3, "discount": 1.0
-    }  # fmt: skip
-
-    def arguments(self) -> dict[str, Any]:
-        return {"gamma": self.job.discount, "n_steps": 1, "batch_size": self.blocks}
-
+class ActorCritic(Learner):
     @property
     def critic_steps(self) -> int:
         """The steps of a run in which the critic learns."""
-        return self.job.steps
+        return math.ceil(self.job.steps / 2) if self.algorithm.refine else self.job.steps
 
-    @property
-    def batch(self) -> int:
-        return self.blocks * (2 if self.critic_steps >= _LONG_RUN else 1)
+    def make_env(self) -> VecEnv:
+        env = self.episodes(self.algorithm.blocks * (2 if self.critic_steps >= _LONG_RUN else 1))
+        self.simulator = simulator_in(env)
+        self.simulators.append(self.simulator)
+        return env
+
+    def learning_rate(self, progress: float) -> float:
+        progress *= self.job.steps / self.critic_steps
+        if progress < 1 or not self.algorithm.refine:
+            return super().learning_rate(progress)
+        rate = min((progress - 1) / _WARM_UP, 1) * (0.5 - 0.5 * math.cos(math.pi * progress))
+        return _RATE * self.job.learning_rate * rate
+
+    def start(self) -> None:
+        memory, simulator = self.memory, self.simulator
+        memory.restarts, memory.turn, memory.before = stagger(simulator), 0, None
+        # The first episodes end at their restarts, so that even a short run holds some ends.
+        simulator.draw.known.stored[:, LEFT] = memory.restarts[:, None] + 1
+        turns = self.critic_steps // (simulator.size * self.algorithm.tries)
+        memory.returns = Returns(self.job.discount * _LAMBDA, _STRETCH, turns)
+        memory.linked = np.zeros((simulator.size, 2, self.blueprint.users), bool)
+
+    def turn(self) -> int:
+        seen = parts_of(torch.from_numpy(self.simulator.observe()), self.blueprint.users)
+        channels = channel_features(seen)
+        mean = self.model.policy.network.mean(seen, channels)
+        refining = self.model.num_timesteps >= self.critic_steps
+        return (self._refine if refining else self._follow_the_critic)(mean, channels)
 
     @torch.no_grad()
-    def _judge(
-        self, known: Blocks, channels: Tensor, stores: FloatArray
-    ) -> tuple[FloatArray, Tensor]:
-        """The critic's worths of stores that these blocks leave, and its input."""
-        policy: Any = self.model.policy
-        features = gated_features(channels, storage_of(stores, known.demands))
-        return _Units(known).worths(policy.network.log_bids(features).exp().numpy()), features
+    def _judge(self, channels: Tensor, stores: FloatArray) -> tuple[FloatArray, Tensor]:
+        """The critic's worths of stores that the present blocks leave, and its input."""
+        known = self.simulator.draw.known
+        features = gated_features(channels, seen_of(stores, known.demands))
+        bids = self.model.policy.network.log_bids(features).exp().numpy()
+        return _Units(known).worths(bids), features
 
-    def worths(self, known: Blocks, channels: Tensor, stores: FloatArray) -> FloatArray:
-        """What a unit more in these stores adds to the return of the block that leaves them."""
-        return (
-            self.job.discount
-            * marginal_values.lasting(known)
-            * self._judge(known, channels, stores)[0]
+    def _advance(self, stores: FloatArray) -> BoolArray:
+        """On to the next blocks. Gives the rows that start a new episode."""
+        self.simulator.advance(stores)
+        fresh: BoolArray = self.simulator.ended | (self.memory.restarts == self.memory.turn)
+        self.simulator.reset(None, fresh)
+        self.memory.turn += 1
+        return fresh
+
+    def _follow_the_critic(self, mean: Tensor, channels: Tensor) -> int:
+        simulator, memory, known = self.simulator, self.memory, self.simulator.draw.known
+        spread = _NOISE * (1 - self.model.num_timesteps / self.critic_steps)
+        actions, tried = (mean.detach() + spread * torch.randn_like(mean)).numpy(), len(mean)
+        step = marginal_values.play(simulator, np.arange(tried), known.stored, actions)
+        worths, features = self._judge(channels, step.stores)
+        lasting, units = marginal_values.lasting(known), _Units(known)
+        played = marginal_values.Played(actions, step, self.job.discount * lasting * worths)
+        loss = _actor_loss(mean, known, played)
+        if self.blueprint.safety:
+            loss, tried = loss + _margin_loss(mean, simulator, played), 2 * tried
+        if memory.before is not None:
+            expected, valid, *case = memory.before
+            targets, handed_on, copies = marginal_values.measure(simulator, played, expected)
+            parts = map(_floats, (targets, targets - expected, memory.linked & valid, valid))
+            memory.returns.add(*parts, *case)
+            memory.linked, tried = handed_on & valid, tried + copies
+        if ready := memory.returns.ready():
+            target, counted, earlier, its_units = ready
+            logs = self.model.policy.network.log_bids(earlier)
+            loss = loss + _critic_loss(logs, its_units.bids(target.numpy()), counted)
+        self.descend(loss)
+        fresh = self._advance(step.stores)
+        memory.before = worths, lasting & ~fresh[:, None, None], features, units
+        return tried
+
+    def gains(self, mean: Tensor, shifts: Tensor, channels: Tensor) -> tuple[Tensor, FloatArray]:
+        """What each block gains from `mean + shifts` over `mean - shifts`, and the stores after the
+        former. The critic, halfway between the two outcomes, values the stores."""
+        known, rows = self.simulator.draw.known, np.arange(len(mean))
+        lower, upper = (mean - shifts).numpy(), (mean + shifts).numpy()
+        down, up = (
+            marginal_values.play(self.simulator, rows, known.stored, a) for a in (lower, upper)
         )
+        worths = self._judge(channels, (up.stores + down.stores) / 2)[0]
+        worths *= self.job.discount * marginal_values.lasting(known)
+        played = marginal_values.Played(lower, down, worths)
+        gain = marginal_values.gain_over(played, rows, up, known.demands)
+        return _floats(gain / bidding.dearest_price(known)[:, 0].clip(1e-9)), up.stores
 
-    def step_until(self, until: int, report: Report) -> None:
-        job, model, users = self.job, self.model, self.blueprint.users
-        policy: Any = model.policy
-        blocks = self.batch
-        network, rows = policy.network, np.arange(blocks)
-        update_learning_rate(policy.optimizer, model.lr_schedule(0))
-        simulator, restarts = staggered(job, blocks)
-        # The first episodes end at their restarts, so that even a short stretch holds some ends.
-        simulator.draw.known.stored[:, LEFT] = restarts[:, None] + 1
-        turns = (until - model.num_timesteps) // (blocks * self.tries)
-        turn, returns = 0, Returns(job.discount * _LAMBDA, _STRETCH, turns)
-        before: Any = None
-        linked = np.zeros((blocks, 2, users), bool)
-        while model.num_timesteps < until:
-            known, seen = simulator.draw.known, torch.from_numpy(simulator.observe())
-            channels, units = channel_features(seen, users), _Units(known)
-            mean = network.mean(seen, channels)
-            with torch.no_grad():
-                spread = _NOISE * (1 - model.num_timesteps / self.critic_steps)
-                actions = (mean + spread * torch.randn_like(mean)).numpy()
-            step = marginal_values.play(simulator, rows, known.stored, actions)
-            worths, features = self._judge(known, channels, step.stores)
-            lasting = marginal_values.lasting(known)
-            played = marginal_values.Played(actions, step, job.discount * lasting * worths)
-            loss, tried = _actor_loss(mean, known, played), blocks
-            if self.blueprint.safety:
-                loss, tried = loss + _margin_loss(mean, simulator, played), 2 * tried
-            if before is not None:
-                expected, valid, *case = before
-                targets, handed_on, twins = marginal_values.measure(simulator, played, expected)
-                parts = map(_floats, (targets, targets - expected, linked & valid, valid))
-                returns.add(*parts, *case)
-                linked, tried = handed_on & valid, tried + twins
-            if ready := returns.ready():
-                target, counted, earlier, its_units = ready
-                bids = its_units.bids(target.numpy())
-                loss = loss + _critic_loss(network.log_bids(earlier), bids, counted)
-            policy.optimizer.zero_grad()
-            loss.backward()
-            policy.optimizer.step()
-            fresh, turn = advance(simulator, step.stores, restarts == turn), turn + 1
-            before = worths, lasting & ~fresh[:, None, None], features, units
-            model.num_timesteps += tried
-            report(model.num_timesteps)
+    def _refine(self, mean: Tensor, channels: Tensor) -> int:
+        users, uphill = self.blueprint.users, torch.zeros_like(mean)
+        counts = torch.tensor([users, users, 2, users * self.blueprint.safety])
+        for _ in range(_PAIRS):
+            shifts = _SHIFTS.repeat_interleave(counts) * (2 * torch.randint_like(mean, 2) - 1)
+            gain, stores = self.gains(mean.detach(), shifts, channels)
+            # A rare jump to another allocation would drown all that the other blocks say.
+            uphill += _SOFT * torch.asinh(gain / _SOFT)[:, None] / shifts
+        self.descend(_beyond_range(mean, users) - (uphill * mean).sum(1).mean() / _PAIRS)
+        self._advance(stores)
+        return 2 * _PAIRS * len(mean)
+
+
+# fmt: off
+ROW = Algorithm(
+    name="actor-critic", storage=True, learner=ActorCritic,
+    summary="Strong with storage: its critic learns what energy and data are worth.",
+    network="gated", modes=("prices",), steps=2_000_000, learning_rate=5e-3, discount=1.0,
+    blocks=128, tries=3, soap=True,  # The tries vary, with the stores that are empty or full.
+)
+REFINED = replace(
+    ROW, name="actor-critic-refined", refine=True, network="advised", steps=4_000_000,
+    summary="actor-critic --refine: for long runs, a policy gradient that its critic judges.",
+)
+# fmt: on

@@ -1,32 +1,40 @@
-"""What all learners share: a Stable-Baselines3 model, trained a stretch at a time."""
+"""What all learners share: an algorithm's row of settings, and the one loop that trains it."""
 
+import contextlib
 import math
-from collections.abc import Callable
+import pickle
+import random
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 import numpy as np
-from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.utils import ConstantSchedule
+import stable_baselines3
+import torch
+from stable_baselines3.common.utils import ConstantSchedule, update_learning_rate
 from stable_baselines3.common.vec_env import VecEnv
+from torch import Tensor
 
 from swipt_env import Scenario
 from swipt_env.base import checks as check
+from swipt_env.envs.simulator import Simulator
 
 from ..networks.blueprint import Blueprint
-from ..sb3.rewards import RelativeReward
 from ..sb3.tries import TriesVecEnv
+from ..sb3.vec_env import SwiptVecEnv
 
 Report = Callable[[int], object]
+_MODEL, _BUFFER, _PLACE = "model.zip", "replay_buffer.pkl", "place.pkl"
 
 
 class Job(NamedTuple):
-    """`TrainSettings`, with every default filled in."""
+    """What a learner needs of `TrainSettings`, with every default filled in."""
 
     scheme: str
     scenarios: tuple[Scenario, ...]
-    algorithm: str
     action_mode: str
     steps: int
     learning_rate: float
@@ -34,87 +42,128 @@ class Job(NamedTuple):
     misses_earn_nothing: bool
     width: int
     rounds: int
-    checkpoints: int
     seed: int
     discount: float
 
 
-class Learner:
-    summary: ClassVar[str]  # for `swipt list`
-    family: ClassVar[type[Any]]  # the Stable-Baselines3 class
-    network: ClassVar[str]
-    defaults: ClassVar[dict[str, Any]]  # for the settings that the user leaves at None
-    blocks: ClassVar[int]  # drawn for each step of the vector environment
-    tries: ClassVar[int]  # actions tried on each of them
-    label: ClassVar[str] = ""  # how a report names the method, if not by its algorithm
-    uses_rewards: ClassVar[bool] = True  # False if the environment's reward is not what it climbs
-    modes: ClassVar[tuple[str, ...]] = ("direct", "assisted", "prices")
-    mixes_sizes: ClassVar[bool] = False
-    shaped: ClassVar[bool] = False  # whether it trains on `ShapedReward`
-    # SOAP (Vyas et al., 2024) needs fewer steps than Adam on these small networks.
-    soap: ClassVar[bool] = False
+@dataclass(frozen=True, kw_only=True)
+class Algorithm:
+    """A row of the registry."""
 
-    def __init__(self, job: Job) -> None:
-        self.job, scenario = job, job.scenarios[0]
+    name: str
+    storage: bool = False  # whether it is for batteries or queues
+    summary: str  # for `swipt list`
+    learner: "type[Learner]"
+    family: str = "PPO"  # the Stable-Baselines3 class that trains the network, or only holds it
+    network: str
+    network_in: dict[str, str] = field(default_factory=dict)  # another one, in some action modes
+    modes: tuple[str, ...] = ("prices", "assisted", "direct")  # the default first
+    steps: int
+    learning_rate: float
+    discount: float | None = None
+    blocks: int  # drawn for each turn
+    tries: int = 1  # actions tried on each of them
+    arguments: dict[str, Any] = field(default_factory=dict)  # for the family's class
+    reward: str = "own"  # or "relative", "lagrangian", "shaped", or "none" if it is not RL
+    mixes_sizes: bool = False
+    soap: bool = False  # SOAP (Vyas et al., 2024) needs fewer steps than Adam on small networks.
+    refine: bool = False  # an option of the actor-critic
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        """For the settings that the user leaves at None."""
+        own = {
+            "action_mode": self.modes[0],
+            "steps": self.steps,
+            "learning_rate": self.learning_rate,
+        }
+        return own if self.discount is None else own | {"discount": self.discount}
+
+    def check(self, job: Job) -> None:
+        """Raise if it cannot do the job."""
+        check.one_of(f"action_mode for {self.name}", job.action_mode, self.modes)
+        if job.misses_earn_nothing and self.reward != "relative":
+            raise ValueError("misses_earn_nothing applies only to learners that compare tries.")
+        if len(job.scenarios) > 1 and (self.storage or self.reward == "own"):
+            raise ValueError(f"On such scenarios, {self.name} trains on one scenario only.")
+        if len({(s.users, s.subcarriers) for s in job.scenarios}) > 1 and not self.mixes_sizes:
+            raise ValueError(
+                f"{self.name} needs scenarios with the same users and subcarriers. The "
+                "algorithms reinforce and l2o can mix sizes."
+            )
+        self.learner.check(job)
+
+
+class Learner:
+    """A subclass gives its environment and one turn. What it keeps from turn to turn goes into
+    `memory` and `simulators`, so that a checkpoint changes nothing that is learned."""
+
+    def __init__(self, algorithm: Algorithm, job: Job) -> None:
+        self.algorithm, self.job, scenario = algorithm, job, job.scenarios[0]
         self.blueprint = Blueprint(
             job.scheme,
             job.action_mode,
             not scenario.perfect_knowledge,
             scenario.users,
             scenario.subcarriers,
-            self.family.__name__,
-            self.network_for(job),
+            algorithm.family,
+            algorithm.network_in.get(job.action_mode, algorithm.network),
             job.width,
             job.rounds,
             job.seed,
             scenario.sequential,
         )
-        self.env = self.make_env()
-        kind, arguments = self.blueprint.policy()
-        if self.soap:
+        self.simulators: list[Simulator] = []
+        self.memory = SimpleNamespace()
+        self._generators: list[Any] | None = None
+        self.env, (kind, arguments) = self.make_env(), self.blueprint.policy()
+        if algorithm.soap:
             from pytorch_optimizer import SOAP  # Slow to import, and scoring does not need it.
 
-            optimiser = {"optimizer_class": SOAP, "optimizer_kwargs": {"weight_decay": 0.0}}
-            arguments = arguments | optimiser
-        self.model: BaseAlgorithm = self.family(
+            arguments |= {"optimizer_class": SOAP, "optimizer_kwargs": {"weight_decay": 0.0}}
+        family = getattr(stable_baselines3, algorithm.family)
+        self.model = family(
             kind, self.env, policy_kwargs=arguments, device="cpu", **self.arguments()
         )
         self.model.policy.load_state_dict(self.blueprint.build().state_dict())
 
-    @classmethod
-    def network_for(cls, job: Job) -> str:
-        return cls.network
-
-    @classmethod
-    def check(cls, job: Job) -> None:
-        """Raise if this learner cannot do the job."""
-        check.one_of(f"action_mode for {job.algorithm}", job.action_mode, cls.modes)
-        if job.misses_earn_nothing and not cls.uses_rewards:
-            raise ValueError("misses_earn_nothing applies only to learners that use the reward.")
-        if len({(s.users, s.subcarriers) for s in job.scenarios}) > 1 and not cls.mixes_sizes:
-            raise ValueError(
-                f"{job.algorithm} needs scenarios with the same users and subcarriers. The "
-                "algorithms reinforce and l2o can mix sizes."
-            )
-
-    def arguments(self) -> dict[str, Any]:
-        """For the Stable-Baselines3 class."""
-        return {}
-
-    def tried_blocks(self, scenarios: tuple[Scenario, ...] = (), share: float = 1) -> TriesVecEnv:
-        job = self.job
-        return TriesVecEnv(
-            job.scheme,
-            scenarios or job.scenarios,
-            job.action_mode,
-            job.penalty,
-            round(share * self.blocks),
-            self.tries,
-            job.misses_earn_nothing,
-        )
+    @staticmethod
+    def check(job: Job) -> None:
+        """Raise for a job that its row alone does not rule out."""
 
     def make_env(self) -> VecEnv:
-        return RelativeReward(self.tried_blocks(), self.tries)
+        raise NotImplementedError
+
+    def start(self) -> None:
+        """Start episodes, and fill `memory`. The random generators have just been seeded."""
+
+    def turn(self) -> int:
+        """Try some actions and learn from them. Gives their number."""
+        raise NotImplementedError
+
+    def arguments(self) -> dict[str, Any]:
+        """Its model only holds the network, so that a run's files are the same as any other's."""
+        size, gamma = self.env.num_envs, self.job.discount or 0.0
+        own = (
+            {"buffer_size": size}
+            if self.algorithm.family == "DQN"
+            else {"n_steps": 1, "batch_size": size}
+        )
+        return own | {"gamma": gamma}
+
+    def tried_blocks(self, scenarios: tuple[Scenario, ...]) -> TriesVecEnv:
+        """Of these scenarios' share of the blocks."""
+        job, own = self.job, self.algorithm
+        blocks = round(own.blocks * len(scenarios) / len(job.scenarios))
+        options = job.action_mode, job.penalty, blocks, own.tries, job.misses_earn_nothing
+        env = TriesVecEnv(job.scheme, scenarios, *options)
+        self.simulators += env.simulators
+        return env
+
+    def episodes(self, count: int) -> SwiptVecEnv:
+        job = self.job
+        options: Any = {"action_mode": job.action_mode, "penalty": job.penalty}
+        return SwiptVecEnv(job.scheme, job.scenarios[0], num_envs=count, **options)
 
     @property
     def penalty(self) -> float:
@@ -124,28 +173,61 @@ class Learner:
     def learning_rate(self, progress: float) -> float:
         return self.job.learning_rate * (0.505 + 0.495 * math.cos(math.pi * progress))
 
-    def learn(self, until: int, progress: float, logger: Logger, report: Report) -> None:
-        """Train up to step `until`, seeded by the step, so that resuming changes nothing."""
-        model, rate = self.model, self.learning_rate(progress)
-        entropy = np.random.SeedSequence([self.job.seed, model.num_timesteps])
-        model.set_random_seed(int(entropy.generate_state(1)[0]))
-        model.set_logger(logger)
-        model.learning_rate, model.lr_schedule = rate, ConstantSchedule(rate)
-        model._last_obs = None  # Makes SB3 reset the environment, which takes the new seed.
-        self.step_until(until, report)
+    def descend(self, loss: Tensor, longest: float | None = None) -> None:
+        policy = self.model.policy
+        policy.optimizer.zero_grad()
+        loss.backward()
+        if (
+            longest is None
+            or torch.nn.utils.clip_grad_norm_(policy.parameters(), longest).isfinite()
+        ):
+            policy.optimizer.step()
 
-    def step_until(self, until: int, report: Report) -> None:
+    def learn(self, until: int, report: Report = lambda steps: None) -> None:
+        """Train up to step `until`. How a run is cut into such calls makes no difference."""
         model = self.model
+        with self._own_generators():
+            while (done := model.num_timesteps) < until:
+                rate = self.learning_rate(min(done / self.job.steps, 1))
+                model.learning_rate, model.lr_schedule = rate, ConstantSchedule(rate)
+                if optimiser := getattr(model.policy, "optimizer", None):
+                    update_learning_rate(optimiser, rate)
+                model.num_timesteps = done + self.turn()
+                report(model.num_timesteps)
 
-        def on_step(_locals: Any, _globals: Any) -> bool:
-            report(model.num_timesteps)
-            return True
-
-        steps = until - model.num_timesteps
-        model.learn(steps, on_step, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
+    @contextlib.contextmanager
+    def _own_generators(self) -> Iterator[None]:
+        if self._generators is None:
+            entropy = np.random.SeedSequence([self.job.seed, self.model.num_timesteps])
+            self.model.set_random_seed(int(entropy.generate_state(1)[0]))
+            self.start()
+        else:
+            for restore, state in zip(_SETTERS, self._generators, strict=True):
+                restore(state)
+        yield
+        self._generators = [state() for state in _GETTERS]
 
     def save(self, folder: Path) -> None:
-        self.model.save(folder / "model.zip")
+        self.model.save(folder / _MODEL)
+        if self.algorithm.family in ("SAC", "TD3"):
+            self.model.save_replay_buffer(folder / _BUFFER)
+        positions = [simulator.position for simulator in self.simulators]
+        (folder / _PLACE).write_bytes(pickle.dumps((positions, self.memory, self._generators)))
 
     def restore(self, folder: Path, penalty: float) -> None:
-        self.model = self.family.load(folder / "model.zip", self.env, device="cpu")
+        self.model = type(self.model).load(folder / _MODEL, self.env, "cpu", force_reset=False)
+        if self.algorithm.family in ("SAC", "TD3"):
+            self.model.load_replay_buffer(folder / _BUFFER)
+        try:
+            positions, self.memory, self._generators = pickle.loads((folder / _PLACE).read_bytes())
+        except (FileNotFoundError, ImportError, AttributeError):
+            warnings.warn(
+                f"{folder} is from another release, so it goes on with new episodes.", stacklevel=2
+            )
+            return
+        for simulator, position in zip(self.simulators, positions, strict=True):
+            simulator.move_to(*position)
+
+
+_GETTERS: Any = random.getstate, np.random.get_state, torch.get_rng_state
+_SETTERS: Any = random.setstate, np.random.set_state, torch.set_rng_state

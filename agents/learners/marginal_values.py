@@ -1,7 +1,7 @@
 """Measuring what one more unit of energy or data would have earned in a block.
 
 In a store that ends the block neither empty nor full, the unit is still there, and is worth what
-the critic says. In any other, a twin plays the block again with that unit, and the reward tells.
+the critic says. In any other, a copy plays the block again with that unit, and the reward tells.
 Arrays have shape (B, 2, K): energy in blocks of spending, then data.
 """
 
@@ -17,9 +17,9 @@ from swipt_env.model import dynamics
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.storage import BACKLOG, CAPACITY, DROPPED, LEFT, LEVEL
 
-_UNIT = np.array([0.1, 0.3])  # that a twin adds
+_UNIT = np.array([0.1, 0.3])  # that a copy adds
 _EDGE = 0.1 * _UNIT[0]  # nearer than this, a store counts as empty or full
-_CHANCE = np.array([[1.0], [0.7]])  # of a twin; empty queues are common
+_CHANCE = np.array([[1.0], [0.7]])  # of a copy; empty queues are common
 
 
 class Played(NamedTuple):
@@ -30,19 +30,14 @@ class Played(NamedTuple):
     worths: FloatArray  # of the stores that it leaves, by the critic
 
 
-def _some(blocks: Blocks, rows: IntArray) -> Blocks:
-    gains, demands, weights = blocks.gains[rows], blocks.demands[rows], blocks.weights[rows]
-    return Blocks(gains, demands, weights, blocks.radio)
-
-
 def play(
     simulator: Simulator, rows: IntArray, stores: FloatArray, actions: Float32Array
 ) -> dynamics.Step:
     """The present blocks of these environments, from these stores. Changes nothing."""
     codec, (known, true) = simulator.codec, simulator.draw[:2]
-    told = replace(_some(known, rows), stores=stores)
+    told = replace(known.some(rows), stores=stores)
     arrays = codec.decode(told, codec.check(actions, (len(rows),)))
-    return dynamics.step(codec.scheme, told if true is known else _some(true, rows), stores, arrays)
+    return dynamics.step(codec.scheme, told if true is known else true.some(rows), arrays, stores)
 
 
 def amounts(stores: FloatArray, spending: FloatArray) -> FloatArray:
@@ -76,7 +71,7 @@ def measure(
     simulator: Simulator, played: Played, expected: FloatArray
 ) -> tuple[FloatArray, BoolArray, int]:
     """The worths of the stores that the block before this one left; where they were only handed
-    on; and the number of twins.
+    on; and the number of copies.
 
     Args:
         expected: A guess of those worths. It lowers their variance, and adds no bias.
@@ -92,12 +87,12 @@ def measure(
 
     rows, kinds, users = np.nonzero(edge & used & (torch.rand(edge.shape).numpy() < _CHANCE))
     if len(rows):
-        twins, each = stores[rows], np.arange(len(rows))
+        copies, each = stores[rows], np.arange(len(rows))
         scale = np.where(kinds, 1.0, spending[rows, users])
-        less = (kinds == 0) & full[rows, users] & (twins[each, LEVEL, users] > _UNIT[0] * scale)
+        less = (kinds == 0) & full[rows, users] & (copies[each, LEVEL, users] > _UNIT[0] * scale)
         added = np.where(less, -1, 1) * _UNIT[kinds]
-        twins[each, np.where(kinds, BACKLOG, LEVEL), users] += added * scale
-        other = play(simulator, rows, twins, played.actions[rows])
+        copies[each, np.where(kinds, BACKLOG, LEVEL), users] += added * scale
+        other = play(simulator, rows, copies, played.actions[rows])
         slopes = gain_over(played, rows, other, spending) / added
         # An allocation is found only roughly, which now and then gives a slope that cannot be.
         top = np.where(kinds, known.weights[rows, users], simulator.penalty)

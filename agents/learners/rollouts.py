@@ -8,34 +8,24 @@ import torch
 from torch import Tensor
 
 from swipt_env.actions.observation import with_storage
-from swipt_env.base.arrays import BoolArray, FloatArray, IntArray
+from swipt_env.base.arrays import FloatArray, IntArray
 from swipt_env.envs.simulator import Simulator
 
-from .learner import Job
+from ..networks.features import Parts, stored_parts
 
 
-def staggered(job: Job, blocks: int, copies: int = 1) -> tuple[Simulator, IntArray]:
-    """Row i plays episode i modulo `blocks`. Also gives a turn at which each row is to start
-    again, so that a batch holds all parts of an episode."""
-    simulator = Simulator(
-        job.scheme, job.scenarios[0], job.action_mode, job.penalty, "train", copies * blocks
-    )
-    simulator.reset(torch.randint(2**31, (blocks,)).tolist() * copies)
-    restarts = torch.randint(min(simulator.episode_length, 200), (blocks,))
-    return simulator, restarts.repeat(copies).numpy()
+def stagger(simulator: Simulator, copies: int = 1) -> IntArray:
+    """Start episodes, each in so many copies. Gives a turn at which each row is to start again, so
+    that a batch holds all parts of an episode."""
+    count = simulator.size // copies
+    simulator.reset(torch.randint(2**31, (count,)).tolist() * copies)
+    return torch.randint(min(simulator.episode_length, 200), (count,)).repeat(copies).numpy()
 
 
-def advance(simulator: Simulator, stores: FloatArray, restarting: BoolArray) -> BoolArray:
-    """On to the next blocks. Gives the rows that start a new episode."""
-    simulator.advance(stores)
-    fresh = simulator.ended | restarting
-    simulator.reset(None, fresh)
-    return fresh
-
-
-def storage_of(stores: FloatArray, spending: FloatArray) -> Tensor:
-    """The part of an observation that tells of these stores."""
-    return torch.from_numpy(with_storage(np.empty((len(stores), 0), np.float32), stores, spending))
+def seen_of(stores: FloatArray, spending: FloatArray) -> Parts:
+    """What an observation would tell of these stores."""
+    seen = with_storage(np.empty((len(stores), 0), np.float32), stores, spending)
+    return stored_parts(torch.from_numpy(seen), spending.shape[1])
 
 
 class Returns:
@@ -46,7 +36,7 @@ class Returns:
     """
 
     def __init__(self, decay: float, stretch: int, turns: int) -> None:
-        """`turns` remain until the checkpoint, which drops the returns that are still waiting."""
+        """`turns` are those of the whole run, which may be shorter than a few stretches."""
         self._decay, self._stretch = decay, min(stretch, turns // 4)
         self._waiting = deque[list[Any]]()
 

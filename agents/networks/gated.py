@@ -6,29 +6,32 @@ Like `UserNetwork`, it sees a few figures for each user, and no weight depends o
 import torch
 from torch import Tensor, nn
 
-from swipt_env.actions.codec import Layout
+from swipt_env.actions import Codec
 
-from .per_user import (
+from .features import (
+    AMOUNTS,
     CHANNEL_FEATURES,
     STORAGE_FEATURES,
-    Heads,
+    Parts,
+    amounts_in,
     channel_features,
-    split,
+    log_gains,
+    parts_of,
     storage_features,
-    stored_amounts,
 )
+from .network import Network, quieten
+from .per_user import Heads
 
 _FEATURES = CHANNEL_FEATURES + STORAGE_FEATURES + 6
-_FIRST_LOGS = torch.tensor([[-1.6], [-0.5]])
+_FIRST_LOGS = [[-1.6], [-0.5]]
+_SHARP = [[3.0], [20.0]]  # how far power gathers on the best subcarriers
+_SNR = 20.0  # any typical one serves, since the actor also sees the true one
 
 
-def gated_features(channels: Tensor, storage: Tensor) -> Tensor:
+def gated_features(channels: Tensor, stores: Parts) -> Tensor:
     """The usual features, and how near each queue is to overflow if its arrivals go on."""
-    users = channels.shape[1]
-    level, room, backlog, free, arrived = stored_amounts(storage, users)
-    usual = storage_features(storage, users)
-    # In place of the level and the fill, which mislead these layers on a battery of another size.
-    usual[:, :, 0], usual[:, :, 3] = 2 * torch.exp(-level / 6) - 1, 2 * torch.exp(-room / 3) - 1
+    level, _, backlog, free, arrived = amounts_in(stores, *AMOUNTS)
+    usual = storage_features(stores, any_battery=True)
     once, twice = ((blocks * arrived - free).clamp_max(40) for blocks in (1, 2))
     queues = [once.relu() / 4, twice.relu() / 6, (2 * once).tanh(), twice.tanh(), arrived.sign()]
     more = [2 * torch.exp(-level / 3) - 1, *(feature * (backlog < 900) for feature in queues)]
@@ -53,38 +56,66 @@ class _GatedTrunk(nn.Module):
         return state
 
 
-class GatedNetwork(nn.Module):
+class GatedNetwork(Network):
     """An actor and a critic, which share no weights."""
 
     hints = 0  # the features that only the actor sees
 
-    def __init__(self, layout: Layout, width: int, rounds: int) -> None:
-        super().__init__()
-        width *= 2
-        self.actor = _GatedTrunk(width, rounds, self.hints)
-        self.critic = _GatedTrunk(width, rounds - 1)
-        self.heads, self.worths = Heads(layout, width), nn.Linear(width, 2)
-        for parameter in (*self.heads.parameters(), *self.worths.parameters()):
-            parameter.data *= 0.01
+    def __init__(self, codec: Codec, width: int, rounds: int) -> None:
+        super().__init__(codec, width, rounds)
+        self.actor = _GatedTrunk(2 * width, rounds, self.hints)
+        self.critic = _GatedTrunk(2 * width, rounds - 1)
+        self.heads, self.worths = Heads(codec.layout, 2 * width), nn.Linear(2 * width, 2)
+        quieten(self.heads, self.worths)
 
-    def actor_features(self, observation: Tensor, channels: Tensor) -> Tensor:
-        return gated_features(channels, split(observation, channels.shape[1])[1])
+    def actor_features(self, seen: Parts, channels: Tensor) -> Tensor:
+        return gated_features(channels, seen)
 
-    def mean(self, observation: Tensor, channels: Tensor) -> Tensor:
+    def mean(self, seen: Parts, channels: Tensor) -> Tensor:
         """`channels` are the observation's `channel_features`, which a learner needs too."""
-        mean: Tensor = self.heads(self.actor(self.actor_features(observation, channels)))
+        mean: Tensor = self.heads(self.actor(self.actor_features(seen, channels)))
         return mean
 
     def log_bids(self, features: Tensor) -> Tensor:
         """Shape (B, 2, K), for the stores that a block leaves: the price of energy over the
         highest, and the weight of data over the user's own."""
-        logs: Tensor = 0.5 * self.worths(self.critic(features)).mT + _FIRST_LOGS.to(features.device)
+        logs: Tensor = 0.5 * self.worths(self.critic(features)).mT + features.new_tensor(
+            _FIRST_LOGS
+        )
         return logs.clamp_max(5)
 
     def forward(self, observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
-        """The values that Stable-Baselines3 asks for are 0, since the critic has only slopes."""
-        mean = self.mean(observation, channel_features(observation, users))
-        return mean, observation.new_zeros(len(observation), 1)
+        """The values that Stable-Baselines3 asks for are 0: the critic has only marginal ones."""
+        seen = parts_of(observation, users)
+        return self.mean(seen, channel_features(seen)), observation.new_zeros(len(observation), 1)
 
-    def actions(self, observation: Tensor, users: int, outputs: Tensor) -> Tensor:
-        return outputs
+
+def _outcomes(gain: Tensor, merit: Tensor) -> Tensor:
+    """Each user's energy and rate, as logarithms around 0, if power went where the merit is."""
+    heard = gain * merit.softmax(-1) * gain.shape[-1]
+    return torch.stack([2 * heard.mean(-1).log(), (_SNR * heard).log1p().mean(-1) - 2.5], -1)
+
+
+class GatedNetworkSeeingBids(GatedNetwork):
+    """Its actor also sees what the critic bids, and what those bids would lead to."""
+
+    hints = 9
+
+    def actor_features(self, seen: Parts, channels: Tensor) -> Tensor:
+        features = super().actor_features(seen, channels)
+        with torch.no_grad():
+            price, weight = self.log_bids(features).unbind(1)
+            gain = 10 ** log_gains(seen)
+            # Each user's share of what energy earns. The first feature is its supply.
+            share = (price + features[:, :, 0]).softmax(1)[:, :, None]
+            merit = (share * gain).sum(1, keepdim=True)
+            hints = [
+                torch.stack([price + 1.6, 2 * weight + 1], 2),
+                4 * share - 1,
+                _outcomes(gain[:, :, None], merit.new_tensor(_SHARP) * merit[:, :, None]).flatten(
+                    2
+                ),
+                # A user that decodes leaves the choice of subcarriers to the others.
+                _outcomes(gain, 5 * (merit - share * gain) / (1 - share).clamp_min(1e-4)),
+            ]
+        return torch.cat([features, *hints], 2)

@@ -1,5 +1,6 @@
-"""The equivariant network as a Stable-Baselines3 policy."""
+"""Any of our networks as a Stable-Baselines3 policy."""
 
+from functools import partial
 from typing import Any
 
 import torch
@@ -13,11 +14,30 @@ from torch import Tensor, nn
 from swipt_env.actions import fitting_codec
 from swipt_env.base import checks as check
 
-from .advised import AdvisedNetwork
-from .equivariant import USER_FEATURES, EquivariantNetwork, unpack
-from .gated import GatedNetwork
-from .per_user import CHANNEL_FEATURES, STORAGE_FEATURES, UserNetwork, user_features
+from .equivariant import EquivariantNetwork
+from .features import (
+    CHANNEL_FEATURES,
+    STORAGE_FEATURES,
+    USER_FEATURES,
+    graph_of,
+    parts_of,
+    user_features,
+)
+from .gated import GatedNetwork, GatedNetworkSeeingBids
+from .per_user import UserNetwork
+from .q_networks import DuellingNetwork, ProbingNetwork
 from .structured import StructuredNetwork
+
+# By the names that stored files use. The last two are for the discrete mode.
+NETWORKS: dict[str, Any] = {
+    "equivariant": EquivariantNetwork,
+    "structured": StructuredNetwork,
+    "users": UserNetwork,
+    "gated": GatedNetwork,
+    "advised": GatedNetworkSeeingBids,
+    "probing": ProbingNetwork,
+    "duelling": DuellingNetwork,
+}
 
 
 def _distinct_rows(rows: Tensor) -> tuple[Tensor, Tensor] | None:
@@ -44,9 +64,8 @@ class UserFeatures(BaseFeaturesExtractor):
         self._users, self._storage = users, storage
 
     def forward(self, observations: Tensor) -> Tensor:
-        if self._storage:
-            return user_features(observations, self._users).flatten(1)
-        return unpack(observations, self._users, hints=True).users.flatten(1)
+        seen = parts_of(observations, self._users, not self._storage, self._storage)
+        return (user_features(seen) if self._storage else graph_of(seen).users).flatten(1)
 
 
 class EquivariantPolicy(ActorCriticPolicy):
@@ -54,6 +73,7 @@ class EquivariantPolicy(ActorCriticPolicy):
 
     Pass `policy_kwargs=dict(scheme="ps", action_mode="prices", users=4)` to match the
     environment, with `storage=True` for batteries or queues; `width` and `rounds` size the network.
+    `swipt train` also sets `network`, to one that suits its algorithm.
     """
 
     def __init__(
@@ -69,6 +89,7 @@ class EquivariantPolicy(ActorCriticPolicy):
         width: int = 32,
         rounds: int = 3,
         log_std_init: float = -1.5,
+        network: str = "equivariant",
         **kwargs: Any,
     ) -> None:
         if kwargs.get("use_sde"):
@@ -76,37 +97,64 @@ class EquivariantPolicy(ActorCriticPolicy):
         self._codec = fitting_codec(
             scheme, action_mode, users, storage, observation_space, action_space
         )
-        self._own = {"scheme": scheme, "users": users, "action_mode": action_mode}
-        self._own |= {"storage": storage, "width": width, "rounds": rounds}
-        self._width, self._rounds = check.whole("width", width), check.whole("rounds", rounds)
+        if (action_mode == "discrete") != (network in ("probing", "duelling")):
+            raise ValueError(f"The {network} network cannot act in action_mode {action_mode!r}.")
+        self._own: dict[str, Any] = {"scheme": scheme, "users": users, "action_mode": action_mode}
+        self._own |= {"storage": storage, "network": check.one_of("network", network, NETWORKS)}
+        self._own |= {"width": check.whole("width", width), "rounds": check.whole("rounds", rounds)}
         super().__init__(
             observation_space, action_space, lr_schedule, log_std_init=log_std_init, **kwargs
         )
 
-    def _make_network(self) -> Any:
-        return EquivariantNetwork(
-            self._codec.layout, self._codec.hints, self._codec.storage, self._width, self._rounds
-        )
-
     def _build(self, lr_schedule: Schedule) -> None:
-        codec, self.network = self._codec, self._make_network()
-        # One deviation for each row of the layout, so that it too is free of K and N.
-        self._row_lengths = torch.tensor(codec.row_lengths)
-        self.log_std = nn.Parameter(torch.full((len(self._row_lengths),), float(self.log_std_init)))
+        own = self._own
+        made = partial(NETWORKS[own["network"]], self._codec, own["width"], own["rounds"])
+        learning: nn.Module = self
+        if own["action_mode"] == "discrete":  # Under the names that DQN looks for.
+            self.q_net, self.q_net_target = learning, _ = made(), made()
+            self.q_net_target.load_state_dict(self.q_net.state_dict())
+        else:
+            # One deviation for each row of the layout, so that it too is free of K and N.
+            self.network, self._row_lengths = made(), torch.tensor(self._codec.row_lengths)
+            self.log_std = nn.Parameter(
+                torch.full(self._row_lengths.shape, float(self.log_std_init))
+            )
         options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
-        self.optimizer = self.optimizer_class(self.parameters(), **options)
+        self.optimizer = self.optimizer_class(learning.parameters(), **options)
+
+    def act(self, observations: Tensor, users: int) -> Tensor:
+        """Without noise, and for any size that the network serves."""
+        if hasattr(self, "q_net"):
+            return torch.argmax(self.q_net(observations), 1)
+        actions: Tensor = self.network.actions(
+            observations, users, self.network(observations, users)[0]
+        )
+        return actions
+
+    def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
+        if deterministic or not self._explores_in_actions:
+            return self.act(observation.float(), self._codec.users)
+        return super()._predict(observation, deterministic)
+
+    @property
+    def _explores_in_actions(self) -> bool:
+        return not hasattr(self, "q_net") and not isinstance(self.network, StructuredNetwork)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | self._own
 
     def _evaluate(self, obs: Any) -> tuple[Distribution, Tensor]:
+        if not self._explores_in_actions:
+            raise ValueError("This network trains only with `swipt train`.")
         rows = obs.float()
         # Training tries each block several times; the network need see it only once.
         repeated = _distinct_rows(rows) if len(rows) > 8 else None
         mean, value = self.network(rows if repeated is None else repeated[0], self._codec.users)
         if repeated is not None:
             mean, value = mean[repeated[1]], value[repeated[1]]
-        log_std = self.log_std.repeat_interleave(self._row_lengths.to(self.log_std.device))
+        log_std = self.log_std.repeat_interleave(
+            self._row_lengths.to(mean.device), output_size=mean.shape[1]
+        )
         return self.action_dist.proba_distribution(mean, log_std), value
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
@@ -123,39 +171,3 @@ class EquivariantPolicy(ActorCriticPolicy):
 
     def predict_values(self, obs: Any) -> Tensor:
         return self._evaluate(obs)[1]
-
-
-class UserPolicy(EquivariantPolicy):
-    """For the prices mode with batteries or queues."""
-
-    def _make_network(self) -> Any:
-        return UserNetwork(self._codec.layout, self._width, self._rounds)
-
-
-class GatedPolicy(EquivariantPolicy):
-    """The same, for `actor-critic`."""
-
-    def _make_network(self) -> Any:
-        return GatedNetwork(self._codec.layout, self._width, self._rounds)
-
-
-class AdvisedPolicy(EquivariantPolicy):
-    """The same, for `actor-critic-refined`."""
-
-    def _make_network(self) -> Any:
-        return AdvisedNetwork(self._codec.layout, self._width, self._rounds)
-
-
-class StructuredPolicy(EquivariantPolicy):
-    """It explores inside its network, so it can predict, but only `reinforce` can train it."""
-
-    def _make_network(self) -> Any:
-        return StructuredNetwork(self._codec.scheme.name, self._width, self._rounds)
-
-    def _evaluate(self, obs: Any) -> tuple[Distribution, Tensor]:
-        raise ValueError("This network trains only with `swipt train --algorithm reinforce`.")
-
-    def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
-        rows, users = observation.float(), self._codec.users
-        actions: Tensor = self.network.actions(rows, users, self.network(rows, users)[0])
-        return actions

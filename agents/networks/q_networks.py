@@ -4,30 +4,26 @@ import itertools
 from typing import Any
 
 import torch
-from stable_baselines3.dqn.policies import DQNPolicy
 from torch import Tensor, nn
 
-from swipt_env.actions import make_codec
 from swipt_env.actions.discrete import PriceMenu
 
-from .equivariant import PRICE_FEATURE, USER_FEATURES, Graph, mlp, unpack
-from .per_user import Trunk, levels_in, user_features
+from .features import (
+    PRICE_FEATURE,
+    USER_FEATURES,
+    Graph,
+    graph_of,
+    levels_in,
+    parts_of,
+    user_features,
+)
+from .network import mlp, quieten
+from .per_user import Trunk
 
 _PROBED = 6  # users, beyond which the probes leave them out
 # A soft beam's power falls as 1 / (1 + gap / reach) with a subcarrier's gap in merit, up to a peak.
 _SOFT_BEAMS = (0.06, 1.6), (0.1, 3.0), (0.18, 4.0), (0.3, 10.0)  # reach and peak
 _SHARP = 30.0  # the edge of one more beam, which is on or off
-
-
-class _QNetwork(nn.Module):
-    """What Stable-Baselines3 asks of one."""
-
-    def set_training_mode(self, mode: bool) -> None:
-        self.train(mode)
-
-    def _predict(self, observations: Tensor, deterministic: bool = True) -> Tensor:
-        values: Tensor = self(observations)
-        return values.argmax(1)
 
 
 def _covariances(figures: Tensor) -> Tensor:
@@ -46,7 +42,7 @@ def _probes(graph: Graph, tilts: Tensor) -> Tensor:
     prices = (hint + tilts * (hint + 1 / users)).relu() / worth.mean(2).clamp_min(1)[:, None]
     merit = prices @ worth
     filled = (carriers * graph.peak).round().clamp(1, carriers).long()  # by P, at the peak
-    gap = merit.topk(int(filled.max())).values.take_along_dim(filled - 1, 2) - merit
+    gap = merit.sort(descending=True).values.take_along_dim(filled - 1, 2) - merit
     beams = [1 / (1 + gap / reach).clamp_min(1 / peak) for reach, peak in _SOFT_BEAMS]
     shares = users * prices / prices.sum(2, keepdim=True).clamp_min(1e-9)
     probes = [tilts[:, :_PROBED].expand(len(gap), -1, -1), shares[:, :, :_PROBED] - 1]
@@ -61,12 +57,13 @@ def _probes(graph: Graph, tilts: Tensor) -> Tensor:
     return torch.cat(probes, 2)
 
 
-class _Probing(_QNetwork):
+class ProbingNetwork(nn.Module):
     """Without storage. One MLP values each of the menu's rows of tilts, from its probes and the
     users' features. The users are ranked by the price of their energy, as in the menu."""
 
-    def __init__(self, users: int, choices: int, width: int, rounds: int) -> None:
+    def __init__(self, codec: Any, width: int, rounds: int) -> None:
         super().__init__()
+        users, choices = codec.users, len(codec.menu)
         tilts = itertools.product(*PriceMenu.tilts[:users], *[(1.0,)] * (users - 3))
         self._users, self._tilts = users, torch.tensor([*tilts])
         probed, width = min(users, _PROBED), 3 * width
@@ -77,9 +74,9 @@ class _Probing(_QNetwork):
         self.head.weight.data *= 0.1
 
     def forward(self, observations: Tensor) -> Tensor:
-        graph = unpack(observations.float(), self._users, hints=True)
+        graph = graph_of(parts_of(observations.float(), self._users, hints=True, storage=False))
         order = (-graph.users[:, :, PRICE_FEATURE].round(decimals=6)).argsort(dim=1, stable=True)
-        ranked = torch.arange(len(order))[:, None], order
+        ranked = torch.arange(len(order), device=order.device)[:, None], order
         by_user = ("gain", "log_gain", "load", "claim", "users")
         graph = graph._replace(**{name: getattr(graph, name)[ranked] for name in by_user})
         probes = _probes(graph, self._tilts.to(order.device))
@@ -92,24 +89,22 @@ class _Probing(_QNetwork):
         return values
 
 
-class _Duelling(_QNetwork):
+class DuellingNetwork(nn.Module):
     """With storage. A choice is worth the state's value, plus an advantage for each user's price
     (Tavakoli et al., 2018) and one for the safety margin."""
 
-    def __init__(self, users: int, choices: int, width: int, rounds: int) -> None:
+    def __init__(self, codec: Any, width: int, rounds: int) -> None:
         super().__init__()
-        codec: Any = make_codec("ts", "discrete", users, 1, storage=True)
-        self._users, self._named = users, min(users, codec.most_named)
-        self._margins = choices // len(codec.menu)
-        picks = codec.menu[:, :, None] == codec.prices
+        self._users, self._named = codec.users, min(codec.users, codec.most_named)
+        self._margins = 1 + codec.safety
+        picks = codec.menu[:: self._margins, : self._named, None] == codec.prices
         self._picks = torch.from_numpy(picks).flatten(1).float()
         self.trunk = Trunk(2 * width, rounds)
         self.head = nn.Linear(2 * width, len(codec.prices) + self._margins + 1)
-        for parameter in self.head.parameters():
-            parameter.data *= 0.01
+        quieten(self.head)
 
     def forward(self, observations: Tensor) -> Tensor:
-        return self.of(user_features(observations.float(), self._users))
+        return self.of(user_features(parts_of(observations.float(), self._users)))
 
     def of(self, features: Tensor) -> Tensor:
         sizes = [1, self._margins, self.head.out_features - 1 - self._margins]
@@ -118,27 +113,5 @@ class _Duelling(_QNetwork):
             order = levels_in(features).round(decimals=2).argsort(dim=1, stable=True)
             prices = prices.take_along_dim(order[:, : self._named, None].sort(1).values, 1)
         prices, margins = (0.1 * (x - x.amax(2, keepdim=True)) for x in (prices, margins))
-        worth = value.sum(1) + prices.flatten(1) @ self._picks.T
+        worth = value.sum(1) + prices.flatten(1) @ self._picks.to(prices.device).T
         return (worth[:, :, None] + margins.mean(1)[:, None]).flatten(1)
-
-
-class _QPolicy(DQNPolicy):
-    _network: type[_QNetwork]
-
-    def __init__(self, *args: Any, users: int, width: int, rounds: int, **kwargs: Any) -> None:
-        self._own = {"users": users, "width": width, "rounds": rounds}
-        super().__init__(*args, **kwargs)
-
-    def make_q_net(self) -> Any:
-        return self._network(choices=int(self.action_space.n), **self._own)  # type: ignore[attr-defined]
-
-    def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | self._own
-
-
-class DuellingPolicy(_QPolicy):
-    _network = _Duelling
-
-
-class ProbingPolicy(_QPolicy):
-    _network = _Probing

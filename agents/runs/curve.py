@@ -1,23 +1,30 @@
 """The learning curve: an agent against the oracle on validation blocks."""
 
+import textwrap
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from baselines import CONTROLLERS, HEURISTICS, controller, heuristic, solve, solve_episode
-from swipt_env import Policy, Scenario, evaluate
+from swipt_env import Policy, Scenario
+from swipt_env.base.arrays import Arrays, FloatArray
 from swipt_env.base.files import atomic, write_text
 from swipt_env.envs.rendering import colour
-from swipt_env.model.episode import Lockstep
-from swipt_env.scenarios.stream import validation_episodes, validation_pairs
+from swipt_env.model.blocks import Blocks
+from swipt_env.model.episode import Decide, Lockstep
+from swipt_env.model.schemes import SCHEMES, Scheme
+from swipt_env.scenarios.stream import (
+    skipped_share,
+    skipped_text,
+    validation_blocks,
+    validation_episodes,
+)
 
-from ..agent import Agent, on_batch
 from .loading import FORMAT_VERSION
-from .settings import TrainSettings
 
 BLOCKS, EPISODE_BLOCKS = 96, 800
 
@@ -30,76 +37,89 @@ class Point(NamedTuple):
     seconds: float
 
 
-class Validation(Protocol):
-    """Blocks whose seeds neither training nor the benchmark uses."""
+class _Cases(NamedTuple):
+    """One scenario's."""
 
-    whole: str  # what the shares are of
-    missing: str  # what `missed` counts
-    rival: tuple[str, float]  # the best classical policy, and its share
-
-    def score(self, agent: Agent) -> tuple[float, float]:
-        """The share, and the share that was missed."""
+    batch: Lockstep
+    wholes: FloatArray  # what each row's score is a share of
+    skipped: float
+    rivals: dict[str, Decide]
 
 
-class _OnBlocks:
-    whole, missing = "oracle", "blocks missed"
+def _one_by_one(policy: Policy, scheme: Scheme, _: int, blocks: Blocks) -> tuple[Scheme, Arrays]:
+    size, users, carriers = blocks.gains.shape
+    each = [scheme.batch(policy(blocks.problem(row)), users, carriers) for row in range(size)]
+    return scheme, tuple(map(np.concatenate, zip(*each, strict=True)))
+
+
+def _blocks(scheme: str, scenario: Scenario, share: float) -> _Cases | None:
+    draws, skipped = validation_blocks(scenario, max(8, int(BLOCKS * share)))
+    pairs = [(draw.known.problem(0), draw.true.problem(0)) for draw in draws]
+    cases = [(*pair, best) for pair in pairs if (best := solve(pair[1], scheme).value) > 0]
+    if not cases:
+        return None
+    known, true, optima = zip(*cases, strict=True)
+    batch, receiver = Lockstep([Blocks.of(*known)], [Blocks.of(*true)]), SCHEMES[scheme]
+    rivals = {name: partial(_one_by_one, heuristic(name, scheme), receiver) for name in HEURISTICS}
+    return _Cases(batch, np.array(optima), skipped_share(len(draws), skipped), {**rivals})
+
+
+def _episodes(scheme: str, scenario: Scenario, share: float) -> _Cases | None:
+    length = min(scenario.episode_length, EPISODE_BLOCKS)
+    count = max(round(share * min(EPISODE_BLOCKS // length, 8)), 1)
+    episodes = validation_episodes(scenario.replace(episode_length=length), count)
+    bound = np.mean([solve_episode(episode, scheme).upper_bound for episode in episodes])
+    if not bound > 0:
+        return None
+    rivals = {name: controller(name, scheme, scenario).on_batch for name in CONTROLLERS}
+    return _Cases(Lockstep.of(*episodes), np.full(count, bound), 0.0, {**rivals})
+
+
+class Validation:
+    """Blocks whose seeds neither training nor the benchmark uses, scored as the benchmark does."""
 
     def __init__(self, scheme: str, scenarios: tuple[Scenario, ...]) -> None:
-        cases = [
-            (known, true, solve(true, scheme).value)
-            for scenario in scenarios
-            for known, true in validation_pairs(scenario, max(8, BLOCKS // len(scenarios)))
-        ]
-        self._cases = [case for case in cases if case[2] > 0]
+        self._storage = scenarios[0].sequential
+        cases_of, self.whole, self.missing = (
+            (_episodes, "clairvoyant bound", "energy missed")
+            if self._storage
+            else (_blocks, "oracle", "blocks missed")
+        )
+        self._cases = [*filter(None, (cases_of(scheme, s, 1 / len(scenarios)) for s in scenarios))]
         if not self._cases:
-            raise ValueError("No block of these scenarios allows any rate, so none can be learned.")
-        shares = {name: self.score(heuristic(name, scheme))[0] for name in HEURISTICS}
-        self.rival = max(shares.items(), key=lambda pair: pair[1])
-
-    def score(self, agent: Policy) -> tuple[float, float]:
-        outcomes = [(evaluate(true, agent(known)), best) for known, true, best in self._cases]
-        shares = [outcome.value * outcome.feasible / best for outcome, best in outcomes]
-        return float(np.mean(shares)), float(np.mean([not o.feasible for o, _ in outcomes]))
-
-
-class _OnEpisodes:
-    whole, missing = "clairvoyant bound", "energy missed"
-
-    def __init__(self, scheme: str, scenario: Scenario) -> None:
-        length = min(scenario.episode_length, EPISODE_BLOCKS)
-        episodes = validation_episodes(
-            scenario.replace(episode_length=length), min(EPISODE_BLOCKS // length, 8)
-        )
-        self._episodes = Lockstep(*episodes)
-        bounds = [solve_episode(episode, scheme).upper_bound for episode in episodes]
-        if not np.mean(bounds) > 0:
             raise ValueError(
-                f"On scenario {scenario.name!r} even the clairvoyant bound is a loss, so there is "
-                "no share to report. Lower min_energy or the penalty."
+                f"On these scenarios even the {self.whole} earns nothing, so there is no share to "
+                "report. Lower min_energy or the penalty."
             )
-        self._bound = float(np.mean(bounds))
-        shares = {name: self.score(controller(name, scheme, scenario))[0] for name in CONTROLLERS}
-        self.rival = max(shares.items(), key=lambda pair: pair[1])
+        self.skipped = float(np.mean([cases.skipped for cases in self._cases]))
+        shares = {
+            name: self._score([c.rivals[name] for c in self._cases])[0]
+            for name in self._cases[0].rivals
+        }
+        self.rival = max(shares.items(), key=lambda pair: pair[1])  # the best classical policy
 
-    def score(self, agent: Any) -> tuple[float, float]:
-        steps = self._episodes.run(
-            partial(on_batch, agent) if isinstance(agent, Agent) else agent.on_batch
-        )
-        spent = sum(blocks.demands.sum() for blocks in self._episodes.true)
-        missed = sum(step.missed.sum() for step in steps) / max(spent, 1e-100)
-        return float(np.mean([step.reward for step in steps]) / self._bound), float(missed)
+    def score(self, decide: Decide) -> tuple[float, float]:
+        """The share, and the share that was missed."""
+        return self._score([decide] * len(self._cases))
 
-
-def validation_for(settings: TrainSettings) -> Validation:
-    scenarios = settings.resolved_scenarios
-    if scenarios[0].sequential:
-        return _OnEpisodes(settings.scheme, scenarios[0])
-    return _OnBlocks(settings.scheme, scenarios)
+    def _score(self, deciders: list[Decide]) -> tuple[float, float]:
+        shares, missed, asked = [], 0.0, 1e-100
+        for (batch, wholes, *_), decide in zip(self._cases, deciders, strict=True):
+            steps = batch.run(decide)
+            shares += [*np.mean([step.score for step in steps], axis=0) / wholes]
+            for step, true in zip(steps, batch.true, strict=True):
+                missed += (step.missed if self._storage else ~step.demands_met).sum()
+                asked += true.demands.sum() if self._storage else len(wholes)
+        return float(np.mean(shares)), float(missed / asked)
 
 
 def write_curve(folder: Path, curve: list[Point], title: str, validation: Validation) -> None:
-    lines = [("format_version", *Point._fields), *((FORMAT_VERSION, *point) for point in curve)]
-    write_text(folder / "curve.csv", "".join(",".join(map(str, line)) + "\n" for line in lines))
+    lines: list[tuple[str, ...]] = [("format_version", *Point._fields, "skipped_share")]
+    lines += [tuple(map(str, (FORMAT_VERSION, *point, validation.skipped))) for point in curve]
+    write_text(folder / "curve.csv", "".join(",".join(line) + "\n" for line in lines))
+    title = textwrap.fill(title, 60) + (
+        f"\n{skipped_text(validation.skipped)}" if validation.skipped else ""
+    )
     steps, share, missed, _, _ = np.array(curve).T
     figure = Figure(figsize=(6.4, 3.8), layout="constrained")
     axes = figure.subplots()

@@ -1,7 +1,9 @@
 """Loading trained agents: a run's folder, the shipped weights, or a user's own SB3 model."""
 
 import os
+from importlib import resources
 from pathlib import Path
+from typing import Any
 
 from stable_baselines3.common.base_class import BaseAlgorithm
 
@@ -14,7 +16,7 @@ from ..sb3.own_models import load_model
 
 RUN_FORMAT, FORMAT_VERSION = "swipt-run", 1
 RUN_RECORD, WEIGHTS, MODEL = "run.json", "policy.npz", "model.zip"
-SHIPPED = Path(__file__).parents[1] / "weights"
+SHIPPED: Any = resources.files("agents") / "weights"
 
 
 def _inside(path: str | os.PathLike[str], name: str) -> Path:

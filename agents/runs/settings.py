@@ -1,23 +1,31 @@
 """Everything that determines a training run."""
 
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import InitVar, dataclass
+from typing import Any, NamedTuple
 
 from swipt_env import Scenario, get_scenario
 from swipt_env.base import checks as check
 from swipt_env.model.schemes import get_scheme
 from swipt_env.scenarios.catalogue import ScenarioLike
+from swipt_env.scenarios.labels import label_of
 from swipt_env.scenarios.scenario import describe, penalty_of
 
-from ..learners import EPISODIC_LEARNERS, LEARNERS, Learner
-from ..learners.learner import Job
+from ..learners import algorithm_named
+from ..learners.learner import Algorithm, Job, Learner
 
 
-def _learner(algorithm: str, scenario: Scenario) -> type[Learner]:
-    where = "with" if scenario.sequential else "without"
-    learners = EPISODIC_LEARNERS if scenario.sequential else LEARNERS
-    return learners[check.one_of(f"algorithm {where} batteries or queues", algorithm, learners)]
+class Recipe(NamedTuple):
+    """What the deprecated `TrainSettings.recipe` gives."""
+
+    family: str
+    network: str
+    action_mode: str
+    steps: int
+    learning_rate: float
+    blocks: int
+    tries: int
 
 
 @dataclass(frozen=True)
@@ -34,7 +42,9 @@ class TrainSettings:
         misses_earn_nothing: Also take the rate off the reward of a step that misses a demand, as
             the benchmark does. For "ppo", "sac" and "td3".
         width, rounds: The network's size. An MLP has two layers whatever `rounds` is.
-        checkpoints: How many times the run is scored and saved.
+        checkpoints: How many times the run is scored and saved. It changes nothing that is learned.
+        refine: For "actor-critic": spend half of the steps on a policy gradient that the frozen
+            critic judges. Such a run's algorithm is stored as "actor-critic-refined".
     """
 
     scheme: str = "ps"
@@ -50,8 +60,9 @@ class TrainSettings:
     checkpoints: int = 20
     seed: int = 0
     discount: float | None = None
+    refine: InitVar[bool] = False
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, refine: bool) -> None:
         given = self.scenarios if isinstance(self.scenarios, list | tuple) else [self.scenarios]
         values: dict[str, Any] = vars(self) | {
             "scheme": get_scheme(self.scheme).name,
@@ -63,15 +74,20 @@ class TrainSettings:
                 "scenarios must be one or more with one kind of channel knowledge, and all with or "
                 "all without batteries or queues."
             )
-        learner = _learner(self.algorithm, values["scenarios"][0])
-        if self.discount is not None and "discount" not in learner.defaults:
+        if check.flag("refine", refine):
+            check.one_of(
+                "algorithm with refine", self.algorithm, ("actor-critic", "actor-critic-refined")
+            )
+            values["algorithm"] = "actor-critic-refined"
+        algorithm = algorithm_named(values["algorithm"], values["scenarios"][0].sequential)
+        if self.discount is not None and algorithm.discount is None:
             raise ValueError(
                 "discount applies only to tuned learners on a scenario with batteries or queues."
             )
         if self.discount is not None:
             values["discount"] = check.number("discount", self.discount, check.UNIT)
         values["penalty"] = penalty_of(values["scenarios"][0], self.penalty)
-        for name, default in learner.defaults.items():
+        for name, default in algorithm.defaults.items():
             if values[name] is None:
                 values[name] = default
         for name in ("steps", "width", "rounds", "checkpoints", "seed"):
@@ -83,30 +99,48 @@ class TrainSettings:
         values["misses_earn_nothing"] = check.flag("misses_earn_nothing", self.misses_earn_nothing)
         for name, value in values.items():
             object.__setattr__(self, name, value)
-        learner.check(job_of(self))
+        algorithm.check(_job(self))
 
     @property
     def resolved_scenarios(self) -> tuple[Scenario, ...]:
         return self.scenarios  # type: ignore[return-value]
 
+    @property
+    def recipe(self) -> Recipe:
+        """Deprecated: the settings' own fields hold the tuned values."""
+        warnings.warn(
+            "TrainSettings.recipe is deprecated. Read action_mode, steps and learning_rate from "
+            "the settings themselves.",
+            DeprecationWarning,
+            stacklevel=2,
+        )
+        row = _algorithm(self)
+        network = row.network_in.get(row.modes[0], row.network)
+        tuned = row.modes[0], row.steps, row.learning_rate, row.blocks, row.tries
+        return Recipe(row.family, network, *tuned)
 
-def learner_of(settings: TrainSettings) -> type[Learner]:
-    return _learner(settings.algorithm, settings.resolved_scenarios[0])
+
+def _algorithm(settings: TrainSettings) -> Algorithm:
+    return algorithm_named(settings.algorithm, settings.resolved_scenarios[0].sequential)
 
 
-def job_of(settings: TrainSettings) -> Job:
+def _job(settings: TrainSettings) -> Job:
     return Job._make(getattr(settings, name) for name in Job._fields)
+
+
+def learner_for(settings: TrainSettings) -> Learner:
+    algorithm = _algorithm(settings)
+    return algorithm.learner(algorithm, _job(settings))
 
 
 def method_of(record: dict[str, Any]) -> str:
     """How a report names the method of a run with these stored settings."""
-    learner = (EPISODIC_LEARNERS if "discount" in record else LEARNERS)[record["algorithm"]]
-    label = learner.label or f"{record['algorithm']} (RL)"
+    reward = algorithm_named(record["algorithm"], "discount" in record).reward
+    label = "learning to optimise (not RL)" if reward == "none" else f"{record['algorithm']} (RL)"
     if "discount" in record:
         label += f" with γ = {record['discount']:g}"
-        label += " and a shaped reward" if learner.shaped and record["discount"] else ""
-    names = dict.fromkeys(scenario["name"] for scenario in record["scenarios"])
-    return f"{label} on {'+'.join(names)}"
+        label += " and a shaped reward" if reward == "shaped" and record["discount"] else ""
+    return f"{label} on {'+'.join(dict.fromkeys(map(label_of, record['scenarios'])))}"
 
 
 def record_of(settings: TrainSettings) -> dict[str, Any]:

@@ -1,12 +1,15 @@
 """A training run, from settings to a folder."""
 
+import hashlib
 import math
 import os
+import pickle
 import platform
 import shutil
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,16 +19,17 @@ import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from swipt_env import __version__
-from swipt_env.base.files import atomic, contents, locked, read_json, write_json
-from swipt_env.scenarios.stream import BlockStream, seed_key, signature
+from swipt_env.base.files import DAMAGE, atomic, contents, locked, read_json, write_json
+from swipt_env.scenarios.labels import label_of
+from swipt_env.scenarios.stream import BlockStream, seed_key, signature, skipped_warning
 
-from ..agent import Agent, save_weights
-from ..learners import Learner
-from .curve import Point, Validation, validation_for, write_curve
+from ..agent import Agent, on_batch, save_weights
+from ..learners.learner import Learner
+from .curve import Point, Validation, write_curve
 from .loading import FORMAT_VERSION, MODEL, RUN_FORMAT, RUN_RECORD, WEIGHTS, load
-from .settings import TrainSettings, job_of, learner_of, record_of
+from .settings import TrainSettings, learner_for, record_of
 
-_CHECKPOINT_FORMAT = "swipt-checkpoint"
+_CHECKPOINT_FORMAT, _CURVE = "swipt-checkpoint", "curve.json"
 
 
 def _drawn(settings: TrainSettings) -> list[float]:
@@ -60,9 +64,8 @@ def _is_resumable(folder: Path, settings: TrainSettings, drawn: list[float]) -> 
             raise FileExistsError(f"{folder} already holds other files. Choose another folder.")
         return False
     stored = read_json(folder / RUN_RECORD, RUN_FORMAT, FORMAT_VERSION)
-    differing = [
-        k for k, value in record_of(settings).items() if stored["settings"].get(k) != value
-    ]
+    given = record_of(settings) | {"checkpoints": stored["settings"].get("checkpoints")}
+    differing = [name for name, value in given.items() if stored["settings"].get(name) != value]
     if differing:
         raise FileExistsError(
             f"{folder} holds a run with other settings ({', '.join(differing)}). Repeat its "
@@ -85,13 +88,42 @@ def _checkpoints(folder: Path) -> list[Path]:
     return sorted((folder / "checkpoints").glob("step-*"))
 
 
+def _digests(checkpoint: Path) -> dict[str, str]:
+    files = (path for path in checkpoint.iterdir() if path.suffix in (".zip", ".pkl"))
+    return {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
+
+
+def _resume(folder: Path, learner: Learner) -> list[Point]:
+    """From the newest checkpoint that is whole. Gives its curve, or none if there is none yet."""
+    saved, errors = _checkpoints(folder), []
+    for checkpoint in reversed(saved):
+        try:
+            stored = read_json(checkpoint / _CURVE, _CHECKPOINT_FORMAT, FORMAT_VERSION)
+            if stored.get("sha256") not in (None, _digests(checkpoint)):
+                raise ValueError("its files are not those that were written")
+            curve = [Point(*point) for point in stored["curve"]]
+            learner.restore(checkpoint, curve[-1].penalty)
+        except (KeyError, TypeError, AssertionError, pickle.UnpicklingError, *DAMAGE) as error:
+            errors.append(f"{checkpoint} is damaged: {error!s:.200}".rstrip(".") + ".")
+            continue
+        for error_text, damaged in zip(errors, saved[::-1], strict=False):
+            warnings.warn(f"{error_text} Resuming from {checkpoint.name}.", stacklevel=2)
+            shutil.rmtree(aside := damaged.with_name(f"damaged-{damaged.name}"), ignore_errors=True)
+            damaged.rename(aside)
+        return curve
+    if errors:
+        raise ValueError(f"{' '.join(errors)} To train again, remove {folder / 'checkpoints'}.")
+    return []
+
+
 def _checkpoint(folder: Path, learner: Learner, curve: list[Point]) -> None:
     """Write under another name and rename, so that a checkpoint is whole or absent."""
     scratch = folder / "checkpoints" / "partial"
     shutil.rmtree(scratch, ignore_errors=True)
     scratch.mkdir(parents=True)
     learner.save(scratch)
-    write_json(scratch / "curve.json", _CHECKPOINT_FORMAT, FORMAT_VERSION, {"curve": curve})
+    content = {"curve": curve, "sha256": _digests(scratch)}
+    write_json(scratch / _CURVE, _CHECKPOINT_FORMAT, FORMAT_VERSION, content)
     for path in scratch.iterdir():
         with path.open("r+b") as file:
             os.fsync(file.fileno())
@@ -107,7 +139,7 @@ def _publish(
     save_weights(agent, folder / WEIGHTS)
     with atomic(folder / MODEL) as scratch:
         shutil.copyfile(_checkpoints(folder)[-1] / MODEL, scratch)
-    names = ", ".join(scenario.name for scenario in settings.resolved_scenarios)
+    names = ", ".join(dict.fromkeys(map(label_of, agent.settings["scenarios"])))
     title = f"{settings.algorithm}, {settings.scheme.upper()}, {settings.action_mode}: {names}"
     write_curve(folder, curve, title, validation)
 
@@ -115,8 +147,10 @@ def _publish(
 def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object]) -> None:
     drawn = _drawn(settings)
     resuming = _is_resumable(folder, settings, drawn)
-    job, validation = job_of(settings), validation_for(settings)
-    learner = learner_of(settings)(job)
+    validation = Validation(settings.scheme, settings.resolved_scenarios)
+    if warning := skipped_warning(validation.skipped):
+        warnings.warn(warning, stacklevel=3)
+    learner = learner_for(settings)
 
     def agent() -> Agent:
         # Runs on different samplers must not pass for seeds of one method.
@@ -125,22 +159,23 @@ def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object])
 
     if not resuming:
         _write_record(folder, settings, drawn)
-    if saved := _checkpoints(folder):
-        stored = read_json(saved[-1] / "curve.json", _CHECKPOINT_FORMAT, FORMAT_VERSION)
-        curve = [Point(*point) for point in stored["curve"]]
-        learner.restore(saved[-1], curve[-1].penalty)
+    if curve := _resume(folder, learner):
         _publish(folder, agent(), settings, curve, validation)
     else:
-        curve = [Point(0, *validation.score(agent()), learner.penalty, 0.0)]
+        curve = [Point(0, *validation.score(partial(on_batch, agent())), learner.penalty, 0.0)]
     logger = Logger(None, [TensorBoardOutputFormat(str(folder / "tensorboard"))])
+    learner.model.set_logger(logger)
     try:
-        for stretch in range(settings.checkpoints):
-            until = math.ceil(job.steps * (stretch + 1) / settings.checkpoints)
+        for stretch in range(1, settings.checkpoints + 1):
+            until = math.ceil(learner.job.steps * stretch / settings.checkpoints)
             if until <= learner.model.num_timesteps:
                 continue
             began = time.time()
-            learner.learn(until, stretch / job.checkpoints, logger, report)
-            steps, scores = learner.model.num_timesteps, validation.score(agent())
+            learner.learn(until, report)
+            steps, scores = (
+                learner.model.num_timesteps,
+                validation.score(partial(on_batch, agent())),
+            )
             seconds = curve[-1].seconds + time.time() - began
             curve.append(Point(steps, *scores, learner.penalty, round(seconds, 1)))
             for name in ("share", "missed", "penalty"):

@@ -9,10 +9,13 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 
 from swipt_env import Scenario, draw_problems
 
-from ..networks.per_user import split
+
+class _Rewarding(VecEnvWrapper):
+    def reset(self) -> VecEnvObs:
+        return self.venv.reset()
 
 
-class LagrangianReward(VecEnvWrapper):
+class LagrangianReward(_Rewarding):
     """Replaces the fixed penalty with a multiplier learned from `info["cost"]`.
 
     The reward is the weighted sum-rate less `multiplier` times the cost. After each step the
@@ -28,9 +31,6 @@ class LagrangianReward(VecEnvWrapper):
         super().__init__(venv)
         self.budget, self.rate, self.multiplier = budget, rate, multiplier
 
-    def reset(self) -> VecEnvObs:
-        return self.venv.reset()
-
     def step_wait(self) -> VecEnvStepReturn:
         observations, _, dones, infos = self.venv.step_wait()
         rates, costs = np.array([(info["weighted_sum_rate"], info["cost"]) for info in infos]).T
@@ -40,7 +40,7 @@ class LagrangianReward(VecEnvWrapper):
         return observations, rewards, dones, infos
 
 
-class RelativeReward(VecEnvWrapper):
+class RelativeReward(_Rewarding):
     """Each try's reward less the mean of the tries at the same block, over their mean rate.
 
     That takes the luck of the draw out of the advantage, and puts scenarios on one scale.
@@ -49,9 +49,6 @@ class RelativeReward(VecEnvWrapper):
     def __init__(self, venv: VecEnv, tries: int) -> None:
         super().__init__(venv)
         self._tries = tries
-
-    def reset(self) -> VecEnvObs:
-        return self.venv.reset()
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
@@ -63,7 +60,7 @@ class RelativeReward(VecEnvWrapper):
         return observations, 10 * relative.ravel(), dones, infos
 
 
-class ScaledReward(VecEnvWrapper):
+class ScaledReward(_Rewarding):
     """Rewards less a typical block's rate, in units of it, so that values are near 1.
 
     Episodes have a fixed length, so the shift changes no policy's rank.
@@ -80,9 +77,6 @@ class ScaledReward(VecEnvWrapper):
     def scaled(self, rewards: np.ndarray) -> np.ndarray:
         return rewards / self.unit - 0.6
 
-    def reset(self) -> VecEnvObs:
-        return self.venv.reset()
-
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
         return observations, self.scaled(rewards), dones, infos
@@ -95,24 +89,24 @@ class ShapedReward(VecEnvWrapper):
     paid for storing energy when it stores it, and need not look tens of blocks ahead.
     """
 
-    def __init__(self, venv: VecEnv, users: int, price: float) -> None:
+    def __init__(self, venv: VecEnv, price: float) -> None:
         """`price` is the worth of one block's spending to an empty battery."""
         super().__init__(venv)
-        self._users, self._price, self._before = users, price, np.zeros(self.num_envs)
+        self._slices, self._price = venv.get_attr("observation_slices", 0)[0], price
+        self.before = np.zeros(self.num_envs)
 
     def _worth(self, observations: Any) -> np.ndarray:
-        storage = 10.0 ** split(observations, self._users)[1] - 1
-        level, room = storage[:, : self._users], storage[:, self._users : 2 * self._users]
-        span = (level + room).clip(1e-6, 25)
-        useful = np.minimum(level, storage[:, -1:])
+        names = ("levels", "battery_room", "blocks_left")
+        level, room, left = (10.0 ** observations[:, self._slices[name]] - 1 for name in names)
+        span, useful = (level + room).clip(1e-6, 25), np.minimum(level, left)
         return np.asarray(self._price * (span * -np.expm1(-useful / span)).sum(axis=1))
 
     def reset(self) -> VecEnvObs:
         observations = self.venv.reset()
-        self._before = self._worth(observations)
+        self.before = self._worth(observations)
         return observations
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
-        before, self._before = self._before, self._worth(observations)
-        return observations, rewards + self._before * ~dones - before, dones, infos
+        before, self.before = self.before, self._worth(observations)
+        return observations, rewards + self.before * ~dones - before, dones, infos

@@ -46,28 +46,33 @@ class TriesVecEnv(BatchedVecEnv):
         spaces = first.codec.observation_space(), first.codec.action_space(first.stream.radio)
         super().__init__(self._blocks * tries, *spaces)
 
-    def reset(self) -> np.ndarray:
+    def draw_again(self) -> None:
         for index, simulator in enumerate(self.simulators):
             simulator.reset(self._seeds[index * simulator.size : (index + 1) * simulator.size])
         self._reset_seeds()
-        self.observations = np.concatenate([simulator.observe() for simulator in self.simulators])
-        return np.tile(self.observations, (self.tries, 1))
+
+    def reset(self) -> np.ndarray:
+        self.draw_again()
+        return np.tile(self.observe(), (self.tries, 1))
+
+    def observe(self) -> np.ndarray:
+        """Each block once."""
+        return np.concatenate([simulator.observe() for simulator in self.simulators])
 
     def score(self, actions: np.ndarray) -> tuple[np.ndarray, ...]:
         """Each try's reward, weighted sum-rate and cost."""
         figures = []
         for one_try in actions.reshape(self.tries, len(self.simulators), -1, *actions.shape[1:]):
             for simulator, part in zip(self.simulators, one_try, strict=True):
-                _, reward, info, _ = simulator.score(part, (simulator.size,))
-                if self._misses_earn_nothing:
-                    reward -= info["weighted_sum_rate"] * ~info["demands_met"]
-                figures.append((reward, info["weighted_sum_rate"], info["cost"]))
+                step = simulator.score(part, (simulator.size,))[1]
+                lost = (step.weighted_sum_rate - step.score) * self._misses_earn_nothing
+                figures.append((step.reward - lost, step.weighted_sum_rate, step.cost))
         return tuple(np.concatenate(figures, axis=1))
 
     def try_out(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rewards and rates of actions laid out as (tries, blocks). Moves on to new blocks."""
         rewards, rates, _ = self.score(actions.reshape(-1, *actions.shape[2:]))
-        self.reset()
+        self.draw_again()
         return rewards.reshape(self.tries, -1), rates.reshape(self.tries, -1)
 
     def step_wait(self) -> VecEnvStepReturn:

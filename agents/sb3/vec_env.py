@@ -11,7 +11,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from swipt_env import SwiptVectorEnv
 from swipt_env.envs.fixed import FixedSettings
-from swipt_env.envs.simulator import row_of
+from swipt_env.envs.simulator import Simulator, row_of
+from swipt_env.envs.vector import simulator_of
 from swipt_env.scenarios.catalogue import ScenarioLike
 
 # What a `Monitor` keeps of each episode: its method, its attribute, and the key in `info`.
@@ -72,7 +73,7 @@ class SwiptVecEnv(FixedSettings, BatchedVecEnv):
         self.scenario, self.render_mode = self._batch.scenario, self._batch.render_mode
         self._returns, self._length, self._began = np.zeros(self._batch.num_envs), 0, time.time()
         batch = self._batch
-        self.envs = batch.envs
+        self.envs, self.observation_slices = batch.envs, batch.observation_slices
         for env, (getter, name, _) in itertools.product(self.envs, _MONITORED):
             setattr(env, name, [])
             setattr(env, getter, getattr(env, name).copy)
@@ -128,3 +129,8 @@ class SwiptVecEnv(FixedSettings, BatchedVecEnv):
     ) -> list[bool]:
         # `evaluate_policy` asks this to learn whether `info["episode"]` can be trusted.
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
+
+
+def simulator_in(env: VecEnv) -> Simulator:
+    inner: Any = env.unwrapped
+    return simulator_of(inner._batch)

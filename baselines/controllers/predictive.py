@@ -14,8 +14,8 @@ from swipt_env.model.schemes import Scheme
 from swipt_env.model.storage import ARRIVED, LEFT
 
 from ..episodes.clairvoyant import needs_of
-from ..episodes.master import Columns, solve_master
-from ..episodes.pools import Pool
+from ..episodes.master import solve_master
+from ..oracles.priced import Columns, Pool, PricedBlocks
 from .forecast import HORIZON
 from .rules import Parameters, Seen, concave_value, forecast, seen_in
 
@@ -38,8 +38,8 @@ def _keeping(seen: Seen, blocks: Blocks, growth: FloatArray, p: Parameters) -> F
 def predictive(scheme: Scheme, blocks: Blocks, p: Parameters) -> FloatArray:
     bids, seen, users = concave_value(scheme, blocks, p), seen_in(blocks), blocks.gains.shape[1]
     unit = np.where(blocks.demands > 0, blocks.demands, blocks.radio.total_power)
-    pool = Pool(scheme, blocks, unit, 2 * (users + 1))
-    pool.start(np.hstack([bids[:, PRICE], bids[:, WEIGHT], 0 * unit[:, :1]]))
+    prices = np.hstack([bids[:, PRICE], bids[:, WEIGHT], 0 * unit[:, :1]])
+    pool = Pool(PricedBlocks(scheme, blocks, unit), 2 * (users + 1), prices)
     growth = forecast(blocks, p)
     keeping = _keeping(seen, blocks, growth, p)
     persists = 0.8 ** np.arange(HORIZON)[:, None]

@@ -13,17 +13,9 @@ from swipt_env.base.arrays import FloatArray
 from swipt_env.model.storage import BACKLOG, BUFFER, CAPACITY, LEVEL, PENALTY
 
 from ..kernels.staircase import solve_staircase
+from ..oracles.priced import Columns
 
 _PLENTY = 1e6
-
-
-class Columns(NamedTuple):
-    """Shapes (T, M, K) and (T, M). Energy is in each user's unit, power in shares of P."""
-
-    harvest: FloatArray
-    rates: FloatArray
-    time: FloatArray
-    power: FloatArray
 
 
 class Needs(NamedTuple):
@@ -77,6 +69,11 @@ class Plan(NamedTuple):
     queue_prices: FloatArray  # (T, K): what waiting data is worth
     power_prices: FloatArray  # (T,)
     delivered: FloatArray  # (T, K)
+
+    @property
+    def prices(self) -> FloatArray:
+        """As priced blocks take them."""
+        return np.column_stack([self.energy_prices, self.data_prices, self.power_prices])
 
 
 def solve_master(

@@ -13,8 +13,8 @@ from swipt_env.model import dynamics
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.storage import BACKLOG, LEVEL
 
-from .master import Columns, Needs, Plan, solve_master
-from .pools import Pool
+from ..oracles.priced import Columns, Pool
+from .master import Needs, Plan, solve_master
 
 _WINDOW = 30
 # How firmly a candidate holds to the mix's energy and to its rates.
@@ -36,7 +36,7 @@ def _tracking(pool: Pool, needs: Needs, block: int, plan: Plan, now: Blocks) -> 
     bids[:, WEIGHT_FALL] *= needs.queued * 10 / needs.rate_unit
     bids[:, PRICE] = price * np.exp(np.minimum(bids[:, PRICE_FALL] * (energy - 1), 30))
     bids[:, WEIGHT] = weight * np.exp(np.minimum(bids[:, WEIGHT_FALL] * rates, 30))
-    return decide(pool.scheme, now.copies(len(bids)), bids, THOROUGH)
+    return decide(pool.priced.scheme, now.copies(len(bids)), bids, THOROUGH)
 
 
 def _replan(pool: Pool, needs: Needs, whole: Plan, first: int, stores: FloatArray) -> Plan:
@@ -57,7 +57,7 @@ def _worth(needs: Needs, plan: Plan, block: int, stores: FloatArray) -> FloatArr
 
 
 def round_plan(pool: Pool, needs: Needs, whole: Plan) -> Arrays:
-    blocks, stages, chosen = pool.blocks, len(needs.spending), []
+    blocks, stages, chosen = pool.priced.blocks, len(needs.spending), []
     stores = needs.stores
     plan = _replan(pool, needs, whole, 0, stores)
     for block in range(stages):
@@ -71,7 +71,7 @@ def round_plan(pool: Pool, needs: Needs, whole: Plan) -> Arrays:
             for new, kept in zip(tracked, pool.fields, strict=True)
         )
         copies = now.copies(len(arrays[0]))
-        step = dynamics.step(pool.scheme, copies, copies.stored, arrays)
+        step = dynamics.step(pool.priced.scheme, copies, arrays, copies.stored)
         totals, plans, after = step.reward.copy(), {}, step.stores
         if block + 1 < stages:
             arrivals = np.tile(needs.arrivals[block + 1], (len(totals), 1))

@@ -11,10 +11,10 @@ from swipt_env.actions import Codec, make_codec
 from swipt_env.actions.search.completion import complete_carriers
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import Arrays, FloatArray
+from swipt_env.model import dynamics
 from swipt_env.model.blocks import Blocks, radio_of_problem, scale
 from swipt_env.model.harvester import through
 from swipt_env.model.margin import margins_of
-from swipt_env.model.physics import summarise
 from swipt_env.model.schemes import Scheme, get_scheme
 
 _BLENDS = np.array([0.0, 0.15, 0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98])
@@ -28,8 +28,8 @@ def _codec(scheme: Scheme, mode: str, problem: Problem) -> Codec:
 
 
 def _best(scheme: Scheme, blocks: Blocks, arrays: Arrays) -> int:
-    value, _, cost, met = summarise(*scheme.physics(blocks, arrays), blocks.demands, blocks.weights)
-    merit = np.where(met, value, -cost)
+    found = dynamics.step(scheme, blocks, arrays)
+    merit = np.where(found.demands_met, found.score, -found.cost)
     # The first of those that are equal but for rounding.
     return int(np.argmax(merit >= merit.max() - 1e-9 * abs(merit.max())))
 

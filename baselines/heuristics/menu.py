@@ -6,10 +6,10 @@ import numpy as np
 
 from swipt_env import Allocation, Problem, Scenario
 from swipt_env.actions import make_codec
+from swipt_env.model import dynamics
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.episode import Lockstep
 from swipt_env.model.margin import margins_of
-from swipt_env.model.physics import summarise
 from swipt_env.scenarios.stream import validation_episodes, validation_pairs
 
 _BLOCKS = 200
@@ -23,9 +23,7 @@ def _scores(codec: Any, known: Problem, true: Problem) -> Any:
         codec.decode(blocks.copies(count), np.arange(count)),
         Blocks.of(true).copies(count),
     )
-    rates, harvested = codec.scheme.physics(real, arrays)
-    value, _, _, met = summarise(rates, harvested, real.demands, real.weights)
-    return value * met, arrays
+    return dynamics.step(codec.scheme, real, arrays).score, arrays
 
 
 def best_choice(scheme: str, problem: Problem) -> Allocation:
@@ -46,7 +44,7 @@ def best_single_choice(scenario: Scenario, scheme: str) -> int:
     totals, choices = np.zeros(len(codec.menu)), np.arange(len(codec.menu))
     shorter = scenario.replace(episode_length=min(scenario.episode_length, _BLOCKS))
     for episode in validation_episodes(shorter, 8):
-        steps = Lockstep(*[episode] * len(choices)).run(
+        steps = Lockstep.of(*[episode] * len(choices)).run(
             lambda _, known: (codec.scheme, codec.decode(known, choices))
         )
         totals += np.sum([step.reward for step in steps], axis=0)

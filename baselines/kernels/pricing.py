@@ -1,4 +1,4 @@
-"""An episode's blocks at given prices: their best slots, and bounds on all that they can earn.
+"""Blocks at given prices: their best slots, and bounds on all that they can earn.
 
 `prices` has a row for each block: K for energy, K for data, and one for power.
 """

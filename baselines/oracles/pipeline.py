@@ -8,11 +8,11 @@ import numpy as np
 from swipt_env import Problem
 from swipt_env.base.arrays import Arrays, BoolArray, FloatArray
 from swipt_env.base.jit import kernel
+from swipt_env.model import dynamics
 from swipt_env.model.blocks import Blocks, Scaled
 from swipt_env.model.curves import Curve, least_input
 from swipt_env.model.harvester import INPUT_MARGIN, curve_of
 from swipt_env.model.margin import FEASIBLE_FROM, delivered_factors, margins_of, require_feasible
-from swipt_env.model.physics import summarise
 from swipt_env.model.schemes import get_scheme
 
 from ..kernels.batches import Batch, scaled_row
@@ -94,7 +94,7 @@ def solve_by(name: str, method: Method, gap: float, problems: list[Problem]) -> 
     if tightest * (1 - _ROOM) < 1:
         demands = demands * np.minimum(1.0, factors[:, None] * (1 - _ROOM))
     answers = method(Batch(blocks.gains, demands, blocks.weights, link, margins.power, factors))
-    values = summarise(*scheme.physics(linear, answers.arrays), linear.demands, blocks.weights)[0]
+    values = dynamics.step(scheme, linear, answers.arrays).weighted_sum_rate
     # A user without a demand has a price of zero.
     energy_prices = answers.prices[:, :-1] / np.maximum(blocks.demands, 1e-100)
     bounds, harvester = answers.bound, blocks.radio.harvester

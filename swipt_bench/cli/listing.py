@@ -112,13 +112,12 @@ def _fields() -> dict[str, str]:
 def _algorithms() -> dict[str, str]:
     if not has_agents():
         return {"(none)": 'Training needs the agents extra: pip install ".[agents]".'}
-    from agents.learners import EPISODIC_LEARNERS, LEARNERS
+    from agents.learners import ALGORITHMS
 
     rows = {}
-    for suffix, learners in (("", LEARNERS), (" (storage)", EPISODIC_LEARNERS)):
-        for name, learner in learners.items():
-            defaults = ", ".join(f"{key} {value}" for key, value in learner.defaults.items())
-            rows[name + suffix] = f"{learner.summary} [{defaults}]"
+    for row in sorted(ALGORITHMS, key=lambda row: row.storage):
+        defaults = ", ".join(f"{key} {value}" for key, value in row.defaults.items())
+        rows[row.name + " (storage)" * row.storage] = f"{row.summary} [{defaults}]"
     return rows
 
 

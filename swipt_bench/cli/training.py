@@ -68,9 +68,17 @@ def train(
     misses_earn_nothing: Annotated[
         bool, Option("--misses-earn-nothing", help="Give no rate for a step that misses a demand.")
     ] = False,
+    refine: Annotated[
+        bool,
+        Option(
+            "--refine", help="For actor-critic: end with a policy gradient that its critic judges."
+        ),
+    ] = False,
     width: Annotated[int, Option(help="The size of the network's hidden layers.")] = 32,
     rounds: Annotated[int, Option(help="The depth of the network, unless it is an MLP.")] = 3,
-    checkpoints: Annotated[int, Option(help="How often to score and save the run.")] = 20,
+    checkpoints: Annotated[
+        int, Option(help="How often to score and save the run. It changes nothing that is learned.")
+    ] = 20,
     seed: Seed = 0,
     out: Annotated[Path | None, Option(help="The run's folder. [default: under runs/]")] = None,
     settings: Settings = None,
@@ -105,13 +113,16 @@ def train(
         checkpoints=checkpoints,
         seed=seed,
         discount=discount,
+        refine=refine,
     )
     if (algorithm, chosen.action_mode, scenarios[0].sequential) == ("ppo", "direct", False):
         print(
             "In the direct mode, --algorithm reinforce learns far more than ppo.", file=sys.stderr
         )
     where = "+".join(Path(s.name).name for s in scenarios)
-    folder = out or Path("runs", f"{chosen.scheme}-{where}-{algorithm}-{chosen.action_mode}-{seed}")
+    folder = out or Path(
+        "runs", f"{chosen.scheme}-{where}-{chosen.algorithm}-{chosen.action_mode}-{seed}"
+    )
     with progress_bar(
         "Training", "Repeat the command to resume from the last checkpoint."
     ) as update:

@@ -52,7 +52,7 @@ def enter_agent(name: str, agent: Any, place: Place) -> list[Entrant]:
     except ValueError as error:
         raise WrongSize(f"{name} does not fit scenario {scenario.name}. {error}") from None
     method, mode = method_of(agent.settings), agent.action_mode
-    settings = json.dumps(agent.settings | {"seed": 0}, sort_keys=True)
+    settings = json.dumps(agent.settings | {"seed": 0, "checkpoints": 20}, sort_keys=True)
     group = f"{method} [{hashlib.sha256(settings.encode()).hexdigest()[:4]}]"
     return [
         Entrant(name, agent, "agent", mode, method, group, weights_digest(agent)),

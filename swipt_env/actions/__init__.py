@@ -3,19 +3,21 @@
 from functools import lru_cache
 from typing import Any
 
-from gymnasium import Space
+from gymnasium.spaces import Box, Space
 
 from ..base import checks as check
+from ..model.problem import Radio
 from ..model.schemes import get_scheme
 from .assisted import AssistedCarriers, AssistedSlots
 from .bidding import Bidding, BiddingOnCarriers, BiddingOnSlots
 from .codec import Codec
 from .direct import DirectCarriers, DirectSlots, DirectSplits
 from .discrete import PriceMenu, StorageMenu
-from .observation import observation_size
+from .observation import subcarriers_in
 from .physical import PhysicalCarriers, PhysicalSlots, PhysicalSplits
 from .prices import PricedCarriers, PricedSlots
 
+ANY_RADIO = Radio(1, 1, 1, 1, 1, 1, 1)  # Only the dict mode's action space depends on it.
 ACTION_MODES: dict[str, dict[str, type[Codec]]] = {
     "direct": {"ts": DirectSlots, "ps": DirectSplits, "ub": DirectCarriers},
     "dict": {"ts": PhysicalSlots, "ps": PhysicalSplits, "ub": PhysicalCarriers},
@@ -62,11 +64,11 @@ def fitting_codec(
 ) -> Codec:
     """The codec whose spaces these are, for a model that knows only its spaces."""
     hints = make_codec(scheme, action_mode, check.whole("users", users), 1, False, storage).hints
-    extra = (observations.shape or (0,))[0] - observation_size(users, 0, hints, storage)
-    carriers, left_over = divmod(extra, users + hints)
+    carriers = subcarriers_in((observations.shape or (0,))[0], users, hints, storage)
     for safety in (False, True):
         codec = make_codec(scheme, action_mode, users, max(carriers, 1), safety, storage)
-        if carriers > 0 and not left_over and actions.shape == (codec.size,):
+        own = codec.action_space(ANY_RADIO)
+        if carriers and (own.shape == actions.shape if isinstance(own, Box) else own == actions):
             return codec
     raise ValueError(
         f"Observations of shape {observations.shape} and actions of shape {actions.shape} do not "

@@ -12,7 +12,7 @@ from ..model.allocations import Allocation
 from ..model.blocks import Blocks
 from ..model.problem import Problem, Radio
 from ..model.schemes import Scheme
-from .observation import BOUND, observation_size, observe, with_storage
+from .observation import BOUND, Slices, observation_slices, observe, size_of, with_storage
 
 Layout = tuple[tuple[str, int], ...]
 
@@ -76,9 +76,12 @@ class Codec(ABC):
             "allocation, so they cannot express every one."
         )
 
+    @property
+    def slices(self) -> Slices:
+        return observation_slices(self.users, self.subcarriers, self.hints, self.storage)
+
     def observation_space(self) -> spaces.Box:
-        size = observation_size(self.users, self.subcarriers, self.hints, self.storage)
-        return spaces.Box(-BOUND, BOUND, (size,), np.float32)
+        return spaces.Box(-BOUND, BOUND, (size_of(self.slices),), np.float32)
 
     def action_space(self, radio: Radio) -> spaces.Space[Any]:
         return spaces.Box(-1.0, 1.0, (self.size,), np.float32)

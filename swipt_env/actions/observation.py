@@ -1,6 +1,10 @@
 """What an agent sees. docs/environment.md gives the layout."""
 
+import itertools
 import math
+from collections.abc import Mapping
+from functools import cache
+from types import MappingProxyType
 
 import numpy as np
 
@@ -12,21 +16,76 @@ from ..model.storage import ARRIVED, BACKLOG, BUFFER, CAPACITY, LEFT, LEVEL, MEA
 
 BOUND = 10.0
 _FLOOR = 1e-9
-STORAGE_ROWS = 4 + REMEMBERED
+Slices = Mapping[str, slice]
+_Starts = tuple[int, ...]
 
 
-def observation_size(users: int, subcarriers: int, hints: bool, storage: bool) -> int:
-    extras = hints * (users + subcarriers + 1) + storage * (STORAGE_ROWS * users + 1)
-    return users * (subcarriers + 3) + 1 + extras
+def _laid_out(lengths: dict[str, int]) -> Slices:
+    ends = itertools.accumulate(lengths.values())
+    pairs = zip(lengths.items(), ends, strict=True)
+    return MappingProxyType({name: slice(end - length, end) for (name, length), end in pairs})
+
+
+def _storage_lengths(users: int) -> dict[str, int]:
+    amounts = dict.fromkeys(
+        ("levels", "battery_room", "backlogs", "buffer_room", "arrivals"), users
+    )
+    return amounts | {"gain_changes": (REMEMBERED - 1) * users, "blocks_left": 1}
+
+
+@cache
+def storage_slices(users: int) -> Slices:
+    """Within the part of an observation that tells of the stores."""
+    return _laid_out(_storage_lengths(users))
+
+
+@cache
+def observation_slices(users: int, subcarriers: int, hints: bool, storage: bool) -> Slices:
+    """The observation's parts by name. This is the layout's only home."""
+    lengths = {
+        "gains": users * subcarriers,
+        "snr": users,
+        "load": users,
+        "weights": users,
+        "peak": 1,
+    }
+    if hints:
+        lengths |= {"margin_prices": users, "margin_powers": subcarriers, "tightness": 1}
+    return _laid_out(lengths | _storage_lengths(users) if storage else lengths)
+
+
+def size_of(slices: Slices) -> int:
+    return int(max(part.stop for part in slices.values()))
+
+
+@cache
+def subcarriers_in(size: int, users: int, hints: bool, storage: bool) -> int:
+    """For an observation of this size; 0 if none has it."""
+    none, one = (size_of(observation_slices(users, n, hints, storage)) for n in (0, 1))
+    carriers, left_over = divmod(size - none, one - none)
+    return 0 if left_over else max(carriers, 0)
+
+
+@cache
+def _starts(users: int, subcarriers: int) -> tuple[_Starts, _Starts]:
+    """For the kernels: where the block's parts and the stores' parts begin, and where each ends."""
+    both = observation_slices(users, subcarriers, False, False), storage_slices(users)
+    block, stores = ((*(part.start for part in own.values()), size_of(own)) for own in both)
+    return block, stores
 
 
 @kernel(allocates=False)
 def _features(
-    gains: FloatArray, demands: FloatArray, weights: FloatArray, link: Link, out: Float32Array
+    gains: FloatArray,
+    demands: FloatArray,
+    weights: FloatArray,
+    link: Link,
+    starts: _Starts,
+    out: Float32Array,
 ) -> None:
     """Each entry before its logarithm, which NumPy takes faster for the whole batch."""
     batch, users, carriers = gains.shape
-    first = users * carriers
+    _, snr_at, load_at, weights_at, peak_at, _ = starts
     for b in range(batch):
         row = out[b]
         for k in range(users):
@@ -36,19 +95,20 @@ def _features(
                 target[n] = max(source[n] * per_mean, _FLOOR)
             snr = mean * link.total_power * link.snr_per_watt / carriers
             load = demands[b, k] / (mean * link.total_power * link.efficiency)
-            row[first + k] = math.pow(snr, 1 / 3)
-            row[first + users + k] = (1 + min(load, 1e3)) ** 3
-            row[first + 2 * users + k] = (1 + min(weights[b, k], 1e3)) ** 3
-        row[first + 3 * users] = 1 + 9 * min(1 / (carriers * link.peak), 1e8)
-        for i in range(first, first + 3 * users):
+            row[snr_at + k] = math.pow(snr, 1 / 3)
+            row[load_at + k] = (1 + min(load, 1e3)) ** 3
+            row[weights_at + k] = (1 + min(weights[b, k], 1e3)) ** 3
+        row[peak_at] = 1 + 9 * min(1 / (carriers * link.peak), 1e8)
+        for i in range(snr_at, peak_at):
             row[i] = min(max(row[i], _FLOOR), 1 / _FLOOR)
 
 
 def observe(blocks: Blocks, link: Link, loss: float, hints: bool) -> Float32Array:
-    """Shape (B, observation_size). `hints` appends LP (4)'s answer, as a receiver with `loss`."""
+    """Without the stores. `hints` appends LP (4)'s answer, as a receiver with `loss`."""
     batch, users, carriers = blocks.gains.shape
-    out = np.empty((batch, observation_size(users, carriers, False, False)), dtype=np.float32)
-    _features(blocks.gains, blocks.needs, blocks.weights, link, out)
+    starts = _starts(users, carriers)[0]
+    out = np.empty((batch, starts[-1]), dtype=np.float32)
+    _features(blocks.gains, blocks.needs, blocks.weights, link, starts, out)
     np.log10(out, out=out)
     if not hints:
         return out
@@ -63,26 +123,33 @@ def _amount(value: float) -> float:
 
 
 @kernel
-def with_storage(
-    blocks_seen: Float32Array, stores: FloatArray, spending: FloatArray
+def _with_storage(
+    blocks_seen: Float32Array, stores: FloatArray, spending: FloatArray, starts: _Starts
 ) -> Float32Array:
-    """The observations of the blocks, followed by the batteries, the queues and the recent past."""
     (batch, first), users = blocks_seen.shape, spending.shape[1]
-    out = np.empty((batch, first + STORAGE_ROWS * users + 1), np.float32)
+    levels, battery_room, backlogs, buffer_room, arrivals, changes, left, size = starts
+    out = np.empty((batch, first + size), np.float32)
     for b in range(batch):
         own, row = stores[b], out[b, first:]
         for i in range(first):
             out[b, i] = blocks_seen[b, i]
         for k in range(users):
             per_block, queued = 1 / max(spending[b, k], 1e-100), own[BACKLOG, k] < np.inf
-            row[k] = _amount(own[LEVEL, k] * per_block)
-            row[users + k] = _amount((own[CAPACITY, k] - own[LEVEL, k]) * per_block)
-            row[2 * users + k] = _amount(own[BACKLOG, k])
-            row[3 * users + k] = _amount(own[BUFFER, k] - own[BACKLOG, k]) if queued else 0.0
-            row[4 * users + k] = _amount(own[ARRIVED, k])
-            for ago in range(1, REMEMBERED):
-                now, then = own[MEAN_GAIN + ago - 1, k], own[MEAN_GAIN + ago, k]
+            row[levels + k] = _amount(own[LEVEL, k] * per_block)
+            row[battery_room + k] = _amount((own[CAPACITY, k] - own[LEVEL, k]) * per_block)
+            row[backlogs + k] = _amount(own[BACKLOG, k])
+            row[buffer_room + k] = _amount(own[BUFFER, k] - own[BACKLOG, k]) if queued else 0.0
+            row[arrivals + k] = _amount(own[ARRIVED, k])
+            for ago in range(REMEMBERED - 1):
+                now, then = own[MEAN_GAIN + ago, k], own[MEAN_GAIN + ago + 1, k]
                 change = math.log10(max(now, 1e-200) / max(then, 1e-200))
-                row[(4 + ago) * users + k] = min(max(3 * change, -BOUND), BOUND)
-        row[-1] = math.log10(1 + min(own[LEFT, 0], 1e9))
+                row[changes + ago * users + k] = min(max(3 * change, -BOUND), BOUND)
+        row[left] = math.log10(1 + min(own[LEFT, 0], 1e9))
     return out
+
+
+def with_storage(
+    blocks_seen: Float32Array, stores: FloatArray, spending: FloatArray
+) -> Float32Array:
+    """The observations of the blocks, followed by the batteries, the queues and the recent past."""
+    return _with_storage(blocks_seen, stores, spending, _starts(spending.shape[1], 0)[1])

@@ -95,6 +95,11 @@ class SwiptEnv(FixedSettings, gymnasium.Env[Float32Array, Any]):
         return self._simulator.codec
 
     @property
+    def observation_slices(self) -> dict[str, slice]:
+        """The observation's parts by name, such as "gains" or "levels"."""
+        return dict(self._simulator.codec.slices)
+
+    @property
     def problem(self) -> Problem:
         """The block that the next action is for, as the policy knows it."""
         return self._simulator.problem(0)
@@ -121,15 +126,15 @@ class SwiptEnv(FixedSettings, gymnasium.Env[Float32Array, Any]):
 
     def step(self, action: Any) -> tuple[Float32Array, float, bool, bool, dict[str, Any]]:
         simulator = self._simulator
-        arrays, reward, info, stores = simulator.score(action, ())
-        played = simulator.draw.true, arrays, stores
-        simulator.advance(stores)
+        arrays, step = simulator.score(action, ())
+        played = simulator.draw.true, arrays, step.stores
+        simulator.advance(step.stores)
         self._played = played
         if self.render_mode == "human":
             self.render()
         ended, status = simulator.status()
-        ends = (False, ended) if stores is None else (ended, False)
-        return simulator.observation(), reward.item(), *ends, row_of(info, 0) | status
+        ends = (False, ended) if step.stores is None else (ended, False)
+        return simulator.observation(), step.reward.item(), *ends, row_of(step.info(), 0) | status
 
     def render(self) -> np.ndarray | None:
         """Draw the block just played and its allocation; after a reset, the coming block."""

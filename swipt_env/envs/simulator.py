@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from gymnasium import Space
@@ -14,18 +14,10 @@ from ..base.arrays import Arrays, Float32Array, FloatArray, IntArray
 from ..channels.counters import EPISODE, REDRAWS, SEED, STEP
 from ..model import dynamics
 from ..model.allocations import Allocation
-from ..model.physics import summarise
 from ..model.problem import Problem
 from ..model.storage import first_stores
 from ..scenarios.scenario import Scenario, penalty_of, storage_of
 from ..scenarios.stream import BlockStream, Draw, seed_key
-
-
-class Scored(NamedTuple):
-    arrays: Arrays  # the allocations
-    reward: FloatArray
-    info: dict[str, np.ndarray]
-    stores: FloatArray | None
 
 
 def begun(draw: Draw, stores: FloatArray | None) -> Draw:
@@ -128,6 +120,15 @@ class Simulator:
             self.draw.put(rows, fresh)
             self._clock[rows] = clock
 
+    @property
+    def position(self) -> tuple[IntArray, FloatArray | None]:
+        """The clock and the stores, from which the same blocks follow."""
+        return self._clock, self.draw.known.stores
+
+    def move_to(self, clock: IntArray, stores: FloatArray | None) -> None:
+        self._move(clock, None, None)
+        self.draw.known.stores = stores
+
     def problem(self, row: int) -> Problem:
         """The block that a row's next action is for, as the policy knows it."""
         return self.draw.known.problem(row)
@@ -147,27 +148,14 @@ class Simulator:
             "attainable": draw.attainable.copy(),
         }
 
-    def score(self, action: Any, batch: tuple[int, ...]) -> Scored:
-        """What these actions earn on the current blocks. Changes nothing."""
-        return self.outcome(self.codec.decode(self.draw.known, self.codec.check(action, batch)))
+    def score(self, action: Any, batch: tuple[int, ...]) -> tuple[Arrays, dynamics.Step]:
+        """These actions' allocations, and what they earn on the current blocks. Changes nothing."""
+        arrays = self.codec.decode(self.draw.known, self.codec.check(action, batch))
+        return arrays, self.outcome(arrays)
 
-    def outcome(self, arrays: Arrays) -> Scored:
+    def outcome(self, arrays: Arrays) -> dynamics.Step:
         known, true = self.draw[:2]
-        if known.stores is not None:
-            info = dynamics.step(self.codec.scheme, true, known.stores, arrays)._asdict()
-            info["shortfall"] = info["missed"].copy()
-            return Scored(arrays, info.pop("reward"), info, info.pop("stores"))
-        rates, harvested = self.codec.scheme.physics(true, arrays)
-        value, shortfall, cost, met = summarise(rates, harvested, true.demands, true.weights)
-        info = {
-            "weighted_sum_rate": value,
-            "cost": cost,
-            "demands_met": met,
-            "rates": rates,
-            "harvested": harvested,
-            "shortfall": shortfall,
-        }
-        return Scored(arrays, value - self.penalty * cost, info, None)
+        return dynamics.step(self.codec.scheme, true, arrays, known.stores, self.penalty)
 
 
 def row_of(info: dict[str, np.ndarray], row: int) -> dict[str, Any]:

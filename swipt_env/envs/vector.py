@@ -81,6 +81,7 @@ class SwiptVectorEnv(FixedSettings, VectorEnv):
             "action_space": self.single_action_space,
             "spec": completed(single, self._simulator.episode_length),
             **{name: getattr(self, name) for name in ("scenario", "scheme", "render_mode")},
+            "observation_slices": self.observation_slices,
             "metadata": SwiptVectorEnv.metadata,
         }
         self.envs = [Member(self._simulator, row, shared) for row in range(self.num_envs)]
@@ -117,6 +118,11 @@ class SwiptVectorEnv(FixedSettings, VectorEnv):
             raise ValueError(f"values must have one entry for each of the {self.num_envs}.")
         for env, value in zip(self.envs, each, strict=True):
             env.set_wrapper_attr(name, value)
+
+    @property
+    def observation_slices(self) -> dict[str, slice]:
+        """The observation's parts by name, such as "gains" or "levels"."""
+        return dict(self._simulator.codec.slices)
 
     @property
     def problems(self) -> list[Problem]:
@@ -160,7 +166,8 @@ class SwiptVectorEnv(FixedSettings, VectorEnv):
                 f"Environments {np.flatnonzero(waiting).tolist()} have ended and autoreset is "
                 "disabled: call reset(options={'reset_mask': terminated | truncated})."
             )
-        arrays, reward, scores, stores = simulator.score(actions, (self.num_envs,))
+        arrays, step = simulator.score(actions, (self.num_envs,))
+        reward, scores, stores = step.reward, step.info(), step.stores
         if self.render_mode:
             true, unbatch = (
                 replace(simulator.draw.true, stores=stores),
@@ -190,3 +197,8 @@ class SwiptVectorEnv(FixedSettings, VectorEnv):
     def render(self) -> Any:
         """One frame for each environment, as `SwiptEnv.render` draws it."""
         return self.call("render") if self.render_mode else None
+
+
+def simulator_of(batch: SwiptVectorEnv) -> Simulator:
+    """For a learner that plays a block more than once, or saves its place."""
+    return batch._simulator

@@ -119,6 +119,10 @@ class Blocks:
         stores = None if self.stores is None else self.stores.repeat(count, 0)
         return Blocks(gains, demands, weights, self.radio, margins, stores)
 
+    def some(self, rows: np.ndarray) -> "Blocks":
+        """A copy of these rows, without their margins and stores."""
+        return Blocks(self.gains[rows], self.demands[rows], self.weights[rows], self.radio)
+
     def view(self, at: slice) -> "Blocks":
         known = self.margins
         margins = known and Margins(known.factor[at], known.power[at], known.prices[at])

@@ -1,6 +1,9 @@
-"""How batteries and queues move from block to block. This is their only home."""
+"""The one step from an allocation to its reward, through the batteries and queues.
 
-from typing import NamedTuple
+A block that stands alone takes the same step, with no capacity and an endless backlog.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +24,8 @@ from .storage import (
     PENALTY,
     ROWS,
 )
+
+_NO_STORES = np.empty((0, ROWS, 0))
 
 
 @kernel
@@ -50,48 +55,80 @@ def _settle(
     harvested: FloatArray,
     spending: FloatArray,
     weights: FloatArray,
+    penalty: float,
 ) -> tuple[FloatArray, FloatArray, FloatArray, BoolArray]:
-    stores = before.copy()
-    batch, users = rates.shape
-    totals, each, met = np.zeros((3, batch)), np.zeros((6, batch, users)), np.ones(batch, np.bool_)
+    stores, stored, (batch, users) = before.copy(), len(before) > 0, rates.shape
+    totals, met = np.zeros((3, batch)), np.ones(batch, np.bool_)
+    each = np.zeros((6 if stored else 1, batch, users))
     for b in range(batch):
-        own = stores[b]
         for k in range(users):
-            delivered = min(rates[b, k], own[BACKLOG, k])
-            missed = max(spending[b, k] - own[LEVEL, k] - harvested[b, k], 0.0)
-            level = own[LEVEL, k] + harvested[b, k] - spending[b, k]
-            own[LEVEL, k] = min(max(level, 0.0), own[CAPACITY, k])
-            own[BACKLOG, k] -= delivered
+            level = stores[b, LEVEL, k] if stored else 0.0
+            backlog = stores[b, BACKLOG, k] if stored else np.inf
+            delivered = min(rates[b, k], backlog)
+            missed = each[0, b, k] = max(spending[b, k] - level - harvested[b, k], 0.0)
             totals[1, b] += weights[b, k] * delivered
             totals[2, b] += missed / spending[b, k] if missed > 0 else 0.0
             met[b] &= missed <= DEMAND_TOLERANCE * spending[b, k]
-            each[0, b, k], each[1, b, k], each[2, b, k] = delivered, missed, own[LEVEL, k]
-            each[3, b, k] = own[BACKLOG, k] if own[BACKLOG, k] < np.inf else 0.0
-            each[4, b, k], each[5, b, k] = own[ARRIVED, k], own[DROPPED, k]
-        totals[0, b] = totals[1, b] - own[PENALTY, 0] * totals[2, b]
+            if stored:
+                level += harvested[b, k] - spending[b, k]
+                stores[b, LEVEL, k] = min(max(level, 0.0), stores[b, CAPACITY, k])
+                stores[b, BACKLOG, k] -= delivered
+                each[1, b, k], each[2, b, k] = delivered, stores[b, LEVEL, k]
+                each[3, b, k] = backlog - delivered if backlog < np.inf else 0.0
+                each[4, b, k], each[5, b, k] = stores[b, ARRIVED, k], stores[b, DROPPED, k]
+        totals[0, b] = totals[1, b] - (stores[b, PENALTY, 0] if stored else penalty) * totals[2, b]
     return stores, totals, each, met
 
 
 class Step(NamedTuple):
-    """One block of a batch. Levels and backlogs (0 without queues) are those at its end."""
+    """One block of a batch. Levels and backlogs (0 without queues) are those at its end. Without
+    storage, `stores` and the fields from `delivered` on are None."""
 
-    stores: FloatArray
-    demands_met: BoolArray
-    rates: FloatArray
-    harvested: FloatArray
+    stores: Any
     reward: FloatArray
     weighted_sum_rate: FloatArray  # of what was delivered
     cost: FloatArray
-    delivered: FloatArray
+    demands_met: BoolArray
+    rates: FloatArray
+    harvested: FloatArray
     missed: FloatArray
-    levels: FloatArray
-    backlogs: FloatArray
-    arrivals: FloatArray
-    dropped: FloatArray
+    delivered: Any = None
+    levels: Any = None
+    backlogs: Any = None
+    arrivals: Any = None
+    dropped: Any = None
+
+    @property
+    def score(self) -> FloatArray:
+        """What the benchmark counts. Without storage, a block with a miss earns nothing."""
+        return self.weighted_sum_rate * self.demands_met if self.stores is None else self.reward
+
+    def info(self) -> dict[str, np.ndarray]:
+        if self.stores is None:
+            return dict(zip(_INFO, self[2:8], strict=True))
+        return dict(zip(self._fields[2:], self[2:], strict=True), shortfall=self.missed.copy())
 
 
-def step(scheme: Scheme, true: Blocks, stores: FloatArray, arrays: Arrays) -> Step:
-    """What these allocations earn, and where they leave the stores. Changes nothing."""
+_INFO = (*Step._fields[2:7], "shortfall")
+
+
+def step(
+    scheme: Scheme,
+    true: Blocks,
+    arrays: Arrays,
+    stores: FloatArray | None = None,
+    penalty: float = 0.0,
+) -> Step:
+    """What these allocations earn, and where they leave the stores. Changes nothing.
+
+    Args:
+        penalty: For blocks without stores, which hold their own.
+    """
     rates, harvested = scheme.physics(true, arrays)
-    after, totals, each, met = _settle(stores, rates, harvested, true.demands, true.weights)
-    return Step(after, met, rates, harvested, *totals, *each)
+    before = _NO_STORES if stores is None else stores
+    after, totals, each, met = _settle(
+        before, rates, harvested, true.demands, true.weights, penalty
+    )
+    if stores is None:  # Indexing is faster than unpacking, which counts for a single environment.
+        return Step(None, totals[0], totals[1], totals[2], met, rates, harvested, each[0])
+    return Step(after, totals[0], totals[1], totals[2], met, rates, harvested, *each)

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -158,23 +158,33 @@ class Played:
 Decide = Callable[[int, Blocks], tuple[Scheme, Arrays]]
 
 
-class Lockstep:
+class Lockstep(NamedTuple):
     """Episodes of one length and radio, ready to be played side by side, again and again."""
 
-    def __init__(self, *episodes: Episode) -> None:
-        known = [episode.estimates or episode.problems for episode in episodes]
-        self.true = [Blocks.of(*row) for row in zip(*(e.problems for e in episodes), strict=True)]
-        self.known = [Blocks.of(*row) for row in zip(*known, strict=True)]
-        none = np.zeros((len(self.true), episodes[0].problems[0].users))
-        self.arrivals = np.stack([none if e.arrivals is None else e.arrivals for e in episodes], 1)
-        self.start = np.concatenate([*map(stores_of, episodes)])
+    known: list[Blocks]  # for each block of an episode
+    true: list[Blocks]
+    arrivals: Any = None  # (T, B, K)
+    start: FloatArray | None = None  # None for blocks that stand alone
+
+    @classmethod
+    def of(cls, *episodes: Episode) -> "Lockstep":
+        none = np.zeros((len(episodes[0]), episodes[0].problems[0].users))
+        told, real = [e.estimates or e.problems for e in episodes], [e.problems for e in episodes]
+        known, true = (
+            [Blocks.of(*row) for row in zip(*each, strict=True)] for each in (told, real)
+        )
+        arrivals = np.stack([none if e.arrivals is None else e.arrivals for e in episodes], 1)
+        return cls(known, true, arrivals, np.concatenate([*map(stores_of, episodes)]))
 
     def run(self, decide: Decide) -> list[dynamics.Step]:
         stores, steps = self.start, []
         for block, (known, true) in enumerate(zip(self.known, self.true, strict=True)):
-            known.stores = stores = dynamics.begin_block(stores, known.gains, self.arrivals[block])
+            if stores is not None:
+                stores = known.stores = dynamics.begin_block(
+                    stores, known.gains, self.arrivals[block]
+                )
             scheme, arrays = decide(block, known)
-            steps.append(dynamics.step(scheme, true, stores, arrays))
+            steps.append(dynamics.step(scheme, true, arrays, stores))
             stores = steps[-1].stores
         return steps
 
@@ -210,7 +220,7 @@ def play(episode: Episode, policy: Callable[[Problem], Any]) -> Played:
             raise ValueError(f"The allocation for block {block} breaks a power or time limit.")
         return scheme, arrays
 
-    steps = Lockstep(episode).run(decide)
+    steps = Lockstep.of(episode).run(decide)
     names = ("reward", "levels", "backlogs", "delivered", "dropped", "harvested", "missed")
     rewards, *rest = (np.concatenate([getattr(step, name) for step in steps]) for name in names)
     return Played(float(rewards.mean()), tuple(allocations), rewards, *rest)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ..base.arrays import FloatArray
 from .allocations import Allocation
 from .blocks import Blocks
-from .physics import summarise
+from .dynamics import step
 from .problem import Problem
 from .schemes import scheme_of
 
@@ -44,15 +44,13 @@ def evaluate(problem: Problem, allocation: Allocation) -> Outcome:
     """Apply equations (1)-(3) or (5)-(7), according to the allocation's type."""
     scheme = scheme_of(allocation)
     arrays = scheme.batch(allocation, problem.users, problem.subcarriers)
-    blocks = Blocks.of(problem)
-    rates, harvested = scheme.physics(blocks, arrays)
-    value, shortfall, cost, met = summarise(rates, harvested, blocks.demands, blocks.weights)
+    found = step(scheme, Blocks.of(problem), arrays)
     return Outcome(
-        value=float(value[0]),
-        rates=rates[0],
-        harvested=harvested[0],
-        shortfall=shortfall[0],
-        cost=float(cost[0]),
-        demands_met=bool(met[0]),
+        value=float(found.weighted_sum_rate[0]),
+        rates=found.rates[0],
+        harvested=found.harvested[0],
+        shortfall=found.missed[0],
+        cost=float(found.cost[0]),
+        demands_met=bool(found.demands_met[0]),
         within_limits=scheme.load(allocation, problem) <= 1 + LIMIT_TOLERANCE,
     )

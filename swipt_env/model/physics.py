@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..base.arrays import BoolArray, FloatArray, IntArray
+from ..base.arrays import FloatArray, IntArray
 from ..base.jit import kernel
 from .blocks import Link, dot
 from .curves import Curve, output
@@ -16,6 +16,11 @@ DEMAND_TOLERANCE = 1e-5
 @kernel(allocates=False)
 def sum_log1p(gains: FloatArray, power: FloatArray, factor: float) -> float:
     """Σ ln(1 + factor · gains · power), with one logarithm for many terms."""
+    product = 1.0
+    for n in range(len(gains)):
+        product *= 1.0 + factor * gains[n] * power[n]
+    if 2 < product < 1e300 or (product == 1 and factor * dot(gains, power) == 0):
+        return math.log(product)
     total = 0.0
     excess = 0.0  # the running product less 1, which stays exact at low SNR
     for n in range(len(gains)):
@@ -96,21 +101,3 @@ def ofdma_physics(
             rates[b, k] = nats / (carriers * math.log(2))
             harvested[b, k] = harvest_share[b, k] * link.efficiency * dot(gains[b, k], power[b])
     return rates, harvested
-
-
-@kernel
-def summarise(
-    rates: FloatArray, harvested: FloatArray, demands: FloatArray, weights: FloatArray
-) -> tuple[FloatArray, FloatArray, FloatArray, BoolArray]:
-    """Weighted sum-rate, shortfalls in watts, cost, and whether all demands count as met."""
-    batch, users = rates.shape
-    value, cost, met = np.zeros(batch), np.zeros(batch), np.ones(batch, np.bool_)
-    shortfall = np.zeros((batch, users))
-    for b in range(batch):
-        for k in range(users):
-            value[b] += weights[b, k] * rates[b, k]
-            if harvested[b, k] < demands[b, k]:
-                shortfall[b, k] = demands[b, k] - harvested[b, k]
-                cost[b] += shortfall[b, k] / demands[b, k]
-                met[b] &= shortfall[b, k] <= DEMAND_TOLERANCE * demands[b, k]
-    return value, shortfall, cost, met

@@ -149,15 +149,21 @@ class BlockStream:
         factor /= to_limit
         return blocks
 
-    def _attainable(self, blocks: Blocks) -> BoolArray:
+    def _attainable(self, true: Blocks, known: Blocks) -> BoolArray:
         radio = self.radio
-        if blocks.margins is None:
-            # Uniform power meets most fixed demands, which spares the LP.
-            watts = min(radio.total_power / self.scenario.subcarriers, radio.peak_power)
-            harvest = blocks.gains.sum(axis=2) * (watts * radio.efficiency / radio.worst_loss)
-            if (harvest >= blocks.needs).all():
-                return np.ones(len(harvest), dtype=bool)
-        return margins_of(blocks).factor >= FEASIBLE_FROM * radio.worst_loss
+        if true.margins is not None:
+            return true.margins.factor >= FEASIBLE_FROM * radio.worst_loss
+        # Uniform power, or the best for the estimate, meets most demands, which spares the LP.
+        if known.margins is None:
+            heard = true.gains.sum(axis=2) * min(
+                1 / self.scenario.subcarriers, radio.peak_power / radio.total_power
+            )
+        else:
+            heard = (true.gains @ known.margins.power[:, :, None])[:, :, 0]
+        heard *= radio.total_power * radio.efficiency / radio.worst_loss
+        if not (met := (heard >= true.needs).all(axis=1)).all():
+            met[~met] = margins_of(true.some(~met)).factor >= FEASIBLE_FROM * radio.worst_loss
+        return np.asarray(met)
 
     def _arrivals(self, clock: IntArray) -> FloatArray:
         scenario = self.scenario
@@ -188,7 +194,7 @@ class BlockStream:
             true = Blocks(gains, known.demands, weights, self.radio)
         size = len(clock)
         # With storage nothing is redrawn: what a block cannot deliver is a cost.
-        attainable = np.ones(size, bool) if scenario.sequential else self._attainable(true)
+        attainable = np.ones(size, bool) if scenario.sequential else self._attainable(true, known)
         handled = np.zeros(size, np.int64), np.ones(size), attainable
         return Draw(known, true, *handled, self._arrivals(clock))
 

@@ -6,9 +6,10 @@ import torch
 
 from agents import TrainSettings
 from agents.learners import marginal_values
-from agents.learners.rollouts import staggered
-from agents.runs.settings import job_of, learner_of
+from agents.learners.rollouts import stagger
+from agents.runs.settings import learner_for
 from swipt_env import get_scenario
+from swipt_env.envs.simulator import Simulator
 from swipt_env.model.storage import BACKLOG, CAPACITY, DROPPED, LEVEL
 
 ROWS, SAID = 400, np.array([[2.0], [0.25]])  # the environments, and their critic's worths
@@ -18,7 +19,7 @@ ALONE = get_scenario("traffic", users=1, subcarriers=8)
 def measured(scenario, guess, stores):
     """The mean worth of energy and of data, and whether each was always handed on."""
     torch.manual_seed(0)
-    simulator, _ = staggered(job_of(TrainSettings("ts", scenario, "actor-critic")), ROWS)
+    stagger(simulator := Simulator("ts", scenario, "prices", None, "train", ROWS))
     known, actions = simulator.draw.known, np.zeros((ROWS, 4), np.float32)
     for row, value in stores.items():
         known.stores[:, row] = known.stores[:, CAPACITY] if value == "full" else value
@@ -43,7 +44,7 @@ def test_energy_that_averts_a_miss_is_worth_the_penalty(guess):
 def test_with_energy_to_spare_it_is_worth_nothing_and_data_its_weight(guess):
     scenario = ALONE.replace(min_energy=1e-9, battery_capacity=1e-8, battery_start=0, weights=3)
     (energy, data), handed_on = measured(scenario, guess, {LEVEL: "full", BACKLOG: 0})
-    # Three standard errors of the draw of the queues that get a twin.
+    # Three standard errors of the draw of the queues that get a copy.
     assert abs(energy) < 1e-3 and data == pytest.approx(3, abs=0.3) and not any(handed_on)
 
 
@@ -69,9 +70,9 @@ def test_data_is_worth_nothing_where_more_was_dropped():
 def test_the_actor_critic_stays_finite_on_odd_scenarios(changes, algorithm):
     scenario = get_scenario("traffic", **{"users": 2, "subcarriers": 8} | changes)
     settings = TrainSettings("ts", scenario, algorithm, steps=6000, width=4)
-    trainer = learner_of(settings)(job_of(settings))
+    trainer = learner_for(settings)
     network = trainer.model.policy.network
     before = [head.bias.clone() for head in network.heads]
-    trainer.step_until(5000, lambda done: None)
+    trainer.learn(5000)
     assert all(weight.isfinite().all() for weight in network.parameters())
     assert not any(torch.equal(h.bias, b) for h, b in zip(network.heads, before, strict=True))

@@ -6,8 +6,8 @@ from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.env_util import make_vec_env
 
 from agents import EquivariantPolicy, LagrangianReward, SwiptVecEnv, pretrained
-from agents.learners.differentiable import assisted_rate
-from agents.networks.equivariant import unpack
+from agents.learners.l2o import assisted_rate
+from agents.networks.features import graph_of, parts_of
 from agents.networks.structured.carrier_layers import Block
 from agents.networks.structured.slot_layers import Slots, balanced
 from baselines import controller, solve
@@ -108,7 +108,7 @@ def test_the_differentiable_rate_is_the_environments(scenario):
     simulator.reset(range(16))
     actions = np.random.default_rng(0).uniform(-0.6, 0.6, (16, 64)).astype(np.float32)
     rate = assisted_rate(simulator.draw.known, torch.from_numpy(actions))
-    assert rate.numpy() == pytest.approx(simulator.score(actions, (16,))[1], abs=1e-5)
+    assert rate.numpy() == pytest.approx(simulator.score(actions, (16,))[1].reward, abs=1e-5)
 
 
 @pytest.mark.parametrize(("scheme", "least"), [("ps", 0.98), ("ts", 0.96)])
@@ -139,7 +139,7 @@ def test_balancing_the_times_evens_out_the_harvests_of_those_who_get_any():
     env.seed(0)
     rows = torch.from_numpy(env.reset())
     zero, shares = torch.zeros(200, 1, 1), torch.full((200, 4, 1), 0.25)
-    slots = Slots(Block(unpack(rows, 4, False)), 0 * shares, zero, zero)
+    slots = Slots(Block(graph_of(parts_of(rows, 4, storage=False))), 0 * shares, zero, zero)
     for _ in range(6):
         shares = balanced(shares, *slots.harvest(shares))
     got = slots.harvest(shares)[0]

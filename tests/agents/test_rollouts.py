@@ -4,7 +4,7 @@ import torch
 from agents import TrainSettings
 from agents.learners import marginal_values
 from agents.learners.rollouts import Returns
-from agents.runs.settings import job_of, learner_of
+from agents.runs.settings import learner_for
 from swipt_env.model.storage import LEFT
 
 
@@ -18,16 +18,16 @@ def test_a_return_adds_later_errors_until_its_link_breaks():
 
 
 @pytest.mark.parametrize(("algorithm", "part"), [("dqn", "q_net."), ("actor-critic", "critic")])
-def test_values_are_learned_between_checkpoints_closer_than_a_return_is_long(algorithm, part):
-    settings = TrainSettings("ts", "battery", algorithm)
-    trainer = learner_of(settings)(job_of(settings))
+def test_values_are_learned_in_a_run_shorter_than_a_return_is_long(algorithm, part):
+    settings = TrainSettings("ts", "battery", algorithm, steps=3000)
+    trainer = learner_for(settings)
     own = [weight for name, weight in trainer.model.policy.named_parameters() if part in name]
     before = [weight.clone() for weight in own]
-    trainer.step_until(3000, lambda done: None)
+    trainer.learn(3000)
     assert not all(map(torch.equal, own, before))
 
 
-def test_the_actor_critic_meets_an_episodes_end_between_close_checkpoints(monkeypatch):
+def test_the_actor_critic_meets_an_episodes_end_in_a_short_run(monkeypatch):
     settings, left, measure = (
         TrainSettings("ts", "battery", "actor-critic"),
         [],
@@ -39,6 +39,6 @@ def test_the_actor_critic_meets_an_episodes_end_between_close_checkpoints(monkey
         return measure(simulator, *rest)
 
     monkeypatch.setattr(marginal_values, "measure", watch)
-    trainer = learner_of(settings)(job_of(settings))
-    trainer.learn(2000, 0.0, None, lambda done: None)
+    trainer = learner_for(settings)
+    trainer.learn(2000)
     assert len(left) < 20 and min(left) == 1

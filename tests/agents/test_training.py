@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import json
 import pickle
 
@@ -12,9 +13,8 @@ from torch.nn.utils import parameters_to_vector
 import agents
 from agents import TrainSettings, train
 from agents.learners import learner
-from agents.learners.reinforce import Reinforce
 from agents.runs.loading import SHIPPED
-from agents.runs.settings import job_of
+from agents.runs.settings import learner_for
 from swipt_env import ActorPolicy, SwiptEnv, draw_problems, evaluate, get_scenario
 
 SMALL = get_scenario("tight", users=2, subcarriers=8)
@@ -33,7 +33,7 @@ STORING = get_scenario(
 
 def weights(folder):
     with np.load(folder / "policy.npz") as file:
-        return {name: file[name].tolist() for name in file}
+        return {name: file[name].tolist() for name in file if name != "header"}
 
 
 @pytest.fixture(scope="module")
@@ -58,6 +58,7 @@ def test_training_beats_the_untrained_network(run):
         ("ts", SMALL, "reinforce", "direct", 30_000),
         ("ps", SMALL, "reinforce", "direct", 30_000),
         ("ts", SMALL, "dqn", "discrete", 20_000),
+        ("ps", SMALL.replace(min_energy=150e-6), "ppo-lagrangian", "direct", 50_000),
         ("ts", STORING, "actor-critic", "prices", 80_000),
         ("ps", STORING, "actor-critic-refined", "prices", 80_000),
         ("ts", STORING, "ppo", "prices", 30_000),
@@ -76,12 +77,12 @@ def test_each_learner_beats_its_untrained_network(
 
 
 def test_reinforce_leaves_an_edge_at_which_all_tries_earn_the_same(monkeypatch):
-    trainer = Reinforce(job_of(TrainSettings("ts", SMALL, "reinforce")))
+    trainer = learner_for(TrainSettings("ts", SMALL, "reinforce"))
     env, bias = trainer.env, trainer.model.policy.network.heads[0][-1].bias
     monkeypatch.setattr(env, "score", lambda actions: np.ones((3, len(actions))))
     bias.data += 20
     env.reset()
-    trainer.loss(env, torch.from_numpy(env.observations)).backward()
+    trainer.loss(env, torch.from_numpy(env.observe())).backward()
     assert (bias.grad > 0).all()
 
 
@@ -89,11 +90,11 @@ def test_reinforce_leaves_an_edge_at_which_all_tries_earn_the_same(monkeypatch):
     ("scheme", "steps", "learns"), [("ts", 0, True), ("ts", 10**6, False), ("ps", 10**6, True)]
 )
 def test_only_the_ts_beam_stops_learning_late_in_a_run(scheme, steps, learns):
-    trainer = Reinforce(job_of(TrainSettings(scheme, SMALL, "reinforce", "direct")))
+    trainer = learner_for(TrainSettings(scheme, SMALL, "reinforce", "direct"))
     network, trainer.model.num_timesteps = trainer.model.policy.network, steps
     parts = network.beams, network.shared
     before = [parameters_to_vector(part.parameters()) for part in parts]
-    trainer.step_until(steps + 2000, lambda done: None)
+    trainer.learn(steps + 2000)
     after = [parameters_to_vector(part.parameters()) for part in parts]
     assert [not torch.equal(*pair) for pair in zip(before, after, strict=True)] == [learns, True]
 
@@ -139,18 +140,20 @@ def test_loading_a_policy_unpickles_nothing(run, monkeypatch):
         (STORING, "ppo", 9600),
         (STORING, "actor-critic", 21_000),
         (STORING, "actor-critic-refined", 15_000),
-        (STORING, "dqn", 3000),
+        (STORING, "dqn", 9000),
+        (STORING.replace(csi_delay=1), "sac", 6600),
+        (SMALL.replace(doppler=50, csi_delay=1), "ppo-stock", 4096),
     ],
     ids=lambda value: getattr(value, "name", None),
 )
-def test_a_run_that_dies_in_a_checkpoint_resumes_to_the_same_weights(
+def test_neither_checkpoints_nor_a_death_in_one_change_the_weights(
     tmp_path, monkeypatch, scenario, algorithm, steps
 ):
     monkeypatch.setattr("agents.runs.curve.EPISODE_BLOCKS", 20)
     settings = TrainSettings(
         "ps", scenario, algorithm, steps=steps, checkpoints=2 if steps == 4096 else 3
     )
-    train(settings, tmp_path / "whole")
+    train(dataclasses.replace(settings, checkpoints=1), tmp_path / "whole")
     save = learner.Learner.save
 
     def die_in_the_last(self, folder):
@@ -169,7 +172,7 @@ def test_a_run_that_dies_in_a_checkpoint_resumes_to_the_same_weights(
 
 
 def test_other_settings_never_overwrite_a_run(run, tmp_path):
-    with pytest.raises(FileExistsError, match=r"other settings \(steps, checkpoints, seed\)"):
+    with pytest.raises(FileExistsError, match=r"other settings \(steps, seed\)"):
         train(TrainSettings("ts", "tight", seed=1), run)
     (tmp_path / "thesis.tex").write_text("")
     with pytest.raises(FileExistsError, match="other files"):
@@ -179,8 +182,7 @@ def test_other_settings_never_overwrite_a_run(run, tmp_path):
 @pytest.mark.parametrize("changes", [{"users": 1}, {"users": 10, "csi_delay": 1, "doppler": 50}])
 @pytest.mark.parametrize("base", [SMALL, STORING.replace(min_energy=5e-5)], ids=["alone", "stored"])
 def test_dqn_takes_any_menu_and_its_zip_is_an_ordinary_one(tmp_path, monkeypatch, base, changes):
-    monkeypatch.setattr("agents.runs.curve._OnEpisodes.score", lambda *_: (0.5, 0.0))
-    monkeypatch.setattr("agents.runs.curve.controller", lambda *_: None)
+    monkeypatch.setattr("agents.runs.curve.CONTROLLERS", ["greedy"])
     monkeypatch.setattr("agents.runs.curve.EPISODE_BLOCKS", 4)
     monkeypatch.setattr("agents.runs.curve.BLOCKS", 8)
     scenario = base.replace(**changes)
@@ -238,3 +240,52 @@ def test_a_folder_refuses_another_sampler_and_a_second_trainer(tmp_path):
     assert train(settings(1e-3), tmp_path).settings == first.settings
     with pytest.raises(FileExistsError, match="sampler drew other channels"):
         train(settings(2e-3), tmp_path)
+
+
+@pytest.mark.parametrize("file", ["model.zip", "place.pkl", "curve.json"])
+def test_a_cut_off_checkpoint_gives_way_to_the_one_before(tmp_path, file):
+    settings = TrainSettings("ts", SMALL, steps=2048, checkpoints=2, width=4, rounds=1)
+    train(settings, tmp_path)
+    whole, (older, newest) = weights(tmp_path), sorted(tmp_path.glob(f"checkpoints/*/{file}"))
+    newest.write_bytes(newest.read_bytes()[:100])
+    with pytest.warns(UserWarning, match=f"damaged.*Resuming from {older.parent.name}"):
+        train(settings, tmp_path)
+    assert weights(tmp_path) == whole
+    for path in (older, newest):
+        path.write_bytes(b"")
+    with pytest.raises(ValueError, match=r"is damaged.*To train again, remove"):
+        train(settings, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "load"), [("policy.npz", agents.load), ("model.zip", agents.load_sb3)]
+)
+def test_a_changed_byte_is_harmless_or_named(run, tmp_path, name, load):
+    whole, named = (run / name).read_bytes(), 0
+    for at in [*range(0, 90, 3), *range(90, len(whole), len(whole) // 25), *range(-120, 0, 5)]:
+        damaged = bytearray(whole)
+        damaged[at] ^= 0xFF
+        (tmp_path / name).write_bytes(damaged)
+        try:
+            load(tmp_path)
+        except ValueError as error:
+            named += 1
+            assert name in str(error)
+    assert named > 20
+
+
+def test_a_runs_curve_says_how_many_draws_were_skipped(tmp_path):
+    scenario = get_scenario("paper", users=2, subcarriers=8, total_power=0.55)
+    with pytest.warns(UserWarning, match="of draws skipped"):
+        train(TrainSettings("ts", scenario, steps=1, checkpoints=1, width=4), tmp_path)
+    first = next(csv.DictReader((tmp_path / "curve.csv").read_text().splitlines()))
+    assert float(first["skipped_share"]) > 0.1
+
+
+def test_the_first_releases_recipe_is_still_there():
+    with pytest.deprecated_call():
+        recipe = TrainSettings(algorithm="sac").recipe
+    assert recipe._asdict() == {
+        "family": "SAC", "network": "mlp", "action_mode": "prices", "steps": 300_000,
+        "learning_rate": 1e-3, "blocks": 16, "tries": 4,
+    }  # fmt: skip

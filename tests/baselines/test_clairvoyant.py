@@ -151,7 +151,7 @@ def test_a_long_ts_episode_converges(kind):
 
 
 def test_the_forecast_errs_far_less_than_the_present_gain():
-    episodes = Lockstep(*draw_episodes("battery", 8, seed=1))
+    episodes = Lockstep.of(*draw_episodes("battery", 8, seed=1))
     gains = np.array([blocks.gains.mean(axis=2) for blocks in episodes.true])
     stores = np.zeros((8 * 90, MEAN_GAIN + 4, 4))
     for ago in range(4):
@@ -172,7 +172,7 @@ def test_the_controllers_rank_as_they_should_and_stay_below_the_bound(scenario, 
     episodes = draw_episodes(scenario, 8, seed=1)
     bound, batch = (
         np.mean([solve_episode(e, "ts").upper_bound for e in episodes]),
-        Lockstep(*episodes),
+        Lockstep.of(*episodes),
     )
     steps = {name: batch.run(controller(name, "ts", scenario).on_batch) for name in CONTROLLERS}
     share = {name: np.mean([s.reward for s in own]) / bound for name, own in steps.items()}
@@ -208,7 +208,7 @@ def test_the_best_controller_can_be_expressed_to_within_a_point(scenario, scheme
         actions = np.hstack([powers, entries_for(blocks, bids)])
         return codec.scheme, codec.decode(blocks, codec.check(actions, (len(bids),)))
 
-    episodes = Lockstep(*draw_episodes(scenario, 8, seed=2))
+    episodes = Lockstep.of(*draw_episodes(scenario, 8, seed=2))
     direct, expressed = (
         np.mean([s.reward for s in episodes.run(way)]) for way in (best.on_batch, through_the_mode)
     )

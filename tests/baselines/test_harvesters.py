@@ -266,7 +266,7 @@ def test_episodes_get_a_schedule_and_a_true_bound(scheme, name):
 
 
 def test_the_benchmark_reports_what_the_linear_model_loses(tmp_path, monkeypatch):
-    monkeypatch.setattr("baselines.linear_fit._BLOCKS", 20)
+    monkeypatch.setattr("baselines.heuristics.linear_fit._BLOCKS", 20)
     results = benchmark(
         ["linear-fit"], scenarios="rectenna", schemes="ts", blocks=10, baselines=False
     )

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from baselines import oracles, solve, solve_batch, solve_ps, solve_ts, solve_ub, splitting
+from baselines import oracles, solve, solve_batch, solve_ps, solve_ts, solve_ub,
+from baselines.oracles import ps
 from swipt_bench.speed.peer import solve_with_cvxpy
 from swipt_env import InfeasibleError, Problem, draw_problems, energy_margin, evaluate
 from swipt_env.model.blocks import Blocks, scale
@@ -158,9 +159,9 @@ def test_no_box_that_holds_the_optimum_is_bounded_below_it(kind):
     )
     link = SCHEMES["ps"].link(blocks.radio)._replace(peak=min(problem.peak_power, 1.0))
     scaled = scale(blocks.gains[0], blocks.demands[0], blocks.weights[0], link)
-    poor = splitting.Peak(*splitting.search(scaled, anchor))._replace(value=0.99 * optimum)
-    with mock.patch.object(splitting, "climb", return_value=poor):
-        _, bound = splitting.prove(scaled, anchor, poor, 1e3, 1e-3, 3000)
+    poor = ps.Peak(*ps.search(scaled, anchor))._replace(value=0.99 * optimum)
+    with mock.patch.object(ps, "climb", return_value=poor):
+        _, bound = ps.prove(scaled, anchor, poor, 1e3, 1e-3, 3000)
     assert optimum <= bound < 1.01 * optimum
 
 

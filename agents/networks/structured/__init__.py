@@ -7,7 +7,10 @@ into every power, time and split, as the optimum's own formulas suggest: with no
 import torch
 from torch import Tensor, nn
 
-from ..equivariant import USER_FEATURES, mlp, unpack
+from swipt_env.actions import Codec
+
+from ..features import USER_FEATURES, graph_of, parts_of
+from ..network import Network, mlp, quieten
 from .carrier_layers import BEAMS, PRICE, Block, mean, on_carriers
 from .slot_layers import Slots, balanced, in_slots
 
@@ -25,11 +28,6 @@ def _calmed(gradient: Tensor) -> Tensor:
     ).clamp_max(1)
 
 
-def _quiet(layer: nn.Module) -> None:
-    for parameter in layer.parameters():
-        parameter.data *= 0.01
-
-
 class _BeamRounds(nn.Module):
     """Each round tries the beam of its present prices, sees whom it fails, and moves them."""
 
@@ -40,7 +38,7 @@ class _BeamRounds(nn.Module):
         self.gates = nn.Linear(width, 2)
         self.sharpness = nn.Parameter(torch.zeros(rounds))
         self.pace = nn.Parameter(torch.zeros(rounds))
-        _quiet(self.gates)
+        quieten(self.gates)
 
     def forward(self, block: Block) -> tuple[Tensor, Tensor]:
         """Each user's state, and its last prices."""
@@ -75,14 +73,14 @@ class _SlotRounds(nn.Module):
         self.recall, self.others = nn.Linear(width, width), nn.Linear(width, width, bias=False)
         self.think, self.move = nn.Linear(width, width), nn.Linear(width, 3)
         self.pace = nn.Parameter(torch.zeros(rounds, 3))
-        _quiet(self.move)
+        quieten(self.move)
 
     def forward(self, block: Block, beam_prices: Tensor) -> tuple[Tensor, Tensor]:
         """Each user's price, and the edge and the steepness."""
         context, users = self.embed(block.graph.users), beam_prices.shape[1]
         start = torch.softmax(PRICE * mean(beam_prices.detach()), 1)
         prices, shares = torch.log(start + 1 / users), torch.full_like(start, 1 / users)
-        state, shared = torch.zeros_like(context), torch.zeros(len(start), 1, 2)
+        state, shared = torch.zeros_like(context), start.new_zeros(len(start), 1, 2)
         for pace in self.pace:
             slots = Slots(block, prices, *shared.chunk(2, 2))
             for _ in range(2):
@@ -108,23 +106,22 @@ class _SlotRounds(nn.Module):
         return prices, shared[:, 0]
 
 
-class StructuredNetwork(nn.Module):
-    def __init__(self, scheme: str, width: int, rounds: int) -> None:
-        super().__init__()
-        self.scheme, self.beams = scheme, _BeamRounds(width, 5 * rounds)
+class StructuredNetwork(Network):
+    def __init__(self, codec: Codec, width: int, rounds: int) -> None:
+        super().__init__(codec, width, rounds)
+        self.scheme, self.beams = codec.scheme.name, _BeamRounds(width, 5 * rounds)
         self.own, self.shared = mlp(2 * width, width, 2), mlp(width, width, _SHARED)
-        _quiet(self.own[-1])
-        _quiet(self.shared[-1])
-        self.slots = _SlotRounds(width, 3 * rounds) if scheme == "ts" else None
+        quieten(self.own[-1], self.shared[-1])
+        self.slots = _SlotRounds(width, 3 * rounds) if self.scheme == "ts" else None
 
-    def settle(self, steps: int) -> None:
+    def freeze_beam(self, steps: int) -> None:
         """Fix the TS beam once it is learned. The slots soon need it so seldom that its gradient
         is mostly noise, which would train it out of shape."""
         self.beams.requires_grad_(self.slots is None or steps < _BEAM_STEPS)
 
     def forward(self, observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
         """The learned figures, flat, and no value."""
-        block = Block(unpack(observation, users, hints=False))
+        block = Block(graph_of(parts_of(observation, users, storage=False)))
         state, beam_prices = self.beams(block)
         pooled = state.mean(1, keepdim=True)
         own = 4 * torch.tanh(self.own(torch.cat([state, pooled.expand_as(state)], 2)) / 4)
@@ -136,11 +133,11 @@ class StructuredNetwork(nn.Module):
                 torch.cat([shared[:, :1], levels], 1),
             )
         figures = torch.cat([torch.cat([own, beam_prices], 2).flatten(1), shared], 1)
-        return figures, torch.zeros(len(observation), 1)
+        return figures, figures.new_zeros(len(figures), 1)
 
     def actions(self, observation: Tensor, users: int, figures: Tensor) -> Tensor:
         """The default mode's actions. `figures` may have a first axis of tries."""
-        block = Block(unpack(observation, users, hints=False))
+        block = Block(graph_of(parts_of(observation, users, storage=False)))
         own = figures[..., :-_SHARED].unflatten(-1, (users, _PER_USER))
         shared = figures[..., None, -_SHARED:]
         if self.scheme == "ts":

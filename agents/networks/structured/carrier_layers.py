@@ -4,7 +4,7 @@ also falls back on. They use only the observation. Powers are in units of the un
 import torch
 from torch import Tensor
 
-from ..equivariant import Graph
+from ..features import Graph
 
 # The beam is the mean of those of the last rounds, since each alone overshoots to one side.
 BEAMS = 3

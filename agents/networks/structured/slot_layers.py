@@ -29,7 +29,13 @@ class Slots:
         self._burst = block.cap * torch.sigmoid(2 * self._gain)
         self._graph, load = graph, graph.load.clamp_min(1e-3)
         users, carriers = graph.gain.shape[-2:]
-        self._heard = graph.gain @ self._data.mT / carriers / load * (1 - torch.eye(users))
+        self._heard = (
+            graph.gain
+            @ self._data.mT
+            / carriers
+            / load
+            * (1 - torch.eye(users, device=load.device))
+        )
         self._forgone = self._heard.sum(-1, keepdim=True) / max(users - 1, 1)
         self._from_burst = block.received(self._burst) / load
         self._power, self.burst_power = mean(self._data), mean(self._burst)
@@ -90,7 +96,7 @@ def in_slots(block: Block, own: Tensor, shared: Tensor) -> Tensor:
     )
     beam = block.mean_beam(own, shared)
     share = block.beam_share(block.received(_total(energy) - energy[..., :-1, :]), beam)
-    is_last = torch.arange(time.shape[-2])[:, None] == time.shape[-2] - 1
+    is_last = torch.arange(time.shape[-2], device=time.device)[:, None] == time.shape[-2] - 1
     time = time * (1 - share) + is_last * share * beam.amax(-1, keepdim=True) / block.cap
     energy = energy * (1 - share) + is_last * share * beam
     most = (time / block.graph.peak.clamp_min(1e-30)).clamp(1e-20, energy.shape[-1])

@@ -1,0 +1,191 @@
+"""Priced blocks: at these prices of each user's energy and data, and of power, what is the best
+allocation, and what can none exceed? A master problem sets the prices, and mixes the answers.
+
+`prices` has a row for each block: K for a `unit` of energy, K for a bit/s/Hz, and one for all of P.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swipt_env.actions.search.bids import QUICK, decide
+from swipt_env.actions.search.worth import BID_ROWS, PRICE, WEIGHT
+from swipt_env.base.arrays import Arrays, FloatArray
+from swipt_env.model.blocks import Blocks
+from swipt_env.model.harvester import curve_of
+from swipt_env.model.schemes import Scheme
+from swipt_env.model.storage import first_stores
+
+from ..kernels.pricing import line_above, slot_offers, slots_bounds
+from ..kernels.split_bound import carriers_bounds
+from .ps import MAX_PROOF_USERS
+
+_MAX_BOXES = 400
+_SHARING = 100  # the blocks that share the effort of PS's bound, and are in memory together
+
+
+class Columns(NamedTuple):
+    """Shapes (T, M, K) and (T, M). Energy is in each user's unit, power in shares of P."""
+
+    harvest: FloatArray
+    rates: FloatArray
+    time: FloatArray
+    power: FloatArray
+
+
+# Columns, and what is needed to send each, as arrays of shape (T, M, ...).
+Offers = tuple[Columns, Arrays]
+
+
+class PricedBlocks:
+    """If they are `convex`, a column is one slot, and any mix of columns is an allocation.
+    Otherwise a column is a whole allocation from a local search, and power has no price."""
+
+    def __init__(self, scheme: Scheme, blocks: Blocks, unit: FloatArray) -> None:
+        self.scheme, self.blocks = scheme, blocks
+        self.unit = np.broadcast_to(unit, blocks.demands.shape).copy()
+        self.convex = scheme.slotted and not blocks.radio.harvester
+        self._link, self._curve = scheme.link(blocks.radio), curve_of(blocks.radio.harvester)
+
+    def best(self, prices: FloatArray) -> Offers:
+        return self._slots(prices, 0.0) if self.convex else self._whole(prices, 1.0)
+
+    def first_offers(self, prices: FloatArray) -> list[Offers]:
+        """Between them they serve every user and none. They need no price of power."""
+        users = self.unit.shape[1]
+        if self.convex:
+            return [self._slots(prices, level) for level in (0.5, 1.5)]
+        return [self._whole(prices, served) for served in np.eye(users + 1, users)]
+
+    def _slots(self, prices: FloatArray, level: float) -> Offers:
+        gains, (size, users) = self.blocks.gains, self.unit.shape
+        found: Any = slot_offers(gains, self.unit, self._link, self._curve, prices, level)
+        slot, energy, time, rate, harvest = (a.reshape(size, -1, *a.shape[1:]) for a in found)
+        rates = rate[:, :, None] * np.eye(users + 1, users)
+        return Columns(harvest, rates, time, energy.sum(axis=2)), (slot, energy)
+
+    def _whole(self, prices: FloatArray, served: FloatArray | float) -> Offers:
+        blocks, (size, users) = self.blocks, self.unit.shape
+        bids = np.zeros((size, BID_ROWS, users))
+        bids[:, PRICE], bids[:, WEIGHT] = prices[:, :users], prices[:, users:-1] * served
+        # Batteries that are neither empty nor full make the prices hold throughout.
+        stores = first_stores(size, 1e9 * self.unit, 2 * self.unit, None, 10**9, 1e30)
+        free = Blocks(blocks.gains, self.unit, blocks.weights, blocks.radio, stores=stores)
+        arrays = decide(self.scheme, free, bids, QUICK)
+        rates, harvested = self.scheme.physics(blocks, arrays)
+        harvest, time = np.minimum(harvested / self.unit, 1e5), np.ones((size, 1))
+        columns = Columns(harvest[:, None], rates[:, None], time, 0 * time)
+        return columns, tuple(field[:, None] for field in arrays)
+
+    def merged(self, offers: Offers, amounts: FloatArray) -> Arrays:
+        """Of convex blocks. Slots of one user add up, and by concavity earn at least as much."""
+        columns, (slot, energy) = offers
+        taken = (slot[:, None, :] == np.arange(self.unit.shape[1] + 1)[:, None]) * amounts[:, None]
+        time, energy = (taken @ columns.time[:, :, None])[:, :, 0], taken @ energy
+        shrink = 1 / np.maximum(np.maximum(time.sum(axis=1), energy.sum(axis=(1, 2))), 1)
+        return time * shrink[:, None], energy * (self._link.total_power * shrink[:, None, None])
+
+    def bounds(self, prices: FloatArray, reached: FloatArray, accuracy: float) -> FloatArray:
+        """On what each block can earn from its energy and data.
+
+        Args:
+            reached, accuracy: A search stops this near to what a block is known to earn.
+        """
+        gains, link, goals = self.blocks.gains, self._link, reached + accuracy
+        if self.convex:
+            return slots_bounds(gains, self.unit, link, prices)
+        if not self.blocks.radio.harvester:
+            return self._linear_bounds(prices, goals, accuracy)
+        # Any line above the curve gives a bound. Lines that touch it at a few inputs are tried.
+        steady = gains.mean(axis=2) * link.total_power * link.efficiency
+        most, lowest, users = self._most_input(), np.full(len(gains), np.inf), gains.shape[1]
+        for factor in (0.7, 1.2, 2.0):
+            slopes, offsets = line_above(
+                self._curve, np.minimum(factor * steady, 0.99 * most), most
+            )
+            on_inputs = np.hstack([prices[:, :users] * slopes, prices[:, users:]])
+            extra = (prices[:, :users] * offsets / self.unit).sum(axis=1)
+            lowest = np.minimum(
+                lowest, self._linear_bounds(on_inputs, goals - extra, accuracy) + extra
+            )
+        return lowest
+
+    def _most_input(self) -> FloatArray:
+        """Of each harvester in each block. Only a TS slot may send more than P."""
+        link, gains = self._link, -np.sort(-self.blocks.gains)
+        peak, before = min(link.peak, 1e20), np.arange(gains.shape[2])
+        powers = (
+            np.full(len(before), peak) if self.scheme.slotted else (1 - peak * before).clip(0, peak)
+        )
+        return gains @ powers * link.total_power * link.efficiency * (1 + 1e-9)
+
+    def _linear_bounds(self, prices: FloatArray, goals: FloatArray, accuracy: float) -> FloatArray:
+        """If these are the prices of the harvesters' inputs."""
+        gains, unit, link, users = self.blocks.gains, self.unit, self._link, self.unit.shape[1]
+        if not self.scheme.slotted:
+            boxes = _MAX_BOXES * (self.scheme.splits and users <= MAX_PROOF_USERS) >> max(
+                users - 4, 0
+            )
+            runs = (slice(first, first + _SHARING) for first in range(0, len(goals), _SHARING))
+            return np.concatenate(
+                [
+                    carriers_bounds(gains[r], unit[r], link, prices[r], goals[r], accuracy, boxes)
+                    for r in runs
+                ]
+            )
+
+        def at(power_price: FloatArray) -> FloatArray:
+            return slots_bounds(gains, unit, link, np.column_stack([prices[:, :-1], power_price]))
+
+        # A ternary search for each block's price of power, which is never above the block's bound.
+        dearest = np.einsum("tk,tkn->tn", prices[:, :users] / unit, gains).max(axis=1)
+        low, high = 0 * dearest, at(dearest * link.total_power + prices[:, users:-1].max(axis=1))
+        for _ in range(24):
+            first, second = (2 * low + high) / 3, (low + 2 * high) / 3
+            falling = at(first) > at(second)
+            low, high = np.where(falling, first, low), np.where(falling, high, second)
+        return at(high)
+
+
+class Pool:
+    """The same number of columns for each block. New ones replace those that are used least."""
+
+    def __init__(self, priced: PricedBlocks, size: int, prices: FloatArray) -> None:
+        self.priced, self._use = priced, np.full((len(prices), size), -1.0)
+        first = priced.first_offers(prices)
+        self._keep([np.zeros(self._use.shape + a.shape[2:], a.dtype) for a in _flat(first[0])])
+        for offers in first:
+            self.add(offers)
+
+    def _keep(self, arrays: list[np.ndarray]) -> None:
+        self.columns, self.fields = Columns(*arrays[:4]), tuple(arrays[4:])
+
+    def add(self, offers: Offers) -> None:
+        size, count = offers[0].time.shape
+        at = np.arange(size)[:, None], np.argsort(self._use, axis=1)[:, :count]
+        self._use[at] = 1.5
+        for kept, new in zip((*self.columns, *self.fields), _flat(offers), strict=True):
+            kept[at] = new
+
+    def note(self, amounts: FloatArray) -> None:
+        """How much of each column the last mix used."""
+        self._use = np.where(self._use < 0, -1.0, amounts + 0.1 * np.minimum(self._use, 1))
+
+    def grow(self, count: int) -> None:
+        """Make room for this many more columns in each block."""
+
+        def wider(kept: np.ndarray, value: int = 0) -> np.ndarray:
+            widths = (0, 0), (0, count), *[(0, 0)] * (kept.ndim - 2)
+            return np.pad(kept, widths, constant_values=value)
+
+        self._use = wider(self._use, -1)
+        self._keep([*map(wider, (*self.columns, *self.fields))])
+
+    def earned(self, prices: FloatArray) -> FloatArray:
+        """What each block's best whole allocation earns at these prices."""
+        amounts = np.concatenate([self.columns.harvest, self.columns.rates], axis=2)
+        return np.asarray(np.einsum("tmk,tk->tm", amounts, prices[:, :-1]).max(axis=1))
+
+
+def _flat(offers: Offers) -> Arrays:
+    return *offers[0], *offers[1]
