@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from baselines import oracles, solve, solve_batch, solve_ps, solve_ts, solve_ub,
+from baselines import oracles, solve, solve_batch, solve_ps, solve_ts, solve_ub
 from baselines.oracles import ps
 from swipt_bench.speed.peer import solve_with_cvxpy
 from swipt_env import InfeasibleError, Problem, draw_problems, energy_margin, evaluate
