@@ -14,7 +14,7 @@ from .model.evaluation import Outcome, evaluate
 from .model.harvester import Harvester
 from .model.margin import EnergyMargin, energy_margin
 from .model.problem import InfeasibleError, Problem
-from .readers.files import load_channels
+from .readers.channels import load_channels
 from .readers.harvesters import load_harvester
 from .scenarios.catalogue import SCENARIOS, get_scenario
 from .scenarios.scenario import Scenario

@@ -6,7 +6,8 @@ import sys
 MOVED = {
     "allocations": "model.allocations",
     "catalogue": "scenarios.catalogue",
-    "channels.files": "readers.files",
+    "channels.files": "readers.channels",
+    "readers.files": "readers.channels",
     "env": "envs.env",
     "evaluation": "model.evaluation",
     "margin": "model.margin",

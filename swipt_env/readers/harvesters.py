@@ -9,7 +9,7 @@ import numpy as np
 from ..base import checks as check
 from ..base.arrays import FloatArray
 from ..model.harvester import Harvester
-from .files import LOG
+from .channels import LOG
 from .formats import read_content
 from .tables import TableOptions
 

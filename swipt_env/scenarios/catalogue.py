@@ -12,7 +12,7 @@ from ..base.files import check_version
 from ..base.units import parse_quantity
 from ..channels.replay import Replay
 from ..model.harvester import Harvester
-from ..readers.files import load_channels, load_trace
+from ..readers.channels import load_channels, load_trace
 from ..readers.harvesters import load_harvester
 from ..readers.text import read_text
 from . import storing
