@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 DEMO := demo/$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: demo test
+.PHONY: demo check test
 
 demo: $(VENV)/.agents
 	$(BIN)/swipt benchmark --scenario tight --scheme ts --preset quick --out $(DEMO)/tight
@@ -13,12 +13,13 @@ demo: $(VENV)/.agents
 	$(BIN)/swipt benchmark just-trained=$(DEMO)/run --scenario battery --scheme ts --preset quick \
 		--out $(DEMO)/battery
 
-test: $(VENV)/.dev
+check: SELECTED = -m "not slow"
+check test: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/swipt compile
-	$(BIN)/pytest --numprocesses 2 --quiet
+	$(BIN)/pytest --numprocesses 2 --quiet $(SELECTED)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11 ...")'

@@ -43,11 +43,15 @@ class Selection(NamedTuple):
 def whole_episodes(scenario: Scenario, wanted: int) -> Selection:
     stream, length, name = _stream(scenario)[0], scenario.episode_length, scenario.name
     count = -(-wanted // length)
-    if stream.snapshots and not (count := min(count, stream.snapshots // length)):
-        raise ValueError(
-            f"Scenario {name!r} is scored on {stream.snapshots} snapshots, fewer than one episode. "
-            "Lower episode_length, or hold out more."
-        )
+    for what, size in (
+        ("snapshots", stream.snapshots),
+        ("blocks of arrivals", stream.held_out_arrivals),
+    ):
+        if size and not (count := min(count, size // length)):
+            raise ValueError(
+                f"Scenario {name!r} is scored on {size} {what}, fewer than one episode. "
+                "Lower episode_length, or hold out more."
+            )
     return Selection(check.whole("blocks", count * length))
 
 

@@ -161,9 +161,11 @@ class Learner:
         return env
 
     def episodes(self, count: int) -> SwiptVecEnv:
-        job = self.job
+        job, scenario = self.job, self.job.scenarios[0]
+        if isinstance(scenario.arrivals, tuple):  # Or all would replay the same rows together.
+            scenario = scenario.replace(arrivals_shuffle=True)
         options: Any = {"action_mode": job.action_mode, "penalty": job.penalty}
-        return SwiptVecEnv(job.scheme, job.scenarios[0], num_envs=count, **options)
+        return SwiptVecEnv(job.scheme, scenario, num_envs=count, **options)
 
     @property
     def penalty(self) -> float:

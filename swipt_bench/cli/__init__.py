@@ -13,7 +13,7 @@ import typer
 
 from baselines import UnsolvedError
 from swipt_env import __version__
-from swipt_env.readers.channels import LOG
+from swipt_env.readers.formats import LOG
 
 from ..report.content import printable
 from . import listing, scoring, solving, studies, training

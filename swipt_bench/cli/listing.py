@@ -63,7 +63,8 @@ FIELDS = {
     "noise_density_dbm_hz": "The noise.",
     "snr_gap_db": "How far the modulation and coding are from capacity.",
     "efficiency": "Of a linear harvester.",
-    "harvester": "Instead, a real one: P2110B or a CSV file.",
+    "harvester": "Instead, a real one: P2110B or a file. For that, harvester.KEY: input_unit, "
+    "output_unit, input_column, output_column, select, on_fall, variable, header, decimal.",
     "switch_loss_db": "Insertion loss of the TS switch.",
     "splitter_loss_db": "Insertion loss of the PS splitter.",
     "distance": "One for all users, or one each.",
@@ -90,12 +91,16 @@ FIELDS = {
     "csi_error": "The share of the estimate's power that is noise.",
     "battery_capacity": "Such as '10 blocks' of spending, or 1.8uJ.",
     "battery_start": "Likewise, or such as 50%; half full if none.",
-    "arrivals": "Gives each user a queue: bursts, poisson, or a file with a trace.",
+    "arrivals": "Gives each user a queue: bursts, poisson, or a file with a trace. For that, "
+    "arrivals.KEY: unit, time_unit, users, variable, header, label_column, decimal, "
+    "shuffle, test_share.",
     "arrival_rate": "The mean for each user, in bit/s/Hz or such as '22 Mbit/s'.",
     "burst_share": "The share of the time for which bursts are on; 0.25 if none.",
     "burst_length": "Their mean length in blocks; 5 if none.",
     "packet_size": "Of Poisson arrivals; 1 if none.",
     "buffer": "The most data that may wait, such as 20 or '200 kbit'.",
+    "arrivals_shuffle": "Let the seed choose the stretches of a trace.",
+    "arrivals_test_share": "The share of a trace, from its end, that only the benchmark sees.",
     "penalty": "Reward lost for missing one whole demand; 100 if none.",
 }
 

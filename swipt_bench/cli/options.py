@@ -41,12 +41,15 @@ Normalise = Annotated[
 ]
 Harvester = Annotated[
     str | None,
-    Option(metavar="NAME|FILE", help="A real harvester: P2110B, or a CSV file of its curve."),
+    Option(metavar="NAME|FILE", help="A real harvester: P2110B, or a file of its curve."),
 ]
 SCHEMES = "ts (time switching), ps (power splitting) or ub (the ideal receiver)"
 SCENARIO = "A name from `swipt list scenarios`, or a TOML file."
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing output.")]
+
+_TABLES = ("channels", "harvester", "arrivals")
+_TEXTS = ("file", "decimal", "normalise", "variable", "unit")
 
 
 def _value(text: str) -> Any:
@@ -97,22 +100,26 @@ def changes_from(settings: list[str] | None) -> dict[str, Any]:
                 f"--set takes FIELD=VALUE (for channels: channels.KEY=VALUE), got {setting!r}."
             )
         table, dot, key = name.replace("-", "_").partition(".")
-        is_text = name in (
-            "name",
-            "harvester.file",
-            "channels.file",
-            "channels.decimal",
-            "channels.normalise",
-        )
-        value = text if is_text or name == "channels.variable" else _value(text)
-        if name in ("channels.users", "channels.subcarriers"):
+        key = key if table in _TABLES else dot + key
+        value = text if key in _TEXTS or table == "name" else _value(text)
+        if key.endswith("_column") and isinstance(value, list):  # A name may hold a comma.
+            value = text
+        if key in ("users", "subcarriers"):
             value = ranges(key, text)
-        elif name == "channels.index":
+        elif key == "index":
             value = entries(text.split(","))
-        if dot and table in ("channels", "harvester"):
-            changes.setdefault(table, {})[key] = value
-        else:
-            changes[table + dot + key] = value
+        elif key == "select":
+            pairs = (pair.rpartition("=") for pair in text.split(","))
+            value = {column: _value(wanted) for column, _, wanted in pairs}
+        if table not in _TABLES or not (dot or isinstance(changes.get(table), dict)):
+            changes[table + key] = value
+            continue
+        # A file may be named before or after the options for reading it.
+        if not isinstance(known := changes.get(table, {}), dict):
+            known = {"file": known}
+        if key == "select":
+            value = known.get(key, {}) | value
+        changes[table] = known | {key or "file": value}
     return changes
 
 

@@ -118,7 +118,7 @@ def solve(
         str | None,
         Option(
             help="The file's axes: t (snapshots), k (users), n (subcarriers), "
-            "c (real and imaginary). [default: tkn or kn]"
+            "c (real and imaginary); or sionna or deepmimo. [default: tkn or kn]"
         ),
     ] = None,
     index: Annotated[
@@ -162,7 +162,7 @@ def solve(
         variable=variable,
         kind=kind,
         axes=axes,
-        index=entries(index or []),
+        index=entries([part for text in index or () for part in text.split(",")]),
         users=ranges("users", users),
         subcarriers=ranges("subcarriers", subcarriers),
         header=header,

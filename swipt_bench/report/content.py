@@ -51,9 +51,15 @@ def _draw_cautions(board: Board) -> list[str]:
         )
     if (scaled := about["scaled"] / about["blocks"]) > MANY_SKIPPED:
         lines.append(f"WARNING: the demands were lowered on {scaled:.1%} of the blocks.")
-    if about["scenario"].get("channels", {}).get("test_share") == 0:
+    scenario = about["scenario"]
+    seen = {
+        "recording": scenario.get("channels", {}).get("test_share") == 0,
+        "trace": isinstance(scenario.get("arrivals"), dict)
+        and "arrivals_test_share" not in scenario,
+    }
+    for what in filter(seen.__getitem__, seen):
         lines.append(
-            "The recording has no held-out part: an agent trained on it has seen these blocks."
+            f"The {what} has no held-out part: an agent trained on it has seen these blocks."
         )
     return lines
 

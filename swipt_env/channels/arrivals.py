@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base.arrays import FloatArray, IntArray
 from ..base.jit import kernel
-from .counters import mix, uniform
+from .counters import ARRIVALS, EPISODE, SEED, STEP, keys, mix, shuffled, uniform
 
 KINDS = ("bursts", "poisson")
 MOST_PACKETS = 500  # that arrive in a block on average
@@ -46,3 +46,18 @@ def poisson(key: IntArray, step: IntArray, rate: FloatArray, packet: float) -> F
                 chance *= mean / count
             result[b, k] = count * packet
     return result
+
+
+def trace_part(trace: FloatArray, test_share: float, part: str) -> FloatArray:
+    first_test = len(trace) - round(test_share * len(trace))
+    return trace[first_test:] if part == "test" and test_share else trace[:first_test]
+
+
+def replayed(trace: FloatArray, clock: IntArray, length: int, shuffle: bool) -> FloatArray:
+    """An episode is a stretch of the trace, so that its bursts stay whole. Shuffled, the seed sets
+    where the stretches begin, and their order."""
+    stretch, first = clock[:, EPISODE].copy(), np.zeros(len(clock), np.int64)
+    if shuffle:
+        first = keys(clock * (np.arange(clock.shape[1]) == SEED), ARRIVALS, False) % len(trace)
+        stretch = shuffled(clock[:, SEED].copy(), stretch, -(-len(trace) // length))
+    return trace[(first + stretch * length + clock[:, STEP]) % len(trace)]

@@ -1,9 +1,9 @@
 """Channels from a user's file."""
 
-import logging
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +11,11 @@ import numpy as np
 from ..base import checks as check
 from ..base.arrays import FloatArray
 from . import layout
-from .formats import read_content
+from .formats import LOG, read_content
+from .matrices import Table, table_of
 from .meaning import KINDS, gains_of, kind_of, paired
-from .tables import TableOptions
-
-# Says what each file was read as. The `swipt` command prints it.
-LOG = logging.getLogger("swipt_env.readers")
+from .tables import Columns, TableOptions
+from .variables import choose
 
 
 def _account(file: Path, name: str, axes: str, kind: str, gains: FloatArray) -> str:
@@ -49,7 +48,8 @@ def load_channels(
             says, or else "power". Complex values are responses.
         axes: The file's axes in order, from t (snapshots), k (users), n (subcarriers), and c for
             one that holds the real and the imaginary part. The default is what the header says,
-            or else "tkn" or "kn". Further axes of length one are dropped.
+            or else "tkn" or "kn". Further axes of length one are dropped. "sionna" and
+            "deepmimo" name those tools' layouts.
         index: One entry to take along other axes, such as antennas: {2: 0}.
         users, subcarriers: Those to keep, numbered from 0.
         header: Whether a first row of numbers is a header. Only needed where it is unclear.
@@ -58,14 +58,19 @@ def load_channels(
     """
     file = Path(path)
     check.one_of("kind", kind, KINDS)
-    for option, value in (("header", header), ("label_column", label_column)):
-        if value is not None:
-            check.flag(option, value)
-    if decimal is not None:
-        check.one_of("decimal", decimal, ".,")
     try:
-        name, table = read_content(file, variable, TableOptions(header, label_column, decimal))
-        values, told = layout.indexed(table.values, index), axes or table.axes or None
+        options = TableOptions(header, label_column, decimal)
+        name, found = read_content(file, partial(choose, variable=variable), options)
+        if isinstance(found, Columns):  # In a workbook, `variable` has named the sheet.
+            table = table_of(found, label_column, None if name else variable)
+        else:
+            table = Table(np.asarray(found))
+        if str(axes).lower() in layout.TOOLS:
+            values, axes = layout.as_saved_by(str(axes).lower(), table.values, index)
+        else:
+            values = layout.indexed(table.values, index)
+        told = axes or table.axes or None
+        unsure = layout.dropped_axes(table.values.shape, values, name) if told is None else []
         if isinstance(axes, str) and "c" in axes:
             values = values.squeeze() if values.ndim > len(axes) else values
             parts = np.moveaxis(values, min(axes.index("c"), values.ndim - 1), -1)
@@ -79,17 +84,11 @@ def load_channels(
         gains = gains_of(values, kind)
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
-    for doubt in [*(table.doubts if axes is None else ()), *layout.doubts(gains, bool(told))]:
+    for doubt in [
+        *(table.doubts if axes is None else ()),
+        *unsure,
+        *layout.doubts(gains, bool(told)),
+    ]:
         warnings.warn(f"{file}: {doubt}", stacklevel=2)
     LOG.info(_account(file, name, taken, KINDS[kind] or "complex responses", gains))
     return gains
-
-
-def load_trace(path: Path) -> np.ndarray:
-    """A table of arrivals, with a row for each block and a column for each user."""
-    try:
-        values = read_content(path, None, TableOptions(keys=False)).table.values
-    except ValueError as error:
-        raise ValueError(f"arrivals: {path}: {error}") from None
-    LOG.info(f"Read {path}: arrivals of shape {values.shape} (blocks, users)")
-    return values

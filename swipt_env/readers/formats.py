@@ -1,17 +1,22 @@
 """Telling a file's format from its content, and reading one array or table from it."""
 
+import contextlib
+import logging
 import re
+import warnings
 import zipfile
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from ..base import checks as check
 from .binary import mat_variables, npy_variables, npz_variables
 from .octave import is_octave, octave_variables
-from .tables import Row, Table, TableOptions, read_table, table_of
+from .tables import TableOptions, read_table
 from .text import is_text, read_text
-from .variables import Array, choose
+from .workbooks import sheets_of
 
 _RAW_CSI = (
     "a raw CSI dump, not a table of channels. Parse it with csiread or CSIKit, and save "
@@ -33,54 +38,36 @@ _KNOWN = {
 _FORMATS = "NumPy, MATLAB, Octave, HDF5, .xlsx or a text table"
 
 
-class Content(NamedTuple):
-    name: str  # of the variable or the sheet, if the format has such
-    table: Table
+# Picks from a binary file's variables, or a workbook's sheets: gives a name, and what it loads as.
+Pick = Callable[[dict[str, Any]], tuple[str, Any]]
+# Says what each file was read as. The `swipt` command prints it.
+LOG = logging.getLogger("swipt_env.readers")
 
 
-def _cell(value: Any) -> str:
-    return "" if value is None else str(value).strip()
-
-
-def _sheets(file: Any, options: TableOptions) -> dict[str, Any]:
-    import openpyxl
-
-    found = {}
-    for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-        rows = [Row(line, [*map(_cell, cells)]) for line, cells in enumerate(sheet.values, 1)]
-        filled = [row for row in rows if any(re.match(r"[-+(.]?\d", cell) for cell in row.cells)]
-        if filled:
-            shape = len(filled), max(sum(map(bool, row.cells)) for row in filled)
-            found[sheet.title] = Array(shape, lambda rows=rows: table_of(rows, "", options))  # type: ignore[misc]
-    return found
-
-
-def _from_zip(path: Path, variable: str | None, options: TableOptions) -> tuple[str, Any]:
+def _from_zip(path: Path, pick: Pick, options: TableOptions) -> tuple[str, Any]:
     with zipfile.ZipFile(path) as archive, path.open("rb") as file:
         if "xl/workbook.xml" in archive.namelist():
-            return choose(_sheets(file, options), variable)
+            return pick(sheets_of(file, options))
         if any(name.endswith("data.pkl") for name in archive.namelist()):
             raise ValueError("it is a PyTorch pickle. Load it yourself and use numpy.save.")
-        return choose(npz_variables(archive), variable)
+        return pick(npz_variables(archive))
 
 
-def _from_binary(
-    path: Path, head: bytes, variable: str | None, options: TableOptions
-) -> tuple[str, Any]:
+def _from_binary(path: Path, head: bytes, pick: Pick, options: TableOptions) -> tuple[str, Any]:
     if head.startswith(b"\x93NUMPY"):
-        return "", choose(npy_variables(path), variable)[1]
+        return "", pick(npy_variables(path))[1]
     if head.startswith(b"PK"):
-        return _from_zip(path, variable, options)
+        return _from_zip(path, pick, options)
     import h5py
 
     if h5py.is_hdf5(path):
         from .hdf5 import hdf5_variables
 
         with h5py.File(path, "r") as file:
-            return choose(hdf5_variables(file, head.startswith(b"MATLAB")), variable)
+            return pick(hdf5_variables(file, head.startswith(b"MATLAB")))
     if head[126:128] in (b"IM", b"MI") or _is_mat_4(head):
         with path.open("rb") as file:
-            return choose(mat_variables(file), variable)
+            return pick(mat_variables(file))
     raise ValueError(f"it is binary, and not {_FORMATS}. It may be {_RAW_CSI}.")
 
 
@@ -103,7 +90,13 @@ def _is_binary(head: bytes) -> bool:
     return marked or _is_mat_4(head) or not is_text(head)
 
 
-def read_content(path: Path, variable: str | None, options: TableOptions) -> Content:
+def read_content(path: Path, pick: Pick, options: TableOptions) -> tuple[str, Any]:
+    """The name of the variable or sheet, if the format has such; and an array, or `Columns`."""
+    for option in ("header", "label_column"):
+        if getattr(options, option) is not None:
+            check.flag(option, getattr(options, option))
+    if options.decimal is not None:
+        check.one_of("decimal", options.decimal, ".,")
     with path.open("rb") as file:
         head = file.read(4096)
     for start, what in _KNOWN.items():
@@ -113,13 +106,34 @@ def read_content(path: Path, variable: str | None, options: TableOptions) -> Con
             raise ValueError(f"it is {what}.")
     if _is_binary(head):
         try:
-            name, found = _from_binary(path, head, variable, options)
+            return _from_binary(path, head, pick, options)
         except (ValueError, PermissionError):
             raise
         except Exception as error:  # The parsers raise many types for a damaged file.
             raise ValueError(f"it is damaged or cut short ({error}).") from None
-    elif is_octave(text := read_text(path, legacy=True)):
-        name, found = choose(octave_variables(text), variable)
-    else:
-        return Content("", read_table(text, options._replace(column=variable)))
-    return Content(name, found if isinstance(found, Table) else Table(np.asarray(found)))
+    text = read_text(path, legacy=True)
+    return pick(octave_variables(text)) if is_octave(text) else ("", read_table(text, options))
+
+
+@contextlib.contextmanager
+def advising(field: str, path: object = None) -> Iterator[None]:
+    """Errors and warnings name the flags of `swipt solve`. For a scenario's field, those become
+    what sets them there."""
+
+    def worded(message: object) -> str:
+        text = re.sub(r"\(--([\w-]+), --no-\1\)", r"(--\1 true or false)", str(message))
+        text = re.sub(
+            r"\(--(?!normalise|set )([\w-]+) ?([^)]*)\)",
+            lambda m: f"(--set {field}.{m[1].replace('-', '_')}={m[2] or '...'})",
+            text,
+        )
+        return f"{path}: {text}" if path else text
+
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield
+    except ValueError as error:
+        raise ValueError(worded(error)) from None
+    for warning in caught:
+        warnings.warn(worded(warning.message), warning.category, stacklevel=4)

@@ -43,8 +43,11 @@ def _dataset(node: h5py.Dataset, reverse: bool, depth: int) -> Node:
 
 
 def _octave(kind: str, value: Any, depth: int) -> Node:
-    if "string" in kind or "range" in kind or "bool" in kind:
+    if any(word in kind for word in ("string", "range", "bool", "function")):
         return Other(kind)
+    # In place of an empty value, Octave stores its sizes.
+    if "OCTAVE_EMPTY_MATRIX" in value.attrs or (kind == "cell" and isinstance(value, h5py.Dataset)):
+        return Other("empty")
     if kind == "cell":
         members = _members(value)
         shape = tuple(members.pop("dims")[()].tolist()[::-1])

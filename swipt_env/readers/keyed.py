@@ -18,7 +18,7 @@ def joined_parts(values: np.ndarray, names: list[str]) -> tuple[np.ndarray, list
     return (values[:, kept], [*np.array(names)[kept]]) if kept.any() else (values, names)
 
 
-def _places(labels: list[str]) -> np.ndarray:
+def ranks_of(labels: list[str]) -> np.ndarray:
     """Each label's rank: by value if they are numbers, or else as they first appear."""
     try:
         return np.unique([float(label.replace(",", ".")) for label in labels], return_inverse=True)[
@@ -30,7 +30,7 @@ def _places(labels: list[str]) -> np.ndarray:
 
 
 def _pivoted(values: np.ndarray, keys: dict[str, list[str]]) -> np.ndarray:
-    places = [_places(labels) for labels in keys.values()]
+    places = [ranks_of(labels) for labels in keys.values()]
     shape = [int(place.max()) + 1 for place in places]
     if np.prod(shape, dtype=float) != len(values) or len({*zip(*places, strict=True)}) != len(
         values

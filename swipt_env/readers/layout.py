@@ -7,8 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import FloatArray
+from .words import names_a_user
 
 AXES = {"t": "snapshots", "k": "users", "n": "subcarriers"}
+_SPELLED = {"sionna": "Sionna", "deepmimo": "DeepMIMO"}
+# Sionna's OFDM channel: batch, receivers and their antennas, transmitters and their antennas,
+# symbols, subcarriers. DeepMIMO's: users and their antennas, the station's antennas, subcarriers.
+TOOLS = {"sionna": "tk---tn", "deepmimo": "k--n"}
 _FEW_USERS = 8  # A longer column is taken for one user's subcarriers.
 
 
@@ -30,6 +35,56 @@ def indexed(values: np.ndarray, index: Mapping[Any, int] | None) -> np.ndarray:
     return values[tuple(at)]
 
 
+def _antennas(tool: str, shape: tuple[int, ...]) -> dict[int, int]:
+    """An `index` that takes the first of each antenna and transmitter, where there are several."""
+    return {axis: 0 for axis, letter in enumerate(TOOLS[tool]) if letter == "-" and shape[axis] > 1}
+
+
+def _index_advice(index: dict[int, int]) -> str:
+    return f"index={index} (--index {','.join(f'{axis}=0' for axis in index)})"
+
+
+def as_saved_by(
+    tool: str, values: np.ndarray, index: Mapping[Any, int] | None
+) -> tuple[np.ndarray, str]:
+    """Sionna's batches of symbols become one run of snapshots."""
+    letters, picked = TOOLS[tool], [str(axis) for axis in index or ()]
+    if values.ndim != len(letters):
+        raise ValueError(f"axes={tool!r} is for {len(letters)} axes, got shape {values.shape}.")
+    left = {axis: 0 for axis in _antennas(tool, values.shape) if str(axis) not in picked}
+    if left:
+        raise ValueError(
+            f"its array {values.shape} has several antennas or transmitters. Pick one: "
+            f"{_index_advice(_antennas(tool, values.shape))}."
+        )
+    values = np.expand_dims(indexed(values, index), sorted(map(int, picked)))
+    values = np.moveaxis(values, letters.index("k"), -2)
+    return values.reshape(-1, *values.shape[-2:]), "tkn"
+
+
+def dropped_axes(saved: tuple[int, ...], values: np.ndarray, name: str) -> list[str]:
+    """A doubt, where the first of three axes may well be users rather than snapshots."""
+    shape, by_user = values.squeeze().shape, "." in name and names_a_user(name.rpartition(".")[0])
+    # Whoever gave an index has counted the axes. Sionna's with one symbol come out right.
+    unsure = values.ndim == len(saved) > 3
+    if len(saved) == len(TOOLS["sionna"]):
+        unsure = shape != (*saved[:2], saved[-1])
+    if len(shape) != 3 or not (unsure or by_user):
+        return []
+    likely = (
+        "If the first axis is users, pass axes='ktn' (--axes ktn); or if the second is then "
+        "antennas, pick one with index (--index)."
+    )
+    for tool in (tool for tool, letters in TOOLS.items() if len(letters) == len(saved)):
+        antennas = _antennas(tool, saved)
+        likely = f"If it is from {_SPELLED[tool]}, pass axes={tool!r} (--axes {tool})"
+        likely += f" and {_index_advice(antennas)}." if antennas else "."
+    return [
+        f"Its array {saved} is read as {shape[0]} snapshots of {shape[1]} users on {shape[2]} "
+        f"subcarriers. {likely} If this reading is right, pass axes='tkn' (--axes tkn)."
+    ]
+
+
 def _default_axes(values: np.ndarray) -> str:
     if values.ndim > 3:
         raise ValueError(
@@ -37,6 +92,7 @@ def _default_axes(values: np.ndarray) -> str:
             "entry of each that is not snapshots, users or subcarriers, such as antennas: "
             "index={AXIS: ENTRY} (--index AXIS=ENTRY), with the axes of the whole array "
             "counted from 0."
+            " For Sionna's or DeepMIMO's layout, also pass axes='sionna' or 'deepmimo' (--axes)."
         )
     if values.shape[1:] == (1,) and len(values) > _FEW_USERS:
         warnings.warn(

@@ -36,6 +36,8 @@ def _variable(name: str, kind: str, body: str, records: Records) -> Node:
         shape, order, words = tuple(map(int, sizes)), "F", words[:-1]  # type: ignore[assignment]
     if "struct" in kind:
         return dict(_variables(records, keys.get("length", 0)))
+    if "function" in kind:  # The copies that a handle has captured follow it, under their names.
+        dict(_variables(records, keys.get("length", 0)))
     if kind == "cell":
         return Cell(shape, [node for _, node in _variables(records, math.prod(shape))])
     if _NUMERIC.fullmatch(kind):

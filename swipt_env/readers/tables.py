@@ -1,4 +1,4 @@
-"""Reading a matrix from text or a sheet. Where a file can be read two ways, the reader stops."""
+"""From text or a sheet to named columns. Where a file can be read two ways, the reader stops."""
 
 import csv
 import re
@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .keyed import arranged
-from .words import axis_named, role_of
+from .words import words_of
 
 _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf|nan)"
 _NUMBER = re.compile(rf"[+-]?{_REAL}|(?:[+-]?{_REAL}(?=[+-]))?[+-]?{_REAL}?j")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-", "?"}
+MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-", "?"}
 
 
 class Row(NamedTuple):
@@ -21,23 +20,21 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-class Table(NamedTuple):
-    values: np.ndarray
-    title: str = ""  # and any comments
-    columns: tuple[str, ...] = ()  # the names of those that hold the values
-    axes: str = ""  # if the header says what they are
-    doubts: tuple[str, ...] = ()
+_NOTES = {"note", "notes", "comment", "comments", "remark", "remarks", "info", "description"}
 
 
 class TableOptions(NamedTuple):
+    """Each is needed only where the reader asks for it."""
+
     header: bool | None = None
     label_column: bool | None = None
     decimal: str | None = None
-    column: str | None = None
-    keys: bool = True  # whether columns called user, subcarrier or time give the axes
 
 
-def _number(cell: str, decimal: str = ".") -> complex | None:
+def number_in(cell: str, decimal: str = ".") -> complex | None:
+    if cell.endswith("%"):
+        percent = number_in(cell.rstrip("% "), decimal)
+        return None if percent is None else percent / 100
     # NumPy brackets its complex numbers. Around a real one, brackets may be an accountant's minus.
     text = re.sub(r"^\((.*[ij])\s*\)$", r"\1", cell.lower().lstrip("'")).strip()
     text = re.sub(r"\s*([+-])\s*", r"\1", text).replace("+-", "-")
@@ -45,9 +42,9 @@ def _number(cell: str, decimal: str = ".") -> complex | None:
     return complex(text) if _NUMBER.fullmatch(text) and text != "j" else None
 
 
-def _is_figure(cell: str) -> bool:
+def is_figure(cell: str) -> bool:
     """Whether the cell is data, if perhaps mistyped, rather than a name."""
-    return _number(cell, ",") is not None or bool(re.match(r"[(+-]?\d*[.,]\d", cell))
+    return number_in(cell, ",") is not None or bool(re.match(r"[(+-]?\d*[.,]\d", cell))
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -67,9 +64,14 @@ def _is_comment(line: str) -> bool:
     return bool(re.match(r"\s*(#(?!N/A|DIV|VALUE|NUM|REF|NAME)|%|//)", line))
 
 
+def plain_text(text: str) -> str:
+    """NFKC turns the micro sign into Greek mu, and no-break spaces into plain ones."""
+    return unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u200b", "")
+
+
 def _rows(text: str) -> tuple[list[Row], str]:
     """The rows and the comments."""
-    lines = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u200b", "").split("\n")
+    lines = plain_text(text).split("\n")
     delimiter = _delimiter(lines)
     comments = " ".join(line for line in lines if _is_comment(line))
     kept = ["" if _is_comment(line) or "sep=" in line[:5] else line + "\n" for line in lines]
@@ -92,9 +94,9 @@ def _trimmed(rows: list[Row]) -> list[Row]:
     return rows
 
 
-def _counts_up(cells: list[str], decimal: str = ",") -> bool:
+def counts_up(cells: list[str], decimal: str = ",") -> bool:
     """Whether these look like indices or frequencies: evenly rising, from whole numbers."""
-    values = [_number(cell, decimal) for cell in cells]
+    values = [number_in(cell, decimal) for cell in cells]
     if len(values) < 2 or any(v is None or v.imag or not v.real.is_integer() for v in values):
         return False
     steps = np.diff(np.real(np.array(values)))
@@ -106,98 +108,28 @@ def _split_heading(rows: list[Row], header: bool | None) -> tuple[list[Row], lis
     width = len(rows[-1].cells)
     first, named = 0, False
     for row in rows:
-        figures = [_is_figure(cell) for cell in row.cells]
+        figures = [is_figure(cell) for cell in row.cells]
         title = not figures[0] and len(figures) < width - 1 and sum(figures) < 2
         if any(figures) and not title:
             break
-        if figures[0] or all(cell.lower() in _MISSING for cell in row.cells[1:] or ["text"]):
+        if figures[0] or all(cell.lower() in MISSING for cell in row.cells[1:] or ["text"]):
             break
         first, named = first + 1, len(figures) >= max(width - 1, 2) or width == 1
     if first == len(rows):
         raise ValueError("it holds no rows of numbers.")
     if not named and header is not False and first + 1 < len(rows):
         cells = rows[first].cells
-        names = cells if _is_figure(cells[0]) else cells[1:]
+        names = cells if is_figure(cells[0]) else cells[1:]
         # An empty corner above row names, as pandas writes, can only be a header.
-        if header or (not cells[0] and _counts_up(names)):
+        if header or (not cells[0] and counts_up(names)):
             first += 1
-        elif _counts_up(names):
+        elif counts_up(names):
             raise ValueError(
                 f"line {rows[first].line} counts upwards ({', '.join(names[:3])}, ...), so it "
                 "could be a header or data. Say which: header=True or False (--header, "
                 "--no-header)."
             )
     return rows[:first], rows[first:]
-
-
-def _looks_like_times(cells: list[str], others: list[str]) -> bool:
-    """Rising evenly, or far above all the other values."""
-    own, rest = ([_number(cell, ",") for cell in part] for part in (cells, others))
-    if len(own) < 3 or None in own or None in rest or not rest:
-        return False
-    values, rest = np.real(np.array(own)), np.abs(np.array(rest))
-    steps = np.diff(values)
-    even = len(own) > 3 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)
-    return bool((steps > 0).all() and (even or values[1] > 1e3 * max(rest)))
-
-
-def _check_not_long(data: list[Row]) -> None:
-    pairs = {tuple(row.cells[:2]) for row in data}
-    firsts, seconds = ({pair[i % len(pair)] for pair in pairs} for i in (0, 1))
-    whole = all(
-        re.fullmatch(r"\d+(\.0*(e\+\d+)?)?|\d\.\d*e\+0\d", cell) for cell in firsts | seconds
-    )
-    grid = len(pairs) == len(firsts) * len(seconds) and min(len(firsts), len(seconds)) > 1
-    if whole and grid and 2 < len(data[0].cells) < 6:
-        raise ValueError(
-            "its first two columns look like numbers of users and subcarriers, with a row for each "
-            "pair. Add a header that says which is which, such as user,subcarrier,gain."
-        )
-
-
-def _has_labels(data: list[Row]) -> bool:
-    firsts = [row.cells[0] for row in data]
-    if not any(_is_figure(cell) or cell.lower() in _MISSING for cell in firsts):
-        return True
-    _check_not_long(data)
-    columns = [[*cells] for cells in zip(*(row.cells for row in data), strict=True)]
-    if len(columns) == 1:
-        return False
-    whole = all(cell.isdigit() for cell in firsts)
-    apart = whole and not any(cell.isdigit() for row in data for cell in row.cells[1:])
-    timed = [
-        _looks_like_times(columns[i], columns[j]) for i, j in ((0, 1), (1, 0), (-1, -2), (-2, -1))
-    ]
-    if _counts_up(firsts) or (apart and firsts != ["0"] * len(firsts)) or timed[0] > timed[1]:
-        raise ValueError(
-            f"the first column ({', '.join(firsts[:3])}, ...) could be labels or data. Say which: "
-            "label_column=True or False (--label-column, --no-label-column)."
-        )
-    if timed[2] > timed[3] and len(columns) > 2:
-        raise ValueError(
-            f"the last column ({', '.join(columns[-1][:3])}, ...) looks like times or indices. "
-            "Call it time or index in a header; or, if it is data, pass label_column=False "
-            "(--no-label-column)."
-        )
-    return False
-
-
-def _label_columns(names: list[str], data: list[Row], options: TableOptions) -> dict[int, str]:
-    """The columns that hold no values, each with the axis that it names, if any."""
-    if options.label_column is False:
-        return {}
-    roles = {at: role for at, name in enumerate(names) if (role := role_of(name)) is not None}
-    if len(roles) == len(names):  # Such as a header of k, n and t above values.
-        if len(names) > 1 and all(cell.isdigit() for row in data for cell in row.cells):
-            raise ValueError(
-                f"its columns {', '.join(names)} only number the rows, and none holds gains. If "
-                "they do, pass label_column=False (--no-label-column)."
-            )
-        roles = {}
-    if options.label_column or (not roles and _has_labels(data)):
-        texts = [row.cells[0] for row in data]
-        return {0: axis_named(texts) if len(texts) > 1 else ""} | roles
-    return roles
 
 
 def _decimal_mark(data: list[Row]) -> str:
@@ -211,20 +143,6 @@ def _decimal_mark(data: list[Row]) -> str:
             "which is the decimal mark: decimal=',' or '.' (--decimal)."
         )
     return ","
-
-
-def _check_shape(heading: list[Row], data: list[Row]) -> None:
-    first = data[0]
-    for row in data:
-        if len(row.cells) != len(first.cells):
-            raise ValueError(
-                f"line {row.line} has {len(row.cells)} cells, but line {first.line} has "
-                f"{len(first.cells)}. Every row must have the same number."
-            )
-    if heading and len(heading[-1].cells) > max(len(first.cells), 2):
-        raise ValueError(f"line {heading[-1].line} names more columns than have values.")
-    if len(data) > 1 and data[-1].cells[0].lower().rstrip(":") in ("total", "sum", "mean"):
-        raise ValueError(f"line {data[-1].line} is a summary row, not a user. Remove it.")
 
 
 def _check_not_cut(data: list[Row]) -> None:
@@ -244,7 +162,7 @@ def _parse_row(row: Row, decimal: str, columns: list[int]) -> list[complex]:
     values = []
     for column, cell in zip(columns, row.cells, strict=True):
         plain = thousands.sub("", cell) if re.match(r"[+-]?[1-9]\d{0,2}[.,]", cell) else cell
-        value = None if decimal == "," and "." in plain else _number(plain, decimal)
+        value = None if decimal == "," and "." in plain else number_in(plain, decimal)
         if value is None or value != value:
             found = repr(cell) if cell else "nothing"
             raise ValueError(
@@ -254,42 +172,89 @@ def _parse_row(row: Row, decimal: str, columns: list[int]) -> list[complex]:
     return values
 
 
-def table_of(rows: list[Row], comments: str, options: TableOptions) -> Table:
+def _is_notes(name: str, cells: list[str]) -> bool:
+    """By its name, or since it holds text and nothing like a figure, mistyped or in error."""
+    texts = [cell for cell in cells if cell.lower() not in MISSING]
+    figures = any(is_figure(cell) or re.match(r"[#=]|[-+(<>~]*\s*\d", cell) for cell in texts)
+    return bool(texts and not figures) or bool(
+        {*words_of(name)} & _NOTES and not all(map(is_figure, cells))
+    )
+
+
+class Columns(NamedTuple):
+    """A table's cells, still as text. Each kind of file picks its columns, and reads only those."""
+
+    names: list[str]  # empty without a header
+    rows: list[Row]
+    notes: set[int]  # the columns of text
+    title: str  # and any comments
+    above: list[str]  # a first line of the header, where the second may hold only the units
+    decimal: str | None
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0].cells)
+
+    def cells(self, column: int) -> list[str]:
+        return [row.cells[column] for row in self.rows]
+
+    def decimal_mark(self, rows: list[Row]) -> str:
+        if self.decimal != ".":
+            _check_not_cut(rows)
+        return self.decimal or _decimal_mark(rows)
+
+    def numbers(self, columns: list[int]) -> np.ndarray:
+        """Shape (rows, columns). Complex only if a cell is. "54%" is 0.54."""
+        rows = [Row(row.line, [row.cells[at] for at in columns]) for row in self.rows]
+        decimal = self.decimal_mark(rows)
+        values = np.array([_parse_row(row, decimal, columns) for row in rows])
+        is_complex = any(c.rstrip(")").endswith(tuple("ijIJ")) for row in rows for c in row.cells)
+        return values if is_complex else values.real
+
+
+def _squared(heading: list[Row], data: list[Row]) -> tuple[list[Row], set[int]]:
+    """Rows of one length, and the columns of text. Only those may be left empty at a row's end."""
+    names = heading[-1].cells if heading else []
+    width, first = max(len(row.cells) for row in data), data[0]
+    while width < len(names) and {*words_of(names[width])} & _NOTES:
+        width += 1
+    rows = [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in data]
+    named = (
+        names + [""] * width
+        if len(names) != width - 1 or is_figure(first.cells[0])
+        else ["", *names]
+    )
+    notes = {at for at in range(width) if _is_notes(named[at], [row.cells[at] for row in rows])}
+    needed = max({*range(width)} - notes, default=-1) + 1
+    for row in data:
+        if min(len(row.cells), needed) != min(len(first.cells), needed):
+            raise ValueError(
+                f"line {row.line} has {len(row.cells)} cells, but line {first.line} has "
+                f"{len(first.cells)}. Every row must have the same number."
+            )
+    if len(names) > max(width, 2):
+        raise ValueError(f"line {heading[-1].line} names more columns than have values.")
+    if len(data) > 1 and data[-1].cells[0].lower().rstrip(":") in ("total", "sum", "mean"):
+        raise ValueError(f"line {data[-1].line} is a summary row, not data. Remove it.")
+    return rows, notes
+
+
+def columns_of(rows: list[Row], comments: str, options: TableOptions) -> Columns:
     if not (rows := _trimmed(rows)):
         raise ValueError("it holds no rows of numbers.")
     heading, data = _split_heading(rows, options.header)
-    _check_shape(heading, data)
+    data, notes = _squared(heading, data)
     width, names = len(data[0].cells), heading[-1].cells if heading else []
-    # A header may lack the corner above the rows' names.
-    names = (
-        ["", *names] if len(names) == width - 1 > 1 and not _is_figure(data[0].cells[0]) else names
-    )
+    # A header may lack the corner above the rows' names, and a name for the notes.
+    if len(names) == width - 1 > 1 and not is_figure(data[0].cells[0]):
+        names = ["", *names]
+    elif len(names) > 1 and {*range(len(names), width)} <= notes:
+        names = names + ["notes"] * (width - len(names))
     names, title = (names, heading[:-1]) if len(names) == width else ([], heading)
-    labels = _label_columns(names, data, options)
-    keys = {axis: [row.cells[at] for row in data] for at, axis in labels.items() if axis}
-    kept = [at for at in range(width) if at not in labels]
-    if not kept:
-        raise ValueError("it holds no rows of numbers.")
-    data, names = (
-        [Row(r.line, [r.cells[at] for at in kept]) for r in data],
-        [names[at] for at in kept if names],
-    )
-    if options.decimal != ".":
-        _check_not_cut(data)
-    decimal = options.decimal or _decimal_mark(data)
-    values = np.array([_parse_row(row, decimal, kept) for row in data])
-    is_complex = any(cell.rstrip(")").endswith(tuple("ijIJ")) for row in data for cell in row.cells)
-    values, axes, doubts = values if is_complex else values.real, "", []
-    if options.keys:
-        values, axes, names = arranged(values, names, keys, options.column)
-    if set(keys) == {"t"} and "t" not in axes:
-        doubts.append(
-            "Its time column is left out, and its rows are read as users. If they are snapshots of "
-            "one user, pass axes='tn' (--axes tn)."
-        )
+    above = title[-1].cells if names and title and len(title[-1].cells) == width > 1 else []
     words = " ".join([comments, *(cell for row in title for cell in row.cells)])
-    return Table(values, words, tuple(names), axes, tuple(doubts))
+    return Columns(names, data, notes, words, above, options.decimal)
 
 
-def read_table(text: str, options: TableOptions) -> Table:
-    return table_of(*_rows(text), options)
+def read_table(text: str, options: TableOptions) -> Columns:
+    return columns_of(*_rows(text), options)

@@ -2,16 +2,24 @@
 
 import math
 import re
+import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base import checks as check
-from .words import words_of
+from .words import without_users_number, words_of
 
 MAX_VALUES = 2**25
 _CHANNEL = re.compile(r"[hg]|hf|csi|cfr|chan(nel)?s?|gains?|resp(onse)?|amp(litude)?s?|(path)?loss")
+_PARTS = dict.fromkeys(("real", "re", "r"), 1 + 0j) | dict.fromkeys(
+    ("imaginary", "imag", "im", "i"), 1j
+)
+# A name's word for the real part, and what the imaginary part's may be.
+_REAL = re.compile(r"(?i:real)|(?<![a-z])re(?![a-z])|R[Ee](?![a-z])|(?<=[._])[rI]$|^I$")
+_IMAGINARY = {"real": ("imag", "imaginary"), "re": ("im",), "r": ("i",), "i": ("q",)}
 _SIDE = re.compile(
     r"[ft]|fc|freq(uenc(y|ies))?s?|time(stamp)?s?|index|indices|idx|ids?|delays?|pos(ition)?s?"
     r"|loc(ation)?s?|dist(ance)?s?|angles?|noise|rssi|weights?"
@@ -49,12 +57,13 @@ def array_of(values: np.ndarray) -> Array:
 
 def as_numbers(values: np.ndarray) -> np.ndarray:
     """Pairs of fields become complex numbers."""
-    names = values.dtype.names
-    return values[names[0]] + 1j * values[names[1]] if names else values
+    parts = {_PARTS[name.lower()]: values[name] for name in values.dtype.names or ()}
+    return parts[1] + 1j * parts[1j] if parts else values
 
 
 def is_numeric(dtype: np.dtype) -> bool:
-    return dtype.kind in "fiuc" or dtype.names in (("real", "imag"), ("re", "im"), ("r", "i"))
+    parts = [_PARTS.get(name.lower()) for name in dtype.names or ()]
+    return dtype.kind in "fiuc" or parts in ([1, 1j], [1j, 1])
 
 
 def _stacked(cell: Cell) -> Node | None:
@@ -87,6 +96,38 @@ def flattened(node: Node, name: str = "") -> Iterator[tuple[str, Array | Other]]
         yield name, node
 
 
+def _complex(real: Array, imaginary: Array) -> np.ndarray:
+    return np.asarray(real.load() + 1j * imaginary.load())
+
+
+def _wholes(found: dict[str, Array | Other]) -> dict[str, tuple[Array, list[str]]]:
+    """The arrays that a file keeps in pieces, with the pieces' names: real and imaginary parts,
+    and then one array for each user."""
+    arrays, wholes = {n: a for n, a in found.items() if isinstance(a, Array)}, {}
+    lowered = {name.lower(): name for name in arrays}
+    for name, real in [*arrays.items()]:
+        for match in _REAL.finditer(name):
+            before, after = name[: match.start()], name[match.end() :]
+            for word in _IMAGINARY[match[0].lower()]:
+                other = lowered.get(f"{before}{word}{after}".lower(), "")
+                if other in arrays and name in arrays and arrays[other].shape == real.shape:
+                    whole = (before.rstrip("._") + after).strip("._") or "H"
+                    joined = Array(
+                        real.shape, partial(_complex, arrays.pop(name), arrays.pop(other))
+                    )
+                    arrays[whole], wholes[whole] = joined, (joined, [name, other])
+    groups: dict[str, dict[int, str]] = {}
+    for name in arrays:
+        whole, number = without_users_number(name)
+        groups.setdefault(whole, {})[number] = name
+    for whole, group in groups.items():
+        names = [group[number] for number in sorted(group)]
+        stacked = _stacked(Cell((len(names),), [arrays[name] for name in names]))
+        if len(names) > 1 and -1 not in group and isinstance(stacked, Array):
+            wholes[whole] = stacked, names
+    return {name: whole for name, whole in wholes.items() if name not in found}
+
+
 def _says(pattern: re.Pattern[str], name: str) -> bool:
     return any(pattern.fullmatch(word) for word in words_of(name.rpartition(".")[2]))
 
@@ -107,7 +148,7 @@ def _only_candidate(found: dict[str, Array | Other]) -> str:
         f"{n} ({a.what})" for n, a in found.items() if isinstance(a, Other) and a.hides_numbers
     ]
     unread = (
-        f" It also holds {', '.join(hidden)}; save the channel as a plain array." if hidden else ""
+        f" It also holds {', '.join(hidden)}; save the values as a plain array." if hidden else ""
     )
     if not arrays:
         raise ValueError(
@@ -127,21 +168,34 @@ def _only_candidate(found: dict[str, Array | Other]) -> str:
     if len(rivals) == 1 and (not hidden or matrices or named):
         return rivals[0]
     listed = ", ".join(f"{name} {array.shape}" for name, array in several.items())
-    what = "several arrays" if len(several) > 1 else "no array that is clearly a channel, only"
+    what = "several arrays" if len(several) > 1 else "no array that is clearly the one, only"
     raise ValueError(f"it holds {what}: {listed}. Name one: variable (--variable).{unread}")
 
 
 def choose(tree: dict[str, Any], variable: str | None) -> tuple[str, Any]:
     """The channel's name and what it loads as."""
     found = dict(flattened(tree))
+    wholes = _wholes(found)
+    found |= {name: array for name, (array, _) in wholes.items()}
+    pieces = {piece: name for name, (_, own) in wholes.items() for piece in own}
     if variable is None:
-        variable = _only_candidate(found)
+        variable = _only_candidate({name: found[name] for name in found if name not in pieces})
+    elif variable in pieces and without_users_number(variable)[0] != pieces[variable]:
+        warnings.warn(
+            f"{variable} is only one part of the complex array {pieces[variable]}.", stacklevel=2
+        )
     elif variable not in found and isinstance(variable, str):
         variable = variable.strip("/").replace("/", ".")
+        # A cell of one item needs no number.
+        variable = next((n for n in wholes if n.replace("{1}", "") == variable), variable)
         if inside := {
-            n: a for n, a in found.items() if n.startswith((f"{variable}.", f"{variable}{{"))
+            n: a
+            for n, a in found.items()
+            if n.startswith((f"{variable}.", f"{variable}{{")) and variable not in found
         }:
-            variable = _only_candidate(inside)
+            variable = _only_candidate(
+                {n: a for n, a in inside.items() if pieces.get(n) not in inside}
+            )
     array = found[check.one_of("variable", variable, found)]
     if isinstance(array, Other):
         raise ValueError(f"variable {variable!r} is not a numeric array, but {array.what}.")

@@ -65,3 +65,17 @@ def meanings_in(text: str) -> set[str]:
     if words & {"loss", "losses", "pathloss", "pl", "attenuation"}:
         found.add("loss")
     return found | (words & {"db", "dbm"}) | ({"db"} if words & {"decibel", "decibels"} else set())
+
+
+def names_a_user(name: str) -> bool:
+    return any(re.fullmatch(_USER, word) for word in words_of(name))
+
+
+def without_users_number(name: str) -> tuple[str, int]:
+    """user{2}.H and ue2.H without their 2, and that; -1 if the name numbers no user or cell."""
+    found = [*re.finditer(rf"\{{(\d+)\}}|(?i:(?<![a-z])(?:{_USER}))_?(\d+)", name)]
+    if not found:
+        return name, -1
+    at = found[-1].lastindex or 0
+    start, stop = found[-1].span(0 if at == 1 else at)
+    return name[:start].rstrip("_") + name[stop:], int(found[-1][at])

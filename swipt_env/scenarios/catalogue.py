@@ -1,5 +1,6 @@
 """The named scenarios, and scenarios from TOML files."""
 
+import inspect
 import os
 import tomllib
 from collections.abc import Mapping
@@ -12,9 +13,11 @@ from ..base.files import check_version
 from ..base.units import parse_quantity
 from ..channels.replay import Replay
 from ..model.harvester import Harvester
-from ..readers.channels import load_channels, load_trace
+from ..readers.channels import load_channels
+from ..readers.formats import advising
 from ..readers.harvesters import load_harvester
 from ..readers.text import read_text
+from ..readers.traces import load_trace
 from . import storing
 from .scenario import Scenario
 
@@ -68,18 +71,18 @@ UNITS = {
     "delay_spread": "s", "block_duration": "s", "distance": "m", "distance_range": "m",
     **dict.fromkeys(("input_power", "output_power", "saturation", "midpoint", "a", "c"), "W"),
 }  # fmt: skip
-_READING = (
-    "variable",
-    "kind",
-    "axes",
-    "index",
-    "users",
-    "subcarriers",
-    "header",
-    "label_column",
-    "decimal",
-)
 _REPLAYING = ("shuffle", "test_share", "normalise")
+
+
+def _options(field: str, table: dict[str, Any], reader: Any, *others: str) -> dict[str, Any]:
+    """Those of a table's keys that are the reader's own arguments."""
+    parameters = inspect.signature(reader).parameters.values()
+    own = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+    for key in table:
+        check.one_of(f"[{field}] key", key, ("file", *own, *others))
+    if not isinstance(table.get("file"), str | os.PathLike):
+        raise ValueError(f'{field} needs the key file = "...".')
+    return {key: table[key] for key in own if key in table}
 
 
 def _in_si(name: str, value: Any) -> Any:
@@ -93,11 +96,9 @@ def _in_si(name: str, value: Any) -> Any:
 def _replay_from(table: dict[str, Any], folder: Path) -> Replay:
     if set(table) == {"gains", *_REPLAYING}:
         return Replay(**table)
-    if not isinstance(table.get("file"), str):
-        raise ValueError('channels needs the key file = "...".')
-    for key in table:
-        check.one_of("[channels] key", key, ("file", *_READING, *_REPLAYING))
-    gains = load_channels(folder / table["file"], **{k: table[k] for k in _READING if k in table})
+    options = _options("channels", table, load_channels, *_REPLAYING)
+    with advising("channels"):
+        gains = load_channels(folder / table["file"], **options)
     return Replay(gains, **{k: table[k] for k in _REPLAYING if k in table})
 
 
@@ -108,9 +109,17 @@ def _harvester_from(given: Any, folder: Path) -> Any:
         return given
     if "file" not in given:
         return {key: _in_si(key, value) for key, value in given.items()}
-    for key in given:
-        check.one_of("[harvester] key", key, ("file", "input_unit", "output_unit"))
-    return load_harvester(folder / given["file"], **{k: v for k, v in given.items() if k != "file"})
+    return load_harvester(folder / given["file"], **_options("harvester", given, load_harvester))
+
+
+def _trace_from(table: dict[str, Any], radio: Scenario, folder: Path) -> dict[str, Any]:
+    """The scenario's fields. Without a file, the table is about the trace that it has."""
+    fields = {f"arrivals_{key}": table[key] for key in _REPLAYING[:2] if key in table}
+    if len(fields) == len(table):
+        return fields
+    options = _options("arrivals", table, load_trace, *_REPLAYING[:2])
+    read = load_trace(folder / table["file"], radio.bandwidth, radio.block_duration, **options)
+    return fields | {"arrivals": read}
 
 
 def _has_text(value: Any) -> bool:
@@ -124,7 +133,12 @@ def _changed(base: Scenario, changes: dict[str, Any], folder: Path) -> Scenario:
     if "harvester" in changes:
         changes["harvester"] = _harvester_from(changes["harvester"], folder)
     if isinstance(file := changes.get("arrivals"), str | os.PathLike) and Path(file).suffix:
-        changes["arrivals"] = load_trace(folder / file)
+        changes["arrivals"] = {"file": file}
+    if isinstance(changes.get("arrivals"), dict):
+        units = {
+            name: changes.get(name, getattr(base, name)) for name in ("bandwidth", "block_duration")
+        }
+        changes |= _trace_from(changes.pop("arrivals"), Scenario(**units), folder)
     if any(_has_text(changes.get(name)) for name in storing.WITH_UNITS):
         # What the units refer to, without the fields that they are for.
         plain = base.replace(**changes | dict.fromkeys(storing.FIELDS))
@@ -151,8 +165,8 @@ def _from_file(path: Path) -> Scenario:
 def get_scenario(scenario: ScenarioLike = "paper", /, **changes: Any) -> Scenario:
     """A scenario by name, from a TOML file, or as given, with any fields changed.
 
-    Quantities may carry units: `get_scenario("paper", min_energy="100uW")`. `channels` may be
-    a dict with the keys of a TOML file's [channels] table.
+    Quantities may carry units: `get_scenario("paper", min_energy="100uW")`. `channels`,
+    `arrivals` and `harvester` may be dicts with the keys of a TOML file's tables of those names.
     """
     if isinstance(scenario, Scenario):
         base = scenario

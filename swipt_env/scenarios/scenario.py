@@ -111,6 +111,8 @@ class Scenario:
     buffer: PerUser | None = None
     penalty: float | None = None
     harvester: Harvester | None = None
+    arrivals_shuffle: bool | None = None
+    arrivals_test_share: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -204,7 +206,7 @@ class Scenario:
             values["doppler"] = None
         if "arrivals" in changes and not np.array_equal(changes["arrivals"], self.arrivals):  # type: ignore[arg-type]
             drawn = isinstance(changes["arrivals"], str)
-            values |= dict.fromkeys(storing.SHAPING[drawn:])
+            values |= dict.fromkeys((*storing.SHAPING[drawn:], *storing.REPLAYING))
             values |= {"buffer": None} if changes["arrivals"] is None else {}
         if changes.get("battery_capacity", 0) is None:
             values["battery_start"] = None

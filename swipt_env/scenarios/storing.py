@@ -14,11 +14,12 @@ from ..model.episode import checked_start
 # Fields that suite 1's scenarios lack. They are None unless a scenario sets them.
 FIELDS = (
     "battery_capacity", "battery_start", "arrivals", "arrival_rate", "burst_share", "burst_length",
-    "packet_size", "buffer", "penalty",
+    "packet_size", "buffer", "penalty", "arrivals_shuffle", "arrivals_test_share",
 )  # fmt: skip
 # The fields that each kind of arrivals takes, with their defaults.
 _OF_KIND = {"bursts": {"burst_share": 0.25, "burst_length": 5.0}, "poisson": {"packet_size": 1.0}}
 SHAPING = ("arrival_rate", *_OF_KIND["bursts"], *_OF_KIND["poisson"])
+REPLAYING = ("arrivals_shuffle", "arrivals_test_share")
 _RULES = {
     "burst_share": check.FRACTION,
     "burst_length": check.Rule("from 1 to 10,000 blocks", lambda x: 1 <= x <= 1e4),
@@ -52,7 +53,7 @@ def _battery(given: dict[str, Any]) -> dict[str, Any]:
     return kept if start is None else kept | {"battery_start": _kept(levels, start)}
 
 
-def _trace(given: dict[str, Any]) -> tuple[tuple[float, ...], ...]:
+def _trace(given: dict[str, Any]) -> dict[str, Any]:
     trace = check.array("arrivals", given["arrivals"], check.NON_NEGATIVE)
     if trace.ndim != 2 or trace.shape[1] != given["users"] or not len(trace):
         raise ValueError(
@@ -61,7 +62,17 @@ def _trace(given: dict[str, Any]) -> tuple[tuple[float, ...], ...]:
         )
     check.together(2**22, blocks_of_arrivals=len(trace), users=given["users"])
     _refuse(given, SHAPING, "does not apply to a trace of arrivals")
-    return tuple(map(tuple, trace.tolist()))
+    shuffle, share = (given[name] for name in REPLAYING)
+    share = check.number("test_share", 0 if share is None else share, check.UNIT)
+    if share and not 0 < round(share * len(trace)) < len(trace):
+        raise ValueError(
+            f"test_share must leave a block in each part, but {share} of {len(trace)} does not."
+        )
+    kept = (shuffle is not None and check.flag("shuffle", shuffle)) or None, share or None
+    return {
+        "arrivals": tuple(map(tuple, trace.tolist())),
+        **dict(zip(REPLAYING, kept, strict=True)),
+    }
 
 
 def _drawn(given: dict[str, Any]) -> dict[str, Any]:
@@ -91,11 +102,13 @@ def checked(given: dict[str, Any]) -> dict[str, Any]:
     found, buffer = _battery(given), given["buffer"]
     if given["penalty"] is not None:
         found["penalty"] = check.number("penalty", given["penalty"], check.NON_NEGATIVE)
+    if given["arrivals"] is None or isinstance(given["arrivals"], str):
+        _refuse(given, REPLAYING, "applies only to a trace of arrivals")
     if given["arrivals"] is None:
         _refuse(given, ("buffer", *SHAPING), "needs a queue: set arrivals")
     else:
         is_kind = isinstance(given["arrivals"], str)
-        found |= _drawn(given) if is_kind else {"arrivals": _trace(given)}
+        found |= _drawn(given) if is_kind else _trace(given)
         if buffer is None:
             raise ValueError("arrivals need a buffer: the most data that may wait, or inf.")
         found["buffer"] = _kept(

@@ -100,7 +100,8 @@ class BlockStream:
         self.scenario = scenario
         self.radio = radio_of(scenario)
         if isinstance(scenario.arrivals, tuple):
-            self._offered = np.array(scenario.arrivals)
+            held_out = scenario.arrivals_test_share or 0.0
+            self._offered = arrivals.trace_part(np.array(scenario.arrivals), held_out, part)
         else:
             self._offered = np.full(scenario.users, scenario.arrival_rate or 0.0)
         self._source: Source
@@ -169,11 +170,10 @@ class BlockStream:
         scenario = self.scenario
         if scenario.arrivals is None:
             return np.zeros((len(clock), scenario.users))
-        step = clock[:, counters.STEP].copy()
         if not isinstance(scenario.arrivals, str):
-            position = clock[:, counters.EPISODE] * scenario.episode_length + step
-            return self._offered[position % len(self._offered)]
-        key = counters.keys(clock, counters.ARRIVALS, False)
+            shuffle = bool(scenario.arrivals_shuffle)
+            return arrivals.replayed(self._offered, clock, scenario.episode_length, shuffle)
+        key, step = counters.keys(clock, counters.ARRIVALS, False), clock[:, counters.STEP].copy()
         if scenario.packet_size:
             return arrivals.poisson(key, step, self._offered, scenario.packet_size)
         share, length = scenario.burst_share or 1.0, scenario.burst_length or 1.0
@@ -240,6 +240,11 @@ class BlockStream:
     def snapshots(self) -> int | None:
         """How many different blocks a recording holds; None for endless channels."""
         return len(self._source) if isinstance(self._source, Player) else None
+
+    @property
+    def held_out_arrivals(self) -> int | None:
+        """The blocks in this part of a trace, if it has parts."""
+        return len(self._offered) if self.scenario.arrivals_test_share else None
 
     def snapshot(self, key: int, position: int) -> Draw:
         """One block of a recording. Where a redraw is due it is left unattainable, since the
