@@ -11,18 +11,22 @@ import numpy as np
 import torch
 from stable_baselines3.common.policies import BasePolicy
 
-from swipt_env import Allocation, Problem
-from swipt_env.actions import make_codec
+from swipt_env import Allocation, Problem, Scenario, get_scenario
 from swipt_env.base.arrays import Arrays
 from swipt_env.base.files import DAMAGE, atomic, check_version
 from swipt_env.model.blocks import Blocks
+from swipt_env.model.forecast import Memory
 from swipt_env.model.schemes import Scheme
+from swipt_env.scenarios.catalogue import ScenarioLike
+from swipt_env.scenarios.statistics import memory_for
+from swipt_env.scenarios.storing import FIELDS
 
 from .networks.blueprint import Blueprint
 from .networks.policy import EquivariantPolicy
 
-# Version 2 adds `storage` to the blueprint, and more kinds of network.
-FORMAT, FORMAT_VERSION = "swipt-weights", 2
+# Version 2 adds `storage` to the blueprint, and more kinds of network. Version 3 adds `forecast`,
+# and is written only for an agent that has one.
+FORMAT, FORMAT_VERSION = "swipt-weights", 3
 
 
 class Agent:
@@ -32,6 +36,9 @@ class Agent:
         scheme, action_mode: What it acts in.
         settings: How it was trained, as stored in its run.
     """
+
+    _scenario: Scenario | None = None
+    _memory: Memory | None = None
 
     def __init__(self, blueprint: Blueprint, policy: BasePolicy, settings: dict[str, Any]) -> None:
         self._blueprint, self._policy, self.settings = blueprint, policy, settings
@@ -47,20 +54,48 @@ class Agent:
                 "size, or use the equivariant network of algorithm 'ppo'."
             )
 
+    def acting_in(self, scenario: ScenarioLike) -> "Agent":
+        """A copy whose forecast, if it has one, uses this scenario's statistics. Until then it
+        uses those of the first scenario that it was trained on."""
+        agent = Agent(self._blueprint, self._policy, self.settings)
+        agent._scenario = get_scenario(scenario)
+        return agent
+
+    def reset(self) -> None:
+        """Forget the gains that its forecast rests on. It also sees for itself where an episode
+        begins."""
+        self._memory = None
+
     def __call__(self, problem: Problem) -> Allocation:
         scheme, arrays = on_batch(self, 0, Blocks.of(problem))
         return scheme.unbatch(arrays)
 
     def untrained(self) -> "Agent":
         """The same network before training, to show what the action mode does alone."""
-        return Agent(self._blueprint, self._blueprint.build(), self.settings)
+        agent = Agent(self._blueprint, self._blueprint.build(), self.settings)
+        return agent.acting_in(self._scenario) if self._scenario else agent
+
+
+def _trained_on(agent: Agent) -> Scenario:
+    """As far as its channels go."""
+    record = agent.settings["scenarios"][0]
+    if "channels" in record:
+        raise ValueError(
+            "This agent's forecast needs the statistics of its own channels, which its run does "
+            "not hold. Use agent.acting_in(scenario)."
+        )
+    kept: Any = {name: record[name] for name in record if name not in (*FIELDS, "harvester")}
+    kept |= {"peak_to_average": 1, "battery_capacity": 1, "tightness": None}
+    return Scenario(**kept)
 
 
 def on_batch(agent: Agent, block: int, blocks: Blocks) -> tuple[Scheme, Arrays]:
     (size, users, carriers), own = blocks.gains.shape, agent._blueprint
     agent.check_fit(users, carriers)
-    codec = make_codec(own.scheme, own.action_mode, users, carriers, own.safety, own.storage)
-    policy, seen = agent._policy, codec.observe(blocks)
+    if own.forecast and agent._memory is None:
+        agent._memory = memory_for(agent._scenario or _trained_on(agent))
+    codec = own.codec(users, carriers)
+    policy, seen = agent._policy, codec.observe(blocks, agent._memory)
     if isinstance(policy, EquivariantPolicy):
         with torch.inference_mode():
             actions = policy.act(torch.from_numpy(seen), users).numpy()
@@ -81,8 +116,11 @@ def weights_digest(network: Any) -> str:
 
 
 def save_weights(agent: Agent, path: Path) -> None:
-    header = {"format": FORMAT, "format_version": FORMAT_VERSION}
-    header |= {"blueprint": asdict(agent._blueprint), "settings": agent.settings}
+    blueprint = asdict(agent._blueprint)
+    if not blueprint["forecast"]:
+        del blueprint["forecast"]
+    header = {"format": FORMAT, "format_version": 2 + agent._blueprint.forecast}
+    header |= {"blueprint": blueprint, "settings": agent.settings}
     arrays: dict[str, Any] = {k: v.numpy() for k, v in agent._policy.state_dict().items()}
     with atomic(path) as scratch:
         np.savez_compressed(scratch, header=np.array(json.dumps(header)), **arrays)

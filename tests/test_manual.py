@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -59,4 +61,4 @@ def test_the_documented_commands_are_those_of_the_shipped_weights(swipt, monkeyp
     assert {name for _, name in commands} == {path.stem for path in SHIPPED.glob("*.npz")}
     for command, name in commands:
         assert swipt(*command.split())[0] == 0
-        assert given[-1] == agents.load(SHIPPED / f"{name}.npz").settings
+        assert given[-1] == agents.load(SHIPPED / f"{name}.npz").settings | {"checkpoints": 20}

@@ -11,6 +11,8 @@ the tries of a policy gradient that learns to allow for that.
 
 import math
 from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import torch
@@ -111,10 +113,20 @@ class ActorCritic(Learner):
         return math.ceil(self.job.steps / 2) if self.algorithm.refine else self.job.steps
 
     def make_env(self) -> VecEnv:
-        env = self.episodes(self.algorithm.blocks * (2 if self.critic_steps >= _LONG_RUN else 1))
-        self.simulator = simulator_in(env)
-        self.simulators.append(self.simulator)
-        return env
+        count = self.algorithm.blocks * (2 if self.critic_steps >= _LONG_RUN else 1)
+        envs = [self.episodes(count, which) for which in range(len(self.job.scenarios))]
+        self.simulators += map(simulator_in, envs)
+        return envs[0]
+
+    @property
+    def simulator(self) -> Simulator:
+        """The scenarios take turns."""
+        return self.simulators[self.memory.at]
+
+    @property
+    def _trail(self) -> Any:
+        """What is kept of that scenario's last turns."""
+        return self.memory.trails[self.memory.at]
 
     def learning_rate(self, progress: float) -> float:
         progress *= self.job.steps / self.critic_steps
@@ -124,16 +136,22 @@ class ActorCritic(Learner):
         return _RATE * self.job.learning_rate * rate
 
     def start(self) -> None:
-        memory, simulator = self.memory, self.simulator
-        memory.restarts, memory.turn, memory.before = stagger(simulator), 0, None
-        # The first episodes end at their restarts, so that even a short run holds some ends.
-        simulator.draw.known.stored[:, LEFT] = memory.restarts[:, None] + 1
-        turns = self.critic_steps // (simulator.size * self.algorithm.tries)
-        memory.returns = Returns(self.job.discount * _LAMBDA, _STRETCH, turns)
-        memory.linked = np.zeros((simulator.size, 2, self.blueprint.users), bool)
+        self.memory.at, self.memory.trails = 0, []
+        for simulator in self.simulators:
+            trail = SimpleNamespace(restarts=stagger(simulator), turn=0, before=None)
+            # The first episodes end at their restarts, so that even a short run holds some ends.
+            simulator.draw.known.stored[:, LEFT] = trail.restarts[:, None] + 1
+            each = simulator.size * self.algorithm.tries * len(self.simulators)
+            trail.returns = Returns(
+                self.job.discount * _LAMBDA, _STRETCH, self.critic_steps // each
+            )
+            trail.linked = np.zeros((simulator.size, 2, self.blueprint.users), bool)
+            self.memory.trails.append(trail)
 
     def turn(self) -> int:
-        seen = parts_of(torch.from_numpy(self.simulator.observe()), self.blueprint.users)
+        self.memory.at = (self.memory.at + 1) % len(self.simulators)
+        observations = torch.from_numpy(self.simulator.observe())
+        seen = parts_of(observations, self.blueprint.users, forecast=self.job.forecast)
         channels = channel_features(seen)
         mean = self.model.policy.network.mean(seen, channels)
         refining = self.model.num_timesteps >= self.critic_steps
@@ -150,13 +168,13 @@ class ActorCritic(Learner):
     def _advance(self, stores: FloatArray) -> BoolArray:
         """On to the next blocks. Gives the rows that start a new episode."""
         self.simulator.advance(stores)
-        fresh: BoolArray = self.simulator.ended | (self.memory.restarts == self.memory.turn)
+        fresh: BoolArray = self.simulator.ended | (self._trail.restarts == self._trail.turn)
         self.simulator.reset(None, fresh)
-        self.memory.turn += 1
+        self._trail.turn += 1
         return fresh
 
     def _follow_the_critic(self, mean: Tensor, channels: Tensor) -> int:
-        simulator, memory, known = self.simulator, self.memory, self.simulator.draw.known
+        simulator, memory, known = self.simulator, self._trail, self.simulator.draw.known
         spread = _NOISE * (1 - self.model.num_timesteps / self.critic_steps)
         actions, tried = (mean.detach() + spread * torch.randn_like(mean)).numpy(), len(mean)
         step = marginal_values.play(simulator, np.arange(tried), known.stored, actions)
@@ -210,7 +228,7 @@ class ActorCritic(Learner):
 
 # fmt: off
 ROW = Algorithm(
-    name="actor-critic", storage=True, learner=ActorCritic,
+    name="actor-critic", storage=True, learner=ActorCritic, mixes=True,
     summary="Strong with storage: its critic learns what energy and data are worth.",
     network="gated", modes=("prices",), steps=2_000_000, learning_rate=5e-3, discount=1.0,
     blocks=128, tries=3, soap=True,  # The tries vary, with the stores that are empty or full.

@@ -44,6 +44,7 @@ class Job(NamedTuple):
     rounds: int
     seed: int
     discount: float
+    forecast: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +66,7 @@ class Algorithm:
     tries: int = 1  # actions tried on each of them
     arguments: dict[str, Any] = field(default_factory=dict)  # for the family's class
     reward: str = "own"  # or "relative", "lagrangian", "shaped", or "none" if it is not RL
+    mixes: bool = False  # whether it takes several scenarios with storage
     mixes_sizes: bool = False
     soap: bool = False  # SOAP (Vyas et al., 2024) needs fewer steps than Adam on small networks.
     refine: bool = False  # an option of the actor-critic
@@ -84,7 +86,7 @@ class Algorithm:
         check.one_of(f"action_mode for {self.name}", job.action_mode, self.modes)
         if job.misses_earn_nothing and self.reward != "relative":
             raise ValueError("misses_earn_nothing applies only to learners that compare tries.")
-        if len(job.scenarios) > 1 and (self.storage or self.reward == "own"):
+        if len(job.scenarios) > 1 and (self.storage or self.reward == "own") and not self.mixes:
             raise ValueError(f"On such scenarios, {self.name} trains on one scenario only.")
         if len({(s.users, s.subcarriers) for s in job.scenarios}) > 1 and not self.mixes_sizes:
             raise ValueError(
@@ -112,6 +114,7 @@ class Learner:
             job.rounds,
             job.seed,
             scenario.sequential,
+            job.forecast,
         )
         self.simulators: list[Simulator] = []
         self.memory = SimpleNamespace()
@@ -160,12 +163,12 @@ class Learner:
         self.simulators += env.simulators
         return env
 
-    def episodes(self, count: int) -> SwiptVecEnv:
-        job, scenario = self.job, self.job.scenarios[0]
+    def episodes(self, count: int, which: int = 0) -> SwiptVecEnv:
+        job, scenario = self.job, self.job.scenarios[which]
         if isinstance(scenario.arrivals, tuple):  # Or all would replay the same rows together.
             scenario = scenario.replace(arrivals_shuffle=True)
         options: Any = {"action_mode": job.action_mode, "penalty": job.penalty}
-        return SwiptVecEnv(job.scheme, scenario, num_envs=count, **options)
+        return SwiptVecEnv(job.scheme, scenario, num_envs=count, forecast=job.forecast, **options)
 
     @property
     def penalty(self) -> float:

@@ -85,7 +85,9 @@ class StorageDqn(Learner):
 
     def _channels(self) -> Tensor:
         seen = torch.from_numpy(self.simulator.observe()[: self.algorithm.blocks])
-        return channel_features(parts_of(seen, self.blueprint.users)).repeat(2, 1, 1)
+        return channel_features(
+            parts_of(seen, self.blueprint.users, forecast=self.job.forecast)
+        ).repeat(2, 1, 1)
 
     def _fit(self, targets: Tensor, features: Tensor, choices: Tensor) -> None:
         policy = self.model.policy

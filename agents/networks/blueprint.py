@@ -7,7 +7,7 @@ import stable_baselines3
 import torch
 from stable_baselines3.common.policies import BasePolicy
 
-from swipt_env.actions import ANY_RADIO, make_codec
+from swipt_env.actions import ANY_RADIO, Codec, make_codec
 
 from .policy import EquivariantPolicy, UserFeatures
 
@@ -25,6 +25,11 @@ class Blueprint:
     rounds: int
     seed: int
     storage: bool = False
+    forecast: bool = False
+
+    def codec(self, users: int, subcarriers: int) -> Codec:
+        options = self.safety, self.storage, self.forecast
+        return make_codec(self.scheme, self.action_mode, users, subcarriers, *options)
 
     def policy(self) -> tuple[Any, dict[str, Any]]:
         """The Stable-Baselines3 policy class and its `policy_kwargs`."""
@@ -32,21 +37,21 @@ class Blueprint:
         if self.family == "DQN":
             network = "duelling" if self.storage else "probing"
         if network != "mlp":
-            names = ("scheme", "action_mode", "users", "storage", "width", "rounds")
+            names = ("scheme", "action_mode", "users", "storage", "forecast", "width", "rounds")
             return EquivariantPolicy, {"network": network} | {n: getattr(self, n) for n in names}
         if self.family != "PPO":
             arguments["net_arch"] = [128, 128]
         if self.family != "PPO" and self.action_mode == "prices":
             arguments["features_extractor_class"] = UserFeatures
-            arguments["features_extractor_kwargs"] = {"users": self.users, "storage": self.storage}
+            arguments["features_extractor_kwargs"] = {
+                n: getattr(self, n) for n in ("users", "storage", "forecast")
+            }
         families = {name: getattr(stable_baselines3, name) for name in ("PPO", "SAC", "TD3")}
         return families[self.family].policy_aliases["MlpPolicy"], arguments
 
     def build(self) -> BasePolicy:
         """The network as training starts with it. The caller's random state is left alone."""
-        codec = make_codec(
-            self.scheme, self.action_mode, self.users, self.subcarriers, self.safety, self.storage
-        )
+        codec = self.codec(self.users, self.subcarriers)
         kind, arguments = self.policy()
         spaces = codec.observation_space(), codec.action_space(ANY_RADIO)
         with torch.random.fork_rng(devices=[]):

@@ -13,10 +13,10 @@ from swipt_env.actions import Codec
 
 from .features import (
     CARRIER_FEATURES,
-    CHANNEL_FEATURES,
     STORAGE_FEATURES,
     USER_FEATURES,
     Graph,
+    channel_count,
     graph_of,
     parts_of,
     stress,
@@ -60,7 +60,7 @@ class EquivariantNetwork(Network):
     def __init__(self, codec: Codec, width: int, rounds: int) -> None:
         super().__init__(codec, width, rounds)
         self.layout, self.hints, self.storage = codec.layout, codec.hints, codec.storage
-        stored = self.storage * (CHANNEL_FEATURES + STORAGE_FEATURES)
+        stored = self.storage * (channel_count(codec.forecast) + STORAGE_FEATURES)
         self.embed_users = nn.Linear(USER_FEATURES + stored, width)
         self.embed_carriers = nn.Linear(CARRIER_FEATURES, width)
         self.rounds = nn.ModuleList(Round(width) for _ in range(rounds))
@@ -73,7 +73,7 @@ class EquivariantNetwork(Network):
         quieten(*(list(head.children())[-1] for head in (*self.heads, self.value)))
 
     def forward(self, observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
-        seen = parts_of(observation, users, self.hints, self.storage)
+        seen = parts_of(observation, users, self.hints, self.storage, self.forecast)
         graph = graph_of(seen)
         if self.storage:
             graph = graph._replace(users=torch.cat([graph.users, user_features(seen)], 2))

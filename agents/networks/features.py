@@ -1,5 +1,6 @@
 """What the networks see, made from the observation's named slices."""
 
+import math
 from typing import NamedTuple
 
 import torch
@@ -7,18 +8,25 @@ from torch import Tensor
 
 from baselines.controllers.forecast import forecast_filter
 from swipt_env.actions.observation import observation_slices, storage_slices, subcarriers_in
+from swipt_env.model.forecast import SPAN_LENGTHS, SPANS
 
 USER_FEATURES, CARRIER_FEATURES = 13, 4  # of a `Graph`
 PRICE_FEATURE = 5  # the place of LP (4)'s price among a user's
-CHANNEL_FEATURES, STORAGE_FEATURES = 18, 11  # of each user, with batteries or queues
+STORAGE_FEATURES = 11  # of each user, with batteries or queues
 AMOUNTS = ("levels", "battery_room", "backlogs", "buffer_room", "arrivals")
 _AHEAD = [1, 2, 3, 5]
 Parts = dict[str, Tensor]
 
 
-def parts_of(observation: Tensor, users: int, hints: bool = False, storage: bool = True) -> Parts:
-    carriers = subcarriers_in(observation.shape[1], users, hints, storage)
-    slices = observation_slices(users, carriers, hints, storage)
+def parts_of(
+    observation: Tensor,
+    users: int,
+    hints: bool = False,
+    storage: bool = True,
+    forecast: bool = False,
+) -> Parts:
+    carriers = subcarriers_in(observation.shape[1], users, hints, storage, forecast)
+    slices = observation_slices(users, carriers, hints, storage, forecast)
     return {name: observation[:, at] for name, at in slices.items()}
 
 
@@ -93,8 +101,24 @@ def graph_of(parts: Parts) -> Graph:
     return Graph(log_gain, gain, load, claim, *features, 10 ** (3 * snr), weight, peak)
 
 
-def _outlook(supply: Tensor, changes: Tensor) -> list[Tensor]:
-    """The mean gain's trend, and the controllers' forecast of it."""
+def channel_count(forecast: bool) -> int:
+    """Of `channel_features`, for each user."""
+    return 7 + (4 * SPANS if forecast else 11)
+
+
+def _forecast(supply: Tensor, parts: Parts) -> list[Tensor]:
+    """What uniform and aimed power will deliver, what that adds up to, and how sure it is."""
+    growth, aimed = (parts[n].unflatten(1, (SPANS, -1)) for n in ("forecast", "forecast_aimed"))
+    coming = (supply[:, None] + growth * math.log(10) / 3).clamp(-3, 3)
+    lengths = coming.new_tensor(SPAN_LENGTHS)[:, None]
+    surplus = (lengths * (coming.exp().clamp_max(3) - 1)).cumsum(1) / lengths.cumsum(0) ** 0.25
+    errors = 2 * parts["forecast_error"][:, :, None].expand_as(coming) - 1
+    return [*torch.cat([coming, 2 * aimed - 1, surplus.asinh(), errors], 1).unbind(1)]
+
+
+def _trend(supply: Tensor, parts: Parts) -> list[Tensor]:
+    """Without a forecast in the observation: the mean gain's trend, and a guess for 50 Hz."""
+    changes = parts["gain_changes"].unflatten(1, (-1, supply.shape[1]))
     now, before, earlier = changes.clamp(-1.5, 1.5).unbind(1)
     # The gain itself, unlike its logarithm, moves smoothly through a fade.
     past = torch.cat([0 * changes[:, :1], changes.clamp(-4, 4).cumsum(1)], 1)
@@ -127,7 +151,7 @@ def channel_features(parts: Parts) -> Tensor:
         5 * log_gain.mean(2) + 0.5,
         (aimed * gain).sum(2).clamp_max(5) - 2,
         2 * (common * gain).sum(2).clamp_max(5) - 2.5,
-        *_outlook(supply, parts["gain_changes"].unflatten(1, (-1, snr.shape[1]))),
+        *(_forecast if "forecast" in parts else _trend)(supply, parts),
     ]
     return torch.stack(features, 2)
 
@@ -163,4 +187,4 @@ def user_features(parts: Parts) -> Tensor:
 
 def levels_in(features: Tensor) -> Tensor:
     """In blocks of spending, up to 20."""
-    return 4 * (features[:, :, CHANNEL_FEATURES] + 1)
+    return 4 * (features[:, :, -STORAGE_FEATURES] + 1)

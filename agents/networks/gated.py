@@ -10,10 +10,10 @@ from swipt_env.actions import Codec
 
 from .features import (
     AMOUNTS,
-    CHANNEL_FEATURES,
     STORAGE_FEATURES,
     Parts,
     amounts_in,
+    channel_count,
     channel_features,
     log_gains,
     parts_of,
@@ -22,7 +22,6 @@ from .features import (
 from .network import Network, quieten
 from .per_user import Heads
 
-_FEATURES = CHANNEL_FEATURES + STORAGE_FEATURES + 6
 _FIRST_LOGS = [[-1.6], [-0.5]]
 _SHARP = [[3.0], [20.0]]  # how far power gathers on the best subcarriers
 _SNR = 20.0  # any typical one serves, since the actor also sees the true one
@@ -41,9 +40,9 @@ def gated_features(channels: Tensor, stores: Parts) -> Tensor:
 class _GatedTrunk(nn.Module):
     """Residual SwiGLU layers (Shazeer, 2020), in which each user also sees the users' mean."""
 
-    def __init__(self, width: int, rounds: int, hints: int = 0) -> None:
+    def __init__(self, inputs: int, width: int, rounds: int) -> None:
         super().__init__()
-        self.embed = nn.Linear(_FEATURES + hints, width)
+        self.embed = nn.Linear(inputs, width)
         self.own = nn.ModuleList(nn.Linear(width, 2 * width) for _ in range(rounds))
         self.others = nn.ModuleList(nn.Linear(width, 2 * width, bias=False) for _ in range(rounds))
 
@@ -63,8 +62,9 @@ class GatedNetwork(Network):
 
     def __init__(self, codec: Codec, width: int, rounds: int) -> None:
         super().__init__(codec, width, rounds)
-        self.actor = _GatedTrunk(2 * width, rounds, self.hints)
-        self.critic = _GatedTrunk(2 * width, rounds - 1)
+        inputs = channel_count(codec.forecast) + STORAGE_FEATURES + 6
+        self.actor = _GatedTrunk(inputs + self.hints, 2 * width, rounds)
+        self.critic = _GatedTrunk(inputs, 2 * width, rounds - 1)
         self.heads, self.worths = Heads(codec.layout, 2 * width), nn.Linear(2 * width, 2)
         quieten(self.heads, self.worths)
 
@@ -86,7 +86,7 @@ class GatedNetwork(Network):
 
     def forward(self, observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
         """The values that Stable-Baselines3 asks for are 0: the critic has only marginal ones."""
-        seen = parts_of(observation, users)
+        seen = parts_of(observation, users, forecast=self.forecast)
         return self.mean(seen, channel_features(seen)), observation.new_zeros(len(observation), 1)
 
 

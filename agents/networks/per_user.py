@@ -9,14 +9,14 @@ from torch import Tensor, nn
 
 from swipt_env.actions.codec import Codec, Layout
 
-from .features import CHANNEL_FEATURES, STORAGE_FEATURES, parts_of, user_features
+from .features import STORAGE_FEATURES, channel_count, parts_of, user_features
 from .network import Network, quieten
 
 
 class Trunk(nn.Module):
-    def __init__(self, width: int, rounds: int) -> None:
+    def __init__(self, codec: Codec, width: int, rounds: int) -> None:
         super().__init__()
-        self.embed = nn.Linear(CHANNEL_FEATURES + STORAGE_FEATURES, width)
+        self.embed = nn.Linear(channel_count(codec.forecast) + STORAGE_FEATURES, width)
         self.own = nn.ModuleList(nn.Linear(width, width) for _ in range(rounds))
         self.others = nn.ModuleList(nn.Linear(2 * width, width, bias=False) for _ in range(rounds))
 
@@ -49,10 +49,10 @@ class UserNetwork(Network):
 
     def __init__(self, codec: Codec, width: int, rounds: int) -> None:
         super().__init__(codec, width, rounds)
-        self.actor, self.critic = Trunk(2 * width, rounds), Trunk(2 * width, rounds - 1)
+        self.actor, self.critic = (Trunk(codec, 2 * width, n) for n in (rounds, rounds - 1))
         self.heads, self.worth = Heads(codec.layout, 2 * width), nn.Linear(2 * width, 1)
         quieten(self.heads, self.worth)
 
     def forward(self, observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
-        features = user_features(parts_of(observation, users))
+        features = user_features(parts_of(observation, users, forecast=self.forecast))
         return self.heads(self.actor(features)), self.worth(self.critic(features)).sum(1)

@@ -16,9 +16,9 @@ from swipt_env.base import checks as check
 
 from .equivariant import EquivariantNetwork
 from .features import (
-    CHANNEL_FEATURES,
     STORAGE_FEATURES,
     USER_FEATURES,
+    channel_count,
     graph_of,
     parts_of,
     user_features,
@@ -57,14 +57,18 @@ class UserFeatures(BaseFeaturesExtractor):
     """For an MLP in the prices mode: a few figures for each user, in place of every gain."""
 
     def __init__(
-        self, observation_space: spaces.Space[Any], users: int, storage: bool = False
+        self,
+        observation_space: spaces.Space[Any],
+        users: int,
+        storage: bool = False,
+        forecast: bool = False,
     ) -> None:
-        each = CHANNEL_FEATURES + STORAGE_FEATURES if storage else USER_FEATURES
+        each = channel_count(forecast) + STORAGE_FEATURES if storage else USER_FEATURES
         super().__init__(observation_space, users * each)
-        self._users, self._storage = users, storage
+        self._users, self._storage, self._forecast = users, storage, forecast
 
     def forward(self, observations: Tensor) -> Tensor:
-        seen = parts_of(observations, self._users, not self._storage, self._storage)
+        seen = parts_of(observations, self._users, not self._storage, self._storage, self._forecast)
         return (user_features(seen) if self._storage else graph_of(seen).users).flatten(1)
 
 
@@ -72,8 +76,8 @@ class EquivariantPolicy(ActorCriticPolicy):
     """For PPO and A2C. Its `state_dict` loads into a policy for any other K and N.
 
     Pass `policy_kwargs=dict(scheme="ps", action_mode="prices", users=4)` to match the
-    environment, with `storage=True` for batteries or queues; `width` and `rounds` size the network.
-    `swipt train` also sets `network`, to one that suits its algorithm.
+    environment, with `storage=True` for batteries or queues, and `forecast=True` if it has that.
+    `width` and `rounds` size the network. `swipt train` also sets `network`, to suit its algorithm.
     """
 
     def __init__(
@@ -86,6 +90,7 @@ class EquivariantPolicy(ActorCriticPolicy):
         users: int,
         action_mode: str = "direct",
         storage: bool = False,
+        forecast: bool = False,
         width: int = 32,
         rounds: int = 3,
         log_std_init: float = -1.5,
@@ -95,13 +100,14 @@ class EquivariantPolicy(ActorCriticPolicy):
         if kwargs.get("use_sde"):
             raise ValueError("EquivariantPolicy does not support use_sde.")
         self._codec = fitting_codec(
-            scheme, action_mode, users, storage, observation_space, action_space
+            scheme, action_mode, users, storage, observation_space, action_space, forecast
         )
         if (action_mode == "discrete") != (network in ("probing", "duelling")):
             raise ValueError(f"The {network} network cannot act in action_mode {action_mode!r}.")
         self._own: dict[str, Any] = {"scheme": scheme, "users": users, "action_mode": action_mode}
         self._own |= {"storage": storage, "network": check.one_of("network", network, NETWORKS)}
         self._own |= {"width": check.whole("width", width), "rounds": check.whole("rounds", rounds)}
+        self._own |= {"forecast": True} if forecast else {}
         super().__init__(
             observation_space, action_space, lr_schedule, log_std_init=log_std_init, **kwargs
         )

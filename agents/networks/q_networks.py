@@ -96,15 +96,16 @@ class DuellingNetwork(nn.Module):
     def __init__(self, codec: Any, width: int, rounds: int) -> None:
         super().__init__()
         self._users, self._named = codec.users, min(codec.users, codec.most_named)
-        self._margins = 1 + codec.safety
+        self._margins, self._forecast = 1 + codec.safety, codec.forecast
         picks = codec.menu[:: self._margins, : self._named, None] == codec.prices
         self._picks = torch.from_numpy(picks).flatten(1).float()
-        self.trunk = Trunk(2 * width, rounds)
+        self.trunk = Trunk(codec, 2 * width, rounds)
         self.head = nn.Linear(2 * width, len(codec.prices) + self._margins + 1)
         quieten(self.head)
 
     def forward(self, observations: Tensor) -> Tensor:
-        return self.of(user_features(parts_of(observations.float(), self._users)))
+        seen = parts_of(observations.float(), self._users, forecast=self._forecast)
+        return self.of(user_features(seen))
 
     def of(self, features: Tensor) -> Tensor:
         sizes = [1, self._margins, self.head.out_features - 1 - self._margins]

@@ -1,6 +1,7 @@
 """The learning curve: an agent against the oracle on validation blocks."""
 
 import textwrap
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -40,6 +41,7 @@ class Point(NamedTuple):
 class _Cases(NamedTuple):
     """One scenario's."""
 
+    scenario: Scenario
     batch: Lockstep
     wholes: FloatArray  # what each row's score is a share of
     skipped: float
@@ -61,7 +63,7 @@ def _blocks(scheme: str, scenario: Scenario, share: float) -> _Cases | None:
     known, true, optima = zip(*cases, strict=True)
     batch, receiver = Lockstep([Blocks.of(*known)], [Blocks.of(*true)]), SCHEMES[scheme]
     rivals = {name: partial(_one_by_one, heuristic(name, scheme), receiver) for name in HEURISTICS}
-    return _Cases(batch, np.array(optima), skipped_share(len(draws), skipped), {**rivals})
+    return _Cases(scenario, batch, np.array(optima), skipped_share(len(draws), skipped), {**rivals})
 
 
 def _episodes(scheme: str, scenario: Scenario, share: float) -> _Cases | None:
@@ -72,7 +74,7 @@ def _episodes(scheme: str, scenario: Scenario, share: float) -> _Cases | None:
     if not bound > 0:
         return None
     rivals = {name: controller(name, scheme, scenario).on_batch for name in CONTROLLERS}
-    return _Cases(Lockstep.of(*episodes), np.full(count, bound), 0.0, {**rivals})
+    return _Cases(scenario, Lockstep.of(*episodes), np.full(count, bound), 0.0, {**rivals})
 
 
 class Validation:
@@ -98,13 +100,13 @@ class Validation:
         }
         self.rival = max(shares.items(), key=lambda pair: pair[1])  # the best classical policy
 
-    def score(self, decide: Decide) -> tuple[float, float]:
+    def score(self, deciding: Callable[[Scenario], Decide]) -> tuple[float, float]:
         """The share, and the share that was missed."""
-        return self._score([decide] * len(self._cases))
+        return self._score([deciding(cases.scenario) for cases in self._cases])
 
     def _score(self, deciders: list[Decide]) -> tuple[float, float]:
         shares, missed, asked = [], 0.0, 1e-100
-        for (batch, wholes, *_), decide in zip(self._cases, deciders, strict=True):
+        for (_, batch, wholes, *_), decide in zip(self._cases, deciders, strict=True):
             steps = batch.run(decide)
             shares += [*np.mean([step.score for step in steps], axis=0) / wholes]
             for step, true in zip(steps, batch.true, strict=True):

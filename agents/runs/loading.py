@@ -41,7 +41,7 @@ def pretrained(
     Args:
         stale_csi: Take the agent that was trained to keep a margin against an outdated channel.
         scenario: Take the agent that suits it: with queues the one for `traffic`, with only
-            batteries the one for `battery`.
+            batteries the one for `battery`. Its forecast uses that scenario's statistics.
     """
     name = check.one_of("pretrained scheme", str(scheme).lower(), ("ts", "ps"))
     chosen = get_scenario(scenario or "paper")
@@ -49,7 +49,7 @@ def pretrained(
         name += "-battery" if chosen.arrivals is None else "-traffic"
     elif stale_csi or not chosen.perfect_knowledge:
         name += "-stale-csi"
-    return load_weights(SHIPPED / f"{name}.npz")
+    return load_weights(SHIPPED / f"{name}.npz").acting_in(chosen)
 
 
 def load_sb3(path: str | os.PathLike[str]) -> BaseAlgorithm:

@@ -9,8 +9,9 @@ from swipt_env import Scenario, get_scenario
 from swipt_env.base import checks as check
 from swipt_env.model.schemes import get_scheme
 from swipt_env.scenarios.catalogue import ScenarioLike
-from swipt_env.scenarios.labels import label_of
+from swipt_env.scenarios.labels import mix_label
 from swipt_env.scenarios.scenario import describe, penalty_of
+from swipt_env.scenarios.statistics import memory_for
 
 from ..learners import algorithm_named
 from ..learners.learner import Algorithm, Job, Learner
@@ -45,6 +46,7 @@ class TrainSettings:
         checkpoints: How many times the run is scored and saved. It changes nothing that is learned.
         refine: For "actor-critic": spend half of the steps on a policy gradient that the frozen
             critic judges. Such a run's algorithm is stored as "actor-critic-refined".
+        forecast: With batteries or queues, let the agent see a forecast of the gains.
     """
 
     scheme: str = "ps"
@@ -61,6 +63,7 @@ class TrainSettings:
     seed: int = 0
     discount: float | None = None
     refine: InitVar[bool] = False
+    forecast: bool = False
 
     def __post_init__(self, refine: bool) -> None:
         given = self.scenarios if isinstance(self.scenarios, list | tuple) else [self.scenarios]
@@ -97,6 +100,8 @@ class TrainSettings:
         for name, rule in (("learning_rate", check.POSITIVE), ("penalty", check.NON_NEGATIVE)):
             values[name] = check.number(name, values[name], rule)
         values["misses_earn_nothing"] = check.flag("misses_earn_nothing", self.misses_earn_nothing)
+        if check.flag("forecast", self.forecast):
+            memory_for(values["scenarios"][0])  # It refuses a scenario without storage.
         for name, value in values.items():
             object.__setattr__(self, name, value)
         algorithm.check(_job(self))
@@ -140,10 +145,13 @@ def method_of(record: dict[str, Any]) -> str:
     if "discount" in record:
         label += f" with γ = {record['discount']:g}"
         label += " and a shaped reward" if reward == "shaped" and record["discount"] else ""
-    return f"{label} on {'+'.join(dict.fromkeys(map(label_of, record['scenarios'])))}"
+        label += " and a forecast" if record.get("forecast") else ""
+    return f"{label} on {mix_label(record['scenarios'])}"
 
 
 def record_of(settings: TrainSettings) -> dict[str, Any]:
     """The settings as plain JSON."""
     given = {name: value for name, value in vars(settings).items() if value is not None}
+    if not settings.forecast:  # As earlier releases record it.
+        del given["forecast"]
     return given | {"scenarios": [describe(s) for s in settings.resolved_scenarios]}

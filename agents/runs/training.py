@@ -18,9 +18,10 @@ import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
-from swipt_env import __version__
+from swipt_env import Scenario, __version__
 from swipt_env.base.files import DAMAGE, atomic, contents, locked, read_json, write_json
-from swipt_env.scenarios.labels import label_of
+from swipt_env.model.episode import Decide
+from swipt_env.scenarios.labels import mix_label
 from swipt_env.scenarios.stream import BlockStream, seed_key, signature, skipped_warning
 
 from ..agent import Agent, on_batch, save_weights
@@ -65,7 +66,8 @@ def _is_resumable(folder: Path, settings: TrainSettings, drawn: list[float]) -> 
         return False
     stored = read_json(folder / RUN_RECORD, RUN_FORMAT, FORMAT_VERSION)
     given = record_of(settings) | {"checkpoints": stored["settings"].get("checkpoints")}
-    differing = [name for name, value in given.items() if stored["settings"].get(name) != value]
+    names = given | stored["settings"]
+    differing = [name for name in names if stored["settings"].get(name) != given.get(name)]
     if differing:
         raise FileExistsError(
             f"{folder} holds a run with other settings ({', '.join(differing)}). Repeat its "
@@ -139,7 +141,7 @@ def _publish(
     save_weights(agent, folder / WEIGHTS)
     with atomic(folder / MODEL) as scratch:
         shutil.copyfile(_checkpoints(folder)[-1] / MODEL, scratch)
-    names = ", ".join(dict.fromkeys(map(label_of, agent.settings["scenarios"])))
+    names = mix_label(agent.settings["scenarios"])
     title = f"{settings.algorithm}, {settings.scheme.upper()}, {settings.action_mode}: {names}"
     write_curve(folder, curve, title, validation)
 
@@ -157,12 +159,15 @@ def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object])
         sampled = {"drawn": [round(figure, 3) for figure in drawn]} if drawn else {}
         return Agent(learner.blueprint, learner.model.policy, record_of(settings) | sampled)
 
+    def deciding(scenario: Scenario) -> Decide:
+        return partial(on_batch, agent().acting_in(scenario))
+
     if not resuming:
         _write_record(folder, settings, drawn)
     if curve := _resume(folder, learner):
         _publish(folder, agent(), settings, curve, validation)
     else:
-        curve = [Point(0, *validation.score(partial(on_batch, agent())), learner.penalty, 0.0)]
+        curve = [Point(0, *validation.score(deciding), learner.penalty, 0.0)]
     logger = Logger(None, [TensorBoardOutputFormat(str(folder / "tensorboard"))])
     learner.model.set_logger(logger)
     try:
@@ -174,7 +179,7 @@ def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object])
             learner.learn(until, report)
             steps, scores = (
                 learner.model.num_timesteps,
-                validation.score(partial(on_batch, agent())),
+                validation.score(deciding),
             )
             seconds = curve[-1].seconds + time.time() - began
             curve.append(Point(steps, *scores, learner.penalty, round(seconds, 1)))

@@ -1,15 +1,16 @@
 """A rule with its parameters, as a policy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from swipt_env import Allocation, Problem
+from swipt_env import Allocation, Problem, Scenario
 from swipt_env.actions.search.bids import THOROUGH, decide
 from swipt_env.base.arrays import Arrays, FloatArray
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.schemes import SCHEMES, Scheme
 
 from . import rules
+from .planner import Planning
 from .predictive import predictive
 
 _FORECAST = ("pace", "doubt", "soon", "later")
@@ -24,6 +25,7 @@ class Rule(NamedTuple):
     for_queues: tuple[str, ...] = ()
     builds_on: str = ""  # a rule whose tuned parameters it takes over
     evaluations: int = 20  # of the validation episodes, for each parameter
+    blocks: int = 4800  # of those episodes, for a named scenario
 
 
 RULES = {
@@ -37,6 +39,16 @@ RULES = {
         ("end_weight",),
         "concave-value",
         6,
+        1600,
+    ),
+    # `Planner` revises these bids.
+    "planner": Rule(
+        rules.concave_value,
+        ("blend", "end_price", "caution", "wariness", "shade", "firmness"),
+        ("unsure", "haste", "overflow"),
+        "concave-value",
+        5,
+        1000,
     ),
 }
 
@@ -61,3 +73,23 @@ class Controller:
     def __call__(self, problem: Problem) -> Allocation:
         scheme, arrays = self.on_batch(0, Blocks.of(problem))
         return scheme.unbatch(arrays)
+
+
+@dataclass(frozen=True)
+class Planner(Controller):
+    """A controller with memory. It sees for itself where an episode begins."""
+
+    planning: Planning = field(repr=False, compare=False)
+
+    def reset(self) -> None:
+        self.planning.forget()
+
+    def bids(self, blocks: Blocks) -> FloatArray:
+        first = super().bids(blocks)
+        return self.planning.revise(SCHEMES[self.scheme], blocks, first, self.parameters)
+
+
+def made(name: str, scheme: str, parameters: dict[str, float], scenario: Scenario) -> Controller:
+    if name == "planner":
+        return Planner(name, scheme, parameters, Planning(scenario))
+    return Controller(name, scheme, parameters)

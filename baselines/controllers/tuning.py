@@ -13,9 +13,10 @@ from swipt_env.base.arrays import FloatArray
 from swipt_env.model.episode import Lockstep
 from swipt_env.model.schemes import get_scheme
 from swipt_env.scenarios.catalogue import ScenarioLike
+from swipt_env.scenarios.statistics import next_blocks_error
 from swipt_env.scenarios.stream import validation_episodes
 
-from .control import RULES, Controller
+from .control import RULES, Controller, made
 
 CONTROLLERS = tuple(RULES)
 STORED = resources.files(__package__) / "tuned.json"
@@ -25,7 +26,7 @@ _BLOCKS = 800
 
 def search(
     name: str, scheme: str, scenario: Scenario, start: dict[str, float], blocks: int, effort: float
-) -> Controller:
+) -> dict[str, float]:
     """The best parameters that a derivative-free trust-region search finds from `start`."""
     from scipy.optimize import minimize
 
@@ -35,14 +36,13 @@ def search(
         names.append("reserve")
     fixed = {key: value for key, value in start.items() if rule.builds_on}
     if not names:
-        return Controller(name, scheme, fixed)
+        return fixed
     shorter = scenario.replace(episode_length=min(scenario.episode_length, blocks // 2))
     episodes = Lockstep.of(*validation_episodes(shorter, blocks // shorter.episode_length))
 
     def with_values(values: FloatArray) -> Controller:
-        return Controller(
-            name, scheme, fixed | dict(zip(names, values.round(3).tolist(), strict=True))
-        )
+        chosen = dict(zip(names, values.round(3).tolist(), strict=True))
+        return made(name, scheme, fixed | chosen, scenario)
 
     def loss(values: FloatArray) -> float:
         return -float(np.mean([step.reward for step in episodes.run(with_values(values).on_batch)]))
@@ -50,7 +50,8 @@ def search(
     evaluations = max(round(effort * rule.evaluations), 3) * len(names) + 2
     options = {"maxfev": evaluations, "initial_tr_radius": 0.7, "final_tr_radius": 0.03}
     first, bounds = np.array([start.get(key, 0.0) for key in names]), [(-6, 6)] * len(names)
-    return with_values(minimize(loss, first, method="COBYQA", bounds=bounds, options=options).x)
+    best = minimize(loss, first, method="COBYQA", bounds=bounds, options=options).x
+    return with_values(best).parameters
 
 
 def _stored(name: str, scheme: str, scenario: str) -> dict[str, float]:
@@ -61,13 +62,21 @@ def _stored(name: str, scheme: str, scenario: str) -> dict[str, float]:
 
 
 @lru_cache(maxsize=64)
-def _tuned(name: str, scheme: str, scenario: Scenario) -> Controller:
-    nearest = "battery" if scenario.arrivals is None else "traffic"
-    start = _stored(name, "ts" if scheme == "ts" else "ps", nearest)
-    if scheme != "ub" and scenario.replace(name=nearest) == SCENARIOS[nearest]:
-        return Controller(name, scheme, start)
+def _tuned(name: str, scheme: str, scenario: Scenario) -> dict[str, float]:
+    nearest, like = (
+        "battery" if scenario.arrivals is None else "traffic",
+        scheme.replace("ub", "ps"),
+    )
+    for named in (nearest, "markov"):
+        if scheme != "ub" and scenario.replace(name=named) == SCENARIOS[named]:
+            return _stored(name, scheme, named)
+    start = _stored(name, like, nearest)
+    if scenario.fading != "jakes" or (name == "planner" and next_blocks_error(scenario) > 0.1):
+        start |= _stored(name, like, "markov")
     if base := RULES[name].builds_on:
-        start = start | _tuned(base, scheme, scenario).parameters
+        start |= _tuned(base, scheme, scenario)
+    if name == "planner":  # It is slow to tune, and its forecast adapts it already.
+        return start
     return search(name, scheme, scenario, start, _BLOCKS // (2 if base else 1), 0.3)
 
 
@@ -75,7 +84,7 @@ def controller(name: str, scheme: str, scenario: ScenarioLike) -> Controller:
     """One of `CONTROLLERS` as a policy, tuned for a scenario with batteries or queues.
 
     The named scenarios have stored values for TS and PS. Any other is tuned now, on validation
-    episodes, which takes some seconds.
+    episodes, which takes some seconds. "planner" has memory: give each episode's blocks in order.
     """
     chosen = get_scenario(scenario)
     if not chosen.sequential:
@@ -83,5 +92,5 @@ def controller(name: str, scheme: str, scenario: ScenarioLike) -> Controller:
             f"Controllers are for batteries or queues, and scenario {chosen.name!r} has neither. "
             "Without them each block stands alone, and its oracle is the best policy."
         )
-    found = _tuned(check.one_of("controller", name, RULES), get_scheme(scheme).name, chosen)
-    return Controller(found.name, found.scheme, dict(found.parameters))
+    name, scheme = check.one_of("controller", name, RULES), get_scheme(scheme).name
+    return made(name, scheme, dict(_tuned(name, scheme, chosen)), chosen)

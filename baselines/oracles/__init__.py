@@ -82,7 +82,7 @@ def solve_ps(
 
     Args:
         gap: Search on, by branch and bound, until `upper_bound <= value * (1 + gap)`.
-        max_boxes: The work limit. Where it runs out, or with more than 8 users, the solution
+        max_boxes: The work limit. Where it runs out, as it will with many users, the solution
             has its true, wider gap and `converged` is False.
     """
     return solve(problem, "ps", gap=gap, max_boxes=max_boxes)

@@ -1,6 +1,7 @@
 """Options and displays that several commands share."""
 
 import contextlib
+import itertools
 import re
 import sys
 import tomllib
@@ -163,3 +164,14 @@ def progress_bar(label: str, if_interrupted: str = "") -> Iterator[Callable[[int
         except KeyboardInterrupt:
             print(f"Interrupted. {if_interrupted}", file=sys.stderr)
             raise
+
+
+def combinations(varied: list[str]) -> list[tuple[str, ...]]:
+    """From `--vary`s to each combination's `--set`s."""
+    choices = []
+    for text in varied:
+        name, _, values = text.partition("=")
+        if not values:
+            raise ValueError(f"--vary takes FIELD=A,B, such as doppler=50,100; got {text!r}.")
+        choices.append([f"{name}={value}" for value in values.split(",")])
+    return [*itertools.product(*choices)]

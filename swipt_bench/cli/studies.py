@@ -1,5 +1,6 @@
 """`swipt paper`, `swipt speed` and `swipt compile`."""
 
+import itertools
 import platform
 from collections.abc import Iterator
 from pathlib import Path
@@ -50,9 +51,9 @@ def _section(name: str, against: Path | None) -> Iterator[object]:
 
         return environment_rows()
     if name == "episodes":
-        from ..speed.episodes import episode_rows
+        from ..speed.episodes import bidding_rows, episode_rows
 
-        return episode_rows()
+        return itertools.chain(episode_rows(), bidding_rows(str(against)) if against else ())
     from ..speed import oracles
 
     if name == "harvesters":
@@ -76,7 +77,10 @@ def speed(
     ] = None,
     against: Annotated[
         Path | None,
-        Option(exists=True, help="A checkout of another release, to compare compile times with."),
+        Option(
+            exists=True,
+            help="A checkout of another release, for compile times and the prices mode.",
+        ),
     ] = None,
 ) -> None:
     """Measure speed and memory beside their peers. Run it on an otherwise idle machine.

@@ -19,6 +19,7 @@ from .options import (
     Overwrite,
     Seed,
     Settings,
+    combinations,
     progress_bar,
     scenarios_from,
     with_harvester,
@@ -74,6 +75,17 @@ def train(
             "--refine", help="For actor-critic: end with a policy gradient that its critic judges."
         ),
     ] = False,
+    forecast: Annotated[
+        bool,
+        Option("--forecast", help="With batteries or queues: observe a forecast of the gains."),
+    ] = False,
+    vary: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FIELD=A,B",
+            help="Train on a mix of these values, such as doppler=50,100. Repeatable.",
+        ),
+    ] = None,
     width: Annotated[int, Option(help="The size of the network's hidden layers.")] = 32,
     rounds: Annotated[int, Option(help="The depth of the network, unless it is an MLP.")] = 3,
     checkpoints: Annotated[
@@ -94,9 +106,12 @@ def train(
     Example:
       swipt train --scheme ts --scenario battery --out runs/first
     """
-    scenarios = scenarios_from(
-        scenario or ["tight"], with_harvester(settings, harvester), channels, normalise
-    )
+    fixed = with_harvester(settings, harvester) or []
+    scenarios = [
+        own
+        for varied in combinations(vary or [])
+        for own in scenarios_from(scenario or ["tight"], [*fixed, *varied], channels, normalise)
+    ]
     import agents
 
     chosen = agents.TrainSettings(
@@ -114,12 +129,13 @@ def train(
         seed=seed,
         discount=discount,
         refine=refine,
+        forecast=forecast,
     )
     if (algorithm, chosen.action_mode, scenarios[0].sequential) == ("ppo", "direct", False):
         print(
             "In the direct mode, --algorithm reinforce learns far more than ppo.", file=sys.stderr
         )
-    where = "+".join(Path(s.name).name for s in scenarios)
+    where = "+".join(Path(s.name).name for s in scenarios[: len(scenario or ["tight"])])
     folder = out or Path(
         "runs", f"{chosen.scheme}-{where}-{chosen.algorithm}-{chosen.action_mode}-{seed}"
     )

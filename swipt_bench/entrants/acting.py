@@ -20,6 +20,7 @@ class Fit(NamedTuple):
     mode: str
     safety: bool
     penalty: float | None
+    forecast: bool = False
 
 
 def _layers(env: Any) -> Iterator[Any]:
@@ -28,6 +29,10 @@ def _layers(env: Any) -> Iterator[Any]:
         yield env
         own = vars(env)
         env = own.get("env") or own.get("venv") or next(iter(own.get("envs", ())), None)
+
+
+def stacks_frames(env: Any) -> bool:
+    return any("FrameStack" in type(layer).__name__ for layer in _layers(env))
 
 
 def wrapped(env: ScriptedEnv, wrap: Wrap | None) -> Any:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 import baselines
+from baselines.heuristics.constant import best_constant_action
 from baselines.heuristics.linear_fit import fit_linear
 from baselines.heuristics.menu import best_choice, best_single_choice
 from swipt_env import ActorPolicy, Problem, Scenario
-from swipt_env.actions import make_codec
 
 from .entrant import Entrant, Misfit, Place, WrongSize
 
@@ -51,12 +51,14 @@ def enter_agent(name: str, agent: Any, place: Place) -> list[Entrant]:
         agent.check_fit(scenario.users, scenario.subcarriers)
     except ValueError as error:
         raise WrongSize(f"{name} does not fit scenario {scenario.name}. {error}") from None
+    agent = agent.acting_in(scenario)
     method, mode = method_of(agent.settings), agent.action_mode
+    memory = bool(agent.settings.get("forecast"))
     settings = json.dumps(agent.settings | {"seed": 0, "checkpoints": 20}, sort_keys=True)
     group = f"{method} [{hashlib.sha256(settings.encode()).hexdigest()[:4]}]"
     return [
-        Entrant(name, agent, "agent", mode, method, group, weights_digest(agent)),
-        Entrant(f"{name} (untrained)", agent.untrained(), "untrained", mode),
+        Entrant(name, agent, "agent", mode, method, group, weights_digest(agent), memory),
+        Entrant(f"{name} (untrained)", agent.untrained(), "untrained", mode, memory=memory),
     ]
 
 
@@ -68,7 +70,7 @@ def _controller(name: str, source: str, place: Place) -> list[Entrant]:
     if not place.scenario.sequential:
         raise Misfit(f"{source} is for batteries or queues; {place.scenario.name} has neither.")
     policy = baselines.controller(source, place.scheme, place.scenario)
-    return [Entrant(name, policy, "controller", identity=source)]
+    return [Entrant(name, policy, "controller", identity=source, memory=hasattr(policy, "reset"))]
 
 
 def _paper(name: str, source: str, place: Place) -> list[Entrant]:
@@ -143,10 +145,11 @@ def modes_alone(entrants: list[Entrant], place: Place) -> list[Entrant]:
     scenario, scheme, rows = place.scenario, place.scheme, []
     used, safety = {entrant.mode for entrant in entrants}, not scenario.perfect_knowledge
     for mode in filter(used.__contains__, ("assisted", "prices")):
-        codec = make_codec(
-            scheme, mode, scenario.users, scenario.subcarriers, safety, scenario.sequential
-        )
-        policy = ActorPolicy(partial(_always, np.zeros(codec.size)), scheme, mode, safety)
-        method = "an all-zero action, which shows what the mode earns without learning"
-        rows.append(Entrant(f"{mode} mode alone", policy, "mode", mode, method))
+        best = best_constant_action(scenario, scheme, mode)
+        for name, action, method in (
+            ("mode alone", 0 * best, "an all-zero action"),
+            ("best constant", best, "one action for every block, tuned on validation blocks"),
+        ):
+            policy = ActorPolicy(partial(_always, action), scheme, mode, safety)
+            rows.append(Entrant(f"{mode} {name}", policy, "mode", mode, method))
     return rows + _menu_rows(place) if "discrete" in used else rows

@@ -23,9 +23,10 @@ class Entrant:
     method: str = ""
     group: str = ""  # shared by the training seeds of one method
     identity: str = ""  # of its weights or code: a first, cheap check before a run is resumed
+    memory: bool = False  # whether it keeps more of the past than a problem tells
 
-    def record(self) -> dict[str, str]:
-        return {key: value for key, value in vars(self).items() if key != "policy"}
+    def record(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k != "policy" and v is not False}
 
 
 class Place(NamedTuple):

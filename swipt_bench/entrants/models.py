@@ -11,7 +11,7 @@ from swipt_env.actions import ACTION_MODES
 from swipt_env.envs.scripted import ScriptedEnv
 from swipt_env.scenarios.stream import BlockStream, seed_key
 
-from .acting import ActsInEnvironment, Fit, Wrap, wrapped
+from .acting import ActsInEnvironment, Fit, Wrap, stacks_frames, wrapped
 from .entrant import Entrant, Misfit, Place
 
 _HOW = (
@@ -49,10 +49,14 @@ def _candidates(place: Place, wrap: Wrap | None, known: dict[str, Any]) -> dict[
     schemes = [known["scheme"]] if "scheme" in known else place.schemes
     draws = list(BlockStream(place.scenario).episode(seed_key(0, "validation"), 0, 1))
     found, errors = {}, []
-    for scheme, mode, safety in itertools.product(schemes, modes, (False, True)):
-        env = ScriptedEnv(place.scenario, draws, scheme, mode, safety, known["penalty"])
+    forecasts = (False, True) if place.scenario.sequential else (False,)
+    for scheme, mode, safety, forecast in itertools.product(
+        schemes, modes, (False, True), forecasts
+    ):
+        fit = Fit(scheme, mode, safety, known["penalty"], forecast)
+        env = ScriptedEnv(place.scenario, draws, *fit)
         try:
-            found[Fit(scheme, mode, env.safety, known["penalty"])] = wrapped(env, wrap)
+            found[fit._replace(safety=env.safety)] = wrapped(env, wrap)
         except Exception as error:  # A wrapper may suit only the mode that it was written for.
             errors.append(error)
     if not found:
@@ -135,5 +139,8 @@ def enter_model(name: str, source: Model, place: Place, wrap: Wrap | None) -> En
             f"wrappers too, load them in that function. {_HOW}"
         )
     network = getattr(model, "policy", model)
+    memory = fit.forecast or hasattr(network, "lstm_actor") or stacks_frames(env)
     policy = ActsInEnvironment(network, through, place.scenario, fit)
-    return Entrant(name, policy, "policy", fit.mode, method, identity=weights_digest(network))
+    return Entrant(
+        name, policy, "policy", fit.mode, method, identity=weights_digest(network), memory=memory
+    )

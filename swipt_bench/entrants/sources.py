@@ -98,11 +98,14 @@ def _check_scheme(name: str, own: str | None, place: Place) -> None:
 def _actor(name: str, actor: ActorPolicy, place: Place, wrap: Wrap | None) -> Entrant:
     _check_scheme(name, actor.scheme, place)
     safety = actor.safety or not place.scenario.perfect_knowledge
-    policy: Any = replace(actor, safety=safety)
+    policy: Any = replace(actor, safety=safety, forecast=actor.forecast and place.scenario)
     if wrap:
-        fit = Fit(actor.scheme, actor.action_mode, safety, actor.penalty)
+        fit = Fit(actor.scheme, actor.action_mode, safety, actor.penalty, bool(actor.forecast))
         policy = ActsInEnvironment(actor.act, wrap, place.scenario, fit)
-    return Entrant(name, policy, mode=actor.action_mode, identity=_code_digest(actor.act))
+    memory = bool(actor.forecast) or hasattr(actor.act, "reset")
+    return Entrant(
+        name, policy, mode=actor.action_mode, identity=_code_digest(actor.act), memory=memory
+    )
 
 
 def _function(name: str, function: Any, place: Place, ask: Ask) -> Entrant:
@@ -112,7 +115,8 @@ def _function(name: str, function: Any, place: Place, ask: Ask) -> Entrant:
         env = SwiptEnv(place.scheme, place.scenario)
         env.reset(seed=0)
         _check_scheme(name, ask(partial(_scheme_answered, function, env.problem)), place)
-    return Entrant(name, function, mode=getattr(function, "action_mode", ""), identity=identity)
+    mode, memory = getattr(function, "action_mode", ""), hasattr(function, "reset")
+    return Entrant(name, function, mode=mode, identity=identity, memory=memory)
 
 
 def takes_wrappers(source: Any) -> bool:

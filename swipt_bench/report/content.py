@@ -77,10 +77,12 @@ def _collapsed(board: Board, entry: Entry) -> bool:
 
 
 def cautions(board: Board) -> list[str]:
-    """What a table must not be shown without: skipped draws, a loose yardstick, failures,
-    wavering, and policies left out."""
+    """What a table must not be shown without: skipped draws, a loose yardstick, memory,
+    failures, wavering, and policies left out."""
     yardstick = board.yardstick
     lines = _draw_cautions(board) + board.scoring.gap_notes(yardstick)[1]
+    if remembering := [entry.label for entry in board.ranked() if entry.about.get("memory")]:
+        lines.append(f"With memory of earlier blocks: {', '.join(remembering)}.")
     for entry in board.ranked():
         if where := board.scoring.passed(entry.record, yardstick):
             lines.append(f"{entry.name}: passes the oracle, which is not the optimum, on {where}.")

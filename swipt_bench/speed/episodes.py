@@ -1,17 +1,35 @@
 """Batteries and queues: steps beside those without them, and the clairvoyant oracle."""
 
+import itertools
 import tracemalloc
 from collections.abc import Iterator
 from functools import partial
 from statistics import median
 
 import gymnasium
+import numpy as np
 
-from baselines import solve, solve_episode
-from swipt_env import Episode, draw_episodes, draw_problems, get_scenario
+from baselines import controller, solve, solve_episode
+from swipt_env import Episode, draw_episodes, draw_problems, get_scenario, play
 
 from .environments import stepper
-from .measure import Row, alternating_medians, versus
+from .measure import Row, alternating_medians, in_new_process, versus
+
+_BIDDERS = [*itertools.product(("TS", "PS"), ("battery", "traffic"))]
+_BIDDING = f"""
+import time, gymnasium, swipt_env
+times = []
+for scheme, name in {_BIDDERS}:
+    envs = gymnasium.make_vec(f"SWIPT-{{scheme}}-v0", 256, scenario=name, action_mode="prices")
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    envs.step(actions := envs.action_space.sample())
+    began = time.perf_counter()
+    for _ in range(101):
+        envs.step(actions)
+    times.append((time.perf_counter() - began) / (101 * 256))
+print(times)
+"""
 
 
 def _step_rows() -> Iterator[Row]:
@@ -33,6 +51,37 @@ def _step_rows() -> Iterator[Row]:
                 blocks = steps * (256 if label else 1)
                 detail = versus(ours / blocks, peer / blocks, "us")
                 yield Row(f"{scheme} {mode}{label} step / no storage", detail, ours / peer, 1.5)
+
+
+def _moving_rows() -> Iterator[Row]:
+    for scheme in ("TS", "PS"):
+        for moving, still, limit in (("battery", "paper", 2.5), ("stale-csi", "tight", 3)):
+            envs = [
+                gymnasium.make_vec(f"SWIPT-{scheme}-v0", 256, scenario=s) for s in (moving, still)
+            ]
+            # A whole episode, with its reset.
+            ours, peer = alternating_medians(7, *(stepper(env, 101, False) for env in envs))
+            detail = versus(ours / 25856, peer / 25856, "us")
+            yield Row(f"{scheme} {moving} x256 / {still}", detail, ours / peer, limit)
+
+
+def _planner_rows() -> Iterator[Row]:
+    for scheme, name in itertools.product(("ts", "ps"), ("battery", "traffic")):
+        (episode,) = draw_episodes(name, 1)
+        policies = (controller(own, scheme, name) for own in ("planner", "predictive"))
+        ours, peer = alternating_medians(3, *(partial(play, episode, own) for own in policies))
+        detail = versus(ours / len(episode), peer / len(episode), "ms")
+        yield Row(f"{scheme.upper()} {name} planner / predictive", detail, ours / peer, 10)
+
+
+def bidding_rows(peer: str) -> Iterator[Row]:
+    """The batched step of the prices mode with storage, beside another checkout's."""
+    firsts = "", f"import sys; sys.path.insert(0, {peer!r})"
+    runs = np.median([[in_new_process(first + _BIDDING) for first in firsts] for _ in range(3)], 0)
+    for (scheme, name), ours, theirs in zip(_BIDDERS, *runs, strict=True):
+        yield Row(
+            f"{scheme} {name} prices / the other's", versus(ours, theirs, "us"), ours / theirs, 0.5
+        )
 
 
 def _memory(episode: Episode, scheme: str) -> int:
@@ -77,5 +126,7 @@ def _oracle_rows(scheme: str, limit: float) -> Iterator[Row]:
 
 def episode_rows() -> Iterator[Row]:
     yield from _step_rows()
+    yield from _moving_rows()
+    yield from _planner_rows()
     yield from _oracle_rows("ts", 10)
     yield from _oracle_rows("ps", 1)

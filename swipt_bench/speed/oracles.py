@@ -136,9 +136,19 @@ def _one_by_one(problems: list[Problem], scheme: str) -> None:
         solve(problem, scheme)
 
 
+def _many_users() -> Iterator[Row]:
+    large, tight = (draw_problems(name, count) for name, count in (("large", 12), ("tight", 41)))
+    solve_ps(large[0], gap=1e-3)
+    times, found = zip(*(timed(solve_ps, problem, 1e-3) for problem in large), strict=True)
+    ours, peer = median(times), median(_ours(problem, "ps", 1e-3) for problem in tight)
+    yield Row("PS 16x256 bound / 4x64 proof", versus(ours, peer, "ms"), ours / peer, 5)
+    yield Row("PS 16x256 mean gap, percent", "", 100 * sum(s.gap for s in found) / len(found), 8)
+
+
 def oracle_rows() -> Iterator[Row]:
     yield from _against_cvxpy("tight", 41)
     yield from _against_cvxpy("large", 7)
+    yield from _many_users()
     yield from _scaling()
 
 

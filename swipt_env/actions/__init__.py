@@ -36,8 +36,10 @@ _WITH_STORAGE: dict[str, dict[str, type[Codec]]] = ACTION_MODES | {
 
 
 @lru_cache(maxsize=64)
-def _codec(kind: type[Codec], *arguments: Any) -> Codec:
-    return kind(*arguments)
+def _codec(kind: type[Codec], forecast: bool, *arguments: Any) -> Codec:
+    codec = kind(*arguments)
+    codec.forecast = forecast
+    return codec
 
 
 def make_codec(
@@ -47,11 +49,12 @@ def make_codec(
     subcarriers: int,
     safety: bool = False,
     storage: bool = False,
+    forecast: bool = False,
 ) -> Codec:
     """`safety` gives the assisted and prices modes a margin on each demand to choose."""
     receiver, modes = get_scheme(scheme), _WITH_STORAGE if storage else ACTION_MODES
     mode = modes[check.one_of("action_mode", action_mode, modes)]
-    return _codec(mode[receiver.name], receiver, users, subcarriers, safety, storage)
+    return _codec(mode[receiver.name], forecast, receiver, users, subcarriers, safety, storage)
 
 
 def fitting_codec(
@@ -61,16 +64,18 @@ def fitting_codec(
     storage: bool,
     observations: Space[Any],
     actions: Space[Any],
+    forecast: bool = False,
 ) -> Codec:
     """The codec whose spaces these are, for a model that knows only its spaces."""
     hints = make_codec(scheme, action_mode, check.whole("users", users), 1, False, storage).hints
-    carriers = subcarriers_in((observations.shape or (0,))[0], users, hints, storage)
+    carriers = subcarriers_in((observations.shape or (0,))[0], users, hints, storage, forecast)
     for safety in (False, True):
-        codec = make_codec(scheme, action_mode, users, max(carriers, 1), safety, storage)
+        codec = make_codec(scheme, action_mode, users, max(carriers, 1), safety, storage, forecast)
         own = codec.action_space(ANY_RADIO)
         if carriers and (own.shape == actions.shape if isinstance(own, Box) else own == actions):
             return codec
     raise ValueError(
         f"Observations of shape {observations.shape} and actions of shape {actions.shape} do not "
-        f"fit scheme {scheme!r}, action_mode {action_mode!r}, {users} users and storage={storage}."
+        f"fit scheme {scheme!r}, action_mode {action_mode!r}, {users} users, storage={storage} and "
+        f"forecast={forecast}."
     )

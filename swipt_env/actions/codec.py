@@ -10,6 +10,7 @@ from ..base.arrays import Arrays, Float32Array
 from ..base.jit import kernel
 from ..model.allocations import Allocation
 from ..model.blocks import Blocks
+from ..model.forecast import Memory
 from ..model.problem import Problem, Radio
 from ..model.schemes import Scheme
 from .observation import BOUND, Slices, observation_slices, observe, size_of, with_storage
@@ -49,6 +50,7 @@ class Codec(ABC):
     """
 
     derives = False  # whether the mode does part of the deciding, and so earns something alone
+    forecast = False  # whether the observation ends in one
 
     def __init__(
         self, scheme: Scheme, users: int, subcarriers: int, safety: bool, storage: bool
@@ -78,7 +80,9 @@ class Codec(ABC):
 
     @property
     def slices(self) -> Slices:
-        return observation_slices(self.users, self.subcarriers, self.hints, self.storage)
+        return observation_slices(
+            self.users, self.subcarriers, self.hints, self.storage, self.forecast
+        )
 
     def observation_space(self) -> spaces.Box:
         return spaces.Box(-BOUND, BOUND, (size_of(self.slices),), np.float32)
@@ -96,9 +100,13 @@ class Codec(ABC):
         actions = np.clip(real_array("action", action, shape), -1.0, 1.0)
         return actions.astype(np.float32, order="C").reshape(-1, self.size)
 
-    def observe(self, blocks: Blocks) -> Float32Array:
-        seen = self.observe_channels(blocks)
-        return with_storage(seen, blocks.stored, blocks.demands) if self.storage else seen
+    def observe(
+        self, blocks: Blocks, memory: Memory | None = None, seen: Float32Array | None = None
+    ) -> Float32Array:
+        """`memory` gives the forecast. `seen` is `observe_channels`, if that is known already."""
+        seen = self.observe_channels(blocks) if seen is None else seen
+        seen = with_storage(seen, blocks.stored, blocks.demands) if self.storage else seen
+        return seen if memory is None else np.concatenate([seen, memory.outlook(blocks)], axis=1)
 
     def observe_channels(self, blocks: Blocks) -> Float32Array:
         """The part of the observation that no action affects."""

@@ -11,6 +11,7 @@ import numpy as np
 from ..base.arrays import Float32Array, FloatArray
 from ..base.jit import kernel
 from ..model.blocks import Blocks, Link, total_of
+from ..model.forecast import SPANS
 from ..model.margin import margins_of
 from ..model.storage import ARRIVED, BACKLOG, BUFFER, CAPACITY, LEFT, LEVEL, MEAN_GAIN, REMEMBERED
 
@@ -40,7 +41,9 @@ def storage_slices(users: int) -> Slices:
 
 
 @cache
-def observation_slices(users: int, subcarriers: int, hints: bool, storage: bool) -> Slices:
+def observation_slices(
+    users: int, subcarriers: int, hints: bool, storage: bool, forecast: bool = False
+) -> Slices:
     """The observation's parts by name. This is the layout's only home."""
     lengths = {
         "gains": users * subcarriers,
@@ -51,7 +54,12 @@ def observation_slices(users: int, subcarriers: int, hints: bool, storage: bool)
     }
     if hints:
         lengths |= {"margin_prices": users, "margin_powers": subcarriers, "tightness": 1}
-    return _laid_out(lengths | _storage_lengths(users) if storage else lengths)
+    if storage:
+        lengths |= _storage_lengths(users)
+    if forecast:
+        each = SPANS * users
+        lengths |= {"forecast": each, "forecast_aimed": each, "forecast_error": SPANS}
+    return _laid_out(lengths)
 
 
 def size_of(slices: Slices) -> int:
@@ -59,9 +67,11 @@ def size_of(slices: Slices) -> int:
 
 
 @cache
-def subcarriers_in(size: int, users: int, hints: bool, storage: bool) -> int:
+def subcarriers_in(
+    size: int, users: int, hints: bool, storage: bool, forecast: bool = False
+) -> int:
     """For an observation of this size; 0 if none has it."""
-    none, one = (size_of(observation_slices(users, n, hints, storage)) for n in (0, 1))
+    none, one = (size_of(observation_slices(users, n, hints, storage, forecast)) for n in (0, 1))
     carriers, left_over = divmod(size - none, one - none)
     return 0 if left_over else max(carriers, 0)
 

@@ -10,6 +10,7 @@ from ..base.jit import kernel
 from ..model.blocks import total_of
 from . import counters
 from .counters import complex_normal, mix, uniform
+from .markov import markov_taps
 from .paths import Kept, moving_taps, room_for
 from .profiles import STANDARD_PROFILES
 
@@ -28,6 +29,7 @@ class FadingModel(NamedTuple):
     normalise: bool
     doppler: float | None
     block_duration: float
+    fading: str = "jakes"
 
 
 @kernel
@@ -111,6 +113,11 @@ class Fading:
         cycles: np.ndarray = (clock[:, counters.STEP] - blocks_ago) * pace
         if model.doppler is None:
             taps = _independent_taps(key, model.users, count)
+        elif model.fading == "gauss-markov":
+            from scipy.special import j0  # Slow to import.
+
+            step, rho = clock[:, counters.STEP] - blocks_ago, float(j0(2 * math.pi * pace))
+            taps = markov_taps(key, step, rho, model.users, count)
         else:
             self._kept = room_for(self._kept, len(key) * model.users, count)
             taps = moving_taps(self._kept, key, cycles, model.users)

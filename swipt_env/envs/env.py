@@ -50,6 +50,7 @@ class SwiptEnv(FixedSettings, gymnasium.Env[Float32Array, Any]):
     - penalty: Reward lost for each unit of cost. By default the scenario's, or else 100.
     - part: The part of a `Replay` to use, "train" or "test".
     - render_mode: "rgb_array" or "human".
+    - forecast: With batteries or queues, end the observation in a forecast of the gains.
     - Any other keyword changes that field of the scenario.
     """
 
@@ -65,19 +66,21 @@ class SwiptEnv(FixedSettings, gymnasium.Env[Float32Array, Any]):
         penalty: float | None = None,
         part: str = "train",
         render_mode: str | None = None,
+        forecast: bool = False,
         **changes: Any,
     ) -> None:
         if render_mode is not None:
             check.one_of("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self.scenario = get_scenario(scenario, **changes)
-        self._simulator = self._core(scheme, self.scenario, action_mode, penalty, part, 1)
+        self._simulator = self._core(scheme, self.scenario, action_mode, penalty, part, 1, forecast)
         self.scheme = self._codec.scheme.name
         self.observation_space: gymnasium.Space[Any] = self._codec.observation_space()
         self.action_space = self._simulator.action_space()
         self._played: tuple[Blocks, Arrays, Any] | None = None
         self._window: Any = None
         options = {"action_mode": action_mode, "penalty": penalty, "part": part}
+        options |= {"forecast": True} if forecast else {}
         self.spec = spec_for(self.scheme, {"scenario": scenario} | options | changes)
         super().reset(seed=self._simulator.seeds[0])
         self._followed = self._np_random

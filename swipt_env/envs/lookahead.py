@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ..actions.observation import with_storage
 from ..base.arrays import Float32Array, FloatArray, IntArray
 from ..channels.counters import STEP
 from ..scenarios.stream import Draw
@@ -54,7 +53,7 @@ class LookaheadSimulator(Simulator):
         known, row = self.draw.known, self._next - 1
         if known.stores is None:
             return self._observations[row].copy()
-        return with_storage(self._observations[row : row + 1], known.stores, known.demands)[0]
+        return self.codec.observe(known, self.memory, self._observations[row : row + 1])[0]
 
     def status(self) -> tuple[bool, dict[str, Any]]:
         """Whether the episode has ended, and `block_info` as Python scalars."""

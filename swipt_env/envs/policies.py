@@ -1,7 +1,7 @@
 """A policy is any callable from a `Problem` to an allocation."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..actions import ACTION_MODES, make_codec
@@ -9,8 +9,11 @@ from ..base import checks as check
 from ..base.arrays import Float32Array
 from ..model.allocations import Allocation
 from ..model.blocks import Blocks
+from ..model.forecast import Memory
 from ..model.problem import Problem
 from ..model.schemes import get_scheme
+from ..scenarios.catalogue import ScenarioLike, get_scenario
+from ..scenarios.statistics import memory_for
 
 Policy = Callable[[Problem], Allocation]
 
@@ -24,6 +27,7 @@ class ActorPolicy:
         safety: Whether the assisted or prices action ends in K safety margins, as it does in
             scenarios with imperfect channel knowledge.
         penalty: That of its training, if not the scenario's. With batteries it scales the prices.
+        forecast: If it was trained with `forecast=True`, the scenario that it is to act in.
     """
 
     act: Callable[[Float32Array], Any]
@@ -31,19 +35,25 @@ class ActorPolicy:
     action_mode: str = "direct"
     safety: bool = False
     penalty: float | None = None
+    forecast: ScenarioLike | None = None
+    _memory: Memory | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "scheme", get_scheme(self.scheme).name)
         check.one_of("action_mode", self.action_mode, ACTION_MODES)
         if self.penalty is not None:
             check.number("penalty", self.penalty, check.NON_NEGATIVE)
+        if self.forecast is not None:
+            object.__setattr__(self, "_memory", memory_for(get_scenario(self.forecast)))
 
     def reset(self) -> None:
         """Pass the start of an episode on to `act`, if that has a `reset` of its own."""
+        if self._memory:
+            self._memory.forget()
         getattr(self.act, "reset", lambda: None)()
 
     def __call__(self, problem: Problem) -> Allocation:
         size = problem.users, problem.subcarriers
         codec = make_codec(self.scheme, self.action_mode, *size, self.safety, bool(problem.storage))
         blocks = Blocks.of(problem).under(self.penalty)
-        return codec.allocation(blocks, self.act(codec.observe(blocks)[0]))
+        return codec.allocation(blocks, self.act(codec.observe(blocks, self._memory)[0]))

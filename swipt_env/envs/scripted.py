@@ -38,12 +38,17 @@ class ScriptedEnv(SwiptEnv):
         action_mode: str,
         safety: bool,
         penalty: float | None,
+        forecast: bool,
     ) -> None:
-        super().__init__(scheme, scenario, action_mode=action_mode, penalty=penalty)
+        super().__init__(
+            scheme, scenario, action_mode=action_mode, penalty=penalty, forecast=forecast
+        )
         simulator: Any = self._simulator
         simulator.draws = draws
         size = scenario.users, scenario.subcarriers
-        simulator.codec = make_codec(scheme, action_mode, *size, safety, scenario.sequential)
+        simulator.codec = make_codec(
+            scheme, action_mode, *size, safety, scenario.sequential, forecast
+        )
         self.action_space = simulator.action_space()
         self.safety = simulator.codec.safety
         self.decided: deque[Allocation] = deque()

@@ -14,9 +14,11 @@ from ..base.arrays import Arrays, Float32Array, FloatArray, IntArray
 from ..channels.counters import EPISODE, REDRAWS, SEED, STEP
 from ..model import dynamics
 from ..model.allocations import Allocation
+from ..model.forecast import Memory
 from ..model.problem import Problem
 from ..model.storage import first_stores
 from ..scenarios.scenario import Scenario, penalty_of, storage_of
+from ..scenarios.statistics import memory_for
 from ..scenarios.stream import BlockStream, Draw, seed_key
 
 
@@ -29,6 +31,8 @@ def begun(draw: Draw, stores: FloatArray | None) -> Draw:
 class Simulator:
     """`size` independent runs of one scenario, each at its own seed, episode and step."""
 
+    memory: Memory | None = None
+
     def __init__(
         self,
         scheme: str,
@@ -37,6 +41,7 @@ class Simulator:
         penalty: float | None,
         part: str,
         size: int,
+        forecast: bool = False,
     ) -> None:
         self.penalty = penalty_of(scenario, penalty)
         self.codec = make_codec(
@@ -46,11 +51,13 @@ class Simulator:
             scenario.subcarriers,
             safety=not scenario.perfect_knowledge,
             storage=scenario.sequential,
+            forecast=check.flag("forecast", forecast),
         )
         cells = {"num_envs": size, "users": scenario.users}
         check.together(2**28, **cells, subcarriers=scenario.subcarriers)
         check.together(2**28, **cells, taps=scenario.taps)
         self.stream = BlockStream(scenario, part)
+        self.memory = memory_for(scenario) if self.codec.forecast else None
         self.size = size
         self.episode_length = scenario.episode_length
         self._clock: IntArray = np.zeros((size, 4), np.int64)
@@ -121,13 +128,15 @@ class Simulator:
             self._clock[rows] = clock
 
     @property
-    def position(self) -> tuple[IntArray, FloatArray | None]:
-        """The clock and the stores, from which the same blocks follow."""
-        return self._clock, self.draw.known.stores
+    def position(self) -> tuple[IntArray, FloatArray | None, Memory | None]:
+        """The clock, the stores and the memory, from which the same observations follow."""
+        return self._clock, self.draw.known.stores, self.memory
 
-    def move_to(self, clock: IntArray, stores: FloatArray | None) -> None:
+    def move_to(
+        self, clock: IntArray, stores: FloatArray | None, memory: Memory | None = None
+    ) -> None:
         self._move(clock, None, None)
-        self.draw.known.stores = stores
+        self.draw.known.stores, self.memory = stores, memory
 
     def problem(self, row: int) -> Problem:
         """The block that a row's next action is for, as the policy knows it."""
@@ -137,7 +146,7 @@ class Simulator:
         return self.codec.allocation(self.draw.known.view(slice(row, row + 1)), action)
 
     def observe(self) -> Float32Array:
-        return self.codec.observe(self.draw.known)
+        return self.codec.observe(self.draw.known, self.memory)
 
     def block_info(self) -> dict[str, np.ndarray]:
         """What was done to make the current blocks feasible."""

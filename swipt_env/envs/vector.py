@@ -50,6 +50,7 @@ class SwiptVectorEnv(FixedSettings, VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
         render_mode: str | None = None,
+        forecast: bool = False,
         **changes: Any,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
@@ -62,7 +63,7 @@ class SwiptVectorEnv(FixedSettings, VectorEnv):
         self.num_envs = check.whole("num_envs", num_envs)
         self.scenario = get_scenario(scenario, **changes)
         self._simulator = Simulator(
-            scheme, self.scenario, action_mode, penalty, part, self.num_envs
+            scheme, self.scenario, action_mode, penalty, part, self.num_envs, forecast
         )
         if max_episode_steps is not None:
             # As TimeLimit does for a single environment: it can only shorten an episode.
@@ -75,6 +76,7 @@ class SwiptVectorEnv(FixedSettings, VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         options = {"action_mode": action_mode, "penalty": penalty, "part": part}
+        options |= {"forecast": True} if forecast else {}
         single = spec_for(self.scheme, {"scenario": scenario} | options | changes)
         shared = {
             "observation_space": self.single_observation_space,

@@ -62,6 +62,7 @@ SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
                 buffer=20.0,
             ),
             _RECTENNA,
+            _BATTERY.replace(name="markov", fading="gauss-markov"),
         )
     }
 )

@@ -40,3 +40,13 @@ def label_of(record: Record) -> str:
         return str(record["name"])
     changed = changes(record, describe(SCENARIOS[base]))
     return f"{base} ({changed})" if changed else str(base)
+
+
+def mix_label(records: list[dict[str, Any]]) -> str:
+    """For scenarios that are trained on together."""
+    labels, names = (
+        dict.fromkeys(own) for own in (map(label_of, records), (r["name"] for r in records))
+    )
+    if len(labels) > len(names) + 1:
+        return f"{len(labels)} variants of {'+'.join(names)}"
+    return "+".join(labels)

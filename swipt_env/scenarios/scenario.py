@@ -44,6 +44,7 @@ _CHOICES = {
     "demand_shape": ("equal", "proportional"),
     "on_infeasible": ("redraw", "scale", "keep"),
     "profile": ("exponential", *STANDARD_PROFILES),
+    "fading": ("jakes", "gauss-markov"),
 }
 # Each fixed per-user field: its alternative, its value when neither is given, and their rule.
 _EITHER = {
@@ -113,6 +114,7 @@ class Scenario:
     harvester: Harvester | None = None
     arrivals_shuffle: bool | None = None
     arrivals_test_share: float | None = None
+    fading: str = "jakes"
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -177,6 +179,8 @@ class Scenario:
     def _check_knowledge(self) -> None:
         if self.channels is not None and self.doppler is not None:
             raise ValueError("doppler applies only to drawn fading: unset it to use own channels.")
+        if self.fading != "jakes" and self.doppler is None:
+            raise ValueError(f"fading {self.fading!r} says how channels move: set doppler too.")
         if self.csi_delay and self.doppler is None and not isinstance(self.channels, Replay):
             raise ValueError("csi_delay needs channels with a past: set doppler, or use a Replay.")
         if not self.perfect_knowledge and self.on_infeasible == "scale":
@@ -204,6 +208,8 @@ class Scenario:
                 values[name] = values[other] = None
         if changes.get("channels") is not None:
             values["doppler"] = None
+        if changes.get("doppler", values["doppler"]) is None:
+            values["fading"] = "jakes"
         if "arrivals" in changes and not np.array_equal(changes["arrivals"], self.arrivals):  # type: ignore[arg-type]
             drawn = isinstance(changes["arrivals"], str)
             values |= dict.fromkeys((*storing.SHAPING[drawn:], *storing.REPLAYING))
@@ -263,6 +269,8 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         for name, value in vars(scenario).items()
         if name != "channels" and (value is not None or name not in (*storing.FIELDS, "harvester"))
     }
+    if scenario.fading == "jakes":  # As earlier releases describe it.
+        del record["fading"]
     if scenario.harvester:
         record["harvester"] = record_of(scenario.harvester)
     if isinstance(scenario.arrivals, tuple):

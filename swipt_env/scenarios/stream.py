@@ -22,7 +22,7 @@ from .scenario import Scenario, fading_of, penalty_of, radio_of, storage_of
 MAX_REDRAWS = 1000
 MANY_SKIPPED = 0.1  # Beyond this share of the draws, figures come with a warning.
 # Each purpose has seeds of its own, so no seed of an environment gives the benchmark's blocks.
-PURPOSES = {"train": 0, "validation": 1, "benchmark": 2}
+PURPOSES = {"train": 0, "validation": 1, "benchmark": 2, "statistics": 3}
 
 
 class Source(Protocol):
@@ -166,7 +166,7 @@ class BlockStream:
             met[~met] = margins_of(true.some(~met)).factor >= FEASIBLE_FROM * radio.worst_loss
         return np.asarray(met)
 
-    def _arrivals(self, clock: IntArray) -> FloatArray:
+    def arrivals(self, clock: IntArray) -> FloatArray:
         scenario = self.scenario
         if scenario.arrivals is None:
             return np.zeros((len(clock), scenario.users))
@@ -179,15 +179,21 @@ class BlockStream:
         share, length = scenario.burst_share or 1.0, scenario.burst_length or 1.0
         return arrivals.bursts(key, step, self._offered / share, share, length)
 
-    def draw_once(self, clock: IntArray) -> Draw:
-        """The blocks as they come, feasible or not."""
+    def channels(self, clock: IntArray) -> tuple[FloatArray, FloatArray]:
+        """The gains as the policy knows them, and as they are."""
         scenario = self.scenario
-        weights = self._per_user(clock, counters.WEIGHT, scenario.weights, scenario.weight_range)
         estimate = self._gains(clock, scenario.csi_delay)
         gains = self._gains(clock, 0) if scenario.csi_delay else estimate
         if scenario.csi_error:
             key = counters.keys(clock, counters.ESTIMATE, True)
             estimate = noisy_estimate(estimate, key, scenario.csi_error)
+        return estimate, gains
+
+    def draw_once(self, clock: IntArray) -> Draw:
+        """The blocks as they come, feasible or not."""
+        scenario = self.scenario
+        weights = self._per_user(clock, counters.WEIGHT, scenario.weights, scenario.weight_range)
+        estimate, gains = self.channels(clock)
         # Demands follow the estimate, so that they say nothing of the true channel.
         true = known = self._with_demands(estimate, weights)
         if gains is not estimate:
@@ -196,7 +202,7 @@ class BlockStream:
         # With storage nothing is redrawn: what a block cannot deliver is a cost.
         attainable = np.ones(size, bool) if scenario.sequential else self._attainable(true, known)
         handled = np.zeros(size, np.int64), np.ones(size), attainable
-        return Draw(known, true, *handled, self._arrivals(clock))
+        return Draw(known, true, *handled, self.arrivals(clock))
 
     def _redraw(self, clock: IntArray, draw: Draw) -> None:
         rows, best = np.flatnonzero(~draw.attainable), 0.0

@@ -10,6 +10,8 @@ from agents.learners import ALGORITHMS
 from agents.runs.settings import learner_for
 from swipt_env import get_scenario
 
+pytestmark = pytest.mark.slow
+
 
 class OneDevice(TorchFunctionMode):
     """Refuses what a GPU would. `meta` itself lets some operations mix devices."""

@@ -24,6 +24,8 @@ from swipt_env import (
 from swipt_env.envs.simulator import Simulator
 from tests.problems import KINDS, make_problem
 
+pytestmark = pytest.mark.slow
+
 
 def policy_for(env, mode):
     own = {"scheme": env.scheme, "users": env.scenario.users, "action_mode": mode}

@@ -17,6 +17,8 @@ from agents.runs.loading import SHIPPED
 from agents.runs.settings import learner_for
 from swipt_env import ActorPolicy, SwiptEnv, draw_problems, evaluate, get_scenario
 
+pytestmark = pytest.mark.slow
+
 SMALL = get_scenario("tight", users=2, subcarriers=8)
 # A high penalty and a low start, so that a short training has much to win by storing.
 STORING = get_scenario(

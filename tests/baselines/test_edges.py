@@ -21,6 +21,8 @@ from swipt_env import (
     play,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def decades(low, high):
     return st.floats(low, high).map(lambda exponent: 10**exponent)

@@ -16,6 +16,8 @@ from swipt_env.model.blocks import Blocks, scale
 from swipt_env.model.schemes import SCHEMES
 from tests.problems import KINDS, at_share, make_problem
 
+pytestmark = pytest.mark.slow
+
 
 def cases(path):
     return [json.loads(line) for line in path.read_text().splitlines()]
@@ -122,12 +124,14 @@ def exhaustive(problem, splits):
 
 @pytest.mark.parametrize("kind", ["tight", "near-far", "low-snr", "near-far-no-peak"])
 @pytest.mark.parametrize("seed", range(3))
-def test_tiny_problems_match_exhaustive_search(kind, seed):
+def test_tiny_problems_match_exhaustive_search(kind, seed, monkeypatch):
     problem = make_problem(kind, seed, users=2 + seed % 2, carriers=4 - seed % 2)
     assert solve_ub(problem).value == pytest.approx(exhaustive(problem, False), rel=1e-6)
     proven, best = solve_ps(problem, gap=1e-4), exhaustive(problem, True)
     assert proven.converged and proven.upper_bound >= best * (1 - 1e-7)
     assert proven.value == pytest.approx(best, rel=2e-4)
+    monkeypatch.setattr("baselines.oracles.ps.MAX_PROOF_USERS", 0)
+    assert solve_ps(problem, gap=1e-4, max_boxes=5000).upper_bound >= best * (1 - 1e-7)
 
 
 def test_ub_finds_the_optimum_where_sharing_would_gain():

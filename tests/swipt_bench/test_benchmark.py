@@ -27,6 +27,8 @@ from swipt_env import (
 )
 from swipt_env.scenarios.stream import signature
 
+pytestmark = pytest.mark.slow
+
 SMALL = get_scenario("tight", name="small", users=2, subcarriers=8)
 blend = baselines.heuristic("blend", "ps")
 

@@ -24,6 +24,8 @@ from swipt_env import (
 )
 from swipt_env.actions import ACTION_MODES
 
+pytestmark = pytest.mark.slow
+
 CAPTURES = ["atheros_csiread.npz", "intel5300_walk_csikit.npz"]
 
 

@@ -26,6 +26,8 @@ from swipt_env import (
 )
 from swipt_env.base import jit
 
+pytestmark = pytest.mark.slow
+
 STORED = Path(__file__).parents[1] / "data" / "stored_v2" / "results"
 SMALL = get_scenario("tight", name="small", users=2, subcarriers=8)
 STORING = get_scenario("traffic", name="lab", users=2, subcarriers=8, episode_length=6)

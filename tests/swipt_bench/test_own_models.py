@@ -14,6 +14,8 @@ from baselines import heuristic, solve_ts
 from swipt_bench import benchmark, suite, write_report
 from swipt_env import ActorPolicy, Replay, SwiptEnv, draw_problems, get_scenario
 
+pytestmark = pytest.mark.slow
+
 DRAWN = get_scenario("tight", name="small", users=2, subcarriers=8)
 # A recording, so that an ordinary environment can play the benchmark's blocks.
 GAINS = np.array([problem.gains for problem in draw_problems(DRAWN, 20)])

@@ -14,6 +14,8 @@ import baselines
 from swipt_bench import benchmark, load_results
 from swipt_env import Replay, get_scenario
 
+pytestmark = pytest.mark.slow
+
 SMALL = get_scenario("tight", name="small", users=2, subcarriers=8)
 OPTIONS = ["--scenario", "tight", "--scheme", "ts", "--blocks", "10", "--no-baselines"]
 blend = baselines.heuristic("blend", "ts")

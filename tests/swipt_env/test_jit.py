@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 SOURCES = {
     "__init__.py": "",
     "numbers.py": "SCALE = 2.0\n",

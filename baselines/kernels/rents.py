@@ -1,0 +1,128 @@
+"""PS's dual function with a rent on each subcarrier, which takes the users apart.
+
+Beside λ and μ, an owner pays π_n for subcarrier n. Each user then picks its own decoded share s,
+and takes the subcarriers that earn more than their rent. Its earnings are convex in u = ln(s + ε),
+as in `boxes`, and so is its demand 1 / (1 − s). With tangents in place of the demand, the best s is
+therefore at one of a few points.
+"""
+
+import math
+
+import numpy as np
+
+from swipt_env.base import simplex
+from swipt_env.base.arrays import FloatArray
+from swipt_env.base.jit import kernel
+from swipt_env.model.blocks import Scaled, dot, largest, total_of
+
+from .duals import ROUNDING, net_prices
+from .logarithm import log1p
+
+
+@kernel
+def most_heard(problem: Scaled, needs: FloatArray) -> FloatArray:
+    """Bounds on what each user can receive while all get these needs, from an LP's duals."""
+    users, carriers = problem.snr.shape
+    lp, most = simplex.new_tableau(users + 1, carriers), np.empty(users)
+    merit = np.empty(carriers)
+    for k in range(users):
+        for j in range(users + 1):
+            lp.limits[j] = -needs[j] if j < users else 1.0
+            for n in range(carriers):
+                lp.rows[j, n] = problem.peak * (-problem.harvest[j, n] if j < users else 1.0)
+        for n in range(carriers):
+            lp.gain[n], lp.upper[n] = problem.peak * problem.harvest[k, n], 1.0
+            merit[n] = problem.harvest[k, n]
+        simplex.solve(lp)
+        most[k] = lp.prices[users] - dot(needs, lp.prices)
+        for j in range(users):
+            for n in range(carriers):
+                merit[n] += lp.prices[j] * problem.harvest[j, n]
+        for n in range(carriers):
+            most[k] += problem.peak * max(merit[n] - lp.prices[users], 0.0)
+        most[k] += 1e3 * ROUNDING * (abs(most[k]) + total_of(lp.prices) * (1 + largest(needs)))
+    return most
+
+
+@kernel(allocates=False)
+def _profits(
+    weight: float, share: float, snrs: FloatArray, net: FloatArray, cap: float, out: FloatArray
+) -> None:
+    """The two rows of `out` become each subcarrier's best profit, and the power for it."""
+    profit, sent = out[0], out[1]
+    for n in range(len(net)):
+        snr = share * snrs[n]
+        power = (weight * snr - net[n]) / (net[n] * snr) if net[n] * snr > 0 else 0.0
+        sent[n] = min(max(power, 0.0), cap) if net[n] > 0 else cap
+        profit[n] = weight * log1p(snr * sent[n]) - net[n] * sent[n]
+
+
+@kernel(allocates=False)
+def _taken(profit: FloatArray, rents: FloatArray, blur: float) -> tuple[float, float]:
+    """What the rents leave, and that with its corner rounded. `profit` becomes the slopes."""
+    exact, rounded, per_blur = 0.0, 0.0, 1 / blur
+    for n in range(len(rents)):
+        left = profit[n] - rents[n]
+        profit[n] = min(max(0.5 + left * per_blur, 0.0), 1.0)
+        exact += max(left, 0.0)
+        rounded += profit[n] * (left + 0.5 * blur * (1 - profit[n]))
+    return exact, rounded
+
+
+@kernel
+def rent_dual(
+    problem: Scaled,
+    grid: tuple[FloatArray, FloatArray],
+    typical: FloatArray,
+    duals: FloatArray,
+    blurs: tuple[float, float],
+    chances: FloatArray,
+) -> tuple[float, float, FloatArray]:
+    """The bound, a smooth function near it, and that one's gradient.
+
+    Args:
+        grid: For each user and point, the share and the demand.
+        typical: An owner's SNRs. Rents are counted from its profits, so that they follow λ and μ.
+        duals: λ, μ, and the rents.
+        blurs: How far the choices of a subcarrier, and of a point, are smoothed.
+        chances: Filled with the weight that each user gives to each point.
+    """
+    (shares, demands), (users, carriers) = grid, problem.snr.shape
+    points, cap, weight = shares.shape[1], problem.peak, largest(problem.weights)
+    net, rents, spent = np.empty(carriers), np.empty(carriers), np.zeros(carriers)
+    work, base = np.empty((points, 2, carriers)), np.empty((2, carriers))
+    gradient = np.zeros(len(duals))
+    unowned = gradient[users + 1 :]
+    net_prices(problem, duals[: users + 1], net)
+    _profits(weight, 1.0, typical, net, cap, base)
+    for n in range(carriers):
+        rents[n], unowned[n] = base[0, n] + duals[users + 1 + n], 1.0
+    bound = smooth = duals[users] + total_of(rents)
+    size = total_of(duals[: users + 1]) + weight * carriers
+    # The last owner decodes nothing.
+    for k in range(users + 1):
+        own, count = min(k, users - 1), points if k < users else 1
+        values, best = chances[k], -math.inf
+        for i in range(count):
+            share, cost = (shares[k, i], duals[k] * demands[k, i]) if k < users else (0.0, 0.0)
+            _profits(problem.weights[own], share, problem.snr[own], net, cap, work[i])
+            exact, rounded = _taken(work[i, 0], rents, blurs[0])
+            best, values[i], size = max(best, exact - cost), rounded - cost, size + exact
+        top = largest(values[:count])
+        for i in range(count):
+            values[i] = math.exp((values[i] - top) / blurs[1])
+        total = total_of(values[:count])
+        bound, smooth = bound + best, smooth + top + blurs[1] * math.log(total)
+        for i in range(count):
+            chance = values[i] = values[i] / total
+            gradient[own] -= chance * demands[own, i] * (k < users)
+            for n in range(carriers if chance > 1e-9 else 0):
+                unowned[n] -= chance * work[i, 0, n]
+                spent[n] += chance * work[i, 0, n] * work[i, 1, n]
+    for n in range(carriers):
+        spent[n] += unowned[n] * base[1, n]
+        size += abs(rents[n]) + cap * (duals[users] + abs(net[n]))
+    for k in range(users):
+        gradient[k] += dot(problem.harvest[k], spent)
+    gradient[users] = 1 - total_of(spent)
+    return float(bound + users * ROUNDING * size), float(smooth), gradient
