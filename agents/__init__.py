@@ -15,13 +15,14 @@ from .networks.policy import EquivariantPolicy
 from .runs.loading import load, load_sb3, pretrained
 from .runs.settings import TrainSettings
 from .runs.training import train
-from .sb3.rewards import LagrangianReward
+from .sb3.rewards import LagrangianReward, ShapedReward
 from .sb3.vec_env import SwiptVecEnv
 
 __all__ = [
     "Agent",
     "EquivariantPolicy",
     "LagrangianReward",
+    "ShapedReward",
     "SwiptVecEnv",
     "TrainSettings",
     "load",

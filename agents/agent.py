@@ -24,8 +24,8 @@ from swipt_env.scenarios.storing import FIELDS
 from .networks.blueprint import Blueprint
 from .networks.policy import EquivariantPolicy
 
-# Version 2 adds `storage` to the blueprint, and more kinds of network. Version 3 adds `forecast`,
-# and is written only for an agent that has one.
+# Version 2 adds `storage` to the blueprint, and more kinds of network. Version 3 adds `forecast`
+# and `goal`, and is written only for an agent that has either.
 FORMAT, FORMAT_VERSION = "swipt-weights", 3
 
 
@@ -53,6 +53,9 @@ class Agent:
                 f"subcarriers and cannot act for {users} on {subcarriers}. Train one for that "
                 "size, or use the equivariant network of algorithm 'ppo'."
             )
+
+    def __repr__(self) -> str:
+        return f"Agent({self.settings.get('algorithm')}, {self.scheme}, {self.action_mode} mode)"
 
     def acting_in(self, scenario: ScenarioLike) -> "Agent":
         """A copy whose forecast, if it has one, uses this scenario's statistics. Until then it
@@ -84,7 +87,9 @@ def _trained_on(agent: Agent) -> Scenario:
             "This agent's forecast needs the statistics of its own channels, which its run does "
             "not hold. Use agent.acting_in(scenario)."
         )
-    kept: Any = {name: record[name] for name in record if name not in (*FIELDS, "harvester")}
+    kept: Any = {
+        name: record[name] for name in record if name not in (*FIELDS, "harvester", "objective")
+    }
     kept |= {"peak_to_average": 1, "battery_capacity": 1, "tightness": None}
     return Scenario(**kept)
 
@@ -116,10 +121,10 @@ def weights_digest(network: Any) -> str:
 
 
 def save_weights(agent: Agent, path: Path) -> None:
-    blueprint = asdict(agent._blueprint)
-    if not blueprint["forecast"]:
-        del blueprint["forecast"]
-    header = {"format": FORMAT, "format_version": 2 + agent._blueprint.forecast}
+    blueprint, new = asdict(agent._blueprint), agent._blueprint.forecast or agent._blueprint.goal
+    if not new:
+        del blueprint["forecast"], blueprint["goal"]
+    header = {"format": FORMAT, "format_version": 2 + new}
     header |= {"blueprint": blueprint, "settings": agent.settings}
     arrays: dict[str, Any] = {k: v.numpy() for k, v in agent._policy.state_dict().items()}
     with atomic(path) as scratch:

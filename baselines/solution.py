@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from swipt_env.base.arrays import FloatArray
+from swipt_env.base.reprs import brief
 
 A = TypeVar("A", covariant=True)
 
@@ -25,7 +26,7 @@ class Solution(Generic[A]):
     """An allocation that meets every demand and limit, with a proof of how good it is.
 
     Attributes:
-        value: What `evaluate` gives for the allocation, in bit/s/Hz.
+        value: What `evaluate` gives for the allocation, in the objective's units.
         upper_bound: No allocation of this scheme does better.
         energy_prices: λ, the rate that one more watt of each user's demand would cost, (K,).
         power_price: μ, the rate that one more watt of total power would gain.
@@ -40,9 +41,11 @@ class Solution(Generic[A]):
     power_price: float
     converged: bool
 
+    __repr__ = brief
+
     @property
     def gap(self) -> float:
         """The most by which the optimum can exceed `value`, as a share of it."""
         if self.value == 0:
             return 0.0 if self.upper_bound == 0 else float("inf")
-        return self.upper_bound / self.value - 1
+        return self.upper_bound / abs(self.value) - math.copysign(1, self.value)

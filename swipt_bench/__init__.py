@@ -2,16 +2,23 @@
 
 from .demonstrations import export_demonstrations
 from .harness.runner import benchmark
+from .learning import LearningCurve, plot_curves
 from .results import Results, load_results, write_report
-from .statistics import EpisodeSummary, Estimate, Summary
+from .statistics import EpisodeSummary, Estimate, ObjectiveSummary, Summary
+from .sweeps import Sweep, sweep
 
 __all__ = [
     "EpisodeSummary",
     "Estimate",
+    "LearningCurve",
+    "ObjectiveSummary",
     "Results",
     "Summary",
+    "Sweep",
     "benchmark",
     "export_demonstrations",
     "load_results",
+    "plot_curves",
+    "sweep",
     "write_report",
 ]

@@ -3,6 +3,7 @@
 import io
 import json
 import math
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -16,9 +17,9 @@ from swipt_env.scenarios.labels import label_of
 from swipt_env.scenarios.stream import skipped_share
 
 from .scoring import Scoring, scoring_for
-from .statistics import Estimate, Shares
+from .statistics import Estimate, Shares, interquartile_difference, interquartile_mean, share_of
 
-FORMAT, NEWEST_VERSION = "swipt-results", 2
+FORMAT, NEWEST_VERSION = "swipt-results", 3
 FORMAT_VERSION = 1  # of the files that are made from a result
 RESULTS_FILE, BLOCKS_FILE = "results.json", "blocks.npz"
 RECORD = "record"  # in the blocks' file: results.json without its summaries
@@ -89,6 +90,11 @@ class Entry:
     def terms(self) -> Shares:
         return self.board.scoring.terms(self.record, self.board.yardstick)
 
+    @property
+    def runs(self) -> list[Shares]:
+        """The terms of each training seed."""
+        return [self.terms]
+
     @cached_property
     def example(self) -> dict[str, Any]:
         example: dict[str, Any] = json.loads(self.archive.read(f"{self.contest}/example").item())
@@ -110,6 +116,53 @@ class Entry:
 
 
 @dataclass(eq=False)
+class Method(Entry):
+    """The training seeds of one method, as one row. Its pictures are those of the first."""
+
+    seeds: list[Entry]
+
+    @property
+    def is_users(self) -> bool:
+        return self.seeds[0].is_users
+
+    @property
+    def record(self) -> FloatArray:
+        return np.concatenate([seed.record for seed in self.seeds])
+
+    @property
+    def shares(self) -> FloatArray:
+        return np.asarray(np.mean([seed.shares for seed in self.seeds], axis=0))
+
+    @property
+    def runs(self) -> list[Shares]:
+        return [seed.terms for seed in self.seeds]
+
+    @cached_property
+    def summary(self) -> Any:
+        """Of all the seeds' blocks. The share and the mean score are interquartile means."""
+        scoring, count = self.board.scoring, len(self.seeds)
+        pooled = scoring.summary(self.record, np.tile(self.board.yardstick, (count, 1)))
+        starts = np.arange(0, self.board.about["blocks"], scoring.length)
+        sizes = np.diff(starts, append=self.board.about["blocks"]) * 1.0
+        means = [Shares(np.add.reduceat(seed.scores, starts), sizes) for seed in self.seeds]
+        share = interquartile_mean(self.runs) if self.board.has_shares else pooled.share
+        return pooled._replace(**{pooled._fields[0]: interquartile_mean(means), "share": share})
+
+
+def lead_of(first: Entry, second: Entry) -> Estimate:
+    """The paired difference. Over seeds it is an interquartile mean, which resamples them too."""
+    if len(first.runs) == len(second.runs) == 1:
+        return share_of(first.terms.less(second.terms))
+    return interquartile_difference(first.runs, second.runs)
+
+
+def plain_name(names: list[str]) -> str:
+    """What the names of a method's seeds have in common."""
+    stems = {re.sub(r"[-_@/\\ ]*(seed)?[-_ ]*\d+$", "", name) for name in names}
+    return stems.pop() if len(names) > len(stems) == 1 and all(stems) else " + ".join(names)
+
+
+@dataclass(eq=False)
 class Board:
     """The policies that were scored on one scenario and scheme. The oracle comes first."""
 
@@ -126,6 +179,20 @@ class Board:
     @property
     def scoring(self) -> Scoring:
         return scoring_for(self.about["scenario"])
+
+    @property
+    def oracle(self) -> str:
+        """Empty for ours, "none", or the name of the user's own solver."""
+        return str(self.about.get("oracle", ""))
+
+    @property
+    def shown(self) -> list[Entry]:
+        """Where there is no oracle, its entry only holds its place."""
+        return self.entries[self.oracle == "none" :]
+
+    @property
+    def has_shares(self) -> bool:
+        return self.scoring.has_shares(self.yardstick)
 
     @property
     def yardstick(self) -> FloatArray:
@@ -147,24 +214,42 @@ class Board:
     def settings(self) -> dict[str, Any]:
         """All that a score depends on, but the blocks themselves."""
         scenario, limit = self.about["scenario"], {"time_limit": self.about.get("time_limit")}
+        limit |= {"oracle": self.oracle} if self.oracle else {}
         return {k: v for k, v in scenario.items() if k not in self.scoring.ignored} | limit
 
     @property
     def names(self) -> set[str]:
-        return {name for entry in self.entries for name in (entry.name, entry.label)}
+        return {name for entry in (*self.rows, *self.shown) for name in (entry.name, entry.label)}
 
     def entry(self, name: str) -> Entry:
-        by_name = {name: entry for entry in self.entries for name in (entry.label, entry.name)}
+        by_name = {
+            name: entry for entry in (*self.rows, *self.shown) for name in (entry.label, entry.name)
+        }
         return by_name[check.one_of("policy", name, by_name)]
 
     def ranked(self, *kinds: str) -> list[Entry]:
         """Best first; of some kinds only, if any are given."""
-        chosen = [entry for entry in self.entries if not kinds or entry.about["kind"] in kinds]
+        chosen = [entry for entry in self.rows if not kinds or entry.about["kind"] in kinds]
         return sorted(chosen, key=lambda entry: -self.scoring.merit(entry.summary))
 
-    def groups(self) -> dict[str, list[Entry]]:
-        """The training seeds of each method that has several; any other policy by itself."""
-        return _grouped(self.entries)
+    @cached_property
+    def rows(self) -> list[Entry]:
+        """As in tables: a method's seeds are one row, and so are their untrained networks."""
+        rows, by_name = self.shown.copy(), {entry.name: entry for entry in self.shown}
+        for seeds in _grouped(self.shown).values():
+            name = plain_name([seed.name for seed in seeds])
+            for ending in ("", " (untrained)") if len(seeds) > 1 else ():
+                if own := [by_name[s.name + ending] for s in seeds if s.name + ending in by_name]:
+                    about = own[0].about | {
+                        "error": next(filter(None, (seed.about["error"] for seed in own)), ""),
+                        "wavering": any(seed.about.get("wavering") for seed in own),
+                    }
+                    label = name + " (seeds)" * (name in by_name) + ending
+                    method = Method(
+                        about, own[0].archive, own[0].contest, own[0].place, self, label, own
+                    )
+                    rows = [method if row is own[0] else row for row in rows if row not in own[1:]]
+        return rows
 
 
 def _grouped(entries: list[Entry]) -> dict[str, list[Entry]]:

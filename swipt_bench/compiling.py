@@ -20,10 +20,14 @@ _SHARED = Problem([[300.0, 270, 330], [3, 3.3, 2.7]], 1e-3, [1, 6.5], noise_powe
 
 
 @cache
-def warm_up(scheme: str, episodes: bool = False, curved: bool = False) -> None:
+def warm_up(scheme: str, episodes: bool = False, curved: bool = False, goal: bool = False) -> None:
     """Compile or load this scheme's oracle, for a block or an episode, linear or not."""
     problem = _SHARED.replace(harvester="P2110B") if curved else _SHARED
-    if episodes:
+    if goal:
+        problem = problem.replace(objective="max-min")
+        baselines.heuristic("price-search", scheme)(problem)
+        baselines.solve(problem, scheme, max_boxes=64)
+    elif episodes:
         baselines.solve_episode(Episode([problem] * 2, 1e-3), scheme)
     else:
         baselines.solve(problem, scheme, gap=1e-9, max_boxes=64)
@@ -76,6 +80,13 @@ def _harvesters() -> str:
     return "real harvesters"
 
 
+def _objectives() -> str:
+    for scheme in SCHEMES:
+        warm_up(scheme, goal=True)
+    draw_problems("markov", 1)
+    return "other objectives"
+
+
 def _paper() -> str:
     problem = Problem([[1e-3, 2e-3], [2e-3, 1e-3]], 2e-4)
     baselines.solve_table_one(problem)
@@ -93,6 +104,7 @@ def compile_all(jobs: int) -> Iterator[str]:
     """Yield the name of each group of kernels once it is in the cache."""
     with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
         for future in [
-            pool.submit(g) for g in (_environments, _oracles, _episodes, _harvesters, _paper)
+            pool.submit(g)
+            for g in (_environments, _oracles, _episodes, _harvesters, _objectives, _paper)
         ]:
             yield future.result()

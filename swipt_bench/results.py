@@ -3,14 +3,17 @@
 import hashlib
 import json
 import os
+import textwrap
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from html import escape
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.files import read_json, refuse_overwrite
 from swipt_env.scenarios.labels import changes, label_of
@@ -27,11 +30,12 @@ from .boards import (
     Board,
     Entry,
     boards_of,
+    lead_of,
     plain,
     score_matrix,
 )
-from .report import write_files
-from .report.content import Pair
+from .report import report_files, write_files
+from .report.content import Pair, cautions, heading
 from .report.terminal import terminal_text
 from .statistics import Estimate
 
@@ -59,6 +63,18 @@ class Results:
     def __init__(self, boards: list[Board]) -> None:
         self._boards = boards
 
+    @property
+    def policies(self) -> list[str]:
+        return [*dict.fromkeys(entry.name for board in self._boards for entry in board.shown)]
+
+    @property
+    def scenarios(self) -> list[str]:
+        return [*dict.fromkeys(board.scenario for board in self._boards)]
+
+    @property
+    def schemes(self) -> list[str]:
+        return [*dict.fromkeys(board.scheme for board in self._boards)]
+
     def _board(self, scenario: str | None, scheme: str | None) -> Board:
         boards = [board for board in self._boards if scheme in (None, board.scheme)]
         found = [board for board in boards if scenario in (None, board.scenario)] or [
@@ -70,7 +86,8 @@ class Results:
         return found[0]
 
     def summary(self, policy: str, scenario: str | None = None, scheme: str | None = None) -> Any:
-        """A `Summary`; or, with batteries or queues, an `EpisodeSummary`."""
+        """A `Summary`; with batteries or queues an `EpisodeSummary`; or, for another objective than
+        the sum-rate or with minimum rates, an `ObjectiveSummary`."""
         return self._board(scenario, scheme).entry(policy).summary
 
     def shares(
@@ -85,9 +102,10 @@ class Results:
     def difference(
         self, policy: str, other: str, scenario: str | None = None, scheme: str | None = None
     ) -> Estimate:
-        """The first policy's share less the other's, paired on the same episodes."""
+        """The first policy's share less the other's, paired on the same episodes. Where there
+        are no shares, it is their mean scores."""
         board = self._board(scenario, scheme)
-        return statistics.share_of(board.entry(policy).terms.less(board.entry(other).terms))
+        return lead_of(board.entry(policy), board.entry(other))
 
     def interquartile_mean(
         self, policies: list[str], scenario: str | None = None, scheme: str | None = None
@@ -111,8 +129,49 @@ class Results:
         """
         return score_matrix(self._boards, scheme)
 
+    def to_frame(self, per_user: bool = False) -> Any:
+        """A pandas row for each policy and block, as in blocks.csv; with batteries or queues, for
+        each episode. `per_user` adds rate_0, harvest_0 and so on, in bit/s/Hz and watts."""
+        from .report.frames import frame_of
+
+        return frame_of(self._boards, per_user)
+
+    def plot(
+        self, kind: str = "leaderboard", scenario: str | None = None, scheme: str | None = None
+    ) -> Any:
+        """A Figure: the "leaderboard"; or one contest's "curves", "block" or "episode"."""
+        import matplotlib
+
+        from .report import plots
+
+        with matplotlib.rc_context(plots.STYLE):
+            colours, whole = plots.colours_for(self._boards), scenario is None and scheme is None
+            if kind == "leaderboard":
+                return plots.leaderboard(
+                    self._boards if whole else [self._board(scenario, scheme)], colours
+                )
+            made = {
+                name: own
+                for name, _, own in plots.of_board(self._board(scenario, scheme), colours)
+                if own
+            }
+        return made[check.one_of("kind", kind, ("leaderboard", *made))]
+
     def __str__(self) -> str:
         return terminal_text(self._boards)
+
+    def __repr__(self) -> str:
+        scenarios = textwrap.shorten(", ".join(self.scenarios), 100)
+        return f"Results({len(self.policies)} policies on {scenarios}; {', '.join(self.schemes)})"
+
+    def _repr_html_(self) -> str:
+        from .report.page import html_table
+
+        return "".join(
+            f"<h4>{escape(heading(board))}</h4>{html_table(board)}"
+            + "".join(f"<p>{escape(line)}</p>" for line in cautions(board))
+            for board in self._boards
+        )
 
 
 def detach(results: Results) -> Results:
@@ -207,6 +266,12 @@ def load_results(*paths: str | os.PathLike[str]) -> Results:
     return Results(boards)
 
 
+def refuse_report(folder: Path, overwrite: bool) -> None:
+    """A benchmark's own folder takes a report, if it has none yet."""
+    for path in report_files(folder) if (folder / RESULTS_FILE).exists() else [folder]:
+        refuse_overwrite(path, overwrite)
+
+
 def write_report(
     results: Results,
     folder: str | os.PathLike[str],
@@ -221,7 +286,7 @@ def write_report(
         pairs: Pairs of policies whose paired difference is to be given.
         pdf: Also write every plot as a PDF file.
     """
-    refuse_overwrite(Path(folder), overwrite)
+    refuse_report(Path(folder), overwrite)
     for pair in pairs:
         if not any({*pair} <= board.names for board in results._boards):
             warnings.warn(

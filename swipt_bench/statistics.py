@@ -38,6 +38,25 @@ class Summary(NamedTuple):
     failures: int
 
 
+class ObjectiveSummary(NamedTuple):
+    """For another objective than the sum-rate, or with minimum rates: a `Summary`, after the mean
+    score and before the power."""
+
+    value: Estimate
+    rate: Estimate
+    mbit_s: float
+    share: Estimate
+    share_of_bound: float
+    worst_5: float
+    missed: Estimate
+    miss_size: float
+    fairness: float
+    seconds: float
+    failures: int
+    power_dbm: float
+    excess_db: float
+
+
 class EpisodeSummary(NamedTuple):
     """One policy on a scenario with batteries or queues. docs/benchmark.md defines each figure."""
 
@@ -114,3 +133,17 @@ def interquartile_mean(runs: Sequence[Shares]) -> Estimate:
     ]
     values = np.array([ratio(run.parts.sum(), run.wholes.sum()) for run in runs])
     return _estimate(float(_trimmed(values)), resampled)
+
+
+def interquartile_difference(first: Sequence[Shares], second: Sequence[Shares]) -> Estimate:
+    """On the same resampled episodes, with each side's runs resampled too."""
+    rng, split, resampled = np.random.default_rng(0), [len(first)], []
+    for means in _resampled([*first, *second], rng):
+        ours, theirs = (
+            _trimmed(np.take_along_axis(side, rng.integers(side.shape[1], size=side.shape), axis=1))
+            for side in np.split(means, split, axis=1)
+        )
+        resampled.append(ours - theirs)
+    values = np.array([ratio(run.parts.sum(), run.wholes.sum()) for run in (*first, *second)])
+    ours, theirs = map(_trimmed, np.split(values, split))
+    return _estimate(float(ours - theirs), resampled)

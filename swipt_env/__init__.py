@@ -13,6 +13,7 @@ from .model.episode import Episode, Played, play
 from .model.evaluation import Outcome, evaluate
 from .model.harvester import Harvester
 from .model.margin import EnergyMargin, energy_margin
+from .model.objective import Objective
 from .model.problem import InfeasibleError, Problem
 from .readers.channels import load_channels
 from .readers.harvesters import load_harvester
@@ -28,6 +29,7 @@ __all__ = [
     "Episode",
     "Harvester",
     "InfeasibleError",
+    "Objective",
     "Outcome",
     "PSAllocation",
     "Played",

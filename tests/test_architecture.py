@@ -12,10 +12,11 @@ PACKAGES = ["swipt_env", "baselines", "agents", "swipt_bench"]
 # and from those before it.
 LAYERS = {
     "swipt_env": "_version moved | base | model | channels actions | readers | scenarios | envs",
-    "baselines": "solution | kernels | oracles | episodes heuristics paper | controllers",
+    "baselines": "solution | kernels | oracles | episodes heuristics paper "
+    "| controllers | validation",
     "agents": "networks | agent sb3 | learners | runs | moved",
-    "swipt_bench": "suite statistics compiling demonstrations | entrants scoring speed | boards "
-    "| report | results paper | harness | cli | __main__",
+    "swipt_bench": "suite statistics compiling demonstrations progress | entrants scoring "
+    "| boards | report | results paper learning | harness | sweeps | speed | cli | __main__",
 }
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

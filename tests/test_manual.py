@@ -23,6 +23,8 @@ def fenced(page, language):
         ("train_with_sb3", ["1"], "my-ppo"),
         ("score_your_policy", [], "halfway"),
         ("score_your_controller", [], "top-up"),
+        ("proportional_fairness", [], "equal-times"),
+        ("own_learner", ["30"], "the best constant action"),
         ("own_channels", [], "my-lab, TS: 50 blocks"),
     ],
 )

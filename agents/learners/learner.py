@@ -21,6 +21,7 @@ from torch import Tensor
 from swipt_env import Scenario
 from swipt_env.base import checks as check
 from swipt_env.envs.simulator import Simulator
+from swipt_env.scenarios.scenario import goal_in
 
 from ..networks.blueprint import Blueprint
 from ..sb3.tries import TriesVecEnv
@@ -66,6 +67,7 @@ class Algorithm:
     tries: int = 1  # actions tried on each of them
     arguments: dict[str, Any] = field(default_factory=dict)  # for the family's class
     reward: str = "own"  # or "relative", "lagrangian", "shaped", or "none" if it is not RL
+    any_objective: bool = False
     mixes: bool = False  # whether it takes several scenarios with storage
     mixes_sizes: bool = False
     soap: bool = False  # SOAP (Vyas et al., 2024) needs fewer steps than Adam on small networks.
@@ -93,6 +95,11 @@ class Algorithm:
                 f"{self.name} needs scenarios with the same users and subcarriers. The "
                 "algorithms reinforce and l2o can mix sizes."
             )
+        if any(map(goal_in, job.scenarios)) and not self.any_objective:
+            raise ValueError(
+                f"{self.name} is built for the weighted sum-rate. For another objective, or with "
+                "minimum rates, use ppo, sac or td3."
+            )
         self.learner.check(job)
 
 
@@ -115,6 +122,7 @@ class Learner:
             job.seed,
             scenario.sequential,
             job.forecast,
+            goal_in(scenario) is not None,
         )
         self.simulators: list[Simulator] = []
         self.memory = SimpleNamespace()
@@ -229,6 +237,9 @@ class Learner:
             warnings.warn(
                 f"{folder} is from another release, so it goes on with new episodes.", stacklevel=2
             )
+            return
+        if len(positions[0][0]) != self.simulators[0].size:  # A longer run may take more at once.
+            self._generators = None
             return
         for simulator, position in zip(self.simulators, positions, strict=True):
             simulator.move_to(*position)

@@ -26,9 +26,10 @@ class Blueprint:
     seed: int
     storage: bool = False
     forecast: bool = False
+    goal: bool = False
 
     def codec(self, users: int, subcarriers: int) -> Codec:
-        options = self.safety, self.storage, self.forecast
+        options = self.safety, self.storage, self.forecast, self.goal
         return make_codec(self.scheme, self.action_mode, users, subcarriers, *options)
 
     def policy(self) -> tuple[Any, dict[str, Any]]:
@@ -37,14 +38,23 @@ class Blueprint:
         if self.family == "DQN":
             network = "duelling" if self.storage else "probing"
         if network != "mlp":
-            names = ("scheme", "action_mode", "users", "storage", "forecast", "width", "rounds")
+            names = (
+                "scheme",
+                "action_mode",
+                "users",
+                "storage",
+                "forecast",
+                "goal",
+                "width",
+                "rounds",
+            )
             return EquivariantPolicy, {"network": network} | {n: getattr(self, n) for n in names}
         if self.family != "PPO":
             arguments["net_arch"] = [128, 128]
         if self.family != "PPO" and self.action_mode == "prices":
             arguments["features_extractor_class"] = UserFeatures
             arguments["features_extractor_kwargs"] = {
-                n: getattr(self, n) for n in ("users", "storage", "forecast")
+                n: getattr(self, n) for n in ("users", "storage", "forecast", "goal")
             }
         families = {name: getattr(stable_baselines3, name) for name in ("PPO", "SAC", "TD3")}
         return families[self.family].policy_aliases["MlpPolicy"], arguments

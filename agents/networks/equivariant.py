@@ -59,9 +59,9 @@ class EquivariantNetwork(Network):
 
     def __init__(self, codec: Codec, width: int, rounds: int) -> None:
         super().__init__(codec, width, rounds)
-        self.layout, self.hints, self.storage = codec.layout, codec.hints, codec.storage
-        stored = self.storage * (channel_count(codec.forecast) + STORAGE_FEATURES)
-        self.embed_users = nn.Linear(USER_FEATURES + stored, width)
+        self.layout, self.storage = codec.layout, codec.storage
+        stored = self.storage * (channel_count(codec.forecast, codec.goal) + STORAGE_FEATURES)
+        self.embed_users = nn.Linear(USER_FEATURES + codec.goal + stored, width)
         self.embed_carriers = nn.Linear(CARRIER_FEATURES, width)
         self.rounds = nn.ModuleList(Round(width) for _ in range(rounds))
         shapes = {"one": (2 * width, 1), "user": (3 * width, 1), "carrier": (width, 1)}
@@ -73,7 +73,7 @@ class EquivariantNetwork(Network):
         quieten(*(list(head.children())[-1] for head in (*self.heads, self.value)))
 
     def forward(self, observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
-        seen = parts_of(observation, users, self.hints, self.storage, self.forecast)
+        seen = parts_of(observation, users, *self.form)
         graph = graph_of(seen)
         if self.storage:
             graph = graph._replace(users=torch.cat([graph.users, user_features(seen)], 2))

@@ -24,9 +24,10 @@ def parts_of(
     hints: bool = False,
     storage: bool = True,
     forecast: bool = False,
+    goal: bool = False,
 ) -> Parts:
-    carriers = subcarriers_in(observation.shape[1], users, hints, storage, forecast)
-    slices = observation_slices(users, carriers, hints, storage, forecast)
+    carriers = subcarriers_in(observation.shape[1], users, hints, storage, forecast, goal)
+    slices = observation_slices(users, carriers, hints, storage, forecast, goal)
     return {name: observation[:, at] for name, at in slices.items()}
 
 
@@ -90,6 +91,7 @@ def graph_of(parts: Parts) -> Graph:
         (5 * tightness.clamp_max(1.2) - 4).expand_as(load),
         torch.tanh(best_mean / 3).expand_as(load),
     ]
+    per_user += [2 * parts["min_rate"][:, :, None]] if "min_rate" in parts else []
     merit = gain.mT @ (prices / anchored.clamp_min(1e-6))
     per_carrier = [
         2 * anchor - 1,
@@ -101,9 +103,9 @@ def graph_of(parts: Parts) -> Graph:
     return Graph(log_gain, gain, load, claim, *features, 10 ** (3 * snr), weight, peak)
 
 
-def channel_count(forecast: bool) -> int:
+def channel_count(forecast: bool, goal: bool) -> int:
     """Of `channel_features`, for each user."""
-    return 7 + (4 * SPANS if forecast else 11)
+    return 7 + goal + (4 * SPANS if forecast else 11)
 
 
 def _forecast(supply: Tensor, parts: Parts) -> list[Tensor]:
@@ -152,6 +154,7 @@ def channel_features(parts: Parts) -> Tensor:
         (aimed * gain).sum(2).clamp_max(5) - 2,
         2 * (common * gain).sum(2).clamp_max(5) - 2.5,
         *(_forecast if "forecast" in parts else _trend)(supply, parts),
+        *([2 * parts["min_rate"]] if "min_rate" in parts else []),
     ]
     return torch.stack(features, 2)
 

@@ -62,7 +62,7 @@ class GatedNetwork(Network):
 
     def __init__(self, codec: Codec, width: int, rounds: int) -> None:
         super().__init__(codec, width, rounds)
-        inputs = channel_count(codec.forecast) + STORAGE_FEATURES + 6
+        inputs = channel_count(codec.forecast, codec.goal) + STORAGE_FEATURES + 6
         self.actor = _GatedTrunk(inputs + self.hints, 2 * width, rounds)
         self.critic = _GatedTrunk(inputs, 2 * width, rounds - 1)
         self.heads, self.worths = Heads(codec.layout, 2 * width), nn.Linear(2 * width, 2)
@@ -86,7 +86,7 @@ class GatedNetwork(Network):
 
     def forward(self, observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
         """The values that Stable-Baselines3 asks for are 0: the critic has only marginal ones."""
-        seen = parts_of(observation, users, forecast=self.forecast)
+        seen = parts_of(observation, users, *self.form)
         return self.mean(seen, channel_features(seen)), observation.new_zeros(len(observation), 1)
 
 

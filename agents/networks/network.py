@@ -11,7 +11,7 @@ class Network(nn.Module):
 
     def __init__(self, codec: Codec, width: int, rounds: int) -> None:
         super().__init__()
-        self.forecast = codec.forecast
+        self.form = codec.form
 
     def actions(self, observation: Tensor, users: int, outputs: Tensor) -> Tensor:
         """Most networks' outputs are the actions themselves."""

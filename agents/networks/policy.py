@@ -62,13 +62,14 @@ class UserFeatures(BaseFeaturesExtractor):
         users: int,
         storage: bool = False,
         forecast: bool = False,
+        goal: bool = False,
     ) -> None:
-        each = channel_count(forecast) + STORAGE_FEATURES if storage else USER_FEATURES
+        each = channel_count(forecast, goal) + STORAGE_FEATURES if storage else USER_FEATURES + goal
         super().__init__(observation_space, users * each)
-        self._users, self._storage, self._forecast = users, storage, forecast
+        self._users, self._storage, self._more = users, storage, (forecast, goal)
 
     def forward(self, observations: Tensor) -> Tensor:
-        seen = parts_of(observations, self._users, not self._storage, self._storage, self._forecast)
+        seen = parts_of(observations, self._users, not self._storage, self._storage, *self._more)
         return (user_features(seen) if self._storage else graph_of(seen).users).flatten(1)
 
 
@@ -76,7 +77,8 @@ class EquivariantPolicy(ActorCriticPolicy):
     """For PPO and A2C. Its `state_dict` loads into a policy for any other K and N.
 
     Pass `policy_kwargs=dict(scheme="ps", action_mode="prices", users=4)` to match the
-    environment, with `storage=True` for batteries or queues, and `forecast=True` if it has that.
+    environment, with `storage=True` for batteries or queues, `forecast=True` if it has that, and
+    `goal=True` for another objective than the sum-rate, or for minimum rates.
     `width` and `rounds` size the network. `swipt train` also sets `network`, to suit its algorithm.
     """
 
@@ -91,6 +93,7 @@ class EquivariantPolicy(ActorCriticPolicy):
         action_mode: str = "direct",
         storage: bool = False,
         forecast: bool = False,
+        goal: bool = False,
         width: int = 32,
         rounds: int = 3,
         log_std_init: float = -1.5,
@@ -100,14 +103,14 @@ class EquivariantPolicy(ActorCriticPolicy):
         if kwargs.get("use_sde"):
             raise ValueError("EquivariantPolicy does not support use_sde.")
         self._codec = fitting_codec(
-            scheme, action_mode, users, storage, observation_space, action_space, forecast
+            scheme, action_mode, users, storage, observation_space, action_space, forecast, goal
         )
         if (action_mode == "discrete") != (network in ("probing", "duelling")):
             raise ValueError(f"The {network} network cannot act in action_mode {action_mode!r}.")
         self._own: dict[str, Any] = {"scheme": scheme, "users": users, "action_mode": action_mode}
         self._own |= {"storage": storage, "network": check.one_of("network", network, NETWORKS)}
         self._own |= {"width": check.whole("width", width), "rounds": check.whole("rounds", rounds)}
-        self._own |= {"forecast": True} if forecast else {}
+        self._own |= {name: True for name in ("forecast", "goal") if getattr(self._codec, name)}
         super().__init__(
             observation_space, action_space, lr_schedule, log_std_init=log_std_init, **kwargs
         )

@@ -96,7 +96,7 @@ class DuellingNetwork(nn.Module):
     def __init__(self, codec: Any, width: int, rounds: int) -> None:
         super().__init__()
         self._users, self._named = codec.users, min(codec.users, codec.most_named)
-        self._margins, self._forecast = 1 + codec.safety, codec.forecast
+        self._margins, self._form = 1 + codec.safety, codec.form
         picks = codec.menu[:: self._margins, : self._named, None] == codec.prices
         self._picks = torch.from_numpy(picks).flatten(1).float()
         self.trunk = Trunk(codec, 2 * width, rounds)
@@ -104,7 +104,7 @@ class DuellingNetwork(nn.Module):
         quieten(self.head)
 
     def forward(self, observations: Tensor) -> Tensor:
-        seen = parts_of(observations.float(), self._users, forecast=self._forecast)
+        seen = parts_of(observations.float(), self._users, *self._form)
         return self.of(user_features(seen))
 
     def of(self, features: Tensor) -> Tensor:

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 from swipt_env import Scenario, get_scenario
 from swipt_env.base import checks as check
+from swipt_env.base.reprs import brief
 from swipt_env.model.schemes import get_scheme
 from swipt_env.scenarios.catalogue import ScenarioLike
 from swipt_env.scenarios.labels import mix_label
-from swipt_env.scenarios.scenario import describe, penalty_of
+from swipt_env.scenarios.scenario import describe, goal_in, penalty_of
 from swipt_env.scenarios.statistics import memory_for
 
 from ..learners import algorithm_named
@@ -65,17 +66,19 @@ class TrainSettings:
     refine: InitVar[bool] = False
     forecast: bool = False
 
+    __repr__ = brief
+
     def __post_init__(self, refine: bool) -> None:
         given = self.scenarios if isinstance(self.scenarios, list | tuple) else [self.scenarios]
         values: dict[str, Any] = vars(self) | {
             "scheme": get_scheme(self.scheme).name,
             "scenarios": tuple(map(get_scenario, given)),
         }
-        kinds = {(s.perfect_knowledge, s.sequential) for s in values["scenarios"]}
+        kinds = {(s.perfect_knowledge, s.sequential, bool(goal_in(s))) for s in values["scenarios"]}
         if len(kinds) != 1:
             raise ValueError(
                 "scenarios must be one or more with one kind of channel knowledge, and all with or "
-                "all without batteries or queues."
+                "all without batteries or queues, and likewise an objective or minimum rates."
             )
         if check.flag("refine", refine):
             check.one_of(

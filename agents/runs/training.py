@@ -18,7 +18,9 @@ import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
-from swipt_env import Scenario, __version__
+from baselines.validation import Cases, Validation
+from baselines.validation.curves import Curve, Point, Setting, curves_figure, write_curve
+from swipt_env import __version__
 from swipt_env.base.files import DAMAGE, atomic, contents, locked, read_json, write_json
 from swipt_env.model.episode import Decide
 from swipt_env.scenarios.labels import mix_label
@@ -26,7 +28,6 @@ from swipt_env.scenarios.stream import BlockStream, seed_key, signature, skipped
 
 from ..agent import Agent, on_batch, save_weights
 from ..learners.learner import Learner
-from .curve import Point, Validation, write_curve
 from .loading import FORMAT_VERSION, MODEL, RUN_FORMAT, RUN_RECORD, WEIGHTS, load
 from .settings import TrainSettings, learner_for, record_of
 
@@ -58,14 +59,16 @@ def _check_same_draws(folder: Path, stored: Any, drawn: list[float], again: list
         )
 
 
-def _is_resumable(folder: Path, settings: TrainSettings, drawn: list[float]) -> bool:
-    """True for this run's own folder, False for an empty one; anything else is refused."""
+def _resumable(folder: Path, settings: TrainSettings, drawn: list[float]) -> dict[str, Any] | None:
+    """The record in this run's own folder, or None for an empty one; anything else is refused."""
     if not (folder / RUN_RECORD).exists():
         if contents(folder):
             raise FileExistsError(f"{folder} already holds other files. Choose another folder.")
-        return False
+        return None
     stored = read_json(folder / RUN_RECORD, RUN_FORMAT, FORMAT_VERSION)
     given = record_of(settings) | {"checkpoints": stored["settings"].get("checkpoints")}
+    if given["steps"] > stored["settings"]["steps"] and not settings.algorithm.endswith("refined"):
+        given["steps"] = stored["settings"]["steps"]
     names = given | stored["settings"]
     differing = [name for name in names if stored["settings"].get(name) != given.get(name)]
     if differing:
@@ -75,14 +78,17 @@ def _is_resumable(folder: Path, settings: TrainSettings, drawn: list[float]) -> 
         )
     if drawn:
         _check_same_draws(folder, stored.get("drawn"), drawn, _drawn(settings))
-    return True
+    return stored
 
 
-def _write_record(folder: Path, settings: TrainSettings, drawn: list[float]) -> None:
+def _write_record(
+    folder: Path, settings: TrainSettings, drawn: list[float], extended: list[int]
+) -> None:
     packages = ("stable-baselines3", "torch", "pytorch-optimizer", "gymnasium", "numpy", "numba")
     versions = {"swipt-env": __version__, "python": platform.python_version()}
     versions |= {name: version(name) for name in packages}
     content = {"settings": record_of(settings), "versions": versions, "drawn": drawn}
+    content |= {"extended_from": extended} if extended else {}
     write_json(folder / RUN_RECORD, RUN_FORMAT, FORMAT_VERSION, content)
 
 
@@ -103,7 +109,9 @@ def _resume(folder: Path, learner: Learner) -> list[Point]:
             stored = read_json(checkpoint / _CURVE, _CHECKPOINT_FORMAT, FORMAT_VERSION)
             if stored.get("sha256") not in (None, _digests(checkpoint)):
                 raise ValueError("its files are not those that were written")
-            curve = [Point(*point) for point in stored["curve"]]
+            curve = [
+                Point._make(math.nan if v is None else v for v in own) for own in stored["curve"]
+            ]
             learner.restore(checkpoint, curve[-1].penalty)
         except (KeyError, TypeError, AssertionError, pickle.UnpicklingError, *DAMAGE) as error:
             errors.append(f"{checkpoint} is damaged: {error!s:.200}".rstrip(".") + ".")
@@ -124,7 +132,10 @@ def _checkpoint(folder: Path, learner: Learner, curve: list[Point]) -> None:
     shutil.rmtree(scratch, ignore_errors=True)
     scratch.mkdir(parents=True)
     learner.save(scratch)
-    content = {"curve": curve, "sha256": _digests(scratch)}
+    content = {
+        "curve": [[v if v == v else None for v in point] for point in curve],
+        "sha256": _digests(scratch),
+    }
     write_json(scratch / _CURVE, _CHECKPOINT_FORMAT, FORMAT_VERSION, content)
     for path in scratch.iterdir():
         with path.open("r+b") as file:
@@ -141,14 +152,16 @@ def _publish(
     save_weights(agent, folder / WEIGHTS)
     with atomic(folder / MODEL) as scratch:
         shutil.copyfile(_checkpoints(folder)[-1] / MODEL, scratch)
-    names = mix_label(agent.settings["scenarios"])
-    title = f"{settings.algorithm}, {settings.scheme.upper()}, {settings.action_mode}: {names}"
-    write_curve(folder, curve, title, validation)
+    task = f"{mix_label(agent.settings['scenarios'])}, {settings.scheme.upper()}"
+    write_curve(folder, whole := Curve(curve, Setting.of(task, validation)))
+    with atomic(folder / "curve.png") as scratch:
+        name = f"{settings.algorithm}, {settings.action_mode} mode"
+        curves_figure({name: [whole]}).savefig(scratch, dpi=110)
 
 
 def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object]) -> None:
     drawn = _drawn(settings)
-    resuming = _is_resumable(folder, settings, drawn)
+    stored = _resumable(folder, settings, drawn)
     validation = Validation(settings.scheme, settings.resolved_scenarios)
     if warning := skipped_warning(validation.skipped):
         warnings.warn(warning, stacklevel=3)
@@ -157,17 +170,29 @@ def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object])
     def agent() -> Agent:
         # Runs on different samplers must not pass for seeds of one method.
         sampled = {"drawn": [round(figure, 3) for figure in drawn]} if drawn else {}
+        sampled |= {"extended_from": extended} if extended else {}
         return Agent(learner.blueprint, learner.model.policy, record_of(settings) | sampled)
 
-    def deciding(scenario: Scenario) -> Decide:
-        return partial(on_batch, agent().acting_in(scenario))
+    def deciding(cases: Cases) -> Decide:
+        return partial(on_batch, agent().acting_in(cases.scenario))
 
-    if not resuming:
-        _write_record(folder, settings, drawn)
+    def point(seconds: float) -> Point:
+        share, missed, reward = validation.score(deciding)
+        return Point(
+            learner.model.num_timesteps, share, missed, learner.penalty, round(seconds, 1), reward
+        )
+
+    extended = [] if stored is None else stored.get("extended_from", [])
+    if stored is None or stored["settings"]["steps"] != settings.steps:
+        if stored is not None and (folder / WEIGHTS).exists():
+            extended = [*extended, stored["settings"]["steps"]]
+            with atomic(folder / f"policy-{extended[-1]}.npz") as scratch:
+                shutil.copyfile(folder / WEIGHTS, scratch)
+        _write_record(folder, settings, drawn, extended)
     if curve := _resume(folder, learner):
         _publish(folder, agent(), settings, curve, validation)
     else:
-        curve = [Point(0, *validation.score(deciding), learner.penalty, 0.0)]
+        curve = [point(0.0)]
     logger = Logger(None, [TensorBoardOutputFormat(str(folder / "tensorboard"))])
     learner.model.set_logger(logger)
     try:
@@ -177,15 +202,10 @@ def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object])
                 continue
             began = time.time()
             learner.learn(until, report)
-            steps, scores = (
-                learner.model.num_timesteps,
-                validation.score(deciding),
-            )
-            seconds = curve[-1].seconds + time.time() - began
-            curve.append(Point(steps, *scores, learner.penalty, round(seconds, 1)))
-            for name in ("share", "missed", "penalty"):
+            curve.append(point(curve[-1].seconds + time.time() - began))
+            for name in ("reward", "share", "missed", "penalty"):
                 logger.record(f"validation/{name}", getattr(curve[-1], name))
-            logger.dump(steps)
+            logger.dump(curve[-1].steps)
             _checkpoint(folder, learner, curve)
             _publish(folder, agent(), settings, curve, validation)
     finally:
@@ -198,6 +218,8 @@ def train(
     report: Callable[[int], object] = lambda steps: None,
 ) -> Agent:
     """Train into `folder`, or resume the same run from its last checkpoint there.
+
+    With more `steps`, a run there is extended, and its weights so far are kept as policy-STEPS.npz.
 
     Resuming loads Stable-Baselines3's own files, which can run code: resume only your own runs.
 

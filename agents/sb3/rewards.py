@@ -10,6 +10,10 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 from swipt_env import Scenario, draw_problems
 
 
+def _value(info: dict[str, Any]) -> float:
+    return float(info["value"] if "value" in info else info["weighted_sum_rate"])
+
+
 class _Rewarding(VecEnvWrapper):
     def reset(self) -> VecEnvObs:
         return self.venv.reset()
@@ -33,7 +37,7 @@ class LagrangianReward(_Rewarding):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, _, dones, infos = self.venv.step_wait()
-        rates, costs = np.array([(info["weighted_sum_rate"], info["cost"]) for info in infos]).T
+        rates, costs = np.array([(_value(info), info["cost"]) for info in infos]).T
         rewards = rates - self.multiplier * costs
         excess = min(float(costs.mean()) / self.budget - 1, 1.0)
         self.multiplier = min(max(self.multiplier * math.exp(self.rate * excess), 1e-3), 1e4)
@@ -41,7 +45,7 @@ class LagrangianReward(_Rewarding):
 
 
 class RelativeReward(_Rewarding):
-    """Each try's reward less the mean of the tries at the same block, over their mean rate.
+    """Each try's reward less the mean of the tries at the same block, over their mean value.
 
     That takes the luck of the draw out of the advantage, and puts scenarios on one scale.
     """
@@ -53,7 +57,7 @@ class RelativeReward(_Rewarding):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
         rewards = rewards.reshape(self._tries, -1)
-        rates = np.array([info["weighted_sum_rate"] for info in infos]).reshape(rewards.shape)
+        rates = np.array([abs(_value(info)) for info in infos]).reshape(rewards.shape)
         relative = (rewards - rewards.mean(axis=0)) / np.maximum(rates.mean(axis=0), 1e-12)
         # A try that misses a demand by far must not drown the rest of the batch.
         relative /= np.maximum(relative.std(axis=0), 1.0)
@@ -89,8 +93,11 @@ class ShapedReward(VecEnvWrapper):
     paid for storing energy when it stores it, and need not look tens of blocks ahead.
     """
 
-    def __init__(self, venv: VecEnv, price: float) -> None:
-        """`price` is the worth of one block's spending to an empty battery."""
+    def __init__(self, venv: VecEnv, price: float = 7.0) -> None:
+        """`price` is the worth of one block's spending to an empty battery. Our learners take 0.7
+        times the penalty, and at most 14."""
+        if "levels" not in venv.get_attr("observation_slices", 0)[0]:
+            raise ValueError("ShapedReward needs a scenario with batteries or queues.")
         super().__init__(venv)
         self._slices, self._price = venv.get_attr("observation_slices", 0)[0], price
         self.before = np.zeros(self.num_envs)

@@ -60,13 +60,13 @@ class TriesVecEnv(BatchedVecEnv):
         return np.concatenate([simulator.observe() for simulator in self.simulators])
 
     def score(self, actions: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Each try's reward, weighted sum-rate and cost."""
+        """Each try's reward, objective and cost."""
         figures = []
         for one_try in actions.reshape(self.tries, len(self.simulators), -1, *actions.shape[1:]):
             for simulator, part in zip(self.simulators, one_try, strict=True):
                 step = simulator.score(part, (simulator.size,))[1]
-                lost = (step.weighted_sum_rate - step.score) * self._misses_earn_nothing
-                figures.append((step.reward - lost, step.weighted_sum_rate, step.cost))
+                lost = (step.value - step.score) * self._misses_earn_nothing
+                figures.append((step.reward - lost, step.value, step.cost))
         return tuple(np.concatenate(figures, axis=1))
 
     def try_out(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -78,5 +78,5 @@ class TriesVecEnv(BatchedVecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         rewards, rates, costs = self.score(self._actions)
         pairs = zip(rates.tolist(), costs.tolist(), strict=True)
-        infos = [{"weighted_sum_rate": rate, "cost": cost} for rate, cost in pairs]
+        infos = [{"value": rate, "cost": cost} for rate, cost in pairs]
         return self.reset(), rewards, np.zeros(self.num_envs, bool), infos

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from swipt_env import Allocation, Problem, Scenario
 from swipt_env.actions.search.bids import THOROUGH, decide
 from swipt_env.base.arrays import Arrays, FloatArray
+from swipt_env.base.reprs import brief
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.schemes import SCHEMES, Scheme
 
@@ -61,6 +62,8 @@ class Controller:
     scheme: str
     parameters: dict[str, float]
 
+    __repr__ = brief
+
     def bids(self, blocks: Blocks) -> FloatArray:
         return RULES[self.name].bids(SCHEMES[self.scheme], blocks, self.parameters)
 
@@ -80,6 +83,8 @@ class Planner(Controller):
     """A controller with memory. It sees for itself where an episode begins."""
 
     planning: Planning = field(repr=False, compare=False)
+
+    __repr__ = brief
 
     def reset(self) -> None:
         self.planning.forget()

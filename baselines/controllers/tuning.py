@@ -10,6 +10,7 @@ import numpy as np
 from swipt_env import SCENARIOS, Scenario, get_scenario
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
+from swipt_env.base.jit import PREPARING
 from swipt_env.model.episode import Lockstep
 from swipt_env.model.schemes import get_scheme
 from swipt_env.scenarios.catalogue import ScenarioLike
@@ -37,6 +38,7 @@ def search(
     fixed = {key: value for key, value in start.items() if rule.builds_on}
     if not names:
         return fixed
+    PREPARING.info(f"Tuning {name} for {scenario.name}, {scheme.upper()}")
     shorter = scenario.replace(episode_length=min(scenario.episode_length, blocks // 2))
     episodes = Lockstep.of(*validation_episodes(shorter, blocks // shorter.episode_length))
 

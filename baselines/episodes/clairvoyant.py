@@ -7,8 +7,9 @@ import numpy as np
 
 from swipt_env import Allocation, Episode, play
 from swipt_env.base.arrays import Arrays, FloatArray
+from swipt_env.base.reprs import brief
 from swipt_env.model import dynamics
-from swipt_env.model.blocks import Blocks
+from swipt_env.model.blocks import Blocks, radio_of_problem
 from swipt_env.model.episode import require_episode, stores_of
 from swipt_env.model.schemes import Scheme, get_scheme
 
@@ -39,6 +40,8 @@ class EpisodeSolution:
     value: float
     upper_bound: float
     converged: bool
+
+    __repr__ = brief
 
     @property
     def gap(self) -> float:
@@ -84,6 +87,7 @@ def _generate(pool: Pool, needs: Needs) -> tuple[Plan, float]:
                 pool.grow(len(needs.unit) + 1)
             pool.add(priced.best(prices))
     if not priced.convex:
+        prices[:, -1] = 0  # Whole allocations have no price of power.
         lowest = priced.bounds(prices, pool.earned(prices), 4e-4 * size).sum() + stored
     return plan, float(lowest)
 
@@ -155,6 +159,11 @@ def solve_episode(episode: Episode, scheme: str) -> EpisodeSolution:
     For "ts" with a linear harvester it is the optimum. Otherwise it is good, with a true bound.
     """
     require_episode(episode)
+    if radio_of_problem(episode.problems[0]).goal:
+        raise ValueError(
+            "With batteries or queues there is an oracle only for the weighted sum-rate, without "
+            "minimum rates. The benchmark can still score this objective."
+        )
     check_episode_size(len(episode), *episode.problems[0].gains.shape)
     receiver = get_scheme(scheme)
     arrays, bound = _solve(receiver, episode)

@@ -10,12 +10,13 @@ from swipt_env import Allocation, Policy, Problem
 from swipt_env.actions import Codec, make_codec
 from swipt_env.actions.search.completion import complete_carriers
 from swipt_env.base import checks as check
-from swipt_env.base.arrays import Arrays, FloatArray
-from swipt_env.model import dynamics
 from swipt_env.model.blocks import Blocks, radio_of_problem, scale
 from swipt_env.model.harvester import through
 from swipt_env.model.margin import margins_of
+from swipt_env.model.objective import Goal
 from swipt_env.model.schemes import Scheme, get_scheme
+
+from . import objectives
 
 _BLENDS = np.array([0.0, 0.15, 0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98])
 # The overall size of the energy prices and the price of power, as entries of a prices action.
@@ -25,13 +26,6 @@ _REFINEMENTS = (0.3, 0.12)
 
 def _codec(scheme: Scheme, mode: str, problem: Problem) -> Codec:
     return make_codec(scheme.name, mode, problem.users, problem.subcarriers)
-
-
-def _best(scheme: Scheme, blocks: Blocks, arrays: Arrays) -> int:
-    found = dynamics.step(scheme, blocks, arrays)
-    merit = np.where(found.demands_met, found.score, -found.cost)
-    # The first of those that are equal but for rounding.
-    return int(np.argmax(merit >= merit.max() - 1e-9 * abs(merit.max())))
 
 
 def _random(scheme: Scheme, problem: Problem) -> Allocation:
@@ -82,14 +76,9 @@ def _blended_slots(scheme: Scheme, problem: Problem) -> Allocation:
 def _price_search(scheme: Scheme, problem: Problem) -> Allocation:
     """The best of a small grid of prices around LP (4)'s, refined twice along each axis."""
     codec, blocks = _codec(scheme, "prices", problem), Blocks.of(problem)
-    margins_of(blocks)  # Once, rather than for each copy.
-
-    def best_of(actions: FloatArray) -> tuple[FloatArray, Allocation]:
-        batch = blocks.copies(len(actions))
-        arrays = codec.decode(batch, actions.astype(np.float32))
-        row = _best(scheme, batch, arrays)
-        return actions[row], scheme.unbatch(arrays, row)
-
+    if blocks.radio.goal:
+        return objectives.price_search(scheme, problem)
+    best_of = partial(objectives.best_of, codec, blocks)
     # At LP (4)'s own prices several subcarriers are exactly as dear, and rounding would decide
     # which of them TS's power slot is offered. A slight tilt decides it on every machine alike.
     tilt = np.tile(1e-3 * np.cos(1 + np.arange(problem.users)), (len(_GRID), 1))
@@ -113,9 +102,26 @@ _RULES = {
     "ub": _ON_CARRIERS,
 }
 HEURISTICS = tuple(_ON_CARRIERS)
+FOR_OBJECTIVES: dict[str, _Rule] = {
+    "equal-rates": objectives.equal_rates,
+    "least-power": objectives.least_power,
+    "power-search": objectives.power_search,
+}
+
+
+def heuristics_for(goal: Goal | None) -> tuple[str, ...]:
+    """Those to compare a policy with."""
+    if goal is None:
+        return HEURISTICS
+    own = {"max-min": "equal-rates", "min-power": "least-power"}.get(goal.objective.name)
+    return "random", "uniform", own or "power-search", "price-search"
 
 
 def heuristic(name: str, scheme: str) -> Policy:
-    """One of `HEURISTICS` as a policy. The last two meet the demands whenever anything can."""
+    """One of `HEURISTICS` as a policy. The last two meet the demands whenever anything can.
+
+    For other objectives there are also "equal-rates", "least-power" and "power-search".
+    """
     receiver = get_scheme(scheme)
-    return partial(_RULES[receiver.name][check.one_of("heuristic", name, HEURISTICS)], receiver)
+    rules = _RULES[receiver.name] | FOR_OBJECTIVES
+    return partial(rules[check.one_of("heuristic", name, rules)], receiver)

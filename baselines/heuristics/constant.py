@@ -5,10 +5,12 @@ from functools import lru_cache
 import numpy as np
 
 from swipt_env import Scenario
-from swipt_env.actions import Codec, make_codec
+from swipt_env.actions import Codec
 from swipt_env.base.arrays import FloatArray, IntArray
+from swipt_env.base.jit import PREPARING
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.episode import Lockstep
+from swipt_env.scenarios.scenario import codec_for
 from swipt_env.scenarios.stream import validation_episodes, validation_pairs
 
 _BLOCKS, _EPISODE_BLOCKS = 200, 800
@@ -39,12 +41,15 @@ def _validation(scenario: Scenario) -> Lockstep | None:
 @lru_cache(maxsize=64)
 def best_constant_action(scenario: Scenario, scheme: str, mode: str) -> FloatArray:
     """By a compass search on validation blocks, from the all-zero action."""
-    kind = not scenario.perfect_knowledge, scenario.sequential
-    codec = make_codec(scheme, mode, scenario.users, scenario.subcarriers, *kind)
+    codec = codec_for(scenario, scheme, mode)
     setter, batch = _parameters(codec, scenario), _validation(scenario)
     best = np.zeros(setter[-1] + 1)
     if batch is None:
         return best[setter]
+
+    PREPARING.info(
+        f"Tuning the {mode} mode's constant action for {scenario.name}, {scheme.upper()}"
+    )
 
     def earned(values: FloatArray) -> float:
         actions = np.tile(values[setter].astype(np.float32), (len(batch.known[0].gains), 1))

@@ -48,13 +48,14 @@ def most_heard(problem: Scaled, needs: FloatArray) -> FloatArray:
 def _profits(
     weight: float, share: float, snrs: FloatArray, net: FloatArray, cap: float, out: FloatArray
 ) -> None:
-    """The two rows of `out` become each subcarrier's best profit, and the power for it."""
-    profit, sent = out[0], out[1]
+    """The rows of `out` become each subcarrier's best profit, the power for it, and the nats."""
+    profit, sent, nats = out[0], out[1], out[2]
     for n in range(len(net)):
         snr = share * snrs[n]
         power = (weight * snr - net[n]) / (net[n] * snr) if net[n] * snr > 0 else 0.0
         sent[n] = min(max(power, 0.0), cap) if net[n] > 0 else cap
-        profit[n] = weight * log1p(snr * sent[n]) - net[n] * sent[n]
+        nats[n] = log1p(snr * sent[n])
+        profit[n] = weight * nats[n] - net[n] * sent[n]
 
 
 @kernel(allocates=False)
@@ -73,32 +74,32 @@ def _taken(profit: FloatArray, rents: FloatArray, blur: float) -> tuple[float, f
 def rent_dual(
     problem: Scaled,
     grid: tuple[FloatArray, FloatArray],
-    typical: FloatArray,
+    typical: tuple[float, FloatArray],
     duals: FloatArray,
     blurs: tuple[float, float],
-    chances: FloatArray,
-) -> tuple[float, float, FloatArray]:
-    """The bound, a smooth function near it, and that one's gradient.
+    choices: FloatArray,
+) -> tuple[float, float, FloatArray, FloatArray]:
+    """The bound, a smooth function near it, and that one's gradients in the duals and the weights.
 
     Args:
         grid: For each user and point, the share and the demand.
-        typical: An owner's SNRs. Rents are counted from its profits, so that they follow λ and μ.
+        typical: An owner's weight and SNRs. Rents count from its profits, to follow λ and μ.
         duals: λ, μ, and the rents.
         blurs: How far the choices of a subcarrier, and of a point, are smoothed.
-        chances: Filled with the weight that each user gives to each point.
+        choices: Filled with how much each user leans to each point, and with what it earns there.
     """
     (shares, demands), (users, carriers) = grid, problem.snr.shape
-    points, cap, weight = shares.shape[1], problem.peak, largest(problem.weights)
+    points, cap, chances, earnings = shares.shape[1], problem.peak, choices[0], choices[1]
     net, rents, spent = np.empty(carriers), np.empty(carriers), np.zeros(carriers)
-    work, base = np.empty((points, 2, carriers)), np.empty((2, carriers))
-    gradient = np.zeros(len(duals))
+    work, base = np.empty((points, 3, carriers)), np.empty((3, carriers))
+    gradient, nats = np.zeros(len(duals)), np.zeros(users)
     unowned = gradient[users + 1 :]
     net_prices(problem, duals[: users + 1], net)
-    _profits(weight, 1.0, typical, net, cap, base)
+    _profits(typical[0], 1.0, typical[1], net, cap, base)
     for n in range(carriers):
         rents[n], unowned[n] = base[0, n] + duals[users + 1 + n], 1.0
     bound = smooth = duals[users] + total_of(rents)
-    size = total_of(duals[: users + 1]) + weight * carriers
+    size = total_of(duals[: users + 1]) + largest(problem.weights) * carriers
     # The last owner decodes nothing.
     for k in range(users + 1):
         own, count = min(k, users - 1), points if k < users else 1
@@ -108,6 +109,7 @@ def rent_dual(
             _profits(problem.weights[own], share, problem.snr[own], net, cap, work[i])
             exact, rounded = _taken(work[i, 0], rents, blurs[0])
             best, values[i], size = max(best, exact - cost), rounded - cost, size + exact
+            earnings[k, i] = exact - cost
         top = largest(values[:count])
         for i in range(count):
             values[i] = math.exp((values[i] - top) / blurs[1])
@@ -116,6 +118,7 @@ def rent_dual(
         for i in range(count):
             chance = values[i] = values[i] / total
             gradient[own] -= chance * demands[own, i] * (k < users)
+            nats[own] += chance * dot(work[i, 0], work[i, 2]) if chance > 1e-9 else 0.0
             for n in range(carriers if chance > 1e-9 else 0):
                 unowned[n] -= chance * work[i, 0, n]
                 spent[n] += chance * work[i, 0, n] * work[i, 1, n]
@@ -125,4 +128,4 @@ def rent_dual(
     for k in range(users):
         gradient[k] += dot(problem.harvest[k], spent)
     gradient[users] = 1 - total_of(spent)
-    return float(bound + users * ROUNDING * size), float(smooth), gradient
+    return float(bound + users * ROUNDING * size), float(smooth), gradient, nats

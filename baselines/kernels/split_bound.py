@@ -87,6 +87,14 @@ class _Scratch(NamedTuple):
     corner: FloatArray  # (2, K): the same at one corner
     waiting: FloatArray  # (2^K,): the negated bounds of the corners that are still to be improved
     spent: IntArray  # (1,): the corners bounded so far
+    saved: FloatArray  # (1,): what this block earns for power that it saves
+
+
+@kernel(allocates=False)
+def _net_merits(problem: Scaled, prices: FloatArray, saved: float, out: FloatArray) -> None:
+    merits(problem.harvest, prices, -1, out)
+    for n in range(len(out)):
+        out[n] -= saved
 
 
 @kernel(allocates=False)
@@ -127,7 +135,7 @@ def _box_bound(
         for k in range(len(decoded)):
             side = (corner >> k) & 1
             decoded[k], prices[k] = scratch.sides[side, 0, k], scratch.sides[side, 1, k]
-        merits(problem.harvest, prices, -1, scratch.work[0])
+        _net_merits(problem, prices, scratch.saved[0], scratch.work[0])
         scratch.spent[0] += 1
         corners[0, corner], corners[1, corner] = _least_dual(
             problem, decoded, scratch.work, corners[1, corner], max(enough, bound), accuracy
@@ -225,26 +233,30 @@ def carriers_bounds(
     )
     work, spent = np.empty((3, carriers)), np.zeros(1, np.int64)
     scratch = _Scratch(
-        work, np.empty((2, 2, users)), np.empty((2, users)), np.empty(corners), spent
+        work, np.empty((2, 2, users)), np.empty((2, users)), np.empty(corners), spent, np.empty(1)
     )
     bounds, aims, lacks = np.empty(blocks), np.empty(blocks), np.zeros(blocks)
     whole, counts = np.ones(users), np.zeros(blocks, np.int64)
     for t in range(blocks):
         problem, duals = priced(gains[t], unit[t], link, prices[t])
-        merits(problem.harvest, duals, -1, work[0])
-        guess = total_of(work[0]) / carriers + largest(problem.weights) * carriers
+        _net_merits(problem, duals, duals[-1], work[0])
+        guess = max(total_of(work[0]) / carriers + largest(problem.weights) * carriers, 0.0)
         bounds[t], price = _least_dual(problem, whole, work, guess, -math.inf, 0.1 * accuracy)
         if boxes:
             _first_box(problem, price, trees.boxes[t, 0], trees.corners[t, 0])
-            trees.lows[t, 0], aims[t], lacks[t] = -bounds[t], goals[t], goals[t] - bounds[t]
+            trees.lows[t, 0], aims[t] = -bounds[t], goals[t] - duals[-1]
+            lacks[t] = aims[t] - bounds[t]
     while spent[0] < blocks * _CORNERS:
         t = least_at(lacks)
         if not lacks[t] < -accuracy:
             break
         problem, duals = priced(gains[t], unit[t], link, prices[t])
+        scratch.saved[0] = duals[-1]
         aims[t] = _grow(problem, duals, trees, (t, counts[t]), scratch, aims[t], accuracy)
         counts[t] += 1
         top = least_at(trees.lows[t, : counts[t]])
         bounds[t] = -trees.lows[t, top]
         lacks[t] = aims[t] - bounds[t] if counts[t] < room and trees.widest[t, top] >= 0 else 0.0
+    for t in range(blocks):
+        bounds[t] += prices[t, -1]
     return bounds

@@ -12,11 +12,12 @@ from swipt_env import Problem, PSAllocation, TSAllocation, UBAllocation
 from swipt_env.base import checks as check
 from swipt_env.base.machine import usable_cores
 from swipt_env.model.blocks import radio_of_problem
-from swipt_env.model.schemes import get_scheme
+from swipt_env.model.schemes import SCHEMES, get_scheme
 
 from ..kernels.batches import Batch, all_slots
 from ..solution import Solution
 from .bursts import solve_bursts
+from .objectives import solve_goal
 from .pipeline import Answers, Method, one_by_one, solve_by
 from .ps import split_power
 from .ub import assign
@@ -45,6 +46,8 @@ def _solver(
     }
 
     def solver(problems: list[Problem]) -> list[Solution[Any]]:
+        if radio_of_problem(problems[0]).goal:
+            return [solve_goal(SCHEMES[name], problem, gap, max_boxes) for problem in problems]
         if name == "ts" and radio_of_problem(problems[0]).harvester:
             return [solve_bursts(problem, gap, max_boxes) for problem in problems]
         return solve_by(name, *methods[name], problems)
@@ -57,7 +60,8 @@ def solve(
 ) -> Solution[Any]:
     """`solve_ts`, `solve_ps` or `solve_ub`, by name.
 
-    `gap` and `max_boxes` are for PS, and for TS with a harvester that is not concave.
+    `gap` and `max_boxes` are for PS, and for TS with a harvester that is not concave. For another
+    objective than the sum-rate, or with minimum rates, docs/objectives.md gives the guarantees.
     """
     return _solver(scheme, gap, max_boxes)([problem])[0]
 

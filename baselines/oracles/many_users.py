@@ -11,11 +11,24 @@ from swipt_env.model.blocks import Scaled
 
 from ..kernels.rents import most_heard, rent_dual
 
-_POINTS = 7
+_POINTS = 8
 # How far the dual is smoothed, and the steps that are then taken: at the root, and further down.
 _FIRST, _LATER = ((4.0, 30), (1.0, 50)), ((1.0, 15),)
 # A box here counts as one of `max_boxes` for every four gains, and as no fewer than this.
-_LEAST_COST = 500
+_LEAST_COST = 250
+
+
+class Aim(NamedTuple):
+    """The lowest of some planes over the rates and the power, with minimum rates."""
+
+    slopes: FloatArray  # (C, K), none negative
+    costs: FloatArray  # (C,), of all the power
+    heights: FloatArray
+    least: FloatArray  # (K,)
+
+    @classmethod
+    def plain(cls, users: int) -> "Aim":
+        return cls(np.ones((1, users)), np.zeros(1), np.zeros(1), np.zeros(users))
 
 
 class _Box(NamedTuple):
@@ -23,7 +36,7 @@ class _Box(NamedTuple):
     order: int
     low: FloatArray
     high: FloatArray
-    duals: FloatArray
+    duals: FloatArray  # of the planes, the minimum rates, the demands, the power limit; the rents
     user: int  # whose range is to be cut, and where
     cut: float
 
@@ -44,65 +57,128 @@ def _grid(problem: Scaled, low: FloatArray, high: FloatArray) -> tuple[FloatArra
     return shares, demands * problem.need[:, None]
 
 
+class _Dual:
+    """Of one box. It keeps the lowest bound that it has seen, with the users' earnings there."""
+
+    def __init__(self, problem: Scaled, aim: Aim, box: _Box, unit: float, goal: float) -> None:
+        self.problem, self.aim, self.unit, self.goal = problem, aim, unit, goal
+        users, count = len(aim.least), len(aim.costs)
+        self.grid, self.choices = (
+            _grid(problem, box.low, box.high),
+            np.zeros((2, users + 1, _POINTS)),
+        )
+        self.bound, self.earnings, self._rest = np.inf, np.zeros((users, _POINTS)), count + users
+        self.worths = (
+            box.duals[:count] @ aim.slopes / box.duals[:count].sum() + box.duals[count : self._rest]
+        )
+        heard = problem.snr * (0.5 * box.high * (problem.weights * self.worths > 0))[:, None]
+        self._typical = float(np.median(problem.weights * self.worths)), heard.max(axis=0)
+
+    def __call__(
+        self, x: FloatArray, scales: FloatArray, blurs: tuple[float, float]
+    ) -> tuple[float, FloatArray]:
+        aim, duals, count, users = self.aim, x * scales, len(self.aim.costs), len(self.aim.least)
+        total, pressed, rest = (
+            max(duals[:count].sum(), 1e-100),
+            duals[count : self._rest],
+            duals[self._rest :],
+        )
+        shares = duals[:count] / total if total > 1e-100 else np.full(count, 1 / count)
+        rest[users] += shares @ aim.costs
+        weighted = self.problem._replace(
+            weights=self.problem.weights * (shares @ aim.slopes + pressed)
+        )
+        exact, value, gradient, nats = rent_dual(
+            weighted, self.grid, self._typical, rest, blurs, self.choices
+        )
+        constant, rates = (
+            shares @ (aim.heights - aim.costs) - pressed @ aim.least,
+            nats * self.problem.weights,
+        )
+        if np.isfinite(value) and exact + constant < self.bound:
+            self.bound, self.earnings = float(exact + constant), self.choices[1, :-1].copy()
+        planes = aim.slopes @ rates + aim.heights + aim.costs * (gradient[users] - 1)
+        gradient = np.concatenate([(planes - shares @ planes) / total, rates - aim.least, gradient])
+        # A gradient of zero stops the search.
+        return float(value + constant) / self.unit, gradient * scales * (
+            (self.bound > self.goal) / self.unit
+        )
+
+
 def _bounded(
-    problem: Scaled, box: _Box, unit: float, goal: float, stages: tuple[tuple[float, int], ...]
+    problem: Scaled,
+    aim: Aim,
+    box: _Box,
+    unit: float,
+    goal: float,
+    stages: tuple[tuple[float, int], ...],
 ) -> _Box:
     from scipy.optimize import Bounds, minimize
 
-    (users, carriers), low = problem.snr.shape, box.low
+    (users, carriers), low, duals = problem.snr.shape, box.low, box.duals
     most = most_heard(problem, problem.need / np.maximum(1 - low, 1e-15))
     high = np.fmin(box.high, 1 - problem.need / np.maximum(most, 1e-9))
     if (high < low).any():
-        return box._replace(priority=0.0)
-    grid, chances = _grid(problem, low, high), np.empty((users + 1, _POINTS))
-    typical = (problem.snr * (0.5 * high * (problem.weights > 0))[:, None]).max(axis=0)
-    duals, bound = box.duals, -box.priority
+        return box._replace(priority=np.inf)
+    dual, signed = _Dual(problem, aim, box._replace(high=high), unit, goal), len(duals) - carriers
+    limits = Bounds(np.append(np.zeros(signed), np.full(carriers, -np.inf)), np.inf)
+    # A weight moves the dual as fast as its user could decode with the whole band.
+    whole = problem.weights * np.log1p(problem.snr * (high / carriers)[:, None]).sum(
+        axis=1
+    ) + 1e-3 * unit / max(dual.worths.max(), 1e-9 * unit)
+    pressing = 0.02 * unit / whole * (aim.least > 0) + 1e-100
+    planes = 0.02 * unit / np.maximum(aim.slopes @ whole, unit)
     for blur, steps in stages:
         blurs = 0.03 * blur * unit / carriers, 5e-4 * blur * unit
-        scales = np.append(
-            np.full(users + 1, 0.1 * unit), np.full(carriers, np.sqrt(blurs[0] * unit * 0.03))
-        )
-
-        def smooth(
-            x: FloatArray, scales: FloatArray, blurs: tuple[float, float]
-        ) -> tuple[float, FloatArray]:
-            nonlocal bound
-            exact, value, gradient = rent_dual(problem, grid, typical, x * scales, blurs, chances)
-            bound = min(bound, exact) if np.isfinite(exact + value) else bound
-            # A gradient of zero stops the search.
-            return value / unit, gradient * scales / unit * (bound > goal)
-
-        limits = Bounds(np.append(np.zeros(users + 1), np.full(carriers, -np.inf)), np.inf)
+        sizes = 0.04 * unit, np.sqrt(blurs[0] * unit * 0.03)
+        prices, rents = map(np.full, (users + 1, carriers), sizes)
+        scales = np.concatenate([planes, pressing, prices, rents])
         options = {"maxfun": steps, "maxiter": steps, "ftol": 0, "gtol": 1e-12}
-        duals = (
-            scales
-            * minimize(
-                smooth,
-                duals / scales,
-                (scales, blurs),
-                jac=True,
-                method="L-BFGS-B",
-                bounds=limits,
-                options=options,
-            ).x
+        found = minimize(
+            dual, duals / scales, (scales, blurs), "L-BFGS-B", True, bounds=limits, options=options
         )
+        duals = scales * found.x
+    # Shares at which a user earns so much less than its best cannot pass the goal.
+    shares, chances, lack = (
+        dual.grid[0],
+        dual.choices[0, :-1],
+        dual.earnings.max(axis=1, keepdims=True) - dual.earnings,
+    )
+    kept = ~(np.minimum(lack[:, 1:], lack[:, :-1]) > max(dual.bound - goal, 0))
+    low = np.where(kept, shares[:, :-1], 1).min(axis=1)
+    high = np.where(kept, shares[:, 1:], 0).max(axis=1)
     # The user to cut is the one who is most torn between a small share and a large one.
-    mean = (chances[:-1] * grid[0]).sum(axis=1)
-    torn = (chances[:-1] * abs(grid[0] - mean[:, None])).sum(axis=1) * problem.weights
-    user = int(torn.argmax())
-    cut = 0.2 * mean[user] + 0.4 * (low[user] + high[user])
-    return _Box(-bound, box.order, low, high, duals, user, cut)
+    mean = (chances * shares).sum(axis=1)
+    torn = (chances * abs(shares - mean[:, None])).sum(axis=1) + 0.1 * (high - low)
+    user = int((torn * problem.weights * dual.worths).argmax())
+    # A minimum rate keeps a share above zero, where small differences matter.
+    root, ends = (
+        1 + aim.least.any(),
+        np.array([low[user], mean[user].clip(low[user], high[user]), high[user]]),
+    )
+    cut = float(np.clip(np.mean(ends ** (1 / root)) ** root, ends[0], ends[2]))
+    return _Box(max(-dual.bound, box.priority), box.order, low, high, duals, user, cut)
 
 
 def lowered_bound(
-    problem: Scaled, prices: FloatArray, value: float, bound: float, gap: float, max_boxes: int
+    problem: Scaled,
+    aim: Aim,
+    prices: FloatArray,
+    bound: float,
+    goal: float,
+    unit: float,
+    max_boxes: int,
 ) -> float:
-    """`bound`, lowered towards `gap` above `value`."""
-    boxes = max_boxes // max(problem.snr.size // 4, _LEAST_COST)
-    free, goal = problem.need == 0, value * (1 + 0.999 * gap)
+    """`bound`, lowered towards `goal`.
+
+    Args:
+        prices: A first guess at the duals, but for the rents.
+        unit: The size of the weighted rates.
+    """
+    boxes, free = max_boxes // max(problem.snr.size // 4, _LEAST_COST), problem.need == 0
     duals = np.append(prices.clip(0), np.zeros(problem.snr.shape[1]))
     root = _Box(-bound, 0, 1.0 * free, 1.0 * (free | (problem.weights > 0)), duals, 0, 0.0)
-    heap = [_bounded(problem, root, bound, goal, _FIRST)]
+    heap, later = [_bounded(problem, aim, root, unit, goal, _FIRST)], _LATER
     for order in range(1, boxes - 1, 2):
         if -heap[0].priority <= goal:
             break
@@ -110,5 +186,5 @@ def lowered_bound(
         low, high = box.low.copy(), box.high.copy()
         low[box.user] = high[box.user] = box.cut
         for half in (box._replace(high=high, order=order), box._replace(low=low, order=order + 1)):
-            heapq.heappush(heap, _bounded(problem, half, bound, goal, _LATER))
-    return -heap[0].priority
+            heapq.heappush(heap, _bounded(problem, aim, half, unit, goal, later))
+    return min(max(-heap[0].priority, goal), bound)

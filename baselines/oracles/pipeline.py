@@ -82,6 +82,8 @@ def _to_outputs(
 def solve_by(name: str, method: Method, gap: float, problems: list[Problem]) -> list[Solution[Any]]:
     """Solve problems of one size and radio. A solution counts as converged within `gap`."""
     scheme, blocks = get_scheme(name), Blocks.of(*problems)
+    if blocks.radio.goal:
+        raise ValueError("This solver is only for the weighted sum-rate, without minimum rates.")
     linear = blocks.as_linear()
     link, margins, demands = scheme.link(linear.radio), margins_of(linear), linear.demands
     factors = margins.factor / scheme.loss(blocks.radio)

@@ -39,21 +39,25 @@ Offers = tuple[Columns, Arrays]
 
 class PricedBlocks:
     """If they are `convex`, a column is one slot, and any mix of columns is an allocation.
-    Otherwise a column is a whole allocation from a local search, and power has no price."""
+    Otherwise a column is a whole allocation from a local search, which takes no price of power."""
 
-    def __init__(self, scheme: Scheme, blocks: Blocks, unit: FloatArray) -> None:
+    def __init__(
+        self, scheme: Scheme, blocks: Blocks, unit: FloatArray, by_slots: bool = False
+    ) -> None:
+        """`by_slots` makes TS's columns slots even with a real harvester."""
         self.scheme, self.blocks = scheme, blocks
         self.unit = np.broadcast_to(unit, blocks.demands.shape).copy()
         self.convex = scheme.slotted and not blocks.radio.harvester
+        self._by_slots = self.convex or by_slots
         self._link, self._curve = scheme.link(blocks.radio), curve_of(blocks.radio.harvester)
 
     def best(self, prices: FloatArray) -> Offers:
-        return self._slots(prices, 0.0) if self.convex else self._whole(prices, 1.0)
+        return self._slots(prices, 0.0) if self._by_slots else self._whole(prices, 1.0)
 
     def first_offers(self, prices: FloatArray) -> list[Offers]:
         """Between them they serve every user and none. They need no price of power."""
         users = self.unit.shape[1]
-        if self.convex:
+        if self._by_slots:
             return [self._slots(prices, level) for level in (0.5, 1.5)]
         return [self._whole(prices, served) for served in np.eye(users + 1, users)]
 
@@ -86,7 +90,7 @@ class PricedBlocks:
         return time * shrink[:, None], energy * (self._link.total_power * shrink[:, None, None])
 
     def bounds(self, prices: FloatArray, reached: FloatArray, accuracy: float) -> FloatArray:
-        """On what each block can earn from its energy and data.
+        """On what each block can earn from its energy, its data and the power that it saves.
 
         Args:
             reached, accuracy: A search stops this near to what a block is known to earn.
@@ -139,7 +143,8 @@ class PricedBlocks:
 
         # A ternary search for each block's price of power, which is never above the block's bound.
         dearest = np.einsum("tk,tkn->tn", prices[:, :users] / unit, gains).max(axis=1)
-        low, high = 0 * dearest, at(dearest * link.total_power + prices[:, users:-1].max(axis=1))
+        low = prices[:, -1]
+        high = low + at(low + dearest * link.total_power + prices[:, users:-1].max(axis=1))
         for _ in range(24):
             first, second = (2 * low + high) / 3, (low + 2 * high) / 3
             falling = at(first) > at(second)

@@ -14,7 +14,7 @@ from ..kernels.climb import climb
 from ..kernels.duals import rate_unit
 from ..kernels.envelope import optimise_shared
 from ..kernels.starts import FINE, ROUGH, search
-from .many_users import lowered_bound
+from .many_users import Aim, lowered_bound
 from .pipeline import Answer, Limit
 from .ub import divide_owners
 
@@ -125,7 +125,9 @@ def split_power(problem: Scaled, limit: Limit, gap: float | None, max_boxes: int
         if gap is not None and len(problem.need) <= MAX_PROOF_USERS:
             best, bound = prove(problem, limit.power, best, bound, gap, max_boxes)
         if gap is not None and bound > best.value * (1 + gap):
-            bound = lowered_bound(problem, best.prices, best.value, bound, gap, max_boxes)
+            users, goal = len(problem.need), best.value * (1 + 0.999 * gap)
+            prices = np.concatenate([np.ones(1), np.zeros(users), best.prices])
+            bound = lowered_bound(problem, Aim.plain(users), prices, bound, goal, bound, max_boxes)
     arrays = finish(problem, best.power, limit)
     # The climb prices the received power, of which a user needs 1/ρ times its demand.
     prices = best.prices / np.append(np.where(arrays[2] > 0, arrays[2], 1.0), 1.0)

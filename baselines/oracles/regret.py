@@ -8,6 +8,7 @@ import gymnasium
 from swipt_env import InfeasibleError, SwiptEnv
 from swipt_env.base import checks as check
 from swipt_env.envs.env import true_problem
+from swipt_env.model.blocks import radio_of_problem
 
 from ..solution import UnsolvedError
 from . import solve
@@ -16,7 +17,7 @@ from . import solve
 class OracleRegret(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
     """Adds `oracle_value`, `oracle_bound` and `regret` to each step's `info`.
 
-    The oracle solves the true channel. The regret is its value less the step's weighted sum-rate,
+    The oracle solves the true channel. The regret is its value less the step's,
     which counts as zero if a demand was missed. All three are NaN on an infeasible block.
 
     Args:
@@ -46,6 +47,10 @@ class OracleRegret(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
             value = bound = math.nan
         except UnsolvedError as error:
             value, bound = math.nan, error.upper_bound
-        regret = value - info["weighted_sum_rate"] * info["demands_met"]
+        goal = radio_of_problem(problem).goal
+        floor = goal.floor(problem.total_power) if goal else 0.0
+        regret = value - (
+            info.get("value", info["weighted_sum_rate"]) if info["demands_met"] else floor
+        )
         info |= {"oracle_value": value, "oracle_bound": bound, "regret": regret}
         return observation, reward, terminated, truncated, info

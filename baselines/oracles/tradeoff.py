@@ -1,14 +1,17 @@
 """The trade-off between rate and harvested energy."""
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from swipt_env import Problem, energy_margin
+from swipt_env import InfeasibleError, Problem, energy_margin
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
+from swipt_env.base.reprs import brief
 
+from ..solution import UnsolvedError
 from . import solve
 
 
@@ -26,6 +29,8 @@ class RateEnergyCurve:
     min_energy: FloatArray
     values: FloatArray
     upper_bounds: FloatArray
+
+    __repr__ = brief
 
 
 def rate_energy_curve(
@@ -46,8 +51,8 @@ def rate_energy_curve(
     scales = check.array("factors", factors, check.NON_NEGATIVE).ravel()
     results = np.full((2, len(scales)), np.nan)
     for index in np.flatnonzero(scales <= limit):
-        solution = solve(
-            problem.replace(min_energy=problem.min_energy * scales[index]), scheme, gap=gap
-        )
-        results[:, index] = solution.value, solution.upper_bound
+        scaled = problem.replace(min_energy=problem.min_energy * scales[index])
+        with contextlib.suppress(*[InfeasibleError, UnsolvedError] * bool(problem.min_rate.any())):
+            solution = solve(scaled, scheme, gap=gap)
+            results[:, index] = solution.value, solution.upper_bound
     return RateEnergyCurve(scales, np.outer(scales, problem.min_energy), results[0], results[1])

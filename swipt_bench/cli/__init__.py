@@ -16,7 +16,7 @@ from swipt_env import __version__
 from swipt_env.readers.formats import LOG
 
 from ..report.content import printable
-from . import listing, scoring, solving, studies, training
+from . import listing, scoring, solving, studies, sweeping, training
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -30,7 +30,8 @@ for _name, _command, _summary in (
     ("list", listing.names, "List the schemes, scenarios, policies and settings."),
     ("train", training.train, "Train an agent."),
     ("benchmark", scoring.benchmark, "Score policies against the optimum."),
-    ("report", scoring.report, "Rebuild or compare the reports of stored results."),
+    ("sweep", sweeping.sweep, "Score policies at each value of a field, and draw the figure."),
+    ("report", scoring.report, "Compare stored results, or draw learning curves."),
     ("solve", solving.solve, "Find the optimum for the channel in a file."),
     ("demos", training.demos, "Export the oracle's actions for offline RL."),
     ("paper", studies.paper, "Reproduce the figures of Zhou, Zhang and Ho."),

@@ -27,6 +27,10 @@ SCENARIOS = {
     "battery": "Each user has a battery, so actions affect later blocks. In suite 2.",
     "traffic": "Batteries, and queues that data reaches in bursts. In suite 2.",
     "rectenna": "A real harvester, the P2110B, near its threshold. In suite 2.",
+    "markov": "As battery, with Gauss-Markov fading, whose future is uncertain.",
+    "fair": "As near-far, but raise the smallest weighted rate.",
+    "efficient": "Most bits for each joule, with a minimum rate for every user.",
+    "low-power": "As near-far, but meet the demands and minimum rates with least power.",
 }
 POLICIES = {
     "random": "A random action.",
@@ -44,6 +48,10 @@ POLICIES = {
     "drift-plus-penalty": "With storage: Lyapunov's rule.",
     "concave-value": "With storage: the reward plus a tuned value of what is left.",
     "predictive": "With storage: plan five blocks ahead on a forecast.",
+    "planner": "With storage: plan 24 blocks on a forecast of every gain. It has memory.",
+    "equal-rates": "For max-min: flat powers, and rates in proportion to the weights.",
+    "least-power": "For min-power: the lowest flat powers that meet every demand.",
+    "power-search": "For any objective: the best of a few levels of flat power.",
 }
 MODES = {
     "direct": "The agent sets every power, owner, time and split. The default.",
@@ -74,6 +82,9 @@ FIELDS = {
     "weights": "Of the users' rates.",
     "weight_range": "Instead, the ends of a uniform draw.",
     "min_energy": "Each user's demand or spending, such as 150uW.",
+    "min_rate": "That each user must get, in bit/s/Hz or such as '5 Mbit/s'.",
+    "objective": "sum-rate, max-min, min-power, energy-efficiency (with objective.circuit_power "
+    "and objective.amplifier_efficiency), or MODULE:FUNCTION (with objective.concave).",
     "tightness": "Instead, a share of the most that each channel can deliver.",
     "demand_shape": "With tightness: equal, or proportional to the mean gain.",
     "on_infeasible": "redraw, scale or keep a block that cannot meet its demands.",
@@ -84,6 +95,7 @@ FIELDS = {
     "rician_factor": "The first tap's direct over its scattered power.",
     "normalise": "Scale each user's gains to the path gain in every block.",
     "doppler": "Such as 50Hz; none for independent blocks.",
+    "fading": "How channels move at that shift: jakes or gauss-markov.",
     "block_duration": "Such as 1ms.",
     "channels": "Own channels, as channels.KEY: file, variable, kind, axes, index, users, "
     "subcarriers, header, label_column, decimal, shuffle, test_share, normalise.",
@@ -109,7 +121,8 @@ def _fields() -> dict[str, str]:
     paper = Scenario()
     values = {field.name: getattr(paper, field.name) for field in fields(paper)}
     shown = {
-        name: f"{v:g}" if isinstance(v, float) else str(v).lower() for name, v in values.items()
+        name: f"{v:g}" if isinstance(v, float) else str(v).lower().strip("'")
+        for name, v in values.items()
     }
     return {name: f"{text} [{shown[name]}]" for name, text in FIELDS.items()}
 

@@ -3,20 +3,10 @@
 import contextlib
 import itertools
 import re
-import sys
 import tomllib
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
-from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    Progress,
-    TaskProgressColumn,
-    TimeElapsedColumn,
-    TimeRemainingColumn,
-)
 from typer import Option
 
 from swipt_env import Scenario, get_scenario
@@ -49,7 +39,7 @@ SCENARIO = "A name from `swipt list scenarios`, or a TOML file."
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing output.")]
 
-_TABLES = ("channels", "harvester", "arrivals")
+_TABLES = ("channels", "harvester", "arrivals", "objective")
 _TEXTS = ("file", "decimal", "normalise", "variable", "unit")
 
 
@@ -92,6 +82,10 @@ def entries(texts: list[str]) -> dict[int, int]:
     return {int(pair[1]): int(pair[2]) for pair in pairs if pair}
 
 
+def _main_key(table: str, value: Any) -> str:
+    return "file" if table != "objective" else "function" if ":" in str(value) else "name"
+
+
 def changes_from(settings: list[str] | None) -> dict[str, Any]:
     changes: dict[str, Any] = {}
     for setting in settings or ():
@@ -117,10 +111,10 @@ def changes_from(settings: list[str] | None) -> dict[str, Any]:
             continue
         # A file may be named before or after the options for reading it.
         if not isinstance(known := changes.get(table, {}), dict):
-            known = {"file": known}
+            known = {_main_key(table, known): known}
         if key == "select":
             value = known.get(key, {}) | value
-        changes[table] = known | {key or "file": value}
+        changes[table] = known | {key or _main_key(table, value): value}
     return changes
 
 
@@ -142,28 +136,6 @@ def scenarios_from(
     return [
         s.replace(name=f"{s.name}-{channels.stem if channels else 'changed'}") for s in scenarios
     ]
-
-
-@contextlib.contextmanager
-def progress_bar(label: str, if_interrupted: str = "") -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal; elsewhere, a line at every tenth of the work."""
-    console, tenths = Console(stderr=True), 0
-    columns = label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TimeRemainingColumn()
-    with Progress(*columns, console=console, disable=not console.is_terminal) as bar:
-        task = bar.add_task(label, total=None)
-
-        def update(done: int, total: int) -> None:
-            nonlocal tenths
-            bar.update(task, completed=done, total=total)
-            if not console.is_terminal and min(10 * done // total, 10) > tenths:
-                tenths = min(10 * done // total, 10)
-                print(f"{label}: {10 * tenths}%", file=sys.stderr, flush=True)
-
-        try:
-            yield update
-        except KeyboardInterrupt:
-            print(f"Interrupted. {if_interrupted}", file=sys.stderr)
-            raise
 
 
 def combinations(varied: list[str]) -> list[tuple[str, ...]]:

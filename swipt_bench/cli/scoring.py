@@ -3,22 +3,28 @@
 import contextlib
 import os
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from swipt_env.base import checks as check
-from swipt_env.base.files import locked, refuse_overwrite
+from swipt_env.base.files import atomic, locked, refuse_overwrite
 from swipt_env.base.machine import usable_cores
 
+from ..boards import FORMAT_VERSION
 from ..entrants.built_in import has_agents
 from ..harness.plan import Request, Wraps, make_plan
 from ..harness.runner import free_folder, run_plan
 from ..harness.workers import crew_for
+from ..learning import curves_frame, curves_in, is_training_run
+from ..progress import narrated, progress_bar
 from ..report.content import Pair
+from ..report.documents import spreadsheet_text
 from ..report.terminal import terminal_text
-from ..results import Results, load_results, write_report
+from ..results import Results, load_results, refuse_report, write_report
 from .options import (
     SCENARIO,
     SCHEMES,
@@ -27,22 +33,45 @@ from .options import (
     Normalise,
     Overwrite,
     Settings,
-    progress_bar,
     scenarios_from,
     with_harvester,
 )
 
 Pdf = Annotated[bool, Option("--pdf", help="Also write the plots as PDF.")]
-_POLICIES = (
+Baselines = Annotated[bool, Option(help="Also score the heuristics and the shipped agents.")]
+ActionMode = Annotated[
+    str | None, Option(help="The action mode of obs: functions, and of SB3 models if unclear.")
+]
+Wrap = Annotated[
+    list[str] | None,
+    Option(
+        metavar="[NAME=]MODULE:FUNCTION",
+        help="A function that wraps an environment as in a model's training.",
+    ),
+]
+TimeLimit = Annotated[
+    float | None, Option(help="Seconds for one decision. A later one scores zero.")
+]
+Oracle = Annotated[
+    str | None, Option(metavar="MODULE:FUNCTION", help="Your own solver, as the yardstick.")
+]
+Out = Annotated[Path | None, Option(help="The result's folder. [default: under results/]")]
+Jobs = Annotated[int, Option(help="How many processes to work in.")]
+Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Cache = Annotated[
+    Path | None, Option(help="The folder for oracle values. [default: your cache folder]")
+]
+JOBS = min(usable_cores(), 8)
+POLICIES = (
     "Each is a name from `swipt list policies`, a run's folder, an SB3 .zip, "
     "MODULE:FUNCTION from a problem to an allocation, or obs:MODULE:FUNCTION "
     "from an observation to an action. NAME=... names it."
 )
 
 
-def _named(specs: list[str]) -> dict[str, str]:
+def named(specs: list[str] | None) -> dict[str, str]:
     policies = {}
-    for spec in specs:
+    for spec in specs or ():
         name, equals, source = spec.rpartition("=")
         name, source = (
             (name, source) if equals and name and not os.path.exists(spec) else (spec, spec)
@@ -53,14 +82,16 @@ def _named(specs: list[str]) -> dict[str, str]:
     return policies
 
 
-def _wraps(specs: list[str]) -> Wraps:
+def wraps_from(specs: list[str] | None) -> Wraps:
+    if not specs:
+        return None
     if len(specs) == 1 and "=" not in specs[0]:
         return specs[0]
     if not all("=" in spec for spec in specs):
         raise ValueError(
             "Several --wrap options must each name their policy: NAME=MODULE:FUNCTION."
         )
-    return dict(spec.rsplit("=", 1) for spec in specs) or None
+    return dict(spec.rsplit("=", 1) for spec in specs)
 
 
 def _present(results: Results, folder: Path, pairs: list[Pair], pdf: bool) -> None:
@@ -69,8 +100,42 @@ def _present(results: Results, folder: Path, pairs: list[Pair], pdf: bool) -> No
     print(f"Report: {page}\nPlot:   {folder / 'leaderboard.png'}")
 
 
+def run(
+    request: Request,
+    out: Path | None,
+    overwrite: bool,
+    jobs: int,
+    cluster: str | None,
+    cache: Path | None,
+    present: Callable[[Results, Path], None],
+) -> None:
+    sources: Any = request.policies
+    own_code = bool(request.wrap or request.oracle) or any(":" in own for own in sources.values())
+    with (
+        crew_for(jobs, cluster, isolate=own_code) as crew,
+        narrated(),
+        contextlib.ExitStack() as bar,
+    ):
+        contests = make_plan(request, crew)
+        folder = out or free_folder(Path("results"), contests)
+
+        def finish(results: Results) -> None:
+            bar.close()
+            present(results, folder)
+
+        run_plan(
+            contests,
+            folder,
+            crew,
+            cache=cache and cache.resolve(),
+            overwrite=overwrite,
+            progress=bar.enter_context(progress_bar("Scoring", "Repeat the command to resume.")),
+            present=finish,
+        )
+
+
 def benchmark(
-    policies: Annotated[list[str] | None, Argument(help=_POLICIES)] = None,
+    policies: Annotated[list[str] | None, Argument(help=POLICIES)] = None,
     scenario: Annotated[
         list[str] | None,
         Option(help=f"{SCENARIO} Repeatable. [default: the whole suite]"),
@@ -87,32 +152,15 @@ def benchmark(
     blocks: Annotated[
         int | None, Option(help="Blocks for each scenario, in place of the preset's.")
     ] = None,
-    baselines: Annotated[
-        bool, Option(help="Also score the heuristics and the shipped agents.")
-    ] = True,
-    action_mode: Annotated[
-        str | None, Option(help="The action mode of obs: functions, and of SB3 models if unclear.")
-    ] = None,
-    wrap: Annotated[
-        list[str] | None,
-        Option(
-            metavar="[NAME=]MODULE:FUNCTION",
-            help="A function that wraps an environment as in a model's training.",
-        ),
-    ] = None,
-    time_limit: Annotated[
-        float | None, Option(help="Seconds for one decision. A later one scores zero.")
-    ] = None,
-    out: Annotated[
-        Path | None, Option(help="The result's folder. [default: under results/]")
-    ] = None,
-    jobs: Annotated[int, Option(help="How many processes to score in.")] = min(usable_cores(), 8),
-    cluster: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
-    ] = None,
-    cache: Annotated[
-        Path | None, Option(help="The folder for oracle values. [default: your cache folder]")
-    ] = None,
+    baselines: Baselines = True,
+    action_mode: ActionMode = None,
+    wrap: Wrap = None,
+    time_limit: TimeLimit = None,
+    oracle: Oracle = None,
+    out: Out = None,
+    jobs: Jobs = JOBS,
+    cluster: Cluster = None,
+    cache: Cache = None,
     pdf: Pdf = False,
     overwrite: Overwrite = False,
     settings: Settings = None,
@@ -135,41 +183,49 @@ def benchmark(
     )
     if baselines and not has_agents():
         print("The shipped agents are left out: they need the agents extra.", file=sys.stderr)
-    named = _named(policies or [])
     request = Request(
-        named,
+        named(policies),
         scenarios,
         scheme,
         preset,
         blocks,
         baselines,
         action_mode,
-        _wraps(wrap or []),
+        wraps_from(wrap),
         time_limit,
         suite,
+        oracle,
     )
-    own_code = bool(wrap) or any(":" in source for source in named.values())
-    with crew_for(jobs, cluster, isolate=own_code) as crew, contextlib.ExitStack() as bar:
-        contests = make_plan(request, crew)
-        folder = out or free_folder(Path("results"), contests)
+    run(request, out, overwrite, jobs, cluster, cache, partial(_present, pairs=[], pdf=pdf))
 
-        def present(results: Results) -> None:
-            bar.close()
-            _present(results, folder, [], pdf)
 
-        run_plan(
-            contests,
-            folder,
-            crew,
-            cache=cache and cache.resolve(),
-            overwrite=overwrite,
-            progress=bar.enter_context(progress_bar("Scoring", "Repeat the command to resume.")),
-            present=present,
-        )
+def _report_curves(runs: list[Path], out: Path, overwrite: bool) -> None:
+    from baselines.validation.curves import curves_figure
+    from swipt_env.envs.rendering import save
+
+    methods, paths = curves_in(*runs), [out / f"curves.{own}" for own in ("csv", "png", "pdf")]
+    for path in paths:
+        refuse_overwrite(path, overwrite)
+    frame, figure = curves_frame(methods), curves_figure(methods)
+    with atomic(paths[0]) as scratch:
+        frame.assign(
+            method=frame["method"].map(spreadsheet_text), format_version=FORMAT_VERSION
+        ).to_csv(scratch, index=False)
+    for path in paths[1:]:
+        with atomic(path) as scratch:
+            save(figure, scratch, dpi=150)
+    last = frame.groupby("method", sort=False).tail(1)[
+        ["method", "seeds", "steps", "reward", "share"]
+    ]
+    print(last.to_string(index=False, float_format="{:.4g}".format, na_rep="-"))
+    print(f"Curves: {paths[1]}, with .pdf and .csv beside it")
 
 
 def report(
-    results: Annotated[list[Path], Argument(help="One result folder, or several to compare.")],
+    results: Annotated[
+        list[Path],
+        Argument(help="Folders of results to compare, or of training runs for their curves."),
+    ],
     out: Annotated[Path, Option(help="The folder to write to.")] = Path("report"),
     pair: Annotated[
         list[str] | None,
@@ -181,17 +237,24 @@ def report(
     pdf: Pdf = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Build the tables, plots and page again from stored results.
+    """Build the tables, plots and page again from stored results; or draw learning curves.
 
     \b
     Example:
       swipt report results/run-1 results/run-2 --pdf --out comparison
     """
+    runs = [path for path in results if is_training_run(path)]
+    results = [path for path in results if path not in runs]
+    if not results:
+        _report_curves(runs, out, overwrite)
+        return
     loaded, names = load_results(*results), pair or []
     if len(names) % 2:
         raise ValueError("--pair must be given twice: once for each policy.")
     for name in names:
         check.one_of("policy", name, sorted(set().union(*(b.names for b in loaded._boards))))
     with locked(out):
-        refuse_overwrite(out, overwrite)
+        refuse_report(out, overwrite)
+        if runs:
+            _report_curves(runs, out, overwrite)
         _present(loaded, out, list(zip(names[::2], names[1::2], strict=True)), pdf)

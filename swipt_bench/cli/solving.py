@@ -41,8 +41,11 @@ def _wrapped(label: str, values: np.ndarray, form: str) -> str:
 def _described(name: str, problem: Problem, solution: baselines.Solution[Any], mhz: float) -> str:
     outcome = evaluate(problem, solution.allocation)
     unsure = "" if solution.converged else ", not closed"
+    unit = f"bit/s/Hz = {solution.value * mhz:.2f} Mbit/s"
+    if problem.objective.name != "sum-rate":
+        unit = f"({problem.objective.name}), sending {outcome.transmit_power:.4g} W"
     lines = [
-        f"{name.upper()}: {solution.value:.6g} bit/s/Hz = {solution.value * mhz:.2f} Mbit/s; "
+        f"{name.upper()}: {solution.value:.6g} {unit}; "
         f"at most {solution.upper_bound:.6g} (gap {solution.gap:.3%}{unsure})",
         _wrapped("rates (bit/s/Hz)", outcome.rates, ".3f"),
         _wrapped("harvested (uW)", outcome.harvested * 1e6, ".4g"),

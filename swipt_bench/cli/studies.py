@@ -13,9 +13,18 @@ from swipt_env.base.files import refuse_overwrite
 from swipt_env.base.machine import usable_cores
 
 from ..compiling import cache_place, compile_all
-from .options import Overwrite, Seed, progress_bar
+from ..progress import progress_bar
+from .options import Overwrite, Seed
 
-_DEFAULT_SECTIONS = ("oracles", "environments", "episodes", "harvesters", "compile")
+_DEFAULT_SECTIONS = (
+    "oracles",
+    "environments",
+    "episodes",
+    "harvesters",
+    "objectives",
+    "sweep",
+    "compile",
+)
 
 
 def paper(
@@ -58,6 +67,10 @@ def _section(name: str, against: Path | None) -> Iterator[object]:
 
     if name == "harvesters":
         return oracles.harvester_rows()
+    if name == "sweep":
+        return oracles.sweep_rows()
+    if name == "objectives":
+        return oracles.objective_rows()
     if name == "table-two":
         return oracles.table_two_lines()
     return (
@@ -71,7 +84,8 @@ def speed(
     only: Annotated[
         list[str] | None,
         Option(
-            help="oracles, environments, episodes, harvesters, compile or table-two. "
+            help="oracles, environments, episodes, harvesters, objectives, sweep, compile or "
+            "table-two. "
             "Repeatable. [default: all but the last]"
         ),
     ] = None,

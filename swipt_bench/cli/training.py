@@ -4,12 +4,18 @@ import os
 import shlex
 import subprocess
 import sys
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from swipt_env.base import checks as check
+
 from ..demonstrations import export_demonstrations
+from ..harness.workers import crew_for
+from ..progress import narrated, progress_bar
 from .options import (
     SCENARIO,
     SCHEMES,
@@ -20,12 +26,18 @@ from .options import (
     Seed,
     Settings,
     combinations,
-    progress_bar,
     scenarios_from,
     with_harvester,
 )
+from .scoring import JOBS, Cluster, Jobs
 
 Scheme = Annotated[str, Option(help=f"The receivers: {SCHEMES}.")]
+
+
+def _train(settings: Any, folder: Path) -> None:
+    import agents
+
+    agents.train(settings, folder)
 
 
 def train(
@@ -92,13 +104,19 @@ def train(
         int, Option(help="How often to score and save the run. It changes nothing that is learned.")
     ] = 20,
     seed: Seed = 0,
+    seeds: Annotated[
+        int | None, Option(help="Train this many seeds, from --seed on, into folders seed-0, ...")
+    ] = None,
+    jobs: Jobs = JOBS,
+    cluster: Cluster = None,
     out: Annotated[Path | None, Option(help="The run's folder. [default: under runs/]")] = None,
     settings: Settings = None,
     harvester: Harvester = None,
     channels: Channels = None,
     normalise: Normalise = None,
 ) -> None:
-    """Train an agent. Repeat the same command to resume an interrupted run.
+    """Train an agent. Repeat the same command to resume an interrupted run, or with more
+    --steps to extend a finished one.
 
     The run's folder gets the weights and a learning curve.
 
@@ -137,13 +155,26 @@ def train(
         )
     where = "+".join(Path(s.name).name for s in scenarios[: len(scenario or ["tight"])])
     folder = out or Path(
-        "runs", f"{chosen.scheme}-{where}-{chosen.algorithm}-{chosen.action_mode}-{seed}"
+        "runs",
+        f"{chosen.scheme}-{where}-{chosen.algorithm}-{chosen.action_mode}"
+        + f"-{seed}" * (seeds is None),
     )
-    with progress_bar(
-        "Training", "Repeat the command to resume from the last checkpoint."
-    ) as update:
-        agents.train(chosen, folder, lambda done: update(done, chosen.steps or 1))
-    print(f"The run is in {folder}; curve.png shows its progress.")
+    advice = "Repeat the command to resume from the last checkpoint."
+    with narrated(), progress_bar("Training", advice) as update:
+        if seeds is None:
+            agents.train(chosen, folder, lambda done: update(done, chosen.steps or 1))
+        else:
+            runs = {
+                own: partial(_train, replace(chosen, seed=own), folder.resolve() / f"seed-{own}")
+                for own in range(seed, seed + check.whole("seeds", seeds))
+            }
+            with crew_for(min(jobs, seeds), cluster, isolate=False) as crew:
+                for done, _ in enumerate(crew.run(runs), 1):
+                    update(done, seeds)
+    if seeds is None:
+        print(f"The run is in {folder}; curve.png shows its progress.")
+    else:
+        print(f"The runs are in {folder}. Draw their curves: swipt report {folder}")
     # The scenarios as they were given, since a changed one has no name of its own.
     given = [("--scenario", name) for name in dict.fromkeys(scenario or ["tight"])]
     given += [("--set", setting) for setting in settings or ()]

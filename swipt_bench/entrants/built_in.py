@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 import baselines
+from baselines.heuristics import FOR_OBJECTIVES, heuristics_for
 from baselines.heuristics.constant import best_constant_action
 from baselines.heuristics.linear_fit import fit_linear
 from baselines.heuristics.menu import best_choice, best_single_choice
 from swipt_env import ActorPolicy, Problem, Scenario
+from swipt_env.scenarios.scenario import goal_in
 
 from .entrant import Entrant, Misfit, Place, WrongSize
 
@@ -30,7 +32,10 @@ def has_agents() -> bool:
 
 def standard(scenario: Scenario, scheme: str) -> list[str]:
     """The baselines that are scored beside the user's policies."""
-    names = list(baselines.CONTROLLERS if scenario.sequential else baselines.HEURISTICS)
+    goal = goal_in(scenario)
+    names = list(baselines.CONTROLLERS if scenario.sequential else heuristics_for(goal))
+    if goal:
+        return names
     if not scenario.perfect_knowledge and not scenario.sequential:
         names += ["oracle-estimate", "oracle-margin"]
     if scenario.harvester and not scenario.sequential:
@@ -62,21 +67,40 @@ def enter_agent(name: str, agent: Any, place: Place) -> list[Entrant]:
     ]
 
 
+def _blind(place: Place) -> str:
+    return "made for the weighted sum-rate, not for this objective" * bool(goal_in(place.scenario))
+
+
 def _heuristic(name: str, source: str, place: Place) -> list[Entrant]:
-    return [Entrant(name, baselines.heuristic(source, place.scheme), "heuristic", identity=source)]
+    policy, method = (
+        baselines.heuristic(source, place.scheme),
+        _blind(place) * (source in ("uniform", "blend")),
+    )
+    return [Entrant(name, policy, "heuristic", method=method, identity=source)]
 
 
 def _controller(name: str, source: str, place: Place) -> list[Entrant]:
     if not place.scenario.sequential:
         raise Misfit(f"{source} is for batteries or queues; {place.scenario.name} has neither.")
     policy = baselines.controller(source, place.scheme, place.scenario)
-    return [Entrant(name, policy, "controller", identity=source, memory=hasattr(policy, "reset"))]
+    return [
+        Entrant(
+            name,
+            policy,
+            "controller",
+            method=_blind(place),
+            identity=source,
+            memory=hasattr(policy, "reset"),
+        )
+    ]
 
 
 def _paper(name: str, source: str, place: Place) -> list[Entrant]:
     own, solver = _PAPER[source]
     if place.scheme != own:
         raise Misfit(f"{source} solves {own}, not {place.scheme}.")
+    if _blind(place):
+        raise Misfit(f"{source} is {_blind(place)}.")
     if own == "ts" and place.scenario.harvester:
         raise Misfit(f"{source} assumes a linear harvester; {place.scenario.name} has a real one.")
     return [Entrant(name, solver, "reference", identity=source)]
@@ -111,7 +135,7 @@ def _oracle_on_estimate(name: str, source: str, place: Place) -> list[Entrant]:
 
 
 BUILT_IN: dict[str, Callable[[str, str, Place], list[Entrant]]] = {
-    **dict.fromkeys(baselines.HEURISTICS, _heuristic),
+    **dict.fromkeys((*baselines.HEURISTICS, *FOR_OBJECTIVES), _heuristic),
     **dict.fromkeys(baselines.CONTROLLERS, _controller),
     **dict.fromkeys(("oracle-estimate", "oracle-margin"), _oracle_on_estimate),
     **dict.fromkeys(_PAPER, _paper),

@@ -2,11 +2,9 @@
 
 import contextlib
 import hashlib
-import importlib
 import inspect
 import os
-import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,6 +14,7 @@ import cloudpickle
 
 from swipt_env import ActorPolicy, Problem, SwiptEnv
 from swipt_env.base import checks as check
+from swipt_env.base.importing import imported
 from swipt_env.model.allocations import allocation_in
 from swipt_env.model.schemes import SCHEMES, scheme_of
 
@@ -28,21 +27,17 @@ from .models import Model, enter_model
 Ask = Callable[[Callable[[], Any]], Any]
 
 
-def imported(spec: str, what: str = "policy") -> Any:
-    module, _, attribute = spec.rpartition(":")
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())  # A console script does not look in the current folder.
-    if module.endswith(".py"):
-        sys.path.append(str(Path(module).resolve().parent))
-        module = Path(module).stem
-    try:
-        loaded = importlib.import_module(module)
-        found = getattr(loaded, attribute)
-    except (Exception, SystemExit) as error:
-        raise ValueError(
-            f"Cannot load the {what} {spec!r}: {type(error).__name__}: {error}"
-        ) from None
-    return found
+def seeds_in(folder: Path) -> list[Path]:
+    """The runs that `swipt train --seeds` has made there."""
+    found = (path for path in folder.glob("seed-*") if path.name[5:].isdigit() and path.is_dir())
+    return sorted(found, key=lambda path: int(path.name[5:]))
+
+
+def each_seed(named: list[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
+    for name, source in named:
+        is_path = isinstance(source, str | os.PathLike) and source not in BUILT_IN
+        seeds = seeds_in(Path(source)) if is_path and os.path.isdir(source) else []
+        yield from [(f"{name}@{path.name[5:]}", path) for path in seeds] or [(name, source)]
 
 
 def load_source(source: Any, schemes: list[str], action_mode: str | None) -> Any:
@@ -139,3 +134,13 @@ def enter(name: str, source: Any, place: Place, wrap: Wrap | None, ask: Ask) -> 
     if mark and seed.isdigit():
         entrants[0] = replace(entrants[0], group=method)
     return entrants
+
+
+def enter_solver(source: Any) -> Entrant:
+    function = imported(source, "oracle") if isinstance(source, str) else source
+    if not callable(function):
+        raise ValueError(
+            f"oracle must be a function from a problem to an allocation, got {source!r}."
+        )
+    name = getattr(function, "__name__", type(function).__name__)
+    return Entrant(f"{name}#{_code_digest(function)[:4]}", function, "oracle")

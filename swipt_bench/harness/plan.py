@@ -4,23 +4,25 @@ import contextlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from baselines.episodes.clairvoyant import EPISODE_SOLVER_VERSION
 from baselines.oracles import SOLVER_VERSION
+from baselines.oracles.objectives import has_oracle
 from swipt_env import Scenario, __version__, get_scenario
 from swipt_env.base import checks as check
+from swipt_env.base.importing import imported
 from swipt_env.model.schemes import get_scheme
 from swipt_env.scenarios.catalogue import ScenarioLike
-from swipt_env.scenarios.scenario import describe
+from swipt_env.scenarios.scenario import describe, goal_in
 from swipt_env.scenarios.stream import Draw
 
 from .. import suite
 from ..entrants.acting import Wrap
 from ..entrants.built_in import modes_alone, standard
 from ..entrants.entrant import Entrant, Misfit, Place, WrongSize
-from ..entrants.sources import enter, imported, load_source, takes_wrappers
+from ..entrants.sources import each_seed, enter, enter_solver, load_source, takes_wrappers
 from ..scoring import Scoring, scoring_for
 from ..scoring.referee import OutOfTime, Referee, within
 from .workers import Call, Crew
@@ -47,6 +49,8 @@ class Request:
     wrap: Wraps
     time_limit: float | None
     suite: int
+    oracle: Any = None
+    swept: bool = False  # whether the scenarios are a sweep's points
 
 
 @dataclass(frozen=True)
@@ -59,10 +63,18 @@ class Contest:
     entrants: list[Entrant]
     time_limit: float | None
     left_out: dict[str, str]  # the policies that are scored elsewhere but not here, and why
+    solver: Entrant | None = None  # the user's own, as the yardstick
+    pictured: bool = True
+
+    @cached_property
+    def scoring(self) -> Scoring:
+        return scoring_for(describe(self.scenario))
 
     @property
-    def scoring(self) -> Scoring:
-        return scoring_for(vars(self.scenario))
+    def has_oracle(self) -> bool:
+        """Whether one of ours serves."""
+        goal = goal_in(self.scenario)
+        return not self.solver and has_oracle(goal) and not (goal and self.scenario.sequential)
 
     def referee(self, entrant: Entrant, draws: list[Draw]) -> Referee:
         return Referee(entrant.policy, self.scheme, self.time_limit, draws)
@@ -74,6 +86,7 @@ class Contest:
             "left_out": self.left_out,
             "skipped_snapshots": self.selection.skipped,
             "time_limit": self.time_limit,
+            "oracle": self.solver.name if self.solver else "" if self.has_oracle else "none",
         }
         return {key: value for key, value in extras.items() if value} | {
             "scenario": describe(self.scenario),
@@ -158,7 +171,7 @@ def make_plan(request: Request, crew: Crew) -> list[Contest]:
     _require_distinct("scenarios", [scenario.name for scenario in scenarios])
     given = [
         (name, load_source(source, schemes, mode))
-        for name, source in _named(request.policies)
+        for name, source in each_seed(_named(request.policies))
         if (name, source) != ("oracle", "oracle")
     ]
     _require_distinct("policies", ["oracle", *(name for name, _ in given)])
@@ -167,10 +180,13 @@ def make_plan(request: Request, crew: Crew) -> list[Contest]:
     def ask(call: Call) -> Any:
         return crew.ask(partial(_patiently, limit, call))
 
+    solver = None if request.oracle is None else enter_solver(request.oracle)
+    if solver and len(schemes) > 1:
+        raise ValueError("oracle solves one scheme: name it with schemes (--scheme).")
     contests: list[Contest] = []
     misfits = {}
     for scenario in scenarios:
-        selection = scoring_for(vars(scenario)).select(scenario, preset, blocks)
+        selection = scoring_for(describe(scenario)).select(scenario, preset, blocks)
         for scheme in schemes:
             place = Place(scenario, scheme, schemes, mode)
             usual = [(name, name) for name in standard(scenario, scheme) if request.baselines]
@@ -182,8 +198,10 @@ def make_plan(request: Request, crew: Crew) -> list[Contest]:
                     misfits[name, len(contests)] = error
             entrants += modes_alone(entrants, place)
             _require_distinct("policies", [entrant.name for entrant in entrants])
-            contests.append(Contest(scenario, scheme, selection, entrants, limit, {}))
-    _account_for(misfits, contests, bool(request.scenarios))
+            contests.append(
+                Contest(scenario, scheme, selection, entrants, limit, {}, solver, not request.swept)
+            )
+    _account_for(misfits, contests, bool(request.scenarios) and not request.swept)
     return contests
 
 

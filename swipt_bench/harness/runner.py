@@ -14,18 +14,18 @@ import numpy as np
 
 from swipt_env.base.files import atomic, locked, write_json
 from swipt_env.scenarios.catalogue import ScenarioLike
+from swipt_env.scenarios.scenario import goal_in
 
-from ..boards import BLOCKS_FILE, FORMAT, RECORD, RESULTS_FILE
+from ..boards import BLOCKS_FILE, FORMAT, NEWEST_VERSION, RECORD, RESULTS_FILE
 from ..compiling import warm_up
-from ..report import remove_files
+from ..progress import Update, updates_for
+from ..report import report_files
 from ..results import Results, add_summaries, detach, load_results
 from ..suite import fingerprint
 from . import parts
 from .plan import Contest, Policies, Request, Wraps, make_plan, record_of
 from .tasks import perform, tasks_of
 from .workers import Crew, crew_for
-
-Progress = Callable[[int, int], object]
 
 
 def free_folder(parent: Path, contests: list[Contest]) -> Path:
@@ -37,7 +37,12 @@ def free_folder(parent: Path, contests: list[Contest]) -> Path:
 
 def _assemble(folder: Path, contests: list[Contest], plan: dict[str, Any]) -> None:
     """Join the parts, one contest at a time."""
-    remove_files(folder)  # An earlier run's report must not stand beside this one's figures.
+    # An earlier run's report must not stand beside this one's figures.
+    for path in (
+        *report_files(folder),
+        *(folder / f"sweep.{own}" for own in ("csv", "pdf", "png")),
+    ):
+        path.unlink(missing_ok=True)
     with atomic(folder / BLOCKS_FILE) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         for index, (contest, record) in enumerate(zip(contests, plan["contests"], strict=True)):
             *done, example = (parts.load(folder, task) or {} for task in tasks_of(index, contest))
@@ -59,9 +64,7 @@ def _assemble(folder: Path, contests: list[Contest], plan: dict[str, Any]) -> No
         with archive.open(f"{RECORD}.npy", "w") as member:
             np.lib.format.write_array(member, np.array(json.dumps(plan).encode()))
     add_summaries(plan, folder / BLOCKS_FILE)
-    # A result without whole episodes stays readable by the first release.
-    version = max(contest.scoring.format_version for contest in contests)
-    write_json(folder / RESULTS_FILE, FORMAT, version, plan)
+    write_json(folder / RESULTS_FILE, FORMAT, NEWEST_VERSION, plan)
 
 
 def run_plan(
@@ -71,7 +74,7 @@ def run_plan(
     *,
     cache: Path | None,
     overwrite: bool,
-    progress: Progress,
+    progress: Update,
     present: Callable[[Results], object] = lambda results: None,
 ) -> Results:
     """Until `present` has returned, the run counts as unfinished and can be resumed."""
@@ -80,7 +83,9 @@ def run_plan(
         parts.prepare(folder, contests, plan, overwrite, crew)
         for contest in contests:
             # Once, and with a notice, rather than in every worker.
-            warm_up(contest.scheme, contest.scenario.sequential, bool(contest.scenario.harvester))
+            scenario = contest.scenario
+            aimed = bool(goal_in(scenario)) and not scenario.sequential
+            warm_up(contest.scheme, scenario.sequential, bool(scenario.harvester), aimed)
         tasks = [task for index, c in enumerate(contests) for task in tasks_of(index, c)]
         left = {
             task: partial(perform, contests[task.contest], task, cache)
@@ -96,6 +101,31 @@ def run_plan(
         present(results)
         parts.discard(folder)
     return results
+
+
+def run_request(
+    request: Request,
+    out: str | os.PathLike[str] | None,
+    overwrite: bool,
+    jobs: int,
+    cluster: str | None,
+    cache: str | os.PathLike[str] | None,
+    progress: Update | bool,
+) -> Results:
+    with (
+        crew_for(jobs, cluster, isolate=False) as crew,
+        tempfile.TemporaryDirectory() as scratch,
+        updates_for(progress) as update,
+    ):
+        results = run_plan(
+            make_plan(request, crew),
+            Path(scratch if out is None else out),
+            crew,
+            cache=None if cache is None else Path(cache).resolve(),
+            overwrite=overwrite,
+            progress=update,
+        )
+        return detach(results) if out is None else results
 
 
 def benchmark(
@@ -115,7 +145,8 @@ def benchmark(
     jobs: int = 1,
     cluster: str | None = None,
     cache: str | os.PathLike[str] | None = None,
-    progress: Progress = lambda done, total: None,
+    progress: Update | bool = False,
+    oracle: Any = None,
 ) -> Results:
     """Score policies against the oracle on the suite's fixed blocks.
 
@@ -133,7 +164,9 @@ def benchmark(
         out: The folder to store the result in. An interrupted run resumes from it.
         jobs, cluster: The number of local processes, or a Dask scheduler's address.
         cache: The folder for oracle values; by default the user's cache folder.
-        progress: Called with the number of tasks done, and their total.
+        progress: True for a bar; or a function of the number of tasks done, and their total.
+        oracle: Your own solver, as the yardstick in place of ours: a function from a `Problem`,
+            with the true channel, to an allocation.
     """
     request = Request(
         policies,
@@ -146,14 +179,6 @@ def benchmark(
         wrap,
         time_limit,
         suite,
+        oracle,
     )
-    with crew_for(jobs, cluster, isolate=False) as crew, tempfile.TemporaryDirectory() as scratch:
-        results = run_plan(
-            make_plan(request, crew),
-            Path(scratch if out is None else out),
-            crew,
-            cache=None if cache is None else Path(cache).resolve(),
-            overwrite=overwrite,
-            progress=progress,
-        )
-        return detach(results) if out is None else results
+    return run_request(request, out, overwrite, jobs, cluster, cache, progress)

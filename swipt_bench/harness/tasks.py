@@ -1,12 +1,14 @@
 """The units of benchmark work. Each gives the same scores wherever and whenever it runs."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from swipt_env import Problem
 from swipt_env.base.arrays import FloatArray
 from swipt_env.scenarios.stream import Draw, signature
 
@@ -76,6 +78,24 @@ def _wavers(
     return not failed and not np.allclose(before[:, EARNED], again[:, EARNED], rtol=1e-5, atol=1e-9)
 
 
+def _refuse(problem: Problem) -> None:
+    raise NotImplementedError
+
+
+def _yardstick(
+    contest: Contest, draws: list[Draw], seed: int, cache: Path
+) -> tuple[FloatArray, FloatArray]:
+    """The oracle's record too. Without one, that is of a policy that never answers."""
+    if contest.has_oracle:
+        return contest.scoring.oracle(contest.scenario, contest.scheme, draws, cache)
+    told, solver = [draw._replace(known=draw.true) for draw in draws], contest.solver
+    patient = replace(contest, time_limit=None)
+    record, error = _record(patient, solver or Entrant("none", _refuse), told, seed)
+    if solver and error and not error.startswith(("InfeasibleError", "UnsolvedError")):
+        raise ValueError(f"The oracle {solver.name} failed: {error}")
+    return record, contest.scoring.yardstick_from(record) * (1 if solver else np.nan)
+
+
 def _score(contest: Contest, first: int, cache: Path) -> dict[str, Any]:
     episodes, entrants = list(_episodes(contest, first)), contest.entrants
     records, yardsticks = [], []
@@ -83,7 +103,7 @@ def _score(contest: Contest, first: int, cache: Path) -> dict[str, Any]:
     errors = [""] * len(entrants)
     for draws in episodes:
         block = first + len(signatures)
-        oracle, yardstick = contest.scoring.oracle(contest.scenario, contest.scheme, draws, cache)
+        oracle, yardstick = _yardstick(contest, draws, block, cache)
         played = [_record(contest, entrant, draws, block) for entrant in entrants]
         records.append([oracle, *(record for record, _ in played)])
         errors = [earlier or error for earlier, (_, error) in zip(errors, played, strict=True)]
@@ -103,6 +123,8 @@ def _score(contest: Contest, first: int, cache: Path) -> dict[str, Any]:
 
 
 def perform(contest: Contest, task: Task, cache: Path | None) -> dict[str, Any]:
+    if task.first is None and not contest.pictured:
+        return {}
     if task.first is None:
         entrants: list[Any] = [partial(contest.referee, entrant) for entrant in contest.entrants]
         draws = next(_episodes(contest, 0))

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from swipt_env.base.files import atomic, write_text
-from swipt_env.envs.rendering import colour, save
+from swipt_env.envs.rendering import colour, new_figure, save
 
 from ..report.plots import STYLE
 from .comparison import comparison_text
@@ -64,7 +64,7 @@ def _draw(number: int, curves: dict[Key, Curve]) -> Figure:
     panels = (
         [{k: c for k, c in curves.items() if k.scheme == s} for s in _LOOKS] if apart else [curves]
     )
-    figure = Figure(figsize=(10.0 if apart else 6.0, 4.0 if apart else 4.4), layout="constrained")
+    figure = new_figure(10.0 if apart else 6.0, 4.0 if apart else 4.4)
     row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axes, own in zip(row, panels, strict=True):
         _draw_curves(axes, number, own)

@@ -8,7 +8,7 @@ from swipt_env.base.files import write_json, write_text
 
 from ..boards import FORMAT_VERSION, Board, plain, score_matrix
 from .content import Pair
-from .documents import latex, markdown, write_csv_files
+from .documents import latex, markdown, settings_latex, write_csv_files
 
 
 def _scores(boards: list[Board]) -> dict[str, Any]:
@@ -23,19 +23,20 @@ def _scores(boards: list[Board]) -> dict[str, Any]:
     return scores
 
 
-def remove_files(folder: Path) -> None:
+def report_files(folder: Path) -> list[Path]:
     """All that an earlier report may have written there, and nothing else."""
-    ours = ("tables.md", "tables.tex", "rliable.json", "blocks.csv", "episodes.csv", "report.html")
+    ours = ("tables.md", "tables.tex", "settings.tex", "rliable.json", "blocks.csv", "episodes.csv")
     figures = ("leaderboard", "[0-9]*-curves", "[0-9]*-block", "[0-9]*-episode")
-    for pattern in (*ours, "leaderboard.png", *(f"figures/{name}.pdf" for name in figures)):
-        for path in folder.glob(pattern):
-            path.unlink()
+    patterns = (*ours, "report.html", "leaderboard.png", *(f"figures/{n}.pdf" for n in figures))
+    return [path for pattern in patterns for path in folder.glob(pattern)]
 
 
 def write_files(boards: list[Board], target: Path, pairs: Sequence[Pair], pdf: bool) -> Path:
     from .page import write_page
 
-    remove_files(target)
+    for path in report_files(target):
+        path.unlink()
+    write_text(target / "settings.tex", settings_latex(boards))
     write_text(target / "tables.md", markdown(boards, pairs))
     write_text(target / "tables.tex", latex(boards))
     write_json(target / "rliable.json", "swipt-scores", FORMAT_VERSION, _scores(boards))

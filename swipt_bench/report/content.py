@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from swipt_env.scenarios.stream import MANY_SKIPPED, skipped_warning
 
-from .. import statistics
-from ..boards import Board, Entry
+from ..boards import Board, Entry, lead_of
 from ..scoring.protocol import figure, interval
 
 Pair = tuple[str, str]
@@ -65,26 +66,47 @@ def _draw_cautions(board: Board) -> list[str]:
 
 
 def _difference(first: Entry, second: Entry) -> str:
-    estimate = statistics.share_of(first.terms.less(second.terms))
-    points, ends = figure(estimate.value, "+.2f"), interval(estimate, "+.2f")
-    return f"{points} points ({ends}) against {second.label}"
+    estimate = lead_of(first, second)
+    form, times, unit = ("+.2f", 100, " points") if first.board.has_shares else ("+.3g", 1, "")
+    lead, ends = figure(estimate.value, form, times), interval(estimate, form, times)
+    return f"{lead}{unit} ({ends}) against {second.label}"
+
+
+def _gap_notes(board: Board) -> tuple[list[str], list[str]]:
+    if not board.oracle:
+        return board.scoring.gap_notes(board.yardstick)
+    if board.oracle != "none":
+        line = f"The oracle is your own solver, {board.oracle}: nothing is proven of it."
+        return [], [line + " It gains nothing, so there are no shares." * (not board.has_shares)]
+    why = "with batteries or queues" if board.scoring.whole != "oracle" else "unless it is concave"
+    return [], [
+        f"This objective has no oracle {why}, so there are no shares. Intervals and differences "
+        "are of the mean score."
+    ]
 
 
 def _collapsed(board: Board, entry: Entry) -> bool:
     summary, learned = entry.summary, entry.about["kind"] in ("agent", "policy")
     idle = summary.rate.value < 0.02 * board.entries[0].summary.rate.value
-    return learned and bool(entry.about["mode"]) and idle and summary.missed.value < 0.1
+    return (
+        learned
+        and "objective" not in board.about["scenario"]
+        and bool(entry.about["mode"])
+        and idle
+        and summary.missed.value < 0.1
+    )
 
 
 def cautions(board: Board) -> list[str]:
     """What a table must not be shown without: skipped draws, a loose yardstick, memory,
     failures, wavering, and policies left out."""
     yardstick = board.yardstick
-    lines = _draw_cautions(board) + board.scoring.gap_notes(yardstick)[1]
+    lines = _draw_cautions(board) + _gap_notes(board)[1]
     if remembering := [entry.label for entry in board.ranked() if entry.about.get("memory")]:
         lines.append(f"With memory of earlier blocks: {', '.join(remembering)}.")
     for entry in board.ranked():
-        if where := board.scoring.passed(entry.record, yardstick):
+        repeated = np.tile(yardstick, (len(entry.record) // len(yardstick), 1))
+        if board.oracle != "none" and (where := board.scoring.passed(entry.record, repeated)):
             lines.append(f"{entry.name}: passes the oracle, which is not the optimum, on {where}.")
         if failures := entry.summary.failures:
             first = entry.about["error"].rstrip(".")
@@ -109,11 +131,12 @@ def cautions(board: Board) -> list[str]:
 
 def notes(board: Board, pairs: Sequence[Pair] = ()) -> list[str]:
     """The oracle's gap, what each policy is, paired differences, seeds and failures."""
-    lines = board.scoring.gap_notes(board.yardstick)[0] + _draw_notes(board)
+    lines = _gap_notes(board)[0] + _draw_notes(board)
     rivals = board.ranked("heuristic", "controller", "reference")
     for entry in board.ranked():
         parts = [entry.about["method"]] if entry.about["method"] else []
         if entry.about["kind"] in ("agent", "policy"):
+            parts += [f"interquartile mean of {len(entry.runs)} seeds"] * (len(entry.runs) > 1)
             parts += [_difference(entry, rival) for rival in rivals[:1]]
             alone = [
                 row for row in board.ranked("mode") if row.about["mode"] == entry.about["mode"]
@@ -121,11 +144,6 @@ def notes(board: Board, pairs: Sequence[Pair] = ()) -> list[str]:
             parts += [_difference(entry, row) for row in alone]
         if parts:
             lines.append(f"{entry.name}: {'; '.join(parts)}.")
-    for name, seeds in board.groups().items():
-        if len(seeds) > 1:
-            mean = statistics.interquartile_mean([entry.terms for entry in seeds])
-            figures = f"{figure(mean.value)}% ({interval(mean)})"
-            lines.append(f"{name}: interquartile mean of {len(seeds)} seeds {figures}.")
     for first, second in pairs:
         if {first, second} <= board.names:
             lines.append(f"{first}: {_difference(board.entry(first), board.entry(second))}.")

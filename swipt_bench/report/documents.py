@@ -9,11 +9,12 @@ from swipt_env.base.files import atomic
 
 from ..boards import FORMAT_VERSION, Board
 from .content import Pair, cautions, columns, heading, notes, printable, row
+from .settings import by_scenario, settings_rows
 
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
-    "*": "{*}",
+    "*": "{*}", "µ": r"$\mu$", "×": r"$\times$",
 }  # fmt: skip
 # A one-column article has no room for these. The other formats have them.
 _NOT_IN_LATEX = ("Mbit/s", "miss size %", "Jain", "ms")
@@ -32,6 +33,14 @@ def markdown(boards: list[Board], pairs: Sequence[Pair]) -> str:
         table.insert(1, "| --- | --- |" + " ---: |" * (len(columns(board)) - 2))
         remarks = [f"- {_markdown(note)}" for note in notes(board, pairs)]
         lines += [f"## {_markdown(heading(board))}", "", *table, "", *remarks, ""]
+    for board in by_scenario(boards):
+        lines += [
+            f"## Settings of {_markdown(printable(board.scenario))}",
+            "",
+            "| setting | value |",
+            "| --- | --- |",
+        ]
+        lines += [*(f"| {' | '.join(map(_markdown, own))} |" for own in settings_rows(board)), ""]
     return "\n".join(lines)
 
 
@@ -51,7 +60,8 @@ def latex(boards: list[Board]) -> str:
     for board in boards:
         label = re.sub(r"[^A-Za-z0-9]+", "-", f"{board.scenario}-{board.scheme}")
         labels.append(label if label not in labels else f"{label}-{len(labels)}")
-        shown = [name for name in columns(board) if name not in _NOT_IN_LATEX]
+        no_room = _NOT_IN_LATEX + ("bit/s/Hz", "worst 5%") * ("value" in columns(board))
+        shown = [name for name in columns(board) if name not in no_room]
         head = ["policy", "mode", *map(_stacked, shown[2:])]
         rows = [
             [_latex(cells["policy"]), *(_latex(cells[c]).replace(" to ", "--") for c in shown[1:])]
@@ -70,10 +80,28 @@ def latex(boards: list[Board]) -> str:
     return "\n".join(lines)
 
 
-def _spreadsheet(text: str) -> str:
+def settings_latex(boards: list[Board]) -> str:
+    lines = [r"% Needs \usepackage{booktabs}."]
+    for board in by_scenario(boards):
+        lines += [
+            r"\begin{table}\centering\footnotesize",
+            rf"\caption{{Simulation settings: {_latex(printable(board.scenario))}}}",
+            r"\begin{tabular}{@{}p{125pt}p{105pt}@{}}",
+            *(r"\toprule", r"Setting & Value \\", r"\midrule"),
+            *(" & ".join(map(_latex, own)) + r" \\" for own in settings_rows(board)),
+            *(r"\bottomrule", r"\end{tabular}", r"\end{table}", ""),
+        ]
+    return "\n".join(lines)
+
+
+def spreadsheet_text(text: str) -> str:
     """A leading apostrophe keeps a spreadsheet from taking the text for a formula."""
     text = printable(text)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _cell(value: object) -> object:
+    return value if not isinstance(value, float) else f"{value:.10g}" if value == value else ""
 
 
 def write_csv_files(boards: list[Board], folder: Path) -> None:
@@ -86,10 +114,16 @@ def write_csv_files(boards: list[Board], folder: Path) -> None:
             writer, first = csv.writer(file), ("format_version", "scenario", "scheme", "policy")
             writer.writerow([*first, "episode", *header, "skipped_share"])
             for board in (board for board in boards if board.scoring.csv_file == name):
-                for entry in board.entries:
-                    names = _spreadsheet(board.scenario), board.scheme, _spreadsheet(entry.name)
+                for entry in board.shown:
+                    names = (
+                        spreadsheet_text(board.scenario),
+                        board.scheme,
+                        spreadsheet_text(entry.name),
+                    )
                     rows, last = (
-                        board.scoring.csv_rows(entry.record, board.yardstick),
+                        board.scoring.rows(entry.record, board.yardstick),
                         board.skipped,
                     )
-                    writer.writerows([FORMAT_VERSION, *names, *own, f"{last:.6g}"] for own in rows)
+                    writer.writerows(
+                        [FORMAT_VERSION, *names, *map(_cell, own), f"{last:.6g}"] for own in rows
+                    )

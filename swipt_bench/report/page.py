@@ -16,6 +16,7 @@ from swipt_env.envs.rendering import save
 from ..boards import Board
 from . import plots
 from .content import Pair, columns, heading, notes, printable, row
+from .settings import by_scenario, settings_rows
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
@@ -37,11 +38,13 @@ tbody tr:nth-child(even) { background: #f3f5f7; }
 img { max-width: 100%; }
 </style></head><body>
 <h1>SWIPT benchmark</h1>
-<p>A share is a policy's weighted sum-rate over the oracle's on the same block, averaged over the
-blocks. A block with a missed demand scores zero. "Of bound" divides by the oracle's proven upper
+<p>A share is a policy's objective, by default the weighted sum-rate, over the oracle's on the same
+block, averaged over the blocks.
+ A block with a missed demand scores zero. "Of bound" divides by the oracle's proven upper
 bound instead. With batteries or queues, a share is the total reward over the total bound on a
 schedule that knows the future. Intervals are 95% bootstrap intervals over episodes. The rows
-"untrained network" and "mode alone" show what an action mode achieves without learning.</p>
+"untrained network", "mode alone" and "best constant" show what
+ an action mode achieves without learning.</p>
 """
 
 
@@ -61,7 +64,7 @@ def _image(figure: Figure | None, description: str, pdf: Path | None) -> str:
     return f'<p><img alt="{escape(description)}" src="data:image/svg+xml;base64,{data}"></p>\n'
 
 
-def _table(board: Board) -> str:
+def html_table(board: Board) -> str:
     # The share comes next to the name, where a phone shows it without scrolling.
     order = sorted(columns(board), key=lambda c: c not in ("policy", "share %", "95% interval"))
     head = "".join(f"<th>{escape(column)}</th>" for column in order)
@@ -95,9 +98,16 @@ def write_page(boards: list[Board], pairs: Sequence[Pair], folder: Path, pdf: bo
             remarks = "".join(f"<li>{escape(note)}</li>" for note in notes(board, pairs))
             parts += [
                 f'<h2 id="c{index}">{escape(heading(board))}</h2>\n',
-                f"{_table(board)}<ul>{remarks}</ul>\n",
+                f"{html_table(board)}<ul>{remarks}</ul>\n",
             ]
             for name, description, figure in plots.of_board(board, colours):
                 parts.append(_image(figure, description, as_pdf(f"{stem}-{name}")))
+    for board in by_scenario(boards):
+        rows = "".join(
+            f"<tr><td>{escape(a)}</td><td>{escape(b)}</td></tr>\n" for a, b in settings_rows(board)
+        )
+        parts.append(
+            f"<h2>Settings of {escape(printable(board.scenario))}</h2>\n<table>{rows}</table>\n"
+        )
     write_text(folder / "report.html", "".join(parts) + "</body></html>\n")
     return folder / "report.html"

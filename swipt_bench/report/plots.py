@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter
 
 from swipt_env import Allocation, Problem
-from swipt_env.envs.rendering import COLOURS, block_figure, colour
+from swipt_env.envs.rendering import COLOURS, block_figure, colour, new_figure
 from swipt_env.model.schemes import SCHEMES
 from swipt_env.scenarios.stream import MANY_SKIPPED, skipped_text
 
@@ -24,7 +24,7 @@ from .content import printable
 # Names are never read as TeX, and PDFs embed TrueType fonts, which publishers require.
 STYLE: Any = {"text.parse_math": False, "pdf.fonttype": 42, "font.size": 9, "svg.hashsalt": "swipt"}
 # The user's policies take the first colours. The baselines take the paler ones after them.
-_STRONG = tuple(c for c in COLOURS if c not in ("#000000", "#F0E442"))
+STRONG = tuple(c for c in COLOURS if c not in ("#000000", "#F0E442"))
 _PALE = ("#8C6D31", "#B5CF6B", "#9C9EDE", "#E7969C", "#6B6ECF", "#E7CB94", "#637939", "#AD494A",
          "#9EDAE5", "#CE6DBD", "#FDAE6B", "#74C476", "#843C39", "#393B79")  # fmt: skip
 _GREYS = ("0.75", "0.6", "0.45", "0.85", "0.3")
@@ -47,9 +47,9 @@ def _skipped(board: Board) -> str:
 
 def colours_for(boards: list[Board]) -> Colours:
     """One for each policy, throughout a report."""
-    strong, pale, grey = map(itertools.cycle, (_STRONG + _PALE[::-1], _PALE, _GREYS))
+    strong, pale, grey = map(itertools.cycle, (STRONG + _PALE[::-1], _PALE, _GREYS))
     colours = {"oracle": "black"}
-    for entry in sorted((e for b in boards for e in b.entries), key=lambda e: not e.is_users):
+    for entry in sorted((e for b in boards for e in b.ranked()), key=lambda e: not e.is_users):
         kind = entry.about["kind"]
         if entry.name not in colours:
             learned = entry.is_users or kind == "agent"
@@ -76,14 +76,14 @@ def leaderboard(boards: list[Board], colours: Colours) -> Figure:
     """Every policy's share of the oracle, with its interval, one panel for each contest."""
     columns = min(2, len(boards))
     rows = math.ceil(len(boards) / columns)
-    height = 0.9 + 0.22 * max(len(board.entries) for board in boards)
-    figure = Figure(
-        figsize=(5.6 * columns, height * rows + 0.2 + 0.06 * len(colours) / columns),
-        layout="constrained",
-    )
+    height = 0.9 + 0.22 * max(len(board.ranked()) for board in boards)
+    figure = new_figure(5.6 * columns, height * rows + 0.2 + 0.06 * len(colours) / columns)
     for index, board in enumerate(boards, 1):
         axes, entries = figure.add_subplot(rows, columns, index), board.ranked()[::-1]
-        share, low, high = 100 * np.array([entry.summary.share for entry in entries]).T
+        shown = (
+            e.summary.share if board.has_shares else board.scoring.mean(e.summary) for e in entries
+        )
+        share, low, high = (100 if board.has_shares else 1) * np.array([*shown]).T
         spread = np.nan_to_num([share - low, high - share]).clip(0)
         places = range(len(entries))
         axes.barh(
@@ -96,10 +96,16 @@ def leaderboard(boards: list[Board], colours: Colours) -> Figure:
             hatch=[*map(_hatch, entries)],
         )
         for place in places:
-            axes.text(116, place, f"{share[place]:.1f}", ha="right", va="center")
+            text = format(share[place], ".1f" if board.has_shares else ".4g")
+            axes.text(
+                0.99, place, text, ha="right", va="center", transform=axes.get_yaxis_transform()
+            )
         axes.set_yticks(places, [_label(entry) for entry in entries])
-        axes.set(xlim=(0, 117), xticks=range(0, 101, 20))
-        axes.set_xlabel(f"Share of the {board.scoring.whole} (%){_skipped(board)}")
+        left, right = axes.get_xlim()
+        axes.set(xlim=(left, right + 0.17 * (right - left)), xlabel=f"Mean score{_skipped(board)}")
+        if board.has_shares:
+            axes.set(xlim=(0, 117), xticks=range(0, 101, 20))
+            axes.set_xlabel(f"Share of the {board.scoring.whole} (%){_skipped(board)}")
         axes.set_title(textwrap.fill(printable(board.title), 48))
     _add_key(figure, boards, colours, columns)
     return figure
@@ -133,19 +139,22 @@ def _draw_gaps(axes: Axes, entries: list[Entry], colours: Colours) -> None:
 
 def curves(board: Board, colours: Colours) -> Figure:
     """The distribution of the gap, and the rate-energy curves on the first block."""
-    figure = Figure(figsize=(11, 3.8), layout="constrained")
-    left, right = figure.subplots(1, 2)
     entries, example = _featured(board), board.entries[0].example
+    figure = new_figure(11 if example else 7, 3.8)
+    left = figure.add_subplot(1, 1 + bool(example), 1)
     _draw_gaps(left, entries, colours)
     left.set_xlabel(f"Gap to the oracle (%){_skipped(board)}")
-    demand, lines, labels = example.get("mean_demand", []), [], []
+    if not example:
+        figure.legend(left.lines, [f" {_label(e)}" for e in entries], loc="outside right center")
+        return figure
+    right, demand, lines, labels = figure.add_subplot(1, 2, 2), example["mean_demand"], [], []
     for scheme, dashes in zip(example.get("optima", ()), ("--", "-", ":"), strict=False):
         lines += right.plot(
             demand, example["optima"][scheme], dashes, color="black", zorder=3, lw=1
         )
         labels.append(f"{scheme.upper()} oracle")
     for index, entry in enumerate(entries):
-        rates = entry.example["curves"][entry.place] if example else []
+        rates = entry.example["curves"][entry.place]
         lines += right.plot(
             demand, rates, color=colours[entry.name], marker=_MARKERS[index], markersize=4
         )
@@ -178,7 +187,7 @@ def episode(board: Board) -> Figure:
         kinds.append(("levels", "Battery (blocks of spending)"))
     if "arrivals" in scenario:
         kinds.append(("backlogs", "Backlog (bit/s/Hz × blocks)"))
-    figure = Figure(figsize=(5.5 * len(shown), 0.6 + 2.3 * len(kinds)), layout="constrained")
+    figure = new_figure(5.5 * len(shown), 0.6 + 2.3 * len(kinds))
     grid = figure.subplots(len(kinds), len(shown), sharex=True, sharey="row", squeeze=False)
     for column, entry in zip(grid.T, shown, strict=True):
         played = entry.example["played"][entry.place]
@@ -200,6 +209,6 @@ def of_board(board: Board, colours: Colours) -> Iterator[tuple[str, str, Figure 
     """Each of a contest's figures, with a name for its file and a description."""
     if "played" in board.entries[0].example:
         yield "episode", "Levels and backlogs through episode 0", episode(board)
-    else:
+    elif board.has_shares:
         yield "curves", "Gaps and rate-energy curves", curves(board, colours)
         yield "block", "Allocations on block 0", allocations(board)

@@ -15,7 +15,8 @@ _SHOWN = {
     "Mbit/s": ("Mbit", "/s", 6), "share %": ("share", "%", 5),
     "95% interval": ("95%", "interval", 11), "worst 5%": ("worst", "5%", 5),
     "missed %": ("missed", "%", 6), "dropped %": ("drop", "%", 5),
-    "delay": ("delay", "blocks", 6), "ms": ("time", "ms", 7),
+    "delay": ("delay", "blocks", 6), "ms": ("time", "ms", 7), "value": ("", "value", 7),
+    "power dBm": ("power", "dBm", 5), "excess dB": ("over", "dB", 5),
 }  # fmt: skip
 
 
@@ -29,7 +30,8 @@ def _line(name: str, cells: dict[str, str]) -> list[str]:
 def terminal_text(boards: list[Board], pairs: Sequence[Pair] = ()) -> str:
     lines = []
     for board in boards:
-        no_room = ("Mbit/s", "ms") if "reward" in columns(board) else ()
+        no_room = ("Mbit/s", "ms") * ("reward" in columns(board))
+        no_room += ("bit/s/Hz", "Mbit/s", "worst 5%") * ("value" in columns(board))
         shown = [column for column in columns(board) if column in _SHOWN and column not in no_room]
         lines += textwrap.wrap(heading(board), WIDTH)
         lines += _line("", {column: _SHOWN[column][0] for column in shown})

@@ -4,11 +4,16 @@ from typing import Any
 
 from .blocks import OnBlocks
 from .episodes import OnEpisodes
+from .objectives import OnObjective, name_in
 from .protocol import Scoring
 
 
 def scoring_for(scenario: dict[str, Any]) -> Scoring:
-    """From a scenario's fields, or its stored record."""
-    if scenario.get("battery_capacity") is None and scenario.get("arrivals") is None:
-        return OnBlocks(scenario["bandwidth"])
-    return OnEpisodes(scenario["bandwidth"], scenario["episode_length"])
+    """From a scenario's record."""
+    if "battery_capacity" in scenario or "arrivals" in scenario:
+        return OnEpisodes(scenario["bandwidth"], scenario["episode_length"])
+    if "objective" in scenario or "min_rate" in scenario:
+        return OnObjective(
+            scenario["bandwidth"], name=name_in(scenario), total_power=scenario["total_power"]
+        )
+    return OnBlocks(scenario["bandwidth"])

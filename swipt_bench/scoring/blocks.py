@@ -8,16 +8,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from baselines import rate_energy_curve, solve
-from swipt_env import Allocation, Problem, Scenario, energy_margin
+from baselines import UnsolvedError, rate_energy_curve, solve
+from swipt_env import Allocation, InfeasibleError, Problem, Scenario, energy_margin, evaluate
 from swipt_env.base.arrays import FloatArray
+from swipt_env.base.jit import timed_warm
+from swipt_env.model.blocks import radio_of_problem
 from swipt_env.model.problem import record_of
 from swipt_env.model.schemes import SCHEMES
 from swipt_env.scenarios.stream import Draw, skipped_text
 
 from .. import suite
-from ..statistics import Shares, Summary, jain, known_mean, ratio, share_of
-from .oracle_cache import Optimum, optima
+from ..statistics import Estimate, Shares, Summary, jain, known_mean, ratio, share_of
+from .oracle_cache import cached_blocks
 from .protocol import (
     FAILED,
     MISSED,
@@ -25,29 +27,55 @@ from .protocol import (
     SECONDS,
     STATUS,
     Entering,
-    csv_texts,
     figure,
     shared_cells,
     wide_gap,
 )
 from .referee import Decision, Referee, repeatable
 
-RATE, LARGEST_MISS, FAIRNESS = range(3)
+VALUE, LARGEST_MISS, FAIRNESS = range(3)
+POWER, RATE, FLOOR, BY_USER = range(5, 9)  # The floor is what a miss scores.
 _CURVE_POINTS = np.array([0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.88, 0.94, 0.98])
 
 
-def _oracle_row(optimum: Optimum) -> list[float]:
-    if math.isnan(optimum.value):
-        return [0.0, math.nan, math.nan, optimum.seconds, MISSED]
-    return [optimum.value, 0.0, optimum.fairness, optimum.seconds, OK]
-
-
-def _row(decision: Decision, demands: FloatArray) -> list[float]:
+def _row(decision: Decision, true: Problem) -> list[float]:
+    goal = radio_of_problem(true).goal
+    floor = goal.floor(true.total_power) if goal else 0.0
     if (outcome := decision.outcome) is None:
-        return [0.0, math.nan, math.nan, decision.seconds, FAILED]
-    miss = float((outcome.shortfall / np.where(demands > 0, demands, 1)).max())
-    status = OK if outcome.demands_met else MISSED
-    return [outcome.value, miss, jain(outcome.rates), decision.seconds, status]
+        nothing = [0.0] * (2 * true.users)
+        return [0.0, math.nan, math.nan, decision.seconds, FAILED, math.nan, 0.0, floor, *nothing]
+    asked = np.append(true.min_energy, true.min_rate)
+    short = np.append(outcome.shortfall, (true.min_rate - outcome.rates).clip(0))
+    first = outcome.value, float((short / np.where(asked > 0, asked, 1)).max()), jain(outcome.rates)
+    status, totals = (
+        OK if outcome.demands_met else MISSED,
+        (outcome.transmit_power, outcome.weighted_sum_rate),
+    )
+    return [*first, decision.seconds, status, *totals, floor, *outcome.rates, *outcome.harvested]
+
+
+def _optimum(problem: Problem, scheme: str) -> list[float]:
+    """Its row, and the yardstick. The value is NaN where the demands were not met, and the bound
+    too if they cannot be."""
+
+    def solved() -> Any:
+        try:
+            return solve(problem, scheme, gap=suite.PROOF_GAP)
+        except (InfeasibleError, UnsolvedError) as error:
+            return error
+
+    found, seconds = timed_warm(solved)
+    if isinstance(found, Exception):
+        row = _row(Decision(None, None, seconds), problem)
+        row[STATUS] = MISSED
+        return [*row, math.nan, getattr(found, "upper_bound", math.nan)]
+    row = _row(Decision(None, evaluate(problem, found.allocation), seconds), problem)
+    return [found.value, 0.0, *row[2:], found.value, found.upper_bound]
+
+
+def _column(record: FloatArray, column: int, otherwise: Any) -> FloatArray:
+    """Records of format versions 1 and 2 end at the status."""
+    return record[:, column] if column < record.shape[1] else np.full(len(record), otherwise)
 
 
 def _fields(allocation: Allocation | None) -> dict[str, Any] | None:
@@ -72,13 +100,12 @@ class OnBlocks:
     bandwidth: float
     length: int = suite.EPISODE_LENGTH
     whole: ClassVar[str] = "oracle"
-    format_version: ClassVar[int] = 1
     rehearsed: ClassVar[slice] = slice(1)
     ignored: ClassVar[tuple[str, ...]] = "name", "episode_length", "penalty"
     csv_file: ClassVar[str] = "blocks.csv"
     csv_columns: ClassVar[tuple[str, ...]] = (
         "block", "status", "rate", "score", "share", "oracle", "oracle_bound", "largest_miss",
-        "jain", "seconds",
+        "jain", "seconds", "transmit_power", "value",
     )  # fmt: skip
 
     def select(self, scenario: Scenario, preset: str, blocks: int | None) -> suite.Selection:
@@ -87,12 +114,19 @@ class OnBlocks:
     def oracle(
         self, scenario: Scenario, scheme: str, draws: list[Draw], cache: Path
     ) -> tuple[FloatArray, FloatArray]:
-        best = optima([draw.true.problem(0) for draw in draws], scheme, cache)
-        return np.array([*map(_oracle_row, best)]), np.array([optimum[:2] for optimum in best])
+        problems = [draw.true.problem(0) for draw in draws]
+        rows = cached_blocks(
+            problems, scheme, cache, lambda: [_optimum(p, scheme) for p in problems]
+        )
+        return rows[:, :-2], rows[:, -2:]
+
+    def yardstick_from(self, record: FloatArray) -> FloatArray:
+        values = np.where(record[:, STATUS] == OK, record[:, VALUE], np.nan)
+        return np.column_stack([values, np.full(len(values), np.inf)])
 
     def record(self, scenario: Scenario, referee: Referee, draws: list[Draw]) -> FloatArray:
         pairs = ((draw.known.problem(0), draw.true.problem(0)) for draw in draws)
-        return np.array([_row(referee.decide(*pair), pair[1].min_energy) for pair in pairs])
+        return np.array([_row(referee.decide(*pair), pair[1]) for pair in pairs])
 
     def example(
         self, scenario: Scenario, scheme: str, entrants: list[Entering], draws: list[Draw]
@@ -120,7 +154,17 @@ class OnBlocks:
 
     def scores(self, record: FloatArray) -> FloatArray:
         """The weighted sum-rate, or zero where a demand was missed or the policy failed."""
-        return np.where(record[:, STATUS] == OK, record[:, RATE], 0.0)
+        return np.where(record[:, STATUS] == OK, record[:, VALUE], 0.0)
+
+    def has_shares(self, yardstick: FloatArray) -> bool:
+        return True
+
+    def mean(self, summary: Any) -> Estimate:
+        rate: Estimate = summary.rate
+        return rate
+
+    def by_user(self, record: FloatArray) -> FloatArray:
+        return record[:, BY_USER:]
 
     def shares(self, record: FloatArray, yardstick: FloatArray) -> FloatArray:
         """NaN on a block where the oracle earns nothing."""
@@ -129,13 +173,14 @@ class OnBlocks:
     def terms(self, record: FloatArray, yardstick: FloatArray) -> Shares:
         return by_episode(self.shares(record, yardstick))
 
-    def summary(self, record: FloatArray, yardstick: FloatArray) -> Summary:
+    def summary(self, record: FloatArray, yardstick: FloatArray) -> Any:
         share, scores, status = (
             self.shares(record, yardstick),
             self.scores(record),
             record[:, STATUS],
         )
-        ranked, rate = np.sort(share[~np.isnan(share)]), share_of(by_episode(scores))
+        rates = _column(record, RATE, scores) * (status == OK)
+        ranked, rate = np.sort(share[~np.isnan(share)]), share_of(by_episode(rates))
         return Summary(
             rate=rate,
             mbit_s=rate.value * self.bandwidth / 1e6,
@@ -150,10 +195,10 @@ class OnBlocks:
             failures=int((status == FAILED).sum()),
         )
 
-    def merit(self, summary: Summary) -> float:
+    def merit(self, summary: Any) -> float:
         return float(np.nan_to_num(summary.share.value))
 
-    def cells(self, summary: Summary) -> dict[str, str]:
+    def cells(self, summary: Any) -> dict[str, str]:
         rate, share, missed, time = shared_cells(summary)
         share |= {"of bound %": figure(summary.share_of_bound), "worst 5%": figure(summary.worst_5)}
         missed["miss size %"] = figure(summary.miss_size, ".2f")
@@ -183,14 +228,14 @@ class OnBlocks:
         return remarks, cautions
 
     def passed(self, record: FloatArray, yardstick: FloatArray) -> str:
-        count = (self.scores(record) > np.nan_to_num(yardstick[:, 0]) * (1 + suite.PROOF_GAP)).sum()
+        best, met = np.nan_to_num(yardstick[:, 0]), record[:, STATUS] == OK
+        count = (met & (self.scores(record) > best + abs(best) * suite.PROOF_GAP)).sum()
         return f"{count} blocks" if count else ""
 
-    def csv_rows(self, record: FloatArray, yardstick: FloatArray) -> Iterator[list[object]]:
-        rate, miss, fairness, seconds, status = record.T
-        scored = self.scores(record), self.shares(record, yardstick)
-        for block, own in enumerate(
-            np.column_stack([rate, *scored, yardstick, miss, fairness, seconds])
-        ):
+    def rows(self, record: FloatArray, yardstick: FloatArray) -> Iterator[list[object]]:
+        value, miss, fairness, seconds, status = record.T[: STATUS + 1]
+        scored = _column(record, RATE, value), self.scores(record), self.shares(record, yardstick)
+        more = miss, fairness, seconds, _column(record, POWER, np.nan), value
+        for block, own in enumerate(np.column_stack([*scored, yardstick, *more])):
             state = ("ok", "missed", "failed")[int(status[block])]
-            yield [block // self.length, block, state, *csv_texts(own)]
+            yield [block // self.length, block, state, *own.tolist()]

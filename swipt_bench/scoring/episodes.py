@@ -1,5 +1,6 @@
 """Scoring a scenario with batteries or queues, a whole episode at a time."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,10 +14,11 @@ from swipt_env import Allocation, Episode, Played, Problem, Scenario, play
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import timed_warm
 from swipt_env.model.physics import DEMAND_TOLERANCE
+from swipt_env.scenarios.scenario import goal_in
 from swipt_env.scenarios.stream import Draw, episode_of
 
 from .. import suite
-from ..statistics import EpisodeSummary, Shares, jain, ratio, share_of
+from ..statistics import EpisodeSummary, Estimate, Shares, jain, ratio, share_of
 from .oracle_cache import cached_episode
 from .protocol import (
     FAILED,
@@ -25,8 +27,8 @@ from .protocol import (
     SECONDS,
     STATUS,
     Entering,
-    csv_texts,
     figure,
+    interval,
     shared_cells,
     wide_gap,
 )
@@ -50,7 +52,7 @@ def _record(episode: Episode, played: Played, seconds: Any, failed: Any) -> Floa
     each |= {ARRIVED: arrived, DROPPED: played.dropped, WAITING: played.backlogs}
     for column, values in each.items():
         record[:, column] = values.sum(axis=1)
-    return record
+    return np.hstack([record, played.delivered, played.harvested])
 
 
 def _played(referee: Referee, episode: Episode) -> tuple[Played, list[Decision]]:
@@ -76,7 +78,6 @@ class OnEpisodes:
     bandwidth: float
     length: int
     whole: ClassVar[str] = "clairvoyant bound"
-    format_version: ClassVar[int] = 2
     rehearsed: ClassVar[slice] = slice(None)
     ignored: ClassVar[tuple[str, ...]] = ("name",)
     csv_file: ClassVar[str] = "episodes.csv"
@@ -86,7 +87,8 @@ class OnEpisodes:
     )  # fmt: skip
 
     def select(self, scenario: Scenario, preset: str, blocks: int | None) -> suite.Selection:
-        check_episode_size(self.length, scenario.users, scenario.subcarriers)
+        if not goal_in(scenario):
+            check_episode_size(self.length, scenario.users, scenario.subcarriers)
         return suite.whole_episodes(scenario, blocks or suite.WHOLE_EPISODES[preset] * self.length)
 
     def oracle(
@@ -101,6 +103,9 @@ class OnEpisodes:
         rows = cached_episode(episode, scheme, cache, solved)
         return rows[:, :-1], np.tile([rows[:, REWARD].mean(), rows[0, -1]], (len(rows), 1))
 
+    def yardstick_from(self, record: FloatArray) -> FloatArray:
+        return np.full((len(record), 2), record[:, REWARD].mean())
+
     def record(self, scenario: Scenario, referee: Referee, draws: list[Draw]) -> FloatArray:
         episode = episode_of(scenario, draws)
         played, decisions = _played(referee, episode)
@@ -111,6 +116,8 @@ class OnEpisodes:
         self, scenario: Scenario, scheme: str, entrants: list[Entering], draws: list[Draw]
     ) -> dict[str, Any]:
         """Everyone's levels, in blocks of spending, and backlogs through the first episode."""
+        if goal_in(scenario):
+            return {}
         episode = episode_of(scenario, draws)
         everyone, spending = [_clairvoyant(episode, scheme)[0]], episode.problems[0].min_energy
         for entrant in entrants:
@@ -133,21 +140,34 @@ class OnEpisodes:
     def _means(self, values: FloatArray) -> FloatArray:
         return np.asarray(values.reshape(-1, self.length, *values.shape[1:]).mean(axis=1))
 
+    def has_shares(self, yardstick: FloatArray) -> bool:
+        return bool(yardstick[:, 1].sum() > 0)
+
     def terms(self, record: FloatArray, yardstick: FloatArray) -> Shares:
-        return Shares(self._means(record[:, REWARD]), yardstick[:: self.length, 1])
+        rewards, bounds = self._means(record[:, REWARD]), yardstick[:: self.length, 1]
+        return Shares(rewards, bounds if self.has_shares(yardstick) else np.ones(len(rewards)))
+
+    def mean(self, summary: Any) -> Estimate:
+        reward: Estimate = summary.reward
+        return reward
+
+    def by_user(self, record: FloatArray) -> FloatArray:
+        return self._means(record)[:, WAITING + 1 :]
 
     def shares(self, record: FloatArray, yardstick: FloatArray) -> FloatArray:
         """Each episode's reward over the mean bound, since one bound can be near zero."""
-        rewards, bounds = self.terms(record, yardstick)
-        return np.asarray(ratio(rewards, bounds.mean()))
+        return np.asarray(ratio(self._means(record[:, REWARD]), yardstick[:, 1].mean()))
 
     def summary(self, record: FloatArray, yardstick: FloatArray) -> EpisodeSummary:
         means = self._means(record).T
-        ones, (arrived, dropped, waiting) = np.ones(means.shape[1]), means[ARRIVED:].sum(axis=1)
+        ones, (arrived, dropped, waiting) = (
+            np.ones(means.shape[1]),
+            means[ARRIVED : WAITING + 1].sum(axis=1),
+        )
         rate = share_of(Shares(means[DELIVERED], ones))
         return EpisodeSummary(
             reward=share_of(Shares(means[REWARD], ones)),
-            share=share_of(self.terms(record, yardstick)),
+            share=share_of(Shares(means[REWARD], yardstick[:: self.length, 1])),
             rate=rate,
             mbit_s=rate.value * self.bandwidth / 1e6,
             missed=share_of(Shares(means[ENERGY_MISSED], means[SPENT])),
@@ -163,6 +183,8 @@ class OnEpisodes:
     def cells(self, summary: EpisodeSummary) -> dict[str, str]:
         rate, share, missed, time = shared_cells(summary)
         queue = {"dropped %": figure(summary.dropped), "delay": figure(summary.delay, ".2f", 1)}
+        if math.isnan(summary.share.value):
+            share["95% interval"] = interval(summary.reward, ".3g", 1)
         reward = {"reward": figure(summary.reward.value, ".3f", 1)}
         return reward | share | rate | missed | queue | time
 
@@ -186,9 +208,9 @@ class OnEpisodes:
         count = (self._means(record[:, REWARD]) > best + margin).sum()
         return f"{count} episodes" if count else ""
 
-    def csv_rows(self, record: FloatArray, yardstick: FloatArray) -> Iterator[list[object]]:
+    def rows(self, record: FloatArray, yardstick: FloatArray) -> Iterator[list[object]]:
         columns = [REWARD, DELIVERED, ENERGY_MISSED, SPENT, ARRIVED, DROPPED, WAITING]
         failures = (record[:, STATUS] == FAILED).reshape(-1, self.length).sum(axis=1)
         figures = yardstick[:: self.length], self._means(record[:, columns]), failures
         for episode, own in enumerate(np.column_stack(figures)):
-            yield [episode, *csv_texts(own)]
+            yield [episode, *own.tolist()]

@@ -3,55 +3,28 @@
 import contextlib
 import hashlib
 import json
-import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from baselines import UnsolvedError, solve
 from baselines.episodes.clairvoyant import EPISODE_SOLVER_VERSION
 from baselines.oracles import DEFAULT_MAX_BOXES, SOLVER_VERSION
-from swipt_env import Episode, InfeasibleError, Problem, evaluate
+from swipt_env import Episode, Problem
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.files import cache_home, read_json, write_json
-from swipt_env.base.jit import timed_warm
 
-from ..statistics import jain
 from ..suite import PROOF_GAP
 
 _FORMAT, _FORMAT_VERSION = "swipt-oracle-cache", 1
-
-
-class Optimum(NamedTuple):
-    """The value is NaN where the demands were not met, and the bound too if they cannot be."""
-
-    value: float
-    bound: float
-    fairness: float
-    seconds: float
 
 
 def default_folder() -> Path:
     if chosen := os.environ.get("SWIPT_CACHE_DIR"):
         return Path(chosen)
     return cache_home()
-
-
-def _optimum(problem: Problem, scheme: str) -> Optimum:
-    def solved() -> Any:
-        try:
-            return solve(problem, scheme, gap=PROOF_GAP)
-        except (InfeasibleError, UnsolvedError) as error:
-            return error
-
-    found, seconds = timed_warm(solved)
-    if isinstance(found, Exception):
-        return Optimum(math.nan, getattr(found, "upper_bound", math.nan), math.nan, seconds)
-    fairness = jain(evaluate(problem, found.allocation).rates)
-    return Optimum(found.value, found.upper_bound, fairness, seconds)
 
 
 def _checksum(key: str, rows: object) -> str:
@@ -78,14 +51,19 @@ def _cached(folder: Path, identity: list[Any], solved: Callable[[], Any]) -> lis
 def _identity(problems: Sequence[Problem]) -> Iterator[Any]:
     for problem in problems:
         yield repr(problem.gains.shape)
-        values = (value for value in vars(problem).values() if value is not None)
-        yield from (repr(value) if value is problem.harvester else value for value in values)
+        for name, value in vars(problem).items():
+            if name in ("harvester", "objective") and value is not None:
+                value = repr(vars(value))
+            yield "none" if value is None else value
 
 
-def optima(problems: list[Problem], scheme: str, folder: Path) -> list[Optimum]:
+def cached_blocks(
+    problems: list[Problem], scheme: str, folder: Path, solved: Callable[[], Any]
+) -> FloatArray:
+    if problems[0].objective.function:  # Nothing can tell that a user's function is still the same.
+        return np.array(solved())
     identity = [(SOLVER_VERSION, scheme, PROOF_GAP, DEFAULT_MAX_BOXES), *_identity(problems)]
-    rows = _cached(folder, identity, lambda: [_optimum(problem, scheme) for problem in problems])
-    return [Optimum(*row) for row in rows]
+    return np.array(_cached(folder, identity, solved))
 
 
 def cached_episode(

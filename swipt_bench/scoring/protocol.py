@@ -26,7 +26,6 @@ Entering = Callable[[list[Draw]], Referee]
 class Scoring(Protocol):
     length: int  # the blocks of an episode, which intervals resample as one
     whole: ClassVar[str]  # what a share is of
-    format_version: ClassVar[int]  # the oldest that can store the result
     rehearsed: ClassVar[slice]  # the blocks of an episode that can be played again by themselves
     ignored: ClassVar[tuple[str, ...]]  # the fields of a scenario that no score depends on
     csv_file: ClassVar[str]
@@ -40,6 +39,9 @@ class Scoring(Protocol):
     ) -> tuple[FloatArray, FloatArray]:
         """The oracle's record of an episode, and the yardstick."""
 
+    def yardstick_from(self, record: FloatArray) -> FloatArray:
+        """If a policy's record is to stand for the oracle's."""
+
     def record(self, scenario: Scenario, referee: Referee, draws: list[Draw]) -> FloatArray:
         """A policy's record of an episode."""
 
@@ -51,8 +53,16 @@ class Scoring(Protocol):
     def scores(self, record: FloatArray) -> FloatArray:
         """What counts of each block."""
 
+    def has_shares(self, yardstick: FloatArray) -> bool: ...
+
     def terms(self, record: FloatArray, yardstick: FloatArray) -> Shares:
-        """Each episode's part in the share."""
+        """Each episode's part in the share; or, where there are no shares, in the mean score."""
+
+    def mean(self, summary: Any) -> Estimate:
+        """The score."""
+
+    def by_user(self, record: FloatArray) -> FloatArray:
+        """For each row of the CSV file, the users' rates and then their harvests."""
 
     def shares(self, record: FloatArray, yardstick: FloatArray) -> FloatArray:
         """As `Results.shares` gives them."""
@@ -74,15 +84,15 @@ class Scoring(Protocol):
     def passed(self, record: FloatArray, yardstick: FloatArray) -> str:
         """Where a policy earns more than the yardstick, if anywhere."""
 
-    def csv_rows(self, record: FloatArray, yardstick: FloatArray) -> Iterator[list[object]]: ...
+    def rows(self, record: FloatArray, yardstick: FloatArray) -> Iterator[list[object]]: ...
 
 
 def figure(value: float, form: str = ".1f", times: float = 100) -> str:
     return "-" if math.isnan(value) else format(value * times, form)
 
 
-def interval(estimate: Estimate, form: str = ".1f") -> str:
-    ends = figure(estimate.low, form), figure(estimate.high, form)
+def interval(estimate: Estimate, form: str = ".1f", times: float = 100) -> str:
+    ends = figure(estimate.low, form, times), figure(estimate.high, form, times)
     return "-" if math.isnan(estimate.low) else f"{ends[0]} to {ends[1]}"
 
 
@@ -104,7 +114,3 @@ def wide_gap(gap: float) -> list[str]:
         "Compare the policies with each other."
     )
     return [caution] * (gap > WIDE_GAP)
-
-
-def csv_texts(figures: FloatArray) -> list[str]:
-    return [f"{value:.10g}" if value == value else "" for value in figures.tolist()]

@@ -121,11 +121,11 @@ class Referee:
             seconds = time.perf_counter() - began
             # Built anew, so that it is checked even if the policy altered it after making it.
             allocation = receiver.unbatch(receiver.batch(answer, true.users, true.subcarriers))
-            outcome = evaluate(true, allocation)
         except (Exception, SystemExit) as error:
             if isinstance(error, OutOfTime) and hasattr(self._policy, "cue"):
                 self._lost = _described(error)  # Its environment was left in mid-step.
             return Decision(None, None, time.perf_counter() - began, _described(error))
+        outcome = evaluate(true, allocation)  # An error here is the objective's, not the policy's.
         if not outcome.within_limits or not math.isfinite(outcome.value):
             return Decision(None, None, seconds, "The allocation breaks a power or time limit.")
         return Decision(allocation, outcome, seconds)

@@ -7,11 +7,15 @@ import warnings
 from collections.abc import Iterator
 from functools import partial
 from statistics import median
+from typing import Any
 
 from baselines import solve, solve_batch, solve_ps, solve_table_two
+from baselines.heuristics.constant import best_constant_action
 from swipt_env import Harvester, Problem, draw_problems, get_scenario
 from swipt_env.model.blocks import Blocks
 
+from ..harness.runner import benchmark
+from ..sweeps import sweep
 from .measure import PEAK_MEMORY, Row, alternating_medians, in_new_process, timed, versus
 from .peer import solve_with_cvxpy
 
@@ -143,6 +147,42 @@ def _many_users() -> Iterator[Row]:
     ours, peer = median(times), median(_ours(problem, "ps", 1e-3) for problem in tight)
     yield Row("PS 16x256 bound / 4x64 proof", versus(ours, peer, "ms"), ours / peer, 5)
     yield Row("PS 16x256 mean gap, percent", "", 100 * sum(s.gap for s in found) / len(found), 8)
+
+
+def objective_rows() -> Iterator[Row]:
+    proof = median(_ours(problem, "ps", 1e-3) for problem in draw_problems("tight", 41))
+    for name in ("fair", "efficient", "low-power"):
+        problems = draw_problems(name, 15)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            peer = median(timed(solve_with_cvxpy, problem, "ts")[0] for problem in problems)
+        ours = median(_ours(problem, "ts") for problem in problems)
+        yield Row(f"TS {name}, speed-up on CVXPY", versus(ours, peer, "ms"), peer / ours, 10, True)
+        solve_ps(problems[0])
+        times, found = zip(*(timed(solve_ps, problem) for problem in problems), strict=True)
+        yield Row(
+            f"PS {name} / proof on tight",
+            versus(median(times), proof, "ms"),
+            median(times) / proof,
+            10,
+        )
+        yield Row(
+            f"PS {name} mean gap, percent", "", 100 * sum(s.gap for s in found) / len(found), 2
+        )
+
+
+def sweep_rows() -> Iterator[Row]:
+    def run(function: Any, **options: Any) -> None:
+        with tempfile.TemporaryDirectory() as cache, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            best_constant_action.cache_clear()
+            function(schemes="ts", cache=cache, **options)
+
+    run(benchmark, scenarios="paper", blocks=10)
+    vary = {"total_power": [1, 1.5, 2, 2.5, 3]}
+    ours = timed(partial(run, sweep, vary=vary, blocks=200))[0]
+    peer = timed(partial(run, benchmark, scenarios="paper", blocks=1000))[0]
+    yield Row("5 x 200 swept / 1000 benchmarked", versus(ours, peer, "s"), ours / peer, 1.2)
 
 
 def oracle_rows() -> Iterator[Row]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from swipt_env import Problem
 from swipt_env.model.harvester import curve_of
+from swipt_env.model.objective import drawn_power
 
 try:
     import cvxpy as cp
@@ -79,13 +80,31 @@ def solve_with_cvxpy(problem: Problem, scheme: str, tolerance: float = 1e-8) -> 
     level, alpha = np.maximum(snr, 1), share[:users]
     argument = cp.multiply(1 / level, alpha) + cp.multiply(snr / level, energy[:users])
     nats = cp.multiply(np.log(level), alpha) - cp.rel_entr(alpha, argument)
-    heaviest = problem.weights.max() or 1.0
-    model = cp.Problem(cp.Maximize(problem.weights / heaviest @ cp.sum(nats, axis=1)), constraints)
-    try:
-        model.solve(
-            solver=cp.CLARABEL, tol_feas=tolerance, tol_gap_rel=tolerance, tol_gap_abs=tolerance
-        )
-    except cp.SolverError:
-        return PeerResult(math.nan, math.nan, False)
-    value = float(model.value) * heaviest / (carriers * math.log(2))
-    return PeerResult(value, model.solver_stats.solve_time, model.status == cp.OPTIMAL)
+    rates = cp.sum(nats, axis=1) / (carriers * math.log(2))
+    constraints += [rates >= problem.min_rate] if problem.min_rate.any() else []
+    # The solver is most at ease with the rates in nats over the whole band.
+    size = carriers * math.log(2) / (problem.weights.max() or 1.0)
+    objective, total, watts = problem.objective, problem.weights @ rates, unit * cp.sum(energy)
+    ratio, seconds, aim = cp.Parameter(value=0.0), 0.0, total
+    if objective.name == "max-min":
+        aim = cp.min(rates[problem.weights > 0] / problem.weights[problem.weights > 0])
+    elif objective.name == "min-power":
+        aim = 1 - watts / problem.total_power
+    elif objective.circuit_power:
+        aim = total - ratio * drawn_power(objective, watts)
+    model = cp.Problem(cp.Maximize(size * aim), constraints)
+    for _ in range(20):  # Only energy efficiency needs more than one, for Dinkelbach's iteration.
+        try:
+            model.solve(
+                solver=cp.CLARABEL, tol_feas=tolerance, tol_gap_rel=tolerance, tol_gap_abs=tolerance
+            )
+        except cp.SolverError:
+            return PeerResult(math.nan, math.nan, False)
+        value, seconds = float(model.value) / size, seconds + model.solver_stats.solve_time
+        if not objective.circuit_power or not math.isfinite(value):
+            break
+        before, value = ratio.value, float(total.value / drawn_power(objective, watts.value))
+        ratio.value = value
+        if value <= before * (1 + 1e-5):
+            break
+    return PeerResult(value, seconds, model.status == cp.OPTIMAL)

@@ -8,6 +8,7 @@ from gymnasium.spaces import Box, Space
 from ..base import checks as check
 from ..model.problem import Radio
 from ..model.schemes import get_scheme
+from .aiming import AimedPowers, AimedPrices
 from .assisted import AssistedCarriers, AssistedSlots
 from .bidding import Bidding, BiddingOnCarriers, BiddingOnSlots
 from .codec import Codec
@@ -35,10 +36,16 @@ _WITH_STORAGE: dict[str, dict[str, type[Codec]]] = ACTION_MODES | {
 }
 
 
+_WITH_GOAL: dict[str, dict[str, type[Codec]]] = ACTION_MODES | {
+    "assisted": dict.fromkeys(("ts", "ps", "ub"), AimedPowers),
+    "prices": dict.fromkeys(("ts", "ps", "ub"), AimedPrices),
+}
+
+
 @lru_cache(maxsize=64)
-def _codec(kind: type[Codec], forecast: bool, *arguments: Any) -> Codec:
+def _codec(kind: type[Codec], forecast: bool, goal: bool, *arguments: Any) -> Codec:
     codec = kind(*arguments)
-    codec.forecast = forecast
+    codec.forecast, codec.goal = forecast, goal
     return codec
 
 
@@ -50,11 +57,17 @@ def make_codec(
     safety: bool = False,
     storage: bool = False,
     forecast: bool = False,
+    goal: bool = False,
 ) -> Codec:
     """`safety` gives the assisted and prices modes a margin on each demand to choose."""
-    receiver, modes = get_scheme(scheme), _WITH_STORAGE if storage else ACTION_MODES
+    receiver, modes = (
+        get_scheme(scheme),
+        _WITH_STORAGE if storage else _WITH_GOAL if goal else ACTION_MODES,
+    )
     mode = modes[check.one_of("action_mode", action_mode, modes)]
-    return _codec(mode[receiver.name], forecast, receiver, users, subcarriers, safety, storage)
+    return _codec(
+        mode[receiver.name], forecast, goal, receiver, users, subcarriers, safety, storage
+    )
 
 
 def fitting_codec(
@@ -65,12 +78,17 @@ def fitting_codec(
     observations: Space[Any],
     actions: Space[Any],
     forecast: bool = False,
+    goal: bool = False,
 ) -> Codec:
     """The codec whose spaces these are, for a model that knows only its spaces."""
     hints = make_codec(scheme, action_mode, check.whole("users", users), 1, False, storage).hints
-    carriers = subcarriers_in((observations.shape or (0,))[0], users, hints, storage, forecast)
+    carriers = subcarriers_in(
+        (observations.shape or (0,))[0], users, hints, storage, forecast, goal
+    )
     for safety in (False, True):
-        codec = make_codec(scheme, action_mode, users, max(carriers, 1), safety, storage, forecast)
+        codec = make_codec(
+            scheme, action_mode, users, max(carriers, 1), safety, storage, forecast, goal
+        )
         own = codec.action_space(ANY_RADIO)
         if carriers and (own.shape == actions.shape if isinstance(own, Box) else own == actions):
             return codec

@@ -51,6 +51,7 @@ class Codec(ABC):
 
     derives = False  # whether the mode does part of the deciding, and so earns something alone
     forecast = False  # whether the observation ends in one
+    goal = False  # whether it is for another objective than the sum-rate, or minimum rates
 
     def __init__(
         self, scheme: Scheme, users: int, subcarriers: int, safety: bool, storage: bool
@@ -80,9 +81,12 @@ class Codec(ABC):
 
     @property
     def slices(self) -> Slices:
-        return observation_slices(
-            self.users, self.subcarriers, self.hints, self.storage, self.forecast
-        )
+        return observation_slices(self.users, self.subcarriers, *self.form)
+
+    @property
+    def form(self) -> tuple[bool, bool, bool, bool]:
+        """What settles the observation's parts, but for its size."""
+        return self.hints, self.storage, self.forecast, self.goal
 
     def observation_space(self) -> spaces.Box:
         return spaces.Box(-BOUND, BOUND, (size_of(self.slices),), np.float32)
@@ -106,7 +110,9 @@ class Codec(ABC):
         """`memory` gives the forecast. `seen` is `observe_channels`, if that is known already."""
         seen = self.observe_channels(blocks) if seen is None else seen
         seen = with_storage(seen, blocks.stored, blocks.demands) if self.storage else seen
-        return seen if memory is None else np.concatenate([seen, memory.outlook(blocks)], axis=1)
+        more = [np.log10(1 + blocks.min_rates.clip(0, 999))] if self.goal else []
+        more += [memory.outlook(blocks)] if memory else []
+        return np.concatenate([seen, *more], axis=1, dtype=np.float32) if more else seen
 
     def observe_channels(self, blocks: Blocks) -> Float32Array:
         """The part of the observation that no action affects."""

@@ -42,7 +42,12 @@ def storage_slices(users: int) -> Slices:
 
 @cache
 def observation_slices(
-    users: int, subcarriers: int, hints: bool, storage: bool, forecast: bool = False
+    users: int,
+    subcarriers: int,
+    hints: bool,
+    storage: bool,
+    forecast: bool = False,
+    goal: bool = False,
 ) -> Slices:
     """The observation's parts by name. This is the layout's only home."""
     lengths = {
@@ -56,6 +61,8 @@ def observation_slices(
         lengths |= {"margin_prices": users, "margin_powers": subcarriers, "tightness": 1}
     if storage:
         lengths |= _storage_lengths(users)
+    if goal:
+        lengths["min_rate"] = users
     if forecast:
         each = SPANS * users
         lengths |= {"forecast": each, "forecast_aimed": each, "forecast_error": SPANS}
@@ -68,10 +75,12 @@ def size_of(slices: Slices) -> int:
 
 @cache
 def subcarriers_in(
-    size: int, users: int, hints: bool, storage: bool, forecast: bool = False
+    size: int, users: int, hints: bool, storage: bool, forecast: bool = False, goal: bool = False
 ) -> int:
     """For an observation of this size; 0 if none has it."""
-    none, one = (size_of(observation_slices(users, n, hints, storage, forecast)) for n in (0, 1))
+    none, one = (
+        size_of(observation_slices(users, n, hints, storage, forecast, goal)) for n in (0, 1)
+    )
     carriers, left_over = divmod(size - none, one - none)
     return 0 if left_over else max(carriers, 0)
 

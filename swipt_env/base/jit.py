@@ -5,6 +5,7 @@ names. With a Numba that they were not tested with, kernels use its public inter
 """
 
 import hashlib
+import logging
 import multiprocessing
 import sys
 import time
@@ -22,7 +23,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 TESTED = ("0.62", "0.68")
 # Sums may be reordered so that loops vectorise; infinities and NaN keep their meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
-_announced = False
+_announced, _named = False, set[str]()
+# Says what slow preparation is under way. `swipt` and progress=True print it.
+PREPARING = logging.getLogger("swipt_env.preparing")
 
 own_cache: Any = None
 if ".".join(numba.__version__.split(".")[:2]) in TESTED:
@@ -33,6 +36,9 @@ if ".".join(numba.__version__.split(".")[:2]) in TESTED:
 def _announce(function: Any) -> None:
     """Explain the wait, once. A run's worker processes leave that to the one that started them."""
     global _announced
+    if function.__module__ not in _named:
+        _named.add(function.__module__)
+        PREPARING.info(f"Compiling {function.__module__}")
     if not _announced and multiprocessing.parent_process() is None:
         _announced = True
         print(

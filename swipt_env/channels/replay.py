@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..base import checks as check
 from ..base.arrays import FloatArray, IntArray
+from ..base.reprs import brief
 from . import counters
 from .gains import NORMALISINGS, normalised, to_gains
 
@@ -36,6 +37,8 @@ class Replay:
     shuffle: bool = False
     test_share: float = 0.0
     normalise: str = "none"
+
+    __repr__ = brief
 
     def __post_init__(self) -> None:
         gains = to_gains("gains", self.gains)

@@ -7,6 +7,7 @@ from typing import Any
 from ..actions import ACTION_MODES, make_codec
 from ..base import checks as check
 from ..base.arrays import Float32Array
+from ..base.reprs import brief
 from ..model.allocations import Allocation
 from ..model.blocks import Blocks
 from ..model.forecast import Memory
@@ -38,6 +39,8 @@ class ActorPolicy:
     forecast: ScenarioLike | None = None
     _memory: Memory | None = field(default=None, init=False, repr=False, compare=False)
 
+    __repr__ = brief
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "scheme", get_scheme(self.scheme).name)
         check.one_of("action_mode", self.action_mode, ACTION_MODES)
@@ -53,7 +56,7 @@ class ActorPolicy:
         getattr(self.act, "reset", lambda: None)()
 
     def __call__(self, problem: Problem) -> Allocation:
-        size = problem.users, problem.subcarriers
-        codec = make_codec(self.scheme, self.action_mode, *size, self.safety, bool(problem.storage))
-        blocks = Blocks.of(problem).under(self.penalty)
+        blocks, size = Blocks.of(problem).under(self.penalty), problem.gains.shape
+        options = self.safety, bool(problem.storage), False, blocks.radio.goal is not None
+        codec = make_codec(self.scheme, self.action_mode, size[0], size[1], *options)
         return codec.allocation(blocks, self.act(codec.observe(blocks, self._memory)[0]))

@@ -1,5 +1,6 @@
 """Pictures of a block and an allocation. Imported only on demand, because it loads Matplotlib."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -123,6 +124,18 @@ def _draw_outcome(panels: Any, problem: Problem, allocation: Allocation | None, 
             )
 
 
+class _Shown(Figure):
+    """A notebook draws it even if pyplot has not been imported."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(buffer := io.BytesIO(), format="png", dpi=130)
+        return buffer.getvalue()
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return _Shown(figsize=(width, height), layout="constrained")
+
+
 def _fill(figure: Figure, problem: Problem, allocations: dict[str, Allocation | None]) -> None:
     """The channel once, and a row for each named allocation. In an episode, the levels too."""
     widths = (3, 4, 2, 2) if problem.storage else (3, 4, 2)
@@ -138,7 +151,7 @@ def _fill(figure: Figure, problem: Problem, allocations: dict[str, Allocation | 
 
 def block_figure(problem: Problem, allocations: dict[str, Allocation | None]) -> Figure:
     height = _SIZE[1] + 2.4 * (len(allocations) - 1)
-    figure = Figure(figsize=(_SIZE[0], height), layout="constrained")
+    figure = new_figure(_SIZE[0], height)
     _fill(figure, problem, allocations)
     return figure
 

@@ -46,8 +46,9 @@ class ScriptedEnv(SwiptEnv):
         simulator: Any = self._simulator
         simulator.draws = draws
         size = scenario.users, scenario.subcarriers
+        goal = simulator.codec.goal
         simulator.codec = make_codec(
-            scheme, action_mode, *size, safety, scenario.sequential, forecast
+            scheme, action_mode, *size, safety, scenario.sequential, forecast, goal
         )
         self.action_space = simulator.action_space()
         self.safety = simulator.codec.safety

@@ -8,7 +8,6 @@ import numpy as np
 from gymnasium import Space
 from gymnasium.error import ResetNeeded
 
-from ..actions import make_codec
 from ..base import checks as check
 from ..base.arrays import Arrays, Float32Array, FloatArray, IntArray
 from ..channels.counters import EPISODE, REDRAWS, SEED, STEP
@@ -17,7 +16,7 @@ from ..model.allocations import Allocation
 from ..model.forecast import Memory
 from ..model.problem import Problem
 from ..model.storage import first_stores
-from ..scenarios.scenario import Scenario, penalty_of, storage_of
+from ..scenarios.scenario import Scenario, codec_for, penalty_of, storage_of
 from ..scenarios.statistics import memory_for
 from ..scenarios.stream import BlockStream, Draw, seed_key
 
@@ -44,15 +43,7 @@ class Simulator:
         forecast: bool = False,
     ) -> None:
         self.penalty = penalty_of(scenario, penalty)
-        self.codec = make_codec(
-            scheme,
-            action_mode,
-            scenario.users,
-            scenario.subcarriers,
-            safety=not scenario.perfect_knowledge,
-            storage=scenario.sequential,
-            forecast=check.flag("forecast", forecast),
-        )
+        self.codec = codec_for(scenario, scheme, action_mode, check.flag("forecast", forecast))
         cells = {"num_envs": size, "users": scenario.users}
         check.together(2**28, **cells, subcarriers=scenario.subcarriers)
         check.together(2**28, **cells, taps=scenario.taps)

@@ -21,7 +21,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return (np.abs(value) ** 2 if np.iscomplexobj(value) else value).tolist()
     if callable(value):
-        raise ValueError("A spec whose channels are a function cannot be written as JSON.")
+        raise ValueError(
+            "A spec whose channels or objective are a function cannot be written as JSON."
+        )
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..base import checks as check
 from ..base.arrays import FloatArray, IntArray
+from ..base.reprs import brief
 
 _USER_NUMBER = check.Rule(
     "a user's number, from 0", lambda x: (x >= 0) & (x < 2**31) & (x == np.floor(x))
@@ -53,6 +54,8 @@ class TSAllocation(_Frozen):
     time: FloatArray
     energy: FloatArray
 
+    __repr__ = brief
+
     def __init__(self, time: ArrayLike, energy: ArrayLike) -> None:
         shares = _vector("time", time, check.NON_NEGATIVE)
         joules = check.array("energy", energy, check.NON_NEGATIVE)
@@ -78,6 +81,8 @@ class PSAllocation(_Frozen):
     owner: IntArray
     split: FloatArray
 
+    __repr__ = brief
+
     def __init__(self, power: ArrayLike, owner: ArrayLike, split: ArrayLike) -> None:
         self._store(**_power_and_owner(power, owner), split=_vector("split", split, check.UNIT))
 
@@ -88,6 +93,8 @@ class UBAllocation(_Frozen):
 
     power: FloatArray
     owner: IntArray
+
+    __repr__ = brief
 
     def __init__(self, power: ArrayLike, owner: ArrayLike) -> None:
         self._store(**_power_and_owner(power, owner))

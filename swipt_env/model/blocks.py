@@ -11,6 +11,7 @@ import numpy as np
 from ..base.arrays import FloatArray
 from ..base.jit import kernel
 from .harvester import inputs_for
+from .objective import goal_of
 from .problem import Problem, Radio
 from .storage import PENALTY, Storage
 
@@ -34,13 +35,14 @@ def link_of(radio: Radio, loss: float) -> Link:
     )
 
 
-_RADIO_FIELDS = attrgetter(*Radio._fields)
+_RADIO_FIELDS = attrgetter(*Radio._fields[:-1])
 
 
 def radio_of_problem(problem: Problem) -> Radio:
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a Problem, got {type(problem).__name__}.")
-    radio = Radio._make(_RADIO_FIELDS(problem))
+    goal = goal_of(problem.objective, problem.min_rate, problem.users)
+    radio = Radio._make((*_RADIO_FIELDS(problem), goal))
     return radio._replace(efficiency=1.0) if radio.harvester else radio
 
 
@@ -81,11 +83,15 @@ class Blocks:
         """The demands as the linear kernels take them: for a real harvester, its steady inputs."""
         return inputs_for(self.radio.harvester, self.demands)
 
+    @property
+    def min_rates(self) -> FloatArray:
+        return np.full(self.demands.shape, self.radio.goal.min_rate if self.radio.goal else 0.0)
+
     def as_linear(self) -> "Blocks":
         """The same problems for steady power, with a real harvester's inputs as the demands."""
         if self.radio.harvester is None:
             return self
-        return Blocks(self.gains, self.needs, self.weights, Radio._make((*self.radio[:-1], None)))
+        return Blocks(self.gains, self.needs, self.weights, self.radio._replace(harvester=None))
 
     @property
     def stored(self) -> FloatArray:
@@ -108,6 +114,7 @@ class Blocks:
         storage = None if self.stores is None else Storage(self.stores[row])
         arrays = self.gains[row], self.demands[row], self.weights[row]
         radio: Any = self.radio._asdict() | ({"efficiency": None} if self.radio.harvester else {})
+        radio |= goal._asdict() if (goal := radio.pop("goal")) else {}
         return Problem(*arrays, **radio, storage=storage)
 
     def copies(self, count: int) -> "Blocks":

@@ -10,6 +10,7 @@ import numpy as np
 from ..base.arrays import Arrays, BoolArray, FloatArray
 from ..base.jit import kernel
 from .blocks import Blocks, total_of
+from .objective import Goal
 from .physics import DEMAND_TOLERANCE
 from .schemes import Scheme
 from .storage import (
@@ -56,11 +57,13 @@ def _settle(
     spending: FloatArray,
     weights: FloatArray,
     penalty: float,
+    sent: FloatArray,
 ) -> tuple[FloatArray, FloatArray, FloatArray, BoolArray]:
     stores, stored, (batch, users) = before.copy(), len(before) > 0, rates.shape
-    totals, met = np.zeros((3, batch)), np.ones(batch, np.bool_)
+    totals, met = np.zeros((4, batch)), np.ones(batch, np.bool_)
     each = np.zeros((6 if stored else 1, batch, users))
     for b in range(batch):
+        totals[3, b] = total_of(sent[b])
         for k in range(users):
             level = stores[b, LEVEL, k] if stored else 0.0
             backlog = stores[b, BACKLOG, k] if stored else np.inf
@@ -92,24 +95,64 @@ class Step(NamedTuple):
     rates: FloatArray
     harvested: FloatArray
     missed: FloatArray
+    transmit_power: FloatArray
     delivered: Any = None
     levels: Any = None
     backlogs: Any = None
     arrivals: Any = None
     dropped: Any = None
+    # Only for another objective than the sum-rate, or with minimum rates:
+    objective: Any = None
+    rate_shortfall: Any = None
+    floor: float = 0.0
+
+    @property
+    def value(self) -> FloatArray:
+        return self.weighted_sum_rate if self.objective is None else self.objective
 
     @property
     def score(self) -> FloatArray:
         """What the benchmark counts. Without storage, a block with a miss earns nothing."""
-        return self.weighted_sum_rate * self.demands_met if self.stores is None else self.reward
+        if self.stores is not None:
+            return self.reward
+        return np.where(self.demands_met, self.value, self.floor)
 
     def info(self) -> dict[str, np.ndarray]:
-        if self.stores is None:
-            return dict(zip(_INFO, self[2:8], strict=True))
-        return dict(zip(self._fields[2:], self[2:], strict=True), shortfall=self.missed.copy())
+        info = dict(zip(_INFO, self[2:9], strict=True))
+        if self.stores is not None:
+            info |= dict(
+                zip(self._fields[9:14], self[9:14], strict=True), missed=self.missed.copy()
+            )
+        if self.objective is not None:
+            info |= {"value": self.objective, "rate_shortfall": self.rate_shortfall}
+        return info
 
 
-_INFO = (*Step._fields[2:7], "shortfall")
+_INFO = (*Step._fields[2:7], "shortfall", "transmit_power")
+
+
+def _towards(
+    goal: Goal, true: Blocks, before: FloatArray | None, plain: Step, penalty: float
+) -> Step:
+    """The step with the goal's value in the sum-rate's place, and with the cost of missed rates."""
+    rates, least, total_power = plain.rates, true.min_rates, true.radio.total_power
+    due = least
+    if before is not None:  # No more is due than there is to send.
+        rates, due = plain.delivered, np.minimum(least, before[:, BACKLOG])
+    values = goal.values(rates, plain.harvested, plain.transmit_power, true.weights, total_power)
+    floor, short = goal.floor(total_power), np.maximum(due - rates, 0)
+    values, cost = (
+        np.where(values > -np.inf, values, floor),
+        plain.cost + (short / least.clip(1e-300)).sum(axis=1),
+    )
+    return plain._replace(
+        reward=values - (penalty if before is None else before[:, PENALTY, 0]) * cost,
+        cost=cost,
+        demands_met=plain.demands_met & (short <= DEMAND_TOLERANCE * least).all(axis=1),
+        objective=values,
+        rate_shortfall=short,
+        floor=floor,
+    )
 
 
 def step(
@@ -125,10 +168,13 @@ def step(
         penalty: For blocks without stores, which hold their own.
     """
     rates, harvested = scheme.physics(true, arrays)
+    sent = arrays[1].reshape(len(rates), -1) if scheme.slotted else arrays[0]
     before = _NO_STORES if stores is None else stores
     after, totals, each, met = _settle(
-        before, rates, harvested, true.demands, true.weights, penalty
+        before, rates, harvested, true.demands, true.weights, penalty, sent
     )
-    if stores is None:  # Indexing is faster than unpacking, which counts for a single environment.
-        return Step(None, totals[0], totals[1], totals[2], met, rates, harvested, each[0])
-    return Step(after, totals[0], totals[1], totals[2], met, rates, harvested, *each)
+    # Indexing is faster than unpacking, which counts for a single environment.
+    common = totals[0], totals[1], totals[2], met, rates, harvested, each[0], totals[3]
+    plain = Step(None, *common) if stores is None else Step(after, *common, *each[1:])
+    goal = true.radio.goal
+    return plain if goal is None else _towards(goal, true, stores, plain, penalty)

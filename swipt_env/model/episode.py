@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..base import checks as check
 from ..base.arrays import Arrays, FloatArray
+from ..base.reprs import brief
 from . import dynamics
 from .allocations import Allocation, allocation_in
 from .blocks import Blocks, radio_of_problem
@@ -32,7 +33,7 @@ def _alike(name: str, problems: Any, model: Problem | None = None) -> tuple[Prob
         ):
             raise ValueError(
                 f"{name} must differ only in gains, min_energy and weights, but number {index} has "
-                "another size, power, noise or receiver than the first."
+                "another size, power, noise, receiver, objective or min_rate than the first."
             )
     return listed
 
@@ -71,6 +72,8 @@ class Episode:
     buffer: FloatArray
     penalty: float
     estimates: tuple[Problem, ...] | None
+
+    __repr__ = brief
 
     def __init__(
         self,
@@ -152,6 +155,8 @@ class Played:
     dropped: FloatArray
     harvested: FloatArray
     missed: FloatArray
+
+    __repr__ = brief
 
 
 # From a block's number and the blocks as they are known, with their stores, to the allocations.

@@ -1,8 +1,10 @@
 """What an allocation achieves on a problem."""
 
+import math
 from dataclasses import dataclass
 
 from ..base.arrays import FloatArray
+from ..base.reprs import brief
 from .allocations import Allocation
 from .blocks import Blocks
 from .dynamics import step
@@ -18,13 +20,16 @@ class Outcome:
     """The result of `evaluate`.
 
     Attributes:
-        value: Weighted sum-rate in bit/s/Hz, whether or not the allocation is feasible.
+        value: The objective, whether or not the allocation is feasible. By default that is the
+            weighted sum-rate in bit/s/Hz.
         rates: Each user's rate in bit/s/Hz, shape (K,).
         harvested: Each user's energy in watts, shape (K,).
         shortfall: Watts by which each user misses its demand, shape (K,).
-        cost: The sum of the shortfalls, each as a share of its demand.
-        demands_met: Every demand is met within a relative 1e-5.
+        cost: The sum of the shortfalls, of energy and of rate, each as a share of its demand.
+        demands_met: Every demand and minimum rate is met within a relative 1e-5.
         within_limits: The power, peak and time limits hold within a relative 1e-6.
+        transmit_power: The mean power that is sent, in watts.
+        weighted_sum_rate: In bit/s/Hz, whatever the objective.
     """
 
     value: float
@@ -34,6 +39,10 @@ class Outcome:
     cost: float
     demands_met: bool
     within_limits: bool
+    transmit_power: float = math.nan
+    weighted_sum_rate: float = math.nan
+
+    __repr__ = brief
 
     @property
     def feasible(self) -> bool:
@@ -46,11 +55,13 @@ def evaluate(problem: Problem, allocation: Allocation) -> Outcome:
     arrays = scheme.batch(allocation, problem.users, problem.subcarriers)
     found = step(scheme, Blocks.of(problem), arrays)
     return Outcome(
-        value=float(found.weighted_sum_rate[0]),
+        value=float(found.value[0]),
         rates=found.rates[0],
         harvested=found.harvested[0],
         shortfall=found.missed[0],
         cost=float(found.cost[0]),
         demands_met=bool(found.demands_met[0]),
         within_limits=scheme.load(allocation, problem) <= 1 + LIMIT_TOLERANCE,
+        transmit_power=float(found.transmit_power[0]),
+        weighted_sum_rate=float(found.weighted_sum_rate[0]),
     )

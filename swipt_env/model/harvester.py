@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..base import checks as check
 from ..base.arrays import FloatArray
+from ..base.reprs import brief
 from . import curves
 from .curves import Curve
 
@@ -65,6 +66,8 @@ class Harvester:
 
     kind: str
     arguments: tuple[Any, ...]
+
+    __repr__ = brief
 
     def __post_init__(self) -> None:
         names = _ARGUMENTS[check.one_of("kind of harvester", self.kind, _ARGUMENTS)]

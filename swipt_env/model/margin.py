@@ -8,6 +8,7 @@ import numpy as np
 from ..base import simplex
 from ..base.arrays import BoolArray, FloatArray
 from ..base.jit import kernel
+from ..base.reprs import brief
 from .blocks import Blocks, Link, Margins, dot, least_at, link_of, total_of
 from .harvester import INPUT_MARGIN, through
 from .problem import InfeasibleError, Problem
@@ -31,6 +32,8 @@ class EnergyMargin:
     factor: float
     power: FloatArray
     prices: FloatArray
+
+    __repr__ = brief
 
     @property
     def feasible(self) -> bool:

@@ -10,8 +10,11 @@ from numpy.typing import ArrayLike
 
 from ..base import checks as check
 from ..base.arrays import FloatArray
+from ..base.reprs import brief
 from .harvester import Harvester, harvester_from
 from .harvester import record_of as harvester_record
+from .objective import SUM_RATE, Goal, Objective, objective_from
+from .objective import record_of as objective_record
 from .storage import Storage
 
 MAX_USERS = 256
@@ -39,6 +42,7 @@ class Radio(NamedTuple):
     switch_loss: float
     splitter_loss: float
     harvester: Harvester | None = None  # with one, `efficiency` is 1: the kernels give its input
+    goal: Goal | None = None
 
     @property
     def worst_loss(self) -> float:
@@ -86,6 +90,9 @@ class Problem:
         harvester: A real harvester or its name, in place of `efficiency`, which is then None.
         storage: In an episode, the users' batteries and queues. `play` and the environments set
             it for the policy. `evaluate` and the one-block oracles ignore it.
+        objective: What to maximise: an `Objective`, or "sum-rate", "max-min", "energy-efficiency"
+            or "min-power".
+        min_rate: The rate in bit/s/Hz that each user must get, scalar or (K,).
     """
 
     gains: FloatArray
@@ -100,6 +107,10 @@ class Problem:
     splitter_loss: float
     harvester: Harvester | None
     storage: Storage | None
+    objective: Objective
+    min_rate: FloatArray
+
+    __repr__ = brief
 
     def __init__(
         self,
@@ -116,6 +127,8 @@ class Problem:
         *,
         harvester: Harvester | str | None = None,
         storage: Storage | None = None,
+        objective: Objective | str = SUM_RATE,
+        min_rate: ArrayLike = 0.0,
     ) -> None:
         matrix = check.array("gains", gains, check.NON_NEGATIVE)
         if matrix.ndim != 2 or matrix.size == 0:
@@ -134,6 +147,8 @@ class Problem:
             "splitter_loss": check.number("splitter_loss", splitter_loss, check.AT_LEAST_ONE),
             "harvester": None if harvester is None else harvester_from(harvester),
             "storage": storage,
+            "objective": objective_from(objective),
+            "min_rate": check.per_user("min_rate", min_rate, len(matrix)),
         }
         if storage is not None and len(getattr(storage, "levels", ())) != len(matrix):
             raise ValueError(f"storage must be that of an episode with {len(matrix)} users.")
@@ -191,8 +206,12 @@ def record_of(problem: Problem) -> dict[str, Any]:
     record = {
         name: np.asarray(value).tolist()
         for name, value in vars(problem).items()
-        if value is not None
+        if value is not None and name != "objective"
     }
+    if not problem.min_rate.any():
+        del record["min_rate"]
+    if problem.objective != SUM_RATE:
+        record["objective"] = objective_record(problem.objective, problem.users)
     if problem.harvester:
         record["harvester"] = harvester_record(problem.harvester)
     return {name: value for name, value in record.items() if value != math.inf}

@@ -63,6 +63,11 @@ SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
             ),
             _RECTENNA,
             _BATTERY.replace(name="markov", fading="gauss-markov"),
+            _NEAR_FAR.replace(name="fair", tightness=0.5, objective="max-min"),
+            Scenario("efficient", min_energy=100e-6, min_rate=1.0, objective="energy-efficiency"),
+            _NEAR_FAR.replace(
+                name="low-power", tightness=0.5, min_rate=0.25, objective="min-power"
+            ),
         )
     }
 )
@@ -71,6 +76,7 @@ UNITS = {
     "bandwidth": "Hz", "doppler": "Hz", "total_power": "W", "min_energy": "W",
     "delay_spread": "s", "block_duration": "s", "distance": "m", "distance_range": "m",
     **dict.fromkeys(("input_power", "output_power", "saturation", "midpoint", "a", "c"), "W"),
+    "circuit_power": "W",
 }  # fmt: skip
 _REPLAYING = ("shuffle", "test_share", "normalise")
 
@@ -131,6 +137,10 @@ def _changed(base: Scenario, changes: dict[str, Any], folder: Path) -> Scenario:
     changes = {name: _in_si(name, value) for name, value in changes.items()}
     if isinstance(changes.get("channels"), dict):
         changes["channels"] = _replay_from(changes["channels"], folder)
+    if isinstance(table := changes.get("objective"), dict):
+        # A table that names no objective changes the one that there is.
+        kept = {} if {"name", "function"} & {*table} else vars(base.objective)
+        changes["objective"] = kept | {key: _in_si(key, value) for key, value in table.items()}
     if "harvester" in changes:
         changes["harvester"] = _harvester_from(changes["harvester"], folder)
     if isinstance(file := changes.get("arrivals"), str | os.PathLike) and Path(file).suffix:
@@ -142,7 +152,7 @@ def _changed(base: Scenario, changes: dict[str, Any], folder: Path) -> Scenario:
         changes |= _trace_from(changes.pop("arrivals"), Scenario(**units), folder)
     if any(_has_text(changes.get(name)) for name in storing.WITH_UNITS):
         # What the units refer to, without the fields that they are for.
-        plain = base.replace(**changes | dict.fromkeys(storing.FIELDS))
+        plain = base.replace(**changes | dict.fromkeys((*storing.FIELDS, "min_rate")))
         known = SimpleNamespace(**vars(plain) | {"battery_capacity": base.battery_capacity})
         for name in filter(changes.__contains__, storing.WITH_UNITS):
             changes[name] = storing.in_own_units(name, changes[name], known)

@@ -5,16 +5,22 @@ import json
 from typing import Any
 
 from .catalogue import SCENARIOS, UNITS
-from .scenario import ALTERNATIVES, describe
+from .scenario import ALTERNATIVES, LEFT_OUT, describe
 
 Record = dict[str, Any]
 
 
-def _shown(field: str, value: Any) -> str:
+def shown(field: str, value: Any) -> str:
+    if field == "objective" and isinstance(value, dict):
+        if "own" in value:
+            return f"{value['own']}#{value['values'][:4]}"
+        return f"{value['name']}/{value['circuit_power']:g}W/{value['amplifier_efficiency']:g}"
+    if value is None and field in LEFT_OUT:
+        return LEFT_OUT[field]
     if isinstance(value, dict):  # A curve, a recording or a trace.
         return "#" + hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:6]
     if isinstance(value, list):
-        return "/".join(_shown(field, item) for item in value)
+        return "/".join(shown(field, item) for item in value)
     if isinstance(value, float):
         return f"{value:.6g}{UNITS.get(field, '')}"
     return value if isinstance(value, str) else str(value).lower()
@@ -27,7 +33,7 @@ def changes(record: Record, *others: Record) -> str:
     # That a field's alternative is set says that it is not.
     cleared = {f for pair in ALTERNATIVES if {*pair} <= {*differing} for f in pair}
     return ", ".join(
-        f"{field}={_shown(field, record.get(field))}"
+        f"{field}={shown(field, record.get(field))}"
         for field in differing
         if field not in cleared or record.get(field) is not None
     )
@@ -45,7 +51,8 @@ def label_of(record: Record) -> str:
 def mix_label(records: list[dict[str, Any]]) -> str:
     """For scenarios that are trained on together."""
     labels, names = (
-        dict.fromkeys(own) for own in (map(label_of, records), (r["name"] for r in records))
+        dict.fromkeys(own)
+        for own in (map(label_of, records), (r["name"].removesuffix("-changed") for r in records))
     )
     if len(labels) > len(names) + 1:
         return f"{len(labels)} variants of {'+'.join(names)}"

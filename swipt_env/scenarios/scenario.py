@@ -7,13 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from ..actions import Codec, make_codec
 from ..base import checks as check
 from ..base.arrays import FloatArray
+from ..base.reprs import brief
 from ..channels.fading import FadingModel
 from ..channels.profiles import STANDARD_PROFILES
 from ..channels.replay import Replay, Sampler
 from ..model.episode import checked_start
 from ..model.harvester import Harvester, harvester_from, record_of
+from ..model.objective import SUM_RATE, Goal, Objective, goal_of, objective_from
+from ..model.objective import record_of as objective_record
 from ..model.problem import Radio, check_size, checked_efficiency, without_alternative
 from . import storing
 
@@ -52,6 +56,8 @@ _EITHER = {
     "weights": ("weight_range", 1.0, check.NON_NEGATIVE),
     "min_energy": ("tightness", 150e-6, check.NON_NEGATIVE),
 }
+# A record leaves out these defaults, as earlier releases did.
+LEFT_OUT = {"fading": "jakes", "objective": "sum-rate"}
 ALTERNATIVES = (*((name, rest[0]) for name, rest in _EITHER.items()), ("efficiency", "harvester"))
 
 
@@ -115,6 +121,8 @@ class Scenario:
     arrivals_shuffle: bool | None = None
     arrivals_test_share: float | None = None
     fading: str = "jakes"
+    objective: Objective | str = SUM_RATE
+    min_rate: PerUser | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -136,8 +144,17 @@ class Scenario:
         for name, (other, default, rule) in _EITHER.items():
             self._check_either(name, other, default, rule)
         self._check_knowledge()
+        self._set("objective", objective_from(self.objective))
+        rates = check.per_user(
+            "min_rate", 0 if self.min_rate is None else self.min_rate, self.users
+        )
+        kept = tuple(rates.tolist()) if np.ndim(np.array(self.min_rate)) else float(rates[0])
+        self._set("min_rate", kept if rates.any() else None)
         for name, value in storing.checked(vars(self)).items():
             self._set(name, value)
+
+    def __repr__(self) -> str:
+        return brief(self, Scenario())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle of an earlier release lacks the later fields.
@@ -225,6 +242,10 @@ class Scenario:
         return result
 
 
+def goal_in(scenario: Scenario) -> Goal | None:
+    return goal_of(objective_from(scenario.objective), scenario.min_rate or 0.0, scenario.users)
+
+
 def radio_of(scenario: Scenario) -> Radio:
     noise_density = math.pow(10, (scenario.noise_density_dbm_hz - 30) / 10)
     return Radio(
@@ -236,6 +257,7 @@ def radio_of(scenario: Scenario) -> Radio:
         harvester=scenario.harvester,
         switch_loss=10 ** (scenario.switch_loss_db / 10),
         splitter_loss=10 ** (scenario.splitter_loss_db / 10),
+        goal=goal_in(scenario),
     )
 
 
@@ -267,10 +289,13 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     record = {
         name: _plain(value)
         for name, value in vars(scenario).items()
-        if name != "channels" and (value is not None or name not in (*storing.FIELDS, "harvester"))
+        if name != "channels"
+        and (value is not None or name not in (*storing.FIELDS, "harvester", "min_rate"))
     }
-    if scenario.fading == "jakes":  # As earlier releases describe it.
-        del record["fading"]
+    record["objective"] = objective_record(objective_from(scenario.objective), scenario.users)
+    for name, default in LEFT_OUT.items():
+        if record[name] == default:
+            del record[name]
     if scenario.harvester:
         record["harvester"] = record_of(scenario.harvester)
     if isinstance(scenario.arrivals, tuple):
@@ -283,3 +308,12 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     elif channels is not None:
         record["channels"] = {"sampler": getattr(channels, "__qualname__", type(channels).__name__)}
     return record
+
+
+def codec_for(
+    scenario: Scenario, scheme: str, mode: str, forecast: bool = False, safety: bool = False
+) -> Codec:
+    """`safety` gives an action its margins even where the channels are known."""
+    options = safety or not scenario.perfect_knowledge, scenario.sequential, forecast
+    size = scenario.users, scenario.subcarriers
+    return make_codec(scheme, mode, *size, *options, goal_in(scenario) is not None)

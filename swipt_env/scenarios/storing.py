@@ -135,7 +135,8 @@ def _energy(name: str, text: str, scenario: Any, user: int) -> float:
 
 
 def _data(name: str, text: str, scenario: Any, user: int) -> float:
-    unit = "bit/s" if name == "arrival_rate" else "bit"
+    unit = "bit/s" if name.endswith("_rate") else "bit"
+    text = text.replace("bit/s/Hz", "") if unit == "bit/s" else text
     value = parse_quantity(name, text, unit)
     if not text.strip().lower().endswith(unit):
         return value
@@ -146,7 +147,7 @@ def _data(name: str, text: str, scenario: Any, user: int) -> float:
 # In the order in which they are read, since a start may be a share of the capacity.
 WITH_UNITS = {
     "battery_capacity": _energy, "battery_start": _energy,
-    "arrival_rate": _data, "packet_size": _data, "buffer": _data,
+    "arrival_rate": _data, "packet_size": _data, "buffer": _data, "min_rate": _data,
 }  # fmt: skip
 
 

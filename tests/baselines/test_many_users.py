@@ -25,14 +25,14 @@ def test_it_is_never_below_a_proven_optimum(name, changes, monkeypatch):
     optima = [solve_ps(problem, gap=1e-3).value for problem in problems]
     bounds, lowered = [], ps.lowered_bound
 
-    def told_of_nothing(problem, prices, value, bound, gap, max_boxes):
-        bounds.append(lowered(problem, prices, 0.0, 2 * bound, gap, max_boxes))
+    def told_of_nothing(problem, aim, prices, bound, goal, unit, max_boxes):
+        bounds.append(lowered(problem, aim, prices, 2 * bound, 0.0, unit, max_boxes))
         return bound
 
     monkeypatch.setattr(ps, "MAX_PROOF_USERS", 0)
     monkeypatch.setattr(ps, "lowered_bound", told_of_nothing)
     for problem, optimum in zip(problems, optima, strict=True):
-        loose = solve_ps(problem, gap=1e-12, max_boxes=10_000).upper_bound
+        loose = solve_ps(problem, gap=1e-12, max_boxes=4000).upper_bound
         assert loose < optimum * (1 + 1e-9) or optimum * (1 - 1e-9) <= bounds[-1] < 1.3 * loose
     assert bounds
 

@@ -1,0 +1,143 @@
+"""The oracles for another objective than the sum-rate, or with minimum rates.
+
+An objective is a master problem over the priced block. It sees the objective only as planes.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from swipt_env import InfeasibleError, Problem, energy_margin
+from swipt_env.base.arrays import FloatArray
+from swipt_env.model import dynamics
+from swipt_env.model.blocks import Blocks
+from swipt_env.model.harvester import through
+from swipt_env.model.margin import margins_of, require_feasible
+from swipt_env.model.objective import Goal, objective_from
+from swipt_env.model.schemes import Scheme
+
+from ...solution import Solution, UnsolvedError
+from ..priced import PricedBlocks
+from .carriers import search_carriers
+from .master import Found
+from .planes import Planes, Tangents
+from .slots import search_slots
+
+# Within which a solution counts as converged, unless another gap is asked for.
+_BUILT_IN_GAP, _OWN_GAP, _CARRIERS_GAP = 1e-4, 1e-3, 2e-2
+
+
+def has_oracle(goal: Goal | None) -> bool:
+    return goal is None or not goal.objective.function or goal.objective.concave
+
+
+def _most_harvest(scheme: Scheme, blocks: Blocks) -> FloatArray:
+    link, harvester = scheme.link(blocks.radio), blocks.radio.harvester
+    inputs = blocks.gains[0].max(axis=1) * link.total_power * link.efficiency
+    # A burst can gain from a harvester's threshold, but none gives more than it takes.
+    return inputs if scheme.slotted else through(harvester, inputs[None])[0]
+
+
+def _least_power(scheme: Scheme, blocks: Blocks) -> float:
+    """A share of P without which the demands cannot be met, by LP (4)'s prices."""
+    link, demands = scheme.link(blocks.radio), blocks.demands[0]
+    if blocks.radio.harvester or not demands.any():
+        return 0.0
+    prices = margins_of(blocks).prices[0] * (demands > 0)
+    merits = (
+        np.sort(prices / demands.clip(1e-100) @ blocks.gains[0])[::-1]
+        * link.total_power
+        * link.efficiency
+    )
+    cap = min(link.peak, 1.0)
+    delivered = np.append(0, np.cumsum(cap * merits))
+    return min(float(np.interp(prices.sum(), delivered, cap * np.arange(len(delivered)))), 1) * (
+        1 - 1e-9
+    )
+
+
+def _search(
+    scheme: Scheme, whole: Blocks, goal: Goal, weights: FloatArray, gap: float, max_boxes: int
+) -> Found:
+    blocks = whole if scheme.slotted else whole.as_linear()
+    link, (users, carriers) = scheme.link(blocks.radio), blocks.gains.shape[1:]
+    demands, most = blocks.demands[0], _most_harvest(scheme, blocks)
+    unit = np.where(demands > 0, np.maximum(demands, 1e-4 * most), most).clip(1e-100)
+    snr = blocks.gains[0] * link.total_power * link.snr_per_watt
+    fastest = np.log2(1 + snr.max(axis=1) * min(link.peak, 1 / carriers))
+    usual = np.log2(1 + snr * min(link.peak, 1 / carriers)).mean(axis=1).clip(1e-100)
+    low = np.concatenate([demands / unit, goal.min_rate, [_least_power(scheme, blocks)]])
+    high = np.maximum(np.concatenate([most / unit, fastest, [1.0]]), low)
+    box = np.stack([low, high, np.concatenate([np.ones(users), usual, [1.0]])])
+    if blocks is not whole and goal.objective.function:
+        goal = _at_fixed_harvests(goal, _most_harvest(scheme, whole))
+    kind = Tangents if goal.objective.function else Planes
+    planes = kind(goal, weights, np.append(unit, link.total_power), box)
+    priced = PricedBlocks(scheme, blocks, unit, by_slots=scheme.slotted)
+    if scheme.slotted:
+        found = search_slots(priced, planes, 0.8 * gap, 200 + 40 * users)
+    else:
+        found = search_carriers(priced, planes, gap, max_boxes)
+    return found._replace(
+        prices=found.prices / np.concatenate([unit, np.ones(users), [link.total_power]])
+    )
+
+
+def _at_fixed_harvests(goal: Goal, harvests: FloatArray) -> Goal:
+    """PS and UB are searched in a harvester's inputs, in which the objective need not be concave.
+    So it is handed the most that could be harvested. That bounds one that never falls with it."""
+    function: Any = goal.objective.function
+    own = replace(
+        goal.objective, function=lambda rates, _, power: function(rates, harvests.copy(), power)
+    )
+    return goal._replace(objective=own)
+
+
+def _nearest_to_the_rates(scheme: Scheme, blocks: Blocks, goal: Goal, max_boxes: int) -> Found:
+    """The largest share of the minimum rates that can be met. Raises if that is short of all."""
+    fair = Goal(objective_from("max-min"), (0.0,) * len(goal.min_rate))
+    found = _search(scheme, blocks, fair, np.array(goal.min_rate), 1e-7, max_boxes)
+    if found.bound < 1:
+        raise InfeasibleError(
+            f"min_rate cannot be met: beside the demands for energy, {scheme.name.upper()} can "
+            f"deliver at most {found.bound:.2%} of the minimum rates.",
+            found.bound,
+        )
+    return found
+
+
+def solve_goal(
+    scheme: Scheme, problem: Problem, gap: float | None, max_boxes: int
+) -> Solution[Any]:
+    blocks = Blocks.of(problem)
+    goal: Any = blocks.radio.goal
+    if not has_oracle(goal):
+        raise ValueError(
+            f"{goal.objective} has no oracle, since it is not declared concave. The benchmark can "
+            "still score it."
+        )
+    if not (scheme.slotted and problem.harvester):
+        require_feasible(energy_margin(problem, scheme.name).factor)
+    own = _OWN_GAP if goal.objective.function else _BUILT_IN_GAP
+    wanted = min(own, gap or own) if scheme.slotted else gap or _CARRIERS_GAP
+    found = _search(scheme, blocks, goal, blocks.weights[0], min(wanted, 3e-3), max_boxes)
+    step, bound = dynamics.step(scheme, blocks, found.arrays), found.bound
+    if step.cost[0] > 1e-8 and any(goal.min_rate):
+        found = _nearest_to_the_rates(scheme, blocks, goal, max_boxes)
+        step = dynamics.step(scheme, blocks, found.arrays)
+    if step.cost[0] > 1e-8:
+        raise UnsolvedError(
+            f"No {scheme.name.upper()} allocation was found that meets min_energy and min_rate, "
+            "but it is not proven that none does.",
+            bound,
+        )
+    value = float(step.value[0])
+    if not bound >= value - 1e-6 * (1e-3 + abs(value)) and step.value[0] != step.floor:
+        raise RuntimeError(f"The {scheme.name} bound {bound} is below the value {value}.")
+    prices, converged = found.prices, bound <= value + wanted * abs(value) and math.isfinite(value)
+    allocation = scheme.unbatch(found.arrays)
+    return Solution(
+        allocation, value, max(bound, value), prices[: problem.users], float(prices[-1]), converged
+    )

@@ -1,0 +1,191 @@
+"""Learning curves: of your own training loop, and of several runs together."""
+
+import json
+import os
+import re
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from baselines.validation import Cases, Validation
+from swipt_env import Allocation, Problem, get_scenario, play
+from swipt_env.base import checks as check
+from swipt_env.base.arrays import Arrays
+from swipt_env.base.files import refuse_overwrite
+from swipt_env.model.episode import Decide
+from swipt_env.model.schemes import Scheme, get_scheme
+from swipt_env.scenarios.catalogue import ScenarioLike
+from swipt_env.scenarios.labels import label_of
+from swipt_env.scenarios.scenario import describe, penalty_of
+from swipt_env.scenarios.stream import Draw, episode_of
+
+from .entrants.acting import Wrap
+from .entrants.entrant import Place
+from .entrants.sources import enter, load_source, seeds_in
+from .scoring.referee import Referee, repeatable
+
+
+class LearningCurve:
+    """The validation curve of `swipt train`, for any training loop.
+
+    Args:
+        folder: Keep it there as curve.csv, for `swipt report`. Call a method's folders seed-0,
+            seed-1 and so on, and they are drawn as one.
+        action_mode, wrap: As for `benchmark`.
+
+    Attributes:
+        points: What `record` has returned so far.
+    """
+
+    def __init__(
+        self,
+        scheme: str,
+        scenario: ScenarioLike,
+        folder: str | os.PathLike[str] | None = None,
+        *,
+        action_mode: str | None = None,
+        wrap: Wrap | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        from baselines.validation.curves import CURVE_FILE, Setting
+
+        self._scheme, self._scenario = get_scheme(scheme), get_scenario(scenario)
+        self._folder, self._mode, self._wrap = Path(folder) if folder else None, action_mode, wrap
+        if self._folder:
+            refuse_overwrite(self._folder / CURVE_FILE, overwrite)
+        self._validation = Validation(self._scheme.name, (self._scenario,))
+        task = f"{label_of(describe(self._scenario))}, {self._scheme.name.upper()}"
+        self._setting, self._began = Setting.of(task, self._validation), time.time()
+        self.points: list[Any] = []
+
+    def _allocations(self, policy: Any, cases: Cases, draws: list[Draw]) -> list[Allocation]:
+        referee, true = Referee(policy, self._scheme.name, None, draws), iter(draws)
+
+        def ask(known: Problem) -> Allocation:
+            decision = referee.decide(known, next(true).true.problem(0))
+            if decision.allocation is None:
+                raise ValueError(f"The policy failed on a validation block: {decision.error}")
+            return decision.allocation
+
+        if cases.scenario.sequential:
+            return [*play(episode_of(cases.scenario, draws), ask).allocations]
+        return [ask(draws[0].known.problem(0))]
+
+    def record(self, steps: int, policy: Any) -> Any:
+        """Score the policy as it is now. It may be anything that `benchmark` takes.
+
+        Returns the point, with its `share`, `reward` and `missed`.
+        """
+        from baselines.validation.curves import Curve, Point, write_curve
+
+        steps, scheme, name = check.whole("steps", steps, 0), self._scheme, self._scheme.name
+        source = load_source(policy, [name], self._mode)
+
+        def deciding(cases: Cases) -> Decide:
+            place, size = (
+                Place(cases.scenario, name, [name], self._mode),
+                cases.draws[0][0].true.gains.shape[1:],
+            )
+            own = enter("The policy", source, place, self._wrap, lambda call: call())[0].policy
+            rows = [self._allocations(own, cases, draws) for draws in cases.draws]
+
+            def replay(block: int, _: object) -> tuple[Scheme, Arrays]:
+                each = (scheme.batch(row[block], *size) for row in rows)
+                return scheme, tuple(map(np.concatenate, zip(*each, strict=True)))
+
+            return replay
+
+        with repeatable(0):  # It leaves the training's random numbers as they were.
+            share, missed, reward = self._validation.score(deciding)
+        seconds = round(time.time() - self._began, 1)
+        self.points.append(Point(steps, share, missed, penalty_of(self._scenario), seconds, reward))
+        if self._folder:
+            write_curve(self._folder, Curve(self.points, self._setting))
+        return self.points[-1]
+
+    def callback(self, every: int = 10_000) -> Any:
+        """For Stable-Baselines3's `learn`: it records the model every so many steps."""
+        from agents.sb3.callback import Every
+
+        return Every(check.whole("every", every), self.record)
+
+    def to_frame(self) -> Any:
+        import pandas as pd
+
+        return pd.DataFrame(self.points)
+
+    def plot(self) -> Any:
+        """A matplotlib Figure."""
+        from baselines.validation.curves import Curve, curves_figure
+
+        if not self.points:
+            raise ValueError("There is nothing to draw yet: call record first.")
+        return curves_figure({"your policy": [Curve(self.points, self._setting)]})
+
+    def __repr__(self) -> str:
+        return f"LearningCurve({self._setting.task}: {len(self.points)} points)"
+
+
+def is_training_run(path: Path) -> bool:
+    return any((folder / "curve.csv").exists() for folder in (path, *seeds_in(path)))
+
+
+def _method(folder: Path) -> str:
+    """What a method's seeds have in common."""
+    if not (record := folder / "run.json").exists():
+        return re.sub(r"(seed.?|@)\d+$", "", str(folder))
+    stored = json.loads(record.read_text(encoding="utf-8"))
+    settings = stored["settings"] | {"seed": 0, "checkpoints": 0}
+    return json.dumps([settings, stored.get("drawn"), stored.get("extended_from")], sort_keys=True)
+
+
+def curves_in(*paths: str | os.PathLike[str]) -> dict[str, list[Any]]:
+    from baselines.validation.curves import read_curve
+
+    from .boards import plain_name
+
+    methods: dict[str, list[Path]] = {}
+    for path in map(Path, paths):
+        if not is_training_run(path):
+            raise FileNotFoundError(
+                f"{path} holds no curve.csv. Give the folder of a training run."
+            )
+        for folder in seeds_in(path) or [path]:
+            methods.setdefault(_method(folder), []).append(folder)
+    curves: dict[str, list[Any]] = {}
+    for folders in methods.values():
+        name = plain_name([*map(str, dict.fromkeys(folders))])
+        curves[name if name not in curves else str(folders[0])] = [
+            *map(read_curve, dict.fromkeys(folders))
+        ]
+    return curves
+
+
+def plot_curves(*runs: str | os.PathLike[str]) -> Any:
+    """A matplotlib Figure of each method's mean and band over its seeds, in reward and in share.
+
+    Args:
+        runs: Folders of `swipt train` or of a `LearningCurve`.
+    """
+    from baselines.validation.curves import curves_figure
+
+    if not runs:
+        raise ValueError("Give at least one run's folder.")
+    return curves_figure(curves_in(*runs))
+
+
+def curves_frame(methods: dict[str, list[Any]]) -> Any:
+    import pandas as pd
+
+    from baselines.validation.curves import spread_of
+
+    frames = []
+    for name, seeds in methods.items():
+        columns = {"method": name, "task": seeds[0].setting.task, "seeds": len(seeds)}
+        for field in ("reward", "share"):
+            columns["steps"], *spread = spread_of(seeds, field)
+            columns |= dict(zip((field, f"{field}_least", f"{field}_most"), spread, strict=True))
+        frames.append(pd.DataFrame(columns))
+    return pd.concat(frames, ignore_index=True)

@@ -1,0 +1,261 @@
+"""A benchmark at each value of a scenario's field, as a table and a paper's figure."""
+
+import itertools
+import os
+import textwrap
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swipt_env import Scenario, get_scenario
+from swipt_env.base.files import atomic
+from swipt_env.scenarios.catalogue import ScenarioLike
+from swipt_env.scenarios.labels import label_of, shown
+from swipt_env.scenarios.scenario import describe
+from swipt_env.scenarios.stream import BlockStream, seed_key
+
+from .boards import FORMAT_VERSION, Board
+from .harness.plan import Policies, Request, Wraps
+from .harness.runner import run_request
+from .progress import Update
+from .report.content import cautions, printable
+from .report.documents import spreadsheet_text
+from .results import Results
+from .scoring.objectives import quantity_in
+from .scoring.protocol import OK, STATUS
+
+Points = dict[str, tuple[Scenario, dict[str, Any]]]  # by name: the scenario, and what is varied
+
+
+def points_of(base: Scenario, varied: Iterable[dict[str, Any]]) -> Points:
+    """`varied` holds each point's changes, as `get_scenario` takes them."""
+    points: Points = {}
+    for changes in varied:
+        # No draw is thrown away, so that every point has the same ones.
+        scenario = get_scenario(base, **{"on_infeasible": "keep"} | changes)
+        record, values = describe(scenario), {}
+        for field, given in changes.items():
+            if isinstance(given, dict) and len(given) == 1 and "file" not in given:
+                ((key, value),) = given.items()
+                values[f"{field}.{key}"] = getattr(getattr(scenario, field), key, value)
+            else:
+                value = getattr(scenario, field)
+                is_plain = isinstance(value, int | float)
+                values[field] = (
+                    value
+                    if is_plain
+                    else given
+                    if isinstance(given, str)
+                    else shown(field, record.get(field))
+                )
+        label = ", ".join(f"{field}={shown(field, value)}" for field, value in values.items())
+        if (name := f"{label_of(describe(base))} at {label}") in points:
+            raise ValueError(f"vary gives the point {label} twice.")
+        points[name] = scenario.replace(name=name), values
+    if not points or not values:
+        raise ValueError("vary must give a field and its values, such as {'users': [2, 4]}.")
+    return points
+
+
+def _demands_move(points: Points) -> bool:
+    """Because of `tightness`, unless that is itself what is varied."""
+    tied = [s for s, varied in points.values() if s.tightness and "tightness" not in varied]
+    firsts = [
+        next(BlockStream(s).episode(seed_key(0, "validation"), 0, 1)).true.demands[0, 0]
+        for s in tied
+    ]
+    return bool(firsts) and not np.allclose(firsts, firsts[0], 1e-6, 0)
+
+
+class Sweep:
+    """What `sweep` returns. `print` it for the table.
+
+    Attributes:
+        results: Every point as a contest of the benchmark.
+        notes: What the figures must not be shown without.
+    """
+
+    def __init__(self, results: Results, points: Points) -> None:
+        self.results, self._points = results, points
+        self._fields = [*next(iter(points.values()))[1]]
+        self.notes = ["A draw that cannot meet its demands counts as zero, and as an outage."]
+        if any(board.skipped for board in self._boards):
+            self.notes = []
+        if _demands_move(points):
+            self.notes.append(
+                f"The demands are set by tightness, so they move with {', '.join(self._fields)}. "
+                "Set min_energy to hold them still."
+            )
+        said: dict[str, list[str]] = {}
+        for board in self._boards:
+            for line in cautions(board):
+                if "no policy can score" not in line:
+                    said.setdefault(line, []).append(printable(board.title.rpartition(" at ")[2]))
+        for line, where in said.items():
+            self.notes.append(
+                line if len(where) == len(self._boards) else f"At {'; '.join(where)}: {line}"
+            )
+
+    @property
+    def _boards(self) -> list[Board]:
+        return self.results._boards
+
+    def to_frame(self) -> Any:
+        """A pandas row for each scheme, policy and point. `value` is the mean score, with its 95%
+        interval; `outage` is the share of the blocks with a miss. Where a policy does not fit,
+        they are NaN."""
+        import pandas as pd
+
+        rows = []
+        for scheme in self.results.schemes:
+            boards = [board for board in self._boards if board.scheme == scheme]
+            found = [{entry.label: entry for entry in board.ranked()} for board in boards]
+            for policy, (board, entries) in itertools.product(
+                dict.fromkeys(itertools.chain(*found)), [*zip(boards, found, strict=True)]
+            ):
+                row = {
+                    "scheme": scheme,
+                    "policy": policy,
+                    **self._points[board.about["scenario"]["name"]][1],
+                }
+                if entry := entries.get(policy):
+                    row |= board.scoring.mean(entry.summary)._asdict()
+                    row |= {
+                        "outage": (entry.record[:, STATUS] != OK).mean(),
+                        "share": entry.summary.share.value,
+                    }
+                rows.append(row)
+        return pd.DataFrame(
+            rows,
+            columns=["scheme", "policy", *self._fields, "value", "low", "high", "outage", "share"],
+        )
+
+    def plot(self, ax: Any = None, policies: Sequence[str] | None = None) -> Any:
+        """A matplotlib Figure, one IEEE column wide, with a panel for each scheme.
+
+        Args:
+            ax: Draw on these axes instead: one for each panel.
+            policies: Those to draw. By default the oracle, yours, and the best baselines.
+        """
+        from .report.sweep_plot import featured, sweep_figure
+
+        frame, record = self.to_frame(), self._boards[0].about["scenario"]
+        quantity = (
+            "Mean reward for a block"
+            if self._boards[0].scoring.whole != "oracle"
+            else quantity_in(record)
+        )
+        kinds = {
+            entry.label: "own" if entry.is_users else entry.about["kind"]
+            for board in self._boards
+            for entry in board.ranked()
+        }
+        return sweep_figure(frame, self._fields, quantity, featured(frame, kinds, policies), ax)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write sweep.csv, sweep.pdf and sweep.png, in place of any that are there."""
+        from swipt_env.envs.rendering import save
+
+        frame, figure = self.to_frame(), self.plot()
+        frame["policy"] = frame["policy"].map(spreadsheet_text)
+        with atomic(Path(folder, "sweep.csv")) as scratch:
+            frame.assign(format_version=FORMAT_VERSION).to_csv(scratch, index=False)
+        for name in ("sweep.png", "sweep.pdf"):
+            with atomic(Path(folder, name)) as scratch:
+                save(figure, scratch, dpi=300)
+
+    def _table(self) -> Any:
+        frame = self.to_frame()
+        frame["policy"] = frame["policy"].map(printable)
+        wide = frame.pivot(index=["scheme", "policy"], columns=self._fields, values="value")
+        return wide.loc[[*dict.fromkeys(zip(frame["scheme"], frame["policy"], strict=True))]]
+
+    def __str__(self) -> str:
+        table = self._table().to_string(float_format="{:.4g}".format, na_rep="-")
+        return "\n".join(
+            [table, *(textwrap.fill(note, 80, subsequent_indent="  ") for note in self.notes)]
+        )
+
+    def __repr__(self) -> str:
+        return f"Sweep({len(self._points)} points of {', '.join(self._fields)})"
+
+    def _repr_html_(self) -> str:
+        return str(self._table().to_html(float_format="{:.4g}".format, na_rep="-")) + "".join(
+            f"<p>{escape(note)}</p>" for note in self.notes
+        )
+
+
+def request_for(
+    points: Points, policies: Policies, schemes: Any, blocks: int | None, *rest: Any
+) -> Request:
+    """`rest` is: baselines, action_mode, wrap, time_limit, oracle."""
+    scenarios = [scenario for scenario, _ in points.values()]
+    baselines, mode, wrap, limit, oracle = rest
+    return Request(
+        policies,
+        scenarios,
+        schemes,
+        "quick",
+        blocks,
+        baselines,
+        mode,
+        wrap,
+        limit,
+        1,
+        oracle,
+        swept=True,
+    )
+
+
+def sweep(
+    policies: Policies = (),
+    *,
+    vary: Mapping[str, Sequence[Any]],
+    scenario: ScenarioLike = "paper",
+    schemes: str | Sequence[str] | None = None,
+    blocks: int | None = None,
+    baselines: bool = True,
+    action_mode: str | None = None,
+    wrap: Wraps = None,
+    time_limit: float | None = None,
+    oracle: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    jobs: int = 1,
+    cluster: str | None = None,
+    cache: str | os.PathLike[str] | None = None,
+    progress: Update | bool = False,
+) -> Sweep:
+    """Score policies at each value of a scenario's field. The rest is as for `benchmark`.
+
+    Args:
+        vary: A field and its values, which may have units. Several give every combination.
+        blocks: For each point; by default 100, or 5 episodes with batteries or queues.
+    """
+    if not isinstance(vary, Mapping) or any(
+        isinstance(own, str) or not np.iterable(own) for own in vary.values()
+    ):
+        raise ValueError(f"vary must map fields to lists of values, got {vary!r:.60}.")
+    keys = [field.partition(".")[::2] for field in vary]
+    varied = [
+        {
+            field: {key: value} if key else value
+            for (field, key), value in zip(keys, values, strict=True)
+        }
+        for values in itertools.product(*vary.values())
+    ]
+    points = points_of(get_scenario(scenario), varied)
+    request = request_for(
+        points, policies, schemes, blocks, baselines, action_mode, wrap, time_limit, oracle
+    )
+    study = Sweep(run_request(request, out, overwrite, jobs, cluster, cache, progress), points)
+    for note in study.notes:
+        if "tightness" in note or "SKIPPED" in note:
+            warnings.warn(note, stacklevel=2)
+    if out is not None:
+        study.save(out)
+    return study

@@ -1,0 +1,174 @@
+"""What is to be maximised, and the rates that must be met meanwhile."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..base import checks as check
+from ..base.arrays import FloatArray
+from ..base.importing import imported
+
+BUILT_IN = ("sum-rate", "max-min", "energy-efficiency", "min-power")
+_AMPLIFIER = {"circuit_power": check.POSITIVE, "amplifier_efficiency": check.FRACTION}
+# So little of a rate, in bit/s/Hz, stands for none where a function has no value at zero.
+_NEXT_TO_NOTHING = 1e-6
+
+
+@dataclass(frozen=True)
+class Objective:
+    """A value to maximise. docs/objectives.md defines the built-in ones, which go by their names.
+
+    Args:
+        function: From the users' rates (K,) in bit/s/Hz, their harvests (K,) in watts, and the
+            mean transmit power in watts, to a float.
+        concave: Whether it is so in all three together. Only then is there an oracle.
+    """
+
+    function: Callable[[FloatArray, FloatArray, float], Any] | None
+    concave: bool = False
+    name: str = field(default="own", init=False)
+    circuit_power: float | None = field(default=None, init=False)
+    amplifier_efficiency: float | None = field(default=None, init=False)
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise ValueError(
+                "An Objective takes a function of the rates, the harvests and the transmit power, "
+                f"got {self.function!r:.60}. For a built-in one, give its name: {BUILT_IN}."
+            )
+        object.__setattr__(self, "concave", check.flag("concave", self.concave))
+
+    @classmethod
+    def energy_efficiency(
+        cls, circuit_power: float = 0.5, amplifier_efficiency: float = 0.4
+    ) -> "Objective":
+        """Σ w R / (transmit power / amplifier_efficiency + circuit_power), in bit/s/Hz per watt."""
+        given = zip(_AMPLIFIER.items(), (circuit_power, amplifier_efficiency), strict=True)
+        values = {name: check.number(name, value, rule) for (name, rule), value in given}
+        return _built_in("energy-efficiency", **values)
+
+    def __repr__(self) -> str:
+        if self.function:
+            return f"Objective({_name_of(self.function)}, concave={self.concave})"
+        if self.circuit_power:
+            return f"Objective.energy_efficiency({self.circuit_power}, {self.amplifier_efficiency})"
+        return repr(self.name)
+
+
+def _name_of(function: Any) -> str:
+    return str(getattr(function, "__name__", type(function).__name__))
+
+
+def _built_in(name: str, **parameters: float) -> Objective:
+    objective = object.__new__(Objective)
+    own = {"function": None, "concave": name != "energy-efficiency", "name": name}
+    vars(objective).update(own | dict.fromkeys(_AMPLIFIER) | parameters)
+    return objective
+
+
+SUM_RATE = _built_in("sum-rate")
+
+
+def objective_from(given: Any) -> Objective:
+    """From a name, a function, or a table: `name` with its parameters, or `function` (which may be
+    "MODULE:FUNCTION") with `concave`."""
+    if isinstance(given, Objective):
+        return given
+    if callable(given) or (isinstance(given, str) and ":" in given):
+        given = {"function": given}
+    table: Any = dict(given) if isinstance(given, dict) else {"name": given or "sum-rate"}
+    table = {key: value for key, value in table.items() if value is not None}
+    for key in table:
+        check.one_of("objective's key", key, ("name", "function", "concave", *_AMPLIFIER))
+    parameters = {key: table[key] for key in _AMPLIFIER if key in table}
+    if (function := table.get("function")) is not None and not parameters:
+        loaded = imported(function, "objective") if isinstance(function, str) else function
+        return Objective(loaded, table.get("concave", False))
+    name = check.one_of(
+        "objective", table.get("name", "energy-efficiency" if parameters else None), BUILT_IN
+    )
+    if name == "energy-efficiency" and function is None:
+        return Objective.energy_efficiency(**parameters)
+    if parameters:
+        raise ValueError(f"{', '.join(parameters)} applies only to energy-efficiency.")
+    return _built_in(name)
+
+
+def drawn_power(objective: Objective, power: Any) -> Any:
+    """The watts that energy efficiency is counted against."""
+    return power / objective.amplifier_efficiency + objective.circuit_power
+
+
+def own_value(
+    objective: Objective, rates: FloatArray, harvested: FloatArray, power: float
+) -> float:
+    """Of a user's function, which is handed copies. It may be −inf, as a logarithm is at zero."""
+    assert objective.function is not None
+    with np.errstate(all="ignore"):
+        answer = objective.function(rates.copy(), harvested.copy(), float(power))
+    value = np.asarray(answer)
+    if value.size != 1 or value.dtype.kind not in "fiu" or not value.item() < math.inf:
+        raise ValueError(
+            f"The objective {_name_of(objective.function)} must return one real number, but gave "
+            f"{answer!r:.40} for rates {rates.round(4)}, harvests {harvested} and power {power:g}."
+        )
+    return float(value.item())
+
+
+class Goal(NamedTuple):
+    """What a problem asks for, if that is not just the weighted sum-rate."""
+
+    objective: Objective
+    min_rate: tuple[float, ...]
+
+    def values(
+        self,
+        rates: FloatArray,
+        harvested: FloatArray,
+        power: FloatArray,
+        weights: FloatArray,
+        total_power: float,
+    ) -> FloatArray:
+        """For a batch."""
+        objective = self.objective
+        if objective.function:
+            each = zip(rates, harvested, power, strict=True)
+            return np.array([own_value(objective, *own) for own in each])
+        if objective.name == "min-power":
+            return 1 - power / total_power
+        if objective.name == "max-min":
+            shares = np.where(weights > 0, rates / weights.clip(1e-300), np.inf)
+            return np.where(weights.any(axis=1), shares.min(axis=1), 0.0)
+        total: FloatArray = (weights * rates).sum(axis=1)
+        return total / drawn_power(objective, power) if objective.circuit_power else total
+
+    def floor(self, total_power: float) -> float:
+        """What a miss scores: zero, unless the objective is below that for spending all the power
+        on next to nothing. A miss must never pay."""
+        if not self.objective.function:
+            return 0.0
+        little = np.full(len(self.min_rate), _NEXT_TO_NOTHING)
+        worst = own_value(self.objective, little, 1e-6 * little, total_power)
+        return min(worst, 0.0) if worst > -math.inf else -1e6
+
+
+def goal_of(objective: Objective, min_rate: Any, users: int) -> Goal | None:
+    if objective.name == "sum-rate" and not np.count_nonzero(min_rate):
+        return None
+    return Goal(objective, tuple(np.broadcast_to(min_rate, users).tolist()))
+
+
+def record_of(objective: Objective, users: int) -> Any:
+    """As JSON. A user's function is known by its name, and a digest of some of its values."""
+    if objective.circuit_power:
+        return {name: vars(objective)[name] for name in ("name", *_AMPLIFIER)}
+    if not objective.function:
+        return objective.name
+    probes = 10 ** np.cos(np.arange(24 * (2 * users + 1)) ** 1.5).reshape(24, -1)
+    values = [own_value(objective, p[:users], 1e-4 * p[users:-1], 0.1 * p[-1]) for p in probes]
+    digest = hashlib.sha256(" ".join(f"{value:.7g}" for value in values).encode()).hexdigest()[:16]
+    return {"own": _name_of(objective.function), "concave": objective.concave, "values": digest}
