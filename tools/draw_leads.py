@@ -1,4 +1,4 @@
-"""Draw docs/images/leads.png from a run of `swipt benchmark --suite 2`. Usage: ... RESULTS"""
+"""Draw docs/images/leads.png from the results of suite 2 and of `markov`. Usage: ... RESULTS..."""
 
 import sys
 from pathlib import Path
@@ -14,9 +14,10 @@ RIVALS = {
     "stale-csi": ["oracle-margin", "price-search"],
     "battery": CONTROLLERS,
     "traffic": CONTROLLERS,
+    "markov": CONTROLLERS,
 }
-results = load_results(sys.argv[1])
-figure = Figure(figsize=(7, 2.7), layout="constrained")
+results = load_results(*sys.argv[1:])
+figure = Figure(figsize=(7, 3.1), layout="constrained")
 axes = figure.subplots()
 for index, scheme in enumerate(("ts", "ps")):
     leads = [

@@ -56,6 +56,8 @@ def _distinct_rows(rows: Tensor) -> tuple[Tensor, Tensor] | None:
 class UserFeatures(BaseFeaturesExtractor):
     """For an MLP in the prices mode: a few figures for each user, in place of every gain."""
 
+    _more = False, False
+
     def __init__(
         self,
         observation_space: spaces.Space[Any],

@@ -109,9 +109,8 @@ def _resume(folder: Path, learner: Learner) -> list[Point]:
             stored = read_json(checkpoint / _CURVE, _CHECKPOINT_FORMAT, FORMAT_VERSION)
             if stored.get("sha256") not in (None, _digests(checkpoint)):
                 raise ValueError("its files are not those that were written")
-            curve = [
-                Point._make(math.nan if v is None else v for v in own) for own in stored["curve"]
-            ]
+            rows: Any = ([math.nan if v is None else v for v in own] for own in stored["curve"])
+            curve = [Point(*row) for row in rows]
             learner.restore(checkpoint, curve[-1].penalty)
         except (KeyError, TypeError, AssertionError, pickle.UnpicklingError, *DAMAGE) as error:
             errors.append(f"{checkpoint} is damaged: {error!s:.200}".rstrip(".") + ".")

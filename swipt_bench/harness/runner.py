@@ -145,7 +145,7 @@ def benchmark(
     jobs: int = 1,
     cluster: str | None = None,
     cache: str | os.PathLike[str] | None = None,
-    progress: Update | bool = False,
+    progress: Update | bool = lambda done, total: None,
     oracle: Any = None,
 ) -> Results:
     """Score policies against the oracle on the suite's fixed blocks.

@@ -40,6 +40,7 @@ def test_the_critic_learns_only_in_the_first_half():
 
 def test_a_gain_is_the_reward_and_the_worth_of_the_stores_over_the_highest_price(monkeypatch):
     trainer = trainer_for()
+    trainer.start()
     simulator, size = trainer.simulator, trainer.simulator.size
     stagger(simulator)
     monkeypatch.setattr(trainer, "_judge", lambda *_: [np.tile([[2.0], [0.25]], (size, 1, 2))])
