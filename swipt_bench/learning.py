@@ -17,10 +17,11 @@ from swipt_env.base.files import refuse_overwrite
 from swipt_env.model.episode import Decide
 from swipt_env.model.schemes import Scheme, get_scheme
 from swipt_env.scenarios.catalogue import ScenarioLike
-from swipt_env.scenarios.labels import label_of
+from swipt_env.scenarios.labels import label_of, mix_label
 from swipt_env.scenarios.scenario import describe, penalty_of
 from swipt_env.scenarios.stream import Draw, episode_of
 
+from .boards import plain_name
 from .entrants.acting import Wrap
 from .entrants.entrant import Place
 from .entrants.sources import enter, load_source, seeds_in
@@ -141,11 +142,19 @@ def _method(folder: Path) -> str:
     return json.dumps([settings, stored.get("drawn"), stored.get("extended_from")], sort_keys=True)
 
 
-def curves_in(*paths: str | os.PathLike[str]) -> dict[str, list[Any]]:
+def _read(folder: Path) -> Any:
     from baselines.validation.curves import read_curve
 
-    from .boards import plain_name
+    curve = read_curve(folder)
+    if not curve.setting.task and (record := folder / "run.json").exists():  # of an earlier release
+        settings = json.loads(record.read_text(encoding="utf-8"))["settings"]
+        task = f"{mix_label(settings['scenarios'])}, {settings['scheme'].upper()}"
+        whole = "clairvoyant bound" if "discount" in settings else "oracle"
+        return curve._replace(setting=curve.setting._replace(task=task, whole=whole))
+    return curve
 
+
+def curves_in(*paths: str | os.PathLike[str]) -> dict[str, list[Any]]:
     methods: dict[str, list[Path]] = {}
     for path in map(Path, paths):
         if not is_training_run(path):
@@ -158,7 +167,7 @@ def curves_in(*paths: str | os.PathLike[str]) -> dict[str, list[Any]]:
     for folders in methods.values():
         name = plain_name([*map(str, dict.fromkeys(folders))])
         curves[name if name not in curves else str(folders[0])] = [
-            *map(read_curve, dict.fromkeys(folders))
+            *map(_read, dict.fromkeys(folders))
         ]
     return curves
 

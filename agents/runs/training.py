@@ -24,7 +24,8 @@ from swipt_env import __version__
 from swipt_env.base.files import DAMAGE, atomic, contents, locked, read_json, write_json
 from swipt_env.model.episode import Decide
 from swipt_env.scenarios.labels import mix_label
-from swipt_env.scenarios.stream import BlockStream, seed_key, signature, skipped_warning
+from swipt_env.scenarios.signature import signature
+from swipt_env.scenarios.stream import BlockStream, seed_key, skipped_warning
 
 from ..agent import Agent, on_batch, save_weights
 from ..learners.learner import Learner

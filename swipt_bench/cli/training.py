@@ -105,7 +105,7 @@ def train(
     ] = 20,
     seed: Seed = 0,
     seeds: Annotated[
-        int | None, Option(help="Train this many seeds, from --seed on, into folders seed-0, ...")
+        int | None, Option(help="Train this many seeds, from --seed on, each into a folder seed-N.")
     ] = None,
     jobs: Jobs = JOBS,
     cluster: Cluster = None,

@@ -10,7 +10,8 @@ import numpy as np
 
 from swipt_env import Problem
 from swipt_env.base.arrays import FloatArray
-from swipt_env.scenarios.stream import Draw, signature
+from swipt_env.scenarios.signature import signature
+from swipt_env.scenarios.stream import Draw
 
 from .. import suite
 from ..entrants.entrant import Entrant

@@ -101,7 +101,7 @@ def sweep_figure(
     panels = [*frame.groupby(["scheme", *fields[1:]], sort=False)]
     with matplotlib.rc_context(STYLE | {"font.size": 8} if given is None else {}):
         if given is None:
-            figure = new_figure(_COLUMN, 2.2 * len(panels) + 0.16 * (len(policies) // 2 + 1))
+            figure = new_figure(_COLUMN, 2.5 * len(panels) + 0.16 * (len(policies) // 2 + 1))
             column = figure.subplots(len(panels), squeeze=False)[:, 0]
         elif len(column := np.ravel(given)) != len(panels):
             raise ValueError(f"ax must hold {len(panels)} axes, one for each panel.")

@@ -80,7 +80,9 @@ class OnObjective(OnBlocks):
         )
 
     def cells(self, summary: Any) -> dict[str, str]:
-        cells = {"value": figure(summary.value.value, "#.4g", 1)} | super().cells(summary)
+        value = summary.value.value
+        cells = {"value": figure(value, ".1e" if 0 < abs(value) < 0.01 else "#.4g", 1)}
+        cells |= super().cells(summary)
         if math.isnan(summary.share.value):
             cells["95% interval"] = interval(summary.value, ".3g", 1)
         time, cells["power dBm"] = cells.pop("ms"), figure(summary.power_dbm, ".1f", 1)

@@ -1,7 +1,6 @@
 """Scenario → Problem: the one place where blocks are drawn."""
 
 import itertools
-import math
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
@@ -266,17 +265,6 @@ class BlockStream:
         for step in range(length):
             clock[0, counters.STEP] = step
             yield self.draw(clock)
-
-
-def signature(draw: Draw, block: int) -> FloatArray:
-    """Two weighted sums of the logarithms of all that defines a block."""
-    true = draw.true
-    parts = [true.gains, draw.known.gains, true.demands, true.weights, np.array(true.radio[:-2])]
-    parts += [true.radio.harvester(np.geomspace(1e-7, 1, 43))] if true.radio.harvester else []
-    parts += [1 + draw.arrivals] if draw.arrivals.any() else []
-    logs = np.log(np.clip(np.concatenate([part.ravel() for part in parts]), 1e-40, 1e40))
-    phase = np.arange(len(logs)) * math.sqrt(2) + block * math.sqrt(3)
-    return np.array([logs @ np.cos(phase), logs @ np.sin(phase)])
 
 
 def _spread_over(stream: BlockStream, key: int, count: int, size: int) -> Iterator[Draw]:

@@ -25,6 +25,7 @@ from swipt_env import (
     draw_problems,
     get_scenario,
 )
+from swipt_env.scenarios.scenario import describe
 from swipt_env.scenarios.stream import signature
 
 pytestmark = pytest.mark.slow
@@ -59,7 +60,7 @@ def test_what_suite_2_adds_is_frozen():
     added = json.loads((Path(__file__).parents[1] / "data/suite_v2.json").read_text())
     assert suite.SUITES[2] == (*FROZEN, *added)
     for name, frozen in added.items():
-        blocks = scoring_for(vars(SCENARIOS[name])).select(SCENARIOS[name], "full", None).blocks
+        blocks = scoring_for(describe(SCENARIOS[name])).select(SCENARIOS[name], "full", None).blocks
         assert fingerprint(SCENARIOS[name], blocks) == frozen
 
 
@@ -227,18 +228,18 @@ def test_seeds_form_the_rows_of_the_score_matrix():
 
 
 def test_the_cache_is_used_and_rebuilt_when_damaged(tmp_path, monkeypatch):
-    problems = draw_problems(SMALL, 3)
-    first = oracle_cache.optima(problems, "ps", tmp_path)
-    assert (
-        oracle_cache.optima(problems, "ps", tmp_path) == first
-    )  # The same timings: not solved again.
+    def oracle():
+        return score([], blocks=3, schemes="ps", cache=tmp_path).to_frame()
+
+    first = oracle()
+    assert oracle().equals(first)  # The same timings: not solved again.
     (path,) = tmp_path.rglob("*.json")
-    for damaged in ("{", path.read_text().replace(repr(first[0].value), "1.0")):
+    for damaged in ("{", path.read_text().replace(repr(float(first.value[0])), "1.0")):
         path.write_text(damaged)
-        assert oracle_cache.optima(problems, "ps", tmp_path)[0].value == first[0].value
+        assert oracle().value.equals(first.value)
         assert path.read_text() != damaged
     monkeypatch.setattr(oracle_cache, "SOLVER_VERSION", -1)
-    oracle_cache.optima(problems, "ps", tmp_path)
+    oracle()
     assert len(list(tmp_path.rglob("*.json"))) == 2
 
 

@@ -15,7 +15,6 @@ from stable_baselines3 import PPO
 import agents
 import baselines
 from swipt_bench import benchmark, export_demonstrations, load_results, write_report
-from swipt_bench.scoring import oracle_cache
 from swipt_env import (
     ActorPolicy,
     InfeasibleError,
@@ -120,7 +119,8 @@ def test_only_a_proof_says_that_no_policy_can_score(monkeypatch, tmp_path, error
     def give_up(*_, **__):
         raise error
 
-    monkeypatch.setattr(oracle_cache, "solve", give_up)
+    monkeypatch.setattr("swipt_bench.scoring.blocks.solve", give_up)
+    monkeypatch.setattr("swipt_bench.scoring.blocks.OnBlocks.example", lambda *_: {})
     text = text_of(score(["blend"], SMALL, cache=tmp_path))
     assert said in text and ("no policy can score" in text) == isinstance(error, InfeasibleError)
     assert "blend: passes the oracle, which is not the optimum, on 12 blocks" in text
@@ -128,7 +128,7 @@ def test_only_a_proof_says_that_no_policy_can_score(monkeypatch, tmp_path, error
 
 def test_a_wide_gap_is_said_in_latex_too(tmp_path):
     assert "too wide" not in text_of(score([], SMALL))
-    wide = score([], "large", schemes="ps", blocks=2)
+    wide = score([], get_scenario("large", users=48), schemes="ps", blocks=2)
     assert "too wide to rank" in (write_report(wide, tmp_path).parent / "tables.tex").read_text()
 
 
