@@ -12,12 +12,13 @@ import numpy as np
 from swipt_env import InfeasibleError, Problem, energy_margin
 from swipt_env.base.arrays import FloatArray
 from swipt_env.model import dynamics
-from swipt_env.model.blocks import Blocks
+from swipt_env.model.blocks import Blocks, scale
 from swipt_env.model.harvester import through
 from swipt_env.model.margin import margins_of, require_feasible
 from swipt_env.model.objective import Goal, objective_from
 from swipt_env.model.schemes import Scheme
 
+from ...kernels.rents import most_heard
 from ...solution import Solution, UnsolvedError
 from ..priced import PricedBlocks
 from .carriers import search_carriers
@@ -38,6 +39,17 @@ def _most_harvest(scheme: Scheme, blocks: Blocks) -> FloatArray:
     inputs = blocks.gains[0].max(axis=1) * link.total_power * link.efficiency
     # A burst can gain from a harvester's threshold, but none gives more than it takes.
     return inputs if scheme.slotted else through(harvester, inputs[None])[0]
+
+
+def _most_decoded(scheme: Scheme, blocks: Blocks) -> FloatArray | float:
+    """The share of its power that each receiver could decode while all the demands are met."""
+    if not scheme.splits:
+        return 1.0
+    problem = scale(
+        blocks.gains[0], blocks.demands[0], blocks.weights[0], scheme.link(blocks.radio)
+    )
+    heard = most_heard(problem._replace(peak=min(problem.peak, 1.0)), problem.need)
+    return np.asarray(np.fmin(1 - problem.need / np.maximum(heard, 1), 1))
 
 
 def _least_power(scheme: Scheme, blocks: Blocks) -> float:
@@ -66,7 +78,8 @@ def _search(
     demands, most = blocks.demands[0], _most_harvest(scheme, blocks)
     unit = np.where(demands > 0, np.maximum(demands, 1e-4 * most), most).clip(1e-100)
     snr = blocks.gains[0] * link.total_power * link.snr_per_watt
-    fastest = np.log2(1 + snr.max(axis=1) * min(link.peak, 1 / carriers))
+    decoded = _most_decoded(scheme, blocks)
+    fastest = np.log2(1 + decoded * snr.max(axis=1) * min(link.peak, 1 / carriers))
     usual = np.log2(1 + snr * min(link.peak, 1 / carriers)).mean(axis=1).clip(1e-100)
     low = np.concatenate([demands / unit, goal.min_rate, [_least_power(scheme, blocks)]])
     high = np.maximum(np.concatenate([most / unit, fastest, [1.0]]), low)
@@ -120,6 +133,12 @@ def solve_goal(
         )
     if not (scheme.slotted and problem.harvester):
         require_feasible(energy_margin(problem, scheme.name).factor)
+    if not scheme.slotted and (served := np.count_nonzero(goal.min_rate)) > problem.subcarriers:
+        raise InfeasibleError(
+            f"min_rate cannot be met: {served} users need a subcarrier each, and there are only "
+            f"{problem.subcarriers}.",
+            0.0,
+        )
     own = _OWN_GAP if goal.objective.function else _BUILT_IN_GAP
     wanted = min(own, gap or own) if scheme.slotted else gap or _CARRIERS_GAP
     found = _search(scheme, blocks, goal, blocks.weights[0], min(wanted, 3e-3), max_boxes)
@@ -136,7 +155,10 @@ def solve_goal(
     value = float(step.value[0])
     if not bound >= value - 1e-6 * (1e-3 + abs(value)) and step.value[0] != step.floor:
         raise RuntimeError(f"The {scheme.name} bound {bound} is below the value {value}.")
-    prices, converged = found.prices, bound <= value + wanted * abs(value) and math.isfinite(value)
+    prices, converged = (
+        found.prices,
+        bound <= value + wanted * abs(value) + 1e-30 and math.isfinite(value),
+    )
     allocation = scheme.unbatch(found.arrays)
     return Solution(
         allocation, value, max(bound, value), prices[: problem.users], float(prices[-1]), converged
