@@ -50,11 +50,14 @@ def _profits(
 ) -> None:
     """The rows of `out` become each subcarrier's best profit, the power for it, and the nats."""
     profit, sent, nats = out[0], out[1], out[2]
+    # In three loops, each of which vectorises.
     for n in range(len(net)):
-        snr = share * snrs[n]
-        power = (weight * snr - net[n]) / (net[n] * snr) if net[n] * snr > 0 else 0.0
-        sent[n] = min(max(power, 0.0), cap) if net[n] > 0 else cap
-        nats[n] = log1p(snr * sent[n])
+        snr, price = share * snrs[n], net[n]
+        power = min(max((weight * snr - price) / max(price * snr, 1e-300), 0.0), cap)
+        sent[n] = power if price > 0 else cap
+    for n in range(len(net)):
+        nats[n] = log1p(share * snrs[n] * sent[n])
+    for n in range(len(net)):
         profit[n] = weight * nats[n] - net[n] * sent[n]
 
 
@@ -64,10 +67,19 @@ def _taken(profit: FloatArray, rents: FloatArray, blur: float) -> tuple[float, f
     exact, rounded, per_blur = 0.0, 0.0, 1 / blur
     for n in range(len(rents)):
         left = profit[n] - rents[n]
-        profit[n] = min(max(0.5 + left * per_blur, 0.0), 1.0)
+        slope = profit[n] = min(max(0.5 + left * per_blur, 0.0), 1.0)
         exact += max(left, 0.0)
-        rounded += profit[n] * (left + 0.5 * blur * (1 - profit[n]))
+        rounded += slope * (left + 0.5 * blur * (1 - slope))
     return exact, rounded
+
+
+@kernel(allocates=False)
+def _count(chance: float, work: FloatArray, unowned: FloatArray, spent: FloatArray) -> None:
+    taken, sent = work[0], work[1]
+    for n in range(len(spent)):
+        unowned[n] -= chance * taken[n]
+    for n in range(len(spent)):
+        spent[n] += chance * taken[n] * sent[n]
 
 
 @kernel
@@ -119,9 +131,8 @@ def rent_dual(
             chance = values[i] = values[i] / total
             gradient[own] -= chance * demands[own, i] * (k < users)
             nats[own] += chance * dot(work[i, 0], work[i, 2]) if chance > 1e-9 else 0.0
-            for n in range(carriers if chance > 1e-9 else 0):
-                unowned[n] -= chance * work[i, 0, n]
-                spent[n] += chance * work[i, 0, n] * work[i, 1, n]
+            if chance > 1e-9:
+                _count(chance, work[i], unowned, spent)
     for n in range(carriers):
         spent[n] += unowned[n] * base[1, n]
         size += abs(rents[n]) + cap * (duals[users] + abs(net[n]))

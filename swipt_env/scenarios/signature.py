@@ -14,6 +14,10 @@ def signature(draw: Draw, block: int) -> FloatArray:
     parts = [true.gains, draw.known.gains, true.demands, true.weights, np.array(true.radio[:-2])]
     parts += [true.radio.harvester(np.geomspace(1e-7, 1, 43))] if true.radio.harvester else []
     parts += [1 + draw.arrivals] if draw.arrivals.any() else []
+    if goal := true.radio.goal:  # Results tell users' functions apart by their records.
+        own = goal.objective
+        figures = *own.name.encode(), own.circuit_power or 1, own.amplifier_efficiency or 1
+        parts += [1 + np.array(goal.min_rate), np.array(figures)]
     logs = np.log(np.clip(np.concatenate([part.ravel() for part in parts]), 1e-40, 1e40))
     phase = np.arange(len(logs)) * math.sqrt(2) + block * math.sqrt(3)
     return np.array([logs @ np.cos(phase), logs @ np.sin(phase)])
