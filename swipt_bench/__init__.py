@@ -3,6 +3,7 @@
 from .demonstrations import export_demonstrations
 from .harness.runner import benchmark
 from .learning import LearningCurve, plot_curves
+from .pictures import plot_block, plot_paper
 from .results import Results, load_results, write_report
 from .statistics import EpisodeSummary, Estimate, ObjectiveSummary, Summary
 from .sweeps import Sweep, sweep
@@ -18,7 +19,9 @@ __all__ = [
     "benchmark",
     "export_demonstrations",
     "load_results",
+    "plot_block",
     "plot_curves",
+    "plot_paper",
     "sweep",
     "write_report",
 ]

@@ -83,7 +83,7 @@ class Sweep:
         self.results, self._points = results, points
         self._fields = [*next(iter(points.values()))[1]]
         self.notes = ["A draw that cannot meet its demands counts as zero, and as an outage."]
-        if any(board.skipped for board in self._boards):
+        if any(b.skipped or b.scoring.whole != "oracle" for b in self._boards):
             self.notes = []
         if _demands_move(points):
             self.notes.append(

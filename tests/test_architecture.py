@@ -16,7 +16,8 @@ LAYERS = {
     "| controllers | validation",
     "agents": "networks | agent sb3 | learners | runs | moved",
     "swipt_bench": "suite statistics compiling demonstrations progress | entrants scoring "
-    "| boards | report | results paper learning | harness | sweeps | speed | cli | __main__",
+    "| boards | report | results paper learning | harness pictures "
+    "| sweeps | speed | cli | __main__",
 }
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

@@ -92,10 +92,18 @@ def _csv(curves: dict[Key, Curve]) -> str:
     return "\n".join(lines) + "\n"
 
 
+def figures_of(result: Reproduction) -> dict[int, Figure]:
+    with matplotlib.rc_context(STYLE):
+        return {number: _draw(number, _curves_in(result, number)) for number in _TITLES}
+
+
+def _curves_in(result: Reproduction, number: int) -> dict[Key, Curve]:
+    return {key: curve for key, curve in result.curves.items() if key.figure == number}
+
+
 def write_figures(result: Reproduction, folder: Path, suffix: str) -> None:
-    for number in _TITLES:
-        curves = {key: curve for key, curve in result.curves.items() if key.figure == number}
-        write_text(folder / f"fig{number}.csv", _csv(curves))
+    for number, figure in figures_of(result).items():
+        write_text(folder / f"fig{number}.csv", _csv(_curves_in(result, number)))
         with matplotlib.rc_context(STYLE), atomic(folder / f"fig{number}.{suffix}") as scratch:
-            save(_draw(number, curves), scratch, dpi=150)
+            save(figure, scratch, dpi=150)
     write_text(folder / "comparison.md", comparison_text(result))

@@ -11,7 +11,16 @@ from stable_baselines3 import PPO
 import agents
 import baselines
 import swipt_env
-from swipt_bench import LearningCurve, benchmark, load_results, plot_curves, sweep, write_report
+from swipt_bench import (
+    LearningCurve,
+    benchmark,
+    load_results,
+    plot_block,
+    plot_curves,
+    plot_paper,
+    sweep,
+    write_report,
+)
 from swipt_bench.cli import main
 from swipt_bench.report.settings import ROWS
 from swipt_env import Objective, PSAllocation, Scenario, draw_episodes, get_scenario
@@ -235,3 +244,10 @@ def test_reprs_are_a_line_or_two():
 
 def test_the_settings_table_has_a_row_for_every_field():
     assert {*ROWS} == {field.name for field in dataclasses.fields(Scenario)} - {"name"}
+
+
+def test_the_commands_pictures_are_functions_too():
+    (problem,) = swipt_env.draw_problems(SMALL, 1)
+    assert plot_block(problem, {"TS": baselines.solve_ts(problem).allocation})._repr_png_()
+    figures = plot_paper(draws=1)
+    assert [*figures] == [4, 5, 6, 7, 8, 9] and all(own.axes[0].lines for own in figures.values())

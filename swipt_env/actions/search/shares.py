@@ -94,8 +94,8 @@ def share_slots(
 def _deal(
     problem: Scaled, power: FloatArray, split: FloatArray, aims: Aims, owner: IntArray
 ) -> bool:
-    """The user who is furthest behind takes its best subcarrier, again and again, as in Rhee and
-    Cioffi (2000). Gives whether the minimum rates are met."""
+    """The user who is furthest behind takes its best subcarrier, again and again. Gives
+    whether the minimum rates are met."""
     users, carriers = problem.snr.shape
     rates = np.zeros(users)
     for n in range(carriers):
