@@ -68,11 +68,10 @@ def _resumable(folder: Path, settings: TrainSettings, drawn: list[float]) -> dic
         return None
     stored = read_json(folder / RUN_RECORD, RUN_FORMAT, FORMAT_VERSION)
     given = record_of(settings) | {"checkpoints": stored["settings"].get("checkpoints")}
-    if given["steps"] > stored["settings"]["steps"] and not settings.algorithm.endswith("refined"):
-        given["steps"] = stored["settings"]["steps"]
     names = given | stored["settings"]
     differing = [name for name in names if stored["settings"].get(name) != given.get(name)]
-    if differing:
+    longer = given["steps"] > stored["settings"]["steps"] and "refined" not in settings.algorithm
+    if differing and not (longer and differing == ["steps"]):
         raise FileExistsError(
             f"{folder} holds a run with other settings ({', '.join(differing)}). Repeat its "
             "command to resume it, or choose another folder."

@@ -151,7 +151,7 @@ def test_loading_a_policy_unpickles_nothing(run, monkeypatch):
 def test_neither_checkpoints_nor_a_death_in_one_change_the_weights(
     tmp_path, monkeypatch, scenario, algorithm, steps
 ):
-    monkeypatch.setattr("agents.runs.curve.EPISODE_BLOCKS", 20)
+    monkeypatch.setattr("baselines.validation.EPISODE_BLOCKS", 20)
     settings = TrainSettings(
         "ps", scenario, algorithm, steps=steps, checkpoints=2 if steps == 4096 else 3
     )
@@ -184,9 +184,9 @@ def test_other_settings_never_overwrite_a_run(run, tmp_path):
 @pytest.mark.parametrize("changes", [{"users": 1}, {"users": 10, "csi_delay": 1, "doppler": 50}])
 @pytest.mark.parametrize("base", [SMALL, STORING.replace(min_energy=5e-5)], ids=["alone", "stored"])
 def test_dqn_takes_any_menu_and_its_zip_is_an_ordinary_one(tmp_path, monkeypatch, base, changes):
-    monkeypatch.setattr("agents.runs.curve.CONTROLLERS", ["greedy"])
-    monkeypatch.setattr("agents.runs.curve.EPISODE_BLOCKS", 4)
-    monkeypatch.setattr("agents.runs.curve.BLOCKS", 8)
+    monkeypatch.setattr("baselines.validation.CONTROLLERS", ["greedy"])
+    monkeypatch.setattr("baselines.validation.EPISODE_BLOCKS", 4)
+    monkeypatch.setattr("baselines.validation.BLOCKS", 8)
     scenario = base.replace(**changes)
     agent = train(TrainSettings("ts", scenario, "dqn", steps=600, checkpoints=1), tmp_path)
     env = SwiptEnv("ts", scenario, action_mode="discrete")

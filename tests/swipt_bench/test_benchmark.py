@@ -26,7 +26,7 @@ from swipt_env import (
     get_scenario,
 )
 from swipt_env.scenarios.scenario import describe
-from swipt_env.scenarios.stream import signature
+from swipt_env.scenarios.signature import signature
 
 pytestmark = pytest.mark.slow
 
