@@ -15,7 +15,6 @@ from ..model.harvester import Harvester
 from .formats import LOG, advising
 from .series import Series, Sheet, read_series
 from .tables import TableOptions
-from .words import words_of
 
 _WATTS = {"W": 1.0, "mW": 1e-3, "uW": 1e-6, "nW": 1e-9, "pW": 1e-12}
 _POWERS = ("dBm", *_WATTS, "dBW")
@@ -28,10 +27,6 @@ _DENSITY = re.compile(r"density|(?<![a-z])[cm]?m\W{0,2}2|/\s*c?m\b|\bsq", re.IGN
 NOISE = 0.02  # A dip of up to this share of the peak is taken for an error of measurement.
 
 
-def _says(pattern: str, column: Series) -> bool:
-    return any(re.fullmatch(pattern, word) for word in words_of(column.name))
-
-
 def _unit_of(column: Series) -> str | None:
     if "%" in column.name + "".join(column.cells) or re.search("(?i)percent|pct", column.name):
         return "%"
@@ -42,7 +37,7 @@ def _unit_of(column: Series) -> str | None:
 
 
 def _is_efficiency(column: Series) -> bool:
-    return _says(_EFFICIENCY, column) or _unit_of(column) == "%"
+    return column.says(_EFFICIENCY) or _unit_of(column) == "%"
 
 
 def _only(sheet: Sheet, what: str, *choices: list[Series]) -> Series:
@@ -72,10 +67,10 @@ def _columns(
         else _only(
             sheet,
             "input",
-            [one for one in powers if _says(_INPUT, one) and not _says(_OUTPUT, one)],
-            [one for one in others if not _says(_OUTPUT, one)][:1] * (len(figures) == 2),
-            [one for one in powers if not _says(_OUTPUT, one)],
-            [one for one in others if _says(_INPUT, one)],
+            [one for one in powers if one.says(_INPUT) and not one.says(_OUTPUT)],
+            [one for one in others if not one.says(_OUTPUT)][:1] * (len(figures) == 2),
+            [one for one in powers if not one.says(_OUTPUT)],
+            [one for one in others if one.says(_INPUT)],
         )
     )
     rest = [one for one in figures if one is not given]
@@ -85,7 +80,7 @@ def _columns(
         [
             one
             for one in rest
-            if _unit_of(one) in _POWERS and _says(_OUTPUT, one) and not _is_efficiency(one)
+            if _unit_of(one) in _POWERS and one.says(_OUTPUT) and not _is_efficiency(one)
         ],
         [one for one in rest if _is_efficiency(one)],
         [one for one in rest if _unit_of(one) or len(rest) == 1],
@@ -111,11 +106,11 @@ def _one_sweep(sheet: Sheet, curve: tuple[Series, Series], select: Mapping[str, 
     asked = [
         one for one in sheet.series if one is not curve[0] and one is not curve[1] and one.name
     ]
-    for column in sorted(asked, key=lambda one: not _says(_CONDITION, one)):
+    for column in sorted(asked, key=lambda one: not one.says(_CONDITION)):
         labels = column.labels()[rows].tolist()
         values, pairs = sorted(set(labels)), len({*zip(labels, inputs[rows].tolist(), strict=True)})
         # A setting stays the same through a sweep, and tells repeated inputs apart.
-        if 1 < len(values) <= len(labels) / 2 and (pairs > distinct or _says(_CONDITION, column)):
+        if 1 < len(values) <= len(labels) / 2 and (pairs > distinct or column.says(_CONDITION)):
             shown = [f"{value:g}" if isinstance(value, float) else value for value in values]
             key = re.sub(r"\s*[(\[].*", "", column.name) or column.name
             raise ValueError(
@@ -133,7 +128,7 @@ def _outputs(
     column: Series, unit: str | None, inputs: FloatArray, rows: BoolArray
 ) -> tuple[FloatArray, str]:
     values = column.numbers()[rows]
-    if unit is None and _says(_EFFICIENCY, column):
+    if unit is None and column.says(_EFFICIENCY):
         unit = "%" if values.max() > 1 else "fraction"
         if unit == "fraction":
             warnings.warn(
@@ -222,7 +217,7 @@ def load_harvester(
         unit, other = input_unit or _unit_of(first), output_unit or _unit_of(second)
         if other is None and re.search(r"(?i)volt|(?<![a-z])[mu]?[va](?![a-z])|^v", second.name):
             raise ValueError(f"{second.name!r} is no power or efficiency. Add a column that is.")
-        if unit is None or (other is None and not _says(_EFFICIENCY, second)):
+        if unit is None or (other is None and not second.says(_EFFICIENCY)):
             raise ValueError(
                 "its header does not give both units. Name them, as in 'input (dBm),efficiency "
                 "(%)'; or pass input_unit (--input-unit) and output_unit (--output-unit)."

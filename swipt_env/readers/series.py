@@ -15,6 +15,7 @@ from ..base.arrays import FloatArray
 from .formats import read_content
 from .tables import Columns, Row, TableOptions
 from .variables import MAX_VALUES, Array, choose, flattened
+from .words import words_of
 
 
 class Series(NamedTuple):
@@ -24,6 +25,10 @@ class Series(NamedTuple):
     cells: list[str]  # empty in a binary file
     is_text: bool
     numbers: Callable[[], FloatArray]
+
+    def says(self, pattern: str) -> bool:
+        """Whether a word of its name is this."""
+        return any(re.fullmatch(pattern, word) for word in words_of(self.name))
 
     def labels(self) -> np.ndarray:
         """Its numbers if it holds only such, or else its text."""

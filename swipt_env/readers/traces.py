@@ -72,10 +72,6 @@ def _given_unit(text: str) -> Unit:
     return Unit(text, unit.bits * float(match[1] or 1), unit.is_rate)
 
 
-def _says(pattern: str, column: Series) -> bool:
-    return any(re.fullmatch(pattern, word) for word in words_of(column.name))
-
-
 def _time_unit(column: Series) -> str | None:
     words = (_SPELLED.get(word, word) for word in reversed(words_of(column.name)))
     return next((word for word in words if word in _SECONDS), None)
@@ -86,19 +82,19 @@ def _is_time(column: Series) -> bool:
     if _unit_in(column.name) or re.search(r"(?i)\d|/|(?<![a-z])per(?![a-z])", column.name):
         return False
     spelled_out = len(words_of(column.name)) == 1 and len(column.name) > 1 and _time_unit(column)
-    return _says(_TIME, column) or bool(spelled_out)
+    return column.says(_TIME) or bool(spelled_out)
 
 
 def _unit_of(column: Series, sheet: Sheet, given: Unit | None) -> Unit:
     if unit := given or _unit_in(column.name) or _unit_in(sheet.title):
         return unit
-    if _says(_SIZE, column):
+    if column.says(_SIZE):
         warnings.warn(
             f"{column.name!r} has no unit, and is read as bytes. Otherwise pass unit (--unit).",
             stacklevel=2,
         )
         return Unit("bytes", 8.0, False)
-    if _says("packets?|pkts?|pps", column):
+    if column.says("packets?|pkts?|pps"):
         raise ValueError(
             f"{column.name!r} counts packets. Give their size: unit='1500 bytes' (--unit)."
         )
@@ -139,7 +135,7 @@ def _users(sheet: Sheet, label_column: bool | None) -> list[Series]:
         if (
             (steps > 0).all()
             and (even or len(steps) > 6)
-            and not (_says(_OWNER, one) or _unit_in(one.name))
+            and not (one.says(_OWNER) or _unit_in(one.name))
         ):
             others = [other for other in kept if other is not one]
             if axis_named([other.name for other in others]) == "k":
@@ -175,16 +171,16 @@ def _arrivals(
     duration: float,
 ) -> tuple[FloatArray, list[Unit], float]:
     """Shape (blocks, users), each user's unit, and the seconds that a row stands for."""
-    clocks = sorted(filter(_is_time, sheet.series), key=lambda one: _says(_SLOT, one))
+    clocks = sorted(filter(_is_time, sheet.series), key=lambda one: one.says(_SLOT))
     clock = clocks[0] if clocks else None
     seconds = _seconds(clock, time_unit) if clock else None
     owners = [
         one for one in sheet.series
-        if _says(_OWNER, one) and not re.search(r"\d", one.name) and not _unit_in(one.name)
-        and (one.is_text or len(words_of(one.name)) == 1 or _says("id|index|ip|no", one))
+        if one.says(_OWNER) and not re.search(r"\d", one.name) and not _unit_in(one.name)
+        and (one.is_text or len(words_of(one.name)) == 1 or one.says("id|index|ip|no"))
     ]  # fmt: skip
     rest = sheet._replace(series=[one for one in sheet.series if all(one is not o for o in owners)])
-    sized = [one for one in rest.series if _says(_SIZE, one) and not re.search(r"\d", one.name)]
+    sized = [one for one in rest.series if one.says(_SIZE) and not re.search(r"\d", one.name)]
     if clock is None or not (owners or sized or len(rest.series) == len(clocks) + 1):
         columns = _users(sheet, label_column)
         units = [_unit_of(column, sheet, given) for column in columns]
@@ -218,7 +214,7 @@ def _arrivals(
             [unit] * count,
             duration if seconds is None else spacing or duration,
         )
-    if seconds is None and not _says(_SLOT, clock) and not unit.is_rate:
+    if seconds is None and not clock.says(_SLOT) and not unit.is_rate:
         raise ValueError(
             f"{clock.name!r} has no unit. Give it: time_unit='ms' or the like (--time-unit)."
         )
