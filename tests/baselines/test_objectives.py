@@ -192,3 +192,10 @@ def test_nothing_falls_back_on_the_sum_rate():
         solve_table_one(draw_problems("fair", 1)[0])
     with pytest.raises(ValueError, match="only for the weighted sum-rate"):
         solve_episode(draw_episodes(get_scenario("battery", objective="max-min"), 1)[0], "ts")
+
+
+def test_a_tiny_demand_is_not_taken_for_a_larger_one():
+    free = draw_problems("low-power", 1)[0].replace(min_energy=0, min_rate=0.05)
+    best, asked = solve(free, "ps"), solve(free.replace(min_energy=1e-18), "ps")
+    assert asked.upper_bound >= best.value - 1e-9
+    assert asked.value == pytest.approx(best.value, abs=1e-3)
