@@ -35,9 +35,9 @@ def play(
 ) -> dynamics.Step:
     """The present blocks of these environments, from these stores. Changes nothing."""
     codec, (known, true) = simulator.codec, simulator.draw[:2]
-    told = replace(known.some(rows), stores=stores)
+    told = replace(known.view(rows), stores=stores)
     arrays = codec.decode(told, codec.check(actions, (len(rows),)))
-    return dynamics.step(codec.scheme, told if true is known else true.some(rows), arrays, stores)
+    return dynamics.step(codec.scheme, told if true is known else true.view(rows), arrays, stores)
 
 
 def amounts(stores: FloatArray, spending: FloatArray) -> FloatArray:

@@ -15,7 +15,8 @@ from swipt_env.model.storage import ARRIVED, LEFT
 
 from ..episodes.clairvoyant import needs_of
 from ..episodes.master import solve_master
-from ..oracles.priced import Columns, Pool, PricedBlocks
+from ..oracles.priced import Columns, Pool
+from ..oracles.priced_beams import priced_blocks
 from .forecast import HORIZON
 from .rules import Parameters, Seen, concave_value, forecast, seen_in
 
@@ -39,7 +40,7 @@ def predictive(scheme: Scheme, blocks: Blocks, p: Parameters) -> FloatArray:
     bids, seen, users = concave_value(scheme, blocks, p), seen_in(blocks), blocks.gains.shape[1]
     unit = np.where(blocks.demands > 0, blocks.demands, blocks.radio.total_power)
     prices = np.hstack([bids[:, PRICE], bids[:, WEIGHT], 0 * unit[:, :1]])
-    pool = Pool(PricedBlocks(scheme, blocks, unit), 2 * (users + 1), prices)
+    pool = Pool(priced_blocks(scheme, blocks, unit), 2 * (users + 1), prices)
     growth = forecast(blocks, p)
     keeping = _keeping(seen, blocks, growth, p)
     persists = 0.8 ** np.arange(HORIZON)[:, None]

@@ -11,9 +11,11 @@ from swipt_env.base.reprs import brief
 from swipt_env.model import dynamics
 from swipt_env.model.blocks import Blocks, radio_of_problem
 from swipt_env.model.episode import require_episode, stores_of
+from swipt_env.model.problem import size_of
 from swipt_env.model.schemes import Scheme, get_scheme
 
-from ..oracles.priced import Pool, PricedBlocks
+from ..oracles.priced import Pool
+from ..oracles.priced_beams import priced_blocks
 from .master import Needs, Plan, solve_master, storage_bound
 from .rounding import round_plan
 
@@ -94,8 +96,8 @@ def _generate(pool: Pool, needs: Needs) -> tuple[Plan, float]:
 
 def _slots_of(pool: Pool, needs: Needs, plan: Plan) -> Arrays:
     priced = pool.priced
-    time, energy = priced.merged((pool.columns, pool.fields), plan.amounts)
-    if needs.queued and np.ptp(needs.weights, axis=0).any():
+    time, energy, *beams = priced.merged((pool.columns, pool.fields), plan.amounts)
+    if needs.queued and np.ptp(needs.weights, axis=0).any() and not beams:
         # Data that is to wait for a better weight must not be sent, so its slot carries only power.
         rates = priced.scheme.physics(priced.blocks, (time, energy))[0]
         unused = 1 - np.minimum(plan.delivered / np.maximum(rates, 1e-100), 1)
@@ -103,7 +105,7 @@ def _slots_of(pool: Pool, needs: Needs, plan: Plan) -> Arrays:
             moved = field[:, :-1] * share
             field[:, -1] += moved.sum(axis=1)
             field[:, :-1] -= moved
-    return time, energy
+    return time, energy, *beams
 
 
 def _useful_part(scheme: Scheme, episode: Episode, blocks: Blocks) -> Episode:
@@ -130,7 +132,7 @@ def _planned(scheme: Scheme, whole: Episode) -> tuple[Pool, Needs, Plan, float]:
     # A column's harvest is capped, so a tiny spending is counted in a larger unit.
     most = blocks.gains.max(axis=(0, 2)) * blocks.radio.total_power * blocks.radio.efficiency
     needs = needs._replace(unit=np.maximum(needs.unit, 1e-4 * most))
-    pool = Pool(PricedBlocks(scheme, blocks, needs.unit), 5 * (users + 1), first_prices(needs))
+    pool = Pool(priced_blocks(scheme, blocks, needs.unit), 5 * (users + 1), first_prices(needs))
     return pool, needs, *_generate(pool, needs)
 
 
@@ -141,15 +143,15 @@ def _solve(scheme: Scheme, episode: Episode) -> tuple[Arrays, float]:
     return (_slots_of if pool.priced.convex else round_plan)(pool, needs, plan), bound
 
 
-def check_episode_size(blocks: int, users: int, subcarriers: int) -> None:
+def check_episode_size(blocks: int, users: int, subcarriers: int, antennas: int = 1) -> None:
     """Each block's program is dense: its memory grows as K², and its time faster than K³."""
-    most = 2**25 // (users * (users + subcarriers))
+    most = 2**25 // (users * (users + subcarriers * (2 * antennas - 1)))
     most = min(most, 2**25 // users**3 - 2) if users > 64 else most
     if blocks > most:
         advice = f"at most {most:,} blocks, got {blocks:,}" if most > 0 else "no episode"
         raise ValueError(
             f"An episode's optimum is past its size limit: for {users} users on {subcarriers} "
-            f"subcarriers it takes {advice}. Use at most 64 users, or a lower episode_length."
+            f"subcarriers{f' and {antennas} antennas' * (antennas > 1)} it takes {advice}. Use at most 64 users, or a lower episode_length."
         )
 
 
@@ -164,7 +166,7 @@ def solve_episode(episode: Episode, scheme: str) -> EpisodeSolution:
             "With batteries or queues there is an oracle only for the weighted sum-rate, without "
             "minimum rates. The benchmark can still score this objective."
         )
-    check_episode_size(len(episode), *episode.problems[0].gains.shape)
+    check_episode_size(len(episode), *size_of(episode.problems[0]))
     receiver = get_scheme(scheme)
     arrays, bound = _solve(receiver, episode)
     schedule: Any = (receiver.unbatch(arrays, block) for block in range(len(episode)))

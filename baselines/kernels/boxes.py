@@ -4,6 +4,9 @@ User k's coordinate is u = ln(1 − ρ + ε), where 1/ε is its largest possible
 the rates' part of the Lagrangian is convex in u. So is the demand 1/ρ, which is therefore above
 its tangent. With the tangent in its place the Lagrangian is convex, and is largest at one of the
 box's corners. Any prices give a valid bound; the ellipsoid method looks for good ones.
+
+With several antennas only each subcarrier's profit differs. Where `beams` is None, Numba leaves
+that code out.
 """
 
 import math
@@ -12,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swipt_env.actions.prices import priced_power
+from swipt_env.actions.search.best_beams import Steering, alignment, best_cell, set_beam, set_prices
 from swipt_env.base.arrays import BoolArray, FloatArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Scaled, dot, least_at, total_of
@@ -35,6 +39,12 @@ class Sides(NamedTuple):
     profits: FloatArray  # (K, 2, N), at the last prices
     corners: FloatArray  # (2^K, N): the best profit on each subcarrier, at each corner
     net: FloatArray  # (2, N): the net prices and their logarithms
+
+
+class Beams(NamedTuple):
+    steering: Steering
+    cost: float  # what all the power costs, besides its price
+    cells: FloatArray  # (2, K, 2, N): the powers and the beams at the last prices, from `best_cell`
 
 
 @kernel
@@ -72,17 +82,61 @@ def _fill_sides(problem: Scaled, box: FloatArray, allowed: BoolArray, sides: Sid
 
 
 @kernel(allocates=False)
-def _best_corner(problem: Scaled, sides: Sides, prices: FloatArray) -> tuple[float, int]:
+def _beam_profits(
+    problem: Scaled, sides: Sides, price: float, k: int, side: int, beams: Beams
+) -> None:
+    for n in range(sides.snr.shape[2]):
+        cell = best_cell(
+            beams.steering, k, n, problem.weights[k], sides.snr[k, side, n], price, problem.peak
+        )
+        sides.profits[k, side, n], beams.cells[0, k, side, n], beams.cells[1, k, side, n] = cell
+
+
+@kernel(allocates=False)
+def _beam_subgradient(
+    problem: Scaled, sides: Sides, corner: int, beams: Beams, out: FloatArray
+) -> None:
+    users, carriers = problem.snr.shape
+    for k in range(users):
+        out[k] = -sides.demand[k, (corner >> k) & 1]
+    out[users] = 1.0
+    for n in range(carriers):
+        owner = 0
+        while (
+            owner < users - 1
+            and sides.profits[owner, (corner >> owner) & 1, n] < sides.corners[corner, n]
+        ):
+            owner += 1
+        side = (corner >> owner) & 1
+        power = beams.cells[0, owner, side, n]
+        if power > 0:
+            set_beam(beams.steering, owner, n, beams.cells[1, owner, side, n])
+            out[users] -= power
+            for k in range(users):
+                out[k] += power * problem.harvest[k, n] * alignment(beams.steering, k, n)
+
+
+@kernel(allocates=False)
+def _best_corner(
+    problem: Scaled, sides: Sides, prices: FloatArray, beams: Beams | None
+) -> tuple[float, int]:
     """The bound at these prices, and the corner that sets it (bit k is user k's side)."""
     users, carriers = problem.snr.shape
     net, logs, cap, corners = sides.net[0], sides.net[1], problem.peak, sides.corners
     net_prices(problem, prices, net)
+    price = prices[users]
+    if beams is not None:
+        price += beams.cost
+        set_prices(beams.steering, problem.harvest, prices, -1)
     for n in range(carriers):
         logs[n] = math.log(net[n]) if net[n] > 0 else 0.0
         corners[0, n] = 0.0
     for k in range(users):
         weight = problem.weights[k]
         for side in range(2):
+            if beams is not None:
+                _beam_profits(problem, sides, price, k, side, beams)
+                continue
             snr, out, offset = sides.snr[k, side], sides.profits[k, side], sides.offset[k, side]
             inverse, at_peak = sides.inverse[k, side], sides.at_peak[k, side]
             for n in range(carriers):
@@ -105,7 +159,7 @@ def _best_corner(problem: Scaled, sides: Sides, prices: FloatArray) -> tuple[flo
         if value > best:
             best, where = value, corner
     cancelling = total_of(prices) + carriers * total_of(problem.weights)
-    return best + prices[users] + ROUNDING * cancelling, where
+    return best + price + ROUNDING * cancelling, where
 
 
 @kernel(allocates=False)
@@ -128,7 +182,13 @@ def _subgradient(problem: Scaled, sides: Sides, corner: int, out: FloatArray) ->
 
 @kernel
 def _lower_prices(
-    problem: Scaled, sides: Sides, prices: FloatArray, goal: float, accuracy: float, reach: float
+    problem: Scaled,
+    sides: Sides,
+    prices: FloatArray,
+    goal: float,
+    accuracy: float,
+    reach: float,
+    beams: Beams | None,
 ) -> float:
     """Move the prices until the bound is below `goal`, or clearly will not get there."""
     size = len(prices)
@@ -151,14 +211,17 @@ def _lower_prices(
             if not cut(centre, shape, normal, outside) > outside:
                 break
             continue
-        value, corner = _best_corner(problem, sides, centre)
+        value, corner = _best_corner(problem, sides, centre, beams)
         if value < best:
             best = value
             for i in range(size):
                 prices[i] = centre[i]
         if best <= goal:
             break
-        _subgradient(problem, sides, corner, normal)
+        if beams is None:
+            _subgradient(problem, sides, corner, normal)
+        else:
+            _beam_subgradient(problem, sides, corner, beams, normal)
         floor = max(floor, value - cut(centre, shape, normal, value - best))
         if best - floor < max(accuracy, 0.7 * (best - goal) / reach):
             break
@@ -167,11 +230,16 @@ def _lower_prices(
 
 @kernel
 def _weakest_user(
-    problem: Scaled, box: FloatArray, allowed: BoolArray, sides: Sides, prices: FloatArray
+    problem: Scaled,
+    box: FloatArray,
+    allowed: BoolArray,
+    sides: Sides,
+    prices: FloatArray,
+    beams: Beams | None,
 ) -> tuple[int, float]:
     """The user whose side of the box adds most slack to the bound, and that slack."""
     users, carriers = problem.snr.shape
-    corner = _best_corner(problem, sides, prices)[1]
+    corner = _best_corner(problem, sides, prices, beams)[1]
     choice, worst = 0, -1.0
     for k in range(users):
         if box[k, 1] <= box[k, 0]:
@@ -183,7 +251,13 @@ def _weakest_user(
             slack += 0.5 * total_of(sides.corners[(corner & ~(1 << k)) | (side << k)])
         for n in range(carriers):
             own = middle * problem.snr[k, n] if allowed[k, n] else 0.0
-            centre = profit(problem.weights[k], own, sides.net[0, n], problem.peak)
+            if beams is None:
+                centre = profit(problem.weights[k], own, sides.net[0, n], problem.peak)
+            else:
+                price = prices[-1] + beams.cost
+                centre = best_cell(
+                    beams.steering, k, n, problem.weights[k], own, price, problem.peak
+                )[0]
             slack -= max(centre, sides.corners[corner & ~(1 << k), n])
         if slack > worst:
             choice, worst = k, slack
@@ -223,16 +297,17 @@ def bound_box(
     prices: FloatArray,
     goal: float,
     gap: float,
+    beams: Beams | None,
 ) -> tuple[float, int, float]:
     """The box's bound, the user to branch on, and that user's slack. Improves `prices` in place."""
     sides = new_sides(len(box), allowed.shape[1])
     _fill_sides(problem, box, allowed, sides)
     bound, user, slack = math.inf, 0, 0.0
     for reach in (1.0, 5.0, 25.0):
-        bound = _lower_prices(problem, sides, prices, goal, 0.05 * gap * goal, reach)
+        bound = _lower_prices(problem, sides, prices, goal, 0.05 * gap * goal, reach, beams)
         if bound <= goal:
             break
-        user, slack = _weakest_user(problem, box, allowed, sides, prices)
+        user, slack = _weakest_user(problem, box, allowed, sides, prices, beams)
         # If the box's width does not explain its bound, the prices may be far off, as they are
         # in a box that is barely infeasible. Halving it would then never help: look further.
         if slack >= _NARROW * (bound - goal):

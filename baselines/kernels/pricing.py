@@ -32,7 +32,7 @@ def slot_offers(
     gains: FloatArray, unit: FloatArray, link: Link, curve: Curve, prices: FloatArray, level: float
 ) -> Offers:
     """Every block's K + 1 slots, one block after the other. See `priced_offer` for `level`."""
-    blocks, users, carriers = gains.shape
+    (blocks, users), carriers = unit.shape, gains.shape[2]
     offers, scratch = new_offers(blocks * (users + 1), users, carriers), np.empty((3, carriers))
     ones = np.ones(users)
     for t in range(blocks):

@@ -48,26 +48,36 @@ def with_moves(
     owner: IntArray,
     amounts: FloatArray,
     reach: FloatArray,
+    aligned: FloatArray,
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
     """What these columns give. Behind them are two for each user, which take no time: the first
-    order of decoding `reach` more, or less, in the mix with these amounts."""
+    order of decoding `reach` more, or less, in the mix with these amounts.
+
+    Args:
+        aligned: The share of each gain that a column's beams give, (M, K, N); or one (1, K, N).
+    """
     count, users = len(power), len(reach)
     harvest, rates = np.zeros((count + 2 * users, users)), np.zeros((count + 2 * users, users))
     time, sent, nats = np.zeros(len(rates)), np.zeros(len(rates)), np.empty(power.shape[1])
+    reaching = np.empty((users, len(nats)))
     for j in range(count):
-        time[j], sent[j] = 1.0, total_of(power[j])
+        time[j], sent[j], own = 1.0, total_of(power[j]), aligned[j % len(aligned)]
+        for k in range(users):
+            for n in range(len(nats)):
+                reaching[k, n] = power[j, n] * own[k, n]
         for n in range(len(nats)):
-            nats[n] = problem.snr[owner[j, n], n] * power[j, n] * shares[0, owner[j, n]]
+            k = owner[j, n]
+            nats[n] = problem.snr[k, n] * reaching[k, n] * shares[0, k]
         for n in range(len(nats) if amounts[j] > 0 else 0):
             k = owner[j, n]
-            slope = problem.weights[k] * problem.snr[k, n] * power[j, n] / (1 + nats[n])
+            slope = problem.weights[k] * problem.snr[k, n] * reaching[k, n] / (1 + nats[n])
             rates[count + k, k] += amounts[j] * slope * reach[k] / 2
         for n in range(len(nats)):
             nats[n] = log1p(nats[n])
         for n in range(len(nats)):
             rates[j, owner[j, n]] += problem.weights[owner[j, n]] * nats[n]
         for k in range(users):
-            heard = min(dot(problem.harvest[k], power[j]), 1e5)
+            heard = min(dot(problem.harvest[k], reaching[k]), 1e5)
             harvest[j, k] = shares[1, k] * heard
             harvest[count + k, k] -= amounts[j] * heard * reach[k] / 2
     for k in range(users):

@@ -12,6 +12,7 @@ from swipt_env import Problem, PSAllocation, TSAllocation, UBAllocation
 from swipt_env.base import checks as check
 from swipt_env.base.machine import usable_cores
 from swipt_env.model.blocks import radio_of_problem
+from swipt_env.model.problem import size_of
 from swipt_env.model.schemes import SCHEMES, get_scheme
 
 from ..kernels.batches import Batch, all_slots
@@ -46,8 +47,9 @@ def _solver(
     }
 
     def solver(problems: list[Problem]) -> list[Solution[Any]]:
-        if radio_of_problem(problems[0]).goal:
-            return [solve_goal(SCHEMES[name], problem, gap, max_boxes) for problem in problems]
+        if radio_of_problem(problems[0]).goal or problems[0].antennas > 1:
+            inner = partial(solve, scheme=name, max_boxes=1)
+            return [solve_goal(SCHEMES[name], p, gap, max_boxes, inner) for p in problems]
         if name == "ts" and radio_of_problem(problems[0]).harvester:
             return [solve_bursts(problem, gap, max_boxes) for problem in problems]
         return solve_by(name, *methods[name], problems)
@@ -112,7 +114,7 @@ def solve_batch(
     solver = _solver(scheme, gap, max_boxes)
     threads = usable_cores() if threads is None else check.whole("threads", threads)
     chunks = []
-    for _, group in itertools.groupby(problems, lambda p: (p.gains.shape, radio_of_problem(p))):
+    for _, group in itertools.groupby(problems, lambda p: (size_of(p), radio_of_problem(p))):
         alike = list(group)
         size = max(1, min(_CHUNK_CELLS // alike[0].gains.size, len(alike) // (4 * threads)))
         chunks += [alike[first : first + size] for first in range(0, len(alike), size)]

@@ -200,9 +200,9 @@ def solve_bursts(problem: Problem, gap: float | None, max_boxes: int) -> Solutio
 
 def _without_data(problem: Problem, bound: float) -> Solution[TSAllocation]:
     """Demands at their very limit leave the search no room. One power slot may still meet them."""
-    factor, time, power = best_burst(Blocks.of(problem))
+    factor, time, margins = best_burst(Blocks.of(problem))
     times, energy = np.zeros(problem.users + 1), np.zeros((problem.users + 1, problem.subcarriers))
-    times[-1], energy[-1] = time, time * power * problem.total_power
+    times[-1], energy[-1] = time, margins.power[0] * problem.total_power
     if factor >= 1 - 1e-8:
         allocation, bound = TSAllocation(times, energy), max(bound, 0.0)
         return Solution(allocation, 0.0, bound, np.zeros(problem.users), 0.0, bound == 0)

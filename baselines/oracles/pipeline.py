@@ -13,6 +13,7 @@ from swipt_env.model.blocks import Blocks, Scaled
 from swipt_env.model.curves import Curve, least_input
 from swipt_env.model.harvester import INPUT_MARGIN, curve_of
 from swipt_env.model.margin import FEASIBLE_FROM, delivered_factors, margins_of, require_feasible
+from swipt_env.model.problem import require_one_antenna
 from swipt_env.model.schemes import get_scheme
 
 from ..kernels.batches import Batch, scaled_row
@@ -84,6 +85,7 @@ def solve_by(name: str, method: Method, gap: float, problems: list[Problem]) -> 
     scheme, blocks = get_scheme(name), Blocks.of(*problems)
     if blocks.radio.goal:
         raise ValueError("This solver is only for the weighted sum-rate, without minimum rates.")
+    require_one_antenna("This solver", problems[0].antennas, "Use solve.")
     linear = blocks.as_linear()
     link, margins, demands = scheme.link(linear.radio), margins_of(linear), linear.demands
     factors = margins.factor / scheme.loss(blocks.radio)

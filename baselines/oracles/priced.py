@@ -4,6 +4,8 @@ allocation, and what can none exceed? A master problem sets the prices, and mixe
 `prices` has a row for each block: K for a `unit` of energy, K for a bit/s/Hz, and one for all of P.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,8 +63,8 @@ class PricedBlocks:
             return [self._slots(prices, level) for level in (0.5, 1.5)]
         return [self._whole(prices, served) for served in np.eye(users + 1, users)]
 
-    def _slots(self, prices: FloatArray, level: float) -> Offers:
-        gains, (size, users) = self.blocks.gains, self.unit.shape
+    def _slots(self, prices: FloatArray, level: float, gains: FloatArray | None = None) -> Offers:
+        gains, (size, users) = self.blocks.gains if gains is None else gains, self.unit.shape
         found: Any = slot_offers(gains, self.unit, self._link, self._curve, prices, level)
         slot, energy, time, rate, harvest = (a.reshape(size, -1, *a.shape[1:]) for a in found)
         rates = rate[:, :, None] * np.eye(users + 1, users)
@@ -74,7 +76,7 @@ class PricedBlocks:
         bids[:, PRICE], bids[:, WEIGHT] = prices[:, :users], prices[:, users:-1] * served
         # Batteries that are neither empty nor full make the prices hold throughout.
         stores = first_stores(size, 1e9 * self.unit, 2 * self.unit, None, 10**9, 1e30)
-        free = Blocks(blocks.gains, self.unit, blocks.weights, blocks.radio, stores=stores)
+        free = replace(blocks, demands=self.unit, margins=None, stores=stores)
         arrays = decide(self.scheme, free, bids, QUICK)
         rates, harvested = self.scheme.physics(blocks, arrays)
         harvest, time = np.minimum(harvested / self.unit, 1e5), np.ones((size, 1))
@@ -97,7 +99,7 @@ class PricedBlocks:
         """
         gains, link, goals = self.blocks.gains, self._link, reached + accuracy
         if self.convex:
-            return slots_bounds(gains, self.unit, link, prices)
+            return self._slots_bounds(prices)
         if not self.blocks.radio.harvester:
             return self._linear_bounds(prices, goals, accuracy)
         # Any line above the curve gives a bound. Lines that touch it at a few inputs are tried.
@@ -113,6 +115,9 @@ class PricedBlocks:
                 lowest, self._linear_bounds(on_inputs, goals - extra, accuracy) + extra
             )
         return lowest
+
+    def _slots_bounds(self, prices: FloatArray) -> FloatArray:
+        return slots_bounds(self.blocks.gains, self.unit, self._link, prices)
 
     def _most_input(self) -> FloatArray:
         """Of each harvester in each block. Only a TS slot may send more than P."""
@@ -137,9 +142,13 @@ class PricedBlocks:
                     for r in runs
                 ]
             )
+        return self._lowest(prices, self._slots_bounds)
+
+    def _lowest(self, prices: FloatArray, bounds: Callable[[FloatArray], FloatArray]) -> FloatArray:
+        gains, unit, link, users = self.blocks.gains, self.unit, self._link, self.unit.shape[1]
 
         def at(power_price: FloatArray) -> FloatArray:
-            return slots_bounds(gains, unit, link, np.column_stack([prices[:, :-1], power_price]))
+            return bounds(np.column_stack([prices[:, :-1], power_price]))
 
         # A ternary search for each block's price of power, which is never above the block's bound.
         dearest = np.einsum("tk,tkn->tn", prices[:, :users] / unit, gains).max(axis=1)

@@ -1,6 +1,8 @@
 """The PS search: climbs from many starts, then branch and bound for a proof."""
 
 import heapq
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +11,7 @@ from swipt_env.actions.search.completion import best_owners, tightest_split
 from swipt_env.base.arrays import Arrays, BoolArray, FloatArray
 from swipt_env.model.blocks import Scaled
 
-from ..kernels.boxes import bound_box, contested_carrier
+from ..kernels.boxes import Beams, bound_box, contested_carrier
 from ..kernels.climb import climb
 from ..kernels.duals import rate_unit
 from ..kernels.envelope import optimise_shared
@@ -42,7 +44,7 @@ def root_bound(problem: Scaled, anchor: FloatArray) -> float:
     return optimise_shared(relaxed, np.ones(problem.snr.shape, bool), anchor)[3]
 
 
-def _root_box(problem: Scaled) -> FloatArray:
+def _root_box(problem: Scaled, twins: bool) -> FloatArray:
     floor = 1 / np.maximum(problem.snr.max(axis=1) * problem.peak, 1e-3)
     high = np.log(largest_shares(problem) + floor)
     low = np.where(problem.need > 0, np.log(floor), high)
@@ -50,7 +52,7 @@ def _root_box(problem: Scaled) -> FloatArray:
     profile = np.column_stack([problem.weights, problem.snr, 1 - problem.need, problem.harvest])
     covers = np.asarray((profile[:, None] >= profile[None]).all(axis=2))
     earlier = np.less.outer(range(len(covers)), range(len(covers)))
-    beaten = (covers & (~covers.T | earlier)).any(axis=0)
+    beaten = (covers & (~covers.T | earlier)).any(axis=0) & twins
     high = np.where((problem.weights > 0) & ~beaten, high, low)
     return np.column_stack([low, high, floor])
 
@@ -80,12 +82,28 @@ def _children(problem: Scaled, node: _Node, goal: float) -> list[tuple[FloatArra
     return [(lower, allowed), (upper, allowed)]
 
 
+def _climbed(problem: Scaled, anchor: FloatArray, shares: FloatArray, best: Peak) -> Peak:
+    if climb(problem, anchor, shares, ROUGH)[0] > best.value * (1 - ROUGH / 10):
+        return max(best, Peak(*climb(problem, anchor, shares, FINE)), key=lambda p: p.value)
+    return best
+
+
 def prove(
-    problem: Scaled, anchor: FloatArray, best: Peak, bound: float, gap: float, max_boxes: int
+    problem: Scaled,
+    improve: Callable[[FloatArray, Peak], Peak],
+    best: Peak,
+    bound: float,
+    gap: float,
+    max_boxes: int,
+    beams: Beams | None = None,
 ) -> tuple[Peak, float]:
-    """Branch and bound, best first. Returns the best allocation and the bound that was reached."""
+    """Branch and bound, best first. Returns the best allocation and the bound that was reached.
+
+    Args:
+        improve: Searches from some decoded shares for a better allocation.
+    """
     everyone = np.ones(problem.snr.shape, bool)
-    box = _root_box(problem)
+    box = _root_box(problem, beams is None)
     widest = int(np.argmax(box[:, 1] - box[:, 0]))
     heap = [_Node(-bound, 0, box, everyone, best.prices, widest, np.inf)]
     closed, boxes = 0.0, 0
@@ -94,15 +112,16 @@ def prove(
         goal = best.value * (1 + 0.999 * gap)
         if -heap[0].priority <= goal:
             break
+        if beams and heap[0].slack < 0.01 * (-heap[0].priority - goal):
+            break  # What holds the bound up is several beams on a subcarrier, which boxes allow.
         node = heapq.heappop(heap)
         if boxes % 32 == 30:
             shares = np.exp(node.box[:, :2].mean(axis=1)) - node.box[:, 2]
-            if climb(problem, anchor, shares, ROUGH)[0] > best.value * (1 - ROUGH / 10):
-                best = max(best, Peak(*climb(problem, anchor, shares, FINE)), key=lambda p: p.value)
+            best = improve(shares, best)
         for box, allowed in _children(problem, node, goal):
             boxes += 1
             prices = node.prices.copy()
-            bound, user, slack = bound_box(problem, box, allowed, prices, goal, gap)
+            bound, user, slack = bound_box(problem, box, allowed, prices, goal, gap, beams)
             bound = min(-node.priority, bound)
             if bound <= goal:
                 closed = max(closed, bound)
@@ -123,7 +142,8 @@ def split_power(problem: Scaled, limit: Limit, gap: float | None, max_boxes: int
     if rate_unit(problem) > 0:
         best, bound = Peak(*search(problem, limit.power)), root_bound(problem, limit.power)
         if gap is not None and len(problem.need) <= MAX_PROOF_USERS:
-            best, bound = prove(problem, limit.power, best, bound, gap, max_boxes)
+            improve = partial(_climbed, problem, limit.power)
+            best, bound = prove(problem, improve, best, bound, gap, max_boxes)
         if gap is not None and bound > best.value * (1 + gap):
             users, goal = len(problem.need), best.value * (1 + 0.999 * gap)
             prices = np.concatenate([np.ones(1), np.zeros(users), best.prices])

@@ -12,11 +12,11 @@ import numpy as np
 
 from ..base.arrays import Arrays, Float32Array, FloatArray, IntArray
 from ..base.jit import kernel
-from ..model.blocks import Blocks, Link, scale, total_of
+from ..model.blocks import Blocks, Link, first_row, scale, total_of
 from ..model.curves import Curve
 from ..model.harvester import curve_of, inputs_for
 from ..model.margin import margins_of
-from .assisted import MAX_SAFETY, POWER_RANGE
+from .assisted import POWER_RANGE, raised_by
 from .codec import Codec, Layout
 from .search.best_slots import MAX_POWER, finish_offer, new_offers
 from .search.shares import Aims, share_carriers, share_slots
@@ -39,7 +39,7 @@ def _slots(
     """`shapes` are the data slots' (B, K, N), the power slot's (B, M, N), and LP (4)'s. With
     `pours` the first is the level of the water over the noise, not the power itself."""
     (gains, demands, least, shares, budgets), (data, beams, anchor) = batch, shapes
-    size, users, carriers = gains.shape
+    size, users, carriers = data.shape
     times, energies = np.empty((size, users + 1)), np.empty((size, users + 1, carriers))
     cap, first_beam = min(link.peak, MAX_POWER), users * len(levels)
     offers = new_offers(first_beam + beams.shape[1] + 1, users, carriers)
@@ -49,7 +49,10 @@ def _slots(
         for j in range(len(offers.time)):
             slot, offer = min(j // len(levels), users), offers.energy[j]
             if slot < users:
-                shape, snr = data[b, slot], problem.snr[slot]
+                shape, snr = (
+                    data[b, slot],
+                    problem.snr[first_row(len(problem.snr), users, slot) + slot],
+                )
                 level = levels[j % len(levels)] / carriers
                 if pours:  # From the level at which the best subcarrier begins to get any.
                     level += 1 / max(np.max(shape * snr), 1e-200)
@@ -112,21 +115,24 @@ class Aiming(Codec):
         return (*self.own_layout, ("user", 1), ("one", 1), *[("user", 1)] * self.safety)
 
     def decode(self, blocks: Blocks, actions: Float32Array) -> Arrays:
-        entries, users, radio = np.clip(actions, -1, 1, dtype=np.float64), self.users, blocks.radio
-        link, anchor, raised = self.scheme.link(radio), margins_of(blocks).power, 1.0
-        if self.safety:
-            entries, raised = (
-                entries[:, :-users],
-                1 + MAX_SAFETY * (0.5 + 0.5 * entries[:, -users:]) ** 2,
-            )
-        shares = blocks.weights * (0.5 + 0.5 * entries[:, -users - 1 : -1]) ** 3
+        entries, count = (
+            np.clip(actions, -1, 1, dtype=np.float64),
+            self.users * (1 + self.safety) + 1,
+        )
+        return self.complete(blocks, entries, self.shapes(blocks, entries[:, :-count]), self.pours)
+
+    def complete(
+        self, blocks: Blocks, entries: FloatArray, shapes: Any, pours: bool = False
+    ) -> Arrays:
+        link, anchor, radio = self.scheme.link(blocks.radio), margins_of(blocks).power, blocks.radio
+        raised, last = raised_by(self, entries), self.size - self.users * self.safety - 1
+        shares = blocks.weights * (0.5 + 0.5 * entries[:, last - self.users : last]) ** 3
         shares /= shares.max(axis=1, keepdims=True).clip(1e-300)
-        budgets = np.minimum(0.55 + 0.55 * entries[:, -1], 1) ** 2
-        shapes, wanted = self.shapes(blocks, entries[:, : -users - 1]), blocks.demands * raised
-        aims = blocks.min_rates * raised, shares, budgets
+        budgets = np.minimum(0.55 + 0.55 * entries[:, last], 1) ** 2
+        wanted, aims = blocks.demands * raised, (blocks.min_rates * raised, shares, budgets)
         if self.scheme.slotted:
             batch, curve = (blocks.gains, wanted, *aims), curve_of(radio.harvester)
-            return _slots(batch, link, curve, (shapes[0], shapes[1], anchor), _LEVELS, self.pours)
+            return _slots(batch, link, curve, (shapes[0], shapes[1], anchor), _LEVELS, pours)
         batch = blocks.gains, inputs_for(radio.harvester, wanted), *aims
         return _carriers(batch, link, shapes, anchor, self.scheme.splits)[: 2 + self.scheme.splits]
 

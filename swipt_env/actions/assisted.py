@@ -33,7 +33,7 @@ def _targets(gains: FloatArray, wanted: FloatArray, anchor: FloatArray, link: Li
 
 
 @kernel
-def _finish_carriers(
+def finish_carriers(
     batch: tuple[FloatArray, FloatArray, FloatArray],
     link: Link,
     anchor: FloatArray,
@@ -62,7 +62,7 @@ def _finish_slots(
     beams: FloatArray,
 ) -> tuple[FloatArray, FloatArray]:
     gains, demands, weights = batch
-    size, users, carriers = gains.shape
+    size, users, carriers = data.shape
     times, energies = np.empty((size, users + 1)), np.empty((size, users + 1, carriers))
     for b in range(size):
         problem = scale(gains[b], demands[b], weights[b], link)
@@ -72,6 +72,21 @@ def _finish_slots(
             for n in range(carriers):
                 energies[b, k, n] = energy[k, n] * link.total_power
     return times, energies
+
+
+def finish_slots(
+    batch: Any, link: Link, powers: tuple[FloatArray, FloatArray], harvester: Harvester | None
+) -> Arrays:
+    if harvester:
+        return finish_curved_slots(batch, link, curve_of(harvester), *powers)
+    return _finish_slots(batch, link, *powers)
+
+
+def raised_by(codec: Codec, entries: FloatArray) -> Any:
+    """The factors on the demands that an action's safety margins ask for."""
+    if not codec.safety:
+        return 1.0
+    return 1 + MAX_SAFETY * (0.5 + 0.5 * entries[:, -codec.users :]) ** 2
 
 
 class Repairing(Codec):
@@ -98,9 +113,7 @@ class Repairing(Codec):
     def decode(self, blocks: Blocks, actions: Float32Array) -> Arrays:
         link, margins = self.scheme.link(blocks.radio), margins_of(blocks)
         entries = np.clip(actions, -1, 1, dtype=np.float64)
-        wanted = blocks.demands
-        if self.safety:
-            wanted = wanted * (1 + MAX_SAFETY * (0.5 + 0.5 * entries[:, -self.users :]) ** 2)
+        wanted = blocks.demands * raised_by(self, entries) if self.safety else blocks.demands
         wanted = inputs_for(blocks.radio.harvester, wanted)
         targets = _targets(blocks.gains, wanted, margins.power, link)
         batch = blocks.gains, targets, blocks.weights
@@ -124,7 +137,7 @@ class AssistedCarriers(Repairing):
         harvester: Harvester | None,
     ) -> Arrays:
         power, splits = self.powers(batch, link, margins, actions), self.scheme.splits
-        return _finish_carriers(batch, link, margins.power, power, splits)[: 2 + splits]
+        return finish_carriers(batch, link, margins.power, power, splits)[: 2 + splits]
 
 
 class AssistedSlots(Repairing):
@@ -149,7 +162,4 @@ class AssistedSlots(Repairing):
         actions: FloatArray,
         harvester: Harvester | None,
     ) -> Arrays:
-        powers = self.powers(batch, link, margins, actions)
-        if harvester:
-            return finish_curved_slots(batch, link, curve_of(harvester), *powers)
-        return _finish_slots(batch, link, *powers)
+        return finish_slots(batch, link, self.powers(batch, link, margins, actions), harvester)

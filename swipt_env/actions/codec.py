@@ -1,5 +1,6 @@
 """What every action mode provides."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -13,7 +14,15 @@ from ..model.blocks import Blocks
 from ..model.forecast import Memory
 from ..model.problem import Problem, Radio
 from ..model.schemes import Scheme
-from .observation import BOUND, Slices, observation_slices, observe, size_of, with_storage
+from .observation import (
+    BOUND,
+    Slices,
+    observation_slices,
+    observe,
+    observe_phases,
+    size_of,
+    with_storage,
+)
 
 Layout = tuple[tuple[str, int], ...]
 
@@ -52,6 +61,7 @@ class Codec(ABC):
     derives = False  # whether the mode does part of the deciding, and so earns something alone
     forecast = False  # whether the observation ends in one
     goal = False  # whether it is for another objective than the sum-rate, or minimum rates
+    antennas = 1
 
     def __init__(
         self, scheme: Scheme, users: int, subcarriers: int, safety: bool, storage: bool
@@ -60,6 +70,7 @@ class Codec(ABC):
         self.safety, self.storage = safety and self.derives, storage
         self.hints = self.derives and not storage
         lengths = {"one": 1, "user": users, "carrier": subcarriers, "cell": users * subcarriers}
+        lengths["beams"] = 2 * math.prod(scheme.beams_shape(users, subcarriers, self.antennas))
         self.row_lengths = [lengths[kind] for kind, count in self.layout for _ in range(count)]
         self.size = sum(self.row_lengths)
 
@@ -81,7 +92,7 @@ class Codec(ABC):
 
     @property
     def slices(self) -> Slices:
-        return observation_slices(self.users, self.subcarriers, *self.form)
+        return observation_slices(self.users, self.subcarriers, *self.form, self.antennas)
 
     @property
     def form(self) -> tuple[bool, bool, bool, bool]:
@@ -112,6 +123,7 @@ class Codec(ABC):
         seen = with_storage(seen, blocks.stored, blocks.demands) if self.storage else seen
         more = [np.log10(1 + blocks.min_rates.clip(0, 999))] if self.goal else []
         more += [memory.outlook(blocks)] if memory else []
+        more += [observe_phases(blocks)] if self.antennas > 1 else []
         return np.concatenate([seen, *more], axis=1, dtype=np.float32) if more else seen
 
     def observe_channels(self, blocks: Blocks) -> Float32Array:
@@ -123,5 +135,5 @@ class Codec(ABC):
         return self.scheme.unbatch(self.decode(blocks, self.check(action, ())))
 
     def action(self, problem: Problem, allocation: Allocation) -> Any:
-        arrays = self.scheme.batch(allocation, self.users, self.subcarriers)
+        arrays = self.scheme.batch(allocation, self.users, self.subcarriers, self.antennas)
         return self.encode(Blocks.of(problem), arrays)

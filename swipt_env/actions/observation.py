@@ -48,6 +48,7 @@ def observation_slices(
     storage: bool,
     forecast: bool = False,
     goal: bool = False,
+    antennas: int = 1,
 ) -> Slices:
     """The observation's parts by name. This is the layout's only home."""
     lengths = {
@@ -66,6 +67,8 @@ def observation_slices(
     if forecast:
         each = SPANS * users
         lengths |= {"forecast": each, "forecast_aimed": each, "forecast_error": SPANS}
+    if antennas > 1:  # Last, so that a network can leave it out.
+        lengths["channel"] = 2 * users * subcarriers * antennas
     return _laid_out(lengths)
 
 
@@ -75,11 +78,18 @@ def size_of(slices: Slices) -> int:
 
 @cache
 def subcarriers_in(
-    size: int, users: int, hints: bool, storage: bool, forecast: bool = False, goal: bool = False
+    size: int,
+    users: int,
+    hints: bool,
+    storage: bool,
+    forecast: bool = False,
+    goal: bool = False,
+    antennas: int = 1,
 ) -> int:
     """For an observation of this size; 0 if none has it."""
     none, one = (
-        size_of(observation_slices(users, n, hints, storage, forecast, goal)) for n in (0, 1)
+        size_of(observation_slices(users, n, hints, storage, forecast, goal, antennas))
+        for n in (0, 1)
     )
     carriers, left_over = divmod(size - none, one - none)
     return 0 if left_over else max(carriers, 0)
@@ -131,9 +141,16 @@ def observe(blocks: Blocks, link: Link, loss: float, hints: bool) -> Float32Arra
     np.log10(out, out=out)
     if not hints:
         return out
-    factor, power, prices = margins_of(blocks)
+    factor, power, prices = margins_of(blocks)[:3]
     tightness = loss / np.maximum(factor[:, None], loss / BOUND)
     return np.concatenate([out, prices, power / min(link.peak, 1.0), tightness], 1, dtype=out.dtype)
+
+
+def observe_phases(blocks: Blocks) -> Float32Array:
+    """The channel's real and imaginary parts in turn, over each user's root mean square."""
+    size = np.sqrt(blocks.gains.mean(axis=2) / blocks.channel.shape[3]).clip(1e-100)
+    parts = blocks.channel.view(np.float64).reshape(*size.shape, -1) / size[:, :, None]
+    return np.asarray(parts.astype(np.float32).clip(-BOUND, BOUND).reshape(len(size), -1))
 
 
 @kernel(allocates=False)

@@ -30,8 +30,10 @@ class _Physical(Codec):
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of each field of the allocation."""
 
-    def check(self, action: Any, batch: tuple[int, ...]) -> dict[str, np.ndarray]:
-        shapes = self.shapes()
+    def check(
+        self, action: Any, batch: tuple[int, ...], **more: tuple[int, ...]
+    ) -> dict[str, np.ndarray]:
+        shapes = self.shapes() | more
         if not isinstance(action, Mapping) or set(action) != set(shapes):
             found = list(action) if isinstance(action, Mapping) else type(action).__name__
             raise ValueError(f"action must be a dict with the keys {list(shapes)}, got {found}.")
@@ -46,7 +48,7 @@ class _Physical(Codec):
     def encode(self, blocks: Blocks, arrays: Arrays) -> dict[str, np.ndarray]:
         space: Any = self.action_space(blocks.radio)
         action = {}
-        for field, value in zip(fields(self.scheme.allocation), arrays, strict=True):
+        for field, value in zip(fields(self.scheme.allocation)[:-1], arrays, strict=True):
             part = space[field.name]
             action[field.name] = value[0].astype(part.dtype)
             if isinstance(part, spaces.Box):

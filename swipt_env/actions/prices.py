@@ -18,9 +18,9 @@ from .search.completion import repair, tightest_split
 
 _LAYOUT: Layout = ("user", 1), ("one", 2)
 # The power slot is offered the dearest subcarriers, in these multiples of P / peak of them.
-_BEAM_WIDTHS = (0.5, 1.0, 1.3, 1.6, 2.0, 2.6)
+BURST_WIDTHS = (0.5, 1.0, 1.3, 1.6, 2.0, 2.6)
 # Without a peak limit, no slot is given more than this many times P on one subcarrier.
-_MAX_POWER = 8.0
+MOST_POWER = 8.0
 
 
 @kernel(allocates=False)
@@ -113,8 +113,8 @@ def _slot_powers(
     gains, demands, weights = batch
     size, users, carriers = gains.shape
     data = np.empty((size, users, carriers))
-    beams = np.empty((size, len(_BEAM_WIDTHS) + 1, carriers))
-    cap = min(link.peak, _MAX_POWER)
+    beams = np.empty((size, len(BURST_WIDTHS) + 1, carriers))
+    cap = min(link.peak, MOST_POWER)
     for b in range(size):
         problem = scale(gains[b], demands[b], weights[b], link)
         rate, slope = _uniform_rate(problem)
@@ -127,8 +127,8 @@ def _slot_powers(
             for n in range(carriers):
                 price = level - merit[n] + prices[k] * problem.harvest[k, n]
                 data[b, k, n] = priced_power(problem.weights[k], problem.snr[k, n], price, cap)
-        for j in range(len(_BEAM_WIDTHS)):
-            least = _at_rank(ascending, max(_BEAM_WIDTHS[j] / link.peak, j + 1.0))
+        for j in range(len(BURST_WIDTHS)):
+            least = _at_rank(ascending, max(BURST_WIDTHS[j] / link.peak, j + 1.0))
             for n in range(carriers):
                 beams[b, j, n] = 1.0 if merit[n] >= least else 0.0
         for n in range(carriers):

@@ -1,5 +1,6 @@
 """Input checks whose errors name the field, the rule and the value."""
 
+import contextlib
 import difflib
 import math
 from collections.abc import Callable, Iterable
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import FloatArray
+from .arrays import ComplexArray, FloatArray
 
 
 class Rule(NamedTuple):
@@ -31,7 +32,7 @@ LIMITS = {
     "blocks": 10**6, "count": 10**7, "draws": 10**5, "starts": 10**6, "steps": 10**12,
     "num_envs": 2**16, "jobs": 1024, "threads": 1024, "taps": 4096, "csi_delay": 10**9,
     "episode_length": 10**15, "max_episode_steps": 10**15, "max_boxes": 10**15,
-    "width": 1024, "rounds": 64, "checkpoints": 10**4,
+    "width": 1024, "rounds": 64, "checkpoints": 10**4, "antennas": 256,
 }  # fmt: skip
 # For the arrays that several sizes make together: 8 GiB.
 MAX_VALUES = 2**30
@@ -80,6 +81,24 @@ def array(name: str, value: Any, rule: Rule) -> FloatArray:
         place = f" at index {where}" if where else ""
         raise ValueError(f"{name} must be {rule.text}, got {result[tuple(where)]}{place}.")
     return result
+
+
+def complex_array(name: str, value: Any) -> ComplexArray:
+    """A checked complex128 copy in C order. It also takes what `plain` gives."""
+    if isinstance(value, dict) and set(value) == {"real", "imag"}:
+        value = array(name, value["real"], FINITE) + 1j * array(name, value["imag"], FINITE)
+    with contextlib.suppress(ValueError):  # Ragged; `array` says so.
+        value = np.asarray(value) if np.iscomplexobj(value) else value
+    if not (isinstance(value, np.ndarray) and value.dtype.kind == "c"):
+        return array(name, value, FINITE).astype(np.complex128)
+    return np.asarray(array(name, value.real, FINITE) + 1j * array(name, value.imag, FINITE))
+
+
+def plain(value: Any) -> Any:
+    """An array as JSON, which has no complex numbers."""
+    if np.iscomplexobj(value):
+        return {"real": value.real.tolist(), "imag": value.imag.tolist()}
+    return np.asarray(value).tolist()
 
 
 def per_user(name: str, value: Any, users: int, rule: Rule = NON_NEGATIVE) -> FloatArray:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import FloatArray, IntArray
+from ..base.arrays import ComplexArray, FloatArray, IntArray
 from ..base.jit import kernel
+from ..model.beams import matched_gains
 from ..model.blocks import total_of
 from . import counters
 from .counters import complex_normal, mix, uniform
@@ -30,6 +31,7 @@ class FadingModel(NamedTuple):
     doppler: float | None
     block_duration: float
     fading: str = "jakes"
+    antennas: int = 1
 
 
 @kernel
@@ -43,12 +45,16 @@ def _independent_taps(key: IntArray, users: int, count: int) -> np.ndarray:
 
 
 @kernel(allocates=False)
-def _add_direct_path(taps: np.ndarray, key: IntArray, cycles: FloatArray, rice: float) -> None:
-    batch, users, count = taps.shape
+def _add_direct_path(
+    taps: np.ndarray, key: IntArray, cycles: FloatArray, rice: float, users: int
+) -> None:
+    batch, links, count = taps.shape
     for b in range(batch):
-        for k in range(users):
-            own = mix(key[b], k)
+        for k in range(links):
+            own = mix(key[b], k % users)
             turns = uniform(own, count) + cycles[b] * math.cos(math.pi * uniform(own, count + 1))
+            # The antennas stand in a line, half a wavelength apart.
+            turns += 0.5 * (k // users) * math.cos(math.pi * uniform(own, count + 2))
             direct = complex(math.cos(2 * math.pi * turns), math.sin(2 * math.pi * turns))
             taps[b, k, 0] = (taps[b, k, 0] + math.sqrt(rice) * direct) / math.sqrt(1 + rice)
 
@@ -78,6 +84,14 @@ def _power_response(
     return gains
 
 
+def _responses(taps: np.ndarray, steering: ComplexArray, model: FadingModel) -> ComplexArray:
+    each = taps.reshape(len(taps), model.antennas, model.users, -1).transpose(0, 2, 3, 1)
+    channel = steering.T @ np.ascontiguousarray(each)
+    if model.normalise:
+        channel *= np.sqrt(model.antennas / matched_gains(channel).mean(axis=2))[..., None, None]
+    return channel
+
+
 def delay_profile(model: FadingModel) -> tuple[FloatArray, FloatArray]:
     """The taps' delays in seconds, and their powers, which sum to 1."""
     if model.profile == "exponential":
@@ -91,7 +105,8 @@ def delay_profile(model: FadingModel) -> tuple[FloatArray, FloatArray]:
 
 
 class Fading:
-    """Draws gains of mean 1; the stream applies the path gain."""
+    """Draws gains of mean 1, or a channel with that for each antenna. The stream applies the path
+    gain. An antenna's taps do not depend on how many more there are."""
 
     absolute = False
     _kept: Kept | None = None
@@ -106,29 +121,40 @@ class Fading:
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_kept": None}
 
-    def draw(self, clock: IntArray, blocks_ago: int) -> FloatArray:
-        model, count = self._model, len(self._real)
+    def draw(self, clock: IntArray, blocks_ago: int) -> np.ndarray:
+        model, count, links = self._model, len(self._real), self._model.users * self._model.antennas
         key = counters.keys(clock, counters.TAPS, model.doppler is None)
         pace = (model.doppler or 0.0) * model.block_duration
         cycles: np.ndarray = (clock[:, counters.STEP] - blocks_ago) * pace
         if model.doppler is None:
-            taps = _independent_taps(key, model.users, count)
+            taps = _independent_taps(key, links, count)
         elif model.fading == "gauss-markov":
             from scipy.special import j0  # Slow to import.
 
             step, rho = clock[:, counters.STEP] - blocks_ago, float(j0(2 * math.pi * pace))
-            taps = markov_taps(key, step, rho, model.users, count)
+            taps = markov_taps(key, step, rho, links, count)
         else:
-            self._kept = room_for(self._kept, len(key) * model.users, count)
-            taps = moving_taps(self._kept, key, cycles, model.users)
+            self._kept = room_for(self._kept, len(key) * links, count)
+            taps = moving_taps(self._kept, key, cycles, links)
         if model.rician_factor:
-            _add_direct_path(taps, key, cycles, model.rician_factor)
+            _add_direct_path(taps, key, cycles, model.rician_factor, model.users)
+        if model.antennas > 1:
+            return _responses(taps, self._real + 1j * self._imag, model)
         return _power_response(taps, self._real, self._imag, model.normalise)
 
 
+def noisy_estimate(drawn: np.ndarray, key: IntArray, error: float) -> np.ndarray:
+    """√(1 − e) h + √e z, where z is white with the user's mean gain as its power; or its gain."""
+    if drawn.ndim == 3:
+        return _noisy_gains(drawn, key, error)
+    _, users, carriers, antennas = drawn.shape
+    spread = np.sqrt(error * matched_gains(drawn).mean(axis=2) / antennas)[..., None, None]
+    noise = _independent_taps(key, users, carriers * antennas).reshape(drawn.shape)
+    return np.asarray(math.sqrt(1 - error) * drawn + spread * noise)
+
+
 @kernel
-def noisy_estimate(gains: FloatArray, key: IntArray, error: float) -> FloatArray:
-    """|√(1 − e) h + √e z|², where z is white with the user's mean gain as its power."""
+def _noisy_gains(gains: FloatArray, key: IntArray, error: float) -> FloatArray:
     batch, users, carriers = gains.shape
     estimate = np.empty((batch, users, carriers))
     for b in range(batch):

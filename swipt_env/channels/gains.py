@@ -30,13 +30,35 @@ def to_gains(name: str, values: Any, kind: str = "auto") -> FloatArray:
     return check.array(name, values, check.NON_NEGATIVE)
 
 
-def normalised(gains: FloatArray, how: str, known: int) -> FloatArray:
-    """Scale (snapshots, K, N) gains to a mean of 1. A link that is all zeros stays so.
+def to_drawn(name: str, values: Any, axes: int) -> np.ndarray:
+    """Power gains; or, if the values have so many axes and the last is antennas, a channel."""
+    if isinstance(values, dict):
+        values = check.complex_array(name, values)
+    try:
+        shape = np.shape(values)
+    except ValueError:  # Ragged; `to_gains` says so.
+        shape = ()
+    if len(shape) != axes:
+        return to_gains(name, values)
+    if shape[-1] == 1:
+        return to_gains(name, np.asarray(values)[..., 0])
+    if not np.iscomplexobj(values):
+        raise ValueError(
+            f"{name} have shape {shape}, whose last axis is antennas, so they must be complex "
+            "responses: beams need the phases."
+        )
+    return check.complex_array(name, values)
+
+
+def normalised(gains: np.ndarray, how: str, known: int) -> np.ndarray:
+    """Scale snapshots to a mean gain of 1. A link that is all zeros stays so.
 
     A mean over snapshots takes only the first `known`, so that later ones cannot leak into it.
     """
     axes = NORMALISINGS[check.one_of("normalise", how, NORMALISINGS)]
     if axes is None:
         return gains
-    mean = (gains[:known] if 0 in axes else gains).mean(axis=axes, keepdims=True)
-    return gains / np.where(mean > 0, mean, 1.0)
+    powers = gains if gains.ndim == 3 else (abs(gains) ** 2).mean(axis=3)
+    mean = (powers[:known] if 0 in axes else powers).mean(axis=axes, keepdims=True)
+    mean = np.where(mean > 0, mean, 1.0)
+    return np.asarray(gains / (mean if gains.ndim == 3 else np.sqrt(mean)[..., None]))

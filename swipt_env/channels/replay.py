@@ -12,7 +12,7 @@ from ..base import checks as check
 from ..base.arrays import FloatArray, IntArray
 from ..base.reprs import brief
 from . import counters
-from .gains import NORMALISINGS, normalised, to_gains
+from .gains import NORMALISINGS, normalised, to_drawn
 
 Sampler = Callable[[np.random.Generator], ArrayLike]
 PARTS = ("train", "test")
@@ -23,7 +23,8 @@ class Replay:
     """Recorded channels, for a scenario's `channels`. `load_channels` reads them from a file.
 
     Args:
-        gains: Linear power gains or complex responses, shape (snapshots, K, N) or (K, N).
+        gains: Linear power gains or complex responses, shape (snapshots, K, N) or (K, N). With
+            several antennas, complex responses of shape (snapshots, K, N, M).
         shuffle: Visit the snapshots in an order that the seed sets, each once before any twice.
             Otherwise episode e starts at snapshot e × episode_length, wrapping round.
         test_share: The share of the snapshots, taken from the end, that is held out. Environments
@@ -41,12 +42,13 @@ class Replay:
     __repr__ = brief
 
     def __post_init__(self) -> None:
-        gains = to_gains("gains", self.gains)
-        if gains.ndim not in (2, 3) or gains.size == 0:
+        gains = to_drawn("gains", self.gains, 4)
+        if gains.ndim not in (2, 3, 4) or gains.size == 0:
             raise ValueError(
-                f"gains must have shape (snapshots, users, subcarriers), got {gains.shape}."
+                f"gains must have shape (snapshots, users, subcarriers), or that and "
+                f"antennas, got {gains.shape}."
             )
-        gains = gains.reshape(-1, *gains.shape[-2:])
+        gains = gains[None] if gains.ndim == 2 else gains
         gains.flags.writeable = False
         object.__setattr__(self, "gains", gains)
         object.__setattr__(self, "shuffle", check.flag("shuffle", self.shuffle))
@@ -83,9 +85,10 @@ class Player:
     def __init__(self, replay: Replay, part: str, episode_length: int, csi_delay: int) -> None:
         self.absolute = replay.normalise == "none"
         self._gains = replay.part(part)
-        if self.absolute and self._gains.mean() > 1:
+        mean = (abs(self._gains) ** 2 if self._gains.ndim == 4 else self._gains).mean()
+        if self.absolute and mean > 1:
             warnings.warn(
-                f"The channels' mean gain is {self._gains.mean():.3g}, so users would receive more "
+                f"The channels' mean gain is {mean:.3g}, so users would receive more "
                 "than is sent. If the gains are not absolute, set normalise (--normalise block).",
                 stacklevel=2,
             )
@@ -114,14 +117,20 @@ class SamplerSource:
 
     absolute = True
 
-    def __init__(self, sampler: Sampler, shape: tuple[int, int]) -> None:
+    def __init__(self, sampler: Sampler, shape: tuple[int, ...]) -> None:
         self._sampler = sampler
         self._shape = shape
 
     def draw(self, clock: IntArray, blocks_ago: int) -> FloatArray:
-        gains = np.empty((len(clock), *self._shape))
+        gains = np.empty((len(clock), *self._shape), complex if len(self._shape) > 2 else float)
+        axes = ", ".join(("users", "subcarriers", "antennas")[: len(self._shape)])
         for row, key in enumerate(counters.keys(clock, counters.SAMPLER, True).view(np.uint64)):
-            drawn = to_gains("The sampler's gains", self._sampler(np.random.default_rng(key)))
-            check.shape("The sampler's gains (users, subcarriers)", drawn, self._shape)
+            drawn = to_drawn("The sampler's gains", self._sampler(np.random.default_rng(key)), 3)
+            if drawn.ndim > len(self._shape):
+                raise ValueError(
+                    f"The sampler gives shape {drawn.shape}. If its last axis is antennas, set the "
+                    f"scenario's antennas to {drawn.shape[-1]}."
+                )
+            check.shape(f"The sampler's gains ({axes})", drawn, self._shape)
             gains[row] = drawn
         return gains

@@ -58,5 +58,7 @@ class ActorPolicy:
     def __call__(self, problem: Problem) -> Allocation:
         blocks, size = Blocks.of(problem).under(self.penalty), problem.gains.shape
         options = self.safety, bool(problem.storage), False, blocks.radio.goal is not None
-        codec = make_codec(self.scheme, self.action_mode, size[0], size[1], *options)
+        codec = make_codec(
+            self.scheme, self.action_mode, size[0], size[1], *options, problem.antennas
+        )
         return codec.allocation(blocks, self.act(codec.observe(blocks, self._memory)[0]))

@@ -8,7 +8,7 @@ from ..actions import make_codec
 from ..base.arrays import Float32Array, IntArray
 from ..channels.counters import STEP
 from ..model.allocations import Allocation
-from ..scenarios.scenario import Scenario
+from ..scenarios.scenario import Scenario, size_in
 from ..scenarios.stream import Draw
 from .env import SwiptEnv
 from .lookahead import LookaheadSimulator
@@ -48,7 +48,14 @@ class ScriptedEnv(SwiptEnv):
         size = scenario.users, scenario.subcarriers
         goal = simulator.codec.goal
         simulator.codec = make_codec(
-            scheme, action_mode, *size, safety, scenario.sequential, forecast, goal
+            scheme,
+            action_mode,
+            *size,
+            safety,
+            scenario.sequential,
+            forecast,
+            goal,
+            scenario.antennas,
         )
         self.action_space = simulator.action_space()
         self.safety = simulator.codec.safety
@@ -72,6 +79,6 @@ class ScriptedEnv(SwiptEnv):
     def skip(self) -> None:
         """Pass over a block on which the policy failed."""
         self.reset()
-        scheme, size = self._codec.scheme, (self.scenario.users, self.scenario.subcarriers)
+        scheme, size = self._codec.scheme, size_in(self.scenario)
         idle = scheme.batch(scheme.idle(*size), *size)
         self._simulator.advance(self._simulator.outcome(idle).stores)

@@ -18,7 +18,7 @@ from ..model.problem import Problem
 from ..model.storage import first_stores
 from ..scenarios.scenario import Scenario, codec_for, penalty_of, storage_of
 from ..scenarios.statistics import memory_for
-from ..scenarios.stream import BlockStream, Draw, seed_key
+from ..scenarios.stream import BlockStream, Draw, seed_key, sizes_in
 
 
 def begun(draw: Draw, stores: FloatArray | None) -> Draw:
@@ -44,8 +44,9 @@ class Simulator:
     ) -> None:
         self.penalty = penalty_of(scenario, penalty)
         self.codec = codec_for(scenario, scheme, action_mode, check.flag("forecast", forecast))
-        cells = {"num_envs": size, "users": scenario.users}
-        check.together(2**28, **cells, subcarriers=scenario.subcarriers)
+        cells = {"num_envs": size} | sizes_in(scenario)
+        check.together(2**28, **cells)
+        del cells["subcarriers"]
         check.together(2**28, **cells, taps=scenario.taps)
         self.stream = BlockStream(scenario, part)
         self.memory = memory_for(scenario) if self.codec.forecast else None

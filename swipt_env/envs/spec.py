@@ -9,6 +9,8 @@ import gymnasium
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from ..base import checks as check
+
 
 def _plain(value: Any) -> Any:
     """As JSON values that the environment takes in its place."""
@@ -19,7 +21,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [*map(_plain, value)]
     if isinstance(value, np.ndarray | np.generic):
-        return (np.abs(value) ** 2 if np.iscomplexobj(value) else value).tolist()
+        return check.plain(
+            np.abs(value) ** 2 if np.iscomplexobj(value) and value.ndim < 4 else value
+        )
     if callable(value):
         raise ValueError(
             "A spec whose channels or objective are a function cannot be written as JSON."

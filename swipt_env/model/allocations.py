@@ -7,16 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import checks as check
-from ..base.arrays import FloatArray, IntArray
+from ..base.arrays import ComplexArray, FloatArray, IntArray
 from ..base.reprs import brief
 
+_LENGTH_TOLERANCE = 1e-6
 _USER_NUMBER = check.Rule(
     "a user's number, from 0", lambda x: (x >= 0) & (x < 2**31) & (x == np.floor(x))
 )
 
 
 class _Frozen:
-    """The fields, in order, are the arrays that the scheme's kernels take."""
+    """The fields, in order, are the arrays that the scheme's kernels take. Beams come last,
+    and only where there are any."""
 
     def _store(self, **arrays: np.ndarray) -> None:
         for name, value in arrays.items():
@@ -34,6 +36,25 @@ def _vector(name: str, value: ArrayLike, rule: check.Rule) -> FloatArray:
     return result
 
 
+def _beams(beams: ArrayLike | None, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
+    if beams is None:
+        return {}
+    vectors = check.complex_array("beams", beams)
+    if vectors.shape[:-1] != shape or not vectors.size:
+        raise ValueError(
+            f"beams must have shape ({', '.join(map(str, shape))}, antennas), one for each "
+            f"{'slot and ' * (len(shape) - 1)}subcarrier, got {vectors.shape}."
+        )
+    lengths = np.linalg.norm(vectors, axis=-1)
+    if (wrong := np.argwhere(abs(lengths - 1) > _LENGTH_TOLERANCE)).size:
+        raise ValueError(
+            f"beams must be unit vectors, since the powers are given apart, but the one at index "
+            f"{wrong[0].tolist()} has length {lengths[tuple(wrong[0])]:.7g}. Divide by the norm."
+        )
+    # A beam that was computed in float32 must not gain from its rounding.
+    return {"beams": vectors / np.where(abs(lengths - 1) > 1e-14, lengths, 1)[..., None]}
+
+
 def _power_and_owner(power: ArrayLike, owner: ArrayLike) -> dict[str, np.ndarray]:
     watts = _vector("power", power, check.NON_NEGATIVE)
     users = _vector("owner", owner, _USER_NUMBER).astype(np.int64)
@@ -49,14 +70,16 @@ class TSAllocation(_Frozen):
         time: Each slot's share of the block, α, shape (K + 1,).
         energy: q = α × power on each slot and subcarrier, shape (K + 1, N). Without a peak
             limit the optimum can send energy in no time, which a power could not express.
+        beams: With M antennas, a complex unit vector for each slot and subcarrier, (K + 1, N, M).
     """
 
     time: FloatArray
     energy: FloatArray
+    beams: ComplexArray | None = None
 
     __repr__ = brief
 
-    def __init__(self, time: ArrayLike, energy: ArrayLike) -> None:
+    def __init__(self, time: ArrayLike, energy: ArrayLike, beams: ArrayLike | None = None) -> None:
         shares = _vector("time", time, check.NON_NEGATIVE)
         joules = check.array("energy", energy, check.NON_NEGATIVE)
         if joules.ndim != 2 or len(joules) != len(shares):
@@ -64,7 +87,7 @@ class TSAllocation(_Frozen):
                 f"energy must have shape ({len(shares)}, subcarriers), a row for each slot "
                 f"of time, got {joules.shape}."
             )
-        self._store(time=shares, energy=joules)
+        self._store(time=shares, energy=joules, **_beams(beams, joules.shape))
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -75,16 +98,21 @@ class PSAllocation(_Frozen):
         power: Watts on each subcarrier, shape (N,).
         owner: The user whose data each subcarrier carries, Π, shape (N,).
         split: The share of its received power that each user harvests, ρ, shape (K,).
+        beams: With M antennas, a complex unit vector for each subcarrier, shape (N, M).
     """
 
     power: FloatArray
     owner: IntArray
     split: FloatArray
+    beams: ComplexArray | None = None
 
     __repr__ = brief
 
-    def __init__(self, power: ArrayLike, owner: ArrayLike, split: ArrayLike) -> None:
+    def __init__(
+        self, power: ArrayLike, owner: ArrayLike, split: ArrayLike, beams: ArrayLike | None = None
+    ) -> None:
         self._store(**_power_and_owner(power, owner), split=_vector("split", split, check.UNIT))
+        self._store(**_beams(beams, self.power.shape))
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -93,11 +121,13 @@ class UBAllocation(_Frozen):
 
     power: FloatArray
     owner: IntArray
+    beams: ComplexArray | None = None
 
     __repr__ = brief
 
-    def __init__(self, power: ArrayLike, owner: ArrayLike) -> None:
+    def __init__(self, power: ArrayLike, owner: ArrayLike, beams: ArrayLike | None = None) -> None:
         self._store(**_power_and_owner(power, owner))
+        self._store(**_beams(beams, self.power.shape))
 
 
 Allocation = TSAllocation | PSAllocation | UBAllocation

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import FloatArray
+from ..base.arrays import ComplexArray, FloatArray
 from ..base.jit import kernel
+from .beams import gains_under, matched_gains
 from .harvester import inputs_for
 from .objective import goal_of
 from .problem import Problem, Radio
@@ -54,6 +55,20 @@ class Margins(NamedTuple):
     prices: FloatArray  # (B, K), summing to 1 where there is a demand
 
 
+class BeamMargins(NamedTuple):
+    """As `Margins`, with several antennas."""
+
+    factor: FloatArray
+    power: FloatArray
+    prices: FloatArray
+    beams: ComplexArray  # (B, N, M)
+    room: FloatArray  # No covariance delivers more than this many times the factor.
+
+
+def _part(array: Any, at: Any) -> Any:
+    return None if array is None else array[at]
+
+
 @dataclass
 class Blocks:
     """B problems that share a radio. Unchecked: made only from checked sources."""
@@ -62,8 +77,18 @@ class Blocks:
     demands: FloatArray  # (B, K)
     weights: FloatArray  # (B, K)
     radio: Radio
-    margins: Margins | None = None  # filled by `margin.margins_of` on first need
+    margins: Any = None  # filled by `margin.margins_of` on first need
     stores: FloatArray | None = None  # in an episode: see `storage`
+    channel: Any = None  # (B, K, N, M), with several antennas. `gains` are then the matched ones.
+
+    @classmethod
+    def over(
+        cls, drawn: np.ndarray, demands: FloatArray, weights: FloatArray, radio: Radio
+    ) -> "Blocks":
+        """`drawn` holds gains, or a channel."""
+        if drawn.ndim == 3:
+            return cls(drawn, demands, weights, radio)
+        return cls(matched_gains(drawn), demands, weights, radio, channel=drawn)
 
     @classmethod
     def of(cls, *problems: Problem) -> "Blocks":
@@ -76,7 +101,21 @@ class Blocks:
             np.array([problem.weights for problem in problems]),
             radio,
             stores=np.array(stores) if len(stores) == len(problems) else None,
+            channel=np.array([p.channel for p in problems]) if problems[0].antennas > 1 else None,
         )
+
+    @property
+    def size(self) -> tuple[int, int, int]:
+        """The users, subcarriers and antennas."""
+        antennas = 1 if self.channel is None else self.channel.shape[3]
+        return self.demands.shape[1], self.gains.shape[2], antennas
+
+    def through(self, beams: ComplexArray) -> "Blocks":
+        """The blocks of one antenna that these beams make. See `beams` for TS's gains."""
+        return self.with_gains(gains_under(self.channel, beams))
+
+    def with_gains(self, gains: FloatArray) -> "Blocks":
+        return Blocks(gains, self.demands, self.weights, self.radio, stores=self.stores)
 
     @property
     def needs(self) -> FloatArray:
@@ -91,7 +130,10 @@ class Blocks:
         """The same problems for steady power, with a real harvester's inputs as the demands."""
         if self.radio.harvester is None:
             return self
-        return Blocks(self.gains, self.needs, self.weights, self.radio._replace(harvester=None))
+        return self.asking(self.needs, self.radio._replace(harvester=None))
+
+    def asking(self, demands: FloatArray, radio: Radio) -> "Blocks":
+        return Blocks(self.gains, demands, self.weights, radio, channel=self.channel)
 
     @property
     def stored(self) -> FloatArray:
@@ -112,37 +154,32 @@ class Blocks:
 
     def problem(self, row: int) -> Problem:
         storage = None if self.stores is None else Storage(self.stores[row])
-        arrays = self.gains[row], self.demands[row], self.weights[row]
+        arrays = (
+            self.gains[row] if self.channel is None else None,
+            self.demands[row],
+            self.weights[row],
+        )
         radio: Any = self.radio._asdict() | ({"efficiency": None} if self.radio.harvester else {})
         radio |= goal._asdict() if (goal := radio.pop("goal")) else {}
-        return Problem(*arrays, **radio, storage=storage)
+        return Problem(*arrays, **radio, storage=storage, channel=_part(self.channel, row))
 
     def copies(self, count: int) -> "Blocks":
         """Each block `count` times in a row."""
-        gains, demands, weights = (
-            a.repeat(count, 0) for a in (self.gains, self.demands, self.weights)
-        )
-        margins = self.margins and Margins(*(a.repeat(count, 0) for a in self.margins))
-        stores = None if self.stores is None else self.stores.repeat(count, 0)
-        return Blocks(gains, demands, weights, self.radio, margins, stores)
+        return self.view(np.arange(len(self.gains)).repeat(count))
 
-    def some(self, rows: np.ndarray) -> "Blocks":
-        """A copy of these rows, without their margins and stores."""
-        return Blocks(self.gains[rows], self.demands[rows], self.weights[rows], self.radio)
-
-    def view(self, at: slice) -> "Blocks":
-        known = self.margins
-        margins = known and Margins(known.factor[at], known.power[at], known.prices[at])
-        stores = None if self.stores is None else self.stores[at]
-        return Blocks(
-            self.gains[at], self.demands[at], self.weights[at], self.radio, margins, stores
-        )
+    def view(self, at: Any) -> "Blocks":
+        """Of a slice of the rows; or a copy of other rows."""
+        margins = self.margins and self.margins._make([field[at] for field in self.margins])
+        arrays = self.gains[at], self.demands[at], self.weights[at]
+        return Blocks(*arrays, self.radio, margins, _part(self.stores, at), _part(self.channel, at))
 
     def put(self, rows: np.ndarray, other: "Blocks") -> None:
         """Overwrite some rows with the rows of a smaller batch."""
         self.gains[rows] = other.gains
         self.demands[rows] = other.demands
         self.weights[rows] = other.weights
+        if self.channel is not None:
+            self.channel[rows] = other.channel
         if self.stores is not None:
             self.stores[rows] = other.stored
         if self.margins is None or other.margins is None:
@@ -156,7 +193,7 @@ class Scaled(NamedTuple):
     """One problem, with powers x in shares of P, so that no figure depends on the units.
 
     The weighted sum-rate is Σ weights[k] · ln(1 + snr[k, n] · x[n]), and user k meets its
-    demand where harvest[k] · x ≥ need[k].
+    demand where harvest[k] · x ≥ need[k]. With fixed beams, TS has K rows for each slot.
     """
 
     snr: FloatArray  # (K, N)
@@ -168,9 +205,9 @@ class Scaled(NamedTuple):
 
 @kernel
 def scale(gains: FloatArray, demands: FloatArray, weights: FloatArray, link: Link) -> Scaled:
-    users, carriers = gains.shape
-    snr = np.empty((users, carriers))
-    harvest = np.empty((users, carriers))
+    users, (rows, carriers) = len(demands), gains.shape
+    snr = np.empty((rows, carriers))
+    harvest = np.empty((rows, carriers))
     need = np.empty(users)
     per_nat = np.empty(users)
     for k in range(users):
@@ -179,10 +216,17 @@ def scale(gains: FloatArray, demands: FloatArray, weights: FloatArray, link: Lin
         to_snr = link.total_power * link.snr_per_watt
         # The floor keeps a vanishing demand from overflowing; it only makes the demand stricter.
         to_share = need[k] * link.total_power * link.efficiency / max(demands[k], 1e-100)
-        for n in range(carriers):
-            snr[k, n] = gains[k, n] * to_snr
-            harvest[k, n] = gains[k, n] * to_share
+        for row in range(k, rows, users):
+            for n in range(carriers):
+                snr[row, n] = gains[row, n] * to_snr
+                harvest[row, n] = gains[row, n] * to_share
     return Scaled(snr, harvest, need, per_nat, link.peak)
+
+
+@kernel(allocates=False)
+def first_row(rows: int, users: int, slot: int) -> int:
+    """Where a TS slot's gains begin. The slots share them, unless each has beams of its own."""
+    return slot * users if rows > users else 0
 
 
 @kernel(allocates=False)

@@ -16,7 +16,7 @@ from . import dynamics
 from .allocations import Allocation, allocation_in
 from .blocks import Blocks, radio_of_problem
 from .evaluation import LIMIT_TOLERANCE
-from .problem import Problem
+from .problem import Problem, size_of
 from .schemes import Scheme, scheme_of
 from .storage import first_stores
 
@@ -27,8 +27,8 @@ def _alike(name: str, problems: Any, model: Problem | None = None) -> tuple[Prob
         raise ValueError(f"{name} must be one or more Problems, got {problems!r:.60}.")
     first = model or listed[0]
     for index, problem in enumerate(listed):
-        if (problem.gains.shape, radio_of_problem(problem)) != (
-            first.gains.shape,
+        if (size_of(problem), radio_of_problem(problem)) != (
+            size_of(first),
             radio_of_problem(first),
         ):
             raise ValueError(
@@ -219,7 +219,7 @@ def play(episode: Episode, policy: Callable[[Problem], Any]) -> Played:
         answer, problem = allocation_in(policy(known.problem(0))), episode.problems[block]
         # The receivers are the same throughout, so the first answer sets the scheme.
         scheme = scheme_of(allocations[0] if allocations else answer)
-        arrays = scheme.batch(answer, problem.users, problem.subcarriers)
+        arrays = scheme.batch(answer, *size_of(problem))
         allocations.append(scheme.unbatch(arrays))
         if not scheme.load(allocations[-1], problem) <= 1 + LIMIT_TOLERANCE:
             raise ValueError(f"The allocation for block {block} breaks a power or time limit.")

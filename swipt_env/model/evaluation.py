@@ -8,7 +8,7 @@ from ..base.reprs import brief
 from .allocations import Allocation
 from .blocks import Blocks
 from .dynamics import step
-from .problem import Problem
+from .problem import Problem, size_of
 from .schemes import scheme_of
 
 # Relative. It leaves room for an allocation that was computed in float32.
@@ -52,7 +52,7 @@ class Outcome:
 def evaluate(problem: Problem, allocation: Allocation) -> Outcome:
     """Apply equations (1)-(3) or (5)-(7), according to the allocation's type."""
     scheme = scheme_of(allocation)
-    arrays = scheme.batch(allocation, problem.users, problem.subcarriers)
+    arrays = scheme.batch(allocation, *size_of(problem))
     found = step(scheme, Blocks.of(problem), arrays)
     return Outcome(
         value=float(found.value[0]),

@@ -2,17 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..base import simplex
-from ..base.arrays import BoolArray, FloatArray
+from ..base.arrays import BoolArray, ComplexArray, FloatArray
 from ..base.jit import kernel
 from ..base.reprs import brief
-from .blocks import Blocks, Link, Margins, dot, least_at, link_of, total_of
+from .beam_margin import mix_beams
+from .beams import Span, gains_under, single_beams, unit_length
+from .blocks import BeamMargins, Blocks, Link, Margins, dot, least_at, link_of, total_of
 from .harvester import INPUT_MARGIN, through
 from .problem import InfeasibleError, Problem
-from .schemes import get_scheme
+from .schemes import Scheme, get_scheme
 
 # Demands set to exactly the limit must count as feasible whichever way they were rounded.
 FEASIBLE_FROM = 1 - 1e-10
@@ -27,11 +30,16 @@ class EnergyMargin:
         factor: The largest factor by which all demands can be scaled; inf without demands.
         power: Watts on each subcarrier that deliver it, shape (N,).
         prices: Each demand's share in setting the limit (the LP's duals), shape (K,).
+        upper_bound: On the factor. It is the factor itself with one antenna. With several it holds
+            for any transmit covariance, which on very few subcarriers can beat single beams.
+        beams: With several antennas, those that go with `power`, shape (N, M).
     """
 
     factor: float
     power: FloatArray
     prices: FloatArray
+    upper_bound: float = math.inf
+    beams: ComplexArray | None = None
 
     __repr__ = brief
 
@@ -135,12 +143,45 @@ def _by_highs(
     return float((harvest @ power).min()), power, prices
 
 
-def margins_of(blocks: Blocks) -> Margins:
+def _with_beams(blocks: Blocks) -> BeamMargins:
+    span, link = Span.of(blocks.channel), link_of(blocks.radio, 1.0)
+    mixed = mix_beams(span.channel, blocks.gains, blocks.needs, link, 0.0)
+    beams, bound = span.lifted(unit_length(mixed.best)), mixed.bound * (1 + 1e-12)
+    factor, power, _ = margins_of(blocks.through(beams))
+    # Where the first start falls short, others are tried.
+    for start, close in enumerate((1e-5, *[3e-4] * 7)):
+        if not len(rows := np.flatnonzero(factor < bound * (1 - close))):
+            break
+        kept = (mixed.prices[rows] > 1e-4 if start % 2 == 0 else blocks.demands[rows] > 0)[:, None]
+        own = Span(span.channel[rows], None if span.basis is None else span.basis[rows])
+        tried = own.lifted(
+            single_beams(own.channel, mixed.covariance[rows, None], kept, start)[:, 0]
+        )
+        found = margins_of(blocks.view(rows).through(tried))
+        at = rows[better := found.factor > factor[rows]]
+        factor[at], power[at], beams[at] = found.factor[better], found.power[better], tried[better]
+    room = np.divide(bound, factor, out=np.ones(len(bound)), where=(factor > 0) & (factor < bound))
+    return BeamMargins(factor, power, mixed.prices, beams, room)
+
+
+def beams_can_meet(blocks: Blocks, factor: float) -> BoolArray:
+    """Whether the margin is so large. As a rule the first few beams or prices settle that."""
+    link, channel = link_of(blocks.radio, 1.0), Span.of(blocks.channel).channel
+    mixed = mix_beams(channel, blocks.gains, blocks.needs, link, factor)
+    met = mixed.reached >= factor
+    if (unsure := ~met & (mixed.bound >= factor)).any():
+        met[unsure] = margins_of(blocks.view(unsure)).factor >= factor
+    return met
+
+
+def margins_of(blocks: Blocks) -> Any:
     """LP (4) for each block, with lossless receivers. Solved once for a batch.
 
     With a real harvester it is for the steady inputs that the demands need.
     """
-    if blocks.margins is None:
+    if blocks.margins is None and blocks.channel is not None:
+        blocks.margins = _with_beams(blocks)
+    elif blocks.margins is None:
         link, needs = link_of(blocks.radio, 1.0), blocks.needs
         factor, power, prices, certified = _solve_margins(blocks.gains, needs, link)
         if not certified.all():
@@ -150,19 +191,20 @@ def margins_of(blocks: Blocks) -> Margins:
     return blocks.margins
 
 
-def delivered_factors(blocks: Blocks, loss: float) -> tuple[FloatArray, Margins]:
+def delivered_factors(blocks: Blocks, loss: float) -> tuple[FloatArray, Any]:
     """The largest factor on each block's demands that steady power meets, and LP (4)'s answer."""
     harvester = blocks.radio.harvester
     if harvester is None:
         return margins_of(blocks).factor / loss, margins_of(blocks)
-    gains, demands, most = blocks.gains, blocks.demands, blocks.demands.max(axis=1)
+    demands, most = blocks.demands, blocks.demands.max(axis=1)
     alike = ((demands == most[:, None]) | (demands == 0)).all()
     # Bisection. Each trial's powers deliver some factor, which often is the answer at once.
     low, high = np.zeros(len(most)), harvester.saturation / np.maximum(most, 1e-300)
     best = None
     for _ in range(1 if alike else 50):
         middle = (low + high) / 2
-        trial = margins_of(Blocks(gains, middle[:, None] * demands, blocks.weights, blocks.radio))
+        trial = margins_of(blocks.asking(middle[:, None] * demands, blocks.radio))
+        gains = blocks.gains if blocks.channel is None else gains_under(blocks.channel, trial.beams)
         inputs = np.einsum("bkn,bn->bk", gains, trial.power) * blocks.radio.total_power / loss
         outputs = through(harvester, inputs / (1 + 2 * INPUT_MARGIN))
         reached = np.where(demands > 0, outputs / np.maximum(demands, 1e-300), np.inf).min(axis=1)
@@ -170,22 +212,22 @@ def delivered_factors(blocks: Blocks, loss: float) -> tuple[FloatArray, Margins]
         for kept, new in zip(best, trial, strict=True):
             kept[better] = new[better]
         low, high = np.maximum(low, reached), np.where(reached < middle, middle, high)
-        if (low >= high * (1 - 1e-10)).all():
+        if (low >= high * (1 - (1e-10 if blocks.channel is None else 1e-4))).all():
             break
     assert best is not None
     return low, best
 
 
-def best_burst(blocks: Blocks) -> tuple[float, float, FloatArray]:
+def best_burst(blocks: Blocks) -> tuple[float, float, Any]:
     """For TS on one block: the largest factor that a search over the power slot's length finds,
-    that length, and the slot's powers in shares of P."""
+    that length, and LP (4)'s answer, whose powers are the slot's energies in shares of P."""
     radio, carriers = blocks.radio, blocks.gains.shape[2]
 
-    def burst(time: float) -> tuple[float, float, FloatArray]:
+    def burst(time: float) -> tuple[float, float, Any]:
         louder = radio._replace(total_power=radio.total_power / time)
-        own = Blocks(blocks.gains, blocks.demands, blocks.weights, louder)
+        own = blocks.asking(blocks.demands, louder)
         factor, margins = delivered_factors(own, radio.switch_loss)
-        return time * float(factor[0]), time, margins.power[0] / time
+        return time * float(factor[0]), time, margins
 
     if radio.harvester is None or radio.harvester.concave:
         return burst(1.0)
@@ -210,6 +252,16 @@ def require_feasible(factor: float) -> None:
         )
 
 
+def _beams_bound(blocks: Blocks, loss: float, factor: float) -> float:
+    """No covariance gives every user more than the margin's bound times its input."""
+    harvester, asking = blocks.radio.harvester, blocks.demands[0] > 0
+    if not harvester or factor == math.inf:
+        return float(factor * margins_of(blocks).room[0]) if factor < math.inf else factor
+    near = blocks.asking(blocks.demands * max(factor * (1 - 1e-6), 1e-12), blocks.radio)
+    most = near.needs[0] * margins_of(near).factor * margins_of(near).room / loss
+    return max(float((through(harvester, most)[asking] / blocks.demands[0, asking]).max()), factor)
+
+
 def energy_margin(problem: Problem, scheme: str | None = None) -> EnergyMargin:
     """Solve LP (4): the problem is feasible if `factor` is at least 1.
 
@@ -218,10 +270,19 @@ def energy_margin(problem: Problem, scheme: str | None = None) -> EnergyMargin:
             insertion loss, so that its answer holds for every scheme. With a real harvester,
             "ts" gives what the best single burst delivers; several bursts may deliver more.
     """
-    blocks = Blocks.of(problem)
-    loss = blocks.radio.worst_loss if scheme is None else get_scheme(scheme).loss(problem)
-    factor, (_, power, prices) = delivered_factors(blocks, loss)
-    if problem.harvester and scheme is not None and get_scheme(scheme).slotted:
-        factor[0], time, burst = best_burst(blocks)
-        power = time * burst[None]
-    return EnergyMargin(float(factor[0]), power[0] * problem.total_power, prices[0])
+    return margin_of(Blocks.of(problem), None if scheme is None else get_scheme(scheme))
+
+
+def margin_of(blocks: Blocks, scheme: Scheme | None) -> EnergyMargin:
+    """For a batch of one."""
+    loss = blocks.radio.worst_loss if scheme is None else scheme.loss(blocks.radio)
+    factors, margins = delivered_factors(blocks, loss)
+    factor = bound = float(factors[0])
+    if (harvester := blocks.radio.harvester) and scheme is not None and scheme.slotted:
+        factor, _, margins = best_burst(blocks)
+        bound = factor if harvester.concave else math.inf
+    beams = None if blocks.channel is None else margins.beams[0]
+    if beams is not None and bound < math.inf:
+        bound = _beams_bound(blocks, loss, factor)
+    power = margins.power[0] * blocks.radio.total_power
+    return EnergyMargin(factor, power, margins.prices[0], bound, beams)

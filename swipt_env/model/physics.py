@@ -6,8 +6,8 @@ import numpy as np
 
 from ..base.arrays import FloatArray, IntArray
 from ..base.jit import kernel
-from .blocks import Link, dot
-from .curves import Curve, output
+from .blocks import Link, dot, first_row
+from .curves import LINEAR, Curve, output
 
 # Relative. It leaves room for the rounding of float32 actions.
 DEMAND_TOLERANCE = 1e-5
@@ -64,19 +64,26 @@ def ts_physics(
 
 
 @kernel
-def slot_harvests(
+def slot_physics(
     gains: FloatArray, time: FloatArray, energy: FloatArray, link: Link, curve: Curve
-) -> FloatArray:
-    """In place of (3) for a real harvester: Σ α · f(input) over the slots that a user hears."""
-    batch, users, _ = gains.shape
-    harvested = np.zeros((batch, users))
+) -> tuple[FloatArray, FloatArray]:
+    """The same slot by slot: for gains that differ among the slots, or for a real harvester, which
+    gives Σ α · f(input) over the slots that a user hears."""
+    (batch, rows, carriers), users = gains.shape, time.shape[1] - 1
+    rates, harvested = np.zeros((batch, users)), np.zeros((batch, users))
     for b in range(batch):
-        for k in range(users):
-            for slot in range(users + 1):
-                if slot != k and time[b, slot] > 1e-100:
-                    power = link.efficiency * dot(gains[b, k], energy[b, slot]) / time[b, slot]
-                    harvested[b, k] += time[b, slot] * output(curve, power)
-    return harvested
+        for slot in range(users + 1):
+            length, sent, first = time[b, slot], energy[b, slot], first_row(rows, users, slot)
+            for k in range(users):
+                heard = link.efficiency * dot(gains[b, first + k], sent)
+                if slot != k and curve.kind == LINEAR:
+                    harvested[b, k] += heard
+                elif slot != k and length > 1e-100:
+                    harvested[b, k] += length * output(curve, heard / length)
+                elif length > 1e-100:
+                    nats = sum_log1p(gains[b, first + k], sent, link.snr_per_watt / length)
+                    rates[b, k] = length * nats / (carriers * math.log(2))
+    return rates, harvested
 
 
 @kernel

@@ -9,15 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import checks as check
-from ..base.arrays import FloatArray
+from ..base.arrays import ComplexArray, FloatArray
 from ..base.reprs import brief
+from .beams import matched_gains
 from .harvester import Harvester, harvester_from
 from .harvester import record_of as harvester_record
 from .objective import SUM_RATE, Goal, Objective, objective_from
 from .objective import record_of as objective_record
 from .storage import Storage
 
-MAX_USERS = 256
+MAX_USERS, MAX_BEAM_USERS = 256, 32
 MAX_CELLS = 2**21
 # Beyond this, products of SNRs leave float64. No radio comes near it.
 _MAX_SNR = 1e30
@@ -64,12 +65,44 @@ def without_alternative(changes: dict[str, Any]) -> dict[str, Any]:
     return {"efficiency": None, "harvester": None} | changes
 
 
-def check_size(users: int, subcarriers: int) -> None:
+def check_size(users: int, subcarriers: int, antennas: int = 1) -> None:
+    if check.whole("antennas", antennas) > 1:
+        if users > MAX_BEAM_USERS:
+            raise ValueError(
+                f"With several antennas there may be at most {MAX_BEAM_USERS} users, got {users}."
+            )
+        check.together(MAX_CELLS // 4, users=users, subcarriers=subcarriers, antennas=antennas)
     if users > MAX_USERS or users * subcarriers > MAX_CELLS:
         raise ValueError(
             f"{users} users on {subcarriers} subcarriers is past the size limit: at most "
             f"{MAX_USERS} users and {MAX_CELLS:,} gains. Rows must be users."
         )
+
+
+def _checked_channel(gains: Any, channel: Any) -> tuple[FloatArray, ComplexArray | None]:
+    if (gains is None) == (channel is None):
+        raise ValueError(
+            "gains and channel are alternatives: give exactly one. gains are power gains for one "
+            "antenna, and channel is complex, shape (users, subcarriers, antennas)."
+        )
+    if channel is not None:
+        channel = check.complex_array("channel", channel)
+        if channel.ndim != 3 or channel.size == 0:
+            raise ValueError(
+                f"channel must have shape (users, subcarriers, antennas), got {channel.shape}."
+            )
+        check_size(*channel.shape)
+        return matched_gains(channel), channel
+    if getattr(gains, "ndim", 0) == 3:
+        raise ValueError(
+            f"gains must have shape (users, subcarriers), got {gains.shape}. For several antennas, "
+            "pass the complex responses as channel=."
+        )
+    matrix = check.array("gains", gains, check.NON_NEGATIVE)
+    if matrix.ndim != 2 or matrix.size == 0:
+        raise ValueError(f"gains must have shape (users, subcarriers), got {matrix.shape}.")
+    check_size(*matrix.shape)
+    return matrix, None
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -93,6 +126,9 @@ class Problem:
         objective: What to maximise: an `Objective`, or "sum-rate", "max-min", "energy-efficiency"
             or "min-power".
         min_rate: The rate in bit/s/Hz that each user must get, scalar or (K,).
+        channel: In place of `gains`: complex responses from M antennas, shape (K, N, M). User k's
+            gain on a beam b is then |channel[k, n] @ b|², and `gains` holds the most that it can
+            be, on a matched beam. It is None for a problem that was given gains.
     """
 
     gains: FloatArray
@@ -109,12 +145,13 @@ class Problem:
     storage: Storage | None
     objective: Objective
     min_rate: FloatArray
+    channel: ComplexArray | None = None
 
     __repr__ = brief
 
     def __init__(
         self,
-        gains: ArrayLike,
+        gains: ArrayLike | None = None,
         min_energy: ArrayLike = 0.0,
         weights: ArrayLike = 1.0,
         total_power: float = 1.0,
@@ -129,11 +166,9 @@ class Problem:
         storage: Storage | None = None,
         objective: Objective | str = SUM_RATE,
         min_rate: ArrayLike = 0.0,
+        channel: ArrayLike | None = None,
     ) -> None:
-        matrix = check.array("gains", gains, check.NON_NEGATIVE)
-        if matrix.ndim != 2 or matrix.size == 0:
-            raise ValueError(f"gains must have shape (users, subcarriers), got {matrix.shape}.")
-        check_size(*matrix.shape)
+        matrix, responses = _checked_channel(gains, channel)
         values: dict[str, Any] = {
             "gains": matrix,
             "min_energy": check.per_user("min_energy", min_energy, len(matrix)),
@@ -150,6 +185,8 @@ class Problem:
             "objective": objective_from(objective),
             "min_rate": check.per_user("min_rate", min_rate, len(matrix)),
         }
+        if responses is not None:
+            values["channel"] = responses
         if storage is not None and len(getattr(storage, "levels", ())) != len(matrix):
             raise ValueError(f"storage must be that of an episode with {len(matrix)} users.")
         if float(matrix.max()) * total_power > _MAX_SNR * noise_power:
@@ -170,6 +207,10 @@ class Problem:
         return int(self.gains.shape[1])
 
     @property
+    def antennas(self) -> int:
+        return 1 if self.channel is None else int(self.channel.shape[2])
+
+    @property
     def levels(self) -> FloatArray:
         """The energy in each user's battery; 0 outside an episode."""
         return self.storage.levels if self.storage else np.zeros(self.users)
@@ -186,11 +227,15 @@ class Problem:
 
     def replace(self, **changes: Any) -> "Problem":
         """A checked copy with some fields changed."""
-        return Problem(**(vars(self) | without_alternative(changes)))
+        kept = _arguments(self)
+        if changes.get("gains") is not None or changes.get("channel") is not None:
+            kept |= {"gains": None, "channel": None}
+        return Problem(**(kept | without_alternative(changes)))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and all(
-            np.array_equal(value, getattr(other, name)) for name, value in vars(self).items()
+            np.array_equal(getattr(self, name), getattr(other, name))
+            for name in vars(self) | vars(other)
         )
 
     def __hash__(self) -> int:
@@ -198,14 +243,27 @@ class Problem:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, so that a copy is read-only too.
-        return partial(Problem, **vars(self)), ()
+        return partial(Problem, **_arguments(self)), ()
+
+
+def _arguments(problem: Problem) -> dict[str, Any]:
+    return vars(problem) | ({} if problem.channel is None else {"gains": None})
+
+
+def size_of(problem: Problem) -> tuple[int, int, int]:
+    return problem.users, problem.subcarriers, problem.antennas
+
+
+def require_one_antenna(what: str, antennas: int, instead: str) -> None:
+    if antennas > 1:
+        raise ValueError(f"{what} is for one antenna, and there are {antennas}. {instead}")
 
 
 def record_of(problem: Problem) -> dict[str, Any]:
     """The arguments of `Problem` as plain JSON, which has no infinity: no peak limit is no key."""
     record = {
-        name: np.asarray(value).tolist()
-        for name, value in vars(problem).items()
+        name: check.plain(value)
+        for name, value in _arguments(problem).items()
         if value is not None and name != "objective"
     }
     if not problem.min_rate.any():

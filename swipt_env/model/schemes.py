@@ -10,7 +10,7 @@ from ..base.arrays import Arrays, FloatArray
 from .allocations import Allocation, PSAllocation, TSAllocation, UBAllocation
 from .blocks import Blocks, Link, link_of
 from .harvester import curve_of, through
-from .physics import ofdma_physics, slot_harvests, ts_physics
+from .physics import ofdma_physics, slot_physics, ts_physics
 from .problem import Problem, Radio
 
 
@@ -27,8 +27,8 @@ class Scheme(ABC):
         """The receiver's insertion loss."""
 
     @abstractmethod
-    def physics(self, blocks: Blocks, arrays: Arrays) -> tuple[FloatArray, FloatArray]:
-        """Rates and harvested energies."""
+    def on_gains(self, blocks: Blocks, arrays: Arrays) -> tuple[FloatArray, FloatArray]:
+        """`physics`, where the beams are part of the gains."""
 
     @abstractmethod
     def check_fit(self, allocation: Any, users: int, subcarriers: int) -> None:
@@ -39,20 +39,48 @@ class Scheme(ABC):
         """The largest ratio of a power or time to its limit."""
 
     @abstractmethod
-    def idle(self, users: int, subcarriers: int) -> Allocation:
-        """Sending nothing."""
+    def nothing(self, users: int, subcarriers: int) -> Arrays:
+        """The fields of an allocation that sends nothing."""
+
+    def physics(self, blocks: Blocks, arrays: Arrays) -> tuple[FloatArray, FloatArray]:
+        """Rates and harvested energies."""
+        if blocks.channel is None:
+            return self.on_gains(blocks, arrays)
+        return self.on_gains(blocks.through(arrays[-1]), arrays[:-1])
+
+    def beams_shape(self, users: int, subcarriers: int, antennas: int) -> tuple[int, ...]:
+        return *[users + 1] * self.slotted, subcarriers, antennas
+
+    def idle(self, users: int, subcarriers: int, antennas: int = 1) -> Allocation:
+        beams = np.ones(self.beams_shape(users, subcarriers, antennas)) / np.sqrt(antennas)
+        allocation: Allocation = self.allocation(
+            *self.nothing(users, subcarriers), *[beams] * (antennas > 1)
+        )
+        return allocation
 
     def link(self, radio: Radio) -> Link:
         return link_of(radio, self.loss(radio))
 
-    def batch(self, allocation: Allocation, users: int, subcarriers: int) -> Arrays:
+    def batch(
+        self, allocation: Allocation, users: int, subcarriers: int, antennas: int = 1
+    ) -> Arrays:
         if not isinstance(allocation, self.allocation):
             raise ValueError(
                 f"{self.name.upper()} takes a {self.allocation.__name__}, "
                 f"got {type(allocation).__name__}."
             )
         self.check_fit(allocation, users, subcarriers)
-        return tuple(value[None].copy() for value in vars(allocation).values())
+        fields = [*vars(allocation).values()]
+        if allocation.beams is not None or antennas > 1:
+            shape = self.beams_shape(users, subcarriers, antennas)
+            if allocation.beams is None:
+                raise ValueError(
+                    f"With {antennas} antennas an allocation needs beams: complex unit vectors of "
+                    f"shape {shape}."
+                )
+            check.shape("beams", allocation.beams, shape)
+            fields = fields if antennas > 1 else fields[:-1]  # One antenna's phase changes nothing.
+        return tuple(value[None].copy() for value in fields)
 
     def unbatch(self, arrays: Arrays, row: int = 0) -> Allocation:
         allocation: Allocation = self.allocation(*(value[row] for value in arrays))
@@ -64,7 +92,7 @@ class Scheme(ABC):
             field.flags.writeable = False
         allocations = [object.__new__(self.allocation) for _ in arrays[0]]
         for allocation, row in zip(allocations, zip(*arrays, strict=True), strict=True):
-            vars(allocation).update(zip(self.allocation.__annotations__, row, strict=True))
+            vars(allocation).update(zip(self.allocation.__annotations__, row, strict=False))
         return allocations
 
 
@@ -76,15 +104,14 @@ class TimeSwitching(Scheme):
     def loss(self, radio: Radio | Problem) -> float:
         return radio.switch_loss
 
-    def physics(self, blocks: Blocks, arrays: Arrays) -> tuple[FloatArray, FloatArray]:
-        (time, energy), link = arrays, self.link(blocks.radio)
-        rates, harvested = ts_physics(blocks.gains, time, energy, link)
-        if harvester := blocks.radio.harvester:
-            harvested = slot_harvests(blocks.gains, time, energy, link, curve_of(harvester))
-        return rates, harvested
+    def on_gains(self, blocks: Blocks, arrays: Arrays) -> tuple[FloatArray, FloatArray]:
+        (time, energy), link, harvester = arrays, self.link(blocks.radio), blocks.radio.harvester
+        if harvester or blocks.gains.shape[1] >= time.shape[1]:
+            return slot_physics(blocks.gains, time, energy, link, curve_of(harvester))
+        return ts_physics(blocks.gains, time, energy, link)
 
-    def idle(self, users: int, subcarriers: int) -> Allocation:
-        return TSAllocation(np.zeros(users + 1), np.zeros((users + 1, subcarriers)))
+    def nothing(self, users: int, subcarriers: int) -> Arrays:
+        return np.zeros(users + 1), np.zeros((users + 1, subcarriers))
 
     def check_fit(self, allocation: TSAllocation, users: int, subcarriers: int) -> None:
         check.shape("time", allocation.time, (users + 1,))
@@ -110,16 +137,14 @@ class IdealReceiver(Scheme):
         whole = np.ones_like(blocks.demands)
         return whole, whole
 
-    def physics(self, blocks: Blocks, arrays: Arrays) -> tuple[FloatArray, FloatArray]:
+    def on_gains(self, blocks: Blocks, arrays: Arrays) -> tuple[FloatArray, FloatArray]:
         decode, harvest = self.shares(blocks, arrays)
         link = self.link(blocks.radio)
         rates, inputs = ofdma_physics(blocks.gains, arrays[0], arrays[1], decode, harvest, link)
         return rates, through(blocks.radio.harvester, inputs)
 
-    def idle(self, users: int, subcarriers: int) -> Allocation:
-        fields = np.zeros(subcarriers), np.zeros(subcarriers), np.ones(users)
-        allocation: Allocation = self.allocation(*fields[: 2 + self.splits])
-        return allocation
+    def nothing(self, users: int, subcarriers: int) -> Arrays:
+        return (np.zeros(subcarriers), np.zeros(subcarriers), np.ones(users))[: 2 + self.splits]
 
     def check_fit(self, allocation: Any, users: int, subcarriers: int) -> None:
         check.shape("power", allocation.power, (subcarriers,))

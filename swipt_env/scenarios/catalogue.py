@@ -68,6 +68,7 @@ SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
             _NEAR_FAR.replace(
                 name="low-power", tightness=0.5, min_rate=0.25, objective="min-power"
             ),
+            Scenario("antennas", antennas=4, normalise=False, min_energy=300e-6),
         )
     }
 )
@@ -103,6 +104,8 @@ def _in_si(name: str, value: Any) -> Any:
 def _replay_from(table: dict[str, Any], folder: Path) -> Replay:
     if set(table) == {"gains", *_REPLAYING}:
         return Replay(**table)
+    if set(table) == {"real", "imag"}:
+        return Replay(table)
     options = _options("channels", table, load_channels, *_REPLAYING)
     with advising("channels"):
         gains = load_channels(folder / table["file"], **options)

@@ -16,7 +16,7 @@ def shown(field: str, value: Any) -> str:
             return f"{value['own']}#{value['values'][:4]}"
         return f"{value['name']}/{value['circuit_power']:g}W/{value['amplifier_efficiency']:g}"
     if value is None and field in LEFT_OUT:
-        return LEFT_OUT[field]
+        return str(LEFT_OUT[field])
     if isinstance(value, dict):  # A curve, a recording or a trace.
         return "#" + hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:6]
     if isinstance(value, list):

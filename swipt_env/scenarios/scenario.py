@@ -57,7 +57,7 @@ _EITHER = {
     "min_energy": ("tightness", 150e-6, check.NON_NEGATIVE),
 }
 # A record leaves out these defaults, as earlier releases did.
-LEFT_OUT = {"fading": "jakes", "objective": "sum-rate"}
+LEFT_OUT = {"fading": "jakes", "objective": "sum-rate", "antennas": 1}
 ALTERNATIVES = (*((name, rest[0]) for name, rest in _EITHER.items()), ("efficiency", "harvester"))
 
 
@@ -123,6 +123,7 @@ class Scenario:
     fading: str = "jakes"
     objective: Objective | str = SUM_RATE
     min_rate: PerUser | None = None
+    antennas: int = 1
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -169,6 +170,14 @@ class Scenario:
         if isinstance(self.channels, Replay):
             self._set("users", self.channels.gains.shape[1])
             self._set("subcarriers", self.channels.gains.shape[2])
+            if self.channels.gains.ndim == 4:
+                self._set("antennas", self.channels.gains.shape[3])
+            elif self.antennas != 1:
+                raise ValueError(
+                    f"antennas is {self.antennas}, but the channels have no axis for them: they "
+                    "must be complex, shape (snapshots, users, subcarriers, antennas). Read a "
+                    "file's with m in axes, or set antennas to 1."
+                )
         elif self.channels is not None and not callable(self.channels):
             raise ValueError(
                 "channels must be an array, a Replay or a function of a NumPy generator, got "
@@ -176,7 +185,8 @@ class Scenario:
             )
         self._set("users", check.whole("users", self.users))
         self._set("subcarriers", check.whole("subcarriers", self.subcarriers))
-        check_size(self.users, self.subcarriers)
+        self._set("antennas", check.whole("antennas", self.antennas))
+        check_size(self.users, self.subcarriers, self.antennas)
 
     def _check_either(self, name: str, other: str, default: float, rule: check.Rule) -> None:
         fixed, drawn = getattr(self, name), getattr(self, other)
@@ -234,12 +244,16 @@ class Scenario:
         if changes.get("battery_capacity", 0) is None:
             values["battery_start"] = None
         result = Scenario(**(values | without_alternative(changes)))
-        for name in ("users", "subcarriers"):
+        for name in ("users", "subcarriers", "antennas"):
             if changes.get(name, getattr(result, name)) != getattr(result, name):
                 raise ValueError(
                     f"{name} is {changes[name]}, but the channels have {getattr(result, name)}."
                 )
         return result
+
+
+def size_in(scenario: Scenario) -> tuple[int, int, int]:
+    return scenario.users, scenario.subcarriers, scenario.antennas
 
 
 def goal_in(scenario: Scenario) -> Goal | None:
@@ -316,4 +330,6 @@ def codec_for(
     """`safety` gives an action its margins even where the channels are known."""
     options = safety or not scenario.perfect_knowledge, scenario.sequential, forecast
     size = scenario.users, scenario.subcarriers
-    return make_codec(scheme, mode, *size, *options, goal_in(scenario) is not None)
+    return make_codec(
+        scheme, mode, *size, *options, goal_in(scenario) is not None, scenario.antennas
+    )

@@ -1,14 +1,16 @@
 """What may be known of a scenario in advance. It is estimated from draws that nothing else uses,
 or from the training part of a recording or a trace."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
 from ..base.arrays import FloatArray, IntArray
 from ..channels.counters import EPISODE, SEED, STEP
+from ..model.beams import matched_gains
 from ..model.forecast import AHEAD, PAST, Forecaster, Memory, few_carriers
-from .scenario import Scenario
+from .scenario import Scenario, size_in
 from .stream import BlockStream, seed_key
 
 _LENGTH = PAST + AHEAD
@@ -28,10 +30,10 @@ def _clocks(runs: int, recorded: int | None) -> list[IntArray]:
 @lru_cache(maxsize=32)
 def _forecaster(scenario: Scenario) -> Forecaster:
     stream, users = BlockStream(scenario), scenario.users
-    runs = max(min(2**11 // users, 2**19 // (users * scenario.subcarriers)), 4)
+    runs = max(min(2**11 // users, 2**19 // math.prod(size_in(scenario))), 4)
     seen, true, mean = [], [], np.zeros((users, scenario.subcarriers))
     for clock in _clocks(runs, stream.snapshots):
-        known, real = stream.channels(clock)
+        known, real = (a if a.ndim == 3 else matched_gains(a) for a in stream.channels(clock))
         seen.append(few_carriers(known).copy())
         true.append(few_carriers(real).copy())
         mean += real.mean(axis=0) / _LENGTH

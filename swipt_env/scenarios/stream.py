@@ -13,10 +13,10 @@ from ..channels.fading import Fading, noisy_estimate
 from ..channels.replay import PARTS, Player, Replay, SamplerSource
 from ..model.blocks import Blocks
 from ..model.episode import Episode
-from ..model.margin import FEASIBLE_FROM, delivered_factors, margins_of
+from ..model.margin import FEASIBLE_FROM, beams_can_meet, delivered_factors, margins_of
 from ..model.problem import InfeasibleError, Problem
 from .catalogue import ScenarioLike, get_scenario
-from .scenario import Scenario, fading_of, penalty_of, radio_of, storage_of
+from .scenario import Scenario, fading_of, penalty_of, radio_of, size_in, storage_of
 
 MAX_REDRAWS = 1000
 MANY_SKIPPED = 0.1  # Beyond this share of the draws, figures come with a warning.
@@ -27,7 +27,8 @@ PURPOSES = {"train": 0, "validation": 1, "benchmark": 2, "statistics": 3}
 class Source(Protocol):
     absolute: bool
 
-    def draw(self, clock: IntArray, blocks_ago: int) -> FloatArray: ...
+    def draw(self, clock: IntArray, blocks_ago: int) -> np.ndarray:
+        """Gains; or with several antennas, a channel."""
 
 
 class Draw(NamedTuple):
@@ -111,7 +112,9 @@ class BlockStream:
                 scenario.channels, part, scenario.episode_length, scenario.csi_delay
             )
         else:
-            self._source = SamplerSource(scenario.channels, (scenario.users, scenario.subcarriers))
+            self._source = SamplerSource(
+                scenario.channels, size_in(scenario)[: 2 + (scenario.antennas > 1)]
+            )
 
     def _per_user(self, clock: IntArray, stream: int, fixed: object, ends: object) -> FloatArray:
         scenario = self.scenario
@@ -121,22 +124,25 @@ class BlockStream:
         key = counters.keys(clock, stream, scenario.doppler is None)
         return counters.uniforms(key, scenario.users, *ends)
 
-    def _gains(self, clock: IntArray, blocks_ago: int) -> FloatArray:
+    def _gains(self, clock: IntArray, blocks_ago: int) -> np.ndarray:
         scenario = self.scenario
         gains = self._source.draw(clock, blocks_ago)
         if not self._source.absolute:
             metres = self._per_user(
                 clock, counters.DISTANCE, scenario.distance, scenario.distance_range
             )
-            gains *= (scenario.reference_gain * metres**-scenario.path_loss_exponent)[:, :, None]
+            path = (scenario.reference_gain * metres**-scenario.path_loss_exponent)[:, :, None]
+            gains *= path if gains.ndim == 3 else np.sqrt(path)[..., None]
         return gains
 
     def _with_demands(self, gains: FloatArray, weights: FloatArray) -> Blocks:
         scenario = self.scenario
+        demands = np.full(weights.shape, 1.0 if scenario.tightness else scenario.min_energy)
+        blocks = Blocks.over(gains, demands, weights, self.radio)
         if scenario.tightness is None:
-            return Blocks(gains, np.full(weights.shape, scenario.min_energy), weights, self.radio)
-        shape = np.ones(weights.shape) if scenario.demand_shape == "equal" else gains.mean(axis=2)
-        blocks = Blocks(gains, shape, weights, self.radio)
+            return blocks
+        if scenario.demand_shape != "equal":
+            blocks.demands = blocks.gains.mean(axis=2)
         if self.radio.harvester:
             limit = delivered_factors(blocks, self.radio.worst_loss)[0]
             blocks.demands *= np.where(limit > 0, limit * scenario.tightness, 1.0)[:, None]
@@ -153,6 +159,8 @@ class BlockStream:
         radio = self.radio
         if true.margins is not None:
             return true.margins.factor >= FEASIBLE_FROM * radio.worst_loss
+        if true.channel is not None:
+            return beams_can_meet(true, FEASIBLE_FROM * radio.worst_loss)
         # Uniform power, or the best for the estimate, meets most demands, which spares the LP.
         if known.margins is None:
             heard = true.gains.sum(axis=2) * min(
@@ -162,7 +170,7 @@ class BlockStream:
             heard = (true.gains @ known.margins.power[:, :, None])[:, :, 0]
         heard *= radio.total_power * radio.efficiency / radio.worst_loss
         if not (met := (heard >= true.needs).all(axis=1)).all():
-            met[~met] = margins_of(true.some(~met)).factor >= FEASIBLE_FROM * radio.worst_loss
+            met[~met] = margins_of(true.view(~met)).factor >= FEASIBLE_FROM * radio.worst_loss
         return np.asarray(met)
 
     def arrivals(self, clock: IntArray) -> FloatArray:
@@ -178,8 +186,8 @@ class BlockStream:
         share, length = scenario.burst_share or 1.0, scenario.burst_length or 1.0
         return arrivals.bursts(key, step, self._offered / share, share, length)
 
-    def channels(self, clock: IntArray) -> tuple[FloatArray, FloatArray]:
-        """The gains as the policy knows them, and as they are."""
+    def channels(self, clock: IntArray) -> tuple[np.ndarray, np.ndarray]:
+        """The gains, or the channels, as the policy knows them, and as they are."""
         scenario = self.scenario
         estimate = self._gains(clock, scenario.csi_delay)
         gains = self._gains(clock, 0) if scenario.csi_delay else estimate
@@ -196,7 +204,7 @@ class BlockStream:
         # Demands follow the estimate, so that they say nothing of the true channel.
         true = known = self._with_demands(estimate, weights)
         if gains is not estimate:
-            true = Blocks(gains, known.demands, weights, self.radio)
+            true = Blocks.over(gains, known.demands, weights, self.radio)
         size = len(clock)
         # With storage nothing is redrawn: what a block cannot deliver is a cost.
         attainable = np.ones(size, bool) if scenario.sequential else self._attainable(true, known)
@@ -296,13 +304,16 @@ def validation_pairs(scenario: Scenario, count: int) -> list[tuple[Problem, Prob
     return [(d.known.problem(0), d.true.problem(0)) for d in validation_blocks(scenario, count)[0]]
 
 
+def sizes_in(scenario: Scenario) -> dict[str, int]:
+    several = {"antennas": scenario.antennas} if scenario.antennas > 1 else {}
+    return {"users": scenario.users, "subcarriers": scenario.subcarriers} | several
+
+
 def draw_problems(scenario: ScenarioLike, count: int, seed: int = 0) -> list[Problem]:
     """The first problems that an environment with this seed hands to its policy."""
     stream = BlockStream(get_scenario(scenario))
     count, length = check.whole("count", count), stream.scenario.episode_length
-    check.together(
-        count=count, users=stream.scenario.users, subcarriers=stream.scenario.subcarriers
-    )
+    check.together(count=count, **sizes_in(stream.scenario))
     return [
         draw.known.problem(0)
         for episode, first in enumerate(range(0, count, length))
@@ -325,8 +336,7 @@ def episode_of(scenario: Scenario, draws: list[Draw]) -> Episode:
 
 def episodes_for(scenario: Scenario, count: int, key: int) -> list[Episode]:
     stream, length = BlockStream(scenario), scenario.episode_length
-    sizes = {"users": scenario.users, "subcarriers": scenario.subcarriers}
-    check.together(count=check.whole("count", count), episode_length=length, **sizes)
+    check.together(count=check.whole("count", count), episode_length=length, **sizes_in(scenario))
     return [episode_of(scenario, list(stream.episode(key, e, length))) for e in range(count)]
 
 

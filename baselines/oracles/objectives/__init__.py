@@ -1,33 +1,40 @@
-"""The oracles for another objective than the sum-rate, or with minimum rates.
+"""The oracles for another objective than the sum-rate, for minimum rates, and for antennas.
 
 An objective is a master problem over the priced block. It sees the objective only as planes.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from swipt_env import InfeasibleError, Problem, energy_margin
-from swipt_env.base.arrays import FloatArray
+from swipt_env.actions.search.best_beams import top_merits
+from swipt_env.base.arrays import Arrays, ComplexArray, FloatArray
 from swipt_env.model import dynamics
+from swipt_env.model.beams import Span
 from swipt_env.model.blocks import Blocks, scale
 from swipt_env.model.harvester import through
-from swipt_env.model.margin import margins_of, require_feasible
-from swipt_env.model.objective import Goal, objective_from
+from swipt_env.model.margin import margin_of, margins_of, require_feasible
+from swipt_env.model.objective import SUM_RATE, Goal, objective_from
 from swipt_env.model.schemes import Scheme
 
 from ...kernels.rents import most_heard
 from ...solution import Solution, UnsolvedError
 from ..priced import PricedBlocks
+from ..priced_beams import PricedBeams, priced_blocks
+from .beams import Finish, search_beams
 from .carriers import search_carriers
 from .master import Found
 from .planes import Planes, Tangents
-from .slots import search_slots
+from .slots import search_slots, with_beams
 
 # Within which a solution counts as converged, unless another gap is asked for.
 _BUILT_IN_GAP, _OWN_GAP, _CARRIERS_GAP = 1e-4, 1e-3, 2e-2
+Solver = Callable[[Problem], Solution[Any]]
 
 
 def has_oracle(goal: Goal | None) -> bool:
@@ -58,11 +65,11 @@ def _least_power(scheme: Scheme, blocks: Blocks) -> float:
     if blocks.radio.harvester or not demands.any():
         return 0.0
     prices = margins_of(blocks).prices[0] * (demands > 0)
-    merits = (
-        np.sort(prices / demands.clip(1e-100) @ blocks.gains[0])[::-1]
-        * link.total_power
-        * link.efficiency
-    )
+    merits = prices / demands.clip(1e-100) @ blocks.gains[0] * link.total_power * link.efficiency
+    if blocks.channel is not None:
+        batch = Span.of(blocks.channel).channel, blocks.gains, blocks.demands
+        merits = top_merits(batch, link, prices[None])[0]
+    merits = np.sort(merits)[::-1]
     cap = min(link.peak, 1.0)
     delivered = np.append(0, np.cumsum(cap * merits))
     return min(float(np.interp(prices.sum(), delivered, cap * np.arange(len(delivered)))), 1) * (
@@ -70,9 +77,9 @@ def _least_power(scheme: Scheme, blocks: Blocks) -> float:
     )
 
 
-def _search(
-    scheme: Scheme, whole: Blocks, goal: Goal, weights: FloatArray, gap: float, max_boxes: int
-) -> Found:
+def _priced_and_planes(
+    scheme: Scheme, whole: Blocks, goal: Goal, weights: FloatArray
+) -> tuple[PricedBlocks, Planes]:
     blocks = whole if scheme.slotted else whole.as_linear()
     link, (users, carriers) = scheme.link(blocks.radio), blocks.gains.shape[1:]
     demands, most = blocks.demands[0], _most_harvest(scheme, blocks)
@@ -92,14 +99,48 @@ def _search(
         goal = _at_fixed_harvests(goal, _most_harvest(scheme, whole))
     kind = Tangents if goal.objective.function else Planes
     planes = kind(goal, weights, np.append(unit, link.total_power), box)
-    priced = PricedBlocks(scheme, blocks, unit, by_slots=scheme.slotted)
+    return priced_blocks(scheme, blocks, unit, by_slots=scheme.slotted), planes
+
+
+def _search(
+    scheme: Scheme,
+    whole: Blocks,
+    goal: Goal,
+    weights: FloatArray,
+    gap: float,
+    max_boxes: int,
+    solve: Solver,
+) -> Found:
+    (priced, planes), users = _priced_and_planes(scheme, whole, goal, weights), len(weights)
     if scheme.slotted:
         found = search_slots(priced, planes, 0.8 * gap, 200 + 40 * users)
+    elif isinstance(priced, PricedBeams):
+        own = replace(whole, weights=weights[None], radio=whole.radio._replace(goal=goal))
+        found = search_beams(priced, planes, partial(_on_beams, scheme, own, solve), gap, max_boxes)
     else:
-        found = search_carriers(priced, planes, gap, max_boxes)
-    return found._replace(
-        prices=found.prices / np.concatenate([unit, np.ones(users), [link.total_power]])
-    )
+        found = search_carriers(priced, planes, min(gap, 3e-3), max_boxes)
+    units = np.concatenate([priced.unit[0], np.ones(users), [whole.radio.total_power]])
+    return found._replace(prices=found.prices / units)
+
+
+def _on_beams(
+    scheme: Scheme, blocks: Blocks, solve: Solver, beams: ComplexArray
+) -> tuple[Arrays, float]:
+    solution = solve(blocks.through(beams).problem(0))
+    return scheme.batch(solution.allocation, *blocks.size[:2]), solution.value
+
+
+def _goal_of(blocks: Blocks) -> Goal:
+    return blocks.radio.goal or Goal(SUM_RATE, (0.0,) * blocks.size[0])
+
+
+def best_powers(scheme: Scheme, blocks: Blocks, beams: ComplexArray, solve: Solver) -> Arrays:
+    """For one block on these beams. TS's may miss what they cannot meet; PS and UB raise."""
+    if not scheme.slotted:
+        return *_on_beams(scheme, blocks, solve, beams)[0], beams
+    priced, planes = _priced_and_planes(scheme, blocks, _goal_of(blocks), blocks.weights[0])
+    assert isinstance(priced, PricedBeams)
+    return with_beams(priced, planes, beams, _BUILT_IN_GAP)
 
 
 def _at_fixed_harvests(goal: Goal, harvests: FloatArray) -> Goal:
@@ -112,10 +153,12 @@ def _at_fixed_harvests(goal: Goal, harvests: FloatArray) -> Goal:
     return goal._replace(objective=own)
 
 
-def _nearest_to_the_rates(scheme: Scheme, blocks: Blocks, goal: Goal, max_boxes: int) -> Found:
+def _nearest_to_the_rates(
+    scheme: Scheme, blocks: Blocks, goal: Goal, max_boxes: int, solve: Solver
+) -> Found:
     """The largest share of the minimum rates that can be met. Raises if that is short of all."""
     fair = Goal(objective_from("max-min"), (0.0,) * len(goal.min_rate))
-    found = _search(scheme, blocks, fair, np.array(goal.min_rate), 1e-7, max_boxes)
+    found = _search(scheme, blocks, fair, np.array(goal.min_rate), 1e-7, max_boxes, solve)
     if found.bound < 1:
         raise InfeasibleError(
             f"min_rate cannot be met: beside the demands for energy, {scheme.name.upper()} can "
@@ -125,18 +168,23 @@ def _nearest_to_the_rates(scheme: Scheme, blocks: Blocks, goal: Goal, max_boxes:
     return found
 
 
+def _met(scheme: Scheme, blocks: Blocks, found: Found) -> dynamics.Step | None:
+    step = dynamics.step(scheme, blocks, found.arrays) if found.arrays else None
+    return step if step and step.cost[0] <= 1e-8 else None
+
+
 def solve_goal(
-    scheme: Scheme, problem: Problem, gap: float | None, max_boxes: int
+    scheme: Scheme, problem: Problem, gap: float | None, max_boxes: int, solve: Solver
 ) -> Solution[Any]:
-    blocks = Blocks.of(problem)
-    goal: Any = blocks.radio.goal
+    """`solve` is the scheme's oracle for one antenna."""
+    goal = _goal_of(blocks := Blocks.of(problem))
     if not has_oracle(goal):
         raise ValueError(
             f"{goal.objective} has no oracle, since it is not declared concave. The benchmark can "
             "still score it."
         )
     if not (scheme.slotted and problem.harvester):
-        require_feasible(energy_margin(problem, scheme.name).factor)
+        require_feasible(margin_of(blocks, scheme).upper_bound)
     if not scheme.slotted and (served := np.count_nonzero(goal.min_rate)) > problem.subcarriers:
         raise InfeasibleError(
             f"min_rate cannot be met: {served} users need a subcarrier each, and there are only "
@@ -145,12 +193,12 @@ def solve_goal(
         )
     own = _OWN_GAP if goal.objective.function else _BUILT_IN_GAP
     wanted = min(own, gap or own) if scheme.slotted else gap or _CARRIERS_GAP
-    found = _search(scheme, blocks, goal, blocks.weights[0], min(wanted, 3e-3), max_boxes)
-    step, bound = dynamics.step(scheme, blocks, found.arrays), found.bound
-    if step.cost[0] > 1e-8 and any(goal.min_rate):
-        found = _nearest_to_the_rates(scheme, blocks, goal, max_boxes)
-        step = dynamics.step(scheme, blocks, found.arrays)
-    if step.cost[0] > 1e-8:
+    found = _search(scheme, blocks, goal, blocks.weights[0], wanted, max_boxes, solve)
+    step, bound = _met(scheme, blocks, found), found.bound
+    if step is None and any(goal.min_rate):
+        found = _nearest_to_the_rates(scheme, blocks, goal, max_boxes, solve)
+        step = _met(scheme, blocks, found)
+    if step is None:
         raise UnsolvedError(
             f"No {scheme.name.upper()} allocation was found that meets min_energy and min_rate, "
             "but it is not proven that none does.",

@@ -9,6 +9,9 @@ shared mix's prices.
 import copy
 import itertools
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -23,10 +26,10 @@ from ..priced import Columns, PricedBlocks
 from .master import Found, Mix, best_mix
 from .planes import Planes
 
-_FIRST_REACH = 0.3  # of a split's step, as a share of its distance from 0 or 1
+FIRST_REACH = 0.3  # of a split's step, as a share of its distance from 0 or 1
 
 
-class _Search:
+class Search:
     """A pool of columns, and the splits at which they are counted."""
 
     mix: Mix
@@ -47,11 +50,22 @@ class _Search:
         harvested = tightest_split(problem, self.power[1]).clip(1e-9, 0.9)
         self.shares = np.stack([1 - harvested, harvested]) if splits else np.ones((2, users))
         self._reach, self._moved = np.zeros(users), np.zeros(users)
+        self.aligned = np.ones((1, users, carriers))
+
+    def renew(self, at: int) -> None:
+        """Replace a column by the best one at the mix's prices."""
+        prices = self.mix.prices
+        best_column(self.problem, self.shares, prices, self.fixed, self.power[at], self.owner[at])
+
+    def keep_mix(self, at: int) -> None:
+        self.power[at] = self.amounts @ self.power
 
     def _step(self, moving: bool) -> None:
         users, count = len(self._reach), len(self.power)
         reach = self._reach * self.shares.min(axis=0) * moving
-        found = with_moves(self.problem, self.shares, self.power, self.owner, self.amounts, reach)
+        found = with_moves(
+            self.problem, self.shares, self.power, self.owner, self.amounts, reach, self.aligned
+        )
         self.mix = mix = best_mix(Columns(*found), self.planes)
         self.amounts = mix.amounts[:count]
         if moving:
@@ -73,27 +87,24 @@ class _Search:
             # The first column stays: it meets the demands.
             at = 1 + int(self._use[1:].argmin())
             self._use[at], self.amounts[at] = 0.3, 0
-            best_column(
-                self.problem,
-                self.shares,
-                self.mix.prices,
-                self.fixed,
-                self.power[at],
-                self.owner[at],
-            )
+            self.renew(at)
         self._step(False)
+
+    def settle(self) -> None:
+        self.run(20 + 6 * len(self._reach), FIRST_REACH)
+        self.run(20 + 8 * len(self._reach), 0.3 * FIRST_REACH)
 
     @property
     def merit(self) -> tuple[float, float]:
         return -self.mix.missed * (self.mix.missed > 1e-10), self.planes.value(self.mix.point)
 
-    def with_owners(self, owner: IntArray, rounds: int) -> "_Search":
+    def with_owners(self, owner: IntArray, rounds: int) -> Self:
         other = copy.deepcopy(
             self, {id(self.problem): self.problem, id(self.planes.goal): self.planes.goal}
         )
-        other.power[1 + int(other._use[1:].argmin())] = self.amounts @ self.power
+        other.keep_mix(1 + int(other._use[1:].argmin()))
         other.fixed[:] = other.owner[:] = owner
-        other.run(rounds, 0.2 * _FIRST_REACH)
+        other.run(rounds, 0.2 * FIRST_REACH)
         return other
 
     def dealt(self) -> IntArray:
@@ -139,7 +150,13 @@ class _Search:
         return (total_power * power[None], self.fixed[None].copy(), split[None])[: 2 + self._splits]
 
 
-def _bound(priced: PricedBlocks, search: _Search, aim: float, max_boxes: int) -> float:
+S = TypeVar("S", bound=Search)
+# From the planes, a guess at their duals, a bound on their height, the height that is wanted, and
+# the rates' size, to a lower bound.
+Lowering = Callable[[Aim, FloatArray, float, float, float], float]
+
+
+def bound_from(priced: PricedBlocks, search: Search, aim: float, lowered: Lowering) -> float:
     """As near to `aim` as the boxes allow."""
     mix, planes, problem = search.mix, search.planes, search.problem
     users, prices, goal = len(problem.need), mix.prices, planes.height(aim)
@@ -155,19 +172,19 @@ def _bound(priced: PricedBlocks, search: _Search, aim: float, max_boxes: int) ->
         wanted = Aim(slopes, costs, rows[:, -1], planes.box[0, users:-1])
         energy, power = prices[:users] * search.shares[1], prices[-1] - weights @ costs
         first = np.concatenate([weights, prices[users:-1] - weights @ slopes, energy, [power]])
-        height = lowered_bound(problem, wanted, first, height, goal, unit, max_boxes)
+        height = lowered(wanted, first, height, goal, unit)
     return planes.bound(height)
 
 
-def search_carriers(priced: PricedBlocks, planes: Planes, gap: float, max_boxes: int) -> Found:
-    """`priced` has a linear harvester."""
-    blocks, scheme = priced.blocks, priced.scheme
-    link, users = scheme.link(blocks.radio), blocks.demands.shape[1]
-    problem = scale(blocks.gains[0], priced.unit[0], np.ones(users), link)
-    problem = problem._replace(need=1.0 * (blocks.demands[0] > 0), peak=min(link.peak, 1.0))
-    shared = _Search(problem, margins_of(blocks).power[0], scheme.splits, planes)
-    shared.run(20 + 6 * users, _FIRST_REACH)
-    shared.run(20 + 8 * users, 0.3 * _FIRST_REACH)
+def scaled_for(priced: PricedBlocks) -> Scaled:
+    blocks, link = priced.blocks, priced.scheme.link(priced.blocks.radio)
+    problem = scale(blocks.gains[0], priced.unit[0], np.ones(blocks.size[0]), link)
+    return problem._replace(need=1.0 * (blocks.demands[0] > 0), peak=min(link.peak, 1.0))
+
+
+def dealt_out(shared: S, gap: float) -> S:
+    """From a search that shares the subcarriers, the best one with whole subcarriers."""
+    users, planes = len(shared.problem.need), shared.planes
     best, tried = shared.with_owners(shared.dealt(), 20 + 4 * users), set[tuple[int, int]]()
     carriers = len(best.fixed)
     if 0 < carriers * math.log2(users) <= 5:  # So few ways to deal that all are tried.
@@ -185,7 +202,17 @@ def search_carriers(priced: PricedBlocks, planes: Planes, gap: float, max_boxes:
         owner = best.fixed.copy()
         owner[passes[0][1]] = passes[0][0]
         best = max(best, best.with_owners(owner, 16 + 3 * users), key=lambda own: own.merit)
-    wants_energy = (best.mix.weights @ best.planes.rows[:, :users] > 0).any()
-    arrays = best.arrays(link.total_power, not wants_energy)
+    return best
+
+
+def search_carriers(priced: PricedBlocks, planes: Planes, gap: float, max_boxes: int) -> Found:
+    """`priced` has a linear harvester."""
+    blocks, problem = priced.blocks, scaled_for(priced)
+    shared = Search(problem, margins_of(blocks).power[0], priced.scheme.splits, planes)
+    shared.settle()
+    best = dealt_out(shared, gap)
+    wants_energy = (best.mix.weights @ best.planes.rows[:, : len(problem.need)] > 0).any()
+    arrays = best.arrays(blocks.radio.total_power, not wants_energy)
     aim = best.merit[1] + planes.slack(best.merit[1], 0.99 * gap) if best.merit[0] == 0 else -1e30
-    return Found(arrays, shared.mix.prices, _bound(priced, shared, aim, max_boxes))
+    lowered = partial(lowered_bound, problem, max_boxes=max_boxes)
+    return Found(arrays, shared.mix.prices, bound_from(priced, shared, aim, lowered))

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from swipt_env.base.arrays import Arrays, FloatArray, IntArray
+from swipt_env.base.arrays import Arrays, ComplexArray, FloatArray, IntArray
 from swipt_env.model.margin import margins_of
 
-from ..priced import Columns, Pool, PricedBlocks
+from ..priced import Columns, Offers, Pool, PricedBlocks
+from ..priced_beams import PricedBeams
 from .master import Found, Mix, best_mix
 from .planes import Planes
 
@@ -23,6 +25,11 @@ def _columns(
     return Columns(np.minimum(harvested / priced.unit, 1e5), rates, time, energy.sum(axis=1))
 
 
+def _offered(priced: PricedBlocks, slots: IntArray, time: FloatArray, energy: FloatArray) -> Offers:
+    columns = Columns(*(field[None] for field in _columns(priced, slots, time, energy)))
+    return columns, (slots[None], energy[None])
+
+
 def _first_pool(priced: PricedBlocks) -> Pool:
     """Among its columns are LP (4)'s powers, which meet the demands if any do."""
     blocks, users = priced.blocks, priced.unit.shape[1]
@@ -30,8 +37,12 @@ def _first_pool(priced: PricedBlocks) -> Pool:
     pool = Pool(priced, 7 * (users + 1), np.hstack([margins.prices, np.ones((1, users)), [[0.0]]]))
     slots, energy = np.full(1, users), margins.power
     time = np.ones(1) if blocks.radio.harvester else energy.max(axis=1) / min(peak, 1e8)
-    columns = Columns(*(field[None] for field in _columns(priced, slots, time, energy)))
-    pool.add((columns, (slots[None], energy[None])))
+    if isinstance(priced, PricedBeams):
+        fixed = priced.under(margins.beams[:, None].repeat(users + 1, axis=1))
+        columns, fields = _offered(fixed, slots, time, energy)
+        pool.add((columns, (*fields, priced.span.lowered(margins.beams[:, None]))))
+    else:
+        pool.add(_offered(priced, slots, time, energy))
     return pool
 
 
@@ -71,44 +82,97 @@ def _with_times_anew(pool: Pool, planes: Planes, mix: Mix) -> Iterator[Arrays]:
         yield time[None], (total_power * time[:, None] * powers)[None]
 
 
-def _through_a_curve(pool: Pool, planes: Planes, mix: Mix) -> Arrays:
-    """Merged slots can deliver less than their columns did. The best of two remedies."""
-    priced = pool.priced
+def _merit(priced: PricedBlocks, planes: Planes, arrays: Arrays) -> tuple[float, float]:
+    """Less what it lacks, and its value."""
+    rates, harvested = priced.scheme.physics(priced.blocks, arrays)
+    power, least = arrays[1].sum() / priced.blocks.radio.total_power, planes.box[0, :-1]
+    point = np.append([harvested / priced.unit, rates], power)
+    short = (1 - point[:-1] / least.clip(1e-200))[least > 0].clip(0).sum()
+    return -short * (short > 1e-8), planes.value(point)
 
-    def merit(arrays: Arrays) -> tuple[float, float]:
-        rates, harvested = priced.scheme.physics(priced.blocks, arrays)
-        point = np.append(
-            [harvested / priced.unit, rates], arrays[1].sum() / priced.blocks.radio.total_power
-        )
-        short = (
-            (1 - point[:-1] / planes.box[0, :-1].clip(1e-200))[planes.box[0, :-1] > 0].clip(0).sum()
-        )
-        return -short * (short > 1e-8), planes.value(point)
 
-    return max(
-        [*_with_times_anew(pool, planes, mix), *_asking_for_more(pool, planes, mix)], key=merit
+def _allocation(pool: Pool, planes: Planes, mix: Mix) -> Arrays:
+    if pool.priced.convex:
+        return pool.priced.merged((pool.columns, pool.fields), mix.amounts[None])
+    # Through a curve, merged slots can deliver less than their columns did. There are two remedies.
+    tried = [*_with_times_anew(pool, planes, mix), *_asking_for_more(pool, planes, mix)]
+    return max(tried, key=partial(_merit, pool.priced, planes))
+
+
+def _promised(priced: PricedBlocks, prices: FloatArray) -> float:
+    """What the best of the next offers would earn. It proves nothing, but tells when to stop."""
+    (harvest, rates, time, power), price = (
+        (field[0] for field in priced.best(prices)[0]),
+        prices[0, -1],
     )
+    earned = np.hstack([harvest, rates]) @ prices[0, :-1] - price * power
+    return float(price + (earned / time).max())
 
 
-def search_slots(priced: PricedBlocks, planes: Planes, gap: float, rounds: int) -> Found:
-    pool, bound, none = _first_pool(priced), math.inf, np.zeros(1)
+def _generate(
+    pool: Pool, planes: Planes, gap: float, rounds: int, bound: float | None = None
+) -> tuple[Mix, float]:
+    """The last mix, and a bound. With fixed beams a `bound` is given, and none is proven."""
+    priced, none, proving = pool.priced, np.zeros(1), bound is None
+    bound = math.inf if bound is None else bound
     for turn in range(rounds if priced.convex else 40):
         mix = _mix(pool, planes)
         prices, value = (
             mix.prices[None],
             planes.value(mix.point) if mix.missed < 1e-10 else -math.inf,
         )
-        if priced.convex or turn % 13 == 0:
-            bound = min(bound, planes.bound(mix.excess + priced.bounds(prices, none, 0.0)[0]))
+        if priced.convex or (proving and turn % 13 == 0):
+            earned = priced.bounds(prices, none, 0.0)[0] if proving else _promised(priced, prices)
+            bound = min(bound, planes.bound(mix.excess + earned))
         if value > -math.inf and bound <= value + planes.slack(value, gap):
-            break
+            return mix, bound
         planes.refine(mix.point, mix.weights)
         pool.note(mix.amounts[None])
         pool.add(priced.best(prices))
-    else:
-        mix = _mix(pool, planes)
-    if priced.convex:
-        return Found(
-            priced.merged((pool.columns, pool.fields), mix.amounts[None]), mix.prices, bound
-        )
-    return Found(_through_a_curve(pool, planes, mix), mix.prices, bound)
+    return _mix(pool, planes), bound
+
+
+def with_beams(
+    priced: PricedBeams,
+    planes: Planes,
+    beams: ComplexArray,
+    gap: float,
+    bound: float = math.inf,
+    near: Arrays = (),
+) -> Arrays:
+    """The best times and energies for these beams. `near` is a first guess at them."""
+    pool, users = _first_pool(priced.under(beams)), priced.unit.shape[1]
+    if near:
+        time, energy = near[0][0], near[1][0] / priced.blocks.radio.total_power
+        most = 1 / np.maximum(time, energy.sum(axis=1)).clip(1e-100)
+        pool.add(_offered(pool.priced, np.arange(users + 1), most * time, most[:, None] * energy))
+    mix, _ = _generate(pool, planes, gap, 60 + 15 * users, bound)
+    return *_allocation(pool, planes, mix), beams
+
+
+def _with_single_beams(
+    priced: PricedBeams, offers: Offers, mix: Mix, planes: Planes, gap: float, bound: float
+) -> Arrays:
+    """A mix sends several beams on a subcarrier. If those that stand for them fall short, others
+    are tried, and the margin's in the power slot, since they meet the demands if any do."""
+    tried = []
+    for start in range(4 if priced.convex else 2):
+        *near, beams = priced.merged(offers, mix.amounts[None], start)
+        if start == 1:
+            beams[:, -1] = margins_of(priced.blocks).beams
+        arrays = with_beams(priced, planes, beams, gap, bound, (*near,))
+        tried.append((_merit(priced, planes, arrays), arrays))
+        lack, value = tried[-1][0]
+        if not lack and bound <= value + planes.slack(value, 5 * gap):
+            break
+    return max(tried, key=lambda own: own[0])[1]
+
+
+def search_slots(priced: PricedBlocks, planes: Planes, gap: float, rounds: int) -> Found:
+    pool = _first_pool(priced)
+    if not isinstance(priced, PricedBeams):
+        mix, bound = _generate(pool, planes, gap, rounds)
+        return Found(_allocation(pool, planes, mix), mix.prices, bound)
+    mix, bound = _generate(pool, planes, 0.6 * gap, rounds)
+    offers = pool.columns, pool.fields
+    return Found(_with_single_beams(priced, offers, mix, planes, gap, bound), mix.prices, bound)

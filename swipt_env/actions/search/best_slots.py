@@ -8,7 +8,7 @@ import numpy as np
 from ...base import simplex
 from ...base.arrays import FloatArray, IntArray
 from ...base.jit import kernel
-from ...model.blocks import Link, Scaled, dot, largest, total_of
+from ...model.blocks import Link, Scaled, dot, first_row, largest, total_of
 from ...model.curves import LINEAR, Curve, output
 from ...model.physics import sum_log1p
 from .worth import (
@@ -55,12 +55,13 @@ def finish_offer(
     """Complete offer j, whose `energy` holds its powers."""
     users, energy = len(problem.need), offers.energy[j]
     time = 1 / max(1.0, total_of(energy))
-    nats = sum_log1p(problem.snr[slot], energy, 1.0) if slot < users else 0.0
+    first = first_row(len(problem.snr), users, slot)
+    nats = sum_log1p(problem.snr[first + slot], energy, 1.0) if slot < users else 0.0
     for n in range(len(energy)):
         energy[n] *= time
     for k in range(users):
         # Capped, to keep an LP's rows near unit scale; understating a harvest is safe.
-        got = dot(problem.harvest[k], energy) if k != slot else 0.0
+        got = dot(problem.harvest[first + k], energy) if k != slot else 0.0
         if curve.kind != LINEAR:
             got = time * output(curve, unit[k] * got / time) / unit[k]
         offers.harvest[j, k] = min(got, 1e5)
@@ -80,8 +81,10 @@ def priced_offer(
     positive `level` replaces that last by the price at which the slot sends so much."""
     users, cap = len(problem.need), min(problem.peak, MAX_POWER)
     weight, floor, merit = scratch[0], scratch[1], scratch[2]
-    merits(problem.harvest, prices, slot, merit)
-    own, snr = prices[users + slot] * problem.weights[0] * (slot < users), problem.snr[slot % users]
+    first = first_row(len(problem.snr), users, slot)
+    merits(problem.harvest[first : first + users], prices, slot, merit)
+    own = prices[users + slot] * problem.weights[0] * (slot < users)
+    snr = problem.snr[first + slot % users]
     for n in range(len(out)):
         weight[n], floor[n] = own, 1 / max(snr[n], 1e-30)
     if level > 0:
@@ -179,18 +182,19 @@ def _best_slots(
     time: FloatArray,
     energy: FloatArray,
 ) -> None:
-    users, carriers = problem.snr.shape
+    users, (rows, carriers) = len(problem.need), problem.snr.shape
     offers = new_offers((users + 1) * (len(_LEVELS) + rounds), users, carriers)
     prices, centres, scratch = np.zeros(2 * users + 1), np.empty(2 * users), np.empty((3, carriers))
     yields = np.empty(users)
     for k in range(users):
-        heard = total_of(problem.harvest[k]) / carriers
+        heard = total_of(problem.harvest[first_row(rows, users, users) + k]) / carriers
         centres[k] = energy_from(worth, k, heard)
         # A slot can be a burst, so what counts is the better of that and steady power.
         yields[k] = max(
             yield_at(worth, k, heard), energy_from(worth, k, 3 * heard) / max(3 * heard, 1e-100)
         )
-        centres[users + k] = 0.5 * math.log2(1 + total_of(problem.snr[k]) / carriers**2)
+        snr = total_of(problem.snr[first_row(rows, users, k) + k]) / carriers**2
+        centres[users + k] = 0.5 * math.log2(1 + snr)
         prices[k] = likely_price(worth, k, centres[k]) * yields[k]
         prices[users + k] = data_weight(worth, k, min(centres[users + k], worth.backlog[k]))
     count = _offer_given(problem, worth, given, offers) if len(given) else 0
@@ -240,7 +244,7 @@ def best_slots(
         given: Powers to mix, shape (B, K + 1, N); or (B, 0, N) to find them from the bids.
     """
     gains, spending, stores, bids = batch
-    size, users, carriers = gains.shape
+    (size, users), carriers = spending.shape, gains.shape[2]
     times, energies = np.zeros((size, users + 1)), np.zeros((size, users + 1, carriers))
     for b in range(size):
         problem, worth = block_and_worth(gains[b], spending[b], stores[b], bids[b], link, curve)

@@ -1,5 +1,6 @@
 """From bids to allocations, for any scheme."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from ...base.arrays import Arrays, FloatArray
 from ...model.blocks import Blocks
 from ...model.harvester import curve_of
 from ...model.schemes import Scheme
+from .beam_bids import decide_beams
 from .best_carriers import best_carriers
 from .best_slots import best_slots
 
@@ -29,6 +31,9 @@ def decide(
     powers: FloatArray | None = None,
 ) -> Arrays:
     """The allocations of most worth that this effort finds; with `powers`, a use of those."""
+    if blocks.channel is not None:
+        fixed = partial(decide, scheme, bids=bids, effort=effort)
+        return decide_beams(scheme, blocks, bids, effort.rounds, fixed)
     batch, link = (blocks.gains, blocks.demands, blocks.stored, bids), scheme.link(blocks.radio)
     (size, _, carriers), curve = blocks.gains.shape, curve_of(blocks.radio.harvester)
     if scheme.slotted:

@@ -11,7 +11,7 @@ import numpy as np
 from ...base import simplex
 from ...base.arrays import FloatArray, IntArray
 from ...base.jit import kernel
-from ...model.blocks import Scaled, dot, largest, total_of
+from ...model.blocks import Scaled, dot, first_row, largest, total_of
 from ...model.physics import sum_log1p
 
 # A repair may leave this share of a demand unmet. Near the limit of feasibility, making good a
@@ -145,13 +145,15 @@ def _mix_offers(problem: Scaled, offers: FloatArray, lasts: FloatArray) -> Float
     users, count = len(problem.need), len(offers)
     lp = simplex.new_tableau(users + 2, count)
     for j in range(count):
-        listener = j // len(_LEVELS)
+        listener = min(j // len(_LEVELS), users)
+        first = first_row(len(problem.snr), users, listener)
         if listener < users:
-            nats = sum_log1p(problem.snr[listener], offers[j], 1 / lasts[j])
+            nats = sum_log1p(problem.snr[first + listener], offers[j], 1 / lasts[j])
             lp.gain[j] = problem.weights[listener] * lasts[j] * nats
         for k in range(users):
             # Capped, to keep the rows near unit scale; understating a harvest is safe.
-            lp.rows[k, j] = -min(dot(problem.harvest[k], offers[j]), 1e4) if k != listener else 0.0
+            heard = dot(problem.harvest[first + k], offers[j]) if k != listener else 0.0
+            lp.rows[k, j] = -min(heard, 1e4)
         lp.rows[users, j], lp.rows[users + 1, j] = total_of(offers[j]), lasts[j]
         lp.upper[j] = 1.0
     per_gain = 1 / max(largest(lp.gain), 1e-200)

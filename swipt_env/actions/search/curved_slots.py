@@ -64,7 +64,7 @@ def _complete(
     time: FloatArray,
     energy: FloatArray,
 ) -> None:
-    (weights, need), (data, beams), (users, carriers) = terms, given, problem.snr.shape
+    (weights, need), (data, beams), (users, carriers) = terms, given, given[0].shape
     offers = new_offers(users * len(_LEVELS) + 2 * len(beams) + 1, users, carriers)
     count, anchor = 0, beams[-1]
     for slot in range(users):
@@ -112,7 +112,7 @@ def finish_curved_slots(
 ) -> tuple[FloatArray, FloatArray]:
     """Times and energies in watts. The batch's demands are the steady inputs that they need."""
     gains, inputs, weights = batch
-    size, users, carriers = gains.shape
+    size, users, carriers = data.shape
     times, energies = np.zeros((size, users + 1)), np.zeros((size, users + 1, carriers))
     unit, need, ones = np.empty(users), np.empty(users), np.ones(users)
     for b in range(size):

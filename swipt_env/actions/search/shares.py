@@ -60,7 +60,7 @@ def share_slots(
     problem: Scaled, curve: Curve, unit: FloatArray, offers: Offers, aims: Aims
 ) -> tuple[FloatArray, FloatArray]:
     """Times and energies, from offers of which the last meets the demands if any does."""
-    users, carriers = problem.snr.shape
+    users, carriers = len(problem.need), problem.snr.shape[1]
     needs, merged = problem.need.copy(), new_offers(users + 1, users, carriers)
     time, energy = np.empty(users + 1), np.empty((users + 1, carriers))
     # With a real harvester, a slot can deliver less than the offers that were merged into it.

@@ -1,0 +1,140 @@
+"""PS and UB with several antennas.
+
+The search for one antenna runs with beams in its columns. Its mix is turned into single beams, and
+those make a problem of one antenna, whose own oracle has the last word on powers, owners and splits.
+"""
+
+import contextlib
+import copy
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from swipt_env import InfeasibleError
+from swipt_env.actions.search.best_beams import new_steering
+from swipt_env.base.arrays import Arrays, ComplexArray, FloatArray
+from swipt_env.model.beams import covariance_of, gains_under, single_beams
+from swipt_env.model.margin import margins_of
+
+from ...kernels.boxes import Beams
+from ...solution import UnsolvedError
+from ..many_users import Aim
+from ..priced_beams import PricedBeams
+from ..ps import MAX_PROOF_USERS, Peak, prove
+from .carriers import FIRST_REACH, Search, bound_from, dealt_out, scaled_for
+from .master import Found
+from .planes import Planes
+
+# From beams to the best allocation on them, as a batch of one, and its value.
+Finish = Callable[[ComplexArray], tuple[Arrays, float]]
+_BOX_COST = 40  # in boxes of one antenna
+
+
+class _BeamSearch(Search):
+    def __init__(self, priced: PricedBeams, planes: Planes) -> None:
+        margins, self.priced = margins_of(priced.blocks), priced
+        super().__init__(scaled_for(priced), margins.power[0], priced.scheme.splits, planes)
+        self._per_gain = 1 / priced.blocks.gains[0].clip(1e-280)
+        self.beams = priced.span.lowered(margins.beams).repeat(len(self.power), axis=0)
+        self.aligned = self._aligned(self.beams[:1]).repeat(len(self.power), axis=0)
+        heard = (self.problem.harvest * self.aligned[0]) @ margins.power[0]
+        if priced.scheme.splits:
+            self.start_from(1 - (self.problem.need / heard.clip(1)) ** 0.5)
+
+    def start_from(self, decoded: FloatArray) -> None:
+        self.shares = np.stack([decoded, 1 - decoded]).clip(1e-9, 1 - 1e-9)
+
+    def __deepcopy__(self, shared: dict[int, Any]) -> "_BeamSearch":
+        other = copy.copy(self)
+        vars(other).update(copy.deepcopy(vars(self), shared | {id(self.priced): self.priced}))
+        return other
+
+    def _aligned(self, beams: ComplexArray) -> FloatArray:
+        return gains_under(self.priced.span.channel, beams) * self._per_gain
+
+    def renew(self, at: int) -> None:
+        prices = self.mix.prices.copy()
+        prices[: len(self.problem.need)] *= self.shares[1]
+        found = self.priced.steered(prices[None], self.shares[:1], self.fixed[None])
+        self.power[at], self.owner[at] = found.power[0, 0], found.owner[0]
+        self.beams[at], self.aligned[at] = found.beams[0, 0], found.gains[0] * self._per_gain
+
+    def single(self, start: int = 0) -> ComplexArray:
+        """The mix's beams, shape (1, N, D)."""
+        covariance = covariance_of(self.amounts[:, None] * (self.power + 1e-12), self.beams)
+        kept = self.problem.need[None, None] > 0
+        return single_beams(self.priced.span.channel, covariance[None, None], kept, start)[:, 0]
+
+    def keep_mix(self, at: int) -> None:
+        beams = self.single()
+        super().keep_mix(at)
+        self.beams[at], self.aligned[at] = beams[0], self._aligned(beams)[0]
+
+
+class _Best:
+    """The best allocation so far."""
+
+    def __init__(self, priced: PricedBeams, finish: Finish, gap: float) -> None:
+        self.priced, self._finish, self._gap = priced, finish, gap
+        self.arrays: Arrays = ()
+        self.value = -np.inf
+
+    def on(self, beams: ComplexArray) -> None:
+        with contextlib.suppress(InfeasibleError, UnsolvedError):
+            arrays, value = self._finish(beams)
+            if value > self.value:
+                self.arrays, self.value = (*arrays, beams), value
+
+    def near(self, shared: _BeamSearch) -> None:
+        whole = dealt_out(shared, self._gap)
+        for start in range(3):
+            self.on(self.priced.span.lifted(whole.single(start)))
+            if self.value >= whole.merit[1] - shared.planes.slack(whole.merit[1], self._gap):
+                return
+        self.on(margins_of(self.priced.blocks).beams)
+
+
+def search_beams(
+    priced: PricedBeams, planes: Planes, finish: Finish, gap: float, max_boxes: int
+) -> Found:
+    """`priced` has a linear harvester. The allocation is empty if none was found."""
+    shared, best = _BeamSearch(priced, planes), _Best(priced, finish, min(gap, 3e-4))
+    shared.settle()
+    best.near(shared)
+    users, carriers = shared.problem.snr.shape
+    plain = planes.goal.objective.name == "sum-rate" and not any(planes.goal.min_rate)
+
+    def improve(decoded: FloatArray, peak: Peak) -> Peak:
+        if plain:
+            other = _BeamSearch(priced, planes)
+            other.start_from(decoded)
+            other.run(20 + 5 * users, 0.5 * FIRST_REACH)
+            if other.merit >= (0, best.value * (1 - 1e-3)):
+                other.run(20 + 5 * users, 0.2 * FIRST_REACH)
+                best.near(other)
+        return peak._replace(value=max(peak.value, best.value)) if plain else peak
+
+    def lowered(aim: Aim, duals: FloatArray, height: float, goal: float, unit: float) -> float:
+        """At these weights on the planes and the minimum rates, what is left is a weighted sum."""
+        weights, pressed, prices = np.split(duals.clip(0), [len(aim.costs), len(aim.costs) + users])
+        cost = float(weights @ aim.costs)
+        constant = weights @ aim.heights - cost - pressed @ aim.least
+        problem = shared.problem._replace(
+            weights=shared.problem.weights * (weights @ aim.slopes + pressed)
+        )
+        beams = Beams(new_steering(priced.span.channel[0]), cost, np.zeros((2, users, 2, carriers)))
+        reached = max((goal - constant) / (1 + 0.999 * gap), 1e-9 * unit)
+        peak = Peak(best.value if plain and best.arrays else reached, prices, prices, True)
+        boxes = max_boxes // (_BOX_COST * (1 if plain else 8)) * (users <= MAX_PROOF_USERS) >> max(
+            users - 4, 0
+        )
+        return (
+            constant + prove(problem, improve, peak, height - constant, gap, boxes, beams)[1]
+            if boxes
+            else height
+        )
+
+    wanted = best.value + planes.slack(best.value, 0.99 * gap) if best.arrays else -1e30
+    bound = bound_from(priced, shared, wanted, lowered)
+    return Found(best.arrays, shared.mix.prices, bound)

@@ -1,0 +1,100 @@
+"""From bids to beams. They follow from prices, which are then moved towards what the allocation
+that they gave is worth at the margin."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...base.arrays import Arrays, FloatArray
+from ...base.jit import kernel
+from ...model.beams import Span
+from ...model.blocks import Blocks, Link
+from ...model.curves import Curve
+from ...model.harvester import curve_of
+from ...model.schemes import Scheme
+from ...model.storage import BACKLOG
+from .best_beams import steer, top_merits
+from .best_slots import MAX_POWER
+from .worth import block_and_worth, data_weight, input_for, likely_price, worth_of, yield_at
+
+
+@kernel
+def _at_the_margin(
+    batch: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
+    link: Link,
+    curve: Curve,
+    rates: FloatArray,
+    harvested: FloatArray,
+) -> tuple[FloatArray, FloatArray]:
+    """The prices of a watt's input and of a bit/s/Hz at these amounts, and their worth."""
+    gains, spending, stores, bids = batch
+    size, users = rates.shape
+    prices, total = np.zeros((size, 2 * users + 1)), np.zeros(size)
+    for b in range(size):
+        worth = block_and_worth(gains[b], spending[b], stores[b], bids[b], link, curve)[1]
+        for k in range(users):
+            energy, rate = harvested[b, k] / worth.unit[k], rates[b, k]
+            slope = yield_at(
+                worth, k, max(min(input_for(worth, k, energy), 1e6), input_for(worth, k, 0.5))
+            )
+            prices[b, k] = likely_price(worth, k, energy) * slope / worth.unit[k]
+            sent = rate > 0.999 * worth.backlog[k]
+            prices[b, users + k] = data_weight(worth, k, min(rate, worth.backlog[k])) * (
+                1 - 0.7 * sent
+            )
+            total[b] += worth_of(worth, k, energy, rate)
+    return prices, total
+
+
+def edge_of(merits: FloatArray, count: float) -> FloatArray:
+    """The merit of the last of the `count` dearest subcarriers of each block."""
+    return np.sort(merits)[:, -math.ceil(min(max(count - 1e-9, 1), merits.shape[1]))]
+
+
+def uniform_rates(blocks: Blocks, link: Link, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The best user's weighted rate at uniform power on matched beams, and its slope."""
+    snr = blocks.gains.mean(axis=2) * link.total_power * link.snr_per_watt / blocks.gains.shape[2]
+    rates = weights * np.log2(1 + snr)
+    best = np.arange(len(snr)), rates.argmax(axis=1)
+    return rates[best], (weights * snr / (1 + snr))[best] / math.log(2)
+
+
+def decide_beams(
+    scheme: Scheme, blocks: Blocks, bids: FloatArray, rounds: int, fixed: Callable[[Blocks], Arrays]
+) -> Arrays:
+    """`fixed` decides for blocks whose beams are part of their gains."""
+    link, curve, span = (
+        scheme.link(blocks.radio),
+        curve_of(blocks.radio.harvester),
+        Span.of(blocks.channel),
+    )
+    (size, users, carriers), decoded = blocks.gains.shape, np.ones(blocks.demands.shape)
+    stored, seen = (
+        (blocks.gains, blocks.demands, blocks.stored, bids),
+        (span.channel, blocks.gains, decoded),
+    )
+    rates = 0.5 * uniform_rates(blocks, link, decoded)[0][:, None] * decoded
+    rates = np.minimum(rates, 0.9 * blocks.stored[:, BACKLOG])
+    wanted = _at_the_margin(stored, link, curve, rates, blocks.demands)[0]
+    owner, capped = (
+        np.full((size, carriers * (not scheme.slotted)), -1),
+        link._replace(peak=min(link.peak, MAX_POWER if scheme.slotted else 1.0)),
+    )
+    most, best = np.full(size, -np.inf), ()
+    for turn in range(rounds):
+        prices = wanted.copy()
+        prices[:, :users] *= 1 - decoded if scheme.splits and turn else 1
+        edge = edge_of(top_merits(seen, link, prices), 1 / link.peak)
+        prices[:, -1] = edge + uniform_rates(blocks, link, prices[:, users:-1])[1]
+        found = steer(seen, capped, prices, decoded.clip(0.02), owner)
+        under = blocks.with_gains(found.gains)
+        arrays = fixed(under)
+        now, worth = _at_the_margin(stored, link, curve, *scheme.physics(under, arrays))
+        arrays = *arrays, span.lifted(found.beams if scheme.slotted else found.beams[:, 0])
+        best, better = best or arrays, worth > most  # type: ignore[assignment]
+        for kept, new in zip((*best, most), (*arrays, worth), strict=True):
+            kept[better] = new[better]
+        wanted += (now - wanted) / (turn + 2)
+        decoded = 1 - arrays[2] if scheme.splits else decoded
+    return best
