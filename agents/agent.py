@@ -16,16 +16,17 @@ from swipt_env.base.arrays import Arrays
 from swipt_env.base.files import DAMAGE, atomic, check_version
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.forecast import Memory
+from swipt_env.model.problem import require_one_antenna
 from swipt_env.model.schemes import Scheme
 from swipt_env.scenarios.catalogue import ScenarioLike
 from swipt_env.scenarios.statistics import memory_for
 from swipt_env.scenarios.storing import FIELDS
 
 from .networks.blueprint import Blueprint
-from .networks.policy import EquivariantPolicy
+from .networks.policy import EquivariantPolicy, without_phases
 
-# Version 2 adds `storage` to the blueprint, and more kinds of network. Version 3 adds `forecast`
-# and `goal`, and is written only for an agent that has either.
+# Version 2 adds `storage` to the blueprint, and more kinds of network. Version 3 adds `forecast`,
+# `goal` and `antennas`, and is written only for an agent that has one of them.
 FORMAT, FORMAT_VERSION = "swipt-weights", 3
 
 
@@ -44,9 +45,13 @@ class Agent:
         self._blueprint, self._policy, self.settings = blueprint, policy, settings
         self.scheme, self.action_mode = blueprint.scheme, blueprint.action_mode
 
-    def check_fit(self, users: int, subcarriers: int) -> None:
+    def check_fit(self, users: int, subcarriers: int, antennas: int = 1) -> None:
         """Raise unless the network can act on problems of this size."""
         own = self._blueprint
+        if own.antennas == 1:
+            require_one_antenna("This agent", antennas, "Train one on a scenario with antennas.")
+        if own.network == "mlp" and antennas != own.antennas:
+            raise ValueError(f"This agent's MLP is for {own.antennas} antennas, not {antennas}.")
         if own.network == "mlp" and (users, subcarriers) != (own.users, own.subcarriers):
             raise ValueError(
                 f"This agent's MLP was trained for {own.users} users on {own.subcarriers} "
@@ -95,15 +100,15 @@ def _trained_on(agent: Agent) -> Scenario:
 
 
 def on_batch(agent: Agent, block: int, blocks: Blocks) -> tuple[Scheme, Arrays]:
-    (size, users, carriers), own = blocks.gains.shape, agent._blueprint
-    agent.check_fit(users, carriers)
+    (size, users, _), own = blocks.gains.shape, agent._blueprint
+    agent.check_fit(*blocks.size)
     if own.forecast and agent._memory is None:
         agent._memory = memory_for(agent._scenario or _trained_on(agent))
-    codec = own.codec(users, carriers)
+    codec = own.codec(*blocks.size)
     policy, seen = agent._policy, codec.observe(blocks, agent._memory)
     if isinstance(policy, EquivariantPolicy):
         with torch.inference_mode():
-            actions = policy.act(torch.from_numpy(seen), users).numpy()
+            actions = policy.act(torch.from_numpy(without_phases(seen, codec)), users).numpy()
     else:
         actions = policy.predict(seen, deterministic=True)[0]
     as_trained = blocks.under(agent.settings.get("penalty"))
@@ -121,9 +126,9 @@ def weights_digest(network: Any) -> str:
 
 
 def save_weights(agent: Agent, path: Path) -> None:
-    blueprint, new = asdict(agent._blueprint), agent._blueprint.forecast or agent._blueprint.goal
-    if not new:
-        del blueprint["forecast"], blueprint["goal"]
+    own, blueprint = agent._blueprint, asdict(agent._blueprint)
+    if not (new := own.forecast or own.goal or own.antennas > 1):
+        del blueprint["forecast"], blueprint["goal"], blueprint["antennas"]
     header = {"format": FORMAT, "format_version": 2 + new}
     header |= {"blueprint": blueprint, "settings": agent.settings}
     arrays: dict[str, Any] = {k: v.numpy() for k, v in agent._policy.state_dict().items()}

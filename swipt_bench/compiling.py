@@ -87,6 +87,17 @@ def _objectives() -> str:
     return "other objectives"
 
 
+def _antennas() -> str:
+    scenario = get_scenario("antennas", users=2, subcarriers=4, min_energy=1e-4, csi_error=0.1)
+    for scheme in SCHEMES:
+        for own in (scenario.replace(battery_capacity=1e-3), scenario):
+            env = SwiptEnv(scheme, own, action_mode="prices")
+            env.reset(seed=0)
+            env.step(env.action_space.sample())
+        baselines.solve(env.problem, scheme, gap=1e-9, max_boxes=64)
+    return "several antennas"
+
+
 def _paper() -> str:
     problem = Problem([[1e-3, 2e-3], [2e-3, 1e-3]], 2e-4)
     baselines.solve_table_one(problem)
@@ -105,6 +116,14 @@ def compile_all(jobs: int) -> Iterator[str]:
     with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
         for future in [
             pool.submit(g)
-            for g in (_environments, _oracles, _episodes, _harvesters, _objectives, _paper)
+            for g in (
+                _environments,
+                _oracles,
+                _episodes,
+                _harvesters,
+                _objectives,
+                _antennas,
+                _paper,
+            )
         ]:
             yield future.result()

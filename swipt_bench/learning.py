@@ -87,7 +87,7 @@ class LearningCurve:
         def deciding(cases: Cases) -> Decide:
             place, size = (
                 Place(cases.scenario, name, [name], self._mode),
-                cases.draws[0][0].true.gains.shape[1:],
+                cases.draws[0][0].true.size,
             )
             own = enter("The policy", source, place, self._wrap, lambda call: call())[0].policy
             rows = [self._allocations(own, cases, draws) for draws in cases.draws]

@@ -27,6 +27,7 @@ from .report.documents import spreadsheet_text
 from .results import Results
 from .scoring.objectives import quantity_in
 from .scoring.protocol import OK, STATUS
+from .suite import PRESETS
 
 Points = dict[str, tuple[Scenario, dict[str, Any]]]  # by name: the scenario, and what is varied
 
@@ -195,6 +196,8 @@ def request_for(
     """`rest` is: baselines, action_mode, wrap, time_limit, oracle."""
     scenarios = [scenario for scenario, _ in points.values()]
     baselines, mode, wrap, limit, oracle = rest
+    if blocks is None and not any(scenario.sequential for scenario in scenarios):
+        blocks = PRESETS["quick"]  # The same at every point, whatever its antennas.
     return Request(
         policies,
         scenarios,

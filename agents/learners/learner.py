@@ -21,6 +21,7 @@ from torch import Tensor
 from swipt_env import Scenario
 from swipt_env.base import checks as check
 from swipt_env.envs.simulator import Simulator
+from swipt_env.model.problem import require_one_antenna
 from swipt_env.scenarios.scenario import goal_in
 
 from ..networks.blueprint import Blueprint
@@ -67,7 +68,7 @@ class Algorithm:
     tries: int = 1  # actions tried on each of them
     arguments: dict[str, Any] = field(default_factory=dict)  # for the family's class
     reward: str = "own"  # or "relative", "lagrangian", "shaped", or "none" if it is not RL
-    any_objective: bool = False
+    general: bool = False  # whether it serves any objective, and several antennas
     mixes: bool = False  # whether it takes several scenarios with storage
     mixes_sizes: bool = False
     soap: bool = False  # SOAP (Vyas et al., 2024) needs fewer steps than Adam on small networks.
@@ -95,11 +96,18 @@ class Algorithm:
                 f"{self.name} needs scenarios with the same users and subcarriers. The "
                 "algorithms reinforce and l2o can mix sizes."
             )
-        if any(map(goal_in, job.scenarios)) and not self.any_objective:
+        if any(map(goal_in, job.scenarios)) and not self.general:
             raise ValueError(
                 f"{self.name} is built for the weighted sum-rate. For another objective, or with "
                 "minimum rates, use ppo, sac or td3."
             )
+        if len(antennas := {s.antennas for s in job.scenarios}) > 1:
+            raise ValueError("The scenarios must have the same number of antennas.")
+        if not self.general:
+            require_one_antenna(self.name, max(antennas), "Use ppo, sac or td3.")
+        if job.action_mode != "prices" and (self.network != "mlp" or job.action_mode != "direct"):
+            instead = "Use the prices mode, or sac, td3 or ppo-stock in the direct one."
+            require_one_antenna(f"{self.name}'s {job.action_mode} mode", max(antennas), instead)
         self.learner.check(job)
 
 
@@ -123,6 +131,7 @@ class Learner:
             scenario.sequential,
             job.forecast,
             goal_in(scenario) is not None,
+            scenario.antennas,
         )
         self.simulators: list[Simulator] = []
         self.memory = SimpleNamespace()

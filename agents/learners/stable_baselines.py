@@ -77,7 +77,7 @@ class StableBaselines(Learner):
 _PPO = Algorithm(
     name="ppo", summary="PPO with a network for any size.", learner=StableBaselines,
     network="equivariant", reward="relative", steps=1_000_000, learning_rate=3e-3,
-    blocks=64, tries=8, any_objective=True,
+    blocks=64, tries=8, general=True,
     # The tries are their own baseline, which leaves the critic nothing to learn.
     arguments={"n_steps": 1, "n_epochs": 2, "vf_coef": 0.0},
 )
@@ -85,13 +85,13 @@ _DIRECT = ("direct", "assisted", "prices")
 _STOCK = Algorithm(
     name="ppo-stock", summary="Stable-Baselines3's PPO with every default.",
     learner=StableBaselines, network="mlp", modes=_DIRECT, steps=200_000, learning_rate=3e-4,
-    blocks=1, any_objective=True,
+    blocks=1, general=True,
 )
 _REPLAY = {"buffer_size": 50_000, "batch_size": 256, "learning_starts": 4096}
 _SAC = Algorithm(
     name="sac", summary="SAC with a small MLP.", learner=StableBaselines, family="SAC",
     network="mlp", reward="relative", steps=300_000, learning_rate=1e-3, blocks=16, tries=4,
-    arguments=_REPLAY | {"gradient_steps": 2, "ent_coef": "auto_0.1"}, any_objective=True,
+    arguments=_REPLAY | {"gradient_steps": 2, "ent_coef": "auto_0.1"}, general=True,
 )
 _TD3 = replace(
     _SAC, name="td3", summary="TD3 with a small MLP.", family="TD3", learning_rate=2e-3,

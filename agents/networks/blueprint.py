@@ -27,9 +27,10 @@ class Blueprint:
     storage: bool = False
     forecast: bool = False
     goal: bool = False
+    antennas: int = 1
 
-    def codec(self, users: int, subcarriers: int) -> Codec:
-        options = self.safety, self.storage, self.forecast, self.goal
+    def codec(self, users: int, subcarriers: int, antennas: int) -> Codec:
+        options = self.safety, self.storage, self.forecast, self.goal, antennas
         return make_codec(self.scheme, self.action_mode, users, subcarriers, *options)
 
     def policy(self) -> tuple[Any, dict[str, Any]]:
@@ -45,6 +46,7 @@ class Blueprint:
                 "storage",
                 "forecast",
                 "goal",
+                "antennas",
                 "width",
                 "rounds",
             )
@@ -54,14 +56,14 @@ class Blueprint:
         if self.family != "PPO" and self.action_mode == "prices":
             arguments["features_extractor_class"] = UserFeatures
             arguments["features_extractor_kwargs"] = {
-                n: getattr(self, n) for n in ("users", "storage", "forecast", "goal")
+                n: getattr(self, n) for n in ("users", "storage", "forecast", "goal", "antennas")
             }
         families = {name: getattr(stable_baselines3, name) for name in ("PPO", "SAC", "TD3")}
         return families[self.family].policy_aliases["MlpPolicy"], arguments
 
     def build(self) -> BasePolicy:
         """The network as training starts with it. The caller's random state is left alone."""
-        codec = self.codec(self.users, self.subcarriers)
+        codec = self.codec(self.users, self.subcarriers, self.antennas)
         kind, arguments = self.policy()
         spaces = codec.observation_space(), codec.action_space(ANY_RADIO)
         with torch.random.fork_rng(devices=[]):

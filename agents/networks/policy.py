@@ -11,8 +11,10 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from swipt_env.actions import fitting_codec
+from swipt_env.actions import Codec, fitting_codec
+from swipt_env.actions.observation import observation_slices, size_of, subcarriers_in
 from swipt_env.base import checks as check
+from swipt_env.model.problem import require_one_antenna
 
 from .equivariant import EquivariantNetwork
 from .features import (
@@ -40,6 +42,10 @@ NETWORKS: dict[str, Any] = {
 }
 
 
+def without_phases(observations: Any, codec: Codec) -> Any:
+    return observations[:, : codec.slices["channel"].start] if codec.antennas > 1 else observations
+
+
 def _distinct_rows(rows: Tensor) -> tuple[Tensor, Tensor] | None:
     """The distinct rows and each row's place among them, if many rows repeat."""
     keys = (
@@ -56,7 +62,7 @@ def _distinct_rows(rows: Tensor) -> tuple[Tensor, Tensor] | None:
 class UserFeatures(BaseFeaturesExtractor):
     """For an MLP in the prices mode: a few figures for each user, in place of every gain."""
 
-    _more = False, False
+    _more, _length = (False, False), None
 
     def __init__(
         self,
@@ -65,13 +71,23 @@ class UserFeatures(BaseFeaturesExtractor):
         storage: bool = False,
         forecast: bool = False,
         goal: bool = False,
+        antennas: int = 1,
     ) -> None:
         each = channel_count(forecast, goal) + STORAGE_FEATURES if storage else USER_FEATURES + goal
         super().__init__(observation_space, users * each)
         self._users, self._storage, self._more = users, storage, (forecast, goal)
+        form, size = (not storage, storage, forecast, goal), (observation_space.shape or (0,))[0]
+        carriers = subcarriers_in(size, users, *form, antennas)
+        self._length = size_of(observation_slices(users, carriers, *form))
 
     def forward(self, observations: Tensor) -> Tensor:
-        seen = parts_of(observations, self._users, not self._storage, self._storage, *self._more)
+        seen = parts_of(
+            observations[:, : self._length],
+            self._users,
+            not self._storage,
+            self._storage,
+            *self._more,
+        )
         return (user_features(seen) if self._storage else graph_of(seen).users).flatten(1)
 
 
@@ -80,7 +96,8 @@ class EquivariantPolicy(ActorCriticPolicy):
 
     Pass `policy_kwargs=dict(scheme="ps", action_mode="prices", users=4)` to match the
     environment, with `storage=True` for batteries or queues, `forecast=True` if it has that, and
-    `goal=True` for another objective than the sum-rate, or for minimum rates.
+    `goal=True` for another objective than the sum-rate, or for minimum rates. With `antennas=M` it
+    acts in the prices mode, from the matched gains and the energy margin, not from the phases.
     `width` and `rounds` size the network. `swipt train` also sets `network`, to suit its algorithm.
     """
 
@@ -96,6 +113,7 @@ class EquivariantPolicy(ActorCriticPolicy):
         storage: bool = False,
         forecast: bool = False,
         goal: bool = False,
+        antennas: int = 1,
         width: int = 32,
         rounds: int = 3,
         log_std_init: float = -1.5,
@@ -105,14 +123,25 @@ class EquivariantPolicy(ActorCriticPolicy):
         if kwargs.get("use_sde"):
             raise ValueError("EquivariantPolicy does not support use_sde.")
         self._codec = fitting_codec(
-            scheme, action_mode, users, storage, observation_space, action_space, forecast, goal
+            scheme,
+            action_mode,
+            users,
+            storage,
+            observation_space,
+            action_space,
+            forecast,
+            goal,
+            antennas,
         )
+        if action_mode != "prices":
+            require_one_antenna("This network", antennas, "It sets no beams: use the prices mode.")
         if (action_mode == "discrete") != (network in ("probing", "duelling")):
             raise ValueError(f"The {network} network cannot act in action_mode {action_mode!r}.")
         self._own: dict[str, Any] = {"scheme": scheme, "users": users, "action_mode": action_mode}
         self._own |= {"storage": storage, "network": check.one_of("network", network, NETWORKS)}
         self._own |= {"width": check.whole("width", width), "rounds": check.whole("rounds", rounds)}
         self._own |= {name: True for name in ("forecast", "goal") if getattr(self._codec, name)}
+        self._own |= {"antennas": antennas} if antennas > 1 else {}
         super().__init__(
             observation_space, action_space, lr_schedule, log_std_init=log_std_init, **kwargs
         )
@@ -144,7 +173,7 @@ class EquivariantPolicy(ActorCriticPolicy):
 
     def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
         if deterministic or not self._explores_in_actions:
-            return self.act(observation.float(), self._codec.users)
+            return self.act(without_phases(observation.float(), self._codec), self._codec.users)
         return super()._predict(observation, deterministic)
 
     @property
@@ -157,7 +186,7 @@ class EquivariantPolicy(ActorCriticPolicy):
     def _evaluate(self, obs: Any) -> tuple[Distribution, Tensor]:
         if not self._explores_in_actions:
             raise ValueError("This network trains only with `swipt train`.")
-        rows = obs.float()
+        rows = without_phases(obs.float(), self._codec)
         # Training tries each block several times; the network need see it only once.
         repeated = _distinct_rows(rows) if len(rows) > 8 else None
         mean, value = self.network(rows if repeated is None else repeated[0], self._codec.users)

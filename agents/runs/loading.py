@@ -9,6 +9,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 
 from swipt_env import get_scenario
 from swipt_env.base import checks as check
+from swipt_env.model.problem import require_one_antenna
 from swipt_env.scenarios.catalogue import ScenarioLike
 
 from ..agent import Agent, load_weights
@@ -45,6 +46,8 @@ def pretrained(
     """
     name = check.one_of("pretrained scheme", str(scheme).lower(), ("ts", "ps"))
     chosen = get_scenario(scenario or "paper")
+    instead = "Train one: swipt train --scenario antennas."
+    require_one_antenna("Every shipped agent", chosen.antennas, instead)
     if chosen.sequential:
         name += "-battery" if chosen.arrivals is None else "-traffic"
     elif stale_csi or not chosen.perfect_knowledge:

@@ -12,6 +12,7 @@ from swipt_env.actions.search.worth import PRICE, PRICE_FALL, RESERVE, WEIGHT, W
 from swipt_env.base.arrays import FloatArray
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.forecast import AHEAD
+from swipt_env.model.problem import require_one_antenna
 from swipt_env.model.schemes import Scheme
 from swipt_env.model.storage import ARRIVED, LEFT, PENALTY
 from swipt_env.scenarios.statistics import arrival_statistics, memory_for
@@ -87,6 +88,7 @@ class Planning:
         return plan, pool
 
     def revise(self, scheme: Scheme, blocks: Blocks, bids: FloatArray, p: Parameters) -> FloatArray:
+        require_one_antenna("planner", blocks.size[2], "It forecasts no phases: use predictive.")
         coming, errors = self._memory.forecast(blocks)
         coming *= (1 - (0.2 + 0.2 * p["shade"]) * errors).clip(0.1)[:, :, None, None]
         for b, stores in enumerate(blocks.stored):

@@ -12,6 +12,7 @@ from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import PREPARING
 from swipt_env.model.episode import Lockstep
+from swipt_env.model.problem import require_one_antenna
 from swipt_env.model.schemes import get_scheme
 from swipt_env.scenarios.catalogue import ScenarioLike
 from swipt_env.scenarios.statistics import next_blocks_error
@@ -82,6 +83,10 @@ def _tuned(name: str, scheme: str, scenario: Scenario) -> dict[str, float]:
     return search(name, scheme, scenario, start, _BLOCKS // (2 if base else 1), 0.3)
 
 
+def controllers_for(scenario: Scenario) -> tuple[str, ...]:
+    return tuple(name for name in CONTROLLERS if name != "planner" or scenario.antennas == 1)
+
+
 def controller(name: str, scheme: str, scenario: ScenarioLike) -> Controller:
     """One of `CONTROLLERS` as a policy, tuned for a scenario with batteries or queues.
 
@@ -95,4 +100,6 @@ def controller(name: str, scheme: str, scenario: ScenarioLike) -> Controller:
             "Without them each block stands alone, and its oracle is the best policy."
         )
     name, scheme = check.one_of("controller", name, RULES), get_scheme(scheme).name
+    if name not in controllers_for(chosen):
+        require_one_antenna(name, chosen.antennas, "It forecasts no phases: use predictive.")
     return made(name, scheme, dict(_tuned(name, scheme, chosen)), chosen)

@@ -149,9 +149,11 @@ def check_episode_size(blocks: int, users: int, subcarriers: int, antennas: int 
     most = min(most, 2**25 // users**3 - 2) if users > 64 else most
     if blocks > most:
         advice = f"at most {most:,} blocks, got {blocks:,}" if most > 0 else "no episode"
+        several = f" and {antennas} antennas" * (antennas > 1)
         raise ValueError(
             f"An episode's optimum is past its size limit: for {users} users on {subcarriers} "
-            f"subcarriers{f' and {antennas} antennas' * (antennas > 1)} it takes {advice}. Use at most 64 users, or a lower episode_length."
+            f"subcarriers{several} it takes {advice}. Use at most 64 users, or a lower "
+            "episode_length."
         )
 
 

@@ -14,9 +14,10 @@ from swipt_env.model.blocks import Blocks, radio_of_problem, scale
 from swipt_env.model.harvester import through
 from swipt_env.model.margin import margins_of
 from swipt_env.model.objective import Goal
+from swipt_env.model.problem import require_one_antenna
 from swipt_env.model.schemes import Scheme, get_scheme
 
-from . import objectives
+from . import beams, objectives
 
 _BLENDS = np.array([0.0, 0.15, 0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98])
 # The overall size of the energy prices and the price of power, as entries of a prices action.
@@ -25,7 +26,9 @@ _REFINEMENTS = (0.3, 0.12)
 
 
 def _codec(scheme: Scheme, mode: str, problem: Problem) -> Codec:
-    return make_codec(scheme.name, mode, problem.users, problem.subcarriers)
+    return make_codec(
+        scheme.name, mode, problem.users, problem.subcarriers, antennas=problem.antennas
+    )
 
 
 def _random(scheme: Scheme, problem: Problem) -> Allocation:
@@ -75,6 +78,8 @@ def _blended_slots(scheme: Scheme, problem: Problem) -> Allocation:
 
 def _price_search(scheme: Scheme, problem: Problem) -> Allocation:
     """The best of a small grid of prices around LP (4)'s, refined twice along each axis."""
+    if problem.antennas > 1:
+        return beams.price_search(scheme, problem)
     codec, blocks = _codec(scheme, "prices", problem), Blocks.of(problem)
     if blocks.radio.goal:
         return objectives.price_search(scheme, problem)
@@ -108,9 +113,18 @@ FOR_OBJECTIVES: dict[str, _Rule] = {
     "power-search": objectives.power_search,
 }
 
+FOR_ANTENNAS = "random", "matched-beams", "price-search"
 
-def heuristics_for(goal: Goal | None) -> tuple[str, ...]:
+
+def _without_beams(name: str, rule: _Rule, scheme: Scheme, problem: Problem) -> Allocation:
+    require_one_antenna(f"The heuristic {name}", problem.antennas, "Use matched-beams.")
+    return rule(scheme, problem)
+
+
+def heuristics_for(goal: Goal | None, antennas: int = 1) -> tuple[str, ...]:
     """Those to compare a policy with."""
+    if antennas > 1:
+        return FOR_ANTENNAS
     if goal is None:
         return HEURISTICS
     own = {"max-min": "equal-rates", "min-power": "least-power"}.get(goal.objective.name)
@@ -120,8 +134,10 @@ def heuristics_for(goal: Goal | None) -> tuple[str, ...]:
 def heuristic(name: str, scheme: str) -> Policy:
     """One of `HEURISTICS` as a policy. The last two meet the demands whenever anything can.
 
-    For other objectives there are also "equal-rates", "least-power" and "power-search".
+    For other objectives there are also "equal-rates", "least-power" and "power-search". With
+    several antennas there are "random", "price-search" and "matched-beams".
     """
     receiver = get_scheme(scheme)
-    rules = _RULES[receiver.name] | FOR_OBJECTIVES
-    return partial(rules[check.one_of("heuristic", name, rules)], receiver)
+    rules = _RULES[receiver.name] | FOR_OBJECTIVES | {"matched-beams": beams.matched_beams}
+    rule = rules[check.one_of("heuristic", name, rules)]
+    return partial(rule if name in FOR_ANTENNAS else partial(_without_beams, name, rule), receiver)

@@ -12,7 +12,9 @@ from swipt_env.model.schemes import Scheme
 
 
 def _codec(scheme: Scheme, mode: str, problem: Problem) -> Codec:
-    return make_codec(scheme.name, mode, problem.users, problem.subcarriers, goal=True)
+    return make_codec(
+        scheme.name, mode, problem.users, problem.subcarriers, goal=True, antennas=problem.antennas
+    )
 
 
 def best_of(codec: Codec, blocks: Blocks, actions: FloatArray) -> tuple[FloatArray, Allocation]:

@@ -124,7 +124,7 @@ def _best_corner(
     users, carriers = problem.snr.shape
     net, logs, cap, corners = sides.net[0], sides.net[1], problem.peak, sides.corners
     net_prices(problem, prices, net)
-    price = prices[users]
+    price = float(prices[users])
     if beams is not None:
         price += beams.cost
         set_prices(beams.steering, problem.harvest, prices, -1)

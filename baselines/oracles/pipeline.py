@@ -85,7 +85,7 @@ def solve_by(name: str, method: Method, gap: float, problems: list[Problem]) -> 
     scheme, blocks = get_scheme(name), Blocks.of(*problems)
     if blocks.radio.goal:
         raise ValueError("This solver is only for the weighted sum-rate, without minimum rates.")
-    require_one_antenna("This solver", problems[0].antennas, "Use solve.")
+    require_one_antenna("The paper's algorithm", problems[0].antennas, "Use solve.")
     linear = blocks.as_linear()
     link, margins, demands = scheme.link(linear.radio), margins_of(linear), linear.demands
     factors = margins.factor / scheme.loss(blocks.radio)

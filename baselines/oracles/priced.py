@@ -4,6 +4,8 @@ allocation, and what can none exceed? A master problem sets the prices, and mixe
 `prices` has a row for each block: K for a `unit` of energy, K for a bit/s/Hz, and one for all of P.
 """
 
+import itertools
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -23,6 +25,7 @@ from ..kernels.split_bound import carriers_bounds
 from .ps import MAX_PROOF_USERS
 
 _MAX_BOXES = 400
+_FACTORS = 0.7, 1.2, 2.0
 _SHARING = 100  # the blocks that share the effort of PS's bound, and are in memory together
 
 
@@ -52,9 +55,29 @@ class PricedBlocks:
         self.convex = scheme.slotted and not blocks.radio.harvester
         self._by_slots = self.convex or by_slots
         self._link, self._curve = scheme.link(blocks.radio), curve_of(blocks.radio.harvester)
+        self._factors = itertools.cycle(_FACTORS)
 
     def best(self, prices: FloatArray) -> Offers:
-        return self._slots(prices, 0.0) if self._by_slots else self._whole(prices, 1.0)
+        if not self._by_slots:
+            return self._whole(prices, 1.0)
+        if not self.convex:  # Slots are priced by their inputs, at each of a few slopes in turn.
+            prices, slopes = prices.copy(), self._line(next(self._factors))[0]
+            prices[:, : slopes.shape[1]] *= slopes
+        return self._slots(prices, 0.0)
+
+    def _line(self, factor: float) -> tuple[FloatArray, FloatArray]:
+        """Above the curve, and touching it at so many times each user's usual input."""
+        link, users, most = (
+            self._link,
+            self.unit.shape[1],
+            self._most_input()[:, -self.unit.shape[1] :],
+        )
+        steady = self.blocks.gains[:, -users:].mean(axis=2) * link.total_power * link.efficiency
+        return line_above(
+            self._curve,
+            np.minimum(factor * steady / math.sqrt(self.blocks.size[2]), 0.99 * most),
+            most.copy(),
+        )
 
     def first_offers(self, prices: FloatArray) -> list[Offers]:
         """Between them they serve every user and none. They need no price of power."""
@@ -97,18 +120,15 @@ class PricedBlocks:
         Args:
             reached, accuracy: A search stops this near to what a block is known to earn.
         """
-        gains, link, goals = self.blocks.gains, self._link, reached + accuracy
+        gains, goals = self.blocks.gains, reached + accuracy
         if self.convex:
             return self._slots_bounds(prices)
         if not self.blocks.radio.harvester:
             return self._linear_bounds(prices, goals, accuracy)
         # Any line above the curve gives a bound. Lines that touch it at a few inputs are tried.
-        steady = gains.mean(axis=2) * link.total_power * link.efficiency
-        most, lowest, users = self._most_input(), np.full(len(gains), np.inf), gains.shape[1]
-        for factor in (0.7, 1.2, 2.0):
-            slopes, offsets = line_above(
-                self._curve, np.minimum(factor * steady, 0.99 * most), most
-            )
+        lowest, users = np.full(len(gains), np.inf), gains.shape[1]
+        for factor in _FACTORS:
+            slopes, offsets = self._line(factor)
             on_inputs = np.hstack([prices[:, :users] * slopes, prices[:, users:]])
             extra = (prices[:, :users] * offsets / self.unit).sum(axis=1)
             lowest = np.minimum(

@@ -67,10 +67,12 @@ class _Node(NamedTuple):
     slack: float
 
 
-def _children(problem: Scaled, node: _Node, goal: float) -> list[tuple[FloatArray, BoolArray]]:
+def _children(
+    problem: Scaled, node: _Node, goal: float, owners: bool
+) -> list[tuple[FloatArray, BoolArray]]:
     """Halve the box; or, once time-sharing is what holds the bound up, settle one owner."""
     box, allowed = node.box, node.allowed
-    if node.slack < 0.01 * (-node.priority - goal):
+    if owners and node.slack < 0.01 * (-node.priority - goal):
         carrier, holder = contested_carrier(problem, box, allowed, node.prices)
         if carrier >= 0:
             lighter = problem.weights <= problem.weights[holder]
@@ -112,13 +114,11 @@ def prove(
         goal = best.value * (1 + 0.999 * gap)
         if -heap[0].priority <= goal:
             break
-        if beams and heap[0].slack < 0.01 * (-heap[0].priority - goal):
-            break  # What holds the bound up is several beams on a subcarrier, which boxes allow.
         node = heapq.heappop(heap)
         if boxes % 32 == 30:
             shares = np.exp(node.box[:, :2].mean(axis=1)) - node.box[:, 2]
             best = improve(shares, best)
-        for box, allowed in _children(problem, node, goal):
+        for box, allowed in _children(problem, node, goal, beams is None):
             boxes += 1
             prices = node.prices.copy()
             bound, user, slack = bound_box(problem, box, allowed, prices, goal, gap, beams)

@@ -52,7 +52,8 @@ def rate_energy_curve(
     results = np.full((2, len(scales)), np.nan)
     for index in np.flatnonzero(scales <= limit):
         scaled = problem.replace(min_energy=problem.min_energy * scales[index])
-        with contextlib.suppress(*[InfeasibleError, UnsolvedError] * bool(problem.min_rate.any())):
+        may_fail = bool(problem.min_rate.any()) or problem.antennas > 1
+        with contextlib.suppress(*[InfeasibleError, UnsolvedError] * may_fail):
             solution = solve(scaled, scheme, gap=gap)
             results[:, index] = solution.value, solution.upper_bound
     return RateEnergyCurve(scales, np.outer(scales, problem.min_energy), results[0], results[1])

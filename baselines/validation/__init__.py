@@ -23,7 +23,7 @@ from swipt_env.scenarios.stream import (
     validation_blocks,
 )
 
-from ..controllers.tuning import CONTROLLERS, controller
+from ..controllers.tuning import controller, controllers_for
 from ..episodes.clairvoyant import solve_episode
 from ..heuristics import heuristic, heuristics_for
 from ..oracles import DEFAULT_MAX_BOXES, solve
@@ -51,8 +51,8 @@ class Cases(NamedTuple):
 
 
 def _one_by_one(policy: Policy, scheme: Scheme, _: int, blocks: Blocks) -> tuple[Scheme, Arrays]:
-    size, users, carriers = blocks.gains.shape
-    each = [scheme.batch(policy(blocks.problem(row)), users, carriers) for row in range(size)]
+    rows = range(len(blocks.gains))
+    each = [scheme.batch(policy(blocks.problem(row)), *blocks.size) for row in rows]
     return scheme, tuple(map(np.concatenate, zip(*each, strict=True)))
 
 
@@ -77,7 +77,7 @@ def _blocks(scheme: str, scenario: Scenario, share: float) -> Cases | None:
     known, true = [d.known.problem(0) for d in draws], [d.true.problem(0) for d in draws]
     rivals = {
         name: partial(_one_by_one, heuristic(name, scheme), receiver)
-        for name in heuristics_for(goal)
+        for name in heuristics_for(goal, scenario.antennas)
     }
     batch, lost = (
         Lockstep([Blocks.of(*known)], [Blocks.of(*true)]),
@@ -99,7 +99,9 @@ def _episodes(scheme: str, scenario: Scenario, share: float) -> Cases | None:
         bound = float(np.mean([solve_episode(episode, scheme).upper_bound for episode in episodes]))
     if bound <= 0:
         return None
-    rivals = {name: controller(name, scheme, scenario).on_batch for name in CONTROLLERS}
+    rivals = {
+        name: controller(name, scheme, scenario).on_batch for name in controllers_for(scenario)
+    }
     return Cases(shorter, draws, Lockstep.of(*episodes), np.full(count, bound), 0.0, {**rivals})
 
 

@@ -27,10 +27,11 @@ SCENARIOS = {
     "battery": "Each user has a battery, so actions affect later blocks. In suite 2.",
     "traffic": "Batteries, and queues that data reaches in bursts. In suite 2.",
     "rectenna": "A real harvester, the P2110B, near its threshold. In suite 2.",
-    "markov": "As battery, with Gauss-Markov fading, whose future is uncertain.",
-    "fair": "As near-far, but raise the smallest weighted rate.",
-    "efficient": "Most bits for each joule, with a minimum rate for every user.",
-    "low-power": "As near-far, but meet the demands and minimum rates with least power.",
+    "markov": "As battery, with Gauss-Markov fading, whose future is uncertain. In suite 3.",
+    "fair": "As near-far, but raise the smallest weighted rate. In suite 3.",
+    "efficient": "Most bits for each joule, with a minimum rate for every user. In suite 3.",
+    "low-power": "As near-far, but meet the demands and minimum rates with least power. In suite 3.",
+    "antennas": "4 antennas and 300 uW each, so beams must be chosen. In suite 3.",
 }
 POLICIES = {
     "random": "A random action.",
@@ -52,6 +53,7 @@ POLICIES = {
     "equal-rates": "For max-min: flat powers, and rates in proportion to the weights.",
     "least-power": "For min-power: the lowest flat powers that meet every demand.",
     "power-search": "For any objective: the best of a few levels of flat power.",
+    "matched-beams": "With antennas: matched beams and an energy beam, with the best powers.",
 }
 MODES = {
     "direct": "The agent sets every power, owner, time and split. The default.",
@@ -64,6 +66,7 @@ FIELDS = {
     "name": "What results call the scenario.",
     "users": "K.",
     "subcarriers": "N.",
+    "antennas": "M, at the access point. With several, allocations carry beams.",
     "episode_length": "Blocks in an episode.",
     "bandwidth": "Of the whole band, such as 10MHz.",
     "total_power": "The average transmit power, such as 1W or 30dBm.",

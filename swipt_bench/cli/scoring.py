@@ -144,10 +144,17 @@ def benchmark(
         list[str] | None, Option(help=f"{SCHEMES}. Repeatable. [default: ts and ps]")
     ] = None,
     suite: Annotated[
-        int, Option(help="1, or 2, which adds batteries, queues and a real harvester.")
+        int,
+        Option(
+            help="1; 2 adds batteries, queues and a real harvester; 3 adds objectives and antennas."
+        ),
     ] = 1,
     preset: Annotated[
-        str, Option(help="full (1,000 blocks, or 50 episodes with storage) or quick (a tenth).")
+        str,
+        Option(
+            help="full (1,000 blocks, 300 with antennas, 50 episodes with storage) or quick "
+            "(a tenth)."
+        ),
     ] = "full",
     blocks: Annotated[
         int | None, Option(help="Blocks for each scenario, in place of the preset's.")

@@ -57,6 +57,8 @@ def _described(name: str, problem: Problem, solution: baselines.Solution[Any], m
                 lines.append(_wrapped(f"average power in {slot} (mW)", (row * 1e3).round(4), ".3g"))
         elif field == "power":
             lines.append(_wrapped("power (mW)", (values * 1e3).round(4), ".3g"))
+        elif field == "beams":
+            lines.append(f"  beams: {' x '.join(map(str, values.shape))}, which --json writes")
         else:
             lines.append(_wrapped(field, values, "d" if field == "owner" else ".4f"))
     return "\n".join(lines)
@@ -65,7 +67,7 @@ def _described(name: str, problem: Problem, solution: baselines.Solution[Any], m
 def _record(problem: Problem, solution: baselines.Solution[Any]) -> dict[str, Any]:
     outcome = evaluate(problem, solution.allocation)
     figures = vars(solution) | {"rates": outcome.rates, "harvested": outcome.harvested}
-    figures["allocation"] = {k: v.tolist() for k, v in vars(solution.allocation).items()}
+    figures["allocation"] = {k: check.plain(v) for k, v in vars(solution.allocation).items()}
     return {k: v.tolist() if isinstance(v, np.ndarray) else plain(v) for k, v in figures.items()}
 
 
@@ -120,13 +122,13 @@ def solve(
     axes: Annotated[
         str | None,
         Option(
-            help="The file's axes: t (snapshots), k (users), n (subcarriers), "
+            help="The file's axes: t (snapshots), k (users), n (subcarriers), m (antennas), "
             "c (real and imaginary); or sionna or deepmimo. [default: tkn or kn]"
         ),
     ] = None,
     index: Annotated[
         list[str] | None,
-        Option(metavar="AXIS=ENTRY", help="Take one entry of another axis, such as an antenna."),
+        Option(metavar="AXIS=ENTRY", help="Take one entry of another axis, such as a cell."),
     ] = None,
     users: Annotated[str | None, Option(help="The users to keep, such as 0,2,3.")] = None,
     subcarriers: Annotated[
@@ -198,7 +200,8 @@ def solve(
     problem = BlockStream(chosen).draw(clock).true.problem(0)
     factor = energy_margin(problem).factor
     which = f", snapshot {snapshot} of {len(gains)}" if len(gains) > 1 else ""
-    print(f"{problem.users} users, {problem.subcarriers} subcarriers{which}")
+    antennas = f", {problem.antennas} antennas" * (problem.antennas > 1)
+    print(f"{problem.users} users, {problem.subcarriers} subcarriers{antennas}{which}")
     print(_wrapped("demands (uW)", problem.min_energy * 1e6, ".4g"))
     print(f"  margin: {factor:.6g} times the demands can be met", flush=True)
     solutions = {name: baselines.solve(problem, name, gap=gap) for name in schemes}

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 import baselines
-from baselines.heuristics import FOR_OBJECTIVES, heuristics_for
+from baselines.controllers.tuning import controllers_for
+from baselines.heuristics import FOR_ANTENNAS, FOR_OBJECTIVES, heuristics_for
 from baselines.heuristics.constant import best_constant_action
 from baselines.heuristics.linear_fit import fit_linear
 from baselines.heuristics.menu import best_choice, best_single_choice
 from swipt_env import ActorPolicy, Problem, Scenario
-from swipt_env.scenarios.scenario import goal_in
+from swipt_env.scenarios.scenario import goal_in, size_in
 
 from .entrant import Entrant, Misfit, Place, WrongSize
 
@@ -32,12 +33,16 @@ def has_agents() -> bool:
 
 def standard(scenario: Scenario, scheme: str) -> list[str]:
     """The baselines that are scored beside the user's policies."""
-    goal = goal_in(scenario)
-    names = list(baselines.CONTROLLERS if scenario.sequential else heuristics_for(goal))
+    goal, antennas = goal_in(scenario), scenario.antennas
+    names = [
+        *(controllers_for(scenario) if scenario.sequential else heuristics_for(goal, antennas))
+    ]
     if goal:
         return names
     if not scenario.perfect_knowledge and not scenario.sequential:
         names += ["oracle-estimate", "oracle-margin"]
+    if antennas > 1:
+        return names
     if scenario.harvester and not scenario.sequential:
         names.append("linear-fit")
     return [*names, "pretrained"] if has_agents() and scheme != "ub" else names
@@ -53,7 +58,7 @@ def enter_agent(name: str, agent: Any, place: Place) -> list[Entrant]:
     if needs_storage(agent) and not scenario.sequential:
         raise WrongSize(f"{name} is for batteries or queues; {scenario.name} has neither.")
     try:
-        agent.check_fit(scenario.users, scenario.subcarriers)
+        agent.check_fit(*size_in(scenario))
     except ValueError as error:
         raise WrongSize(f"{name} does not fit scenario {scenario.name}. {error}") from None
     agent = agent.acting_in(scenario)
@@ -71,7 +76,14 @@ def _blind(place: Place) -> str:
     return "made for the weighted sum-rate, not for this objective" * bool(goal_in(place.scenario))
 
 
+def _one_antenna(source: str, place: Place) -> None:
+    if (antennas := place.scenario.antennas) > 1:
+        raise WrongSize(f"{source} is for one antenna; {place.scenario.name} has {antennas}.")
+
+
 def _heuristic(name: str, source: str, place: Place) -> list[Entrant]:
+    if source not in FOR_ANTENNAS:
+        _one_antenna(source, place)
     policy, method = (
         baselines.heuristic(source, place.scheme),
         _blind(place) * (source in ("uniform", "blend")),
@@ -82,6 +94,8 @@ def _heuristic(name: str, source: str, place: Place) -> list[Entrant]:
 def _controller(name: str, source: str, place: Place) -> list[Entrant]:
     if not place.scenario.sequential:
         raise Misfit(f"{source} is for batteries or queues; {place.scenario.name} has neither.")
+    if source not in controllers_for(place.scenario):
+        _one_antenna(source, place)
     policy = baselines.controller(source, place.scheme, place.scenario)
     return [
         Entrant(
@@ -97,6 +111,7 @@ def _controller(name: str, source: str, place: Place) -> list[Entrant]:
 
 def _paper(name: str, source: str, place: Place) -> list[Entrant]:
     own, solver = _PAPER[source]
+    _one_antenna(source, place)
     if place.scheme != own:
         raise Misfit(f"{source} solves {own}, not {place.scheme}.")
     if _blind(place):
@@ -109,6 +124,7 @@ def _paper(name: str, source: str, place: Place) -> list[Entrant]:
 def _pretrained(name: str, source: str, place: Place) -> list[Entrant]:
     if place.scheme == "ub":
         raise Misfit("There is no pretrained agent for ub.")
+    _one_antenna(source, place)
     import agents
 
     agent = agents.pretrained(place.scheme, scenario=place.scenario)
@@ -118,6 +134,7 @@ def _pretrained(name: str, source: str, place: Place) -> list[Entrant]:
 def _linear_fit(name: str, source: str, place: Place) -> list[Entrant]:
     if not place.scenario.harvester:
         raise Misfit(f"{source} is for a real harvester; {place.scenario.name} has a linear one.")
+    _one_antenna(source, place)
     fit = fit_linear(place.scenario, place.scheme)
     method = (
         f"the oracle for a linear harvester of efficiency {fit.efficiency:.0%}, with the demands "
@@ -135,7 +152,7 @@ def _oracle_on_estimate(name: str, source: str, place: Place) -> list[Entrant]:
 
 
 BUILT_IN: dict[str, Callable[[str, str, Place], list[Entrant]]] = {
-    **dict.fromkeys((*baselines.HEURISTICS, *FOR_OBJECTIVES), _heuristic),
+    **dict.fromkeys((*baselines.HEURISTICS, *FOR_OBJECTIVES, *FOR_ANTENNAS), _heuristic),
     **dict.fromkeys(baselines.CONTROLLERS, _controller),
     **dict.fromkeys(("oracle-estimate", "oracle-margin"), _oracle_on_estimate),
     **dict.fromkeys(_PAPER, _paper),

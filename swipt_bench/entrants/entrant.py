@@ -11,7 +11,7 @@ class Misfit(ValueError):
 
 
 class WrongSize(Misfit):
-    """It is for this scheme, but for another number of users or subcarriers."""
+    """It is for this scheme, but for another number of users, subcarriers or antennas."""
 
 
 @dataclass(frozen=True)

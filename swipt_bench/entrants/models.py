@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from swipt_env.actions import ACTION_MODES
+from swipt_env.actions import ACTION_MODES, BEAM_MODES
 from swipt_env.envs.scripted import ScriptedEnv
 from swipt_env.scenarios.stream import BlockStream, seed_key
 
@@ -45,7 +45,10 @@ def _check_bounds(name: str, what: str, ours: Any, theirs: Any, hint: str) -> No
 def _candidates(place: Place, wrap: Wrap | None, known: dict[str, Any]) -> dict[Fit, Any]:
     """The wrapped environment for each scheme and mode that the model could be for."""
     mode = place.action_mode or known.get("action_mode")
-    modes = [mode] if mode else [name for name in ACTION_MODES if name != "dict"]
+    usable = ACTION_MODES if place.scenario.antennas == 1 else BEAM_MODES
+    if mode in ACTION_MODES and mode not in usable:
+        raise Misfit(f"The {mode} mode is for one antenna; {place.scenario.name} has several.")
+    modes = [mode] if mode else [name for name in usable if name != "dict"]
     schemes = [known["scheme"]] if "scheme" in known else place.schemes
     draws = list(BlockStream(place.scenario).episode(seed_key(0, "validation"), 0, 1))
     found, errors = {}, []

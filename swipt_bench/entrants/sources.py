@@ -13,6 +13,7 @@ from typing import Any
 import cloudpickle
 
 from swipt_env import ActorPolicy, Problem, SwiptEnv
+from swipt_env.actions import BEAM_MODES
 from swipt_env.base import checks as check
 from swipt_env.base.importing import imported
 from swipt_env.model.allocations import allocation_in
@@ -92,6 +93,8 @@ def _check_scheme(name: str, own: str | None, place: Place) -> None:
 
 def _actor(name: str, actor: ActorPolicy, place: Place, wrap: Wrap | None) -> Entrant:
     _check_scheme(name, actor.scheme, place)
+    if place.scenario.antennas > 1 and actor.action_mode not in BEAM_MODES:
+        raise Misfit(f"{name}'s {actor.action_mode} mode is for one antenna.")
     safety = actor.safety or not place.scenario.perfect_knowledge
     policy: Any = replace(actor, safety=safety, forecast=actor.forecast and place.scenario)
     if wrap:

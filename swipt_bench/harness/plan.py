@@ -205,14 +205,10 @@ def make_plan(request: Request, crew: Crew) -> list[Contest]:
     return contests
 
 
-def _in_suite_one(contest: Contest) -> bool:
-    return not contest.scenario.sequential and not contest.scenario.harvester
-
-
 def record_of(contests: list[Contest]) -> dict[str, Any]:
     return {
         "swipt_env": __version__,
-        "suite_version": 1 if all(map(_in_suite_one, contests)) else 2,
+        "suite_version": max(suite.version_for(contest.scenario) for contest in contests),
         "solver_version": SOLVER_VERSION,
         "episode_solver_version": EPISODE_SOLVER_VERSION,
         "contests": [contest.record() for contest in contests],

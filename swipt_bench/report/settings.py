@@ -10,6 +10,7 @@ PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
 ROWS: dict[str, tuple[str, str, Any]] = {
     "users": ("Users K", "", None),
     "subcarriers": ("Subcarriers N", "", None),
+    "antennas": ("Antennas M", "", None),
     "bandwidth": ("Bandwidth", "Hz", None),
     "total_power": ("Transmit power P", "W", None),
     "peak_to_average": ("Peak power of a subcarrier", "P/N", None),

@@ -11,6 +11,7 @@ import numpy as np
 from baselines import UnsolvedError, rate_energy_curve, solve
 from swipt_env import Allocation, InfeasibleError, Problem, Scenario, energy_margin, evaluate
 from swipt_env.base.arrays import FloatArray
+from swipt_env.base.checks import plain
 from swipt_env.base.jit import timed_warm
 from swipt_env.model.blocks import radio_of_problem
 from swipt_env.model.problem import record_of
@@ -79,7 +80,7 @@ def _column(record: FloatArray, column: int, otherwise: Any) -> FloatArray:
 
 
 def _fields(allocation: Allocation | None) -> dict[str, Any] | None:
-    return None if allocation is None else {k: v.tolist() for k, v in vars(allocation).items()}
+    return None if allocation is None else {k: plain(v) for k, v in vars(allocation).items()}
 
 
 def _alone(entrant: Entering, known: Problem, true: Problem) -> Decision:
@@ -109,7 +110,7 @@ class OnBlocks:
     )  # fmt: skip
 
     def select(self, scenario: Scenario, preset: str, blocks: int | None) -> suite.Selection:
-        return suite.single_blocks(scenario, blocks or suite.PRESETS[preset])
+        return suite.single_blocks(scenario, blocks or suite.blocks_for(scenario, preset))
 
     def oracle(
         self, scenario: Scenario, scheme: str, draws: list[Draw], cache: Path

@@ -14,7 +14,8 @@ from swipt_env import Allocation, Episode, Played, Problem, Scenario, play
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import timed_warm
 from swipt_env.model.physics import DEMAND_TOLERANCE
-from swipt_env.scenarios.scenario import goal_in
+from swipt_env.model.problem import size_of
+from swipt_env.scenarios.scenario import goal_in, size_in
 from swipt_env.scenarios.stream import Draw, episode_of
 
 from .. import suite
@@ -61,7 +62,7 @@ def _played(referee: Referee, episode: Episode) -> tuple[Played, list[Decision]]
 
     def guarded(known: Problem) -> Allocation:
         decisions.append(referee.decide(known, episode.problems[len(decisions)]))
-        return decisions[-1].allocation or referee.receiver.idle(*known.gains.shape)
+        return decisions[-1].allocation or referee.receiver.idle(*size_of(known))
 
     return play(episode, guarded), decisions
 
@@ -88,7 +89,7 @@ class OnEpisodes:
 
     def select(self, scenario: Scenario, preset: str, blocks: int | None) -> suite.Selection:
         if not goal_in(scenario):
-            check_episode_size(self.length, scenario.users, scenario.subcarriers)
+            check_episode_size(self.length, *size_in(scenario))
         return suite.whole_episodes(scenario, blocks or suite.WHOLE_EPISODES[preset] * self.length)
 
     def oracle(

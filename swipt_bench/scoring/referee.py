@@ -16,6 +16,7 @@ import numpy as np
 from swipt_env import Allocation, Outcome, Problem, evaluate
 from swipt_env.base.jit import is_compiling
 from swipt_env.model.allocations import allocation_in
+from swipt_env.model.problem import size_of
 from swipt_env.model.schemes import SCHEMES
 from swipt_env.scenarios.stream import Draw
 
@@ -120,7 +121,7 @@ class Referee:
             answer = allocation_in(within(self._limit, partial(self._policy, handed)))
             seconds = time.perf_counter() - began
             # Built anew, so that it is checked even if the policy altered it after making it.
-            allocation = receiver.unbatch(receiver.batch(answer, true.users, true.subcarriers))
+            allocation = receiver.unbatch(receiver.batch(answer, *size_of(true)))
         except (Exception, SystemExit) as error:
             if isinstance(error, OutOfTime) and hasattr(self._policy, "cue"):
                 self._lost = _described(error)  # Its environment was left in mid-step.

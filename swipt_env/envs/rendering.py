@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from ..model.allocations import Allocation, PSAllocation, TSAllocation
+from ..model.beams import gains_under
+from ..model.blocks import Blocks
 from ..model.evaluation import evaluate
 from ..model.problem import Problem
 from ..model.storage import Storage
@@ -31,6 +33,10 @@ def draw_gains(axes: Axes, problem: Problem) -> None:
         marker = "." if problem.subcarriers < 8 else None
         axes.plot(decibels, color=colour(user), label=f"user {user}", marker=marker)
     axes.set(xlabel="Subcarrier", ylabel="Gain (dB)", title="Channel")
+    if problem.antennas > 1:
+        axes.set(
+            ylabel="Gain on a matched beam (dB)", title=f"Channel, {problem.antennas} antennas"
+        )
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if problem.users <= len(COLOURS):
         axes.legend(fontsize="x-small", ncols=2)
@@ -55,6 +61,21 @@ def draw_allocation(axes: Axes, allocation: Allocation) -> None:
     axes.set(xlabel="Subcarrier")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.yaxis.set_major_formatter(EngFormatter("W"))
+
+
+def draw_beams(axes: Axes, problem: Problem, allocation: Allocation | None) -> None:
+    """The power that each user receives on each subcarrier, over the whole block."""
+    axes.set(xlabel="Subcarrier", ylabel="User", title="Where the beams send their power")
+    if allocation is None:
+        axes.set(xticks=[], yticks=[])
+        return
+    sent = allocation.energy if isinstance(allocation, TSAllocation) else allocation.power[None]
+    gains = gains_under(Blocks.of(problem).channel, np.asarray(allocation.beams)[None])
+    received = (gains.reshape(len(sent), problem.users, -1) * sent[:, None]).sum(axis=0)
+    image = axes.imshow(received, aspect="auto", vmin=0, cmap="magma", interpolation="nearest")
+    axes.figure.colorbar(image, ax=axes, format=EngFormatter("W"), label="Received")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
 def draw_energy(axes: Axes, problem: Problem, harvested: np.ndarray) -> None:
@@ -138,20 +159,22 @@ def new_figure(width: float, height: float) -> Figure:
 
 def _fill(figure: Figure, problem: Problem, allocations: dict[str, Allocation | None]) -> None:
     """The channel once, and a row for each named allocation. In an episode, the levels too."""
-    widths = (3, 4, 2, 2) if problem.storage else (3, 4, 2)
+    widths = 3, 4, 2, *[3.5] * (problem.antennas > 1), *[2] * bool(problem.storage)
     grid = figure.add_gridspec(len(allocations), len(widths), width_ratios=widths)
     draw_gains(figure.add_subplot(grid[:, 0]), problem)
     for row, (name, allocation) in enumerate(allocations.items()):
         _draw_outcome(
             [figure.add_subplot(grid[row, at]) for at in (1, 2)], problem, allocation, name
         )
+        if problem.antennas > 1:
+            draw_beams(figure.add_subplot(grid[row, 3]), problem, allocation)
     if problem.storage:
-        draw_storage(figure.add_subplot(grid[:, 3]), problem.storage)
+        draw_storage(figure.add_subplot(grid[:, -1]), problem.storage)
 
 
 def block_figure(problem: Problem, allocations: dict[str, Allocation | None]) -> Figure:
     height = _SIZE[1] + 2.4 * (len(allocations) - 1)
-    figure = new_figure(_SIZE[0], height)
+    figure = new_figure(_SIZE[0] + 4 * (problem.antennas > 1), height)
     _fill(figure, problem, allocations)
     return figure
 

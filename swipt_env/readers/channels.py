@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base import checks as check
 from ..base.arrays import FloatArray
+from ..channels.gains import to_drawn
 from . import layout
 from .formats import LOG, read_content
 from .matrices import Table, table_of
@@ -18,8 +19,9 @@ from .tables import Columns, TableOptions
 from .variables import choose
 
 
-def _account(file: Path, name: str, axes: str, kind: str, gains: FloatArray) -> str:
-    sizes = ", ".join(f"{gains.shape['tkn'.index(axis)]} {layout.AXES[axis]}" for axis in axes)
+def _account(file: Path, name: str, axes: str, kind: str, gains: FloatArray, antennas: int) -> str:
+    shape = *gains.shape, antennas
+    sizes = ", ".join(f"{shape['tknm'.index(axis)]} {layout.AXES[axis]}" for axis in axes)
     mean = 10 * np.log10(gains.mean()) if gains.any() else -np.inf
     variable = f"variable {name}, " if name else ""
     return f"Read {file}: {variable}axes {axes} ({sizes}), {kind}, mean gain {mean:.1f} dB"
@@ -37,20 +39,23 @@ def load_channels(
     header: bool | None = None,
     label_column: bool | None = None,
     decimal: str | None = None,
-) -> FloatArray:
-    """Read linear power gains, shape (snapshots, K, N). The file's content decides its format:
-    NumPy, MATLAB, Octave, HDF5, .xlsx or a text table.
+) -> np.ndarray:
+    """Read linear power gains, shape (snapshots, K, N); or, with an axis of antennas, complex
+    responses, shape (snapshots, K, N, M).
+
+    The file's content decides its format: NumPy, MATLAB, Octave, HDF5, .xlsx or a text table.
 
     Args:
         variable: The array, sheet or column to read, where there are several: "H", "chan.H".
         kind: What real values are: "power", "amplitude", "db", "dbm", "loss-db", or "iq" for
             real and imaginary parts in turn. By default what the header or the variable's name
             says, or else "power". Complex values are responses.
-        axes: The file's axes in order, from t (snapshots), k (users), n (subcarriers), and c for
-            one that holds the real and the imaginary part. The default is what the header says,
+        axes: The file's axes in order, from t (snapshots), k (users), n (subcarriers), m (the
+            access point's antennas), and c for one
+            that holds the real and the imaginary part. The default is what the header says,
             or else "tkn" or "kn". Further axes of length one are dropped. "sionna" and
             "deepmimo" name those tools' layouts.
-        index: One entry to take along other axes, such as antennas: {2: 0}.
+        index: One entry to take along other axes, such as cells: {2: 0}.
         users, subcarriers: Those to keep, numbered from 0.
         header: Whether a first row of numbers is a header. Only needed where it is unclear.
         label_column: Whether the first column holds labels. Likewise.
@@ -81,7 +86,13 @@ def load_channels(
             kind = kind_of(values, " ".join([name.rpartition(".")[2], *table.columns]), table.title)
         values, taken = layout.arranged(values, told)
         values = layout.picked(layout.picked(values, 1, users), 2, subcarriers)
-        gains = gains_of(values, kind)
+        if values.ndim == 4 and values.shape[3] == 1:
+            values = values[..., 0]
+        if values.ndim == 4:
+            values = to_drawn("its values", values, 4)
+            gains = gains_of(values, kind).mean(axis=3)
+        else:
+            values = gains = gains_of(values, kind)
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
     for doubt in [
@@ -90,5 +101,6 @@ def load_channels(
         *layout.doubts(gains, bool(told)),
     ]:
         warnings.warn(f"{file}: {doubt}", stacklevel=2)
-    LOG.info(_account(file, name, taken, KINDS[kind] or "complex responses", gains))
-    return gains
+    antennas = values.shape[3] if values.ndim == 4 else 1
+    LOG.info(_account(file, name, taken, KINDS[kind] or "complex responses", gains, antennas))
+    return values

@@ -9,11 +9,11 @@ import numpy as np
 from ..base.arrays import FloatArray
 from .words import names_a_user
 
-AXES = {"t": "snapshots", "k": "users", "n": "subcarriers"}
+AXES = {"t": "snapshots", "k": "users", "n": "subcarriers", "m": "antennas"}
 _SPELLED = {"sionna": "Sionna", "deepmimo": "DeepMIMO"}
 # Sionna's OFDM channel: batch, receivers and their antennas, transmitters and their antennas,
 # symbols, subcarriers. DeepMIMO's: users and their antennas, the station's antennas, subcarriers.
-TOOLS = {"sionna": "tk---tn", "deepmimo": "k--n"}
+TOOLS = {"sionna": "tk--mtn", "deepmimo": "k-mn"}
 _FEW_USERS = 8  # A longer column is taken for one user's subcarriers.
 
 
@@ -36,7 +36,7 @@ def indexed(values: np.ndarray, index: Mapping[Any, int] | None) -> np.ndarray:
 
 
 def _antennas(tool: str, shape: tuple[int, ...]) -> dict[int, int]:
-    """An `index` that takes the first of each antenna and transmitter, where there are several."""
+    """An `index` that takes the first receiving antenna and transmitter, of several."""
     return {axis: 0 for axis, letter in enumerate(TOOLS[tool]) if letter == "-" and shape[axis] > 1}
 
 
@@ -54,12 +54,13 @@ def as_saved_by(
     left = {axis: 0 for axis in _antennas(tool, values.shape) if str(axis) not in picked}
     if left:
         raise ValueError(
-            f"its array {values.shape} has several antennas or transmitters. Pick one: "
+            f"its array {values.shape} has several receiving antennas or transmitters. Pick one: "
             f"{_index_advice(_antennas(tool, values.shape))}."
         )
     values = np.expand_dims(indexed(values, index), sorted(map(int, picked)))
-    values = np.moveaxis(values, letters.index("k"), -2)
-    return values.reshape(-1, *values.shape[-2:]), "tkn"
+    values = np.moveaxis(values, [letters.index(axis) for axis in "knm"], [-3, -2, -1])
+    values = values.reshape(-1, *values.shape[-3:])
+    return (values, "tknm") if values.shape[-1] > 1 else (values[..., 0], "tkn")
 
 
 def dropped_axes(saved: tuple[int, ...], values: np.ndarray, name: str) -> list[str]:
@@ -72,8 +73,8 @@ def dropped_axes(saved: tuple[int, ...], values: np.ndarray, name: str) -> list[
     if len(shape) != 3 or not (unsure or by_user):
         return []
     likely = (
-        "If the first axis is users, pass axes='ktn' (--axes ktn); or if the second is then "
-        "antennas, pick one with index (--index)."
+        "If the first axis is users, pass axes='ktn' (--axes ktn). If one is antennas, call it m, "
+        "as in 'kmn'."
     )
     for tool in (tool for tool, letters in TOOLS.items() if len(letters) == len(saved)):
         antennas = _antennas(tool, saved)
@@ -88,8 +89,8 @@ def dropped_axes(saved: tuple[int, ...], values: np.ndarray, name: str) -> list[
 def _default_axes(values: np.ndarray) -> str:
     if values.ndim > 3:
         raise ValueError(
-            f"its array has more than three axes that are longer than 1: {values.shape}. Pick one "
-            "entry of each that is not snapshots, users or subcarriers, such as antennas: "
+            f"its array has more than three axes that are longer than 1: {values.shape}. Name them "
+            "in axes (--axes), such as 'tknm' with m for antennas; or pick one entry of some: "
             "index={AXIS: ENTRY} (--index AXIS=ENTRY), with the axes of the whole array "
             "counted from 0."
             " For Sionna's or DeepMIMO's layout, also pass axes='sionna' or 'deepmimo' (--axes)."
@@ -106,7 +107,7 @@ def _default_axes(values: np.ndarray) -> str:
 
 
 def arranged(values: np.ndarray, axes: str | None) -> tuple[np.ndarray, str]:
-    """As (snapshots, users, subcarriers); and the axes that were taken for the file's."""
+    """As (snapshots, users, subcarriers), and antennas if `axes` has them; and the axes that were taken for the file's."""
     if values.size == 0:
         raise ValueError(f"its array must have some values, got shape {values.shape}.")
     if values.ndim > (3 if axes is None else len(str(axes))):
@@ -115,14 +116,16 @@ def arranged(values: np.ndarray, axes: str | None) -> tuple[np.ndarray, str]:
     axes = _default_axes(values) if axes is None else axes
     letters = set(axes) if isinstance(axes, str) else set()
     if not letters <= set(AXES) or not len(letters) == len(str(axes)) == values.ndim:
+        usual = "tknm" if values.ndim > 3 else "tkn"[-values.ndim :]
         raise ValueError(
-            f"axes must name each axis of {values.shape} once, with t (snapshots), k (users) or n "
-            f"(subcarriers), such as {'tkn'[-values.ndim :]!r}; got {axes!r}. To pick one entry of "
+            f"axes must name each axis of {values.shape} once, with t (snapshots), k (users), n "
+            f"(subcarriers) or m (antennas), such as {usual!r}; got {axes!r}. To pick one entry of "
             "another axis, use index (--index)."
         )
-    every = axes + "".join(letter for letter in AXES if letter not in axes)
-    values = values.reshape(values.shape + (1,) * (3 - values.ndim))
-    return values.transpose([every.index(letter) for letter in AXES]), axes
+    order = "tknm" if "m" in axes else "tkn"
+    every = axes + "".join(letter for letter in order if letter not in axes)
+    values = values.reshape(values.shape + (1,) * (len(order) - values.ndim))
+    return values.transpose([every.index(letter) for letter in order]), axes
 
 
 def picked(values: np.ndarray, axis: int, kept: Sequence[int] | None) -> np.ndarray:
@@ -144,7 +147,7 @@ def doubts(gains: FloatArray, axes_known: bool) -> list[str]:
         found.append(
             f"It is read as {users} users on only {carriers} subcarriers. If the axes are "
             "otherwise, "
-            "say so: axes='nk' (--axes nk) where rows are subcarriers."
+            "say so: axes='nk' (--axes nk) where rows are subcarriers, with m for antennas."
         )
     if len(dead := np.flatnonzero(~gains.any(axis=(0, 2)))):
         found.append(

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from swipt_env import InfeasibleError, Problem, energy_margin
+from swipt_env import InfeasibleError, Problem
 from swipt_env.actions.search.best_beams import top_merits
 from swipt_env.base.arrays import Arrays, ComplexArray, FloatArray
 from swipt_env.model import dynamics
@@ -26,14 +26,14 @@ from ...kernels.rents import most_heard
 from ...solution import Solution, UnsolvedError
 from ..priced import PricedBlocks
 from ..priced_beams import PricedBeams, priced_blocks
-from .beams import Finish, search_beams
+from .beams import search_beams
 from .carriers import search_carriers
 from .master import Found
 from .planes import Planes, Tangents
 from .slots import search_slots, with_beams
 
 # Within which a solution counts as converged, unless another gap is asked for.
-_BUILT_IN_GAP, _OWN_GAP, _CARRIERS_GAP = 1e-4, 1e-3, 2e-2
+_BUILT_IN_GAP, _OWN_GAP, _CARRIERS_GAP, _BEAMS_GAP = 1e-4, 1e-3, 2e-2, 1e-2
 Solver = Callable[[Problem], Solution[Any]]
 
 
@@ -116,31 +116,31 @@ def _search(
         found = search_slots(priced, planes, 0.8 * gap, 200 + 40 * users)
     elif isinstance(priced, PricedBeams):
         own = replace(whole, weights=weights[None], radio=whole.radio._replace(goal=goal))
-        found = search_beams(priced, planes, partial(_on_beams, scheme, own, solve), gap, max_boxes)
+        found = search_beams(
+            priced, planes, partial(best_powers, scheme, own, solve=solve), gap, max_boxes
+        )
     else:
         found = search_carriers(priced, planes, min(gap, 3e-3), max_boxes)
     units = np.concatenate([priced.unit[0], np.ones(users), [whole.radio.total_power]])
     return found._replace(prices=found.prices / units)
 
 
-def _on_beams(
-    scheme: Scheme, blocks: Blocks, solve: Solver, beams: ComplexArray
-) -> tuple[Arrays, float]:
-    solution = solve(blocks.through(beams).problem(0))
-    return scheme.batch(solution.allocation, *blocks.size[:2]), solution.value
-
-
 def _goal_of(blocks: Blocks) -> Goal:
     return blocks.radio.goal or Goal(SUM_RATE, (0.0,) * blocks.size[0])
 
 
-def best_powers(scheme: Scheme, blocks: Blocks, beams: ComplexArray, solve: Solver) -> Arrays:
-    """For one block on these beams. TS's may miss what they cannot meet; PS and UB raise."""
+def best_powers(
+    scheme: Scheme, blocks: Blocks, beams: ComplexArray, solve: Solver
+) -> tuple[Arrays, float]:
+    """An allocation for one block on these beams, and its value. TS's misses what it cannot meet;
+    for PS and UB that raises."""
     if not scheme.slotted:
-        return *_on_beams(scheme, blocks, solve, beams)[0], beams
+        solution = solve(blocks.through(beams).problem(0))
+        return (*scheme.batch(solution.allocation, *blocks.size[:2]), beams), solution.value
     priced, planes = _priced_and_planes(scheme, blocks, _goal_of(blocks), blocks.weights[0])
     assert isinstance(priced, PricedBeams)
-    return with_beams(priced, planes, beams, _BUILT_IN_GAP)
+    arrays = with_beams(priced, planes, beams, _BUILT_IN_GAP)
+    return arrays, float(dynamics.step(scheme, blocks, arrays).value[0])
 
 
 def _at_fixed_harvests(goal: Goal, harvests: FloatArray) -> Goal:
@@ -192,7 +192,8 @@ def solve_goal(
             0.0,
         )
     own = _OWN_GAP if goal.objective.function else _BUILT_IN_GAP
-    wanted = min(own, gap or own) if scheme.slotted else gap or _CARRIERS_GAP
+    usual = _CARRIERS_GAP if blocks.radio.goal else _BEAMS_GAP
+    wanted = min(own, gap or own) if scheme.slotted else gap or usual
     found = _search(scheme, blocks, goal, blocks.weights[0], wanted, max_boxes, solve)
     step, bound = _met(scheme, blocks, found), found.bound
     if step is None and any(goal.min_rate):

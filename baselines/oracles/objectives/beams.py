@@ -1,7 +1,7 @@
 """PS and UB with several antennas.
 
 The search for one antenna runs with beams in its columns. Its mix is turned into single beams, and
-those make a problem of one antenna, whose own oracle has the last word on powers, owners and splits.
+those make a problem of one antenna, whose own oracle settles the powers, owners and splits.
 """
 
 import contextlib
@@ -28,7 +28,7 @@ from .planes import Planes
 
 # From beams to the best allocation on them, as a batch of one, and its value.
 Finish = Callable[[ComplexArray], tuple[Arrays, float]]
-_BOX_COST = 40  # in boxes of one antenna
+_BOX_COST = 12  # in boxes of one antenna
 
 
 class _BeamSearch(Search):
@@ -84,7 +84,7 @@ class _Best:
         with contextlib.suppress(InfeasibleError, UnsolvedError):
             arrays, value = self._finish(beams)
             if value > self.value:
-                self.arrays, self.value = (*arrays, beams), value
+                self.arrays, self.value = arrays, value
 
     def near(self, shared: _BeamSearch) -> None:
         whole = dealt_out(shared, self._gap)
@@ -104,13 +104,16 @@ def search_beams(
     best.near(shared)
     users, carriers = shared.problem.snr.shape
     plain = planes.goal.objective.name == "sum-rate" and not any(planes.goal.min_rate)
+    visited = [shared.shares[0]]
 
     def improve(decoded: FloatArray, peak: Peak) -> Peak:
-        if plain:
+        # Shares near those that a search has started or ended at would lead there again.
+        if plain and abs(np.array(visited) - decoded).max(axis=1).min() > 0.15:
             other = _BeamSearch(priced, planes)
             other.start_from(decoded)
             other.run(20 + 5 * users, 0.5 * FIRST_REACH)
-            if other.merit >= (0, best.value * (1 - 1e-3)):
+            visited.extend([decoded, other.shares[0]])
+            if other.merit > (0, best.value * (1 + 1e-5)):
                 other.run(20 + 5 * users, 0.2 * FIRST_REACH)
                 best.near(other)
         return peak._replace(value=max(peak.value, best.value)) if plain else peak
@@ -126,7 +129,7 @@ def search_beams(
         beams = Beams(new_steering(priced.span.channel[0]), cost, np.zeros((2, users, 2, carriers)))
         reached = max((goal - constant) / (1 + 0.999 * gap), 1e-9 * unit)
         peak = Peak(best.value if plain and best.arrays else reached, prices, prices, True)
-        boxes = max_boxes // (_BOX_COST * (1 if plain else 8)) * (users <= MAX_PROOF_USERS) >> max(
+        boxes = max_boxes // (_BOX_COST * (1 if plain else 25)) * (users <= MAX_PROOF_USERS) >> max(
             users - 4, 0
         )
         return (

@@ -27,6 +27,7 @@ class Steering(NamedTuple):
     directions: FloatArray  # (2, K, D, N)
     eigen: Eigen
     top: FloatArray  # (N,): the largest eigenvalues
+    gaps: FloatArray  # (D, N): how far each lies below that
     parts: FloatArray  # (2, K, D, N): each direction along each eigenvector
     beam: ComplexArray  # (D,)
 
@@ -35,7 +36,8 @@ class Steering(NamedTuple):
 def new_steering(channel: ComplexArray) -> Steering:
     directions, (_, carriers, size) = directions_of(channel), channel.shape
     parts, beam = np.zeros(directions.shape), np.zeros(size, np.complex128)
-    return Steering(directions, new_eigen(size, carriers), np.zeros(carriers), parts, beam)
+    top, gaps = np.zeros(carriers), np.zeros((size, carriers))
+    return Steering(directions, new_eigen(size, carriers), top, gaps, parts, beam)
 
 
 @kernel(allocates=False, separate=True, inner=True)
@@ -49,6 +51,8 @@ def set_prices(own: Steering, harvest: FloatArray, prices: FloatArray, slot: int
     beam_merits(directions, harvest, prices, slot, own.eigen)
     for n in range(carriers):
         own.top[n] = own.eigen.values[top_of(own.eigen, n), n]
+        for i in range(size):
+            own.gaps[i, n] = own.top[n] - own.eigen.values[i, n]
     for k in range(users):
         for i in range(size if slot in (-1, k) else 0):
             real, imag = own.parts[0, k, i], own.parts[1, k, i]
@@ -74,8 +78,7 @@ def best_cell(
 ) -> tuple[float, float, float]:
     """The bound on weight · ln(1 + snr · gain) less the power's net cost; the power; and how far
     t lies beyond the top eigenvalue, which is 0 for a beam that only delivers energy."""
-    top, values = own.top[n], own.eigen.values
-    least = price - top
+    least, gaps = price - own.top[n], own.gaps
     if not weight * snr > max(least, 1e-100):
         return cap * -least if least < 0 else 0.0, cap if least < 0 else 0.0, max(least, 0.0)
     # The peak is reached where `excess` is zero. It rises, so Newton's steps can be bracketed.
@@ -83,8 +86,8 @@ def best_cell(
     low, beyond = max(least, 1e-12 * high), least if least > 0 else high
     for turn in range(60):
         first = second = third = 0.0
-        for i in range(len(values)):
-            ratio = beyond / (beyond + (top - values[i, n]))
+        for i in range(len(gaps)):
+            ratio = beyond / (beyond + gaps[i, n])
             term = (own.parts[0, k, i, n] ** 2 + own.parts[1, k, i, n] ** 2) * ratio
             first, second, third = first + term, second + term * ratio, third + term * ratio**2
         gain, per_first = first * first / second, 1 / first
@@ -105,7 +108,7 @@ def best_cell(
 @kernel(allocates=False, separate=True, inner=True)
 def set_beam(own: Steering, k: int, n: int, beyond: float) -> None:
     """`own.beam`, from what `best_cell` gave."""
-    (_, vectors, values, _), beam, square = own.eigen, own.beam, 1e-280
+    vectors, beam, square = own.eigen.vectors, own.beam, 1e-280
     top = top_of(own.eigen, n)
     for m in range(len(beam)):
         beam[m] = 0j
@@ -113,7 +116,7 @@ def set_beam(own: Steering, k: int, n: int, beyond: float) -> None:
         along = complex(1.0 * (i == top))
         if beyond > 0:
             along = complex(own.parts[0, k, i, n], -own.parts[1, k, i, n])
-            along *= beyond / (beyond + (own.top[n] - values[i, n]))
+            along *= beyond / (beyond + own.gaps[i, n])
         square += along.real**2 + along.imag**2
         for m in range(len(beam)):
             beam[m] += along * complex(vectors[0, m, i, n], vectors[1, m, i, n])

@@ -1,0 +1,70 @@
+"""Rules for several antennas."""
+
+from functools import partial
+
+import numpy as np
+
+from swipt_env import Allocation, InfeasibleError, Problem
+from swipt_env.actions import make_codec
+from swipt_env.model.beams import unit_length
+from swipt_env.model.blocks import Blocks, radio_of_problem
+from swipt_env.model.margin import margins_of
+from swipt_env.model.schemes import Scheme
+
+from ..oracles import solve
+from ..oracles.objectives import best_powers, has_oracle
+from ..solution import UnsolvedError
+from . import objectives
+from .objectives import best_of
+
+_GRID = [(size, level) for size in (-1, -0.5, -0.2, 0.1, 0.4) for level in (-0.5, -0.1, 0.3)]
+_STEPS = (0.3, 0.3, 0.15, 0.15, 0.07)
+
+
+def matched_beams(scheme: Scheme, problem: Problem) -> Allocation:
+    """Data goes on beams that are matched to its user, and energy on the energy margin's beams.
+    The powers, times and splits are the best for those.
+
+    TS's energy has the power slot. PS and UB give it the subcarriers that the margin uses, or only
+    as many of them as do best, and match the others to their strongest users.
+    """
+    blocks, one_antenna = Blocks.of(problem), partial(solve, scheme=scheme.name, max_boxes=1)
+    if blocks.channel is None:
+        allocation: Allocation = one_antenna(problem).allocation
+        return allocation
+    if not has_oracle(goal := blocks.radio.goal):  # Then the powers are those for the sum-rate.
+        return matched_beams(scheme, problem.replace(objective="sum-rate"))
+    margins, matched = margins_of(blocks), unit_length(blocks.channel.conj())
+    if scheme.slotted:
+        beams = np.concatenate([matched, margins.beams[:, None]], axis=1)
+        return scheme.unbatch(best_powers(scheme, blocks, beams, one_antenna)[0])
+    carriers, used = np.arange(problem.subcarriers), np.flatnonzero(margins.power[0])
+    snr = problem.total_power / (problem.subcarriers * problem.noise_power * problem.snr_gap)
+    rates = problem.weights[:, None] * np.log1p(snr * problem.gains)
+    # Each subcarrier's best user; and the users in turn, or the best one throughout.
+    owners = rates.argmax(axis=0), carriers % problem.users if goal else rates.sum(axis=1).argmax()
+    found = []
+    for owner in owners:
+        for share in (1.0, 0.5, 0.0):
+            beams, aimed = matched[:, owner, carriers], used[: round(share * len(used))]
+            beams[:, aimed] = margins.beams[:, aimed]
+            try:
+                found.append(best_powers(scheme, blocks, beams, one_antenna))
+            except (InfeasibleError, UnsolvedError):
+                break
+    if not found:
+        return price_search(scheme, problem)
+    return scheme.unbatch(max(found, key=lambda own: own[1])[0])
+
+
+def price_search(scheme: Scheme, problem: Problem) -> Allocation:
+    """The best of a small grid of prices, refined along each axis."""
+    if radio_of_problem(problem).goal:
+        return objectives.price_search(scheme, problem)
+    size, blocks = (problem.users, problem.subcarriers), Blocks.of(problem)
+    codec = make_codec(scheme.name, "prices", *size, antennas=problem.antennas)
+    action, allocation = best_of(codec, blocks, np.pad(_GRID, ((0, 0), (problem.users, 0))))
+    axes = np.vstack([np.zeros(codec.size), np.eye(codec.size), -np.eye(codec.size)])
+    for step in _STEPS:
+        action, allocation = best_of(codec, blocks, (action + step * axes).clip(-1, 1))
+    return allocation
