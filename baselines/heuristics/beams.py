@@ -6,6 +6,7 @@ import numpy as np
 
 from swipt_env import Allocation, InfeasibleError, Problem
 from swipt_env.actions import make_codec
+from swipt_env.model import dynamics
 from swipt_env.model.beams import unit_length
 from swipt_env.model.blocks import Blocks, radio_of_problem
 from swipt_env.model.margin import margins_of
@@ -15,10 +16,9 @@ from ..oracles import solve
 from ..oracles.objectives import best_powers, has_oracle
 from ..solution import UnsolvedError
 from . import objectives
-from .objectives import best_of
 
-_GRID = [(size, level) for size in (-1, -0.5, -0.2, 0.1, 0.4) for level in (-0.5, -0.1, 0.3)]
-_STEPS = (0.3, 0.3, 0.15, 0.15, 0.07)
+_ROUNDS, _TRIES = 12, 16
+_ELITE = np.array([0.53, 0.29, 0.14, 0.04])  # the weights of a round's best tries
 
 
 def matched_beams(scheme: Scheme, problem: Problem) -> Allocation:
@@ -58,13 +58,22 @@ def matched_beams(scheme: Scheme, problem: Problem) -> Allocation:
 
 
 def price_search(scheme: Scheme, problem: Problem) -> Allocation:
-    """The best of a small grid of prices, refined along each axis."""
+    """The cross-entropy method over the prices mode's actions. Good ones lie on a narrow ridge,
+    which a search along the axes cannot follow."""
     if radio_of_problem(problem).goal:
         return objectives.price_search(scheme, problem)
     size, blocks = (problem.users, problem.subcarriers), Blocks.of(problem)
     codec = make_codec(scheme.name, "prices", *size, antennas=problem.antennas)
-    action, allocation = best_of(codec, blocks, np.pad(_GRID, ((0, 0), (problem.users, 0))))
-    axes = np.vstack([np.zeros(codec.size), np.eye(codec.size), -np.eye(codec.size)])
-    for step in _STEPS:
-        action, allocation = best_of(codec, blocks, (action + step * axes).clip(-1, 1))
-    return allocation
+    margins_of(blocks)  # Once, rather than for each copy.
+    batch, rng = blocks.copies(_TRIES), np.random.default_rng(0)
+    best = mean = np.zeros(codec.size)
+    spread = 0.1 * np.eye(codec.size)
+    for _ in range(_ROUNDS):
+        tries = mean + rng.normal(size=(_TRIES, codec.size)) @ np.linalg.cholesky(spread).T
+        tries = np.vstack([best, tries[1:].clip(-1, 1)])
+        arrays = codec.decode(batch, tries.astype(np.float32))
+        order = np.argsort(-dynamics.step(scheme, batch, arrays).score, kind="stable")
+        best, moves = tries[order[0]], tries[order[: len(_ELITE)]] - mean
+        mean = mean + _ELITE @ moves
+        spread = 0.45 * spread + 0.55 * (moves.T * _ELITE) @ moves + 1e-7 * np.eye(codec.size)
+    return scheme.unbatch(arrays, int(order[0]))

@@ -26,7 +26,12 @@ class PricedBeams(PricedBlocks):
         self.span = Span.of(blocks.channel)
         self._batch = self.span.channel, blocks.gains, self.unit
         self._last: tuple[bytes, Steered] | None = None
-        self.cap = min(self._link.peak, MAX_POWER if scheme.slotted else 1.0)
+        # UB's bound lets users share a subcarrier in time, and so send more than P for a while.
+        self._peak = min(
+            self._link.peak,
+            1.0 if scheme.splits or (blocks.radio.goal and not scheme.slotted) else 1e30,
+        )
+        self._cap = min(self._peak, MAX_POWER if scheme.slotted else max(32 / blocks.size[1], 1))
 
     def steered(
         self,
@@ -37,7 +42,7 @@ class PricedBeams(PricedBlocks):
     ) -> Steered:
         size, _, carriers = self.blocks.gains.shape
         free = np.full((size, 0 if self.scheme.slotted else carriers), -1)
-        link = self._link._replace(peak=cap or self.cap)
+        link = self._link._replace(peak=cap or self._cap)
         decoded = np.ones(self.unit.shape) if decoded is None else decoded
         return steer(self._batch, link, prices, decoded, free if owner is None else owner)
 
@@ -77,20 +82,18 @@ class PricedBeams(PricedBlocks):
         return *super().merged((columns, (slot, energy)), amounts), self.span.lifted(single)
 
     def _slots_bounds(self, prices: FloatArray) -> FloatArray:
+        """For PS and UB the block is one slot."""
         found, price = self._at(prices), prices[:, -1]
-        if self._link.peak > self.cap:  # Power that pays for itself would be worth without end.
+        if self._peak > self._cap:  # Power that pays for itself would be worth without end.
             price = np.maximum(price, self._dearest(prices) * (1 + 1e-7)) + 1e-200
             lifted = np.column_stack([prices[:, :-1], price])
-            found = self.steered(lifted, cap=min(self._link.peak, 1e30))
+            found = self.steered(lifted, cap=self._peak)
         return np.asarray(price * (1 + _ROUNDING) + found.profit.max(axis=1))
 
     def _linear_bounds(self, prices: FloatArray, goals: FloatArray, accuracy: float) -> FloatArray:
         """For PS these are UB's."""
-        if self.scheme.slotted:
-            return super()._linear_bounds(prices, goals, accuracy)
-        return self._lowest(
-            prices, lambda own: own[:, -1] * (1 + _ROUNDING) + self.steered(own).profit[:, 0]
-        )
+        lowest = self._lowest(prices, self._slots_bounds)
+        return np.minimum(lowest, self._slots_bounds(prices))
 
     def under(self, beams: ComplexArray) -> PricedBlocks:
         """TS with these beams and no others."""

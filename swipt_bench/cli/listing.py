@@ -30,14 +30,14 @@ SCENARIOS = {
     "markov": "As battery, with Gauss-Markov fading, whose future is uncertain. In suite 3.",
     "fair": "As near-far, but raise the smallest weighted rate. In suite 3.",
     "efficient": "Most bits for each joule, with a minimum rate for every user. In suite 3.",
-    "low-power": "As near-far, but meet the demands and minimum rates with least power. In suite 3.",
+    "low-power": "As near-far, but meet demands and minimum rates with least power. In suite 3.",
     "antennas": "4 antennas and 300 uW each, so beams must be chosen. In suite 3.",
 }
 POLICIES = {
     "random": "A random action.",
     "uniform": "The same power on every subcarrier.",
     "blend": "Uniform power, blended with the powers that deliver most energy.",
-    "price-search": "The best of a few dozen actions of the prices mode.",
+    "price-search": "A short search among the actions of the prices mode.",
     "oracle-estimate": "The oracle on the channel as it is known.",
     "oracle-margin": "The same, with demands raised by a tuned margin.",
     "linear-fit": "The oracle for a linear harvester fitted to the real one.",

@@ -22,6 +22,7 @@ _DEFAULT_SECTIONS = (
     "episodes",
     "harvesters",
     "objectives",
+    "antennas",
     "sweep",
     "compile",
 )
@@ -63,6 +64,10 @@ def _section(name: str, against: Path | None) -> Iterator[object]:
         from ..speed.episodes import bidding_rows, episode_rows
 
         return itertools.chain(episode_rows(), bidding_rows(str(against)) if against else ())
+    if name == "antennas":
+        from ..speed.antennas import antenna_rows
+
+        return antenna_rows()
     from ..speed import oracles
 
     if name == "harvesters":
@@ -84,8 +89,8 @@ def speed(
     only: Annotated[
         list[str] | None,
         Option(
-            help="oracles, environments, episodes, harvesters, objectives, sweep, compile or "
-            "table-two. "
+            help="oracles, environments, episodes, harvesters, objectives, antennas, sweep, "
+            "compile or table-two. "
             "Repeatable. [default: all but the last]"
         ),
     ] = None,

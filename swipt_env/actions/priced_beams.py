@@ -1,5 +1,9 @@
-"""The prices mode with several antennas. Its entries are as for one, and also set the beams."""
+"""The prices mode with several antennas. It has the entries that it has for one, and they set
+the beams too. docs/antennas.md says what each stands for.
+"""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +18,7 @@ from ..model.objective import SUM_RATE
 from .assisted import finish_carriers, finish_slots, raised_by
 from .beamed import Beamed
 from .prices import BURST_WIDTHS, MOST_POWER
-from .search.beam_bids import edge_of, uniform_rates
+from .search.beam_bids import edge_of, strongest
 from .search.best_beams import Steered, steer, top_merits
 
 
@@ -55,36 +59,60 @@ def _towards_the_margin(asked: _Asked, sent: ComplexArray) -> ComplexArray:
     return np.asarray(sent + blend[..., None] * (anchor - sent))
 
 
+def _price_of(
+    power: FloatArray, steered: Callable[[FloatArray], Steered], prices: FloatArray
+) -> FloatArray:
+    """The price at which about so much power is sent, by a few secant steps from the last column.
+
+    The beams swing with the least change in it, so an action names the power and not its price.
+    """
+    before, step, slope = 0 * power, 0 * power, np.full(len(power), 2.0)
+    for turn in range(4):
+        excess = np.log((steered(prices).power[:, 0].sum(axis=1) / power).clip(1e-3))
+        if turn:
+            slope = ((before - excess) * step / (step * step + 1e-12)).clip(1, 50)
+        before, step = excess, (excess / slope).clip(-0.7, 0.7)
+        prices[:, -1] *= np.exp(step)
+    return prices[:, -1]
+
+
 class PricedBeams(Beamed):
     def _steered(self, asked: _Asked, span: Span) -> tuple[Steered, FloatArray]:
         """And each subcarrier's merit."""
         (blocks, link, entries, _), users, slotted = asked, self.users, self.scheme.slotted
         margins, ones = margins_of(blocks), np.ones(blocks.demands.shape)
-        prices = np.maximum(margins.prices + entries[:, :users] * (margins.prices + 1 / users), 0)
+        prices = (margins.prices + 1 / users) * (1 + entries[:, :users]) ** 2
         # A demand that unsteered power meets many times over must not swamp the others.
         plenty = blocks.gains.mean(axis=2) * link.total_power * link.efficiency / self.antennas
         prices *= (blocks.demands > 0) / np.maximum(blocks.needs, plenty).clip(1e-200)
         batch, weights = (span.channel, blocks.gains, ones), ones if self.goal else blocks.weights
-        merits, (rate, slope) = (
-            top_merits(batch, link, prices),
-            uniform_rates(blocks, link, weights),
-        )
+        merits, (user, slope) = top_merits(batch, link, prices), strongest(blocks, link, weights)
         owner = np.full((len(entries), 0 if slotted else self.subcarriers), -1)
-        if self.goal:
-            worth = 0.75 * (1 + entries[:, users])
-            level = slope / (1 - worth).clip(0.1)
-            size = level * worth / edge_of(merits, 0.5 / link.peak).clip(1e-100)
-            owner = owner if slotted else self.inner.decode(asked.fixed(blocks.gains), entries)[1]
-        else:
-            size, tilt = np.exp(3 * entries[:, users]), entries[:, users + 1]
-            size *= rate if slotted else 4 * slope
-            level = size * edge_of(merits, 1 / link.peak) * np.exp(0.5 * tilt)
-            level += slope * np.exp(2 * tilt)
         # The splits that the margin's beams would need stand in for PS's.
         splits = self.scheme.loss(blocks.radio) / margins.factor.clip(1e-9)[:, None]
         decoded = (1 - self.scheme.splits * splits * (blocks.demands > 0)).clip(0.02)
+        edge = edge_of(merits, 1 / link.peak)
         link = link._replace(peak=min(link.peak, MOST_POWER if slotted else 1.0))
+        if self.goal:
+            worth = 0.75 * (1 + entries[:, users])
+            level = slope / (1 - worth).clip(0.1)
+            size = level * worth / edge.clip(1e-100)
+            owner = owner if slotted else self.inner.decode(asked.fixed(blocks.gains), entries)[1]
+        else:
+            size = 1.5 * slope * np.exp(3 * entries[:, users])
+            level = 0.8 * size * edge + 0.6 * slope
         prices = np.column_stack([prices * size[:, None], weights, level])
+        if not self.goal:
+            own, holder = prices.copy(), owner
+            if slotted:  # The strongest user's slot, in which it harvests nothing.
+                own[np.arange(len(user)), user], holder = (
+                    0,
+                    user[:, None].repeat(self.subcarriers, 1),
+                )
+            wanted = min(link.peak * self.subcarriers, 1) * np.exp(entries[:, users + 1])
+            prices[:, -1] = _price_of(
+                wanted, partial(steer, batch, link, decoded=decoded, owner=holder), own
+            )
         return steer(batch, link, prices, decoded, owner), merits
 
     def _in_slots(self, asked: _Asked, gains: FloatArray, safe: FloatArray, powers: Any) -> Arrays:

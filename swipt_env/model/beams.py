@@ -135,7 +135,11 @@ def covariance_of(weights: FloatArray, beams: ComplexArray) -> ComplexArray:
 
 
 def single_beams(
-    channel: ComplexArray, covariance: ComplexArray, kept: BoolArray, start: int = 0
+    channel: ComplexArray,
+    covariance: ComplexArray,
+    kept: BoolArray,
+    start: int = 0,
+    surplus: float = 0.0,
 ) -> ComplexArray:
     """One beam in place of each covariance, such that the users' totals change as little as can be.
 
@@ -146,6 +150,7 @@ def single_beams(
         covariance: Shape (B, S, N, D, D). Its trace is the energy that is sent.
         kept: Shape (B, S, K): whether a slot counts towards the total that is kept for a user.
         start: Each gives the second eigenvectors other phases.
+        surplus: The share by which the totals are to grow.
     """
     values, vectors = np.linalg.eigh(covariance)
     beams, energy = vectors[..., -1], values.sum(axis=-1).clip(0)
@@ -157,7 +162,7 @@ def single_beams(
     own = channel.transpose(0, 2, 1, 3)[:, None]
     totals = (((own @ covariance) * own.conj()).real.sum(axis=(2, 4)) * kept).sum(axis=1)
     counted = energy[..., None] * (kept / totals[:, None].clip(1e-280))[:, :, None]
-    wanted = totals > 1e-280
+    wanted = (totals > 1e-280) * (1 + surplus)
 
     def errors(beams: ComplexArray) -> tuple[FloatArray, ComplexArray]:
         heard = (own @ beams[..., None])[..., 0]

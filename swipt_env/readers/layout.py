@@ -107,7 +107,7 @@ def _default_axes(values: np.ndarray) -> str:
 
 
 def arranged(values: np.ndarray, axes: str | None) -> tuple[np.ndarray, str]:
-    """As (snapshots, users, subcarriers), and antennas if `axes` has them; and the axes that were taken for the file's."""
+    """As (snapshots, users, subcarriers), and any antennas; and the axes as they were read."""
     if values.size == 0:
         raise ValueError(f"its array must have some values, got shape {values.shape}.")
     if values.ndim > (3 if axes is None else len(str(axes))):

@@ -83,11 +83,10 @@ def _priced_and_planes(
     blocks = whole if scheme.slotted else whole.as_linear()
     link, (users, carriers) = scheme.link(blocks.radio), blocks.gains.shape[1:]
     demands, most = blocks.demands[0], _most_harvest(scheme, blocks)
-    # A slot's harvest is capped, so TS counts a tiny demand in a larger unit. PS and UB take a
-    # demand to be one unit.
-    unit = np.where(demands > 0, np.maximum(demands, 1e-4 * most * scheme.slotted), most).clip(
-        1e-100
-    )
+    # A column's harvest is capped, so a tiny demand is counted in a larger unit. But the search
+    # that sets owners and splits takes a demand to be one unit.
+    larger = scheme.slotted or (blocks.channel is not None and not scheme.splits)
+    unit = np.where(demands > 0, np.maximum(demands, 1e-4 * most * larger), most).clip(1e-100)
     snr = blocks.gains[0] * link.total_power * link.snr_per_watt
     decoded = _most_decoded(scheme, blocks)
     fastest = np.log2(1 + decoded * snr.max(axis=1) * min(link.peak, 1 / carriers))

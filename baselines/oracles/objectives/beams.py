@@ -28,6 +28,8 @@ from .planes import Planes
 
 # From beams to the best allocation on them, as a batch of one, and its value.
 Finish = Callable[[ComplexArray], tuple[Arrays, float]]
+# Where every power is at a limit, none can make good what single beams fall short by.
+_SURPLUS = 3e-6, 1e-4, 3e-3, 3e-2
 _BOX_COST = 12  # in boxes of one antenna
 
 
@@ -63,8 +65,11 @@ class _BeamSearch(Search):
     def single(self, start: int = 0) -> ComplexArray:
         """The mix's beams, shape (1, N, D)."""
         covariance = covariance_of(self.amounts[:, None] * (self.power + 1e-12), self.beams)
-        kept = self.problem.need[None, None] > 0
-        return single_beams(self.priced.span.channel, covariance[None, None], kept, start)[:, 0]
+        decodes = np.isin(range(len(self.problem.need)), self.fixed) & (start % 2 == 0)
+        kept = ((self.problem.need > 0) | decodes)[None, None]
+        return single_beams(
+            self.priced.span.channel, covariance[None, None], kept, start, _SURPLUS[start]
+        )[:, 0]
 
     def keep_mix(self, at: int) -> None:
         beams = self.single()
@@ -88,7 +93,7 @@ class _Best:
 
     def near(self, shared: _BeamSearch) -> None:
         whole = dealt_out(shared, self._gap)
-        for start in range(3):
+        for start in range(len(_SURPLUS)):
             self.on(self.priced.span.lifted(whole.single(start)))
             if self.value >= whole.merit[1] - shared.planes.slack(whole.merit[1], self._gap):
                 return

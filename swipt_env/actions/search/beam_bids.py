@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...base.arrays import Arrays, FloatArray
+from ...base.arrays import Arrays, FloatArray, IntArray
 from ...base.jit import kernel
 from ...model.beams import Span
 from ...model.blocks import Blocks, Link
@@ -52,12 +52,16 @@ def edge_of(merits: FloatArray, count: float) -> FloatArray:
     return np.sort(merits)[:, -math.ceil(min(max(count - 1e-9, 1), merits.shape[1]))]
 
 
-def uniform_rates(blocks: Blocks, link: Link, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The best user's weighted rate at uniform power on matched beams, and its slope."""
-    snr = blocks.gains.mean(axis=2) * link.total_power * link.snr_per_watt / blocks.gains.shape[2]
-    rates = weights * np.log2(1 + snr)
-    best = np.arange(len(snr)), rates.argmax(axis=1)
-    return rates[best], (weights * snr / (1 + snr))[best] / math.log(2)
+def _uniform_snr(blocks: Blocks, link: Link) -> FloatArray:
+    per_gain = link.total_power * link.snr_per_watt / blocks.gains.shape[2]
+    return np.asarray(blocks.gains.mean(axis=2) * per_gain)
+
+
+def strongest(blocks: Blocks, link: Link, weights: FloatArray) -> tuple[IntArray, FloatArray]:
+    """The best user at uniform power on matched beams, and its rate's slope in the power."""
+    snr = _uniform_snr(blocks, link)
+    user = (weights * np.log1p(snr)).argmax(axis=1)
+    return user, (weights * snr / (1 + snr))[np.arange(len(user)), user] / math.log(2)
 
 
 def decide_beams(
@@ -74,7 +78,7 @@ def decide_beams(
         (blocks.gains, blocks.demands, blocks.stored, bids),
         (span.channel, blocks.gains, decoded),
     )
-    rates = 0.5 * uniform_rates(blocks, link, decoded)[0][:, None] * decoded
+    rates = 0.5 * np.log2(1 + _uniform_snr(blocks, link))
     rates = np.minimum(rates, 0.9 * blocks.stored[:, BACKLOG])
     wanted = _at_the_margin(stored, link, curve, rates, blocks.demands)[0]
     owner, capped = (
@@ -86,7 +90,7 @@ def decide_beams(
         prices = wanted.copy()
         prices[:, :users] *= 1 - decoded if scheme.splits and turn else 1
         edge = edge_of(top_merits(seen, link, prices), 1 / link.peak)
-        prices[:, -1] = edge + uniform_rates(blocks, link, prices[:, users:-1])[1]
+        prices[:, -1] = edge + strongest(blocks, link, prices[:, users:-1])[1]
         found = steer(seen, capped, prices, decoded.clip(0.02), owner)
         under = blocks.with_gains(found.gains)
         arrays = fixed(under)
