@@ -13,7 +13,7 @@ from ..base.arrays import BoolArray, ComplexArray, FloatArray
 from ..base.eigen import Eigen, decompose
 from ..base.jit import kernel
 
-_RANK_TWO = 0.01  # A covariance whose second eigenvalue is a smaller share counts as one beam.
+_MINOR = 0.01  # An eigenvalue that is a smaller share of the largest has no part in the first beam.
 _STEPS = 12
 
 
@@ -149,16 +149,19 @@ def single_beams(
     Args:
         covariance: Shape (B, S, N, D, D). Its trace is the energy that is sent.
         kept: Shape (B, S, K): whether a slot counts towards the total that is kept for a user.
-        start: Each gives the second eigenvectors other phases.
+        start: Each gives the lesser eigenvectors other phases.
         surplus: The share by which the totals are to grow.
     """
     values, vectors = np.linalg.eigh(covariance)
     beams, energy = vectors[..., -1], values.sum(axis=-1).clip(0)
     if values.shape[-1] == 1:
         return unit_length(beams)
-    ratio = values[..., -2] / values[..., -1].clip(1e-280)
-    phases = np.exp(2.4j * np.arange(channel.shape[2]) + 1.3j * start)
-    beams = beams + (np.sqrt(ratio * (ratio > _RANK_TWO)) * phases)[..., None] * vectors[..., -2]
+    ratio = values[..., :-1] / values[..., -1:].clip(1e-280)
+    turns = np.outer(
+        2.4 * np.arange(channel.shape[2]) + 1.3 * start, 1 + np.arange(ratio.shape[-1])
+    )
+    others = np.sqrt(ratio * (ratio > _MINOR)) * np.exp(1j * turns)
+    beams = beams + (vectors[..., :-1] @ others[..., None])[..., 0]
     own = channel.transpose(0, 2, 1, 3)[:, None]
     totals = (((own @ covariance) * own.conj()).real.sum(axis=(2, 4)) * kept).sum(axis=1)
     counted = energy[..., None] * (kept / totals[:, None].clip(1e-280))[:, :, None]

@@ -62,7 +62,7 @@ class BeamMargins(NamedTuple):
     power: FloatArray
     prices: FloatArray
     beams: ComplexArray  # (B, N, M)
-    room: FloatArray  # No covariance delivers more than this many times the factor.
+    bound: FloatArray  # on the factor, for any covariance
 
 
 def _part(array: Any, at: Any) -> Any:

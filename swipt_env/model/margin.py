@@ -160,8 +160,7 @@ def _with_beams(blocks: Blocks) -> BeamMargins:
         found = margins_of(blocks.view(rows).through(tried))
         at = rows[better := found.factor > factor[rows]]
         factor[at], power[at], beams[at] = found.factor[better], found.power[better], tried[better]
-    room = np.divide(bound, factor, out=np.ones(len(bound)), where=(factor > 0) & (factor < bound))
-    return BeamMargins(factor, power, mixed.prices, beams, room)
+    return BeamMargins(factor, power, mixed.prices, beams, np.maximum(bound, factor))
 
 
 def beams_can_meet(blocks: Blocks, factor: float) -> BoolArray:
@@ -256,9 +255,9 @@ def _beams_bound(blocks: Blocks, loss: float, factor: float) -> float:
     """No covariance gives every user more than the margin's bound times its input."""
     harvester, asking = blocks.radio.harvester, blocks.demands[0] > 0
     if not harvester or factor == math.inf:
-        return float(factor * margins_of(blocks).room[0]) if factor < math.inf else factor
+        return float(margins_of(blocks).bound[0] / loss) if factor < math.inf else factor
     near = blocks.asking(blocks.demands * max(factor * (1 - 1e-6), 1e-12), blocks.radio)
-    most = near.needs[0] * margins_of(near).factor * margins_of(near).room / loss
+    most = near.needs[0] * margins_of(near).bound / loss
     return max(float((through(harvester, most)[asking] / blocks.demands[0, asking]).max()), factor)
 
 

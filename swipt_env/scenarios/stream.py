@@ -153,6 +153,8 @@ class BlockStream:
         to_limit = np.where(delivers, factor * (scenario.tightness / self.radio.worst_loss), 1.0)
         blocks.demands *= to_limit[:, None]
         factor /= to_limit
+        if blocks.channel is not None:
+            blocks.margins.bound[:] /= to_limit
         return blocks
 
     def _attainable(self, true: Blocks, known: Blocks) -> BoolArray:

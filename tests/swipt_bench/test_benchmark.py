@@ -56,9 +56,10 @@ def test_the_suite_is_frozen(name):
     assert fingerprint(SCENARIOS[name], 1000) == FROZEN[name]
 
 
-def test_what_suite_2_adds_is_frozen():
-    added = json.loads((Path(__file__).parents[1] / "data/suite_v2.json").read_text())
-    assert suite.SUITES[2] == (*FROZEN, *added)
+@pytest.mark.parametrize("version", [2, 3])
+def test_what_a_later_suite_adds_is_frozen(version):
+    added = json.loads((Path(__file__).parents[1] / f"data/suite_v{version}.json").read_text())
+    assert suite.SUITES[version] == (*suite.SUITES[version - 1], *added)
     for name, frozen in added.items():
         blocks = scoring_for(describe(SCENARIOS[name])).select(SCENARIOS[name], "full", None).blocks
         assert fingerprint(SCENARIOS[name], blocks) == frozen

@@ -34,14 +34,14 @@ _BOX_COST = 12  # in boxes of one antenna
 
 
 class _BeamSearch(Search):
-    def __init__(self, priced: PricedBeams, planes: Planes) -> None:
+    def __init__(self, priced: PricedBeams, planes: Planes, splits: bool) -> None:
         margins, self.priced = margins_of(priced.blocks), priced
-        super().__init__(scaled_for(priced), margins.power[0], priced.scheme.splits, planes)
+        super().__init__(scaled_for(priced), margins.power[0], splits, planes)
         self._per_gain = 1 / priced.blocks.gains[0].clip(1e-280)
         self.beams = priced.span.lowered(margins.beams).repeat(len(self.power), axis=0)
         self.aligned = self._aligned(self.beams[:1]).repeat(len(self.power), axis=0)
         heard = (self.problem.harvest * self.aligned[0]) @ margins.power[0]
-        if priced.scheme.splits:
+        if splits:
             self.start_from(1 - (self.problem.need / heard.clip(1)) ** 0.5)
 
     def start_from(self, decoded: FloatArray) -> None:
@@ -104,7 +104,8 @@ def search_beams(
     priced: PricedBeams, planes: Planes, finish: Finish, gap: float, max_boxes: int
 ) -> Found:
     """`priced` has a linear harvester. The allocation is empty if none was found."""
-    shared, best = _BeamSearch(priced, planes), _Best(priced, finish, min(gap, 3e-4))
+    splits = priced.scheme.splits
+    shared, best = _BeamSearch(priced, planes, splits), _Best(priced, finish, min(gap, 3e-4))
     shared.settle()
     best.near(shared)
     users, carriers = shared.problem.snr.shape
@@ -114,7 +115,7 @@ def search_beams(
     def improve(decoded: FloatArray, peak: Peak) -> Peak:
         # Shares near those that a search has started or ended at would lead there again.
         if plain and abs(np.array(visited) - decoded).max(axis=1).min() > 0.15:
-            other = _BeamSearch(priced, planes)
+            other = _BeamSearch(priced, planes, splits)
             other.start_from(decoded)
             other.run(20 + 5 * users, 0.5 * FIRST_REACH)
             visited.extend([decoded, other.shares[0]])
@@ -143,6 +144,17 @@ def search_beams(
             else height
         )
 
-    wanted = best.value + planes.slack(best.value, 0.99 * gap) if best.arrays else -1e30
-    bound = bound_from(priced, shared, wanted, lowered)
+    def wanted() -> float:
+        return best.value + planes.slack(best.value, 0.99 * gap) if best.arrays else -1e30
+
+    bound = np.inf
+    if splits:  # The ideal receiver can do all that PS can.
+        ideal = _BeamSearch(priced, copy.deepcopy(planes, {id(planes.goal): planes.goal}), False)
+        ideal.settle()
+        best.on(priced.span.lifted(ideal.single()))
+        bound = bound_from(priced, ideal, wanted(), lambda aim, duals, height, goal, unit: height)
+        # Splits that just miss a demand leave prices that say nothing.
+        shared = ideal if shared.merit[0] else shared
+    if bound > wanted():
+        bound = min(bound, bound_from(priced, shared, wanted(), lowered))
     return Found(best.arrays, shared.mix.prices, bound)
