@@ -4,16 +4,20 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 DEMO := demo/$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: demo check test
+.PHONY: demo docs check test
 
 demo: $(VENV)/.agents
-	$(BIN)/swipt benchmark --scenario tight --scheme ts --preset quick --out $(DEMO)/tight
-	$(BIN)/swipt train --scheme ts --scenario battery --algorithm actor-critic --steps 100000 \
-		--checkpoints 5 --out $(DEMO)/run
-	$(BIN)/swipt benchmark just-trained=$(DEMO)/run --scenario battery --scheme ts --preset quick \
-		--out $(DEMO)/battery
+	$(BIN)/swipt train --scheme ts --scenario tight --steps 200000 --checkpoints 4 --out $(DEMO)/run
+	$(BIN)/swipt benchmark just-trained=$(DEMO)/run --scenario tight --scheme ts --preset quick \
+		--out $(DEMO)/tight
+	$(BIN)/swipt sweep just-trained=$(DEMO)/run --scheme ts --out $(DEMO)/sweep \
+		--vary min_energy=50uW,150uW,200uW,225uW,250uW,300uW
+
+docs: $(VENV)/.dev
+	$(BIN)/python tools/build_site.py
 
 check: SELECTED = -m "not slow"
+test: docs
 check test: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -30,5 +34,5 @@ $(VENV)/.agents: pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable ".[agents,cluster,minari,dev]"
+	$(INSTALL) --editable ".[agents,cluster,minari,docs,dev]"
 	touch $@ $(VENV)/.agents

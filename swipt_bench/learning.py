@@ -113,6 +113,7 @@ class LearningCurve:
         return Every(check.whole("every", every), self.record)
 
     def to_frame(self) -> Any:
+        """A pandas row for each point."""
         import pandas as pd
 
         return pd.DataFrame(self.points)

@@ -65,14 +65,17 @@ class Results:
 
     @property
     def policies(self) -> list[str]:
+        """The names of all that were scored, the oracle first."""
         return [*dict.fromkeys(entry.name for board in self._boards for entry in board.shown)]
 
     @property
     def scenarios(self) -> list[str]:
+        """Their labels."""
         return [*dict.fromkeys(board.scenario for board in self._boards)]
 
     @property
     def schemes(self) -> list[str]:
+        """Those that were scored."""
         return [*dict.fromkeys(board.scheme for board in self._boards)]
 
     def _board(self, scenario: str | None, scheme: str | None) -> Board:
@@ -115,6 +118,7 @@ class Results:
         return statistics.interquartile_mean([board.entry(name).terms for name in policies])
 
     def fingerprint(self, scenario: str | None = None, scheme: str | None = None) -> str:
+        """The same for two results only if they were scored on the same blocks."""
         return str(self._board(scenario, scheme).about["fingerprint"])
 
     def skipped(self, scenario: str | None = None, scheme: str | None = None) -> float:

@@ -1,5 +1,11 @@
-"""The examples and every Python snippet of the docs run as written."""
+"""The examples, the tutorial and every Python snippet of the docs run as written.
 
+`make docs` checks the links.
+"""
+
+import importlib
+import inspect
+import json
 import re
 import runpy
 import sys
@@ -45,10 +51,34 @@ def test_a_pages_snippets_run(page, tmp_path, monkeypatch):
         exec(compile(snippet, str(page), "exec"), namespace)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
-def test_a_pages_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text(encoding="utf-8")):
-        assert (page.parent / target).exists(), target
+def test_the_tutorial_runs_at_a_small_size(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("baselines.heuristics.constant._BLOCKS", 4)
+    cells, namespace = json.loads((ROOT / "docs/tutorial.ipynb").read_bytes())["cells"], {}
+    for cell in (cell for cell in cells if cell["cell_type"] == "code"):
+        exec("".join(cell["source"]), namespace)
+        if "parameters" in cell["metadata"].get("tags", ()):
+            namespace |= {"STEPS": 3072, "BLOCKS": 2, "JOBS": 1}
+    assert Path("tutorial/rate-energy.pdf").read_bytes().startswith(b"%PDF")
+    assert Path("tutorial/report/settings.tex").exists()
+
+
+def test_the_scores_are_those_of_the_stored_summaries_on_the_suites_blocks():
+    tool = runpy.run_path(str(ROOT / "tools/write_scores.py"))
+    stored = json.loads(tool["STORED"].read_bytes())["scenarios"]
+    assert tool["page"](stored) == (ROOT / "docs/scores.md").read_text(encoding="utf-8")
+    assert tool["headline"](stored) in (ROOT / "README.md").read_text(encoding="utf-8")
+    for path in (ROOT / "tests/data").glob("suite_v*.json"):
+        for name, fingerprint in json.loads(path.read_bytes()).items():
+            assert {contest["fingerprint"] for contest in stored[name].values()} == {fingerprint}
+
+
+@pytest.mark.parametrize("package", ["swipt_env", "baselines", "agents", "swipt_bench"])
+def test_every_public_class_and_function_has_a_docstring(package):
+    module = importlib.import_module(package)
+    for name in module.__all__:
+        if inspect.isclass(own := getattr(module, name)) or inspect.isfunction(own):
+            assert own.__doc__ and not own.__doc__.startswith(f"{name}("), name
 
 
 def test_the_documented_commands_are_those_of_the_shipped_weights(swipt, monkeypatch):

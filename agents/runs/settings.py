@@ -111,6 +111,7 @@ class TrainSettings:
 
     @property
     def resolved_scenarios(self) -> tuple[Scenario, ...]:
+        """`scenarios`, each as a `Scenario`."""
         return self.scenarios  # type: ignore[return-value]
 
     @property

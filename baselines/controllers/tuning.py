@@ -21,6 +21,7 @@ from swipt_env.scenarios.stream import validation_episodes
 from .control import RULES, Controller, made
 
 CONTROLLERS = tuple(RULES)
+"""The names that `controller` takes."""
 STORED = resources.files(__package__) / "tuned.json"
 # Validation blocks for a user's scenario, where the search starts from stored values.
 _BLOCKS = 800

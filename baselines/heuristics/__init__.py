@@ -107,6 +107,7 @@ _RULES = {
     "ub": _ON_CARRIERS,
 }
 HEURISTICS = tuple(_ON_CARRIERS)
+"""The names that `heuristic` takes for the sum-rate with one antenna."""
 FOR_OBJECTIVES: dict[str, _Rule] = {
     "equal-rates": objectives.equal_rates,
     "least-power": objectives.least_power,

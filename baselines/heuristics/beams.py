@@ -17,8 +17,10 @@ from ..oracles.objectives import best_powers, has_oracle
 from ..solution import UnsolvedError
 from . import objectives
 
-_ROUNDS, _TRIES = 12, 16
-_ELITE = np.array([0.53, 0.29, 0.14, 0.04])  # the weights of a round's best tries
+_ROUNDS, _TRIES = 15, 32
+_ELITE = np.array(
+    [0.33, 0.22, 0.16, 0.12, 0.08, 0.05, 0.03, 0.01]
+)  # the weights of a round's best tries
 
 
 def matched_beams(scheme: Scheme, problem: Problem) -> Allocation:
@@ -75,5 +77,5 @@ def price_search(scheme: Scheme, problem: Problem) -> Allocation:
         order = np.argsort(-dynamics.step(scheme, batch, arrays).score, kind="stable")
         best, moves = tries[order[0]], tries[order[: len(_ELITE)]] - mean
         mean = mean + _ELITE @ moves
-        spread = 0.45 * spread + 0.55 * (moves.T * _ELITE) @ moves + 1e-7 * np.eye(codec.size)
+        spread = 0.4 * spread + 0.6 * (moves.T * _ELITE) @ moves + 1e-7 * np.eye(codec.size)
     return scheme.unbatch(arrays, int(order[0]))

@@ -1,7 +1,7 @@
 """The assisted and prices modes of a scenario with batteries or queues.
 
 There is no demand to repair towards. The agent says what each user's energy and data are worth,
-and a search finds an allocation for those bids. docs/episodes.md gives the entries.
+and a search finds an allocation for those bids. docs/actions.md gives the entries.
 """
 
 import math

@@ -1,5 +1,5 @@
 """The prices mode with several antennas. It has the entries that it has for one, and they set
-the beams too. docs/antennas.md says what each stands for.
+the beams too. docs/actions.md says what each stands for.
 """
 
 from collections.abc import Callable

@@ -25,11 +25,12 @@ class SwiptEnv(FixedSettings, gymnasium.Env[Float32Array, Any]):
 
     ## Observation
     A flat float32 vector of the gains, SNRs, demands, weights and peak limit of the next block.
-    With batteries or queues, also their state, the recent mean gains and the blocks left.
+    With batteries or queues, also their state, the recent mean gains and the blocks left. With
+    several antennas, also the channel.
 
     ## Action
     By default a flat float32 vector in [-1, 1] that sets the whole allocation. Every action
-    obeys the power and time limits. docs/environment.md gives both layouts and the other modes.
+    obeys the power and time limits. docs/actions.md gives its layout and the other modes.
 
     ## Reward
     The weighted sum-rate in bit/s/Hz, less `penalty` times the cost: the sum of the users'

@@ -17,6 +17,7 @@ from ..scenarios.catalogue import ScenarioLike, get_scenario
 from ..scenarios.statistics import memory_for
 
 Policy = Callable[[Problem], Allocation]
+"""Any callable from a `Problem` to an allocation. With memory, it should have a `reset()`."""
 
 
 @dataclass(frozen=True)

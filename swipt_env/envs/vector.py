@@ -112,9 +112,11 @@ class SwiptVectorEnv(FixedSettings, VectorEnv):
         return tuple(value(*args, **kwargs) if callable(value) else value for value in found)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Each environment's attribute of this name."""
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
+        """One value for all, or one for each. The settings of the batch are refused."""
         each = values if isinstance(values, list | tuple) else [values] * self.num_envs
         if len(each) != self.num_envs:
             raise ValueError(f"values must have one entry for each of the {self.num_envs}.")

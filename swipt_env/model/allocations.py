@@ -131,6 +131,7 @@ class UBAllocation(_Frozen):
 
 
 Allocation = TSAllocation | PSAllocation | UBAllocation
+"""What a policy returns. Its type says which scheme it is for."""
 
 
 def allocation_in(answer: Any) -> Any:

@@ -46,6 +46,7 @@ class Outcome:
 
     @property
     def feasible(self) -> bool:
+        """Whether the demands are met and the limits hold."""
         return self.demands_met and self.within_limits
 
 

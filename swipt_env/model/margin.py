@@ -45,6 +45,7 @@ class EnergyMargin:
 
     @property
     def feasible(self) -> bool:
+        """Whether `factor` is at least 1, but for rounding."""
         return self.factor >= FEASIBLE_FROM
 
 

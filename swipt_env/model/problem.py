@@ -200,14 +200,17 @@ class Problem:
 
     @property
     def users(self) -> int:
+        """K."""
         return int(self.gains.shape[0])
 
     @property
     def subcarriers(self) -> int:
+        """N."""
         return int(self.gains.shape[1])
 
     @property
     def antennas(self) -> int:
+        """M, which is 1 for a problem that was given gains."""
         return 1 if self.channel is None else int(self.channel.shape[2])
 
     @property

@@ -72,6 +72,7 @@ SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
         )
     }
 )
+"""The named scenarios. `swipt list scenarios` says what each is."""
 
 UNITS = {
     "bandwidth": "Hz", "doppler": "Hz", "total_power": "W", "min_energy": "W",

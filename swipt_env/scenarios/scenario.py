@@ -218,6 +218,7 @@ class Scenario:
 
     @property
     def perfect_knowledge(self) -> bool:
+        """Whether a policy is told the true channel."""
         return self.csi_delay == 0 and self.csi_error == 0
 
     @property

@@ -184,7 +184,7 @@ def test_other_settings_never_overwrite_a_run(run, tmp_path):
 @pytest.mark.parametrize("changes", [{"users": 1}, {"users": 10, "csi_delay": 1, "doppler": 50}])
 @pytest.mark.parametrize("base", [SMALL, STORING.replace(min_energy=5e-5)], ids=["alone", "stored"])
 def test_dqn_takes_any_menu_and_its_zip_is_an_ordinary_one(tmp_path, monkeypatch, base, changes):
-    monkeypatch.setattr("baselines.validation.CONTROLLERS", ["greedy"])
+    monkeypatch.setattr("baselines.validation.controllers_for", lambda _: ["greedy"])
     monkeypatch.setattr("baselines.validation.EPISODE_BLOCKS", 4)
     monkeypatch.setattr("baselines.validation.BLOCKS", 8)
     scenario = base.replace(**changes)

@@ -2,7 +2,6 @@ import itertools
 import json
 import warnings
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -164,8 +163,7 @@ def test_no_box_that_holds_the_optimum_is_bounded_below_it(kind):
     link = SCHEMES["ps"].link(blocks.radio)._replace(peak=min(problem.peak_power, 1.0))
     scaled = scale(blocks.gains[0], blocks.demands[0], blocks.weights[0], link)
     poor = ps.Peak(*ps.search(scaled, anchor))._replace(value=0.99 * optimum)
-    with mock.patch.object(ps, "climb", return_value=poor):
-        _, bound = ps.prove(scaled, anchor, poor, 1e3, 1e-3, 3000)
+    _, bound = ps.prove(scaled, lambda shares, best: best, poor, 1e3, 1e-3, 3000)
     assert optimum <= bound < 1.01 * optimum
 
 

@@ -1,0 +1,64 @@
+# For Zensical. `make docs` lays the pages out in build/pages first.
+site_name: swipt-env
+docs_dir: build/pages
+site_dir: build/site
+use_directory_urls: false
+theme:
+  font: false
+  features: [navigation.sections, content.code.copy, search.highlight]
+nav:
+  - Start:
+      - Home: index.md
+      - Tutorial: tutorial.md
+      - Make it your own: own.md
+      - What works with what: support.md
+      - Scores: scores.md
+  - The system:
+      - Model: model.md
+      - Batteries and queues: episodes.md
+      - Real harvesters: harvesters.md
+      - Objectives: objectives.md
+      - Several antennas: antennas.md
+      - Your own channels: channels.md
+  - The tools:
+      - Environments: environment.md
+      - Action modes: actions.md
+      - Oracles: oracles.md
+      - Agents: agents.md
+      - Benchmark: benchmark.md
+      - A paper's figures: figures.md
+  - Background:
+      - The paper: paper.md
+      - Speed: speed.md
+      - Architecture: architecture.md
+  - Reference:
+      - Overview: reference.md
+      - swipt_env: reference/swipt_env.md
+      - baselines: reference/baselines.md
+      - agents: reference/agents.md
+      - swipt_bench: reference/swipt_bench.md
+validation:
+  links:
+    not_found: warn
+    anchors: warn
+markdown_extensions:
+  - tables
+  - toc: {permalink: true}
+  - pymdownx.highlight
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            show_source: false
+            show_root_toc_entry: false
+            show_if_no_docstring: true
+            show_symbol_type_heading: true
+            separate_signature: true
+            merge_init_into_class: true
+            docstring_section_style: list
+            docstring_options: {warn_missing_types: false}
+            filters: ["!^_"]
