@@ -20,9 +20,17 @@ _SHARED = Problem([[300.0, 270, 330], [3, 3.3, 2.7]], 1e-3, [1, 6.5], noise_powe
 
 
 @cache
-def warm_up(scheme: str, episodes: bool = False, curved: bool = False, goal: bool = False) -> None:
+def warm_up(
+    scheme: str,
+    episodes: bool = False,
+    curved: bool = False,
+    goal: bool = False,
+    beams: bool = False,
+) -> None:
     """Compile or load this scheme's oracle, for a block or an episode, linear or not."""
     problem = _SHARED.replace(harvester="P2110B") if curved else _SHARED
+    if beams:
+        problem = problem.replace(channel=np.sqrt(problem.gains)[..., None] * [[[1, 1]], [[1, 1j]]])
     if goal:
         problem = problem.replace(objective="max-min")
         baselines.heuristic("price-search", scheme)(problem)
@@ -94,7 +102,7 @@ def _antennas() -> str:
             env = SwiptEnv(scheme, own, action_mode="prices")
             env.reset(seed=0)
             env.step(env.action_space.sample())
-        baselines.solve(env.problem, scheme, gap=1e-9, max_boxes=64)
+        warm_up(scheme, beams=True)
     return "several antennas"
 
 

@@ -63,7 +63,7 @@ def solve(
     """`solve_ts`, `solve_ps` or `solve_ub`, by name.
 
     `gap` and `max_boxes` are for PS, and for TS with a harvester that is not concave. For another
-    objective than the sum-rate, or with minimum rates, docs/objectives.md gives the guarantees.
+    objective, with minimum rates, or with several antennas, docs/support.md gives the guarantees.
     """
     return _solver(scheme, gap, max_boxes)([problem])[0]
 
@@ -72,7 +72,8 @@ def solve_ts(problem: Problem) -> Solution[TSAllocation]:
     """The optimum of (P-TS), with `value` and `upper_bound` within a relative 1e-6.
 
     With a real harvester they are within 1e-5 if its curve is concave. Otherwise a search brings
-    them within 0.1% as a rule; `converged` and `gap` say how it fared.
+    them within 0.1% as a rule; `converged` and `gap` say how it fared. With several antennas
+    and a linear harvester they are within 1e-4, unless there are very few subcarriers.
 
     Raises:
         InfeasibleError: The demands cannot be met. The same holds for every oracle.
@@ -87,7 +88,8 @@ def solve_ps(
     """The best of many local optima of (P-PS), with a proven but loose bound. Deterministic.
 
     Args:
-        gap: Search on, by branch and bound, until `upper_bound <= value * (1 + gap)`.
+        gap: Search on, by branch and bound, until `upper_bound <= value * (1 + gap)`. With
+            several antennas the default is 0.01.
         max_boxes: The work limit. Where it runs out, as it will with many users, the solution
             has its true, wider gap and `converged` is False.
     """

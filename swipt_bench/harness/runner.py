@@ -85,7 +85,13 @@ def run_plan(
             # Once, and with a notice, rather than in every worker.
             scenario = contest.scenario
             aimed = bool(goal_in(scenario)) and not scenario.sequential
-            warm_up(contest.scheme, scenario.sequential, bool(scenario.harvester), aimed)
+            warm_up(
+                contest.scheme,
+                scenario.sequential,
+                bool(scenario.harvester),
+                aimed,
+                scenario.antennas > 1,
+            )
         tasks = [task for index, c in enumerate(contests) for task in tasks_of(index, c)]
         left = {
             task: partial(perform, contests[task.contest], task, cache)

@@ -7,6 +7,7 @@ those make a problem of one antenna, whose own oracle settles the powers, owners
 import contextlib
 import copy
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -78,12 +79,21 @@ class _BeamSearch(Search):
 
 
 class _Best:
-    """The best allocation so far."""
+    """The best allocation so far, and PS's proof of it, which may come upon a better one."""
 
-    def __init__(self, priced: PricedBeams, finish: Finish, gap: float) -> None:
-        self.priced, self._finish, self._gap = priced, finish, gap
+    def __init__(self, priced: PricedBeams, planes: Planes, finish: Finish, gap: float) -> None:
+        self._priced, self._planes, self._finish, self._gap = priced, planes, finish, gap
+        self._plain = planes.goal.objective.name == "sum-rate" and not any(planes.goal.min_rate)
+        self._visited: list[FloatArray] = []
         self.arrays: Arrays = ()
         self.value = -np.inf
+
+    @property
+    def wanted(self) -> float:
+        """Of a bound."""
+        return (
+            self.value + self._planes.slack(self.value, 0.99 * self._gap) if self.arrays else -1e30
+        )
 
     def on(self, beams: ComplexArray) -> None:
         with contextlib.suppress(InfeasibleError, UnsolvedError):
@@ -92,69 +102,67 @@ class _Best:
                 self.arrays, self.value = arrays, value
 
     def near(self, shared: _BeamSearch) -> None:
-        whole = dealt_out(shared, self._gap)
+        self._visited.append(shared.shares[0])
+        whole = dealt_out(shared, close := min(self._gap, 3e-4))
         for start in range(len(_SURPLUS)):
-            self.on(self.priced.span.lifted(whole.single(start)))
-            if self.value >= whole.merit[1] - shared.planes.slack(whole.merit[1], self._gap):
+            self.on(self._priced.span.lifted(whole.single(start)))
+            if self.value >= whole.merit[1] - self._planes.slack(whole.merit[1], close):
                 return
-        self.on(margins_of(self.priced.blocks).beams)
+        self.on(margins_of(self._priced.blocks).beams)
+
+    def _improve(self, decoded: FloatArray, peak: Peak) -> Peak:
+        # Shares near those that a search has started or ended at would lead there again.
+        if not self._plain or abs(np.array(self._visited) - decoded).max(axis=1).min() <= 0.15:
+            return peak
+        other, rounds = _BeamSearch(self._priced, self._planes, True), 20 + 5 * len(decoded)
+        other.start_from(decoded)
+        other.run(rounds, 0.5 * FIRST_REACH)
+        self._visited += [decoded, other.shares[0]]
+        if other.merit > (0, self.value * (1 + 1e-5)):
+            other.run(rounds, 0.2 * FIRST_REACH)
+            self.near(other)
+        return peak._replace(value=max(peak.value, self.value))
+
+    def lowered(
+        self, aim: Aim, duals: FloatArray, height: float, goal: float, unit: float, max_boxes: int
+    ) -> float:
+        """At these weights on the planes and the minimum rates, what is left is a weighted sum."""
+        problem, count = scaled_for(self._priced), len(aim.costs)
+        users, carriers = problem.snr.shape
+        boxes = max_boxes // (_BOX_COST * (1 if self._plain else 25)) >> max(users - 4, 0)
+        if not boxes or users > MAX_PROOF_USERS:
+            return height
+        weights, pressed, prices = np.split(duals.clip(0), [count, count + users])
+        cost = float(weights @ aim.costs)
+        constant = float(weights @ aim.heights - cost - pressed @ aim.least)
+        problem = problem._replace(weights=problem.weights * (weights @ aim.slopes + pressed))
+        steering = new_steering(self._priced.span.channel[0])
+        beams = Beams(steering, cost, np.zeros((2, users, 2, carriers)))
+        reached = max((goal - constant) / (1 + 0.999 * self._gap), 1e-9 * unit)
+        peak = Peak(self.value if self._plain and self.arrays else reached, prices, prices, True)
+        _, bound = prove(problem, self._improve, peak, height - constant, self._gap, boxes, beams)
+        return constant + bound
 
 
 def search_beams(
     priced: PricedBeams, planes: Planes, finish: Finish, gap: float, max_boxes: int
 ) -> Found:
     """`priced` has a linear harvester. The allocation is empty if none was found."""
-    splits = priced.scheme.splits
-    shared, best = _BeamSearch(priced, planes, splits), _Best(priced, finish, min(gap, 3e-4))
+    shared, best = (
+        _BeamSearch(priced, planes, priced.scheme.splits),
+        _Best(priced, planes, finish, gap),
+    )
     shared.settle()
     best.near(shared)
-    users, carriers = shared.problem.snr.shape
-    plain = planes.goal.objective.name == "sum-rate" and not any(planes.goal.min_rate)
-    visited = [shared.shares[0]]
-
-    def improve(decoded: FloatArray, peak: Peak) -> Peak:
-        # Shares near those that a search has started or ended at would lead there again.
-        if plain and abs(np.array(visited) - decoded).max(axis=1).min() > 0.15:
-            other = _BeamSearch(priced, planes, splits)
-            other.start_from(decoded)
-            other.run(20 + 5 * users, 0.5 * FIRST_REACH)
-            visited.extend([decoded, other.shares[0]])
-            if other.merit > (0, best.value * (1 + 1e-5)):
-                other.run(20 + 5 * users, 0.2 * FIRST_REACH)
-                best.near(other)
-        return peak._replace(value=max(peak.value, best.value)) if plain else peak
-
-    def lowered(aim: Aim, duals: FloatArray, height: float, goal: float, unit: float) -> float:
-        """At these weights on the planes and the minimum rates, what is left is a weighted sum."""
-        weights, pressed, prices = np.split(duals.clip(0), [len(aim.costs), len(aim.costs) + users])
-        cost = float(weights @ aim.costs)
-        constant = weights @ aim.heights - cost - pressed @ aim.least
-        problem = shared.problem._replace(
-            weights=shared.problem.weights * (weights @ aim.slopes + pressed)
-        )
-        beams = Beams(new_steering(priced.span.channel[0]), cost, np.zeros((2, users, 2, carriers)))
-        reached = max((goal - constant) / (1 + 0.999 * gap), 1e-9 * unit)
-        peak = Peak(best.value if plain and best.arrays else reached, prices, prices, True)
-        boxes = max_boxes // (_BOX_COST * (1 if plain else 25)) * (users <= MAX_PROOF_USERS) >> max(
-            users - 4, 0
-        )
-        return (
-            constant + prove(problem, improve, peak, height - constant, gap, boxes, beams)[1]
-            if boxes
-            else height
-        )
-
-    def wanted() -> float:
-        return best.value + planes.slack(best.value, 0.99 * gap) if best.arrays else -1e30
-
     bound = np.inf
-    if splits:  # The ideal receiver can do all that PS can.
+    if priced.scheme.splits:  # The ideal receiver can do all that PS can.
         ideal = _BeamSearch(priced, copy.deepcopy(planes, {id(planes.goal): planes.goal}), False)
         ideal.settle()
         best.on(priced.span.lifted(ideal.single()))
-        bound = bound_from(priced, ideal, wanted(), lambda aim, duals, height, goal, unit: height)
+        bound = bound_from(priced, ideal, best.wanted, partial(best.lowered, max_boxes=0))
         # Splits that just miss a demand leave prices that say nothing.
         shared = ideal if shared.merit[0] else shared
-    if bound > wanted():
-        bound = min(bound, bound_from(priced, shared, wanted(), lowered))
+    if bound > best.wanted:
+        lowered = partial(best.lowered, max_boxes=max_boxes)
+        bound = min(bound, bound_from(priced, shared, best.wanted, lowered))
     return Found(best.arrays, shared.mix.prices, bound)

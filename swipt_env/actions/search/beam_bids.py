@@ -35,14 +35,12 @@ def _at_the_margin(
         worth = block_and_worth(gains[b], spending[b], stores[b], bids[b], link, curve)[1]
         for k in range(users):
             energy, rate = harvested[b, k] / worth.unit[k], rates[b, k]
-            slope = yield_at(
-                worth, k, max(min(input_for(worth, k, energy), 1e6), input_for(worth, k, 0.5))
+            heard = max(min(input_for(worth, k, energy), 1e6), input_for(worth, k, 0.5))
+            prices[b, k] = (
+                likely_price(worth, k, energy) * yield_at(worth, k, heard) / worth.unit[k]
             )
-            prices[b, k] = likely_price(worth, k, energy) * slope / worth.unit[k]
-            sent = rate > 0.999 * worth.backlog[k]
-            prices[b, users + k] = data_weight(worth, k, min(rate, worth.backlog[k])) * (
-                1 - 0.7 * sent
-            )
+            weight = data_weight(worth, k, min(rate, worth.backlog[k]))
+            prices[b, users + k] = weight * (0.3 if rate > 0.999 * worth.backlog[k] else 1.0)
             total[b] += worth_of(worth, k, energy, rate)
     return prices, total
 
@@ -68,24 +66,16 @@ def decide_beams(
     scheme: Scheme, blocks: Blocks, bids: FloatArray, rounds: int, fixed: Callable[[Blocks], Arrays]
 ) -> Arrays:
     """`fixed` decides for blocks whose beams are part of their gains."""
-    link, curve, span = (
-        scheme.link(blocks.radio),
-        curve_of(blocks.radio.harvester),
-        Span.of(blocks.channel),
-    )
+    link, curve = scheme.link(blocks.radio), curve_of(blocks.radio.harvester)
     (size, users, carriers), decoded = blocks.gains.shape, np.ones(blocks.demands.shape)
-    stored, seen = (
-        (blocks.gains, blocks.demands, blocks.stored, bids),
-        (span.channel, blocks.gains, decoded),
-    )
+    span, stored = Span.of(blocks.channel), (blocks.gains, blocks.demands, blocks.stored, bids)
+    seen = span.channel, blocks.gains, np.ones(decoded.shape)
     rates = 0.5 * np.log2(1 + _uniform_snr(blocks, link))
     rates = np.minimum(rates, 0.9 * blocks.stored[:, BACKLOG])
     wanted = _at_the_margin(stored, link, curve, rates, blocks.demands)[0]
-    owner, capped = (
-        np.full((size, carriers * (not scheme.slotted)), -1),
-        link._replace(peak=min(link.peak, MAX_POWER if scheme.slotted else 1.0)),
-    )
-    most, best = np.full(size, -np.inf), ()
+    owner = np.full((size, 0 if scheme.slotted else carriers), -1)
+    capped = link._replace(peak=min(link.peak, MAX_POWER if scheme.slotted else 1.0))
+    most, best = np.full(size, -np.inf), Arrays()
     for turn in range(rounds):
         prices = wanted.copy()
         prices[:, :users] *= 1 - decoded if scheme.splits and turn else 1
@@ -96,7 +86,7 @@ def decide_beams(
         arrays = fixed(under)
         now, worth = _at_the_margin(stored, link, curve, *scheme.physics(under, arrays))
         arrays = *arrays, span.lifted(found.beams if scheme.slotted else found.beams[:, 0])
-        best, better = best or arrays, worth > most  # type: ignore[assignment]
+        best, better = best or arrays, worth > most
         for kept, new in zip((*best, most), (*arrays, worth), strict=True):
             kept[better] = new[better]
         wanted += (now - wanted) / (turn + 2)
