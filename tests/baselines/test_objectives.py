@@ -23,6 +23,7 @@ from swipt_env.model import dynamics
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.margin import margins_of
 from swipt_env.model.schemes import SCHEMES
+from swipt_env.scenarios.stream import BlockStream
 
 NAMED = ["fair", "efficient", "low-power"]
 ROOTS = Objective(lambda rates, harvested, power: np.sqrt(rates).sum() - power, concave=True)
@@ -199,3 +200,11 @@ def test_a_tiny_demand_is_not_taken_for_a_larger_one():
     best, asked = solve(free, "ps"), solve(free.replace(min_energy=1e-18), "ps")
     assert asked.upper_bound >= best.value - 1e-9
     assert asked.value == pytest.approx(best.value, abs=1e-3)
+
+
+@pytest.mark.parametrize(("episode", "step"), [(28, 6), (47, 1), (430, 2)])
+def test_digits_lost_in_the_master_do_not_cost_the_optimum(episode, step):
+    stream = BlockStream(get_scenario("low-power").replace(episode_length=10))
+    blocks = list(stream.episode(12345, episode, 10))[step][0]
+    solution = solve(blocks.problem(0), "ts")
+    assert solution.value == pytest.approx(solution.upper_bound, rel=1e-4)
