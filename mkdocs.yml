@@ -60,5 +60,5 @@ plugins:
             separate_signature: true
             merge_init_into_class: true
             docstring_section_style: list
-            docstring_options: {warn_missing_types: false}
+            docstring_options: {warn_missing_types: false, warn_unknown_params: false}
             filters: ["!^_"]

@@ -58,6 +58,16 @@ def pages() -> dict[str, str]:
     return found | {"tutorial.md": tutorial()}
 
 
+def missing_files() -> list[str]:
+    """The generator checks links to pages and anchors, but not those to pictures and files."""
+    return [
+        f"{page.name}: {target} does not exist."
+        for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"), *STAGE.glob("*.md"))
+        for target in re.findall(r'(?:\]\(|src=")([\w./-]+)[)"#]', page.read_text(encoding="utf-8"))
+        if not (page.parent / target).exists()
+    ]
+
+
 if __name__ == "__main__":
     shutil.rmtree(STAGE, ignore_errors=True)
     shutil.copytree(ROOT / "docs", STAGE, ignore=shutil.ignore_patterns(".*"))
@@ -65,5 +75,7 @@ if __name__ == "__main__":
     for name, text in pages().items():
         (STAGE / name).parent.mkdir(exist_ok=True)
         (STAGE / name).write_text(text, encoding="utf-8")
+    if missing := missing_files():
+        sys.exit("\n".join(missing))
     command = [sys.executable, "-m", "zensical", "build", "--strict", "--clean"]
     sys.exit(subprocess.run(command, cwd=ROOT).returncode)

@@ -11,13 +11,14 @@ import numpy as np
 
 from swipt_bench import load_results
 from swipt_bench.boards import Board, Entry, lead_of
+from swipt_bench.scoring.blocks import OnBlocks
 from swipt_bench.suite import PROOF_GAP, SUITE_SCHEMES, SUITES
 from swipt_env.base.files import read_json, write_json
 from swipt_env.envs.rendering import colour, new_figure
 
 ROOT = Path(__file__).parents[1]
 STORED, FORMAT = ROOT / "docs/scores.json", ("swipt-scores", 1)
-CLASSICAL = ("heuristic", "controller", "reference")
+CLASSICAL = ("heuristic", "controller", "reference", "mode")
 QUESTIONS = {
     "tight": "How near the optimum can an agent get?",
     "stale-csi": "Can it cope with old channel estimates?",
@@ -36,7 +37,7 @@ INTRODUCTION = """\
 Scores are shares in percent of the oracle's value, with their 95% intervals. A missed demand scores
 zero. With batteries or queues they are shares of a bound that knows the future, which no causal
 policy can reach. [The benchmark](benchmark.md#figures) defines each figure. Pairs are TS / PS, and
-times are the median for a decision on [the reference machine](speed.md).
+times are the median for a decision, with both cores of [the reference machine](speed.md) busy.
 
 `pretrained` is [the shipped agent](agents.md#the-shipped-agents). The other learners were each
 trained once, with seed 0. The `assisted`, `prices` and `discrete` [modes](actions.md) do much of a
@@ -46,7 +47,8 @@ trains them, runs `swipt benchmark --suite 3`, and writes this page.
 ![Where learning wins](images/leads.png)
 
 Where the channel is known and nothing is stored, the oracle is itself a policy, and beats every
-learner. The picture and the leads below leave it out.
+learner. The picture and the leads below leave it out: their baseline is the best heuristic,
+controller or constant action.
 """
 ELSEWHERE = """\
 The shipped agents have not trained on six users, at 200 Hz, or on any measured channel. The Wi-Fi
@@ -69,19 +71,21 @@ def summary_of(entry: Entry, board: Board) -> dict:
     return found
 
 
+def gaps_of(board: Board) -> list[float]:
+    if not isinstance(board.scoring, OnBlocks):
+        return []
+    gaps = board.yardstick[:, 1] / board.yardstick[:, 0] - 1
+    return [round(100 * float(x), 4) for x in (gaps.mean(), gaps.max(), np.mean(gaps <= PROOF_GAP))]
+
+
 def summaries_of(folders: list[str]) -> dict:
     found: dict = {}
     for board in load_results(*folders)._boards:
-        value, bound = board.yardstick[board.yardstick[:, 0] > 0].T
-        gaps = bound / value - 1
         rows = [e for e in board.ranked() if e.about["kind"] != "untrained"]
         found.setdefault(board.scenario, {})[board.scheme] = {
             "fingerprint": board.about["fingerprint"],
             "size": board.scoring.size(board.about["blocks"], board.skipped),
-            "gaps": [
-                round(100 * float(x), 4)
-                for x in (gaps.mean(), gaps.max(), np.mean(gaps <= PROOF_GAP))
-            ],
+            "gaps": gaps_of(board),
             "policies": {entry.name: summary_of(entry, board) for entry in rows},
         }
     return found
@@ -120,7 +124,7 @@ def section(contests: dict) -> str:
         for key, form in (("untrained", ".1f"), ("missed", ".1f"), ("ms", "g")):
             shown = [format(own[key], form) if key in (own or {}) else "-" for own in each]
             cells.append("" if shown == ["-", "-"] else pair(shown))
-        rows[name] = np.mean([own["share"][0] for own in each if own]), cells
+        rows[name] = max(own["share"][0] for own in each if own), cells
     ranked = [cells for _, cells in sorted(rows.values(), reverse=True)]
     text = table(["policy", "kind, mode", "TS", "PS", "untrained", "missed %", "ms"], ranked)
     leads = []
@@ -143,14 +147,15 @@ def page(stored: dict) -> str:
         gaps = zip(*(contests[scheme]["gaps"] for scheme in SUITE_SCHEMES), strict=True)
         cells = [
             pair([f"{x:.{digits}f}" for x in own])
-            for own, digits in zip(gaps, (2, 2, 1), strict=True)
-        ]
+            for own, digits in zip(gaps, (2, 2, 1), strict=False)
+        ] or ["-"] * 3
         rows.append(
             [f"`{name}`", contests["ts"]["size"], f"`{contests['ts']['fingerprint']}`", *cells]
         )
     parts += [
         "## The yardsticks\n",
-        "A gap is how far the proven bound lies above the oracle's own value, in percent.\n",
+        "A gap is how far a block's proven bound lies above the oracle's own value, in percent.\n"
+        "With storage, the oracle's own share above tells that instead.\n",
     ]
     head = ["scenario", "size", "fingerprint", "mean gap", "largest gap", "% within 0.1%"]
     return "\n".join([*parts, table(head, rows)])
@@ -167,7 +172,7 @@ def headline(stored: dict) -> str:
         kinds = pair([*dict.fromkeys(kind_of(own | {"memory": False}) for own in learned)])
         rows.append([f"`{name}`", question, *shares, kinds])
     return table(
-        ["scenario", "the question", "best heuristic", "best learner", "its kind and mode"], rows
+        ["scenario", "the question", "best baseline", "best learner", "its kind and mode"], rows
     )
 
 
@@ -187,7 +192,7 @@ def draw_leads(stored: dict) -> None:
         axes.barh(places + 0.38 * (index - 0.5), lead, 0.36, **look)
     axes.axvline(0, color="black", linewidth=0.8)
     axes.set_yticks(places, SUITES[3])
-    axes.set_xlabel("Best learner's lead over the best heuristic (points, 95% interval)")
+    axes.set_xlabel("Best learner's lead over the best baseline (points, 95% interval)")
     axes.invert_yaxis()
     axes.legend(loc="lower right")
     figure.savefig(ROOT / "docs/images/leads.png", dpi=120)
