@@ -3,6 +3,7 @@ site_name: swipt-env
 docs_dir: build/pages
 site_dir: build/site
 use_directory_urls: false
+extra_css: [site.css]
 theme:
   font: false
   features: [navigation.sections, content.code.copy, search.highlight]
@@ -54,6 +55,7 @@ plugins:
           paths: [.]
           options:
             show_source: false
+            show_attribute_values: false
             show_root_toc_entry: false
             show_if_no_docstring: true
             show_symbol_type_heading: true
