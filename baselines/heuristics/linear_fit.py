@@ -32,7 +32,7 @@ def fit_linear(scenario: Scenario, scheme: str) -> LinearFit:
     steady = np.array([true.gains.mean(axis=1) * true.total_power for _, true in pairs])
     inputs = np.outer(steady, np.linspace(0, 2, 21))
     outputs = through(scenario.harvester, inputs)
-    efficiency = max(float((inputs * outputs).sum() / (inputs**2).sum()), 1e-6)
+    efficiency = max(float((inputs * outputs).sum() / ((inputs**2).sum() or 1)), 1e-6)
 
     @cache
     def earned(percent: int) -> float:

@@ -43,7 +43,9 @@ class OnObjective(OnBlocks):
         return {}
 
     def scores(self, record: FloatArray) -> FloatArray:
-        return np.where(record[:, STATUS] == OK, record[:, VALUE], record[:, FLOOR])
+        scores = np.where(record[:, STATUS] == OK, record[:, VALUE], record[:, FLOOR])
+        # Full power saves nothing, whichever way its sum was rounded.
+        return np.where(scores < 1e-12, 0.0, scores) if self.name == "min-power" else scores
 
     def has_shares(self, yardstick: FloatArray) -> bool:
         """A share of a loss would rank the policies backwards."""
