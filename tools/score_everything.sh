@@ -4,14 +4,20 @@
 set -eu
 out=results/scores
 
+score() { # NAME [ARGUMENT...]
+    folder=$out/$1
+    shift
+    [ -e "$folder/report.html" ] || swipt benchmark "$@" --out "$folder"
+}
+
 learn() { # SCHEME SCENARIO ALGORITHM [OPTION...]
     name=$2-$1-$3 where="--scheme $1 --scenario $2" algorithm=$3
     shift 3
     swipt train $where --algorithm "$algorithm" "$@" --out "runs/scores/$name"
-    swipt benchmark "$algorithm=runs/scores/$name" $where --no-baselines --out "$out/$name"
+    score "$name" "$algorithm=runs/scores/$name" $where --no-baselines
 }
 
-[ -e $out/0-suite/results.json ] || swipt benchmark --suite 3 --out $out/0-suite
+score 0-suite --suite 3
 for scheme in ts ps; do
     for scenario in tight rectenna fair efficient low-power antennas; do
         learn $scheme $scenario ppo
@@ -29,10 +35,10 @@ learn ts battery ppo --steps 500000
 learn ts battery sac --steps 100000
 learn ts battery td3 --steps 100000
 for change in doppler=100 doppler=200 users=6; do
-    swipt benchmark pretrained planner --no-baselines --scenario battery --blocks 2000 \
-        --set $change --out $out/battery-$change
+    score battery-$change pretrained planner --no-baselines --scenario battery --blocks 2000 \
+        --set $change
 done
 for capture in "$@"; do
-    swipt benchmark --channels "$capture" --normalise block --out "$out/$(basename "$capture")"
+    score "wifi-$(basename "$capture")" --channels "$capture" --normalise block
 done
 python tools/write_scores.py $out/*
