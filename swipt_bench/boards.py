@@ -14,7 +14,7 @@ import numpy as np
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
 from swipt_env.scenarios.labels import label_of
-from swipt_env.scenarios.stream import skipped_share
+from swipt_env.scenarios.skipping import skipped_share
 
 from .scoring import Scoring, scoring_for
 from .statistics import Estimate, Shares, interquartile_difference, interquartile_mean, share_of

@@ -18,13 +18,8 @@ from swipt_env.base.files import atomic, refuse_overwrite
 from swipt_env.scenarios.catalogue import ScenarioLike
 from swipt_env.scenarios.labels import label_of
 from swipt_env.scenarios.scenario import describe
-from swipt_env.scenarios.stream import (
-    BlockStream,
-    episode_of,
-    seed_key,
-    skipped_share,
-    skipped_warning,
-)
+from swipt_env.scenarios.skipping import skipped_share, skipped_warning
+from swipt_env.scenarios.stream import BlockStream, episode_of, seed_key
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 2**32

@@ -7,8 +7,6 @@ import time
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from baselines.validation import Cases, Validation
 from swipt_env import Allocation, Problem, get_scenario, play
 from swipt_env.base import checks as check
@@ -93,8 +91,7 @@ class LearningCurve:
             rows = [self._allocations(own, cases, draws) for draws in cases.draws]
 
             def replay(block: int, _: object) -> tuple[Scheme, Arrays]:
-                each = (scheme.batch(row[block], *size) for row in rows)
-                return scheme, tuple(map(np.concatenate, zip(*each, strict=True)))
+                return scheme, scheme.stack((row[block] for row in rows), size)
 
             return replay
 

@@ -17,7 +17,7 @@ from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.files import read_json, refuse_overwrite
 from swipt_env.scenarios.labels import changes, label_of
-from swipt_env.scenarios.stream import skipped_warning
+from swipt_env.scenarios.skipping import skipped_warning
 
 from . import statistics
 from .boards import (

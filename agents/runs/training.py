@@ -25,7 +25,8 @@ from swipt_env.base.files import DAMAGE, atomic, contents, locked, read_json, wr
 from swipt_env.model.episode import Decide
 from swipt_env.scenarios.labels import mix_label
 from swipt_env.scenarios.signature import signature
-from swipt_env.scenarios.stream import BlockStream, seed_key, skipped_warning
+from swipt_env.scenarios.skipping import skipped_warning
+from swipt_env.scenarios.stream import BlockStream, seed_key
 
 from ..agent import Agent, on_batch, save_weights
 from ..learners.learner import Learner

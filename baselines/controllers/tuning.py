@@ -16,7 +16,7 @@ from swipt_env.model.problem import require_one_antenna
 from swipt_env.model.schemes import get_scheme
 from swipt_env.scenarios.catalogue import ScenarioLike
 from swipt_env.scenarios.statistics import next_blocks_error
-from swipt_env.scenarios.stream import validation_episodes
+from swipt_env.scenarios.validation import validation_episodes
 
 from .control import RULES, Controller, made
 

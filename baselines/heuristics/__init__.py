@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from swipt_env import Allocation, Policy, Problem
-from swipt_env.actions import Codec, make_codec
 from swipt_env.actions.search.completion import complete_carriers
 from swipt_env.base import checks as check
 from swipt_env.model.blocks import Blocks, radio_of_problem, scale
@@ -25,15 +24,9 @@ _GRID = [(size, level) for size in (-1, -0.4, -0.1, 0.2, 0.5) for level in (-0.4
 _REFINEMENTS = (0.3, 0.12)
 
 
-def _codec(scheme: Scheme, mode: str, problem: Problem) -> Codec:
-    return make_codec(
-        scheme.name, mode, problem.users, problem.subcarriers, antennas=problem.antennas
-    )
-
-
 def _random(scheme: Scheme, problem: Problem) -> Allocation:
     """A uniformly random action of the default mode, seeded by the problem."""
-    codec = _codec(scheme, "direct", problem)
+    codec = objectives.codec_of(scheme, "direct", problem)
     # Single precision, so that the last bits of a draw on another machine do not change the seed.
     digest = hashlib.sha256(problem.gains.flat[:2].astype(np.float32).tobytes()).digest()
     action = np.random.default_rng(list(digest)).uniform(-1, 1, codec.size)
@@ -72,7 +65,7 @@ def _uniform_slots(scheme: Scheme, problem: Problem) -> Allocation:
 
 def _blended_slots(scheme: Scheme, problem: Problem) -> Allocation:
     """Uniform data slots and LP (4)'s powers as the power slot, with the best times."""
-    codec = _codec(scheme, "assisted", problem)
+    codec = objectives.codec_of(scheme, "assisted", problem)
     return codec.allocation(Blocks.of(problem), np.zeros(codec.size))
 
 
@@ -80,7 +73,7 @@ def _price_search(scheme: Scheme, problem: Problem) -> Allocation:
     """The best of a small grid of prices around LP (4)'s, refined twice along each axis."""
     if problem.antennas > 1:
         return beams.price_search(scheme, problem)
-    codec, blocks = _codec(scheme, "prices", problem), Blocks.of(problem)
+    codec, blocks = objectives.codec_of(scheme, "prices", problem), Blocks.of(problem)
     if blocks.radio.goal:
         return objectives.price_search(scheme, problem)
     best_of = partial(objectives.best_of, codec, blocks)

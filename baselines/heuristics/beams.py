@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 
 from swipt_env import Allocation, InfeasibleError, Problem
-from swipt_env.actions import make_codec
 from swipt_env.model import dynamics
 from swipt_env.model.beams import unit_length
 from swipt_env.model.blocks import Blocks, radio_of_problem
@@ -64,8 +63,7 @@ def price_search(scheme: Scheme, problem: Problem) -> Allocation:
     which a search along the axes cannot follow."""
     if radio_of_problem(problem).goal:
         return objectives.price_search(scheme, problem)
-    size, blocks = (problem.users, problem.subcarriers), Blocks.of(problem)
-    codec = make_codec(scheme.name, "prices", *size, antennas=problem.antennas)
+    codec, blocks = objectives.codec_of(scheme, "prices", problem), Blocks.of(problem)
     margins_of(blocks)  # Once, rather than for each copy.
     batch, rng = blocks.copies(_TRIES), np.random.default_rng(0)
     best = mean = np.zeros(codec.size)

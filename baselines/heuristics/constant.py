@@ -11,7 +11,7 @@ from swipt_env.base.jit import PREPARING
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.episode import Lockstep
 from swipt_env.scenarios.scenario import codec_for
-from swipt_env.scenarios.stream import validation_episodes, validation_pairs
+from swipt_env.scenarios.validation import validation_episodes, validation_pairs
 
 _BLOCKS, _EPISODE_BLOCKS = 200, 800
 _STEPS = (0.6, 0.6, 0.3, 0.3, 0.3, 0.15, 0.15, 0.15, 0.07, 0.07)

@@ -7,7 +7,7 @@ import numpy as np
 
 from swipt_env import Allocation, Problem, Scenario, evaluate
 from swipt_env.model.harvester import through
-from swipt_env.scenarios.stream import validation_pairs
+from swipt_env.scenarios.validation import validation_pairs
 
 from .robust import solve_scaled
 

@@ -10,7 +10,7 @@ from swipt_env.model import dynamics
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.episode import Lockstep
 from swipt_env.model.margin import margins_of
-from swipt_env.scenarios.stream import validation_episodes, validation_pairs
+from swipt_env.scenarios.validation import validation_episodes, validation_pairs
 
 _BLOCKS = 200
 

@@ -11,9 +11,9 @@ from swipt_env.model.margin import margins_of
 from swipt_env.model.schemes import Scheme
 
 
-def _codec(scheme: Scheme, mode: str, problem: Problem) -> Codec:
+def codec_of(scheme: Scheme, mode: str, problem: Problem, goal: bool = False) -> Codec:
     return make_codec(
-        scheme.name, mode, problem.users, problem.subcarriers, goal=True, antennas=problem.antennas
+        scheme.name, mode, problem.users, problem.subcarriers, goal=goal, antennas=problem.antennas
     )
 
 
@@ -31,7 +31,7 @@ def best_of(codec: Codec, blocks: Blocks, actions: FloatArray) -> tuple[FloatArr
 
 def _flat(scheme: Scheme, problem: Problem, aims: FloatArray) -> Allocation:
     """`aims` has rows of K entries for the rates' proportions, and one for the budget."""
-    codec = _codec(scheme, "assisted", problem)
+    codec = codec_of(scheme, "assisted", problem, goal=True)
     actions = np.pad(aims, ((0, 0), (codec.size - problem.users - 1, 0)))
     return best_of(codec, Blocks.of(problem), actions)[1]
 
@@ -60,7 +60,11 @@ def power_search(scheme: Scheme, problem: Problem) -> Allocation:
 
 def price_search(scheme: Scheme, problem: Problem) -> Allocation:
     """The best of a small grid of actions, refined along each axis."""
-    codec, blocks, users = _codec(scheme, "prices", problem), Blocks.of(problem), problem.users
+    codec, blocks, users = (
+        codec_of(scheme, "prices", problem, goal=True),
+        Blocks.of(problem),
+        problem.users,
+    )
     aims = _aims(problem, np.array([-1, -0.3, 0.1, 0.35, 0.6, 0.85]))
     grid = [
         np.concatenate([np.zeros(users), [worth], aim]) for worth in (-0.5, 0.2) for aim in aims

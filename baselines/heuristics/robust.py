@@ -4,7 +4,7 @@ from functools import cache
 
 from swipt_env import Allocation, Problem, Scenario, energy_margin, evaluate
 from swipt_env.base import checks as check
-from swipt_env.scenarios.stream import validation_pairs
+from swipt_env.scenarios.validation import validation_pairs
 
 from ..oracles import solve
 

@@ -14,14 +14,9 @@ from swipt_env.model.blocks import Blocks
 from swipt_env.model.episode import Decide, Lockstep
 from swipt_env.model.schemes import SCHEMES, Scheme
 from swipt_env.scenarios.scenario import goal_in, penalty_of
-from swipt_env.scenarios.stream import (
-    BlockStream,
-    Draw,
-    episode_of,
-    seed_key,
-    skipped_share,
-    validation_blocks,
-)
+from swipt_env.scenarios.skipping import skipped_share
+from swipt_env.scenarios.stream import BlockStream, Draw, episode_of, seed_key
+from swipt_env.scenarios.validation import validation_blocks
 
 from ..controllers.tuning import controller, controllers_for
 from ..episodes.clairvoyant import solve_episode
@@ -52,8 +47,7 @@ class Cases(NamedTuple):
 
 def _one_by_one(policy: Policy, scheme: Scheme, _: int, blocks: Blocks) -> tuple[Scheme, Arrays]:
     rows = range(len(blocks.gains))
-    each = [scheme.batch(policy(blocks.problem(row)), *blocks.size) for row in rows]
-    return scheme, tuple(map(np.concatenate, zip(*each, strict=True)))
+    return scheme, scheme.stack((policy(blocks.problem(row)) for row in rows), blocks.size)
 
 
 def _optimum(problem: Problem, scheme: str, boxes: int) -> float:

@@ -13,7 +13,7 @@ from matplotlib.ticker import EngFormatter
 
 from swipt_env.base.files import atomic, check_version
 from swipt_env.envs.rendering import colour, new_figure
-from swipt_env.scenarios.stream import skipped_text
+from swipt_env.scenarios.skipping import skipped_text
 
 from . import Validation
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from swipt_env.scenarios.stream import MANY_SKIPPED, skipped_warning
+from swipt_env.scenarios.skipping import MANY_SKIPPED, skipped_warning
 
 from ..boards import Board, Entry, lead_of
 from ..scoring.protocol import figure, interval

@@ -16,7 +16,7 @@ from matplotlib.ticker import EngFormatter
 from swipt_env import Allocation, Problem
 from swipt_env.envs.rendering import COLOURS, block_figure, colour, new_figure
 from swipt_env.model.schemes import SCHEMES
-from swipt_env.scenarios.stream import MANY_SKIPPED, skipped_text
+from swipt_env.scenarios.skipping import MANY_SKIPPED, skipped_text
 
 from ..boards import Board, Entry
 from .content import printable

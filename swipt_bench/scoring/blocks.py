@@ -16,7 +16,8 @@ from swipt_env.base.jit import timed_warm
 from swipt_env.model.blocks import radio_of_problem
 from swipt_env.model.problem import record_of
 from swipt_env.model.schemes import SCHEMES
-from swipt_env.scenarios.stream import Draw, skipped_text
+from swipt_env.scenarios.skipping import skipped_text
+from swipt_env.scenarios.stream import Draw
 
 from .. import suite
 from ..statistics import Estimate, Shares, Summary, jain, known_mean, ratio, share_of

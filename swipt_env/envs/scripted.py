@@ -4,11 +4,10 @@ import copy
 from collections import deque
 from typing import Any
 
-from ..actions import make_codec
 from ..base.arrays import Float32Array, IntArray
 from ..channels.counters import STEP
 from ..model.allocations import Allocation
-from ..scenarios.scenario import Scenario, size_in
+from ..scenarios.scenario import Scenario, codec_for, size_in
 from ..scenarios.stream import Draw
 from .env import SwiptEnv
 from .lookahead import LookaheadSimulator
@@ -45,18 +44,7 @@ class ScriptedEnv(SwiptEnv):
         )
         simulator: Any = self._simulator
         simulator.draws = draws
-        size = scenario.users, scenario.subcarriers
-        goal = simulator.codec.goal
-        simulator.codec = make_codec(
-            scheme,
-            action_mode,
-            *size,
-            safety,
-            scenario.sequential,
-            forecast,
-            goal,
-            scenario.antennas,
-        )
+        simulator.codec = codec_for(scenario, scheme, action_mode, forecast, safety)
         self.action_space = simulator.action_space()
         self.safety = simulator.codec.safety
         self.decided: deque[Allocation] = deque()

@@ -1,6 +1,7 @@
 """What differs between the TS, PS and UB receivers, one class for each."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -81,6 +82,10 @@ class Scheme(ABC):
             check.shape("beams", allocation.beams, shape)
             fields = fields if antennas > 1 else fields[:-1]  # One antenna's phase changes nothing.
         return tuple(value[None].copy() for value in fields)
+
+    def stack(self, allocations: Iterable[Allocation], size: tuple[int, int, int]) -> Arrays:
+        each = (self.batch(allocation, *size) for allocation in allocations)
+        return tuple(map(np.concatenate, zip(*each, strict=True)))
 
     def unbatch(self, arrays: Arrays, row: int = 0) -> Allocation:
         allocation: Allocation = self.allocation(*(value[row] for value in arrays))

@@ -326,10 +326,11 @@ def describe(scenario: Scenario) -> dict[str, Any]:
 
 
 def codec_for(
-    scenario: Scenario, scheme: str, mode: str, forecast: bool = False, safety: bool = False
+    scenario: Scenario, scheme: str, mode: str, forecast: bool = False, safety: bool | None = None
 ) -> Codec:
-    """`safety` gives an action its margins even where the channels are known."""
-    options = safety or not scenario.perfect_knowledge, scenario.sequential, forecast
+    """By default an action has `safety` margins where the channels are not known."""
+    safety = not scenario.perfect_knowledge if safety is None else safety
+    options = safety, scenario.sequential, forecast
     size = scenario.users, scenario.subcarriers
     return make_codec(
         scheme, mode, *size, *options, goal_in(scenario) is not None, scenario.antennas

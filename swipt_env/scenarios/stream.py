@@ -1,6 +1,5 @@
 """Scenario → Problem: the one place where blocks are drawn."""
 
-import itertools
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
@@ -19,7 +18,6 @@ from .catalogue import ScenarioLike, get_scenario
 from .scenario import Scenario, fading_of, penalty_of, radio_of, size_in, storage_of
 
 MAX_REDRAWS = 1000
-MANY_SKIPPED = 0.1  # Beyond this share of the draws, figures come with a warning.
 # Each purpose has seeds of its own, so no seed of an environment gives the benchmark's blocks.
 PURPOSES = {"train": 0, "validation": 1, "benchmark": 2, "statistics": 3}
 
@@ -66,25 +64,6 @@ class Draw(NamedTuple):
             self.true.put(rows, other.true)
         for mine, theirs in zip(self[2:], other[2:], strict=True):
             mine[rows] = theirs
-
-
-def skipped_share(blocks: int, skipped: int) -> float:
-    """Of all the draws that it took to get so many blocks whose demands can be met."""
-    return skipped / max(blocks + skipped, 1)
-
-
-def skipped_text(share: float) -> str:
-    shown = "<0.1%" if 0 < share < 1e-3 else ">99.9%" if 0.999 < share < 1 else f"{share:.1%}"
-    return f"{shown} of draws skipped"
-
-
-def skipped_warning(share: float) -> str | None:
-    if share <= MANY_SKIPPED:
-        return None
-    return (
-        f"{skipped_text(share)}, since they cannot meet the demands. The figures hold only for "
-        "the rest. With on_infeasible='keep', a rate counts such draws as zero."
-    )
 
 
 def seed_key(seed: int, purpose: str = "train") -> int:
@@ -277,35 +256,6 @@ class BlockStream:
             yield self.draw(clock)
 
 
-def _spread_over(stream: BlockStream, key: int, count: int, size: int) -> Iterator[Draw]:
-    """In each of `count` equal stretches of a recording, the snapshots up to an attainable one."""
-    edges = np.linspace(0, size, min(count, size) + 1).astype(int).tolist()
-    for ends in itertools.pairwise(edges):
-        for position in range(*ends):
-            yield (draw := stream.snapshot(key, position))
-            if draw.attainable[0]:
-                break
-
-
-def validation_blocks(scenario: Scenario, count: int) -> tuple[list[Draw], int]:
-    """Blocks for tuning, from no training seed; and how many draws no policy could have served.
-
-    Each is from its own episode; those of a recording are spread over its training part.
-    """
-    stream, key = BlockStream(scenario), seed_key(0, "validation")
-    if stream.snapshots:
-        draws = list(_spread_over(stream, key, count, stream.snapshots))
-    else:
-        draws = [next(stream.episode(key, episode, 1)) for episode in range(count)]
-    skipped = sum(int(draw.redraws[0]) + (not draw.attainable[0]) for draw in draws)
-    return [draw for draw in draws if draw.attainable[0]], skipped
-
-
-def validation_pairs(scenario: Scenario, count: int) -> list[tuple[Problem, Problem]]:
-    """Those blocks as known and true problems."""
-    return [(d.known.problem(0), d.true.problem(0)) for d in validation_blocks(scenario, count)[0]]
-
-
 def sizes_in(scenario: Scenario) -> dict[str, int]:
     several = {"antennas": scenario.antennas} if scenario.antennas > 1 else {}
     return {"users": scenario.users, "subcarriers": scenario.subcarriers} | several
@@ -340,10 +290,6 @@ def episodes_for(scenario: Scenario, count: int, key: int) -> list[Episode]:
     stream, length = BlockStream(scenario), scenario.episode_length
     check.together(count=check.whole("count", count), episode_length=length, **sizes_in(scenario))
     return [episode_of(scenario, list(stream.episode(key, e, length))) for e in range(count)]
-
-
-def validation_episodes(scenario: Scenario, count: int) -> list[Episode]:
-    return episodes_for(scenario, count, seed_key(0, "validation"))
 
 
 def draw_episodes(scenario: ScenarioLike, count: int, seed: int = 0) -> list[Episode]:

@@ -15,7 +15,7 @@ from baselines import (
 )
 from swipt_env import SCENARIOS, draw_problems, evaluate
 from swipt_env.model.schemes import SCHEMES
-from swipt_env.scenarios.stream import validation_pairs
+from swipt_env.scenarios.validation import validation_pairs
 from tests.problems import KINDS, make_problem
 
 

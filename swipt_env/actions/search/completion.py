@@ -140,6 +140,15 @@ def _offers(problem: Scaled, data: FloatArray, beams: FloatArray) -> tuple[Float
 
 
 @kernel
+def best_amounts(lp: simplex.Tableau, count: int) -> FloatArray:
+    """Of its first `count` columns; or, if it cannot be solved, the last of those alone."""
+    if not simplex.solve(lp):
+        for j in range(count):
+            lp.x[j] = 1.0 if j == count - 1 else 0.0
+    return lp.x[:count]
+
+
+@kernel
 def _mix_offers(problem: Scaled, offers: FloatArray, lasts: FloatArray) -> FloatArray:
     """How much of each offer to send: an LP with the demands, the energy and the time as rows."""
     users, count = len(problem.need), len(offers)
@@ -162,10 +171,7 @@ def _mix_offers(problem: Scaled, offers: FloatArray, lasts: FloatArray) -> Float
     for k in range(users):
         lp.limits[k] = -problem.need[k] * (1 - 1e-11)
     lp.limits[users], lp.limits[users + 1] = 1.0, 1.0
-    if not simplex.solve(lp):
-        for j in range(count):
-            lp.x[j] = 1.0 if j == count - 1 else 0.0
-    return lp.x[:count]
+    return best_amounts(lp, count)
 
 
 @kernel

@@ -15,7 +15,7 @@ from ...base.jit import kernel
 from ...model.blocks import Scaled, dot, largest, total_of
 from ...model.curves import Curve
 from .best_slots import Offers, finish_offer, new_offers
-from .completion import repair, spend_budget, tightest_split
+from .completion import best_amounts, repair, spend_budget, tightest_split
 
 # What the LP loses for power beyond the budget, for missed rates, and for missed energy.
 _LOSSES = (1e2, 1e4, 1e6)
@@ -49,10 +49,7 @@ def _mix(offers: Offers, needs: FloatArray, aims: Aims) -> FloatArray:
     lp.limits[3 * users + 1] = lp.gain[count] = lp.upper[count] = 1.0
     for i in range(3):
         lp.gain[count + 1 + i], lp.upper[count + 1 + i] = -_LOSSES[i], 1 - aims.budget * (i == 0)
-    if not simplex.solve(lp):
-        for j in range(count):
-            lp.x[j] = 1.0 if j == count - 1 else 0.0
-    return lp.x[:count]
+    return best_amounts(lp, count)
 
 
 @kernel
