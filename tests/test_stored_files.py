@@ -1,4 +1,4 @@
-"""Files as earlier releases wrote them, in format versions 1 and 2. Never regenerate these."""
+"""Files as earlier releases wrote them, in format versions 1 to 3. Never regenerate these."""
 
 import json
 import pickle
@@ -17,6 +17,7 @@ from swipt_env import Harvester, Problem, SwiptEnv, draw_episodes, evaluate, get
 
 STORED = Path(__file__).parent / "data" / "stored_v1"
 SECOND = STORED.with_name("stored_v2")
+THIRD = STORED.with_name("stored_v3")
 EXPECTED = json.loads((SECOND / "runs/expected.json").read_text())
 QUEUED = get_scenario("traffic", users=2, subcarriers=8, episode_length=6)
 
@@ -121,6 +122,55 @@ def test_pickles_of_episodes_harvesters_and_policies_open():
     assert stored["problem"].blocks_left == 4
     for policy in (stored["agent"], *stored["policies"]):
         assert evaluate(stored["problem"], policy(stored["problem"])).within_limits
+    for name, value in stored["public"].items():
+        assert value is pkgutil.resolve_name(name)
+    for env, steps in stored["envs"]:
+        for seen, reward in steps:
+            now = env.step(np.zeros(env.action_space.shape, np.float32))
+            assert now[0] == pytest.approx(seen, abs=1e-5) and now[1] == pytest.approx(reward)
+
+
+SMALL = {"users": 2, "subcarriers": 8}
+OF_THIRD = {
+    "antennas": get_scenario("antennas", antennas=2, min_energy=1e-4, **SMALL),
+    "fair": get_scenario("fair", **SMALL),
+    "battery": get_scenario("battery", episode_length=6, **SMALL),
+}
+
+
+def test_results_for_antennas_and_objectives_open_with_their_figures(tmp_path, recwarn):
+    results = load_results(THIRD / "results")
+    contests = json.loads((THIRD / "results/results.json").read_text())["contests"]
+    for scenario, contest in zip(results.scenarios, contests, strict=True):
+        for policy in contest["policies"]:
+            share = results.summary(policy["name"], scenario).share
+            assert share._asdict() == pytest.approx(policy["summary"]["share"])
+    assert not [w for w in recwarn if "changed after its run" in str(w.message)]
+    assert results.to_frame(per_user=True)["rate_1"].notna().all()
+    assert "matched-beams" in write_report(results, tmp_path).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", OF_THIRD)
+def test_agents_for_antennas_objectives_and_forecasts_decide_as_they_did(name):
+    agent, model = (load(THIRD / "runs" / name) for load in (agents.load, agents.load_sb3))
+    env = SwiptEnv(agent.scheme, OF_THIRD[name], action_mode="prices", forecast=name == "battery")
+    action = model.predict(env.reset(seed=0)[0], deterministic=True)[0]
+    expected = json.loads((THIRD / "runs/expected.json").read_text())[name]
+    for allocation in (agent(env.problem), env.decode(action)):
+        assert evaluate(env.problem, allocation).rates == pytest.approx(expected, abs=1e-3)
+
+
+def test_pickles_with_antennas_and_objectives_open():
+    stored = pickle.loads((THIRD / "objects.pickle").read_bytes())
+    assert stored["scenarios"] == OF_THIRD
+    assert stored["objective"].circuit_power == 0.3
+    for problem, best, policy in zip(
+        stored["problems"], stored["solutions"], stored["policies"], strict=True
+    ):
+        assert evaluate(problem, best.allocation).value == pytest.approx(best.value)
+        assert 0 < evaluate(problem, policy(problem)).value <= best.upper_bound
+    assert evaluate(stored["problems"][0], stored["agent"](stored["problems"][0])).feasible
+    assert play(draw_episodes(OF_THIRD["battery"], 1)[0], stored["controller"]).value > 0
     for name, value in stored["public"].items():
         assert value is pkgutil.resolve_name(name)
     for env, steps in stored["envs"]:
