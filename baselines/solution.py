@@ -49,3 +49,12 @@ class Solution(Generic[A]):
         if self.value == 0:
             return 0.0 if self.upper_bound == 0 else float("inf")
         return self.upper_bound / abs(self.value) - math.copysign(1, self.value)
+
+
+class LeastPower(Solution[A]):
+    """For min-power, whose value is 1 − P_tx / P."""
+
+    @property
+    def gap(self) -> float:
+        """The most by which the power can exceed the least, as a share of that."""
+        return (self.upper_bound - self.value) / max(1 - self.upper_bound, 1e-12)

@@ -4,6 +4,8 @@ import io
 import json
 import math
 import re
+import struct
+import zipfile
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -22,6 +24,7 @@ from .statistics import Estimate, Shares, interquartile_difference, interquartil
 FORMAT, NEWEST_VERSION = "swipt-results", 3
 FORMAT_VERSION = 1  # of the files that are made from a result
 RESULTS_FILE, BLOCKS_FILE = "results.json", "blocks.npz"
+_SHARES = {"share", "share_of_bound", "worst_5"}
 RECORD = "record"  # in the blocks' file: results.json without its summaries
 
 
@@ -38,17 +41,25 @@ class Archive:
 
     source: Path | bytes
 
+    @cached_property
+    def _members(self) -> dict[str, zipfile.ZipInfo]:
+        """Read once: the list is as long as the run is large."""
+        with zipfile.ZipFile(self._open()) as archive:
+            return {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
+
     def _open(self) -> Any:
-        source = io.BytesIO(self.source) if isinstance(self.source, bytes) else self.source
-        return np.load(source, allow_pickle=False)
+        return io.BytesIO(self.source) if isinstance(self.source, bytes) else self.source
 
     def holds(self, name: str) -> bool:
-        with self._open() as file:
-            return name in file.files
+        return name in self._members
 
     def read(self, name: str) -> np.ndarray:
-        with self._open() as file:
-            return np.asarray(file[name])
+        source, member = self._open(), self._members[name]
+        with source.open("rb") if isinstance(source, Path) else source as file:
+            # Members are not compressed. Each follows 30 bytes, its name and its extra field.
+            file.seek(member.header_offset + 26)
+            file.seek(sum(struct.unpack("<HH", file.read(4))), io.SEEK_CUR)
+            return np.asarray(np.lib.format.read_array(file, allow_pickle=False))
 
 
 @dataclass(eq=False)
@@ -82,6 +93,12 @@ class Entry:
         return self.board.scoring.shares(self.record, self.board.yardstick)
 
     @property
+    def nearness(self) -> FloatArray:
+        """To the oracle, on each block that stands alone."""
+        scoring: Any = self.board.scoring
+        return np.asarray(scoring.nearness(self.record, self.board.yardstick))
+
+    @property
     def scores(self) -> FloatArray:
         """On each block."""
         return self.board.scoring.scores(self.record)
@@ -104,11 +121,21 @@ class Entry:
     def summary(self) -> Any:
         return self.board.scoring.summary(self.record, self.board.yardstick)
 
-    def confirm(self, stored: Any) -> bool:
-        """Take a stored summary, but only if the blocks give the same, to within rounding."""
+    def confirm(self, stored: Any, intervals: bool) -> bool:
+        """Take a stored summary, but only if the blocks give the same, to within rounding.
+
+        Args:
+            intervals: False if an earlier release's method gave them. They then stay as stored.
+        """
         try:
             found = type(self.summary)(**{name: _figure(value) for name, value in stored.items()})
-            same = np.allclose(np.hstack(found), np.hstack(self.summary), 1e-13, 1e-15, True)
+            if not (intervals or self.board.has_shares):  # That release may have given shares.
+                found = found._replace(**{n: getattr(self.summary, n) for n in _SHARES & {*stored}})
+            figures = (
+                np.hstack([own if intervals else getattr(own, "value", own) for own in summary])
+                for summary in (found, self.summary)
+            )
+            same = np.allclose(next(figures), next(figures), 1e-13, 1e-15, True)
         except (AttributeError, TypeError, ValueError):
             return False
         self.summary = found if same else self.summary
@@ -134,6 +161,10 @@ class Method(Entry):
         return np.asarray(np.mean([seed.shares for seed in self.seeds], axis=0))
 
     @property
+    def nearness(self) -> FloatArray:
+        return np.asarray(np.mean([seed.nearness for seed in self.seeds], axis=0))
+
+    @property
     def runs(self) -> list[Shares]:
         return [seed.terms for seed in self.seeds]
 
@@ -150,9 +181,9 @@ class Method(Entry):
 
 
 def lead_of(first: Entry, second: Entry) -> Estimate:
-    """The paired difference. Over seeds it is an interquartile mean, which resamples them too."""
+    """The paired difference. Over seeds it is one of interquartile means."""
     if len(first.runs) == len(second.runs) == 1:
-        return share_of(first.terms.less(second.terms))
+        return share_of(first.terms.less(second.terms), paired=True)
     return interquartile_difference(first.runs, second.runs)
 
 

@@ -2,11 +2,13 @@
 
 import hashlib
 import json
+import math
 import os
 import textwrap
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -16,7 +18,7 @@ import numpy as np
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.files import read_json, refuse_overwrite
-from swipt_env.scenarios.labels import changes, label_of
+from swipt_env.scenarios.labels import changes
 from swipt_env.scenarios.skipping import skipped_warning
 
 from . import statistics
@@ -37,7 +39,7 @@ from .boards import (
 from .report import report_files, write_files
 from .report.content import Pair, cautions, heading
 from .report.terminal import terminal_text
-from .statistics import Estimate
+from .statistics import INTERVALS_VERSION, Estimate
 
 
 def _checksum(path: Path) -> str:
@@ -213,7 +215,8 @@ def _intact_boards(file: Path, record: dict[str, Any], archive: Archive) -> list
         ):
             raise ValueError(f"{file} is damaged: its sizes are not those of its blocks.")
     entries = (entry for board in boards for entry in board.entries)
-    if intact["contests"] != record["contests"] or not all(map(Entry.confirm, entries, stored)):
+    confirm = partial(Entry.confirm, intervals=intact.get("intervals_version") == INTERVALS_VERSION)
+    if intact["contests"] != record["contests"] or not all(map(confirm, entries, stored)):
         warnings.warn(
             f"{file} was changed after its run. The figures are taken from {BLOCKS_FILE}.",
             stacklevel=4,
@@ -236,17 +239,24 @@ def _merge(board: Board, other: Board, label: str) -> None:
 
 
 def _tell_apart(boards: list[Board]) -> None:
-    """Contests with one label get their differing settings added, or else their fingerprints."""
-    for board in boards:
-        alike = [b for b in boards if _named(b) == _named(board) and b is not board]
-        if changed := changes(board.settings, *(other.settings for other in alike)):
+    """These contests have one label. They get their differing settings added, or else their
+    fingerprints."""
+    for at, board in enumerate(boards):
+        if changed := changes(board.settings, *(other.settings for other in boards)):
             board.scenario += f" ({changed})"
-        if any(b.settings == board.settings for b in alike if b in boards[: boards.index(board)]):
-            board.scenario += f" (other blocks: {board.about['fingerprint']})"
+        if earlier := [b for b in boards[:at] if b.settings == board.settings]:
+            same_blocks = any(b.about["fingerprint"] == board.about["fingerprint"] for b in earlier)
+            what = f"values of the objective: {at + 1}" if same_blocks else "blocks: "
+            board.scenario += f" (other {what}{board.about['fingerprint'] * (not same_blocks)})"
 
 
-def _named(board: Board) -> tuple[str, str]:
-    return label_of(board.about["scenario"]), board.scheme
+def _same_contest(board: Board, other: Board) -> bool:
+    first, second = (own.about for own in (board, other))
+    return (
+        first["fingerprint"] == second["fingerprint"]
+        and board.settings == other.settings
+        and math.isclose(first.get("own_values", 0), second.get("own_values", 0))
+    )
 
 
 def load_results(*paths: str | os.PathLike[str]) -> Results:
@@ -255,15 +265,17 @@ def load_results(*paths: str | os.PathLike[str]) -> Results:
     if not paths:
         raise ValueError("Give at least one result folder.")
     boards: list[Board] = []
+    by_label: dict[tuple[str, str], list[Board]] = {}
     for path in paths:
         for board in _read(Path(path)):
-            key = _named(board), board.about["fingerprint"], board.settings
-            same = [b for b in boards if (_named(b), b.about["fingerprint"], b.settings) == key]
-            if same:
+            alike = by_label.setdefault((board.scenario, board.scheme), [])
+            if same := [other for other in alike if _same_contest(board, other)]:
                 _merge(same[0], board, str(path))
             else:
+                alike.append(board)
                 boards.append(board)
-    _tell_apart(boards)
+    for alike in by_label.values():
+        _tell_apart(alike)
     for label, share in {board.scenario: board.skipped for board in boards}.items():
         if warning := skipped_warning(share):
             warnings.warn(f"{label}: {warning}", stacklevel=2)

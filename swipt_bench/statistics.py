@@ -1,18 +1,17 @@
 """The benchmark's figures and intervals.
 
-Blocks of one episode can be correlated, so every bootstrap resamples whole episodes.
+Blocks of one episode can be correlated, so an interval takes whole episodes as its samples.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from swipt_env.base.arrays import FloatArray
 
-RESAMPLES = 2000
-_AT_ONCE = 50
+INTERVALS_VERSION = 2  # Stored with a result. The first was the percentile bootstrap.
 
 
 class Estimate(NamedTuple):
@@ -100,50 +99,61 @@ def ratio(parts: Any, wholes: Any) -> Any:
     return parts / np.where(wholes > 0, wholes, np.nan)
 
 
-def _resampled(runs: Sequence[Shares], rng: np.random.Generator) -> Iterator[FloatArray]:
-    """Batches of shape (resamples, runs): each run's share on the same resampled episodes."""
-    parts, wholes = np.array([run.parts for run in runs]), runs[0].wholes
-    for _ in range(RESAMPLES // _AT_ONCE if len(wholes) > 1 else 0):
-        picks = rng.integers(len(wholes), size=(_AT_ONCE, len(wholes)))
-        yield ratio(parts[:, picks].sum(axis=2), wholes[picks].sum(axis=1)).T
+def _student(samples: int) -> float:
+    from scipy.special import stdtrit  # Slow to import.
+
+    return float(stdtrit(samples - 1, 0.975))
 
 
-def _estimate(value: float, resampled: list[FloatArray]) -> Estimate:
-    if not resampled:
+def _value(shares: Shares) -> float:
+    return float(ratio(shares.parts.sum(), shares.wholes.sum()))
+
+
+def share_of(shares: Shares, paired: bool = False) -> Estimate:
+    """The interval is Student's, and longer on the side that the episodes are skewed to. A few
+    episodes hide most of their skew, so theirs is wider on both sides."""
+    value, size = _value(shares), len(shares.wholes)
+    if size < 2 or math.isnan(value):
         return Estimate(value, math.nan, math.nan)
-    return Estimate(value, *np.quantile(np.concatenate(resampled), [0.025, 0.975]).tolist())
+    errors = (shares.parts - value * shares.wholes) / shares.wholes.mean()
+    spread, t = float(errors.std(ddof=1)), _student(size)
+    skew = float(np.mean((errors / max(spread, 1e-300)) ** 3))
+    # The first term of the Cornish-Fisher expansion, with the normal quantile.
+    below, above = (t * (1 + 2 / size) + 1.45 * max(s, 0) / math.sqrt(size) for s in (-skew, skew))
+    low, high = (value + side * spread / math.sqrt(size) for side in (-below, above))
+    return Estimate(value, low if paired or shares.parts.min() < 0 else max(low, 0.0), high)
 
 
-def share_of(shares: Shares) -> Estimate:
-    value = float(ratio(shares.parts.sum(), shares.wholes.sum()))
-    return _estimate(value, list(_resampled([shares], np.random.default_rng(0))))
+def _over_seeds(runs: Sequence[Shares]) -> tuple[float, float, Shares]:
+    """The interquartile mean; half its interval over the seeds, by Tukey and McLaughlin's t for
+    a trimmed mean; and the mean of the runs that it keeps."""
+    values, cut = np.array([*map(_value, runs)]), len(runs) // 4
+    kept = np.argsort(values)[cut : len(runs) - cut]
+    half = 0.0
+    if (count := len(kept)) > 1:
+        squares = values.clip(*values[kept[[0, -1]]]).var() * len(runs)
+        half = _student(count) * math.sqrt(squares / (count * (count - 1)))
+        # Trimming a few runs leaves too little of their spread to go by.
+        half = max(half, _student(len(runs)) * values.std(ddof=1) / math.sqrt(len(runs)))
+    parts = np.mean([runs[at].parts for at in kept], axis=0)
+    return float(values[kept].mean()), half, Shares(parts, runs[0].wholes)
 
 
-def _trimmed(values: FloatArray) -> FloatArray:
-    cut = values.shape[-1] // 4
-    return np.asarray(np.sort(values)[..., cut : values.shape[-1] - cut].mean(axis=-1))
+def _combined(value: float, over_seeds: float, over_episodes: Estimate) -> Estimate:
+    middle, *ends = over_episodes
+    below, above = (math.hypot(over_seeds, end - middle) for end in ends)
+    return Estimate(value, value - below, value + above)
 
 
 def interquartile_mean(runs: Sequence[Shares]) -> Estimate:
-    """Of the runs' shares. The interval resamples both the runs and the episodes."""
-    rng = np.random.default_rng(0)
-    resampled = [
-        _trimmed(np.take_along_axis(means, rng.integers(len(runs), size=means.shape), axis=1))
-        for means in _resampled(runs, rng)
-    ]
-    values = np.array([ratio(run.parts.sum(), run.wholes.sum()) for run in runs])
-    return _estimate(float(_trimmed(values)), resampled)
+    """Of the runs' shares. The interval is over both the runs and the episodes."""
+    value, half, kept = _over_seeds(runs)
+    return _combined(value, half, share_of(kept))
 
 
 def interquartile_difference(first: Sequence[Shares], second: Sequence[Shares]) -> Estimate:
-    """On the same resampled episodes, with each side's runs resampled too."""
-    rng, split, resampled = np.random.default_rng(0), [len(first)], []
-    for means in _resampled([*first, *second], rng):
-        ours, theirs = (
-            _trimmed(np.take_along_axis(side, rng.integers(side.shape[1], size=side.shape), axis=1))
-            for side in np.split(means, split, axis=1)
-        )
-        resampled.append(ours - theirs)
-    values = np.array([ratio(run.parts.sum(), run.wholes.sum()) for run in (*first, *second)])
-    ours, theirs = map(_trimmed, np.split(values, split))
-    return _estimate(float(ours - theirs), resampled)
+    """Paired on the episodes. Each side's runs are independent of the other's."""
+    (ours, half, kept), (theirs, other_half, others) = _over_seeds(first), _over_seeds(second)
+    return _combined(
+        ours - theirs, math.hypot(half, other_half), share_of(kept.less(others), paired=True)
+    )

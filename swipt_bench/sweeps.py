@@ -1,10 +1,11 @@
 """A benchmark at each value of a scenario's field, as a table and a paper's figure."""
 
 import itertools
+import math
 import os
 import textwrap
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,10 @@ import numpy as np
 
 from swipt_env import Scenario, get_scenario
 from swipt_env.base.files import atomic
+from swipt_env.base.identity import digest_of
 from swipt_env.scenarios.catalogue import ScenarioLike
 from swipt_env.scenarios.labels import label_of, shown
-from swipt_env.scenarios.scenario import describe
+from swipt_env.scenarios.scenario import describe, goal_in
 from swipt_env.scenarios.stream import BlockStream, seed_key
 
 from .boards import FORMAT_VERSION, Board
@@ -32,34 +34,65 @@ from .suite import PRESETS
 Points = dict[str, tuple[Scenario, dict[str, Any]]]  # by name: the scenario, and what is varied
 
 
+MAX_POINTS = 10_000
+
+
+def combined(choices: Sequence[Sequence[Any]]) -> Iterator[tuple[Any, ...]]:
+    if (count := math.prod(map(len, choices))) > MAX_POINTS:
+        raise ValueError(
+            f"vary gives {count:,} points, and a sweep may have {MAX_POINTS:,}. Each is a "
+            "benchmark: vary fewer fields, or give fewer values."
+        )
+    return itertools.product(*choices)
+
+
+def _varied_in(scenario: Scenario, changes: dict[str, Any]) -> dict[str, Any]:
+    """What a table shows for each field that is varied."""
+    record, values = describe(scenario), dict[str, Any]()
+    for field, given in changes.items():
+        value = getattr(scenario, field)
+        if isinstance(given, Keys) or (
+            isinstance(given, dict) and len(given) == 1 and "file" not in given
+        ):
+            values |= {f"{field}.{key}": getattr(value, key, own) for key, own in given.items()}
+        elif isinstance(value, int | float):
+            values[field] = float(value) if isinstance(value, float) else value
+        elif field == "channels" and callable(value):
+            values[field] = f"{record[field]['sampler'].rpartition('.')[2]}#{digest_of(value)[:6]}"
+        else:
+            values[field] = given if isinstance(given, str) else shown(field, record.get(field))
+    return values
+
+
+class Keys(dict[str, Any]):
+    """Some keys of a field's table, each of which is varied by itself."""
+
+
 def points_of(base: Scenario, varied: Iterable[dict[str, Any]]) -> Points:
     """`varied` holds each point's changes, as `get_scenario` takes them."""
     points: Points = {}
+    stem = label_of(describe(base))
     for changes in varied:
         # No draw is thrown away, so that every point has the same ones.
         scenario = get_scenario(base, **{"on_infeasible": "keep"} | changes)
-        record, values = describe(scenario), {}
-        for field, given in changes.items():
-            if isinstance(given, dict) and len(given) == 1 and "file" not in given:
-                ((key, value),) = given.items()
-                values[f"{field}.{key}"] = getattr(getattr(scenario, field), key, value)
-            else:
-                value = getattr(scenario, field)
-                is_plain = isinstance(value, int | float)
-                values[field] = (
-                    value
-                    if is_plain
-                    else given
-                    if isinstance(given, str)
-                    else shown(field, record.get(field))
-                )
+        values = _varied_in(scenario, changes)
         label = ", ".join(f"{field}={shown(field, value)}" for field, value in values.items())
-        if (name := f"{label_of(describe(base))} at {label}") in points:
+        if (name := f"{stem} at {label}") in points:
             raise ValueError(f"vary gives the point {label} twice.")
         points[name] = scenario.replace(name=name), values
     if not points or not values:
         raise ValueError("vary must give a field and its values, such as {'users': [2, 4]}.")
     return points
+
+
+def _changes(names: Iterable[str], values: Sequence[Any]) -> dict[str, Any]:
+    changes: dict[str, Any] = {}
+    for name, value in zip(names, values, strict=True):
+        field, _, key = name.partition(".")
+        if field in changes and not (key and isinstance(changes[field], Keys)):
+            raise ValueError(f"vary sets {field} both as a whole and by its keys: do only one.")
+        changes[field] = Keys(changes.get(field, {}) | {key: value}) if key else value
+    return changes
 
 
 def _demands_move(points: Points) -> bool:
@@ -83,9 +116,16 @@ class Sweep:
     def __init__(self, results: Results, points: Points) -> None:
         self.results, self._points = results, points
         self._fields = [*next(iter(points.values()))[1]]
-        self.notes = ["A draw that cannot meet its demands counts as zero, and as an outage."]
-        if any(b.skipped or b.scoring.whole != "oracle" for b in self._boards):
-            self.notes = []
+        self.notes = []
+        if not any(b.skipped or b.scoring.whole != "oracle" for b in self._boards):
+            goals = ((goal_in(s), s.total_power) for s, _ in points.values())
+            low, *_, high = sorted(
+                [goal.floor(power) if goal else 0.0 for goal, power in goals] * 2
+            )
+            counts = f"{low:.3g}" + f" to {high:.3g}" * (high > low) if low else "zero"
+            self.notes += [
+                f"A draw that cannot meet its demands counts as {counts}, and as an outage."
+            ]
         if _demands_move(points):
             self.notes.append(
                 f"The demands are set by tightness, so they move with {', '.join(self._fields)}. "
@@ -144,12 +184,14 @@ class Sweep:
         """
         from .report.sweep_plot import featured, sweep_figure
 
-        frame, record = self.to_frame(), self._boards[0].about["scenario"]
-        quantity = (
-            "Mean reward for a block"
-            if self._boards[0].scoring.whole != "oracle"
-            else quantity_in(record)
-        )
+        frame = self.to_frame()
+        quantity, *others = {
+            quantity_in(b.about["scenario"])
+            if b.scoring.whole == "oracle"
+            else "Mean reward for a block"
+            for b in self._boards
+        }
+        quantity = "Each point's own objective" if others else quantity
         kinds = {
             entry.label: "own" if entry.is_users else entry.about["kind"]
             for board in self._boards
@@ -162,7 +204,7 @@ class Sweep:
         from swipt_env.envs.rendering import save
 
         frame, figure = self.to_frame(), self.plot()
-        frame["policy"] = frame["policy"].map(spreadsheet_text)
+        frame = frame.map(lambda cell: spreadsheet_text(cell) if isinstance(cell, str) else cell)
         with atomic(Path(folder, "sweep.csv")) as scratch:
             frame.assign(format_version=FORMAT_VERSION).to_csv(scratch, index=False)
         for name in ("sweep.png", "sweep.pdf"):
@@ -243,14 +285,8 @@ def sweep(
         isinstance(own, str) or not np.iterable(own) for own in vary.values()
     ):
         raise ValueError(f"vary must map fields to lists of values, got {vary!r:.60}.")
-    keys = [field.partition(".")[::2] for field in vary]
-    varied = [
-        {
-            field: {key: value} if key else value
-            for (field, key), value in zip(keys, values, strict=True)
-        }
-        for values in itertools.product(*vary.values())
-    ]
+    choices = [own if isinstance(own, Sequence | np.ndarray) else [*own] for own in vary.values()]
+    varied = (_changes(vary, values) for values in combined(choices))
     points = points_of(get_scenario(scenario), varied)
     request = request_for(
         points, policies, schemes, blocks, baselines, action_mode, wrap, time_limit, oracle

@@ -1,6 +1,6 @@
 """Write docs/scores.md, its picture and the README's table from the summaries in docs/scores.json.
 
-Usage: python tools/write_scores.py [RESULTS...], where result folders replace those summaries.
+Usage: python tools/write_scores.py [RESULTS...], where result folders replace their scenarios'.
 """
 
 import re
@@ -42,7 +42,8 @@ times are the median for a decision, with both cores of [the reference machine](
 `pretrained` is [the shipped agent](agents.md#the-shipped-agents). The other learners were each
 trained once, with seed 0. The `assisted`, `prices` and `discrete` [modes](actions.md) do much of a
 learner's work: its gain is its lead over their best constant action. `sh tools/score_everything.sh`
-trains them, runs `swipt benchmark --suite 3`, and writes this page.
+trains them, runs `swipt benchmark --suite 3`, and writes this page. But for `stale-csi`, the
+intervals here are percentile bootstrap ones; the benchmark's are up to a fifth wider.
 
 ![Where learning wins](images/leads.png)
 
@@ -200,7 +201,8 @@ def draw_leads(stored: dict) -> None:
 
 if __name__ == "__main__":
     if sys.argv[1:]:
-        write_json(STORED, *FORMAT, {"scenarios": summaries_of(sys.argv[1:])})
+        kept = read_json(STORED, *FORMAT)["scenarios"]
+        write_json(STORED, *FORMAT, {"scenarios": kept | summaries_of(sys.argv[1:])})
     stored = read_json(STORED, *FORMAT)["scenarios"]
     (ROOT / "docs/scores.md").write_text(page(stored), encoding="utf-8")
     (ROOT / "README.md").write_text(readme(stored), encoding="utf-8")

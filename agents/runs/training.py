@@ -1,5 +1,6 @@
 """A training run, from settings to a folder."""
 
+import copy
 import hashlib
 import math
 import os
@@ -8,7 +9,7 @@ import platform
 import shutil
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -20,13 +21,14 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from baselines.validation import Cases, Validation
 from baselines.validation.curves import Curve, Point, Setting, curves_figure, write_curve
-from swipt_env import __version__
+from swipt_env import Scenario, __version__
 from swipt_env.base.files import DAMAGE, atomic, contents, locked, read_json, write_json
 from swipt_env.model.episode import Decide
+from swipt_env.model.objective import objective_from
 from swipt_env.scenarios.labels import mix_label
-from swipt_env.scenarios.signature import signature
+from swipt_env.scenarios.signature import own_values, signature
 from swipt_env.scenarios.skipping import skipped_warning
-from swipt_env.scenarios.stream import BlockStream, seed_key
+from swipt_env.scenarios.stream import BlockStream, Draw, seed_key
 
 from ..agent import Agent, on_batch, save_weights
 from ..learners.learner import Learner
@@ -38,13 +40,21 @@ _CHECKPOINT_FORMAT, _CURVE = "swipt-checkpoint", "curve.json"
 
 def _drawn(settings: TrainSettings) -> list[float]:
     """Figures of a few blocks of each sampler, whose name says nothing of what it draws."""
-    key = seed_key(0, "validation")
     return [
         float(figure)
         for scenario in settings.resolved_scenarios
         if callable(scenario.channels)
-        for figure in np.sum([signature(d, 0) for d in BlockStream(scenario).episode(key, 0, 8)], 0)
+        for figure in np.sum([signature(draw, 0) for draw in _first_blocks(scenario)], 0)
     ]
+
+
+def _first_blocks(scenario: Scenario) -> Iterator[Draw]:
+    return BlockStream(scenario).episode(seed_key(0, "validation"), 0, 8)
+
+
+def _own_values(settings: TrainSettings) -> float:
+    own = (s for s in settings.resolved_scenarios if objective_from(s.objective).function)
+    return sum(own_values(draw.true) for scenario in own for draw in _first_blocks(scenario))
 
 
 def _check_same_draws(folder: Path, stored: Any, drawn: list[float], again: list[float]) -> None:
@@ -61,34 +71,47 @@ def _check_same_draws(folder: Path, stored: Any, drawn: list[float], again: list
         )
 
 
-def _resumable(folder: Path, settings: TrainSettings, drawn: list[float]) -> dict[str, Any] | None:
+def _as_recorded(given: dict[str, Any], stored: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The settings without the digests that an earlier release did not store."""
+    given = copy.deepcopy(given) | {"checkpoints": stored.get("checkpoints")}
+    for now, then in zip(given["scenarios"], stored["scenarios"], strict=False):
+        if "code" in now.get("objective", ()) and "code" not in then.get("objective", ("code",)):
+            del now["objective"]["code"]
+            warnings.warn(
+                f"{folder} has no record of its objective's code, so an edit may go unnoticed.",
+                stacklevel=2,
+            )
+    return given
+
+
+def _resumable(folder: Path, settings: TrainSettings, now: dict[str, Any]) -> dict[str, Any] | None:
     """The record in this run's own folder, or None for an empty one; anything else is refused."""
     if not (folder / RUN_RECORD).exists():
         if contents(folder):
             raise FileExistsError(f"{folder} already holds other files. Choose another folder.")
         return None
     stored = read_json(folder / RUN_RECORD, RUN_FORMAT, FORMAT_VERSION)
-    given = record_of(settings) | {"checkpoints": stored["settings"].get("checkpoints")}
+    given = _as_recorded(now["settings"], stored["settings"], folder)
     names = given | stored["settings"]
     differing = [name for name in names if stored["settings"].get(name) != given.get(name)]
+    if not math.isclose(stored.get("own_values", now["own_values"]), now["own_values"]):
+        differing.append("the objective's values")
     longer = given["steps"] > stored["settings"]["steps"] and "refined" not in settings.algorithm
     if differing and not (longer and differing == ["steps"]):
         raise FileExistsError(
             f"{folder} holds a run with other settings ({', '.join(differing)}). Repeat its "
             "command to resume it, or choose another folder."
         )
-    if drawn:
-        _check_same_draws(folder, stored.get("drawn"), drawn, _drawn(settings))
+    if now["drawn"]:
+        _check_same_draws(folder, stored.get("drawn"), now["drawn"], _drawn(settings))
     return stored
 
 
-def _write_record(
-    folder: Path, settings: TrainSettings, drawn: list[float], extended: list[int]
-) -> None:
+def _write_record(folder: Path, now: dict[str, Any], extended: list[int]) -> None:
     packages = ("stable-baselines3", "torch", "pytorch-optimizer", "gymnasium", "numpy", "numba")
     versions = {"swipt-env": __version__, "python": platform.python_version()}
     versions |= {name: version(name) for name in packages}
-    content = {"settings": record_of(settings), "versions": versions, "drawn": drawn}
+    content = now | {"versions": versions}
     content |= {"extended_from": extended} if extended else {}
     write_json(folder / RUN_RECORD, RUN_FORMAT, FORMAT_VERSION, content)
 
@@ -160,8 +183,9 @@ def _publish(
 
 
 def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object]) -> None:
-    drawn = _drawn(settings)
-    stored = _resumable(folder, settings, drawn)
+    record, drawn = record_of(settings), _drawn(settings)
+    now = {"settings": record, "drawn": drawn, "own_values": _own_values(settings)}
+    stored = _resumable(folder, settings, now)
     validation = Validation(settings.scheme, settings.resolved_scenarios)
     if warning := skipped_warning(validation.skipped):
         warnings.warn(warning, stacklevel=3)
@@ -171,7 +195,7 @@ def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object])
         # Runs on different samplers must not pass for seeds of one method.
         sampled = {"drawn": [round(figure, 3) for figure in drawn]} if drawn else {}
         sampled |= {"extended_from": extended} if extended else {}
-        return Agent(learner.blueprint, learner.model.policy, record_of(settings) | sampled)
+        return Agent(learner.blueprint, learner.model.policy, record | sampled)
 
     def deciding(cases: Cases) -> Decide:
         return partial(on_batch, agent().acting_in(cases.scenario))
@@ -188,7 +212,7 @@ def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object])
             extended = [*extended, stored["settings"]["steps"]]
             with atomic(folder / f"policy-{extended[-1]}.npz") as scratch:
                 shutil.copyfile(folder / WEIGHTS, scratch)
-        _write_record(folder, settings, drawn, extended)
+        _write_record(folder, now, extended)
     if curve := _resume(folder, learner):
         _publish(folder, agent(), settings, curve, validation)
     else:

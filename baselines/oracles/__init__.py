@@ -24,7 +24,7 @@ from .ps import split_power
 from .ub import assign
 
 # Stored oracle values are keyed by this: raise it with any change that can move one.
-SOLVER_VERSION = 3
+SOLVER_VERSION = 4
 DEFAULT_MAX_BOXES = 20_000
 _CHUNK_CELLS = 2**16
 

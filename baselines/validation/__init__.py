@@ -66,6 +66,8 @@ def _blocks(scheme: str, scenario: Scenario, share: float) -> Cases | None:
             for d in drawn
         ]
     )
+    if goal and goal.objective.function:  # As in the benchmark: of the sum of the optima.
+        optima[optima != 0] = optima[optima != 0].mean() if optima.any() else 0
     if not (draws := [draw for draw, best in zip(drawn, optima, strict=True) if best != 0]):
         return None
     known, true = [d.known.problem(0) for d in draws], [d.true.problem(0) for d in draws]

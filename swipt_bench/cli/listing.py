@@ -40,6 +40,7 @@ POLICIES = {
     "price-search": "A short search among the actions of the prices mode.",
     "oracle-estimate": "The oracle on the channel as it is known.",
     "oracle-margin": "The same, with demands raised by a tuned margin.",
+    "forecast-margin": "With stale channels: the same on a linear forecast. It has memory.",
     "linear-fit": "The oracle for a linear harvester fitted to the real one.",
     "table-one": "The paper's own algorithm for TS.",
     "table-two": "The paper's own algorithm for PS.",

@@ -1,7 +1,6 @@
 """Options and displays that several commands share."""
 
 import contextlib
-import itertools
 import re
 import tomllib
 from pathlib import Path
@@ -10,6 +9,8 @@ from typing import Annotated, Any
 from typer import Option
 
 from swipt_env import Scenario, get_scenario
+
+from ..sweeps import combined
 
 Settings = Annotated[
     list[str] | None,
@@ -146,4 +147,4 @@ def combinations(varied: list[str]) -> list[tuple[str, ...]]:
         if not values:
             raise ValueError(f"--vary takes FIELD=A,B, such as doppler=50,100; got {text!r}.")
         choices.append([f"{name}={value}" for value in values.split(",")])
-    return [*itertools.product(*choices)]
+    return [*combined(choices)]

@@ -1,12 +1,12 @@
 """`swipt sweep`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from ..results import Results
-from ..sweeps import Sweep, points_of, request_for
+from ..sweeps import Keys, Sweep, points_of, request_for
 from . import scoring
 from .options import (
     SCENARIO,
@@ -21,6 +21,10 @@ from .options import (
     scenarios_from,
     with_harvester,
 )
+
+
+def _keyed(value: Any) -> Any:
+    return Keys(value) if isinstance(value, dict) and "file" not in value else value
 
 
 def sweep(
@@ -63,7 +67,8 @@ def sweep(
       swipt sweep runs/first --vary total_power=0.5W,1W,2W --scheme ts
     """
     (base,) = scenarios_from([scenario], with_harvester(settings, harvester), channels, normalise)
-    points = points_of(base, (changes_from([*own]) for own in combinations(vary)))
+    varied = (changes_from([*own]).items() for own in combinations(vary))
+    points = points_of(base, ({k: _keyed(v) for k, v in own} for own in varied))
     options = baselines, action_mode, scoring.wraps_from(wrap), time_limit, oracle
     request = request_for(points, scoring.named(policies), scheme, blocks, *options)
 

@@ -13,6 +13,7 @@ import baselines
 from baselines.controllers.tuning import controllers_for
 from baselines.heuristics import FOR_ANTENNAS, FOR_OBJECTIVES, heuristics_for
 from baselines.heuristics.constant import best_constant_action
+from baselines.heuristics.forecast_margin import tune_forecast
 from baselines.heuristics.linear_fit import fit_linear
 from baselines.heuristics.menu import best_choice, best_single_choice
 from swipt_env import ActorPolicy, Problem, Scenario
@@ -43,6 +44,8 @@ def standard(scenario: Scenario, scheme: str) -> list[str]:
         names += ["oracle-estimate", "oracle-margin"]
     if antennas > 1:
         return names
+    if scenario.csi_delay and not scenario.sequential:
+        names.append("forecast-margin")
     if scenario.harvester and not scenario.sequential:
         names.append("linear-fit")
     return [*names, "pretrained"] if has_agents() and scheme != "ub" else names
@@ -151,11 +154,24 @@ def _oracle_on_estimate(name: str, source: str, place: Place) -> list[Entrant]:
     return [Entrant(name, policy, "reference", method=method, identity=source)]
 
 
+def _forecast_margin(name: str, source: str, place: Place) -> list[Entrant]:
+    _one_antenna(source, place)
+    if not place.scenario.csi_delay or place.scenario.sequential:
+        raise Misfit(f"{source} is for stale channels (csi_delay), without batteries or queues.")
+    policy = tune_forecast(place.scenario, place.scheme)
+    method = (
+        "the oracle on a linear forecast of the gains, demands raised by "
+        f"{policy.margins[0]:.0%} at first and {policy.margins[-1]:.1%} with a full memory"
+    )
+    return [Entrant(name, policy, "reference", method=method, identity=source, memory=True)]
+
+
 BUILT_IN: dict[str, Callable[[str, str, Place], list[Entrant]]] = {
     **dict.fromkeys((*baselines.HEURISTICS, *FOR_OBJECTIVES, *FOR_ANTENNAS), _heuristic),
     **dict.fromkeys(baselines.CONTROLLERS, _controller),
     **dict.fromkeys(("oracle-estimate", "oracle-margin"), _oracle_on_estimate),
     **dict.fromkeys(_PAPER, _paper),
+    "forecast-margin": _forecast_margin,
     "linear-fit": _linear_fit,
     "pretrained": _pretrained,
 }

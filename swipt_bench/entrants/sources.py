@@ -1,8 +1,6 @@
 """What a user names or passes, and the entrants that it gives."""
 
 import contextlib
-import hashlib
-import inspect
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -10,11 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 from swipt_env import ActorPolicy, Problem, SwiptEnv
 from swipt_env.actions import BEAM_MODES
 from swipt_env.base import checks as check
+from swipt_env.base.identity import digest_of
 from swipt_env.base.importing import imported
 from swipt_env.model.allocations import allocation_in
 from swipt_env.model.schemes import SCHEMES, scheme_of
@@ -68,13 +65,8 @@ def load_source(source: Any, schemes: list[str], action_mode: str | None) -> Any
 
 
 def _code_digest(function: Any) -> str:
-    parts = [type(function).__qualname__.encode()]
-    with contextlib.suppress(Exception):
-        parts.append(cloudpickle.dumps(function))
-    with contextlib.suppress(TypeError, OSError):
-        defined = function if inspect.isroutine(function) else type(function)
-        parts.append(Path(inspect.getsourcefile(defined) or "").read_bytes())
-    return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
+    """A policy may keep notes in its module. A resumed run checks it on the stored blocks too."""
+    return digest_of(function, state=False)
 
 
 def _scheme_answered(function: Any, problem: Problem) -> str | None:

@@ -20,11 +20,25 @@ from .workers import Crew
 _FORMAT, _PLAN, _FOLDER = "swipt-plan", "plan.json", "unfinished"
 
 
-def holds_plan(folder: Path, plan: dict[str, Any]) -> bool:
+def _stored_plan(folder: Path) -> Any:
     try:
-        return bool(read_json(folder / _FOLDER / _PLAN, _FORMAT, FORMAT_VERSION)["plan"] == plan)
+        return read_json(folder / _FOLDER / _PLAN, _FORMAT, FORMAT_VERSION)["plan"]
     except (OSError, ValueError, KeyError):
-        return False
+        return None
+
+
+def holds_plan(folder: Path, plan: dict[str, Any]) -> bool:
+    return bool(_stored_plan(folder) == plan)
+
+
+def _edited(folder: Path, plan: dict[str, Any]) -> str | None:
+    """The policy whose code has changed, if the run is the same in all else."""
+    stored, names = _stored_plan(folder) or {"contests": []}, []
+    for then, now in zip(stored["contests"], plan["contests"], strict=False):
+        for old, new in zip(then["policies"], now["policies"], strict=False):
+            names += [new["name"]] * (old["identity"] != new["identity"])
+            old["identity"] = new["identity"]
+    return names[0] if names and stored == plan else None
 
 
 def store(folder: Path, task: Task, part: dict[str, Any]) -> None:
@@ -60,9 +74,12 @@ def _change(folder: Path, contest: Contest, task: Task, fresh: Any, crew: Crew) 
         fresh["signatures"], stored["signatures"][: len(fresh["signatures"])], 0, 1e-6
     ):
         return f"scenario {contest.scenario.name} now draws other blocks"
-    again = None
-    for place, entrant in enumerate(contest.entrants):
-        now, then = fresh["records"][place], stored["records"][place + 1]
+    if not np.isclose(fresh["own"][0], stored["own"][0], 1e-9, 0):
+        return f"the objective of {contest.scenario.name} now has other values"
+    again, everyone = None, [contest.solver, *contest.entrants]
+    for place, now in fresh["records"].items():
+        entrant: Any = everyone[place]
+        then = stored["records"][place]
         late = contest.time_limit and FAILED in (*now[:, STATUS], *then[: len(now), STATUS])
         if late or _alike(now, then):
             continue
@@ -102,6 +119,9 @@ def prepare(
                     (folder / _FOLDER / f"{example.name}.npz").unlink(missing_ok=True)
             return
         what = f"an unfinished run, but {change}"
+    elif name := _edited(folder, plan):
+        change = _first_change(folder, contests, crew) or f"{name} was edited"
+        what = f"an unfinished run with other settings or policies: {change}"
     else:
         unfinished = (folder / _FOLDER).exists()
         what = "an unfinished run with other settings or policies" if unfinished else "files"

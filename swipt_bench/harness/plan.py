@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -25,6 +26,7 @@ from ..entrants.entrant import Entrant, Misfit, Place, WrongSize
 from ..entrants.sources import each_seed, enter, enter_solver, load_source, takes_wrappers
 from ..scoring import Scoring, scoring_for
 from ..scoring.referee import OutOfTime, Referee, within
+from ..statistics import INTERVALS_VERSION
 from .workers import Call, Crew
 
 Policies = Mapping[str, Any] | Sequence[Any]
@@ -115,8 +117,8 @@ def _named(policies: Policies) -> list[tuple[str, Any]]:
 
 
 def _require_distinct(what: str, names: list[str]) -> None:
-    for name in names:
-        if names.count(name) > 1:
+    for name, count in Counter(names).items():
+        if count > 1:
             raise ValueError(f"Two {what} are both called {name!r}. Give each its own name.")
 
 
@@ -209,6 +211,7 @@ def record_of(contests: list[Contest]) -> dict[str, Any]:
     return {
         "swipt_env": __version__,
         "suite_version": max(suite.version_for(contest.scenario) for contest in contests),
+        "intervals_version": INTERVALS_VERSION,
         "solver_version": SOLVER_VERSION,
         "episode_solver_version": EPISODE_SOLVER_VERSION,
         "contests": [contest.record() for contest in contests],

@@ -58,6 +58,8 @@ def _assemble(folder: Path, contests: list[Contest], plan: dict[str, Any]) -> No
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, array, allow_pickle=False)
             record["fingerprint"] = fingerprint(np.concatenate([p["signatures"] for p in done]))
+            if own := float(sum(part["own"].sum() for part in done)):
+                record["own_values"] = own
             handling = np.concatenate([part["handling"] for part in done]).sum(axis=0)
             record["redraws"], record["scaled"] = handling.tolist()
         # The checksum of the blocks then covers every setting that a figure depends on.

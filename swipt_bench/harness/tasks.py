@@ -10,7 +10,7 @@ import numpy as np
 
 from swipt_env import Problem
 from swipt_env.base.arrays import FloatArray
-from swipt_env.scenarios.signature import signature
+from swipt_env.scenarios.signature import own_values, signature
 from swipt_env.scenarios.stream import Draw
 
 from .. import suite
@@ -61,10 +61,14 @@ def _record(
 
 
 def rehearse(contest: Contest, first: int) -> dict[str, Any]:
-    """The entrants' records on a task's first episode, and the signatures of its blocks."""
+    """The records on a task's first episode, by their places, and what identifies its blocks."""
     draws = next(_episodes(contest, first))
-    records = [_record(contest, entrant, draws, first)[0] for entrant in contest.entrants]
-    return {"records": np.array(records), "signatures": np.array(_signatures(draws, first))}
+    entrants = enumerate(contest.entrants, 1)
+    records = {place: _record(contest, entrant, draws, first)[0] for place, entrant in entrants}
+    if contest.solver:
+        records[0] = _yardstick(contest, draws, first, Path())[0]
+    figures = {"signatures": _signatures(draws, first), "own": [own_values(draws[0].true)]}
+    return figures | {"records": records}
 
 
 def _wavers(
@@ -117,6 +121,7 @@ def _score(contest: Contest, first: int, cache: Path) -> dict[str, Any]:
         "records": np.concatenate(records, axis=1),
         "yardstick": np.concatenate(yardsticks),
         "signatures": np.array(signatures),
+        "own": np.array([own_values(draws[0].true) for draws in episodes]),
         "handling": np.array(handling),
         "errors": np.array(["", *errors]),
         "wavering": np.array([False, *wavering]),

@@ -1,9 +1,12 @@
 """Where work runs: in this process, on local cores, or on a Dask cluster."""
 
 import contextlib
+import importlib
+import io
 import multiprocessing
 import os
 import signal
+import socket
 import threading
 import time
 import warnings
@@ -11,12 +14,15 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from types import FunctionType
 from typing import Any, TypeVar
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from swipt_env.base import checks as check
+from swipt_env.base.identity import Identity
+from swipt_env.base.importing import fresh_modules, users_file, version_of
 
 K = TypeVar("K")
 Call = Callable[[], Any]
@@ -28,10 +34,51 @@ _ENDED = (
 )
 
 
-def _call_packed(packed: bytes) -> Any:
-    call = cloudpickle.loads(packed)
-    with _TURN, threadpool_limits(1):
-        return call()
+def _require(name: str, version: str) -> None:
+    worker = f"The worker on {socket.gethostname()}"
+    try:
+        module = importlib.import_module(name)
+    except ImportError as error:
+        raise ImportError(
+            f"{worker} cannot import your module {name!r} ({error}). Start the workers in its "
+            "folder, or put it on their PYTHONPATH."
+        ) from None
+    if users_file(module) and version_of(module) != version:
+        raise ValueError(
+            f"{worker} has another version of your module {name!r} than this process has loaded. "
+            f"Bring its {module.__file__} up to date; or, if you have just edited it, import it "
+            "again here."
+        )
+
+
+def _call_packed(packed: bytes, modules: dict[str, str]) -> Any:
+    """A cluster's worker outlives a run, and so the user's modules as it first imported them."""
+    with _TURN, fresh_modules(*modules):
+        for name, version in modules.items():
+            _require(name, version)
+        call = cloudpickle.loads(packed)
+        with threadpool_limits(1):
+            return call()
+
+
+class _Packer(cloudpickle.Pickler):
+    """Notes the user's code that goes by name, which a worker must import for itself."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.named: list[Any] = []
+
+    def reducer_override(self, value: Any) -> Any:
+        found = super().reducer_override(value)
+        if found is NotImplemented and isinstance(value, FunctionType | type):
+            self.named.append(value)
+        return found
+
+
+def _packed(call: Call) -> tuple[bytes, dict[str, str]]:
+    packer = _Packer(file := io.BytesIO())
+    packer.dump(call)
+    return file.getvalue(), Identity(*packer.named, state=False).modules
 
 
 def _follow_parent() -> None:
@@ -75,11 +122,11 @@ class _Remote(Crew):
             while waiting and len(running) < room:
                 key, call = waiting.popleft()
                 try:
-                    packed = cloudpickle.dumps(call)
+                    packed = _packed(call)
                 except Exception as error:
                     yield key, self.unsendable(call, error)
                 else:
-                    running[self.executor.submit(_call_packed, packed)] = key
+                    running[self.executor.submit(_call_packed, *packed)] = key
             for future in wait(running, 1, FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
 

@@ -42,7 +42,7 @@ img { max-width: 100%; }
 block, averaged over the blocks.
  A block with a missed demand scores zero. "Of bound" divides by the oracle's proven upper
 bound instead. With batteries or queues, a share is the total reward over the total bound on a
-schedule that knows the future. Intervals are 95% bootstrap intervals over episodes. The rows
+schedule that knows the future. Intervals are 95% intervals over episodes. The rows
 "untrained network", "mode alone" and "best constant" show what
  an action mode achieves without learning.</p>
 """

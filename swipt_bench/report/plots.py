@@ -120,7 +120,7 @@ def _featured(board: Board) -> list[Entry]:
 
 def _draw_gaps(axes: Axes, entries: list[Entry], colours: Colours) -> None:
     for index, entry in enumerate(entries):
-        shares = entry.shares
+        shares = entry.nearness
         gaps = np.maximum(100 * (1 - shares[~np.isnan(shares)]), _LEAST_GAP)
         if len(gaps):
             levels = np.linspace(0, 1, 201)

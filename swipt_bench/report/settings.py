@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+from swipt_env.channels.fading import FadingModel, k_factor
+
 from ..boards import Board
 
 PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
@@ -29,7 +31,7 @@ ROWS: dict[str, tuple[str, str, Any]] = {
     "taps": ("Taps", "", None),
     "tap_decay": ("Decay from tap to tap", "nepers", None),
     "delay_spread": ("Delay spread", "s", None),
-    "rician_factor": ("Rician factor", "", None),
+    "rician_factor": ("Rician factor of the first tap", "", None),
     "normalise": ("Gains normalised in each block", "", None),
     "doppler": ("Doppler shift", "Hz", None),
     "fading": ("Fading in time", "", None),
@@ -95,12 +97,21 @@ def _unused(record: dict[str, Any]) -> set[str]:
     return unused
 
 
+def _fading_in(record: dict[str, Any]) -> FadingModel:
+    return FadingModel(**{name: record[name] for name in FadingModel._fields if name in record})
+
+
 def settings_rows(board: Board) -> list[tuple[str, str]]:
     record = board.about["scenario"]
-    usual = {"objective": "sum-rate", "fading": None if record["doppler"] is None else "jakes"}
+    usual: dict[str, Any] = {
+        "objective": "sum-rate",
+        "fading": None if record["doppler"] is None else "jakes",
+    }
     rows, record, unused = [], usual | record, _unused(record)
     for field, (name, unit, unsaid) in ROWS.items():
         if (value := record.get(field)) is not None and value != unsaid and field not in unused:
+            if field == "rician_factor":  # A paper's is of the whole channel.
+                name, value = "Rician K-factor", float(f"{k_factor(_fading_in(record)):.3g}")
             if unit == "J":  # Batteries are counted in watts × blocks.
                 each = value if isinstance(value, list) else [value]
                 value = [v if v == "inf" else v * record["block_duration"] for v in each]

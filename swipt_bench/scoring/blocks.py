@@ -28,8 +28,10 @@ from .protocol import (
     OK,
     SECONDS,
     STATUS,
+    USELESS_GAP,
     Entering,
     figure,
+    interval,
     shared_cells,
     wide_gap,
 )
@@ -97,6 +99,19 @@ def by_episode(values: FloatArray) -> Shares:
     return Shares(sums[counts > 0], counts[counts > 0].astype(float))
 
 
+def unscored(yardstick: FloatArray) -> list[str]:
+    """Cautions about these blocks, on which the oracle earns nothing."""
+    cautions, possible = [], yardstick[:, 1] > 0
+    if hopeless := (~possible).sum():
+        cautions.append(f"On {hopeless} blocks no policy can score; shares leave them out.")
+    if open_blocks := possible.sum():
+        cautions.append(
+            f"WARNING: on {open_blocks} blocks the oracle found no rate, but has not proven "
+            "that there is none; shares leave them out."
+        )
+    return cautions
+
+
 @dataclass
 class OnBlocks:
     bandwidth: float
@@ -159,7 +174,11 @@ class OnBlocks:
         return np.where(record[:, STATUS] == OK, record[:, VALUE], 0.0)
 
     def has_shares(self, yardstick: FloatArray) -> bool:
-        return True
+        return not self._is_loose(yardstick)
+
+    def _is_loose(self, yardstick: FloatArray) -> bool:
+        value, bound = yardstick[np.isfinite(yardstick).all(axis=1)].T
+        return known_mean(ratio(bound - value, value)) > USELESS_GAP
 
     def mean(self, summary: Any) -> Estimate:
         rate: Estimate = summary.rate
@@ -170,24 +189,35 @@ class OnBlocks:
 
     def shares(self, record: FloatArray, yardstick: FloatArray) -> FloatArray:
         """NaN on a block where the oracle earns nothing."""
-        return np.asarray(ratio(self.scores(record), yardstick[:, 0]))
+        return np.asarray(ratio(self.scores(record), yardstick[:, 0] * self.has_shares(yardstick)))
 
     def terms(self, record: FloatArray, yardstick: FloatArray) -> Shares:
-        return by_episode(self.shares(record, yardstick))
+        has_shares = self.has_shares(yardstick)
+        return by_episode(self.shares(record, yardstick) if has_shares else self.scores(record))
+
+    def nearness(self, record: FloatArray, yardstick: FloatArray) -> FloatArray:
+        """To the oracle on each block: 1 where it is matched."""
+        return self.shares(record, yardstick)
+
+    def _share_of_bound(self, record: FloatArray, yardstick: FloatArray) -> float:
+        return known_mean(ratio(self.scores(record), np.nan_to_num(yardstick[:, 1], posinf=0)))
 
     def summary(self, record: FloatArray, yardstick: FloatArray) -> Any:
         share, scores, status = (
-            self.shares(record, yardstick),
+            self.nearness(record, yardstick),
             self.scores(record),
             record[:, STATUS],
         )
-        rates = _column(record, RATE, scores) * (status == OK)
+        rates, has_shares = (
+            _column(record, RATE, scores) * (status == OK),
+            self.has_shares(yardstick),
+        )
         ranked, rate = np.sort(share[~np.isnan(share)]), share_of(by_episode(rates))
         return Summary(
             rate=rate,
             mbit_s=rate.value * self.bandwidth / 1e6,
-            share=share_of(by_episode(share)),
-            share_of_bound=known_mean(ratio(scores, np.nan_to_num(yardstick[:, 1], posinf=0))),
+            share=share_of(self.terms(record, yardstick) if has_shares else by_episode(share)),
+            share_of_bound=self._share_of_bound(record, yardstick) if has_shares else math.nan,
             worst_5=known_mean(ranked[: math.ceil(0.05 * len(ranked))]),
             # A failed decision delivers no energy, so it must not look like a met demand.
             missed=share_of(by_episode((status != OK).astype(float))),
@@ -198,36 +228,44 @@ class OnBlocks:
         )
 
     def merit(self, summary: Any) -> float:
-        return float(np.nan_to_num(summary.share.value))
+        share = summary.share.value
+        return float(self.mean(summary).value if math.isnan(share) else share)
 
     def cells(self, summary: Any) -> dict[str, str]:
         rate, share, missed, time = shared_cells(summary)
         share |= {"of bound %": figure(summary.share_of_bound), "worst 5%": figure(summary.worst_5)}
+        if math.isnan(summary.share.value):
+            share["95% interval"] = interval(self.mean(summary), ".3g", 1)
         missed["miss size %"] = figure(summary.miss_size, ".2f")
         return rate | share | missed | {"Jain": figure(summary.fairness, ".2f", 1)} | time
 
     def size(self, blocks: int, skipped: float) -> str:
         return f"{blocks} blocks, {skipped_text(skipped)}"
 
+    def _gaps(self, value: FloatArray, bound: FloatArray) -> tuple[str, FloatArray]:
+        """What they are a share of, if not of the value; and each block's."""
+        return "", bound / value - 1
+
+    def _proven(self, value: FloatArray, bound: FloatArray) -> tuple[list[str], list[str]]:
+        what, gaps = self._gaps(value, bound)
+        remark = (
+            f"The oracle's proven gap{what} is {gaps.mean():.3%} on average, {gaps.max():.3%} at "
+            f"most, and within {suite.PROOF_GAP:.1%} on {np.mean(gaps <= suite.PROOF_GAP):.1%} "
+            "of the blocks."
+        )
+        return [remark], wide_gap(float(gaps.mean()))
+
     def gap_notes(self, yardstick: FloatArray) -> tuple[list[str], list[str]]:
+        if self._is_loose(yardstick):
+            value, bound = yardstick[np.isfinite(yardstick).all(axis=1)].mean(axis=0)
+            return [], [
+                f"WARNING: the oracle's mean value is {value:.4g}, but its bound is {bound:.4g}. "
+                "With so wide a gap there are no shares: compare the values."
+            ]
         value, bound = yardstick.T
-        usable, remarks, cautions = value > 0, [], []
-        if usable.any():
-            gaps = bound[usable] / value[usable] - 1
-            remarks.append(
-                f"The oracle's proven gap is {gaps.mean():.3%} on average, {gaps.max():.3%} at "
-                f"most, and within {suite.PROOF_GAP:.1%} on {np.mean(gaps <= suite.PROOF_GAP):.1%} "
-                "of the blocks."
-            )
-            cautions += wide_gap(float(gaps.mean()))
-        if hopeless := (~usable & ~(bound > 0)).sum():
-            cautions.append(f"On {hopeless} blocks no policy can score; shares leave them out.")
-        if open_blocks := (~usable & (bound > 0)).sum():
-            cautions.append(
-                f"WARNING: on {open_blocks} blocks the oracle found no rate, but has not proven "
-                "that there is none; shares leave them out."
-            )
-        return remarks, cautions
+        usable = value > 0
+        remarks, cautions = self._proven(value[usable], bound[usable]) if usable.any() else ([], [])
+        return remarks, cautions + unscored(yardstick[~usable])
 
     def passed(self, record: FloatArray, yardstick: FloatArray) -> str:
         best, met = np.nan_to_num(yardstick[:, 0]), record[:, STATUS] == OK

@@ -10,9 +10,10 @@ from swipt_env import Scenario
 from swipt_env.base.arrays import FloatArray
 from swipt_env.scenarios.stream import Draw
 
-from ..statistics import Estimate, ObjectiveSummary, Shares, known_mean, share_of
-from .blocks import FLOOR, POWER, VALUE, OnBlocks, by_episode
-from .protocol import OK, STATUS, Entering, figure, interval, wide_gap
+from ..statistics import Estimate, ObjectiveSummary, Shares, known_mean, ratio, share_of
+from ..suite import PROOF_GAP
+from .blocks import FLOOR, POWER, VALUE, OnBlocks, by_episode, unscored
+from .protocol import OK, STATUS, USELESS_GAP, Entering, figure, wide_gap
 
 _UNITS = {
     "sum-rate": "Weighted sum-rate (bit/s/Hz)",
@@ -47,17 +48,18 @@ class OnObjective(OnBlocks):
         # Full power saves nothing, whichever way its sum was rounded.
         return np.where(scores < 1e-12, 0.0, scores) if self.name == "min-power" else scores
 
+    def _has_losses(self, yardstick: FloatArray) -> bool:
+        """A share of a loss would rank the policies backwards. A solver's rounding is no loss."""
+        return bool((yardstick[:, 0] < -PROOF_GAP * known_mean(abs(yardstick[:, 0]))).any())
+
     def has_shares(self, yardstick: FloatArray) -> bool:
-        """A share of a loss would rank the policies backwards."""
-        return bool((yardstick[:, 0] > 0).any() and not (yardstick[:, 0] < 0).any())
+        gains = (yardstick[:, 0] > 0).any() and not self._has_losses(yardstick)
+        return bool(gains) and super().has_shares(yardstick)
 
-    def shares(self, record: FloatArray, yardstick: FloatArray) -> FloatArray:
-        return super().shares(record, yardstick) * (1 if self.has_shares(yardstick) else np.nan)
-
-    def terms(self, record: FloatArray, yardstick: FloatArray) -> Shares:
-        if self.has_shares(yardstick):
-            return super().terms(record, yardstick)
-        return by_episode(self.scores(record))
+    def _gaps(self, value: FloatArray, bound: FloatArray) -> tuple[str, FloatArray]:
+        if self.name != "min-power":
+            return super()._gaps(value, bound)
+        return ", on the power,", (bound - value) / (1 - bound).clip(1e-12)
 
     def summary(self, record: FloatArray, yardstick: FloatArray) -> Any:
         usual, met = super().summary(record, yardstick), record[:, STATUS] == OK
@@ -66,7 +68,7 @@ class OnObjective(OnBlocks):
             dbm, excess = 10 * np.log10(1e3 * known_mean(watts)), 10 * np.log10(watts / least)
         figures = (
             share_of(by_episode(self.scores(record))),
-            *usual._replace(share_of_bound=usual.share_of_bound + 0 * usual.share.value),
+            *usual,
             float(dbm) if np.isfinite(dbm) else math.nan,
             known_mean(excess[np.isfinite(excess)]) if self.name == "min-power" else math.nan,
         )
@@ -76,17 +78,10 @@ class OnObjective(OnBlocks):
         value: Estimate = summary.value
         return value
 
-    def merit(self, summary: Any) -> float:
-        return float(
-            summary.value.value if math.isnan(summary.share.value) else summary.share.value
-        )
-
     def cells(self, summary: Any) -> dict[str, str]:
         value = summary.value.value
         cells = {"value": figure(value, ".1e" if 0 < abs(value) < 0.01 else "#.4g", 1)}
         cells |= super().cells(summary)
-        if math.isnan(summary.share.value):
-            cells["95% interval"] = interval(summary.value, ".3g", 1)
         time, cells["power dBm"] = cells.pop("ms"), figure(summary.power_dbm, ".1f", 1)
         if self.name == "min-power":
             cells["excess dB"] = figure(summary.excess_db, ".2f", 1)
@@ -94,10 +89,54 @@ class OnObjective(OnBlocks):
 
     def gap_notes(self, yardstick: FloatArray) -> tuple[list[str], list[str]]:
         value, bound = yardstick[~np.isnan(yardstick[:, 0])].T
-        if not (value < 0).any():
+        if not self._has_losses(yardstick):
             return super().gap_notes(yardstick)
         remark = f"The oracle's value is {np.mean(bound - value):.3g} below its bound on average."
         caution = (
             "The optimum is below zero on some blocks, so there are no shares: compare the values."
         )
         return [remark], [caution, *wide_gap(float((bound - value).sum() / abs(value).sum()))]
+
+
+@dataclass
+class OnOwnObjective(OnObjective):
+    """A user's objective can have optima near zero, whose ratios would swamp a mean. So a share
+    is the sum of the scores over the sum of the optima."""
+
+    def shares(self, record: FloatArray, yardstick: FloatArray) -> FloatArray:
+        """Each block's score over the mean optimum."""
+        whole = known_mean(yardstick[:, 0]) * self.has_shares(yardstick)
+        return np.asarray(ratio(self.scores(record) + 0 * yardstick[:, 0], whole))
+
+    def _is_loose(self, yardstick: FloatArray) -> bool:
+        value, bound = yardstick[np.isfinite(yardstick).all(axis=1)].T
+        return bool((bound - value).sum() > USELESS_GAP * abs(value).sum())
+
+    def terms(self, record: FloatArray, yardstick: FloatArray) -> Shares:
+        if not self.has_shares(yardstick):
+            return super().terms(record, yardstick)
+        scores = self.scores(record) + 0 * yardstick[:, 0]
+        return Shares(by_episode(scores).parts, by_episode(yardstick[:, 0]).parts)
+
+    def _share_of_bound(self, record: FloatArray, yardstick: FloatArray) -> float:
+        bounds = yardstick[:, 1]
+        proven = np.isfinite(bounds)
+        return float(ratio(self.scores(record)[proven].sum(), bounds[proven].sum()))
+
+    def nearness(self, record: FloatArray, yardstick: FloatArray) -> FloatArray:
+        """One less each block's loss over the mean optimum."""
+        return (
+            self.shares(record, yardstick) + 1 - ratio(yardstick[:, 0], known_mean(yardstick[:, 0]))
+        )
+
+    def gap_notes(self, yardstick: FloatArray) -> tuple[list[str], list[str]]:
+        if not self.has_shares(yardstick):
+            return super().gap_notes(yardstick)
+        value, bound = yardstick[~np.isnan(yardstick[:, 0])].sum(axis=0)
+        remark = (
+            "Shares are of the sum of the oracle's values, whose proven gap is "
+            f"{bound / value - 1:.3%}."
+        )
+        return [remark], wide_gap(float(bound / value - 1)) + unscored(
+            yardstick[np.isnan(yardstick[:, 0])]
+        )

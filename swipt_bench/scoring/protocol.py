@@ -19,12 +19,14 @@ EARNED, SECONDS, STATUS = 0, 3, 4
 OK, MISSED, FAILED = range(3)
 # With a wider gap between the two, a share says little of how near the optimum a policy is.
 WIDE_GAP = 0.05
+# With this one, it says nothing.
+USELESS_GAP = 1.0
 # Hands a policy these blocks.
 Entering = Callable[[list[Draw]], Referee]
 
 
 class Scoring(Protocol):
-    length: int  # the blocks of an episode, which intervals resample as one
+    length: int  # the blocks of an episode, which intervals take as one sample
     whole: ClassVar[str]  # what a share is of
     rehearsed: ClassVar[slice]  # the blocks of an episode that can be played again by themselves
     ignored: ClassVar[tuple[str, ...]]  # the fields of a scenario that no score depends on

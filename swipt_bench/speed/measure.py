@@ -57,10 +57,14 @@ def in_new_process(script: str, **variables: str) -> Any:
 # For those scripts: the most memory that the process has held, in MB. Linux's getrusage would
 # count the parent's too.
 PEAK_MEMORY = """
-import pathlib, re, resource
+import pathlib, re, sys
 def peak():
     status = pathlib.Path("/proc/self/status")
     if status.exists():
         return int(re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1]) / 1e3
+    if sys.platform == "win32":
+        import psutil
+        return psutil.Process().memory_info().peak_wset / 1e6
+    import resource
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 """

@@ -13,6 +13,7 @@ from .jit import kernel
 
 _PIVOT = 1e-10
 _FEASIBLE = 1e-13
+_RESIDUAL = 1e-9
 _FEW_FLIPS = 20
 _NEVER = int(np.float64(np.inf).view(np.int64))
 
@@ -34,16 +35,20 @@ class Tableau(NamedTuple):
     basis: IntArray
     ratio: FloatArray
     keys: IntArray  # the same memory as `ratio`
+    given: FloatArray  # the rows as the caller filled them, each ending in its limit
 
 
 @kernel
 def new_tableau(rows: int, columns: int) -> Tableau:
     # Empty columns round the width up to whole vectors.
     width = (columns + rows + 7) // 8 * 8
-    table, short = np.zeros((rows + 5, width)), np.zeros((2, rows))
+    table, short = np.zeros((2 * rows + 5, width)), np.zeros((2, rows))
     gain, upper, x, side, ratio = table[-5], table[-4], table[-3], table[-2], table[-1]
     basis, keys = np.zeros(rows, np.int64), ratio.view(np.int64)
-    return Tableau(table[:rows], short[0], gain, upper, x, short[1], side, basis, ratio, keys)
+    given = table[rows : 2 * rows]
+    return Tableau(
+        table[:rows], short[0], gain, upper, x, short[1], side, basis, ratio, keys, given
+    )
 
 
 @kernel(allocates=False)
@@ -58,6 +63,8 @@ def _start(lp: Tableau) -> None:
         used = 0.0
         for j in range(columns):
             used += lp.rows[i, j] * lp.x[j]
+            lp.given[i, j] = lp.rows[i, j]
+        lp.given[i, columns] = lp.limits[i]
         lp.limits[i] -= used
         for j in range(count):
             lp.rows[i, columns + j] = 1.0 if i == j else 0.0
@@ -174,9 +181,23 @@ def _pivot(lp: Tableau, row: int, column: int, to_upper: bool) -> None:
     lp.basis[row] = column
 
 
+@kernel(allocates=False)
+def _holds(lp: Tableau) -> bool:
+    """Whether the answer obeys the rows that were given. Columns that are nearly alike can cost
+    the pivots most of their digits."""
+    count, width = lp.rows.shape
+    holds = True
+    for i in range(count):
+        used, row = 0.0, lp.given[i]
+        for j in range(width - count):
+            used += row[j] * lp.x[j]
+        holds &= used - row[width - count] <= _RESIDUAL
+    return holds
+
+
 @kernel(allocates=False, separate=True, inner=True)
 def solve(lp: Tableau) -> bool:
-    """Solve in place. False if the program is infeasible or the pivots ran out."""
+    """Solve in place. False if the program is infeasible, or the pivots ran out or erred."""
     count, width = lp.rows.shape
     _start(lp)
     solved = False
@@ -204,4 +225,4 @@ def solve(lp: Tableau) -> bool:
     for i in range(count):
         lp.x[lp.basis[i]] = min(max(lp.limits[i], 0.0), lp.upper[lp.basis[i]])
         lp.prices[i] = max(-lp.gain[width - count + i], 0.0)
-    return solved
+    return solved and _holds(lp)

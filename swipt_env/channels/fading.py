@@ -104,6 +104,12 @@ def delay_profile(model: FadingModel) -> tuple[FloatArray, FloatArray]:
     return np.array(profile.delays) * unit, linear / linear.sum()
 
 
+def k_factor(model: FadingModel) -> float:
+    """The direct path's power over all the scattered power, that of the later taps too."""
+    direct = delay_profile(model)[1][0] * model.rician_factor / (1 + model.rician_factor)
+    return float(direct / max(1 - direct, 1e-300))
+
+
 class Fading:
     """Draws gains of mean 1, or a channel with that for each antenna. The stream applies the path
     gain. An antenna's taps do not depend on how many more there are."""

@@ -37,8 +37,8 @@ def _vector(name: str, value: ArrayLike, rule: check.Rule) -> FloatArray:
 
 
 def _beams(beams: ArrayLike | None, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
-    if beams is None:
-        return {}
+    if beams is None or (getattr(beams, "shape", None) == () and beams == np.array(None)):
+        return {}  # An .npz file gives None back as an array.
     vectors = check.complex_array("beams", beams)
     if vectors.shape[:-1] != shape or not vectors.size:
         raise ValueError(

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base import checks as check
 from ..base.arrays import FloatArray
+from ..base.identity import digest_of
 from ..base.importing import imported
 
 BUILT_IN = ("sum-rate", "max-min", "energy-efficiency", "min-power")
@@ -70,7 +71,8 @@ def _built_in(name: str, **parameters: float) -> Objective:
     return objective
 
 
-SUM_RATE = _built_in("sum-rate")
+_PLAIN = {name: _built_in(name) for name in BUILT_IN if name != "energy-efficiency"}
+SUM_RATE = _PLAIN["sum-rate"]
 
 
 def objective_from(given: Any) -> Objective:
@@ -78,6 +80,8 @@ def objective_from(given: Any) -> Objective:
     "MODULE:FUNCTION") with `concave`."""
     if isinstance(given, Objective):
         return given
+    if isinstance(given, str) and given in _PLAIN:
+        return _PLAIN[given]
     if callable(given) or (isinstance(given, str) and ":" in given):
         given = {"function": given}
     table: Any = dict(given) if isinstance(given, dict) else {"name": given or "sum-rate"}
@@ -95,7 +99,7 @@ def objective_from(given: Any) -> Objective:
         return Objective.energy_efficiency(**parameters)
     if parameters:
         raise ValueError(f"{', '.join(parameters)} applies only to energy-efficiency.")
-    return _built_in(name)
+    return _PLAIN[name]
 
 
 def drawn_power(objective: Objective, power: Any) -> Any:
@@ -163,12 +167,15 @@ def goal_of(objective: Objective, min_rate: Any, users: int) -> Goal | None:
 
 
 def record_of(objective: Objective, users: int) -> Any:
-    """As JSON. A user's function is known by its name, and a digest of some of its values."""
+    """As JSON. A user's function is known by a digest of its code. The digest of some of its
+    values is all that the first records held."""
     if objective.circuit_power:
         return {name: vars(objective)[name] for name in ("name", *_AMPLIFIER)}
     if not objective.function:
         return objective.name
+    code = digest_of(objective.function)
     probes = 10 ** np.cos(np.arange(24 * (2 * users + 1)) ** 1.5).reshape(24, -1)
     values = [own_value(objective, p[:users], 1e-4 * p[users:-1], 0.1 * p[-1]) for p in probes]
     digest = hashlib.sha256(" ".join(f"{value:.7g}" for value in values).encode()).hexdigest()[:16]
-    return {"own": _name_of(objective.function), "concave": objective.concave, "values": digest}
+    own = {"own": _name_of(objective.function), "concave": objective.concave}
+    return own | {"values": digest, "code": code}

@@ -169,6 +169,8 @@ class Problem:
         channel: ArrayLike | None = None,
     ) -> None:
         matrix, responses = _checked_channel(gains, channel)
+        if not check.array("min_rate", min_rate, check.NON_NEGATIVE).any():
+            min_rate = 0.0  # No minimum suits any number of users.
         values: dict[str, Any] = {
             "gains": matrix,
             "min_energy": check.per_user("min_energy", min_energy, len(matrix)),

@@ -4,8 +4,9 @@ import inspect
 import os
 import tomllib
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
-from types import MappingProxyType, SimpleNamespace
+from types import MappingProxyType
 from typing import Any
 
 from ..base import checks as check
@@ -129,12 +130,10 @@ def _trace_from(table: dict[str, Any], radio: Scenario, folder: Path) -> dict[st
     if len(fields) == len(table):
         return fields
     options = _options("arrivals", table, load_trace, *_REPLAYING[:2])
-    read = load_trace(folder / table["file"], radio.bandwidth, radio.block_duration, **options)
-    return fields | {"arrivals": read}
-
-
-def _has_text(value: Any) -> bool:
-    return any(isinstance(v, str) for v in (value if isinstance(value, list | tuple) else [value]))
+    read = partial(load_trace, (folder / table["file"]).absolute(), **options)
+    units = radio.bandwidth, radio.block_duration
+    rows = load_trace(folder / table["file"], *units, **options)
+    return fields | {"arrivals": storing.Trace(read, units, rows)}
 
 
 def _changed(base: Scenario, changes: dict[str, Any], folder: Path) -> Scenario:
@@ -154,13 +153,6 @@ def _changed(base: Scenario, changes: dict[str, Any], folder: Path) -> Scenario:
             name: changes.get(name, getattr(base, name)) for name in ("bandwidth", "block_duration")
         }
         changes |= _trace_from(changes.pop("arrivals"), Scenario(**units), folder)
-    if any(_has_text(changes.get(name)) for name in storing.WITH_UNITS):
-        # What the units refer to, without the fields that they are for.
-        plain = base.replace(**changes | dict.fromkeys((*storing.FIELDS, "min_rate")))
-        known = SimpleNamespace(**vars(plain) | {"battery_capacity": base.battery_capacity})
-        for name in filter(changes.__contains__, storing.WITH_UNITS):
-            changes[name] = storing.in_own_units(name, changes[name], known)
-            setattr(known, name, changes[name])
     return base.replace(**changes)
 
 

@@ -61,6 +61,17 @@ LEFT_OUT = {"fading": "jakes", "objective": "sum-rate", "antennas": 1}
 ALTERNATIVES = (*((name, rest[0]) for name, rest in _EITHER.items()), ("efficiency", "harvester"))
 
 
+class _KeptByName:
+    """The objective's field. `vars` holds a built-in one's name, so that it is plain JSON."""
+
+    def __get__(self, scenario: Any, kind: type | None = None) -> Any:
+        return SUM_RATE if scenario is None else objective_from(vars(scenario)["objective"])
+
+    def __set__(self, scenario: Any, given: Any) -> None:
+        own = objective_from(given)
+        vars(scenario)["objective"] = own if own.function or own.circuit_power else own.name
+
+
 @dataclass(frozen=True)
 class Scenario:
     """The defaults are the paper's set-up. docs/model.md describes every field.
@@ -121,7 +132,7 @@ class Scenario:
     arrivals_shuffle: bool | None = None
     arrivals_test_share: float | None = None
     fading: str = "jakes"
-    objective: Objective | str = SUM_RATE
+    objective: Objective | str = _KeptByName()  # type: ignore[assignment]
     min_rate: PerUser | None = None
     antennas: int = 1
 
@@ -145,7 +156,9 @@ class Scenario:
         for name, (other, default, rule) in _EITHER.items():
             self._check_either(name, other, default, rule)
         self._check_knowledge()
-        self._set("objective", objective_from(self.objective))
+        said = storing.with_units(vars(self))
+        for name, quantity in said.items():
+            self._set(name, storing.in_own_units(name, quantity, self))
         rates = check.per_user(
             "min_rate", 0 if self.min_rate is None else self.min_rate, self.users
         )
@@ -153,6 +166,8 @@ class Scenario:
         self._set("min_rate", kept if rates.any() else None)
         for name, value in storing.checked(vars(self)).items():
             self._set(name, value)
+        for name, quantity in said.items():
+            self._set(name, storing.remembering(getattr(self, name), quantity))
 
     def __repr__(self) -> str:
         return brief(self, Scenario())
@@ -238,7 +253,7 @@ class Scenario:
             values["doppler"] = None
         if changes.get("doppler", values["doppler"]) is None:
             values["fading"] = "jakes"
-        if "arrivals" in changes and not np.array_equal(changes["arrivals"], self.arrivals):  # type: ignore[arg-type]
+        if "arrivals" in changes and not _same(changes["arrivals"], self.arrivals):
             drawn = isinstance(changes["arrivals"], str)
             values |= dict.fromkeys((*storing.SHAPING[drawn:], *storing.REPLAYING))
             values |= {"buffer": None} if changes["arrivals"] is None else {}
@@ -251,6 +266,10 @@ class Scenario:
                     f"{name} is {changes[name]}, but the channels have {getattr(result, name)}."
                 )
         return result
+
+
+def _same(given: Any, own: Any) -> bool:
+    return np.array_equal(given.rows if isinstance(given, storing.Trace) else given, own)
 
 
 def size_in(scenario: Scenario) -> tuple[int, int, int]:
@@ -296,7 +315,7 @@ def fading_of(scenario: Scenario) -> FadingModel:
 def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return [*map(_plain, value)]
-    return "inf" if value == math.inf else value
+    return "inf" if value == math.inf else float(value) if isinstance(value, float) else value
 
 
 def describe(scenario: Scenario) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..base.arrays import FloatArray
 from ..model.beams import unit_length
+from ..model.blocks import Blocks
 from .stream import Draw
 
 
@@ -24,3 +25,17 @@ def signature(draw: Draw, block: int) -> FloatArray:
     logs = np.log(np.clip(np.concatenate([part.ravel() for part in parts]), 1e-40, 1e40))
     phase = np.arange(len(logs)) * math.sqrt(2) + block * math.sqrt(3)
     return np.array([logs @ np.cos(phase), logs @ np.sin(phase)])
+
+
+def own_values(blocks: Blocks) -> float:
+    """A weighted sum of a user's objective, from next to nothing up to what one block allows. It
+    tells apart functions that look alike, such as those that read a file."""
+    radio, (users, carriers, _) = blocks.radio, blocks.size
+    if not (radio.goal and radio.goal.objective.function):
+        return 0.0
+    heard = blocks.gains[0].mean(axis=1) * radio.total_power
+    most = np.log2(1 + heard / (carriers * radio.noise_power * radio.snr_gap))
+    shares = 0.5 + 0.49 * np.cos(np.arange(16 * (2 * users + 1)) ** 1.5).reshape(16, -1)
+    figures = most * shares[:, :users] ** 2, heard * radio.efficiency * shares[:, users:-1]
+    values = radio.goal.values(*figures, radio.total_power * shares[:, -1], blocks.weights, 1.0)
+    return float(np.where(values > -np.inf, values, 0) @ np.sqrt(1 + np.arange(16)))

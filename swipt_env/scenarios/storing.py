@@ -1,7 +1,8 @@
 """A scenario's batteries and queues: the rules for their fields, their units, and their start."""
 
 import re
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -151,13 +152,48 @@ WITH_UNITS = {
 }  # fmt: skip
 
 
+class Trace(NamedTuple):
+    """Arrivals in a file, which are counted in a scenario's blocks and bandwidth."""
+
+    read: Callable[[float, float], FloatArray]
+    units: tuple[float, float]
+    rows: FloatArray
+
+
+class _Number(float):
+    said: Any
+
+
+class _Numbers(tuple[Any, ...]):
+    said: Any
+
+
+def remembering(value: Any, said: Any) -> Any:
+    """The value, and what the user said: "3 Mbit/s" stays that in a copy with another bandwidth."""
+    if value is not None:
+        value = _Numbers(value) if isinstance(value, tuple) else _Number(value)
+        value.said = said
+    return value
+
+
+def with_units(given: dict[str, Any]) -> dict[str, Any]:
+    """The fields that were given in units which depend on other fields, as they were given."""
+    said = {name: getattr(given[name], "said", given[name]) for name in (*WITH_UNITS, "arrivals")}
+    trace = said.pop("arrivals")
+    each = {name: own if isinstance(own, list | tuple) else [own] for name, own in said.items()}
+    found = {name: said[name] for name in said if any(isinstance(v, str) for v in each[name])}
+    return found | ({"arrivals": trace} if isinstance(trace, Trace) else {})
+
+
 def in_own_units(name: str, value: Any, scenario: Any) -> Any:
-    """Joules and bits depend on the block's length and the bandwidth, so they are read last."""
+    if isinstance(value, Trace):
+        units = scenario.bandwidth, scenario.block_duration
+        return value.rows if units == value.units else value.read(*units)
     read, users = WITH_UNITS[name], range(scenario.users)
     if isinstance(value, str):
         each = [read(name, value, scenario, user) for user in users]
         return each[0] if len(set(each)) == 1 else each
-    if isinstance(value, list | tuple) and len(value) == len(users):
+    if len(value) == len(users):
         return [
             read(name, v, scenario, k) if isinstance(v, str) else v for k, v in enumerate(value)
         ]

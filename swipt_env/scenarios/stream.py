@@ -1,5 +1,6 @@
 """Scenario → Problem: the one place where blocks are drawn."""
 
+import warnings
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
@@ -71,6 +72,23 @@ def seed_key(seed: int, purpose: str = "train") -> int:
     return int(np.random.SeedSequence(entropy).generate_state(1, np.uint64).view(np.int64)[0])
 
 
+def _without_fading(scenario: Scenario) -> str | None:
+    own = scenario.channels
+    if own is None and scenario.normalise:
+        one_tap = scenario.profile == "exponential" and scenario.taps == 1
+        cause, way_out = "one tap" * one_tap, "normalise=False (--set normalise=false)"
+    elif isinstance(own, Replay) and own.normalise == "block":
+        cause, way_out = "", "the channels' normalise to 'user' or 'all'"
+    else:
+        return None
+    if not (cause := "one subcarrier" if scenario.subcarriers == 1 else cause):
+        return None
+    return (
+        f"With {cause}, normalise leaves no fading in the gains: it scales each block's to the "
+        f"path gain. To keep the fading, set {way_out}."
+    )
+
+
 class BlockStream:
     """Draws the blocks at the positions that a clock gives (see `channels.counters`)."""
 
@@ -83,6 +101,8 @@ class BlockStream:
             self._offered = arrivals.trace_part(np.array(scenario.arrivals), held_out, part)
         else:
             self._offered = np.full(scenario.users, scenario.arrival_rate or 0.0)
+        if no_fading := _without_fading(scenario):
+            warnings.warn(no_fading, stacklevel=2)
         self._source: Source
         if scenario.channels is None:
             self._source = Fading(fading_of(scenario))

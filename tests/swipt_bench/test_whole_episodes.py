@@ -43,8 +43,8 @@ def test_the_figures_are_those_of_play_and_the_bound(tmp_path):
     assert summary.delay == pytest.approx(total("backlogs") / (arrived - total("dropped")))
     lead = results.difference("oracle", "mine")
     assert lead.value == pytest.approx((best - total("value")) / sum(bounds))
-    # The rule is optimal in five of the seven episodes, so the interval reaches down to a tie.
-    assert lead.low == pytest.approx(0, abs=1e-5) and 0.01 < lead.value < lead.high
+    # The rule is optimal in five of the seven episodes, so the interval includes a tie.
+    assert lead.low < 0 < 0.01 < lead.value < lead.high
     assert max(map(len, str(results).splitlines())) <= 80 and "no causal" in " ".join(
         str(results).split()
     )

@@ -23,7 +23,7 @@ from swipt_env.model.objective import SUM_RATE, Goal, objective_from
 from swipt_env.model.schemes import Scheme
 
 from ...kernels.rents import most_heard
-from ...solution import Solution, UnsolvedError
+from ...solution import LeastPower, Solution, UnsolvedError
 from ..priced import PricedBlocks
 from ..priced_beams import PricedBeams, priced_blocks
 from .beams import search_beams
@@ -167,6 +167,18 @@ def _nearest_to_the_rates(
     return found
 
 
+def _around_tiny_rates(search: Callable[[Goal], Found], goal: Goal, blocks: Blocks) -> Found:
+    """A minimum rate can be too small for the master program to see. The allocation is then found
+    for a larger one, and the bound for none."""
+    radio, least = blocks.radio, np.array(goal.min_rate)
+    snr = blocks.gains[0].mean(axis=1) * radio.total_power / (radio.noise_power * radio.snr_gap)
+    visible = 1e-5 * np.log2(1 + snr / blocks.size[1]).clip(0, 1)
+    if not (tiny := (least > 0) & (least < visible)).any():
+        return search(goal)
+    more, none = (goal._replace(min_rate=(*np.where(tiny, x, least),)) for x in (visible, 0))
+    return search(more)._replace(bound=search(none).bound)
+
+
 def _met(scheme: Scheme, blocks: Blocks, found: Found) -> dynamics.Step | None:
     step = dynamics.step(scheme, blocks, found.arrays) if found.arrays else None
     return step if step and step.cost[0] <= 1e-8 else None
@@ -193,7 +205,8 @@ def solve_goal(
     own = _OWN_GAP if goal.objective.function else _BUILT_IN_GAP
     usual = _CARRIERS_GAP if blocks.radio.goal else _BEAMS_GAP
     wanted = min(own, gap or own) if scheme.slotted else gap or usual
-    found = _search(scheme, blocks, goal, blocks.weights[0], wanted, max_boxes, solve)
+    search = partial(_search, scheme, blocks, weights=blocks.weights[0], gap=wanted)
+    found = _around_tiny_rates(partial(search, max_boxes=max_boxes, solve=solve), goal, blocks)
     step, bound = _met(scheme, blocks, found), found.bound
     if step is None and any(goal.min_rate):
         found = _nearest_to_the_rates(scheme, blocks, goal, max_boxes, solve)
@@ -207,11 +220,13 @@ def solve_goal(
     value = float(step.value[0])
     if not bound >= value - 1e-6 * (1e-3 + abs(value)) and step.value[0] != step.floor:
         raise RuntimeError(f"The {scheme.name} bound {bound} is below the value {value}.")
+    saves = goal.objective.name == "min-power"
+    size = max(1 - bound, 1e-12) if saves else abs(value)
     prices, converged = (
         found.prices,
-        bound <= value + wanted * abs(value) + 1e-30 and math.isfinite(value),
+        bound <= value + wanted * size + 1e-30 and math.isfinite(value),
     )
     allocation = scheme.unbatch(found.arrays)
-    return Solution(
+    return (LeastPower if saves else Solution)(
         allocation, value, max(bound, value), prices[: problem.users], float(prices[-1]), converged
     )

@@ -10,8 +10,6 @@ from ...kernels.mixing import mixing_program, read_mix, solved
 from ..priced import Columns
 from .planes import Planes
 
-_RESIDUAL = 1e-9
-
 
 class Mix(NamedTuple):
     amounts: FloatArray
@@ -26,15 +24,13 @@ def best_mix(columns: Columns, planes: Planes) -> Mix:
     """`columns` have no axis for the blocks."""
     program = (*columns,), planes.rows, planes.box, planes.level, planes.size
     lp, count = mixing_program(*program), len(columns.time)
-    rows, limits = lp.rows.copy(), lp.limits.copy()
-    # Columns that are nearly alike can cost the simplex method more digits than a demand allows.
-    if not solved(lp) or (rows @ lp.x - limits).max() > _RESIDUAL:
+    if not solved(lp):
         from scipy.optimize import linprog
 
         lp = mixing_program(*program)
         ranges = np.column_stack([0 * lp.upper, lp.upper])
         exact = {"primal_feasibility_tolerance": 1e-10}
-        found = linprog(-lp.gain, rows, limits, bounds=ranges, options=exact)
+        found = linprog(-lp.gain, lp.rows, lp.limits, bounds=ranges, options=exact)
         lp.x[:] = 0 if found.x is None else found.x.clip(0)
         lp.prices[:] = 0 if found.x is None else (-found.ineqlin.marginals).clip(0)
     point, prices, weights, excess = read_mix(lp, count, planes.rows, planes.box, planes.size)

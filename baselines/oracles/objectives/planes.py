@@ -77,7 +77,7 @@ class Planes:
     def slack(self, value: float, gap: float) -> float:
         """How far a bound may lie above this value. Power is also to be right in decibels."""
         if self.goal.objective.name == "min-power":
-            return gap * max(min(value, 10 * (1 - value)), 1e-6)
+            return gap * max(min(value, 0.9 * (1 - value)), 1e-9)
         return gap * max(abs(value), 1e-6 * self.size)
 
 
@@ -109,7 +109,10 @@ class Tangents(Planes):
         return own_value(objective, point[self._rates], harvested, point[-1] * watts[-1])
 
     def _add(self, point: FloatArray) -> None:
-        low, high, unit = self.box
+        low, high, unit = self.box.copy()
+        # A step in units of a tiny demand would be lost in the function's rounding.
+        harvests = slice(len(self._weights))
+        unit[harvests] = np.maximum(unit, 0.1 * high)[harvests]
         for _ in range(40):
             place = np.maximum(point, 1e-6 * unit) * (
                 1 + _JITTER * self._rng.uniform(-1, 1, len(point))
