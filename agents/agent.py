@@ -16,11 +16,12 @@ from swipt_env.base.arrays import Arrays
 from swipt_env.base.files import DAMAGE, atomic, check_version
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.forecast import Memory
-from swipt_env.model.problem import require_one_antenna
-from swipt_env.model.schemes import Scheme
+from swipt_env.model.problem import NO_LINKS, require_one_antenna
 from swipt_env.scenarios.catalogue import ScenarioLike
 from swipt_env.scenarios.statistics import memory_for
 from swipt_env.scenarios.storing import FIELDS
+from swipt_env.schemes.allocations import unbatch
+from swipt_env.schemes.interface import Scheme
 
 from .networks.blueprint import Blueprint
 from .networks.policy import EquivariantPolicy, without_phases
@@ -76,7 +77,7 @@ class Agent:
 
     def __call__(self, problem: Problem) -> Allocation:
         scheme, arrays = on_batch(self, 0, Blocks.of(problem))
-        return scheme.unbatch(arrays)
+        return unbatch(scheme, arrays)
 
     def untrained(self) -> "Agent":
         """The same network before training, to show what the action mode does alone."""
@@ -101,10 +102,10 @@ def _trained_on(agent: Agent) -> Scenario:
 
 def on_batch(agent: Agent, block: int, blocks: Blocks) -> tuple[Scheme, Arrays]:
     (size, users, _), own = blocks.gains.shape, agent._blueprint
-    agent.check_fit(*blocks.size)
+    agent.check_fit(users, blocks.size.subcarriers, blocks.size.antennas)
     if own.forecast and agent._memory is None:
         agent._memory = memory_for(agent._scenario or _trained_on(agent))
-    codec = own.codec(*blocks.size)
+    codec = own.codec(blocks.size._replace(links=NO_LINKS))
     policy, seen = agent._policy, codec.observe(blocks, agent._memory)
     if isinstance(policy, EquivariantPolicy):
         with torch.inference_mode():

@@ -35,5 +35,6 @@ for _name in ("Probing", "Duelling"):
     _menu = {"scheme": "ts", "action_mode": "discrete", "storage": _name == "Duelling"}
     _add_policy(q_networks, f"{_name}Policy", network=_name.lower(), **_menu)
     setattr(q_networks, f"_{_name}", policy.NETWORKS[_name.lower()])
-vars(gated)["AdvisedNetwork"] = gated.GatedNetworkSeeingBids
+for _name in ("AdvisedNetwork", "GatedNetworkSeeingBids"):
+    vars(gated)[_name] = gated.GatedNetworkSeeingDuals
 vars(runs).update({name: getattr(loading, name) for name in ("load", "load_sb3", "pretrained")})

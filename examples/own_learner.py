@@ -59,7 +59,7 @@ def train(updates):
         torch.optim.Adam(n.parameters(), r) for n, r in ((actor, 3e-4), (critic, 3e-3))
     )
 
-    def worth(network, states, prices):
+    def utility(network, states, prices):
         return network(torch.cat([states, 2 * prices[..., None]], -1)).sum(-1)
 
     @torch.no_grad()
@@ -80,13 +80,13 @@ def train(updates):
         picked = [replay[i] for i in torch.randint(len(replay), (6,))]
         states, taken, rewards, nexts = map(torch.cat, zip(*picked, strict=True))
         with torch.no_grad():
-            wanted = rewards + DISCOUNT * worth(target, nexts, actor(nexts).tanh())
+            wanted = rewards + DISCOUNT * utility(target, nexts, actor(nexts).tanh())
         judging.zero_grad()
-        (worth(critic, states, taken) - wanted).square().mean().backward()
+        (utility(critic, states, taken) - wanted).square().mean().backward()
         judging.step()
         if update > updates // 8:
             acting.zero_grad()
-            (-worth(critic, states, actor(states).tanh()).mean()).backward()
+            (-utility(critic, states, actor(states).tanh()).mean()).backward()
             acting.step()
         for slow, fast in zip(target.parameters(), critic.parameters(), strict=True):
             slow.data.lerp_(fast.data, 0.02)

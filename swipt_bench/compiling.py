@@ -13,7 +13,7 @@ from swipt_env import Episode, Harvester, Problem, Replay, SwiptEnv, draw_proble
 from swipt_env.actions import ACTION_MODES
 from swipt_env.base.jit import own_cache
 from swipt_env.model.blocks import Blocks, scale
-from swipt_env.model.schemes import SCHEMES
+from swipt_env.schemes.ofdm import OFDM_SCHEMES
 
 # Users worth sharing a subcarrier between, so that the searches have to branch.
 _SHARED = Problem([[300.0, 270, 330], [3, 3.3, 2.7]], 1e-3, [1, 6.5], noise_power=1, snr_gap=1)
@@ -42,11 +42,11 @@ def warm_up(
 
 
 def _oracles() -> str:
-    for scheme in SCHEMES:
+    for scheme in OFDM_SCHEMES:
         warm_up(scheme)
     # A proof branches on an owner only late in a rare search, so that kernel is called directly.
     blocks, everyone = Blocks.of(_SHARED), np.ones(_SHARED.gains.shape, bool)
-    link = SCHEMES["ps"].link(blocks.radio)
+    link = OFDM_SCHEMES["ps"].link(blocks.radio)
     problem = scale(blocks.gains[0], blocks.demands[0], blocks.weights[0], link)
     contested_carrier(problem, np.zeros((2, 3)), everyone, np.ones(3))
     return "the TS, PS and UB oracles"
@@ -55,7 +55,7 @@ def _oracles() -> str:
 def _environments() -> str:
     drawn = get_scenario("near-far", users=2, subcarriers=4, doppler=10, csi_error=0.1)
     replayed = drawn.replace(channels=Replay(np.full((3, 2, 4), 1e-3), shuffle=True))
-    for scheme in SCHEMES:
+    for scheme in OFDM_SCHEMES:
         for mode in ACTION_MODES:
             for scenario in (drawn, replayed):
                 env = SwiptEnv(scheme, scenario, action_mode=mode)
@@ -69,7 +69,7 @@ def _environments() -> str:
 def _episodes() -> str:
     for arrivals in ("bursts", "poisson"):
         scenario = get_scenario("traffic", users=2, subcarriers=4, arrivals=arrivals)
-        for scheme in SCHEMES:
+        for scheme in OFDM_SCHEMES:
             env = SwiptEnv(scheme, scenario, action_mode="prices")
             env.reset(seed=0)
             env.step(env.action_space.sample())
@@ -79,7 +79,7 @@ def _episodes() -> str:
 
 def _harvesters() -> str:
     Harvester.rational(1, 0, 2)
-    for scheme in SCHEMES:
+    for scheme in OFDM_SCHEMES:
         for episodes in (False, True):
             warm_up(scheme, episodes, curved=True)
     (problem,) = draw_problems(get_scenario("rectenna", users=2, subcarriers=4), 1)
@@ -89,7 +89,7 @@ def _harvesters() -> str:
 
 
 def _objectives() -> str:
-    for scheme in SCHEMES:
+    for scheme in OFDM_SCHEMES:
         warm_up(scheme, goal=True)
     draw_problems("markov", 1)
     return "other objectives"
@@ -97,7 +97,7 @@ def _objectives() -> str:
 
 def _antennas() -> str:
     scenario = get_scenario("antennas", users=2, subcarriers=4, min_energy=1e-4, csi_error=0.1)
-    for scheme in SCHEMES:
+    for scheme in OFDM_SCHEMES:
         for own in (scenario.replace(battery_capacity=1e-3), scenario):
             env = SwiptEnv(scheme, own, action_mode="prices")
             env.reset(seed=0)

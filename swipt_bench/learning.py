@@ -12,18 +12,20 @@ from swipt_env import Allocation, Problem, get_scenario, play
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import Arrays
 from swipt_env.base.files import refuse_overwrite
-from swipt_env.model.episode import Decide
-from swipt_env.model.schemes import Scheme, get_scheme
+from swipt_env.dynamics.episode import Decide
 from swipt_env.scenarios.catalogue import ScenarioLike
 from swipt_env.scenarios.labels import label_of, mix_label
 from swipt_env.scenarios.scenario import describe, penalty_of
 from swipt_env.scenarios.stream import Draw, episode_of
+from swipt_env.schemes import get_scheme
+from swipt_env.schemes.allocations import stack
+from swipt_env.schemes.interface import Scheme
 
-from .boards import plain_name
-from .entrants.acting import Wrap
-from .entrants.entrant import Place
-from .entrants.sources import enter, load_source, seeds_in
-from .scoring.referee import Referee, repeatable
+from .methods.acting import Wrap
+from .methods.method import Place
+from .methods.sources import enter, load_source, seeds_in
+from .scoring.evaluator import Evaluator, repeatable
+from .tables import plain_name
 
 
 class LearningCurve:
@@ -60,10 +62,10 @@ class LearningCurve:
         self.points: list[Any] = []
 
     def _allocations(self, policy: Any, cases: Cases, draws: list[Draw]) -> list[Allocation]:
-        referee, true = Referee(policy, self._scheme.name, None, draws), iter(draws)
+        evaluator, true = Evaluator(policy, self._scheme.name, None, draws), iter(draws)
 
         def ask(known: Problem) -> Allocation:
-            decision = referee.decide(known, next(true).true.problem(0))
+            decision = evaluator.decide(known, next(true).true.problem(0))
             if decision.allocation is None:
                 raise ValueError(f"The policy failed on a validation block: {decision.error}")
             return decision.allocation
@@ -91,7 +93,7 @@ class LearningCurve:
             rows = [self._allocations(own, cases, draws) for draws in cases.draws]
 
             def replay(block: int, _: object) -> tuple[Scheme, Arrays]:
-                return scheme, scheme.stack((row[block] for row in rows), size)
+                return scheme, stack(scheme, (row[block] for row in rows), size)
 
             return replay
 

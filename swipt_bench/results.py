@@ -22,24 +22,24 @@ from swipt_env.scenarios.labels import changes
 from swipt_env.scenarios.skipping import skipped_warning
 
 from . import statistics
-from .boards import (
+from .report import report_files, write_files
+from .report.content import Pair, cautions, heading
+from .report.terminal import terminal_text
+from .statistics import INTERVALS_VERSION, Estimate
+from .tables import (
     BLOCKS_FILE,
     FORMAT,
     NEWEST_VERSION,
     RECORD,
     RESULTS_FILE,
     Archive,
-    Board,
     Entry,
-    boards_of,
+    ResultTable,
     lead_of,
     plain,
     score_matrix,
+    tables_of,
 )
-from .report import report_files, write_files
-from .report.content import Pair, cautions, heading
-from .report.terminal import terminal_text
-from .statistics import INTERVALS_VERSION, Estimate
 
 
 def _checksum(path: Path) -> str:
@@ -50,50 +50,50 @@ def _checksum(path: Path) -> str:
 def add_summaries(record: dict[str, Any], blocks: Path) -> None:
     """Complete a run's record with its figures and the checksum of its blocks."""
     record["blocks_sha256"] = _checksum(blocks)
-    for board in boards_of(record, Archive(blocks)):
-        for entry in board.entries:
+    for table in tables_of(record, Archive(blocks)):
+        for entry in table.entries:
             entry.about["summary"] = plain(entry.summary)
 
 
 class Results:
     """What `benchmark` and `load_results` return. `print` it for the tables.
 
-    `scenario` and `scheme` may be left out wherever only one contest matches. A changed scenario
+    `scenario` and `scheme` may be left out wherever only one experiment matches. A changed scenario
     is found by its label, such as "paper (total_power=0.5W)", or by its name if no other has it.
     """
 
-    def __init__(self, boards: list[Board]) -> None:
-        self._boards = boards
+    def __init__(self, boards: list[ResultTable]) -> None:
+        self._tables = boards
 
     @property
     def policies(self) -> list[str]:
         """The names of all that were scored, the oracle first."""
-        return [*dict.fromkeys(entry.name for board in self._boards for entry in board.shown)]
+        return [*dict.fromkeys(entry.name for table in self._tables for entry in table.shown)]
 
     @property
     def scenarios(self) -> list[str]:
         """Their labels."""
-        return [*dict.fromkeys(board.scenario for board in self._boards)]
+        return [*dict.fromkeys(table.scenario for table in self._tables)]
 
     @property
     def schemes(self) -> list[str]:
         """Those that were scored."""
-        return [*dict.fromkeys(board.scheme for board in self._boards)]
+        return [*dict.fromkeys(table.scheme for table in self._tables)]
 
-    def _board(self, scenario: str | None, scheme: str | None) -> Board:
-        boards = [board for board in self._boards if scheme in (None, board.scheme)]
-        found = [board for board in boards if scenario in (None, board.scenario)] or [
-            board for board in boards if scenario == board.about["scenario"]["name"]
+    def _table(self, scenario: str | None, scheme: str | None) -> ResultTable:
+        tables = [table for table in self._tables if scheme in (None, table.scheme)]
+        found = [table for table in tables if scenario in (None, table.scenario)] or [
+            table for table in tables if scenario == table.about["scenario"]["name"]
         ]
         if len(found) != 1:
-            known = [(board.scenario, board.scheme) for board in self._boards]
+            known = [(table.scenario, table.scheme) for table in self._tables]
             raise ValueError(f"scenario and scheme must pick one of {known}.")
         return found[0]
 
     def summary(self, policy: str, scenario: str | None = None, scheme: str | None = None) -> Any:
         """A `Summary`; with batteries or queues an `EpisodeSummary`; or, for another objective than
         the sum-rate or with minimum rates, an `ObjectiveSummary`."""
-        return self._board(scenario, scheme).entry(policy).summary
+        return self._table(scenario, scheme).entry(policy).summary
 
     def shares(
         self, policy: str, scenario: str | None = None, scheme: str | None = None
@@ -102,30 +102,30 @@ class Results:
 
         With batteries or queues: each episode's reward over the mean bound.
         """
-        return self._board(scenario, scheme).entry(policy).shares
+        return self._table(scenario, scheme).entry(policy).shares
 
     def difference(
         self, policy: str, other: str, scenario: str | None = None, scheme: str | None = None
     ) -> Estimate:
         """The first policy's share less the other's, paired on the same episodes. Where there
         are no shares, it is their mean scores."""
-        board = self._board(scenario, scheme)
-        return lead_of(board.entry(policy), board.entry(other))
+        table = self._table(scenario, scheme)
+        return lead_of(table.entry(policy), table.entry(other))
 
     def interquartile_mean(
         self, policies: list[str], scenario: str | None = None, scheme: str | None = None
     ) -> Estimate:
         """The IQM of these policies' shares, taken as the training seeds of one method."""
-        board = self._board(scenario, scheme)
-        return statistics.interquartile_mean([board.entry(name).terms for name in policies])
+        table = self._table(scenario, scheme)
+        return statistics.interquartile_mean([table.entry(name).terms for name in policies])
 
     def fingerprint(self, scenario: str | None = None, scheme: str | None = None) -> str:
         """The same for two results only if they were scored on the same blocks."""
-        return str(self._board(scenario, scheme).about["fingerprint"])
+        return str(self._table(scenario, scheme).about["fingerprint"])
 
     def skipped(self, scenario: str | None = None, scheme: str | None = None) -> float:
         """The share of the draws that cannot meet the demands, and that no figure counts."""
-        return self._board(scenario, scheme).skipped
+        return self._table(scenario, scheme).skipped
 
     def score_matrix(self, scheme: str) -> tuple[list[str], dict[str, FloatArray]]:
         """The scenarios, and rliable's input: each method's shares, shape (seeds, scenarios).
@@ -133,38 +133,38 @@ class Results:
         A share is NaN where a policy or an agent was not scored. A baseline that applies only to
         some of the scenarios is left out.
         """
-        return score_matrix(self._boards, scheme)
+        return score_matrix(self._tables, scheme)
 
     def to_frame(self, per_user: bool = False) -> Any:
         """A pandas row for each policy and block, as in blocks.csv; with batteries or queues, for
         each episode. `per_user` adds rate_0, harvest_0 and so on, in bit/s/Hz and watts."""
         from .report.frames import frame_of
 
-        return frame_of(self._boards, per_user)
+        return frame_of(self._tables, per_user)
 
     def plot(
         self, kind: str = "leaderboard", scenario: str | None = None, scheme: str | None = None
     ) -> Any:
-        """A Figure: the "leaderboard"; or one contest's "curves", "block" or "episode"."""
+        """A Figure: the "leaderboard"; or one experiment's "curves", "block" or "episode"."""
         import matplotlib
 
         from .report import plots
 
         with matplotlib.rc_context(plots.STYLE):
-            colours, whole = plots.colours_for(self._boards), scenario is None and scheme is None
+            colours, whole = plots.colours_for(self._tables), scenario is None and scheme is None
             if kind == "leaderboard":
                 return plots.leaderboard(
-                    self._boards if whole else [self._board(scenario, scheme)], colours
+                    self._tables if whole else [self._table(scenario, scheme)], colours
                 )
             made = {
                 name: own
-                for name, _, own in plots.of_board(self._board(scenario, scheme), colours)
+                for name, _, own in plots.of_table(self._table(scenario, scheme), colours)
                 if own
             }
         return made[check.one_of("kind", kind, ("leaderboard", *made))]
 
     def __str__(self) -> str:
-        return terminal_text(self._boards)
+        return terminal_text(self._tables)
 
     def __repr__(self) -> str:
         scenarios = textwrap.shorten(", ".join(self.scenarios), 100)
@@ -174,21 +174,21 @@ class Results:
         from .report.page import html_table
 
         return "".join(
-            f"<h4>{escape(heading(board))}</h4>{html_table(board)}"
-            + "".join(f"<p>{escape(line)}</p>" for line in cautions(board))
-            for board in self._boards
+            f"<h4>{escape(heading(table))}</h4>{html_table(table)}"
+            + "".join(f"<p>{escape(line)}</p>" for line in cautions(table))
+            for table in self._tables
         )
 
 
 def detach(results: Results) -> Results:
     """Read a single run's arrays into memory, so that its folder can go."""
-    archive = results._boards[0].entries[0].archive
+    archive = results._tables[0].entries[0].archive
     if isinstance(archive.source, Path):
         archive.source = archive.source.read_bytes()
     return results
 
 
-def _read(path: Path) -> list[Board]:
+def _read(path: Path) -> list[ResultTable]:
     file = path / RESULTS_FILE if path.is_dir() else path
     if not file.exists():
         raise FileNotFoundError(
@@ -198,88 +198,88 @@ def _read(path: Path) -> list[Board]:
     if _checksum(blocks) != record.get("blocks_sha256"):
         raise ValueError(f"{blocks} is damaged, or belongs to another run than {file}.")
     try:
-        return _intact_boards(file, record, Archive(blocks))
+        return _intact_tables(file, record, Archive(blocks))
     except (KeyError, TypeError) as error:
         raise ValueError(f"{file} is damaged: it lacks {error}.") from None
 
 
-def _intact_boards(file: Path, record: dict[str, Any], archive: Archive) -> list[Board]:
+def _intact_tables(file: Path, record: dict[str, Any], archive: Archive) -> list[ResultTable]:
     """From the record's copy beside the blocks, which their checksum covers, if there is one."""
     stored = [p.pop("summary", None) for c in record["contests"] for p in c["policies"]]
     intact = json.loads(archive.read(RECORD).item()) if archive.holds(RECORD) else record
-    boards = boards_of(intact, archive)
-    for board in boards:
-        blocks, length = board.about["blocks"], board.about["scenario"]["episode_length"]
-        if len(board.yardstick) != blocks or (
-            "episode_length" in board.settings and blocks % length
+    tables = tables_of(intact, archive)
+    for table in tables:
+        blocks, length = table.about["blocks"], table.about["scenario"]["episode_length"]
+        if len(table.reference) != blocks or (
+            "episode_length" in table.settings and blocks % length
         ):
             raise ValueError(f"{file} is damaged: its sizes are not those of its blocks.")
-    entries = (entry for board in boards for entry in board.entries)
+    entries = (entry for table in tables for entry in table.entries)
     confirm = partial(Entry.confirm, intervals=intact.get("intervals_version") == INTERVALS_VERSION)
     if intact["contests"] != record["contests"] or not all(map(confirm, entries, stored)):
         warnings.warn(
             f"{file} was changed after its run. The figures are taken from {BLOCKS_FILE}.",
             stacklevel=4,
         )
-    return boards
+    return tables
 
 
-def _merge(board: Board, other: Board, label: str) -> None:
-    board.about["left_out"] = board.about.get("left_out", {}) | other.about.get("left_out", {})
-    entries = board.entries
-    if other.solver > board.solver:
-        board.solver, entries[0] = other.solver, other.entries[0]
+def _merge(table: ResultTable, other: ResultTable, label: str) -> None:
+    table.about["left_out"] = table.about.get("left_out", {}) | other.about.get("left_out", {})
+    entries = table.entries
+    if other.solver > table.solver:
+        table.solver, entries[0] = other.solver, other.entries[0]
     for entry in other.entries[1:]:
         twin = next((known for known in entries if known.name == entry.name), None)
         if twin is None:
             entries.append(entry)
         elif not np.allclose(twin.scores, entry.scores, 1e-6, 0):
             entries.append(replace(entry, name=f"{entry.name} [{label}]"))
-    board.entries = [replace(entry, board=board) for entry in entries]
+    table.entries = [replace(entry, table=table) for entry in entries]
 
 
-def _tell_apart(boards: list[Board]) -> None:
-    """These contests have one label. They get their differing settings added, or else their
+def _tell_apart(tables: list[ResultTable]) -> None:
+    """These experiments have one label. They get their differing settings added, or else their
     fingerprints."""
-    for at, board in enumerate(boards):
-        if changed := changes(board.settings, *(other.settings for other in boards)):
-            board.scenario += f" ({changed})"
-        if earlier := [b for b in boards[:at] if b.settings == board.settings]:
-            same_blocks = any(b.about["fingerprint"] == board.about["fingerprint"] for b in earlier)
+    for at, table in enumerate(tables):
+        if changed := changes(table.settings, *(other.settings for other in tables)):
+            table.scenario += f" ({changed})"
+        if earlier := [b for b in tables[:at] if b.settings == table.settings]:
+            same_blocks = any(b.about["fingerprint"] == table.about["fingerprint"] for b in earlier)
             what = f"values of the objective: {at + 1}" if same_blocks else "blocks: "
-            board.scenario += f" (other {what}{board.about['fingerprint'] * (not same_blocks)})"
+            table.scenario += f" (other {what}{table.about['fingerprint'] * (not same_blocks)})"
 
 
-def _same_contest(board: Board, other: Board) -> bool:
-    first, second = (own.about for own in (board, other))
+def _same_experiment(table: ResultTable, other: ResultTable) -> bool:
+    first, second = (own.about for own in (table, other))
     return (
         first["fingerprint"] == second["fingerprint"]
-        and board.settings == other.settings
+        and table.settings == other.settings
         and math.isclose(first.get("own_values", 0), second.get("own_values", 0))
     )
 
 
 def load_results(*paths: str | os.PathLike[str]) -> Results:
-    """Open one or more result folders. Contests are joined only if they were scored on the same
+    """Open one or more result folders. Experiments are joined only if they were scored on the same
     blocks, and agree in every setting that affects a score."""
     if not paths:
         raise ValueError("Give at least one result folder.")
-    boards: list[Board] = []
-    by_label: dict[tuple[str, str], list[Board]] = {}
+    tables: list[ResultTable] = []
+    by_label: dict[tuple[str, str], list[ResultTable]] = {}
     for path in paths:
-        for board in _read(Path(path)):
-            alike = by_label.setdefault((board.scenario, board.scheme), [])
-            if same := [other for other in alike if _same_contest(board, other)]:
-                _merge(same[0], board, str(path))
+        for table in _read(Path(path)):
+            alike = by_label.setdefault((table.scenario, table.scheme), [])
+            if same := [other for other in alike if _same_experiment(table, other)]:
+                _merge(same[0], table, str(path))
             else:
-                alike.append(board)
-                boards.append(board)
+                alike.append(table)
+                tables.append(table)
     for alike in by_label.values():
         _tell_apart(alike)
-    for label, share in {board.scenario: board.skipped for board in boards}.items():
+    for label, share in {table.scenario: table.skipped for table in tables}.items():
         if warning := skipped_warning(share):
             warnings.warn(f"{label}: {warning}", stacklevel=2)
-    return Results(boards)
+    return Results(tables)
 
 
 def refuse_report(folder: Path, overwrite: bool) -> None:
@@ -304,10 +304,10 @@ def write_report(
     """
     refuse_report(Path(folder), overwrite)
     for pair in pairs:
-        if not any({*pair} <= board.names for board in results._boards):
+        if not any({*pair} <= table.names for table in results._tables):
             warnings.warn(
                 f"{pair[0]} and {pair[1]} were not scored on the same blocks with the same "
                 "settings, so they have no paired difference.",
                 stacklevel=2,
             )
-    return write_files(results._boards, Path(folder), pairs, pdf)
+    return write_files(results._tables, Path(folder), pairs, pdf)

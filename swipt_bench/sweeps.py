@@ -20,7 +20,6 @@ from swipt_env.scenarios.labels import label_of, shown
 from swipt_env.scenarios.scenario import describe, goal_in
 from swipt_env.scenarios.stream import BlockStream, seed_key
 
-from .boards import FORMAT_VERSION, Board
 from .harness.plan import Policies, Request, Wraps
 from .harness.runner import run_request
 from .progress import Update
@@ -30,6 +29,7 @@ from .results import Results
 from .scoring.objectives import quantity_in
 from .scoring.protocol import OK, STATUS
 from .suite import PRESETS
+from .tables import FORMAT_VERSION, ResultTable
 
 Points = dict[str, tuple[Scenario, dict[str, Any]]]  # by name: the scenario, and what is varied
 
@@ -109,7 +109,7 @@ class Sweep:
     """What `sweep` returns. `print` it for the table.
 
     Attributes:
-        results: Every point as a contest of the benchmark.
+        results: Every point as an experiment of the benchmark.
         notes: What the figures must not be shown without.
     """
 
@@ -117,7 +117,7 @@ class Sweep:
         self.results, self._points = results, points
         self._fields = [*next(iter(points.values()))[1]]
         self.notes = []
-        if not any(b.skipped or b.scoring.whole != "oracle" for b in self._boards):
+        if not any(b.skipped or b.scoring.whole != "oracle" for b in self._tables):
             goals = ((goal_in(s), s.total_power) for s, _ in points.values())
             low, *_, high = sorted(
                 [goal.floor(power) if goal else 0.0 for goal, power in goals] * 2
@@ -132,18 +132,18 @@ class Sweep:
                 "Set min_energy to hold them still."
             )
         said: dict[str, list[str]] = {}
-        for board in self._boards:
-            for line in cautions(board):
+        for table in self._tables:
+            for line in cautions(table):
                 if "no policy can score" not in line:
-                    said.setdefault(line, []).append(printable(board.title.rpartition(" at ")[2]))
+                    said.setdefault(line, []).append(printable(table.title.rpartition(" at ")[2]))
         for line, where in said.items():
             self.notes.append(
-                line if len(where) == len(self._boards) else f"At {'; '.join(where)}: {line}"
+                line if len(where) == len(self._tables) else f"At {'; '.join(where)}: {line}"
             )
 
     @property
-    def _boards(self) -> list[Board]:
-        return self.results._boards
+    def _tables(self) -> list[ResultTable]:
+        return self.results._tables
 
     def to_frame(self) -> Any:
         """A pandas row for each scheme, policy and point. `value` is the mean score, with its 95%
@@ -153,18 +153,18 @@ class Sweep:
 
         rows = []
         for scheme in self.results.schemes:
-            boards = [board for board in self._boards if board.scheme == scheme]
-            found = [{entry.label: entry for entry in board.ranked()} for board in boards]
-            for policy, (board, entries) in itertools.product(
-                dict.fromkeys(itertools.chain(*found)), [*zip(boards, found, strict=True)]
+            tables = [table for table in self._tables if table.scheme == scheme]
+            found = [{entry.label: entry for entry in table.ranked()} for table in tables]
+            for policy, (table, entries) in itertools.product(
+                dict.fromkeys(itertools.chain(*found)), [*zip(tables, found, strict=True)]
             ):
                 row = {
                     "scheme": scheme,
                     "policy": policy,
-                    **self._points[board.about["scenario"]["name"]][1],
+                    **self._points[table.about["scenario"]["name"]][1],
                 }
                 if entry := entries.get(policy):
-                    row |= board.scoring.mean(entry.summary)._asdict()
+                    row |= table.scoring.mean(entry.summary)._asdict()
                     row |= {
                         "outage": (entry.record[:, STATUS] != OK).mean(),
                         "share": entry.summary.share.value,
@@ -189,13 +189,13 @@ class Sweep:
             quantity_in(b.about["scenario"])
             if b.scoring.whole == "oracle"
             else "Mean reward for a block"
-            for b in self._boards
+            for b in self._tables
         }
         quantity = "Each point's own objective" if others else quantity
         kinds = {
             entry.label: "own" if entry.is_users else entry.about["kind"]
-            for board in self._boards
-            for entry in board.ranked()
+            for table in self._tables
+            for entry in table.ranked()
         }
         return sweep_figure(frame, self._fields, quantity, featured(frame, kinds, policies), ax)
 

@@ -5,16 +5,16 @@ import gymnasium
 from . import moved as _moved
 from ._version import __version__
 from .channels.replay import Replay
+from .dynamics.episode import Episode, Played, play
+from .dynamics.evaluation import Outcome, evaluate
 from .envs.env import SwiptEnv
 from .envs.policies import ActorPolicy, Policy
 from .envs.vector import SwiptVectorEnv
 from .model.allocations import Allocation, PSAllocation, TSAllocation, UBAllocation
-from .model.episode import Episode, Played, play
-from .model.evaluation import Outcome, evaluate
 from .model.harvester import Harvester
-from .model.margin import EnergyMargin, energy_margin
 from .model.objective import Objective
 from .model.problem import InfeasibleError, Problem
+from .pricing.margin import EnergyMargin, energy_margin
 from .readers.channels import load_channels
 from .readers.harvesters import load_harvester
 from .scenarios.catalogue import SCENARIOS, get_scenario
@@ -53,6 +53,7 @@ __all__ = [
 ]
 
 _moved.answer_to_old_names(__name__, _moved.MOVED)
+_moved.restore_old_classes()
 for _scheme in ("ts", "ps", "ub"):
     gymnasium.register(
         f"SWIPT-{_scheme.upper()}-v0",

@@ -58,3 +58,12 @@ def make_problem(kind, seed, users=None, carriers=None):
     if kind == "tiny-units":
         problem = Problem(gains * 1e-9, demands, 1e-3, 40.0, 40 * peak, noise_power=4e-17)
     return problem.replace(min_energy=0) if kind == "no-demand" else at_share(problem, share)
+
+
+def load_of(allocation, problem):
+    """The largest ratio of a power or a time to its limit."""
+    if hasattr(allocation, "power"):
+        watts = allocation.power
+        return max(watts.sum() / problem.total_power, watts.max() / problem.peak_power)
+    peaks = allocation.energy.max(axis=1) / np.maximum(allocation.time, 1e-300) / problem.peak_power
+    return max(allocation.time.sum(), allocation.energy.sum() / problem.total_power, *peaks)

@@ -11,12 +11,13 @@ PACKAGES = ["swipt_env", "baselines", "agents", "swipt_bench"]
 # Folders, lowest first, with the few files that stand beside them. Each imports only from itself
 # and from those before it.
 LAYERS = {
-    "swipt_env": "_version moved | base | model | channels actions | readers | scenarios | envs",
+    "swipt_env": "_version | base | model | channels | schemes | variables dynamics pricing "
+    "| actions | readers | scenarios | envs | moved",
     "baselines": "solution | kernels | oracles | episodes heuristics paper "
     "| controllers | validation",
     "agents": "networks | agent sb3 | learners | runs | moved",
-    "swipt_bench": "suite statistics compiling demonstrations progress | entrants scoring "
-    "| boards | report | results paper learning | harness pictures "
+    "swipt_bench": "suite statistics compiling demonstrations progress | methods scoring "
+    "| tables | report | results paper learning | harness pictures "
     "| sweeps | speed | cli | __main__",
 }
 FILES = {

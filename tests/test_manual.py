@@ -70,7 +70,9 @@ def test_the_scores_are_those_of_the_stored_summaries_on_the_suites_blocks():
     assert tool["headline"](stored) in (ROOT / "README.md").read_text(encoding="utf-8")
     for path in (ROOT / "tests/data").glob("suite_v*.json"):
         for name, fingerprint in json.loads(path.read_bytes()).items():
-            assert {contest["fingerprint"] for contest in stored[name].values()} == {fingerprint}
+            assert {experiment["fingerprint"] for experiment in stored[name].values()} == {
+                fingerprint
+            }
 
 
 @pytest.mark.parametrize("package", ["swipt_env", "baselines", "agents", "swipt_bench"])

@@ -72,8 +72,8 @@ def test_a_stored_checkpoint_is_an_sb3_model_and_resumes(tmp_path):
 
 def test_stored_episodes_open_with_the_figures_that_they_were_stored_with(tmp_path):
     results = load_results(SECOND / "results/traffic")
-    (contest,) = json.loads((SECOND / "results/traffic/results.json").read_text())["contests"]
-    for policy in contest["policies"]:
+    (experiment,) = json.loads((SECOND / "results/traffic/results.json").read_text())["contests"]
+    for policy in experiment["policies"]:
         summary, stored = results.summary(policy["name"], "traffic"), policy["summary"]
         assert summary.share._asdict() == pytest.approx(stored["share"])
         assert (summary.delay, summary.dropped) == pytest.approx(
@@ -140,9 +140,9 @@ OF_THIRD = {
 
 def test_results_for_antennas_and_objectives_open_with_their_figures(tmp_path, recwarn):
     results = load_results(THIRD / "results")
-    contests = json.loads((THIRD / "results/results.json").read_text())["contests"]
-    for scenario, contest in zip(results.scenarios, contests, strict=True):
-        for policy in contest["policies"]:
+    experiments = json.loads((THIRD / "results/results.json").read_text())["contests"]
+    for scenario, experiment in zip(results.scenarios, experiments, strict=True):
+        for policy in experiment["policies"]:
             share = results.summary(policy["name"], scenario).share
             assert share._asdict() == pytest.approx(policy["summary"]["share"])
     assert not [w for w in recwarn if "changed after its run" in str(w.message)]

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from swipt_bench import load_results
-from swipt_bench.boards import Board, Entry, lead_of
 from swipt_bench.scoring.blocks import OnBlocks
 from swipt_bench.suite import PROOF_GAP, SUITE_SCHEMES, SUITES
+from swipt_bench.tables import Entry, ResultTable, lead_of
 from swipt_env.base.files import read_json, write_json
 from swipt_env.envs.rendering import colour, new_figure
 
@@ -58,36 +58,36 @@ captures are an Atheros one from citysu/csiread (Hecheng Su), and an Intel 5300 
 """
 
 
-def summary_of(entry: Entry, board: Board) -> dict:
+def summary_of(entry: Entry, table: ResultTable) -> dict:
     about, own = entry.about, entry.summary
     found = {"kind": about["kind"], "mode": about["mode"], "method": about["method"]}
     found |= {"memory": bool(about.get("memory")), "share": [round(100 * x, 3) for x in own.share]}
     found |= {"missed": round(100 * own.missed.value, 3), "ms": float(f"{1e3 * own.seconds:.2g}")}
     if about["kind"] == "agent":
-        rival = board.ranked(*CLASSICAL)[0]
+        rival = table.ranked(*CLASSICAL)[0]
         found["lead"] = [rival.name, *(round(100 * x, 3) for x in lead_of(entry, rival))]
         found["untrained"] = round(
-            100 * board.entry(f"{entry.name} (untrained)").summary.share.value, 3
+            100 * table.entry(f"{entry.name} (untrained)").summary.share.value, 3
         )
     return found
 
 
-def gaps_of(board: Board) -> list[float]:
-    if not isinstance(board.scoring, OnBlocks):
+def gaps_of(table: ResultTable) -> list[float]:
+    if not isinstance(table.scoring, OnBlocks):
         return []
-    gaps = board.yardstick[:, 1] / board.yardstick[:, 0] - 1
+    gaps = table.reference[:, 1] / table.reference[:, 0] - 1
     return [round(100 * float(x), 4) for x in (gaps.mean(), gaps.max(), np.mean(gaps <= PROOF_GAP))]
 
 
 def summaries_of(folders: list[str]) -> dict:
     found: dict = {}
-    for board in load_results(*folders)._boards:
-        rows = [e for e in board.ranked() if e.about["kind"] != "untrained"]
-        found.setdefault(board.scenario, {})[board.scheme] = {
-            "fingerprint": board.about["fingerprint"],
-            "size": board.scoring.size(board.about["blocks"], board.skipped),
-            "gaps": gaps_of(board),
-            "policies": {entry.name: summary_of(entry, board) for entry in rows},
+    for table in load_results(*folders)._tables:
+        rows = [e for e in table.ranked() if e.about["kind"] != "untrained"]
+        found.setdefault(table.scenario, {})[table.scheme] = {
+            "fingerprint": table.about["fingerprint"],
+            "size": table.scoring.size(table.about["blocks"], table.skipped),
+            "gaps": gaps_of(table),
+            "policies": {entry.name: summary_of(entry, table) for entry in rows},
         }
     return found
 
@@ -107,8 +107,8 @@ def kind_of(own: dict) -> str:
     return kind + f", `{own['mode']}`" * bool(own["mode"]) + ", memory" * own["memory"]
 
 
-def best(contest: dict, *kinds: str) -> tuple[str, dict]:
-    chosen = (pair for pair in contest["policies"].items() if pair[1]["kind"] in kinds)
+def best(experiment: dict, *kinds: str) -> tuple[str, dict]:
+    chosen = (pair for pair in experiment["policies"].items() if pair[1]["kind"] in kinds)
     return max(chosen, key=lambda pair: pair[1]["share"][0])
 
 
@@ -116,10 +116,10 @@ def pair(cells: list[str]) -> str:
     return " / ".join(cells)
 
 
-def section(contests: dict) -> str:
-    both, rows = [contests[scheme] for scheme in SUITE_SCHEMES], {}
-    for name in dict.fromkeys(name for contest in both for name in contest["policies"]):
-        each = [contest["policies"].get(name) for contest in both]
+def section(experiments: dict) -> str:
+    both, rows = [experiments[scheme] for scheme in SUITE_SCHEMES], {}
+    for name in dict.fromkeys(name for experiment in both for name in experiment["policies"]):
+        each = [experiment["policies"].get(name) for experiment in both]
         cells = [f"`{name}`", pair([*dict.fromkeys(map(kind_of, filter(None, each)))])]
         cells += [interval(*own["share"]) if own else "-" for own in each]
         for key, form in (("untrained", ".1f"), ("missed", ".1f"), ("ms", "g")):
@@ -129,8 +129,8 @@ def section(contests: dict) -> str:
     ranked = [cells for _, cells in sorted(rows.values(), reverse=True)]
     text = table(["policy", "kind, mode", "TS", "PS", "untrained", "missed %", "ms"], ranked)
     leads = []
-    for scheme, contest in zip(SUITE_SCHEMES, both, strict=True):
-        name, own = best(contest, "agent")
+    for scheme, experiment in zip(SUITE_SCHEMES, both, strict=True):
+        name, own = best(experiment, "agent")
         leads.append(
             f"{scheme.upper()}, `{name}` over `{own['lead'][0]}`: {interval(*own['lead'][1:])}"
         )
@@ -144,17 +144,22 @@ def page(stored: dict) -> str:
     parts += ["## Beyond the suite\n", ELSEWHERE]
     for name in (name for name in stored if name not in SUITES[3]):
         parts += [f"### `{name}`\n", section(stored[name])]
-    for name, contests in stored.items():
-        gaps = zip(*(contests[scheme]["gaps"] for scheme in SUITE_SCHEMES), strict=True)
+    for name, experiments in stored.items():
+        gaps = zip(*(experiments[scheme]["gaps"] for scheme in SUITE_SCHEMES), strict=True)
         cells = [
             pair([f"{x:.{digits}f}" for x in own])
             for own, digits in zip(gaps, (2, 2, 1), strict=False)
         ] or ["-"] * 3
         rows.append(
-            [f"`{name}`", contests["ts"]["size"], f"`{contests['ts']['fingerprint']}`", *cells]
+            [
+                f"`{name}`",
+                experiments["ts"]["size"],
+                f"`{experiments['ts']['fingerprint']}`",
+                *cells,
+            ]
         )
     parts += [
-        "## The yardsticks\n",
+        "## The reference values\n",
         "A gap is how far a block's proven bound lies above the oracle's own value, in percent.\n"
         "With storage, the oracle's own share above tells that instead.\n",
     ]

@@ -1,10 +1,10 @@
 """An actor-critic whose critic learns marginal values: what one more unit of a store is worth.
 
-It is RL: every worth traces back to rewards that `marginal_values` measures. The actor learns to
-bid, at the point where its block ends, just what the critic says of the stores there. Learning
+It is RL: every utility traces back to rewards that `marginal_values` measures. The actor learns to
+name, at the point where its block ends, just what the critic says of the stores there. Learning
 marginal values is from dual heuristic programming (Werbos, 1992).
 
-Bidding so is best only if the bids describe the value exactly, and their best allocation is found.
+That is best only if the dual variables describe the value exactly, and the search is exact.
 Neither quite holds. With `refine`, the critic is frozen for the second half of a run, and judges
 the tries of a policy gradient that learns to allow for that.
 """
@@ -19,7 +19,8 @@ import torch
 from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor
 
-from swipt_env.actions import bidding
+from swipt_env.actions import Form
+from swipt_env.actions.priced import storage
 from swipt_env.base.arrays import BoolArray, FloatArray
 from swipt_env.envs.simulator import Simulator
 from swipt_env.model.blocks import Blocks
@@ -35,7 +36,7 @@ from .rollouts import Returns, seen_of, stagger
 _NOISE, _MARGIN_NOISE = 0.03, 0.15  # of the actions at first; and of a try of safety margins
 _STRETCH, _LAMBDA = 12, 0.85  # the blocks of a return, and the weight of later ones
 _LONG_RUN = 3_000_000  # steps, from which a larger batch saves time and loses nothing
-_TYPICAL = torch.tensor([[0.2], [0.5]])  # relative bids, for energy and for data
+_TYPICAL = torch.tensor([[0.2], [0.5]])  # relative dual variables, for energy and for data
 _ACTOR, _ACTOR_ON_DATA = 0.3, 3.0  # weights in the loss
 # For refining:
 _SHIFTS = torch.tensor([0.025, 0.008, 0.04, 0.05])  # of prices, weights, falls and safety margins
@@ -49,18 +50,19 @@ def _floats(array: np.ndarray) -> Tensor:
 
 
 class _Units:
-    """Between worths and relative bids. Data that waits lowers its bid by what it is worth."""
+    """Between utilities and relative dual variables. Waiting data lowers its weight by its
+    utility."""
 
     def __init__(self, blocks: Blocks) -> None:
-        dearest, weights = bidding.dearest_price(blocks), blocks.weights
+        dearest, weights = storage.dearest_price(blocks), blocks.weights
         self._zero = np.stack([0 * weights, weights], 1)
         self._slope = np.stack([dearest.clip(1e-9), -weights.clip(1e-9)], 1)
 
-    def worths(self, bids: FloatArray) -> FloatArray:
-        return np.asarray(self._zero + self._slope * bids)
+    def utilities(self, duals: FloatArray) -> FloatArray:
+        return np.asarray(self._zero + self._slope * duals)
 
-    def bids(self, worths: FloatArray) -> Tensor:
-        return _floats((worths - self._zero) / self._slope)
+    def duals(self, utilities: FloatArray) -> Tensor:
+        return _floats((utilities - self._zero) / self._slope)
 
 
 def _beyond_range(mean: Tensor, users: int) -> Tensor:
@@ -69,18 +71,22 @@ def _beyond_range(mean: Tensor, users: int) -> Tensor:
 
 
 def _actor_loss(mean: Tensor, known: Blocks, played: marginal_values.Played) -> Tensor:
-    """The distance between its bids, after they have fallen, and the critic's."""
+    """The distance between its dual variables, after they have fallen, and the critic's."""
     users, step = known.weights.shape[1], played.step
-    bids = _Units(known).bids(played.worths).clamp(torch.tensor([[0.002], [0.05]]), torch.tensor(2))
+    duals = (
+        _Units(known)
+        .duals(played.utilities)
+        .clamp(torch.tensor([[0.002], [0.05]]), torch.tensor(2))
+    )
     stored = (step.stores[:, LEVEL] - known.stored[:, LEVEL]) / known.demands.clip(1e-100)
     stored *= known.demands > 0
     falls = mean[:, 2 * users : 2 * users + 2, None]
-    fall = torch.tensor(bidding.STEEPEST)[:, None] * (0.5 + 0.5 * falls).square()
-    logs = bids.log() + fall * _floats(np.stack([stored, step.delivered], 1))
-    wanted = (logs / bidding.RANGE + torch.tensor([[1.0], [0.0]])).clamp(-1, 1.1)
+    fall = torch.tensor(storage.STEEPEST)[:, None] * (0.5 + 0.5 * falls).square()
+    logs = duals.log() + fall * _floats(np.stack([stored, step.delivered], 1))
+    wanted = (logs / storage.RANGE + torch.tensor([[1.0], [0.0]])).clamp(-1, 1.1)
     errors = (mean[:, : 2 * users].unflatten(1, (2, users)) - wanted).square()
-    # An error costs more in a high bid, and nothing in the weight of an empty queue.
-    energy, data = (bids / _TYPICAL).unbind(1)
+    # An error costs more in a high price, and nothing in the weight of an empty queue.
+    energy, data = (duals / _TYPICAL).unbind(1)
     waiting = _floats(known.stored[:, BACKLOG] > 0.05)
     costs = torch.stack([energy.sqrt(), _ACTOR_ON_DATA * data * waiting], 1)
     return _ACTOR * (costs * errors).sum((1, 2)).mean() + _beyond_range(mean, users)
@@ -94,15 +100,15 @@ def _margin_loss(mean: Tensor, simulator: Simulator, played: marginal_values.Pla
     actions[:, -users:] += _MARGIN_NOISE * noise.numpy()
     other = marginal_values.play(simulator, rows, known.stored, actions)
     gains = marginal_values.gain_over(played, rows, other, known.demands)
-    gains /= bidding.dearest_price(known)[:, 0].clip(1e-9) * _MARGIN_NOISE
+    gains /= storage.dearest_price(known)[:, 0].clip(1e-9) * _MARGIN_NOISE
     return -0.1 * (_floats(gains)[:, None] * noise * mean[:, -users:]).sum(1).mean()
 
 
 def _critic_loss(logs: Tensor, targets: Tensor, valid: Tensor) -> Tensor:
-    """Least where each bid is its targets' mean. A robust loss would overlook the rare misses that
-    give stored energy its worth."""
-    bids = logs.detach().exp() / _TYPICAL
-    errors = (bids - targets / _TYPICAL) * bids / (bids + 0.05) ** 1.25
+    """Least where each output is its targets' mean. A robust loss would overlook the rare misses
+    that give stored energy its utility."""
+    duals = logs.detach().exp() / _TYPICAL
+    errors = (duals - targets / _TYPICAL) * duals / (duals + 0.05) ** 1.25
     return (valid * errors * logs).sum((1, 2)).mean()
 
 
@@ -151,7 +157,9 @@ class ActorCritic(Learner):
     def turn(self) -> int:
         self.memory.at = (self.memory.at + 1) % len(self.simulators)
         observations = torch.from_numpy(self.simulator.observe())
-        seen = parts_of(observations, self.blueprint.users, forecast=self.job.forecast)
+        seen = parts_of(
+            observations, self.blueprint.users, Form(storage=True, forecast=self.job.forecast)
+        )
         channels = channel_features(seen)
         mean = self.model.policy.network.mean(seen, channels)
         refining = self.model.num_timesteps >= self.critic_steps
@@ -162,8 +170,8 @@ class ActorCritic(Learner):
         """The critic's worths of stores that the present blocks leave, and its input."""
         known = self.simulator.draw.known
         features = gated_features(channels, seen_of(stores, known.demands))
-        bids = self.model.policy.network.log_bids(features).exp().numpy()
-        return _Units(known).worths(bids), features
+        duals = self.model.policy.network.log_duals(features).exp().numpy()
+        return _Units(known).utilities(duals), features
 
     def _advance(self, stores: FloatArray) -> BoolArray:
         """On to the next blocks. Gives the rows that start a new episode."""
@@ -178,9 +186,9 @@ class ActorCritic(Learner):
         spread = _NOISE * (1 - self.model.num_timesteps / self.critic_steps)
         actions, tried = (mean.detach() + spread * torch.randn_like(mean)).numpy(), len(mean)
         step = marginal_values.play(simulator, np.arange(tried), known.stored, actions)
-        worths, features = self._judge(channels, step.stores)
+        utilities, features = self._judge(channels, step.stores)
         lasting, units = marginal_values.lasting(known), _Units(known)
-        played = marginal_values.Played(actions, step, self.job.discount * lasting * worths)
+        played = marginal_values.Played(actions, step, self.job.discount * lasting * utilities)
         loss = _actor_loss(mean, known, played)
         if self.blueprint.safety:
             loss, tried = loss + _margin_loss(mean, simulator, played), 2 * tried
@@ -192,11 +200,11 @@ class ActorCritic(Learner):
             memory.linked, tried = handed_on & valid, tried + copies
         if ready := memory.returns.ready():
             target, counted, earlier, its_units = ready
-            logs = self.model.policy.network.log_bids(earlier)
-            loss = loss + _critic_loss(logs, its_units.bids(target.numpy()), counted)
+            logs = self.model.policy.network.log_duals(earlier)
+            loss = loss + _critic_loss(logs, its_units.duals(target.numpy()), counted)
         self.descend(loss)
         fresh = self._advance(step.stores)
-        memory.before = worths, lasting & ~fresh[:, None, None], features, units
+        memory.before = utilities, lasting & ~fresh[:, None, None], features, units
         return tried
 
     def gains(self, mean: Tensor, shifts: Tensor, channels: Tensor) -> tuple[Tensor, FloatArray]:
@@ -207,11 +215,11 @@ class ActorCritic(Learner):
         down, up = (
             marginal_values.play(self.simulator, rows, known.stored, a) for a in (lower, upper)
         )
-        worths = self._judge(channels, (up.stores + down.stores) / 2)[0]
-        worths *= self.job.discount * marginal_values.lasting(known)
-        played = marginal_values.Played(lower, down, worths)
+        utilities = self._judge(channels, (up.stores + down.stores) / 2)[0]
+        utilities *= self.job.discount * marginal_values.lasting(known)
+        played = marginal_values.Played(lower, down, utilities)
         gain = marginal_values.gain_over(played, rows, up, known.demands)
-        return _floats(gain / bidding.dearest_price(known)[:, 0].clip(1e-9)), up.stores
+        return _floats(gain / storage.dearest_price(known)[:, 0].clip(1e-9)), up.stores
 
     def _refine(self, mean: Tensor, channels: Tensor) -> int:
         users, uphill = self.blueprint.users, torch.zeros_like(mean)

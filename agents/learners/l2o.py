@@ -5,10 +5,10 @@ import math
 import torch
 from torch import Tensor
 
-from swipt_env.actions.assisted import POWER_RANGE
+from swipt_env.actions.priced.assisted import POWER_RANGE
 from swipt_env.model.blocks import Blocks
-from swipt_env.model.margin import margins_of
-from swipt_env.model.schemes import get_scheme
+from swipt_env.pricing.margin import margins_of
+from swipt_env.schemes import ofdm_scheme
 
 from ..sb3.tries import TriesVecEnv
 from .fresh_blocks import OnFreshBlocks
@@ -23,8 +23,8 @@ def assisted_rate(blocks: Blocks, actions: Tensor) -> Tensor:
     This repeats the assisted PS mode only to have its gradient. A test holds the two together, and
     every score comes from the environment's own equations.
     """
-    link = get_scheme("ps").link(blocks.radio)
-    gains, demands, weights, anchor = (
+    link = ofdm_scheme("ps").link(blocks.radio)
+    gains, demands, weights, max_min = (
         torch.from_numpy(array)
         for array in (blocks.gains, blocks.needs, blocks.weights, margins_of(blocks).power)
     )
@@ -40,9 +40,9 @@ def assisted_rate(blocks: Blocks, actions: Tensor) -> Tensor:
         return link.total_power * link.efficiency * (gains * shares[:, None]).sum(2)
 
     missing = (demands - received(power)).clamp_min(0)
-    room = torch.maximum(received(anchor) - received(power), missing).clamp_min(1e-100)
+    room = torch.maximum(received(max_min) - received(power), missing).clamp_min(1e-100)
     blend = (missing / room).amax(1, keepdim=True)
-    power = (1 - blend) * power + blend * anchor
+    power = (1 - blend) * power + blend * max_min
     decoded = (1 - demands / received(power).clamp_min(1e-100)).clamp_min(0)
     snr = link.total_power * link.snr_per_watt * decoded[:, :, None] * gains * power[:, None]
     return (weights[:, :, None] * torch.log1p(snr)).amax(1).mean(1) / math.log(2)

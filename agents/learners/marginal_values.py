@@ -12,8 +12,8 @@ import numpy as np
 import torch
 
 from swipt_env.base.arrays import BoolArray, Float32Array, FloatArray, IntArray
+from swipt_env.dynamics import stepping
 from swipt_env.envs.simulator import Simulator
-from swipt_env.model import dynamics
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.storage import BACKLOG, CAPACITY, DROPPED, LEFT, LEVEL
 
@@ -26,18 +26,18 @@ class Played(NamedTuple):
     """A block of each environment, as its actor played it."""
 
     actions: Float32Array
-    step: dynamics.Step
-    worths: FloatArray  # of the stores that it leaves, by the critic
+    step: stepping.Step
+    utilities: FloatArray  # of the stores that it leaves, by the critic
 
 
 def play(
     simulator: Simulator, rows: IntArray, stores: FloatArray, actions: Float32Array
-) -> dynamics.Step:
+) -> stepping.Step:
     """The present blocks of these environments, from these stores. Changes nothing."""
     codec, (known, true) = simulator.codec, simulator.draw[:2]
     told = replace(known.view(rows), stores=stores)
     arrays = codec.decode(told, codec.check(actions, (len(rows),)))
-    return dynamics.step(codec.scheme, told if true is known else true.view(rows), arrays, stores)
+    return stepping.step(codec.scheme, told if true is known else true.view(rows), arrays, stores)
 
 
 def amounts(stores: FloatArray, spending: FloatArray) -> FloatArray:
@@ -59,12 +59,12 @@ def lasting(blocks: Blocks) -> BoolArray:
 
 
 def gain_over(
-    played: Played, rows: IntArray, other: dynamics.Step, spending: FloatArray
+    played: Played, rows: IntArray, other: stepping.Step, spending: FloatArray
 ) -> FloatArray:
     """What other plays of these rows' blocks gain, in reward and in the stores that they leave."""
     own, spending = played.step, spending[rows]
     more = amounts(other.stores, spending) - amounts(own.stores[rows], spending)
-    return np.asarray(other.reward - own.reward[rows] + (more * played.worths[rows]).sum((1, 2)))
+    return np.asarray(other.reward - own.reward[rows] + (more * played.utilities[rows]).sum((1, 2)))
 
 
 def measure(
@@ -83,7 +83,7 @@ def measure(
     full, edge = left[:, 0] > most - _EDGE, left < _EDGE
     edge[:, 0] |= full
     used[:, 1] &= stores[:, DROPPED] == 0  # One more unit would have been dropped too.
-    worths = np.where(edge, expected, played.worths) * used
+    utilities = np.where(edge, expected, played.utilities) * used
 
     rows, kinds, users = np.nonzero(edge & used & (torch.rand(edge.shape).numpy() < _CHANCE))
     if len(rows):
@@ -97,5 +97,5 @@ def measure(
         # An allocation is found only roughly, which now and then gives a slope that cannot be.
         top = np.where(kinds, known.weights[rows, users], simulator.penalty)
         slopes = slopes.clip(-0.3 * top, 1.3 * top)
-        worths[rows, kinds, users] += (slopes - expected[rows, kinds, users]) / _CHANCE[kinds, 0]
-    return worths, used & ~edge, len(rows)
+        utilities[rows, kinds, users] += (slopes - expected[rows, kinds, users]) / _CHANCE[kinds, 0]
+    return utilities, used & ~edge, len(rows)

@@ -13,8 +13,9 @@ from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor
 from torch.nn.functional import huber_loss
 
+from swipt_env.actions import Form
 from swipt_env.base.arrays import FloatArray
-from swipt_env.model.dynamics import begin_block
+from swipt_env.dynamics.stepping import begin_block
 from swipt_env.model.storage import BACKLOG, BUFFER, CAPACITY, LEVEL
 
 from ..networks.features import channel_features, parts_of, storage_features
@@ -86,7 +87,7 @@ class StorageDqn(Learner):
     def _channels(self) -> Tensor:
         seen = torch.from_numpy(self.simulator.observe()[: self.algorithm.blocks])
         return channel_features(
-            parts_of(seen, self.blueprint.users, forecast=self.job.forecast)
+            parts_of(seen, self.blueprint.users, Form(storage=True, forecast=self.job.forecast))
         ).repeat(2, 1, 1)
 
     def _fit(self, targets: Tensor, features: Tensor, choices: Tensor) -> None:

@@ -7,7 +7,8 @@ import stable_baselines3
 import torch
 from stable_baselines3.common.policies import BasePolicy
 
-from swipt_env.actions import ANY_RADIO, Codec, make_codec
+from swipt_env.actions import ANY_RADIO, Codec, Form, make_codec
+from swipt_env.model.problem import Size
 
 from .policy import EquivariantPolicy, UserFeatures
 
@@ -29,9 +30,11 @@ class Blueprint:
     goal: bool = False
     antennas: int = 1
 
-    def codec(self, users: int, subcarriers: int, antennas: int) -> Codec:
-        options = self.safety, self.storage, self.forecast, self.goal, antennas
-        return make_codec(self.scheme, self.action_mode, users, subcarriers, *options)
+    def codec(self, size: Size) -> Codec:
+        form = Form(
+            storage=self.storage, forecast=self.forecast, goal=self.goal, safety=self.safety
+        )
+        return make_codec(self.scheme, self.action_mode, size, form)
 
     def policy(self) -> tuple[Any, dict[str, Any]]:
         """The Stable-Baselines3 policy class and its `policy_kwargs`."""
@@ -63,7 +66,7 @@ class Blueprint:
 
     def build(self) -> BasePolicy:
         """The network as training starts with it. The caller's random state is left alone."""
-        codec = self.codec(self.users, self.subcarriers, self.antennas)
+        codec = self.codec(Size(self.users, self.subcarriers, self.antennas))
         kind, arguments = self.policy()
         spaces = codec.observation_space(), codec.action_space(ANY_RADIO)
         with torch.random.fork_rng(devices=[]):

@@ -45,11 +45,11 @@ class Round(nn.Module):
         heard = [stress(graph.load, graph.gain @ spreads), 2 * graph.claim @ spreads]
         everyone = pooled.expand(-1, users.shape[1], -1)
         users = users + self.update_users(torch.cat([users, *heard, everyone], 2))
-        prices, offers = self.answers(users).chunk(2, dim=2)
+        prices, columns = self.answers(users).chunk(2, dim=2)
         prices = torch.softmax(2 * prices, dim=1)
         merit = graph.gain.mT @ prices
         merit = 3 * (merit - (merit * spreads).sum(1, keepdim=True))
-        told = torch.cat([carriers, merit, graph.claim.mT @ offers], 2)
+        told = torch.cat([carriers, merit, graph.claim.mT @ columns], 2)
         hidden = nn.functional.silu(self.mix(told) + self.context(pooled))
         return users, carriers + self.update_carriers(hidden)
 
@@ -59,9 +59,11 @@ class EquivariantNetwork(Network):
 
     def __init__(self, codec: Codec, width: int, rounds: int) -> None:
         super().__init__(codec, width, rounds)
-        self.layout, self.hints, self.storage = codec.layout, codec.hints, codec.storage
-        stored = self.storage * (channel_count(codec.forecast, codec.goal) + STORAGE_FEATURES)
-        self.embed_users = nn.Linear(USER_FEATURES + codec.goal + stored, width)
+        self.layout, self.hints, self.storage = codec.layout, codec.form.hints, codec.form.storage
+        stored = self.storage * (
+            channel_count(codec.form.forecast, codec.form.goal) + STORAGE_FEATURES
+        )
+        self.embed_users = nn.Linear(USER_FEATURES + codec.form.goal + stored, width)
         self.embed_carriers = nn.Linear(CARRIER_FEATURES, width)
         self.rounds = nn.ModuleList(Round(width) for _ in range(rounds))
         shapes = {"one": (2 * width, 1), "user": (3 * width, 1), "carrier": (width, 1)}
@@ -73,7 +75,7 @@ class EquivariantNetwork(Network):
         quieten(*(list(head.children())[-1] for head in (*self.heads, self.value)))
 
     def forward(self, observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
-        seen = parts_of(observation, users, self.hints, self.storage, *self.form[2:])
+        seen = parts_of(observation, users, (self.hints, self.storage, *self.form[2:]))
         graph = graph_of(seen)
         if self.storage:
             graph = graph._replace(users=torch.cat([graph.users, user_features(seen)], 2))

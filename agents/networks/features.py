@@ -7,8 +7,9 @@ import torch
 from torch import Tensor
 
 from baselines.controllers.forecast import forecast_filter
-from swipt_env.actions.observation import observation_slices, storage_slices, subcarriers_in
+from swipt_env.actions.observation import Form, observation_slices, storage_slices, subcarriers_in
 from swipt_env.model.forecast import SPAN_LENGTHS, SPANS
+from swipt_env.model.problem import Size
 
 USER_FEATURES, CARRIER_FEATURES = 13, 4  # of a `Graph`
 PRICE_FEATURE = 5  # the place of LP (4)'s price among a user's
@@ -18,16 +19,10 @@ _AHEAD = [1, 2, 3, 5]
 Parts = dict[str, Tensor]
 
 
-def parts_of(
-    observation: Tensor,
-    users: int,
-    hints: bool = False,
-    storage: bool = True,
-    forecast: bool = False,
-    goal: bool = False,
-) -> Parts:
-    carriers = subcarriers_in(observation.shape[1], users, hints, storage, forecast, goal)
-    slices = observation_slices(users, carriers, hints, storage, forecast, goal)
+def parts_of(observation: Tensor, users: int, form: tuple[bool, ...]) -> Parts:
+    """`form` is a `Form`, or its first fields in a pickle of an earlier release."""
+    carriers = subcarriers_in(observation.shape[1], Size(users, 0), Form(*form))
+    slices = observation_slices(Size(users, carriers), Form(*form))
     return {name: observation[:, at] for name, at in slices.items()}
 
 
@@ -68,19 +63,19 @@ def graph_of(parts: Parts) -> Graph:
     gain, peak, users = 10**log_gain, (10**peak - 1).clamp_max(9) / 9, load.shape[1]
     if hints:
         names = ("margin_prices", "margin_powers", "tightness")
-        prices, anchor, tightness = (parts[name][:, :, None] for name in names)
+        prices, max_min, tightness = (parts[name][:, :, None] for name in names)
     else:
-        prices, anchor, tightness = 0 * load, torch.ones_like(gain[:, 0, :, None]), 0 * peak
+        prices, max_min, tightness = 0 * load, torch.ones_like(gain[:, 0, :, None]), 0 * peak
     rate = weight * torch.log1p(10 ** (3 * snr) * gain)
     best_mean = rate.mean(2, keepdim=True).amax(1, keepdim=True).clamp_min(1e-20)
     rate = rate / best_mean
     claim = torch.softmax(12 * rate, dim=1)
-    anchored = gain @ (anchor / anchor.sum(1, keepdim=True).clamp_min(1e-9))
+    at_max_min = gain @ (max_min / max_min.sum(1, keepdim=True).clamp_min(1e-9))
     per_user = [
         snr.clamp(-1.5, 2),
         load.clamp_max(3) - 1,
         stress(load, torch.ones_like(load)),
-        stress(load, anchored),
+        stress(load, at_max_min),
         torch.tanh(users * prices),
         prices,
         2 * weight - 1,
@@ -92,9 +87,9 @@ def graph_of(parts: Parts) -> Graph:
         torch.tanh(best_mean / 3).expand_as(load),
     ]
     per_user += [2 * parts["min_rate"][:, :, None]] if "min_rate" in parts else []
-    merit = gain.mT @ (prices / anchored.clamp_min(1e-6))
+    merit = gain.mT @ (prices / at_max_min.clamp_min(1e-6))
     per_carrier = [
-        2 * anchor - 1,
+        2 * max_min - 1,
         (3 * (merit - 1)).clamp_max(3) * hints,
         (rate.amax(1)[:, :, None] - 1).clamp_max(3),
         gain.mean(1)[:, :, None].clamp_max(4) - 1,

@@ -62,7 +62,7 @@ class GatedNetwork(Network):
 
     def __init__(self, codec: Codec, width: int, rounds: int) -> None:
         super().__init__(codec, width, rounds)
-        inputs = channel_count(codec.forecast, codec.goal) + STORAGE_FEATURES + 6
+        inputs = channel_count(codec.form.forecast, codec.form.goal) + STORAGE_FEATURES + 6
         self.actor = _GatedTrunk(inputs + self.hints, 2 * width, rounds)
         self.critic = _GatedTrunk(inputs, 2 * width, rounds - 1)
         self.heads, self.worths = Heads(codec.layout, 2 * width), nn.Linear(2 * width, 2)
@@ -76,7 +76,7 @@ class GatedNetwork(Network):
         mean: Tensor = self.heads(self.actor(self.actor_features(seen, channels)))
         return mean
 
-    def log_bids(self, features: Tensor) -> Tensor:
+    def log_duals(self, features: Tensor) -> Tensor:
         """Shape (B, 2, K), for the stores that a block leaves: the price of energy over the
         highest, and the weight of data over the user's own."""
         logs: Tensor = 0.5 * self.worths(self.critic(features)).mT + features.new_tensor(
@@ -86,7 +86,7 @@ class GatedNetwork(Network):
 
     def forward(self, observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
         """The values that Stable-Baselines3 asks for are 0: the critic has only marginal ones."""
-        seen = parts_of(observation, users, *self.form)
+        seen = parts_of(observation, users, self.form)
         return self.mean(seen, channel_features(seen)), observation.new_zeros(len(observation), 1)
 
 
@@ -96,15 +96,16 @@ def _outcomes(gain: Tensor, merit: Tensor) -> Tensor:
     return torch.stack([2 * heard.mean(-1).log(), (_SNR * heard).log1p().mean(-1) - 2.5], -1)
 
 
-class GatedNetworkSeeingBids(GatedNetwork):
-    """Its actor also sees what the critic bids, and what those bids would lead to."""
+class GatedNetworkSeeingDuals(GatedNetwork):
+    """Its actor also sees what the critic dual variables, and what those dual variables would lead
+    to."""
 
     hints = 9
 
     def actor_features(self, seen: Parts, channels: Tensor) -> Tensor:
         features = super().actor_features(seen, channels)
         with torch.no_grad():
-            price, weight = self.log_bids(features).unbind(1)
+            price, weight = self.log_duals(features).unbind(1)
             gain = 10 ** log_gains(seen)
             # Each user's share of what energy earns. The first feature is its supply.
             share = (price + features[:, :, 0]).softmax(1)[:, :, None]

@@ -2,14 +2,14 @@
 
 from torch import Tensor, nn
 
-from swipt_env.actions import Codec
+from swipt_env.actions import Codec, Form
 
 
 class Network(nn.Module):
     """Made from a codec, a width and a depth. `forward` takes observations and the number of
     users, and gives its outputs and a value."""
 
-    form = False, True, False, False  # of its observations; a pickle of an earlier release has none
+    form = Form(storage=True)  # of its observations; a pickle of an earlier release has none
 
     def __init__(self, codec: Codec, width: int, rounds: int) -> None:
         super().__init__()

@@ -16,7 +16,9 @@ from .network import Network, quieten
 class Trunk(nn.Module):
     def __init__(self, codec: Codec, width: int, rounds: int) -> None:
         super().__init__()
-        self.embed = nn.Linear(channel_count(codec.forecast, codec.goal) + STORAGE_FEATURES, width)
+        self.embed = nn.Linear(
+            channel_count(codec.form.forecast, codec.form.goal) + STORAGE_FEATURES, width
+        )
         self.own = nn.ModuleList(nn.Linear(width, width) for _ in range(rounds))
         self.others = nn.ModuleList(nn.Linear(2 * width, width, bias=False) for _ in range(rounds))
 
@@ -54,5 +56,5 @@ class UserNetwork(Network):
         quieten(self.heads, self.worth)
 
     def forward(self, observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
-        features = user_features(parts_of(observation, users, *self.form))
+        features = user_features(parts_of(observation, users, self.form))
         return self.heads(self.actor(features)), self.worth(self.critic(features)).sum(1)

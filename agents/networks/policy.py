@@ -12,9 +12,9 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from swipt_env.actions import Codec, fitting_codec
-from swipt_env.actions.observation import observation_slices, size_of, subcarriers_in
+from swipt_env.actions.observation import Form, length_of, observation_slices, subcarriers_in
 from swipt_env.base import checks as check
-from swipt_env.model.problem import require_one_antenna
+from swipt_env.model.problem import Size, require_one_antenna
 
 from .equivariant import EquivariantNetwork
 from .features import (
@@ -25,7 +25,7 @@ from .features import (
     parts_of,
     user_features,
 )
-from .gated import GatedNetwork, GatedNetworkSeeingBids
+from .gated import GatedNetwork, GatedNetworkSeeingDuals
 from .per_user import UserNetwork
 from .q_networks import DuellingNetwork, ProbingNetwork
 from .structured import StructuredNetwork
@@ -36,14 +36,18 @@ NETWORKS: dict[str, Any] = {
     "structured": StructuredNetwork,
     "users": UserNetwork,
     "gated": GatedNetwork,
-    "advised": GatedNetworkSeeingBids,
+    "advised": GatedNetworkSeeingDuals,
     "probing": ProbingNetwork,
     "duelling": DuellingNetwork,
 }
 
 
 def without_phases(observations: Any, codec: Codec) -> Any:
-    return observations[:, : codec.slices["channel"].start] if codec.antennas > 1 else observations
+    return (
+        observations[:, : codec.slices["channel"].start]
+        if codec.size.antennas > 1
+        else observations
+    )
 
 
 def _distinct_rows(rows: Tensor) -> tuple[Tensor, Tensor] | None:
@@ -76,18 +80,16 @@ class UserFeatures(BaseFeaturesExtractor):
         each = channel_count(forecast, goal) + STORAGE_FEATURES if storage else USER_FEATURES + goal
         super().__init__(observation_space, users * each)
         self._users, self._storage, self._more = users, storage, (forecast, goal)
-        form, size = (not storage, storage, forecast, goal), (observation_space.shape or (0,))[0]
-        carriers = subcarriers_in(size, users, *form, antennas)
-        self._length = size_of(observation_slices(users, carriers, *form))
+        form, length = (
+            Form(not storage, storage, forecast, goal),
+            (observation_space.shape or (0,))[0],
+        )
+        carriers = subcarriers_in(length, Size(users, 0, antennas), form)
+        self._length = length_of(observation_slices(Size(users, carriers), form))
 
     def forward(self, observations: Tensor) -> Tensor:
-        seen = parts_of(
-            observations[:, : self._length],
-            self._users,
-            not self._storage,
-            self._storage,
-            *self._more,
-        )
+        form = Form(not self._storage, self._storage, *self._more)
+        seen = parts_of(observations[:, : self._length], self._users, form)
         return (user_features(seen) if self._storage else graph_of(seen).users).flatten(1)
 
 
@@ -122,16 +124,12 @@ class EquivariantPolicy(ActorCriticPolicy):
     ) -> None:
         if kwargs.get("use_sde"):
             raise ValueError("EquivariantPolicy does not support use_sde.")
+        size, form = (
+            Size(check.whole("users", users), 1, antennas),
+            Form(False, storage, forecast, goal),
+        )
         self._codec = fitting_codec(
-            scheme,
-            action_mode,
-            users,
-            storage,
-            observation_space,
-            action_space,
-            forecast,
-            goal,
-            antennas,
+            scheme, action_mode, size, form, observation_space, action_space
         )
         if action_mode != "prices":
             require_one_antenna("This network", antennas, "It sets no beams: use the prices mode.")
@@ -140,7 +138,7 @@ class EquivariantPolicy(ActorCriticPolicy):
         self._own: dict[str, Any] = {"scheme": scheme, "users": users, "action_mode": action_mode}
         self._own |= {"storage": storage, "network": check.one_of("network", network, NETWORKS)}
         self._own |= {"width": check.whole("width", width), "rounds": check.whole("rounds", rounds)}
-        self._own |= {name: True for name in ("forecast", "goal") if getattr(self._codec, name)}
+        self._own |= {name: True for name in ("forecast", "goal") if getattr(form, name)}
         self._own |= {"antennas": antennas} if antennas > 1 else {}
         super().__init__(
             observation_space, action_space, lr_schedule, log_std_init=log_std_init, **kwargs

@@ -6,7 +6,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from swipt_env.actions.discrete import PriceMenu
+from swipt_env.actions import Form
+from swipt_env.actions.priced.discrete import PriceMenu
 
 from .features import (
     PRICE_FEATURE,
@@ -37,16 +38,16 @@ def _covariances(figures: Tensor) -> Tensor:
 def _probes(graph: Graph, tilts: Tensor) -> Tensor:
     """For each row of tilts: its prices, and what each user would get from a few beams aimed at
     the subcarriers that those prices favour. The users come ranked."""
-    worth, hint = graph.gain / graph.load.clamp_min(0.3), graph.users[:, None, :, PRICE_FEATURE]
-    users, carriers = worth.shape[1:]
-    prices = (hint + tilts * (hint + 1 / users)).relu() / worth.mean(2).clamp_min(1)[:, None]
-    merit = prices @ worth
+    utility, hint = graph.gain / graph.load.clamp_min(0.3), graph.users[:, None, :, PRICE_FEATURE]
+    users, carriers = utility.shape[1:]
+    prices = (hint + tilts * (hint + 1 / users)).relu() / utility.mean(2).clamp_min(1)[:, None]
+    merit = prices @ utility
     filled = (carriers * graph.peak).round().clamp(1, carriers).long()  # by P, at the peak
     gap = merit.sort(descending=True).values.take_along_dim(filled - 1, 2) - merit
     beams = [1 / (1 + gap / reach).clamp_min(1 / peak) for reach, peak in _SOFT_BEAMS]
     shares = users * prices / prices.sum(2, keepdim=True).clamp_min(1e-9)
     probes = [tilts[:, :_PROBED].expand(len(gap), -1, -1), shares[:, :, :_PROBED] - 1]
-    offered = torch.cat([worth[:, :_PROBED], graph.claim[:, :_PROBED]], 1).mT
+    offered = torch.cat([utility[:, :_PROBED], graph.claim[:, :_PROBED]], 1).mT
     for beam in (*beams, torch.sigmoid(-_SHARP * gap)):
         total = beam.sum(2, keepdim=True)
         harvest, claim = (beam @ offered / total).chunk(2, 2)
@@ -74,7 +75,7 @@ class ProbingNetwork(nn.Module):
         self.head.weight.data *= 0.1
 
     def forward(self, observations: Tensor) -> Tensor:
-        graph = graph_of(parts_of(observations.float(), self._users, hints=True, storage=False))
+        graph = graph_of(parts_of(observations.float(), self._users, Form(hints=True)))
         order = (-graph.users[:, :, PRICE_FEATURE].round(decimals=6)).argsort(dim=1, stable=True)
         ranked = torch.arange(len(order), device=order.device)[:, None], order
         by_user = ("gain", "log_gain", "load", "claim", "users")
@@ -98,7 +99,7 @@ class DuellingNetwork(nn.Module):
     def __init__(self, codec: Any, width: int, rounds: int) -> None:
         super().__init__()
         self._users, self._named = codec.users, min(codec.users, codec.most_named)
-        self._margins, self._form = 1 + codec.safety, codec.form
+        self._margins, self._form = 1 + codec.form.safety, codec.form
         picks = codec.menu[:: self._margins, : self._named, None] == codec.prices
         self._picks = torch.from_numpy(picks).flatten(1).float()
         self.trunk = Trunk(codec, 2 * width, rounds)
@@ -106,7 +107,7 @@ class DuellingNetwork(nn.Module):
         quieten(self.head)
 
     def forward(self, observations: Tensor) -> Tensor:
-        seen = parts_of(observations.float(), self._users, *self._form)
+        seen = parts_of(observations.float(), self._users, self._form)
         return self.of(user_features(seen))
 
     def of(self, features: Tensor) -> Tensor:
@@ -116,5 +117,5 @@ class DuellingNetwork(nn.Module):
             order = levels_in(features).round(decimals=2).argsort(dim=1, stable=True)
             prices = prices.take_along_dim(order[:, : self._named, None].sort(1).values, 1)
         prices, margins = (0.1 * (x - x.amax(2, keepdim=True)) for x in (prices, margins))
-        worth = value.sum(1) + prices.flatten(1) @ self._picks.to(prices.device).T
-        return (worth[:, :, None] + margins.mean(1)[:, None]).flatten(1)
+        utility = value.sum(1) + prices.flatten(1) @ self._picks.to(prices.device).T
+        return (utility[:, :, None] + margins.mean(1)[:, None]).flatten(1)

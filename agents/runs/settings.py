@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 from swipt_env import Scenario, get_scenario
 from swipt_env.base import checks as check
 from swipt_env.base.reprs import brief
-from swipt_env.model.schemes import get_scheme
 from swipt_env.scenarios.catalogue import ScenarioLike
 from swipt_env.scenarios.labels import mix_label
 from swipt_env.scenarios.scenario import describe, goal_in, penalty_of
 from swipt_env.scenarios.statistics import memory_for
+from swipt_env.schemes import get_scheme
 
 from ..learners import algorithm_named
 from ..learners.learner import Algorithm, Job, Learner

@@ -23,7 +23,7 @@ from baselines.validation import Cases, Validation
 from baselines.validation.curves import Curve, Point, Setting, curves_figure, write_curve
 from swipt_env import Scenario, __version__
 from swipt_env.base.files import DAMAGE, atomic, contents, locked, read_json, write_json
-from swipt_env.model.episode import Decide
+from swipt_env.dynamics.episode import Decide
 from swipt_env.model.objective import objective_from
 from swipt_env.scenarios.labels import mix_label
 from swipt_env.scenarios.signature import own_values, signature

@@ -87,14 +87,14 @@ class ScaledReward(_Rewarding):
 
 
 class ShapedReward(VecEnvWrapper):
-    """Adds each step's change in a rough worth of the batteries.
+    """Adds each step's change in a rough utility of the batteries.
 
     Over an episode the changes add up to a constant, so no policy's rank moves. But a learner is
     paid for storing energy when it stores it, and need not look tens of blocks ahead.
     """
 
     def __init__(self, venv: VecEnv, price: float = 7.0) -> None:
-        """`price` is the worth of one block's spending to an empty battery. Our learners take 0.7
+        """`price` is the utility of one block's spending to an empty battery. Our learners take 0.7
         times the penalty, and at most 14."""
         if "levels" not in venv.get_attr("observation_slices", 0)[0]:
             raise ValueError("ShapedReward needs a scenario with batteries or queues.")
@@ -102,7 +102,7 @@ class ShapedReward(VecEnvWrapper):
         self._slices, self._price = venv.get_attr("observation_slices", 0)[0], price
         self.before = np.zeros(self.num_envs)
 
-    def _worth(self, observations: Any) -> np.ndarray:
+    def _utility(self, observations: Any) -> np.ndarray:
         names = ("levels", "battery_room", "blocks_left")
         level, room, left = (10.0 ** observations[:, self._slices[name]] - 1 for name in names)
         span, useful = (level + room).clip(1e-6, 25), np.minimum(level, left)
@@ -110,10 +110,10 @@ class ShapedReward(VecEnvWrapper):
 
     def reset(self) -> VecEnvObs:
         observations = self.venv.reset()
-        self.before = self._worth(observations)
+        self.before = self._utility(observations)
         return observations
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
-        before, self.before = self.before, self._worth(observations)
+        before, self.before = self.before, self._utility(observations)
         return observations, rewards + self.before * ~dones - before, dones, infos

@@ -4,11 +4,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from swipt_env import Allocation, Problem, Scenario
-from swipt_env.actions.search.bids import THOROUGH, decide
 from swipt_env.base.arrays import Arrays, FloatArray
 from swipt_env.base.reprs import brief
 from swipt_env.model.blocks import Blocks
-from swipt_env.model.schemes import SCHEMES, Scheme
+from swipt_env.pricing.duals import THOROUGH, decide
+from swipt_env.schemes.allocations import unbatch
+from swipt_env.schemes.ofdm import OFDM, OFDM_SCHEMES
 
 from . import rules
 from .planner import Planning
@@ -21,7 +22,7 @@ _QUEUE = (*_WAITING, "arriving", "fading", "strength", "charge", "waning", "wane
 
 
 class Rule(NamedTuple):
-    bids: rules.Bidder
+    duals: rules.DualsRule
     for_batteries: tuple[str, ...] = ()  # the names of the parameters that are tuned
     for_queues: tuple[str, ...] = ()
     builds_on: str = ""  # a rule whose tuned parameters it takes over
@@ -42,7 +43,7 @@ RULES = {
         6,
         1600,
     ),
-    # `Planner` revises these bids.
+    # `Planner` revises these dual variables.
     "planner": Rule(
         rules.concave_value,
         ("blend", "end_price", "caution", "wariness", "shade", "firmness"),
@@ -64,18 +65,18 @@ class Controller:
 
     __repr__ = brief
 
-    def bids(self, blocks: Blocks) -> FloatArray:
-        return RULES[self.name].bids(SCHEMES[self.scheme], blocks, self.parameters)
+    def duals(self, blocks: Blocks) -> FloatArray:
+        return RULES[self.name].duals(OFDM_SCHEMES[self.scheme], blocks, self.parameters)
 
-    def allocate(self, blocks: Blocks, bids: FloatArray) -> Arrays:
-        return decide(SCHEMES[self.scheme], blocks, bids, THOROUGH)
+    def allocate(self, blocks: Blocks, duals: FloatArray) -> Arrays:
+        return decide(OFDM_SCHEMES[self.scheme], blocks, duals, THOROUGH)
 
-    def on_batch(self, block: int, blocks: Blocks) -> tuple[Scheme, Arrays]:
-        return SCHEMES[self.scheme], self.allocate(blocks, self.bids(blocks))
+    def on_batch(self, block: int, blocks: Blocks) -> tuple[OFDM, Arrays]:
+        return OFDM_SCHEMES[self.scheme], self.allocate(blocks, self.duals(blocks))
 
     def __call__(self, problem: Problem) -> Allocation:
         scheme, arrays = self.on_batch(0, Blocks.of(problem))
-        return scheme.unbatch(arrays)
+        return unbatch(scheme, arrays)
 
 
 @dataclass(frozen=True)
@@ -89,9 +90,9 @@ class Planner(Controller):
     def reset(self) -> None:
         self.planning.forget()
 
-    def bids(self, blocks: Blocks) -> FloatArray:
-        first = super().bids(blocks)
-        return self.planning.revise(SCHEMES[self.scheme], blocks, first, self.parameters)
+    def duals(self, blocks: Blocks) -> FloatArray:
+        first = super().duals(blocks)
+        return self.planning.revise(OFDM_SCHEMES[self.scheme], blocks, first, self.parameters)
 
 
 def made(name: str, scheme: str, parameters: dict[str, float], scenario: Scenario) -> Controller:

@@ -1,4 +1,4 @@
-"""The planner: forecast every gain from memory, solve the coming blocks, and bid the plan's prices.
+"""The planner: forecast every gain from memory, solve the coming blocks, act on their prices.
 
 The plan is the clairvoyant oracle's, by a few rounds of column generation from the last block's
 prices. Where the forecast is unsure, it is shaded, a concave reward for what is stored makes the
@@ -8,14 +8,14 @@ plan wary, and the prices lean towards those of `concave_value`.
 import numpy as np
 
 from swipt_env import Scenario
-from swipt_env.actions.search.worth import PRICE, PRICE_FALL, RESERVE, WEIGHT, WEIGHT_FALL
 from swipt_env.base.arrays import FloatArray
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.forecast import AHEAD
 from swipt_env.model.problem import require_one_antenna
-from swipt_env.model.schemes import Scheme
 from swipt_env.model.storage import ARRIVED, LEFT, PENALTY
+from swipt_env.pricing.utility import PRICE, PRICE_FALL, RESERVE, WEIGHT, WEIGHT_FALL
 from swipt_env.scenarios.statistics import arrival_statistics, memory_for
+from swipt_env.schemes.ofdm import OFDM
 
 from ..episodes.clairvoyant import first_prices, needs_of
 from ..episodes.master import Needs, Plan, solve_master
@@ -38,19 +38,19 @@ def _keeping(needs: Needs, errors: FloatArray, going_on: bool, p: Parameters) ->
     return np.stack([np.where(last, beyond, wary) * dearest, waiting])
 
 
-def _bids_of(
+def _duals_of(
     plan: Plan, pool: Pool, needs: Needs, keeping: FloatArray, p: Parameters
 ) -> FloatArray:
     """The plan's prices hold at its first block's harvest and rates, and fall beyond them."""
     harvest, rates = (plan.amounts[0] @ field[0] for field in pool.columns[:2])
-    bids, weights = np.zeros((RESERVE, len(harvest))), needs.weights[0]
-    bids[PRICE_FALL] = 0.3 * np.exp(0.7 * p["firmness"])
-    bids[WEIGHT_FALL] = needs.queued * 0.3 * np.exp(0.7 * p.get("haste", 0)) / needs.rate_unit
-    bids[PRICE] = plan.energy_prices[1] + keeping[0, :, 0].mean(0) + 1e-4 * needs.size
-    bids[PRICE] *= np.exp(bids[PRICE_FALL] * (harvest - 1).clip(-3, 3))
-    bids[WEIGHT] = np.maximum(weights - plan.queue_prices[1], 0.02 * weights)
-    bids[WEIGHT] *= np.exp(np.minimum(bids[WEIGHT_FALL] * rates, 3))
-    return bids
+    duals, weights = np.zeros((RESERVE, len(harvest))), needs.weights[0]
+    duals[PRICE_FALL] = 0.3 * np.exp(0.7 * p["firmness"])
+    duals[WEIGHT_FALL] = needs.queued * 0.3 * np.exp(0.7 * p.get("haste", 0)) / needs.rate_unit
+    duals[PRICE] = plan.energy_prices[1] + keeping[0, :, 0].mean(0) + 1e-4 * needs.size
+    duals[PRICE] *= np.exp(duals[PRICE_FALL] * (harvest - 1).clip(-3, 3))
+    duals[WEIGHT] = np.maximum(weights - plan.queue_prices[1], 0.02 * weights)
+    duals[WEIGHT] *= np.exp(np.minimum(duals[WEIGHT_FALL] * rates, 3))
+    return duals
 
 
 class Planning:
@@ -65,14 +65,14 @@ class Planning:
         self._memory.forget()
         self._prices.clear()
 
-    def _needs(self, scheme: Scheme, window: Blocks, stores: FloatArray) -> Needs:
+    def _needs(self, scheme: OFDM, window: Blocks, stores: FloatArray) -> Needs:
         mean, persists = self._arrivals
         mean = mean if len(mean) == stores.shape[1] else mean.mean()
         expected = mean + np.append(1, persists)[:, None] * (stores[ARRIVED] - mean)
         return needs_of(scheme, window, expected[: len(window.gains)].clip(0), stores)
 
     def _plan(
-        self, scheme: Scheme, row: int, window: Blocks, needs: Needs, keeping: FloatArray
+        self, scheme: OFDM, row: int, window: Blocks, needs: Needs, keeping: FloatArray
     ) -> tuple[Plan, Pool]:
         prices, last = first_prices(needs), self._prices.get(row)
         warm = last is not None and len(last) >= len(prices) and last.shape[1] == prices.shape[1]
@@ -87,7 +87,7 @@ class Planning:
             prices = self._prices[row] = plan.prices
         return plan, pool
 
-    def revise(self, scheme: Scheme, blocks: Blocks, bids: FloatArray, p: Parameters) -> FloatArray:
+    def revise(self, scheme: OFDM, blocks: Blocks, duals: FloatArray, p: Parameters) -> FloatArray:
         require_one_antenna("planner", blocks.size[2], "It forecasts no phases: use predictive.")
         coming, errors = self._memory.forecast(blocks)
         coming *= (1 - (0.2 + 0.2 * p["shade"]) * errors).clip(0.1)[:, :, None, None]
@@ -102,9 +102,9 @@ class Planning:
             needs = self._needs(scheme, window, stores)
             keeping = _keeping(needs, errors[b, :length], length < stores[LEFT, 0], p)
             plan, pool = self._plan(scheme, b, window, needs, keeping)
-            own, doubt = _bids_of(plan, pool, needs, keeping, p), errors[b, :4].mean()
+            own, doubt = _duals_of(plan, pool, needs, keeping, p), errors[b, :4].mean()
             trust = 1 / (
                 1 + doubt * np.exp(1 - p["blend"]) + needs.queued * np.exp(p.get("unsure", 0) - 1)
             )
-            bids[b, :RESERVE] += trust * (own - bids[b, :RESERVE])
-        return bids
+            duals[b, :RESERVE] += trust * (own - duals[b, :RESERVE])
+        return duals

@@ -1,4 +1,4 @@
-"""Predictive control: plan the next blocks on a forecast, and bid the plan's prices.
+"""Predictive control: plan the next blocks on a forecast, and act on the plan's prices.
 
 The forecast keeps each user's frequency response, and scales it as its mean gain is expected to
 change. The plan is the clairvoyant oracle's linear program. A concave reward for what is stored
@@ -7,11 +7,11 @@ keeps it wary of the forecast, and stands for the blocks beyond.
 
 import numpy as np
 
-from swipt_env.actions.search.worth import PRICE, PRICE_FALL, WEIGHT, WEIGHT_FALL
 from swipt_env.base.arrays import FloatArray
 from swipt_env.model.blocks import Blocks
-from swipt_env.model.schemes import Scheme
 from swipt_env.model.storage import ARRIVED, LEFT
+from swipt_env.pricing.utility import PRICE, PRICE_FALL, WEIGHT, WEIGHT_FALL
+from swipt_env.schemes.ofdm import OFDM
 
 from ..episodes.clairvoyant import needs_of
 from ..episodes.master import solve_master
@@ -36,10 +36,10 @@ def _keeping(seen: Seen, blocks: Blocks, growth: FloatArray, p: Parameters) -> F
     return np.stack([energy * going_on, waiting * blocks.weights[:, None, None] * going_on], 1)
 
 
-def predictive(scheme: Scheme, blocks: Blocks, p: Parameters) -> FloatArray:
-    bids, seen, users = concave_value(scheme, blocks, p), seen_in(blocks), blocks.gains.shape[1]
+def predictive(scheme: OFDM, blocks: Blocks, p: Parameters) -> FloatArray:
+    duals, seen, users = concave_value(scheme, blocks, p), seen_in(blocks), blocks.gains.shape[1]
     unit = np.where(blocks.demands > 0, blocks.demands, blocks.radio.total_power)
-    prices = np.hstack([bids[:, PRICE], bids[:, WEIGHT], 0 * unit[:, :1]])
+    prices = np.hstack([duals[:, PRICE], duals[:, WEIGHT], 0 * unit[:, :1]])
     pool = Pool(priced_blocks(scheme, blocks, unit), 2 * (users + 1), prices)
     growth = forecast(blocks, p)
     keeping = _keeping(seen, blocks, growth, p)
@@ -66,11 +66,11 @@ def predictive(scheme: Scheme, blocks: Blocks, p: Parameters) -> FloatArray:
         # The plan's prices hold at the plan's harvest and rates. The rule's own temper them.
         trust = 1 / (1 + np.exp(1 - p["blend"]))
         price = plan.energy_prices[1] * np.exp(
-            bids[b, PRICE_FALL] * (plan.amounts[0] @ harvest - 1).clip(-3, 3)
+            duals[b, PRICE_FALL] * (plan.amounts[0] @ harvest - 1).clip(-3, 3)
         )
-        bids[b, PRICE] += trust * (price - bids[b, PRICE])
+        duals[b, PRICE] += trust * (price - duals[b, PRICE])
         if needs.queued:
             weight = np.maximum(now.weights[0] - plan.queue_prices[1], 0)
-            weight *= np.exp(bids[b, WEIGHT_FALL] * (plan.amounts[0] @ rates))
-            bids[b, WEIGHT] += trust * (weight - bids[b, WEIGHT])
-    return bids
+            weight *= np.exp(duals[b, WEIGHT_FALL] * (plan.amounts[0] @ rates))
+            duals[b, WEIGHT] += trust * (weight - duals[b, WEIGHT])
+    return duals

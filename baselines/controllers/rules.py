@@ -1,7 +1,8 @@
 """Controllers that see no future. Each says what energy and data are worth in the present block.
 
-They share one solver, which turns those bids into the block's allocation. A rule's parameters are
-near zero at sensible values, and of about one scale, so that one search can tune any of them.
+They share one solver, which turns those dual variables into the block's allocation. A rule's
+parameters are near zero at sensible values, and of about one scale, so that one search can tune any
+of them.
 """
 
 from collections.abc import Callable, Mapping
@@ -9,10 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swipt_env.actions.search.worth import BID_ROWS, PRICE, PRICE_FALL, RESERVE, WEIGHT, WEIGHT_FALL
 from swipt_env.base.arrays import FloatArray
 from swipt_env.model.blocks import Blocks
-from swipt_env.model.schemes import Scheme
 from swipt_env.model.storage import (
     ARRIVED,
     BACKLOG,
@@ -23,11 +22,13 @@ from swipt_env.model.storage import (
     MEAN_GAIN,
     PENALTY,
 )
+from swipt_env.pricing.utility import DUAL_ROWS, PRICE, PRICE_FALL, RESERVE, WEIGHT, WEIGHT_FALL
+from swipt_env.schemes.ofdm import OFDM
 
 from .forecast import growth_of
 
 Parameters = Mapping[str, float]
-Bidder = Callable[[Scheme, Blocks, Parameters], FloatArray]
+DualsRule = Callable[[OFDM, Blocks, Parameters], FloatArray]
 
 
 class Seen(NamedTuple):
@@ -77,49 +78,49 @@ def forecast(blocks: Blocks, parameters: Parameters) -> FloatArray:
     return growth_of(blocks.stored, pace, doubt)
 
 
-def _plain_bids(blocks: Blocks, parameters: Parameters) -> FloatArray:
+def _plain_duals(blocks: Blocks, parameters: Parameters) -> FloatArray:
     """Data at its weight, and stored energy at next to nothing, so that none is thrown away."""
-    bids = np.zeros((len(blocks.gains), BID_ROWS, blocks.gains.shape[1]))
-    bids[:, WEIGHT], bids[:, PRICE] = blocks.weights, 1e-4 * blocks.weights.max()
+    duals = np.zeros((len(blocks.gains), DUAL_ROWS, blocks.gains.shape[1]))
+    duals[:, WEIGHT], duals[:, PRICE] = blocks.weights, 1e-4 * blocks.weights.max()
     if "reserve" in parameters:  # Against an outdated channel.
-        bids[:, RESERVE] = min(0.1 * np.exp(parameters["reserve"]), 0.4)
-    return bids
+        duals[:, RESERVE] = min(0.1 * np.exp(parameters["reserve"]), 0.4)
+    return duals
 
 
-def greedy(scheme: Scheme, blocks: Blocks, parameters: Parameters) -> FloatArray:
+def greedy(scheme: OFDM, blocks: Blocks, parameters: Parameters) -> FloatArray:
     """The best reward for this block."""
-    return _plain_bids(blocks, parameters)
+    return _plain_duals(blocks, parameters)
 
 
-def block_oracle(scheme: Scheme, blocks: Blocks, parameters: Parameters) -> FloatArray:
+def block_oracle(scheme: OFDM, blocks: Blocks, parameters: Parameters) -> FloatArray:
     """The optimum without a battery: harvest the spending in every block, or pay the penalty."""
-    bids = _plain_bids(blocks, parameters)
-    bids[:, RESERVE] += seen_in(blocks).level
-    return bids
+    duals = _plain_duals(blocks, parameters)
+    duals[:, RESERVE] += seen_in(blocks).level
+    return duals
 
 
-def drift_plus_penalty(scheme: Scheme, blocks: Blocks, parameters: Parameters) -> FloatArray:
+def drift_plus_penalty(scheme: OFDM, blocks: Blocks, parameters: Parameters) -> FloatArray:
     """Lyapunov's rule: the price grows with the battery's lack, the weight with the backlog."""
-    bids, seen, p = _plain_bids(blocks, parameters), seen_in(blocks), parameters
+    duals, seen, p = _plain_duals(blocks, parameters), seen_in(blocks), parameters
     lack = np.maximum(np.exp(0.3 * p["target"]) - seen.fill, 0)
-    bids[:, PRICE] += 0.3 * np.exp(p["price"]) * seen.dearest * lack
+    duals[:, PRICE] += 0.3 * np.exp(p["price"]) * seen.dearest * lack
     patience = 1 / (1 + np.exp(-2 * p.get("patience", 0)))
-    bids[:, WEIGHT] *= 1 - patience * (1 - seen.backlog)
-    return bids
+    duals[:, WEIGHT] *= 1 - patience * (1 - seen.backlog)
+    return duals
 
 
-def concave_value(scheme: Scheme, blocks: Blocks, parameters: Parameters) -> FloatArray:
+def concave_value(scheme: OFDM, blocks: Blocks, parameters: Parameters) -> FloatArray:
     """The reward plus a concave value of the level and the backlog after the block. The value
     also reads each user's mean gain and its forecast, since a fade is worth preparing for."""
-    bids, seen, p = _plain_bids(blocks, parameters), seen_in(blocks), parameters
+    duals, seen, p = _plain_duals(blocks, parameters), seen_in(blocks), parameters
     steepness = 2.5 * np.exp(0.5 * p["steepness"])
     outlook = 0.3 * p["supply"] * seen.supply + p["trend"] * seen.trend + p["bend"] * seen.bend
     _, _, soon, _, _, later = np.log(forecast(blocks, p)).swapaxes(0, 1)
     outlook += 0.3 * (p["soon"] * soon + p["later"] * later)
     ending = np.minimum(seen.left / (seen.level + 3 * np.exp(p["ending"])), 1)
     price = 0.4 * np.exp(0.5 * p["price"] - steepness * seen.fill + outlook) * ending
-    bids[:, PRICE] += seen.dearest * np.minimum(price, 1)
-    bids[:, PRICE_FALL] = np.minimum(
+    duals[:, PRICE] += seen.dearest * np.minimum(price, 1)
+    duals[:, PRICE_FALL] = np.minimum(
         steepness * np.exp(0.5 * p["fall"]) / np.maximum(seen.capacity, 1), 2
     )
     if "patience" in p:
@@ -128,8 +129,8 @@ def concave_value(scheme: Scheme, blocks: Blocks, parameters: Parameters) -> Flo
         outlook = 0.2 * p["arriving"] * seen.arriving + 0.5 * p["fading"] * seen.trend
         outlook += 0.2 * p["strength"] * seen.supply + 0.3 * p["charge"] * (seen.fill - 0.5)
         outlook += 0.2 * (p["waning"] * soon + p["waned"] * later)
-        bids[:, WEIGHT] *= np.exp(outlook - patience * (1 - seen.backlog))
-        bids[:, WEIGHT_FALL] = np.minimum(
+        duals[:, WEIGHT] *= np.exp(outlook - patience * (1 - seen.backlog))
+        duals[:, WEIGHT_FALL] = np.minimum(
             patience * np.exp(0.5 * p["weight_fall"]) / seen.buffer, 0.4
         )
-    return bids
+    return duals

@@ -11,12 +11,12 @@ from swipt_env import SCENARIOS, Scenario, get_scenario
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import PREPARING
-from swipt_env.model.episode import Lockstep
+from swipt_env.dynamics.episode import Lockstep
 from swipt_env.model.problem import require_one_antenna
-from swipt_env.model.schemes import get_scheme
 from swipt_env.scenarios.catalogue import ScenarioLike
 from swipt_env.scenarios.statistics import next_blocks_error
 from swipt_env.scenarios.validation import validation_episodes
+from swipt_env.schemes import ofdm_scheme
 
 from .control import RULES, Controller, made
 
@@ -100,7 +100,7 @@ def controller(name: str, scheme: str, scenario: ScenarioLike) -> Controller:
             f"Controllers are for batteries or queues, and scenario {chosen.name!r} has neither. "
             "Without them each block stands alone, and its oracle is the best policy."
         )
-    name, scheme = check.one_of("controller", name, RULES), get_scheme(scheme).name
+    name, scheme = check.one_of("controller", name, RULES), ofdm_scheme(scheme).name
     if name not in controllers_for(chosen):
         require_one_antenna(name, chosen.antennas, "It forecasts no phases: use predictive.")
     return made(name, scheme, dict(_tuned(name, scheme, chosen)), chosen)

@@ -8,11 +8,13 @@ import numpy as np
 from swipt_env import Allocation, Episode, play
 from swipt_env.base.arrays import Arrays, FloatArray
 from swipt_env.base.reprs import brief
-from swipt_env.model import dynamics
+from swipt_env.dynamics import stepping
+from swipt_env.dynamics.episode import require_episode, stores_of
 from swipt_env.model.blocks import Blocks, radio_of_problem
-from swipt_env.model.episode import require_episode, stores_of
-from swipt_env.model.problem import size_of
-from swipt_env.model.schemes import Scheme, get_scheme
+from swipt_env.model.problem import Size, size_of
+from swipt_env.schemes import ofdm_scheme
+from swipt_env.schemes.allocations import unbatch
+from swipt_env.schemes.ofdm import OFDM
 
 from ..oracles.priced import Pool
 from ..oracles.priced_beams import priced_blocks
@@ -51,7 +53,7 @@ class EpisodeSolution:
         return (self.upper_bound - self.value) / max(abs(self.upper_bound), 1e-12)
 
 
-def needs_of(scheme: Scheme, blocks: Blocks, arrivals: FloatArray, stores: FloatArray) -> Needs:
+def needs_of(scheme: OFDM, blocks: Blocks, arrivals: FloatArray, stores: FloatArray) -> Needs:
     link = scheme.link(blocks.radio)
     snr = blocks.gains.mean(axis=2).max(axis=1) * link.total_power * link.snr_per_watt
     rate = np.log2(1 + snr * min(link.peak, 1 / blocks.gains.shape[2])).mean()
@@ -96,19 +98,19 @@ def _generate(pool: Pool, needs: Needs) -> tuple[Plan, float]:
 
 def _slots_of(pool: Pool, needs: Needs, plan: Plan) -> Arrays:
     priced = pool.priced
-    time, energy, *beams = priced.merged((pool.columns, pool.fields), plan.amounts)
-    if needs.queued and np.ptp(needs.weights, axis=0).any() and not beams:
+    arrays = priced.merged((pool.columns, pool.fields), plan.amounts)
+    if needs.queued and np.ptp(needs.weights, axis=0).any() and "beams" not in arrays:
         # Data that is to wait for a better weight must not be sent, so its slot carries only power.
-        rates = priced.scheme.physics(priced.blocks, (time, energy))[0]
+        rates = priced.scheme.flows(priced.blocks, arrays).rates
         unused = 1 - np.minimum(plan.delivered / np.maximum(rates, 1e-100), 1)
-        for field, share in ((time, unused), (energy, unused[:, :, None])):
+        for field, share in ((arrays["time"], unused), (arrays["energy"], unused[:, :, None])):
             moved = field[:, :-1] * share
             field[:, -1] += moved.sum(axis=1)
             field[:, :-1] -= moved
-    return time, energy, *beams
+    return arrays
 
 
-def _useful_part(scheme: Scheme, episode: Episode, blocks: Blocks) -> Episode:
+def _useful_part(scheme: OFDM, episode: Episode, blocks: Blocks) -> Episode:
     """Without the energy that it is too short to spend and the data that it is too short to send.
     Every schedule earns the same in it, and no store is far larger than a block's flows."""
     link, spent = scheme.link(blocks.radio), blocks.demands.sum(axis=0)
@@ -122,12 +124,12 @@ def _useful_part(scheme: Scheme, episode: Episode, blocks: Blocks) -> Episode:
     )
 
 
-def _planned(scheme: Scheme, whole: Episode) -> tuple[Pool, Needs, Plan, float]:
+def _planned(scheme: OFDM, whole: Episode) -> tuple[Pool, Needs, Plan, float]:
     """The best mix of columns, and the bound on the total reward."""
     blocks, users = Blocks.of(*whole.problems), whole.problems[0].users
     episode = _useful_part(scheme, whole, blocks)
     arrivals = 0 * blocks.demands if episode.arrivals is None else episode.arrivals.copy()
-    stores = dynamics.begin_block(stores_of(episode), blocks.gains[:1], arrivals[:1])
+    stores = stepping.begin_block(stores_of(episode), blocks.gains[:1], arrivals[:1])
     needs = needs_of(scheme, blocks, arrivals, stores[0])
     # A column's harvest is capped, so a tiny spending is counted in a larger unit.
     most = blocks.gains.max(axis=(0, 2)) * blocks.radio.total_power * blocks.radio.efficiency
@@ -136,15 +138,16 @@ def _planned(scheme: Scheme, whole: Episode) -> tuple[Pool, Needs, Plan, float]:
     return pool, needs, *_generate(pool, needs)
 
 
-def _solve(scheme: Scheme, episode: Episode) -> tuple[Arrays, float]:
+def _solve(scheme: OFDM, episode: Episode) -> tuple[Arrays, float]:
     pool, needs, plan, bound = _planned(scheme, episode)
     if scheme.splits:  # The ideal receiver can do all that PS can, and has prices of its own.
-        bound = min(bound, _planned(get_scheme("ub"), episode)[3])
+        bound = min(bound, _planned(ofdm_scheme("ub"), episode)[3])
     return (_slots_of if pool.priced.convex else round_plan)(pool, needs, plan), bound
 
 
-def check_episode_size(blocks: int, users: int, subcarriers: int, antennas: int = 1) -> None:
+def check_episode_size(blocks: int, size: Size) -> None:
     """Each block's program is dense: its memory grows as K², and its time faster than K³."""
+    users, subcarriers, antennas, _ = size
     most = 2**25 // (users * (users + subcarriers * (2 * antennas - 1)))
     most = min(most, 2**25 // users**3 - 2) if users > 64 else most
     if blocks > most:
@@ -168,10 +171,10 @@ def solve_episode(episode: Episode, scheme: str) -> EpisodeSolution:
             "With batteries or queues there is an oracle only for the weighted sum-rate, without "
             "minimum rates. The benchmark can still score this objective."
         )
-    check_episode_size(len(episode), *size_of(episode.problems[0]))
-    receiver = get_scheme(scheme)
+    check_episode_size(len(episode), size_of(episode.problems[0]))
+    receiver = ofdm_scheme(scheme)
     arrays, bound = _solve(receiver, episode)
-    schedule: Any = (receiver.unbatch(arrays, block) for block in range(len(episode)))
+    schedule: Any = (unbatch(receiver, arrays, block) for block in range(len(episode)))
     played = play(episode, lambda problem: next(schedule))
     value, bound = played.value, bound / len(episode)
     if not bound >= value - 1e-7 * (1 + abs(value)):

@@ -128,11 +128,14 @@ def solve_master(
         gain[:, at], upper[:, at], carry[at] = own_gain, bound, rows[0] if carried else -1
     limits = np.hstack([np.ones((stages, 2)), -taken, *[0 * given, given / unit] * queued])
     penalty = needs.stores[PENALTY, 0]
-    worth = max(unit * needs.weights.max(), 1e-3 * penalty, 1e-30)
+    utility = max(unit * needs.weights.max(), 1e-3 * penalty, 1e-30)
     # An error in a user's energy can cost the penalty.
-    allowed = accuracy / worth, accuracy / max(worth, -0.1 * miss_gain[spending > 0].min(initial=0))
-    x, prices = solve_staircase(matrix, carry, gain / worth, upper, limits, allowed)
-    prices = np.maximum(prices * worth, 0)
+    allowed = (
+        accuracy / utility,
+        accuracy / max(utility, -0.1 * miss_gain[spending > 0].min(initial=0)),
+    )
+    x, prices = solve_staircase(matrix, carry, gain / utility, upper, limits, allowed)
+    prices = np.maximum(prices * utility, 0)
     waiting = prices[:, queue] / unit if queued else 0 * needs.weights
     return Plan(
         float((gain * x).sum()),

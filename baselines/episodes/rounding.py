@@ -6,12 +6,13 @@ the candidate after which the master program, solved again, promises most.
 
 import numpy as np
 
-from swipt_env.actions.search.bids import THOROUGH, decide
-from swipt_env.actions.search.worth import BID_ROWS, PRICE, PRICE_FALL, WEIGHT, WEIGHT_FALL
 from swipt_env.base.arrays import Arrays, FloatArray
-from swipt_env.model import dynamics
+from swipt_env.dynamics import stepping
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.storage import BACKLOG, LEVEL
+from swipt_env.pricing.duals import THOROUGH, decide
+from swipt_env.pricing.utility import DUAL_ROWS, PRICE, PRICE_FALL, WEIGHT, WEIGHT_FALL
+from swipt_env.schemes.allocations import joined
 
 from ..oracles.priced import Columns, Pool
 from .master import Needs, Plan, solve_master
@@ -31,12 +32,12 @@ def _tracking(pool: Pool, needs: Needs, block: int, plan: Plan, now: Blocks) -> 
     price = (plan.energy_prices[later] + 2e-3 * needs.rate_unit * needs.weights.max()) * per_unit
     weight = np.maximum(needs.weights[block] - later * plan.queue_prices[later], 0)
     weight += 0.02 * needs.weights[block]
-    bids = np.zeros((len(_FALLS), BID_ROWS, len(spending)))
-    bids[:, PRICE_FALL], bids[:, WEIGHT_FALL] = _FALLS.T[:, :, None]
-    bids[:, WEIGHT_FALL] *= needs.queued * 10 / needs.rate_unit
-    bids[:, PRICE] = price * np.exp(np.minimum(bids[:, PRICE_FALL] * (energy - 1), 30))
-    bids[:, WEIGHT] = weight * np.exp(np.minimum(bids[:, WEIGHT_FALL] * rates, 30))
-    return decide(pool.priced.scheme, now.copies(len(bids)), bids, THOROUGH)
+    duals = np.zeros((len(_FALLS), DUAL_ROWS, len(spending)))
+    duals[:, PRICE_FALL], duals[:, WEIGHT_FALL] = _FALLS.T[:, :, None]
+    duals[:, WEIGHT_FALL] *= needs.queued * 10 / needs.rate_unit
+    duals[:, PRICE] = price * np.exp(np.minimum(duals[:, PRICE_FALL] * (energy - 1), 30))
+    duals[:, WEIGHT] = weight * np.exp(np.minimum(duals[:, WEIGHT_FALL] * rates, 30))
+    return decide(pool.priced.scheme, now.copies(len(duals)), duals, THOROUGH)
 
 
 def _replan(pool: Pool, needs: Needs, whole: Plan, first: int, stores: FloatArray) -> Plan:
@@ -50,10 +51,10 @@ def _replan(pool: Pool, needs: Needs, whole: Plan, first: int, stores: FloatArra
     )
 
 
-def _worth(needs: Needs, plan: Plan, block: int, stores: FloatArray) -> FloatArray:
+def _utility(needs: Needs, plan: Plan, block: int, stores: FloatArray) -> FloatArray:
     """Of each of these stores, at the prices that the plan has for one of its blocks."""
-    worth = stores[:, LEVEL] / needs.unit @ plan.energy_prices[block]
-    return worth + stores[:, BACKLOG] @ plan.queue_prices[block] if needs.queued else worth
+    utility = stores[:, LEVEL] / needs.unit @ plan.energy_prices[block]
+    return utility + stores[:, BACKLOG] @ plan.queue_prices[block] if needs.queued else utility
 
 
 def round_plan(pool: Pool, needs: Needs, whole: Plan) -> Arrays:
@@ -66,27 +67,24 @@ def round_plan(pool: Pool, needs: Needs, whole: Plan) -> Arrays:
         used = np.argsort(-plan.amounts[0])[:2]
         used = used[: 1 + (plan.amounts[0, used[1]] > 0.15)]
         tracked = _tracking(pool, needs, block, plan, now)
-        arrays = tuple(
-            np.concatenate([new, kept[block, used]])
-            for new, kept in zip(tracked, pool.fields, strict=True)
-        )
-        copies = now.copies(len(arrays[0]))
-        step = dynamics.step(pool.priced.scheme, copies, arrays, copies.stored)
+        arrays = joined([tracked, {name: kept[block, used] for name, kept in pool.fields.items()}])
+        copies = now.copies(len(_FALLS) + len(used))
+        step = stepping.step(pool.priced.scheme, copies, arrays, copies.stored)
         totals, plans, after = step.reward.copy(), {}, step.stores
         if block + 1 < stages:
             arrivals = np.tile(needs.arrivals[block + 1], (len(totals), 1))
-            after = dynamics.begin_block(after, copies.gains, arrivals)
+            after = stepping.begin_block(after, copies.gains, arrivals)
             # The program is concave in the stores, so one plan's prices bound the others.
             hopes, known = np.full(len(totals), np.inf), np.full(len(totals), -np.inf)
-            row = int((totals + _worth(needs, plan, 1, after)).argmax())
+            row = int((totals + _utility(needs, plan, 1, after)).argmax())
             while hopes.max() > known.max() + 1e-3 * needs.rate_unit * needs.weights.max():
                 plans[row] = own = _replan(pool, needs, whole, block + 1, after[row])
-                worth = _worth(needs, own, 0, after)
-                promise = own.value + totals + worth - worth[row]
+                utility = _utility(needs, own, 0, after)
+                promise = own.value + totals + utility - utility[row]
                 hopes, known[row] = np.minimum(hopes, promise), promise[row]
                 row = int(hopes.argmax())
             totals = known
         row = int(totals.argmax())
-        chosen.append([field[row] for field in arrays])
+        chosen.append({name: field[row : row + 1] for name, field in arrays.items()})
         stores, plan = after[row], plans.get(row, plan)
-    return tuple(map(np.array, zip(*chosen, strict=True)))
+    return joined(chosen)

@@ -7,14 +7,15 @@ from functools import partial
 import numpy as np
 
 from swipt_env import Allocation, Policy, Problem
-from swipt_env.actions.search.completion import complete_carriers
 from swipt_env.base import checks as check
 from swipt_env.model.blocks import Blocks, radio_of_problem, scale
 from swipt_env.model.harvester import through
-from swipt_env.model.margin import margins_of
 from swipt_env.model.objective import Goal
 from swipt_env.model.problem import require_one_antenna
-from swipt_env.model.schemes import Scheme, get_scheme
+from swipt_env.pricing.completion import complete_carriers
+from swipt_env.pricing.margin import margins_of
+from swipt_env.schemes import ofdm_scheme
+from swipt_env.schemes.ofdm import OFDM
 
 from . import beams, objectives
 
@@ -24,33 +25,33 @@ _GRID = [(size, level) for size in (-1, -0.4, -0.1, 0.2, 0.5) for level in (-0.4
 _REFINEMENTS = (0.3, 0.12)
 
 
-def _random(scheme: Scheme, problem: Problem) -> Allocation:
+def _random(scheme: OFDM, problem: Problem) -> Allocation:
     """A uniformly random action of the default mode, seeded by the problem."""
     codec = objectives.codec_of(scheme, "direct", problem)
     # Single precision, so that the last bits of a draw on another machine do not change the seed.
     digest = hashlib.sha256(problem.gains.flat[:2].astype(np.float32).tobytes()).digest()
-    action = np.random.default_rng(list(digest)).uniform(-1, 1, codec.size)
+    action = np.random.default_rng(list(digest)).uniform(-1, 1, codec.length)
     return codec.allocation(Blocks.of(problem), action)
 
 
-def _uniform_carriers(scheme: Scheme, problem: Problem, repaired: bool = False) -> Allocation:
+def _uniform_carriers(scheme: OFDM, problem: Problem, repaired: bool = False) -> Allocation:
     """Uniform power with the tightest splits and the best owners; or the best blend of it with
     LP (4)'s powers that meets the demands."""
     blocks = Blocks.of(problem)
     link = scheme.link(blocks.radio)
     scaled = scale(blocks.gains[0], blocks.needs[0], blocks.weights[0], link)
     uniform = np.full(problem.subcarriers, min(1 / problem.subcarriers, link.peak))
-    anchor = margins_of(blocks).power[0] if repaired else uniform
+    max_min = margins_of(blocks).power[0] if repaired else uniform
     candidates = []
     for blend in _BLENDS if repaired else _BLENDS[:1]:
-        power = (1 - blend) * uniform + blend * anchor
-        owner, split, value = complete_carriers(scaled, power, anchor, scheme.splits)
+        power = (1 - blend) * uniform + blend * max_min
+        owner, split, value = complete_carriers(scaled, power, max_min, scheme.splits)
         candidates.append((value, (power * link.total_power, owner, split)[: 2 + scheme.splits]))
     allocation: Allocation = scheme.allocation(*max(candidates, key=lambda c: c[0])[1])
     return allocation
 
 
-def _uniform_slots(scheme: Scheme, problem: Problem) -> Allocation:
+def _uniform_slots(scheme: OFDM, problem: Problem) -> Allocation:
     """Equal slots at uniform power, and a power slot at that power for as long as needed."""
     users, carriers = problem.gains.shape
     watts = min(problem.total_power / carriers, problem.peak_power)
@@ -63,13 +64,13 @@ def _uniform_slots(scheme: Scheme, problem: Problem) -> Allocation:
     return allocation
 
 
-def _blended_slots(scheme: Scheme, problem: Problem) -> Allocation:
+def _blended_slots(scheme: OFDM, problem: Problem) -> Allocation:
     """Uniform data slots and LP (4)'s powers as the power slot, with the best times."""
     codec = objectives.codec_of(scheme, "assisted", problem)
-    return codec.allocation(Blocks.of(problem), np.zeros(codec.size))
+    return codec.allocation(Blocks.of(problem), np.zeros(codec.length))
 
 
-def _price_search(scheme: Scheme, problem: Problem) -> Allocation:
+def _price_search(scheme: OFDM, problem: Problem) -> Allocation:
     """The best of a small grid of prices around LP (4)'s, refined twice along each axis."""
     if problem.antennas > 1:
         return beams.price_search(scheme, problem)
@@ -81,13 +82,13 @@ def _price_search(scheme: Scheme, problem: Problem) -> Allocation:
     # which of them TS's power slot is offered. A slight tilt decides it on every machine alike.
     tilt = np.tile(1e-3 * np.cos(1 + np.arange(problem.users)), (len(_GRID), 1))
     action, allocation = best_of(np.hstack([tilt, _GRID]))
-    axes = np.vstack([np.zeros(codec.size), np.eye(codec.size), -np.eye(codec.size)])
+    axes = np.vstack([np.zeros(codec.length), np.eye(codec.length), -np.eye(codec.length)])
     for step in _REFINEMENTS:
         action, allocation = best_of(action + step * axes)
     return allocation
 
 
-_Rule = Callable[[Scheme, Problem], Allocation]
+_Rule = Callable[[OFDM, Problem], Allocation]
 _ON_CARRIERS: dict[str, _Rule] = {
     "random": _random,
     "uniform": _uniform_carriers,
@@ -110,7 +111,7 @@ FOR_OBJECTIVES: dict[str, _Rule] = {
 FOR_ANTENNAS = "random", "matched-beams", "price-search"
 
 
-def _without_beams(name: str, rule: _Rule, scheme: Scheme, problem: Problem) -> Allocation:
+def _without_beams(name: str, rule: _Rule, scheme: OFDM, problem: Problem) -> Allocation:
     require_one_antenna(f"The heuristic {name}", problem.antennas, "Use matched-beams.")
     return rule(scheme, problem)
 
@@ -131,7 +132,7 @@ def heuristic(name: str, scheme: str) -> Policy:
     For other objectives there are also "equal-rates", "least-power" and "power-search". With
     several antennas there are "random", "price-search" and "matched-beams".
     """
-    receiver = get_scheme(scheme)
+    receiver = ofdm_scheme(scheme)
     rules = _RULES[receiver.name] | FOR_OBJECTIVES | {"matched-beams": beams.matched_beams}
     rule = rules[check.one_of("heuristic", name, rules)]
     return partial(rule if name in FOR_ANTENNAS else partial(_without_beams, name, rule), receiver)

@@ -5,11 +5,12 @@ from functools import partial
 import numpy as np
 
 from swipt_env import Allocation, InfeasibleError, Problem
-from swipt_env.model import dynamics
+from swipt_env.dynamics import stepping
 from swipt_env.model.beams import unit_length
 from swipt_env.model.blocks import Blocks, radio_of_problem
-from swipt_env.model.margin import margins_of
-from swipt_env.model.schemes import Scheme
+from swipt_env.pricing.margin import margins_of
+from swipt_env.schemes.allocations import unbatch
+from swipt_env.schemes.ofdm import OFDM
 
 from ..oracles import solve
 from ..oracles.objectives import best_powers, has_oracle
@@ -22,7 +23,7 @@ _ELITE = np.array(
 )  # the weights of a round's best tries
 
 
-def matched_beams(scheme: Scheme, problem: Problem) -> Allocation:
+def matched_beams(scheme: OFDM, problem: Problem) -> Allocation:
     """Data goes on beams that are matched to its user, and energy on the energy margin's beams.
     The powers, times and splits are the best for those.
 
@@ -38,7 +39,7 @@ def matched_beams(scheme: Scheme, problem: Problem) -> Allocation:
     margins, matched = margins_of(blocks), unit_length(blocks.channel.conj())
     if scheme.slotted:
         beams = np.concatenate([matched, margins.beams[:, None]], axis=1)
-        return scheme.unbatch(best_powers(scheme, blocks, beams, one_antenna)[0])
+        return unbatch(scheme, best_powers(scheme, blocks, beams, one_antenna)[0])
     carriers, used = np.arange(problem.subcarriers), np.flatnonzero(margins.power[0])
     snr = problem.total_power / (problem.subcarriers * problem.noise_power * problem.snr_gap)
     rates = problem.weights[:, None] * np.log1p(snr * problem.gains)
@@ -55,10 +56,10 @@ def matched_beams(scheme: Scheme, problem: Problem) -> Allocation:
                 break
     if not found:
         return price_search(scheme, problem)
-    return scheme.unbatch(max(found, key=lambda own: own[1])[0])
+    return unbatch(scheme, max(found, key=lambda own: own[1])[0])
 
 
-def price_search(scheme: Scheme, problem: Problem) -> Allocation:
+def price_search(scheme: OFDM, problem: Problem) -> Allocation:
     """The cross-entropy method over the prices mode's actions. Good ones lie on a narrow ridge,
     which a search along the axes cannot follow."""
     if radio_of_problem(problem).goal:
@@ -66,14 +67,14 @@ def price_search(scheme: Scheme, problem: Problem) -> Allocation:
     codec, blocks = objectives.codec_of(scheme, "prices", problem), Blocks.of(problem)
     margins_of(blocks)  # Once, rather than for each copy.
     batch, rng = blocks.copies(_TRIES), np.random.default_rng(0)
-    best = mean = np.zeros(codec.size)
-    spread = 0.1 * np.eye(codec.size)
+    best = mean = np.zeros(codec.length)
+    spread = 0.1 * np.eye(codec.length)
     for _ in range(_ROUNDS):
-        tries = mean + rng.normal(size=(_TRIES, codec.size)) @ np.linalg.cholesky(spread).T
+        tries = mean + rng.normal(size=(_TRIES, codec.length)) @ np.linalg.cholesky(spread).T
         tries = np.vstack([best, tries[1:].clip(-1, 1)])
         arrays = codec.decode(batch, tries.astype(np.float32))
-        order = np.argsort(-dynamics.step(scheme, batch, arrays).score, kind="stable")
+        order = np.argsort(-stepping.step(scheme, batch, arrays).score, kind="stable")
         best, moves = tries[order[0]], tries[order[: len(_ELITE)]] - mean
         mean = mean + _ELITE @ moves
-        spread = 0.4 * spread + 0.6 * (moves.T * _ELITE) @ moves + 1e-7 * np.eye(codec.size)
-    return scheme.unbatch(arrays, int(order[0]))
+        spread = 0.4 * spread + 0.6 * (moves.T * _ELITE) @ moves + 1e-7 * np.eye(codec.length)
+    return unbatch(scheme, arrays, int(order[0]))

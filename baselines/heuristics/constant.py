@@ -8,8 +8,8 @@ from swipt_env import Scenario
 from swipt_env.actions import Codec
 from swipt_env.base.arrays import FloatArray, IntArray
 from swipt_env.base.jit import PREPARING
+from swipt_env.dynamics.episode import Lockstep
 from swipt_env.model.blocks import Blocks
-from swipt_env.model.episode import Lockstep
 from swipt_env.scenarios.scenario import codec_for
 from swipt_env.scenarios.validation import validation_episodes, validation_pairs
 

@@ -6,11 +6,14 @@ import numpy as np
 
 from swipt_env import Allocation, Problem, Scenario
 from swipt_env.actions import make_codec
-from swipt_env.model import dynamics
+from swipt_env.dynamics import stepping
+from swipt_env.dynamics.episode import Lockstep
 from swipt_env.model.blocks import Blocks
-from swipt_env.model.episode import Lockstep
-from swipt_env.model.margin import margins_of
+from swipt_env.model.problem import size_of
+from swipt_env.pricing.margin import margins_of
+from swipt_env.scenarios.scenario import codec_for
 from swipt_env.scenarios.validation import validation_episodes, validation_pairs
+from swipt_env.schemes.allocations import unbatch
 
 _BLOCKS = 200
 
@@ -23,19 +26,18 @@ def _scores(codec: Any, known: Problem, true: Problem) -> Any:
         codec.decode(blocks.copies(count), np.arange(count)),
         Blocks.of(true).copies(count),
     )
-    return dynamics.step(codec.scheme, real, arrays).score, arrays
+    return stepping.step(codec.scheme, real, arrays).score, arrays
 
 
 def best_choice(scheme: str, problem: Problem) -> Allocation:
-    codec = make_codec(scheme, "discrete", problem.users, problem.subcarriers)
+    codec = make_codec(scheme, "discrete", size_of(problem))
     scores, arrays = _scores(codec, problem, problem)
-    return codec.scheme.unbatch(arrays, int(scores.argmax()))
+    return unbatch(codec.scheme, arrays, int(scores.argmax()))
 
 
 def best_single_choice(scenario: Scenario, scheme: str) -> int:
     """The choice that scores best on validation blocks if it is taken in every one."""
-    kind = not scenario.perfect_knowledge, scenario.sequential
-    codec: Any = make_codec(scheme, "discrete", scenario.users, scenario.subcarriers, *kind)
+    codec: Any = codec_for(scenario, scheme, "discrete")
     if not scenario.sequential:
         scores = np.array(
             [_scores(codec, *pair)[0] for pair in validation_pairs(scenario, _BLOCKS)]

@@ -3,74 +3,74 @@
 import numpy as np
 
 from swipt_env import Allocation, Problem
-from swipt_env.actions import Codec, make_codec
+from swipt_env.actions import Codec, Form, make_codec
 from swipt_env.base.arrays import FloatArray
-from swipt_env.model import dynamics
+from swipt_env.dynamics import stepping
 from swipt_env.model.blocks import Blocks
-from swipt_env.model.margin import margins_of
-from swipt_env.model.schemes import Scheme
+from swipt_env.model.problem import size_of
+from swipt_env.pricing.margin import margins_of
+from swipt_env.schemes.allocations import unbatch
+from swipt_env.schemes.ofdm import OFDM
 
 
-def codec_of(scheme: Scheme, mode: str, problem: Problem, goal: bool = False) -> Codec:
-    return make_codec(
-        scheme.name, mode, problem.users, problem.subcarriers, goal=goal, antennas=problem.antennas
-    )
+def codec_of(scheme: OFDM, mode: str, problem: Problem, goal: bool = False) -> Codec:
+    return make_codec(scheme, mode, size_of(problem), Form(goal=goal))
 
 
 def best_of(codec: Codec, blocks: Blocks, actions: FloatArray) -> tuple[FloatArray, Allocation]:
     margins_of(blocks)  # Once, rather than for each copy.
     batch = blocks.copies(len(actions))
     arrays = codec.decode(batch, actions.astype(np.float32))
-    found = dynamics.step(codec.scheme, batch, arrays)
+    found = stepping.step(codec.scheme, batch, arrays)
     merit = found.value if found.demands_met.any() else -found.cost
     merit = np.where(found.demands_met | ~found.demands_met.any(), merit, -np.inf)
     # The first of those that are equal but for rounding.
     row = int(np.argmax(merit >= merit.max() - 1e-9 * abs(merit.max())))
-    return actions[row], codec.scheme.unbatch(arrays, row)
+    return actions[row], unbatch(codec.scheme, arrays, row)
 
 
-def _flat(scheme: Scheme, problem: Problem, aims: FloatArray) -> Allocation:
-    """`aims` has rows of K entries for the rates' proportions, and one for the budget."""
+def _flat(scheme: OFDM, problem: Problem, profile: FloatArray) -> Allocation:
+    """`profile` has rows of K entries for the rates' proportions, and one for the budget."""
     codec = codec_of(scheme, "assisted", problem, goal=True)
-    actions = np.pad(aims, ((0, 0), (codec.size - problem.users - 1, 0)))
+    actions = np.pad(profile, ((0, 0), (codec.length - problem.users - 1, 0)))
     return best_of(codec, Blocks.of(problem), actions)[1]
 
 
-def equal_rates(scheme: Scheme, problem: Problem) -> Allocation:
+def equal_rates(scheme: OFDM, problem: Problem) -> Allocation:
     """All the power, and rates in proportion to the weights."""
     return _flat(scheme, problem, np.ones((1, problem.users + 1)))
 
 
-def least_power(scheme: Scheme, problem: Problem) -> Allocation:
+def least_power(scheme: OFDM, problem: Problem) -> Allocation:
     """The lowest level that meets the demands and the minimum rates."""
     return _flat(scheme, problem, np.append(np.ones(problem.users), -1)[None])
 
 
-def _aims(problem: Problem, budgets: FloatArray) -> FloatArray:
+def _profiles(problem: Problem, budgets: FloatArray) -> FloatArray:
     snr = problem.total_power / (problem.subcarriers * problem.noise_power * problem.snr_gap)
     strongest = (problem.weights * np.log1p(snr * problem.gains.mean(axis=1))).argmax()
     shares = np.zeros(problem.users), 2.0 * (np.arange(problem.users) == strongest) - 1
     return np.array([np.append(own, budget) for own in shares for budget in budgets])
 
 
-def power_search(scheme: Scheme, problem: Problem) -> Allocation:
+def power_search(scheme: OFDM, problem: Problem) -> Allocation:
     """The best of twelve levels, with equal rates or with the surplus for the strongest user."""
-    return _flat(scheme, problem, _aims(problem, np.linspace(-0.9, 0.85, 12)))
+    return _flat(scheme, problem, _profiles(problem, np.linspace(-0.9, 0.85, 12)))
 
 
-def price_search(scheme: Scheme, problem: Problem) -> Allocation:
+def price_search(scheme: OFDM, problem: Problem) -> Allocation:
     """The best of a small grid of actions, refined along each axis."""
     codec, blocks, users = (
         codec_of(scheme, "prices", problem, goal=True),
         Blocks.of(problem),
         problem.users,
     )
-    aims = _aims(problem, np.array([-1, -0.3, 0.1, 0.35, 0.6, 0.85]))
+    profile = _profiles(problem, np.array([-1, -0.3, 0.1, 0.35, 0.6, 0.85]))
     grid = [
-        np.concatenate([np.zeros(users), [worth], aim]) for worth in (-0.5, 0.2) for aim in aims
+        np.concatenate([np.zeros(users), [size], own]) for size in (-0.5, 0.2) for own in profile
     ]
     action, allocation = best_of(codec, blocks, np.array(grid))
-    axes = np.vstack([np.zeros(codec.size), np.eye(codec.size), -np.eye(codec.size)])
+    axes = np.vstack([np.zeros(codec.length), np.eye(codec.length), -np.eye(codec.length)])
     for step in (0.3, 0.12):
         action, allocation = best_of(codec, blocks, action + step * axes)
     return allocation

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swipt_env.actions.search.completion import best_owners
 from swipt_env.base.arrays import FloatArray, IntArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Link, Scaled, scale, total_of
+from swipt_env.pricing.completion import best_owners
 
 from .envelope import optimise_shared
 from .slots import optimise_slots
@@ -20,7 +20,7 @@ class Batch(NamedTuple):
     demands: FloatArray
     weights: FloatArray
     link: Link
-    anchor: FloatArray
+    max_min: FloatArray
     factor: FloatArray
 
 
@@ -42,7 +42,7 @@ def all_slots(batch: Batch) -> tuple[FloatArray, FloatArray, FloatArray, FloatAr
     times, energies = np.empty((size, users + 1)), np.empty((size, users + 1, carriers))
     prices, bounds = np.empty((size, users + 1)), np.empty(size)
     for b in range(size):
-        time, energy, price, bounds[b] = optimise_slots(scaled_row(batch, b), batch.anchor[b])
+        time, energy, price, bounds[b] = optimise_slots(scaled_row(batch, b), batch.max_min[b])
         _copy(time, times[b], 1.0)
         _copy(price, prices[b], 1.0)
         for k in range(users + 1):
@@ -60,7 +60,7 @@ def all_shared(batch: Batch) -> tuple[FloatArray, IntArray, FloatArray, FloatArr
     everyone, whole = np.ones((users, carriers), np.bool_), np.zeros(users)
     for b in range(size):
         problem = scaled_row(batch, b)
-        power, rates, price, figures[0, b] = optimise_shared(problem, everyone, batch.anchor[b])
+        power, rates, price, figures[0, b] = optimise_shared(problem, everyone, batch.max_min[b])
         owner, figures[2, b] = best_owners(problem, power, whole)
         figures[1, b] = total_of(rates)
         _copy(power, powers[b], batch.link.total_power)

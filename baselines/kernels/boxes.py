@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swipt_env.actions.prices import priced_power
-from swipt_env.actions.search.best_beams import Steering, alignment, best_cell, set_beam, set_prices
+from swipt_env.actions.priced.prices import priced_power
 from swipt_env.base.arrays import BoolArray, FloatArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Scaled, dot, least_at, total_of
+from swipt_env.pricing.best_beams import Steering, alignment, best_cell, set_beam, set_prices
 
 from .duals import ROUNDING, net_prices, profit
 from .ellipsoid import cut
@@ -270,20 +270,20 @@ def contested_carrier(
 ) -> tuple[int, int]:
     """The subcarrier nearest to being time-shared between two users, and its holder; or -1."""
     users, carriers = problem.snr.shape
-    net, worth, power = np.empty(carriers), np.empty(users), np.empty(users)
+    net, utility, power = np.empty(carriers), np.empty(users), np.empty(users)
     net_prices(problem, prices, net)
     carrier, holder, nearest = -1, -1, math.inf
     for n in range(carriers):
         for k in range(users):
             snr = (math.exp(0.5 * (box[k, 0] + box[k, 1])) - box[k, 2]) * problem.snr[k, n]
             power[k] = priced_power(problem.weights[k], snr, net[n], problem.peak)
-            worth[k] = profit(problem.weights[k], snr, net[n], problem.peak)
+            utility[k] = profit(problem.weights[k], snr, net[n], problem.peak)
             if not allowed[k, n]:
-                worth[k] = -math.inf
-        first = int(worth.argmax())
+                utility[k] = -math.inf
+        first = int(utility.argmax())
         for k in range(users):
             if problem.weights[k] != problem.weights[first] and power[k] != power[first]:
-                distance = (worth[first] - worth[k]) / (power[first] - power[k]) ** 2
+                distance = (utility[first] - utility[k]) / (power[first] - power[k]) ** 2
                 if distance < nearest:
                     carrier, holder, nearest = n, first, distance
     return carrier, holder

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from swipt_env.actions.search.completion import choose_owners, complete_carriers
 from swipt_env.base.arrays import FloatArray, IntArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Scaled, total_of
+from swipt_env.pricing.completion import choose_owners, complete_carriers
 
 from . import interior
 from .duals import prices_from, rate_unit
@@ -51,7 +51,7 @@ def _renew(
 
 @kernel(separate=True)
 def climb(
-    problem: Scaled, anchor: FloatArray, guide: FloatArray, tolerance: float
+    problem: Scaled, max_min: FloatArray, guide: FloatArray, tolerance: float
 ) -> tuple[float, FloatArray, FloatArray, bool]:
     """The value, the powers, the prices, and whether the climb settled.
 
@@ -86,6 +86,6 @@ def climb(
     result, shrink = np.empty(carriers), 1 / max(1.0, total_of(power))
     for n in range(carriers):
         result[n] = min(shrink * power[n], problem.peak)
-    value = complete_carriers(problem, result, anchor, True)[2]
+    value = complete_carriers(problem, result, max_min, True)[2]
     prices = prices_from(problem, state.dual.row, unit)
     return value if value < math.inf else -1.0, result, prices, settled

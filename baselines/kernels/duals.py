@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from swipt_env.actions.prices import priced_power
+from swipt_env.actions.priced.prices import priced_power
 from swipt_env.base.arrays import BoolArray, FloatArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Scaled, dot, least_at, total_of

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from swipt_env.actions.prices import priced_power
-from swipt_env.actions.search.completion import repair
+from swipt_env.actions.priced.prices import priced_power
 from swipt_env.base.arrays import BoolArray, FloatArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Scaled, total_of
+from swipt_env.pricing.completion import repair
 
 from .duals import carrier_bound, prices_from, profit, rate_unit
 from .interior import next_candidate
@@ -109,14 +109,14 @@ def _program(problem: Scaled, allowed: BoolArray, unit: float) -> tuple[Program,
 
 @kernel(separate=True)
 def optimise_shared(
-    problem: Scaled, allowed: BoolArray, anchor: FloatArray
+    problem: Scaled, allowed: BoolArray, max_min: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray, float]:
     """Feasible powers, each subcarrier's time-shared rate, the prices and the proven bound.
 
     `problem.peak` must be finite.
     """
     users, carriers = problem.snr.shape
-    power, rates, best_prices = anchor.copy(), np.zeros(carriers), np.zeros(users + 1)
+    power, rates, best_prices = max_min.copy(), np.zeros(carriers), np.zeros(users + 1)
     unit, best_value, bound = rate_unit(problem), -1.0, math.inf
     if unit == 0:
         return power, rates, best_prices, 0.0
@@ -127,7 +127,7 @@ def optimise_shared(
         dual = carrier_bound(problem, allowed, prices)
         if dual < bound:
             bound, best_prices = dual, prices
-        trial, earned = _gather(problem, program, carrier, state.primal.low[0], anchor)
+        trial, earned = _gather(problem, program, carrier, state.primal.low[0], max_min)
         if unit * total_of(earned) > best_value:
             best_value, power, rates = unit * total_of(earned), trial, earned
     for n in range(carriers):
@@ -141,15 +141,15 @@ def _gather(
     program: Program,
     carrier: FloatArray,
     columns: FloatArray,
-    anchor: FloatArray,
+    max_min: FloatArray,
 ) -> tuple[FloatArray, FloatArray]:
     """Feasible powers from the columns, and what the envelope earns at them."""
-    power, rates = np.zeros(len(anchor)), np.zeros(len(anchor))
+    power, rates = np.zeros(len(max_min)), np.zeros(len(max_min))
     shrink = 1 / max(1.0, total_of(columns))
     for j in range(len(columns)):
         n = int(carrier[j])
         power[n] = min(power[n] + shrink * columns[j], problem.peak)
-    repair(problem, power, anchor)
+    repair(problem, power, max_min)
     left = power.copy()
     for j in range(len(columns)):
         n = int(carrier[j])

@@ -38,7 +38,7 @@ def times_rows(rows: FloatArray, cells: FloatArray, total: FloatArray, out: Floa
 
 
 @kernel(allocates=False)
-def _net_worth(rows: FloatArray, prices: FloatArray, out: FloatArray) -> None:
+def _lagrangian(rows: FloatArray, prices: FloatArray, out: FloatArray) -> None:
     """The transpose of `times_rows`: minus each cell's net price."""
     slots, width = out.shape
     last = out[slots - 1]
@@ -55,8 +55,8 @@ def _net_worth(rows: FloatArray, prices: FloatArray, out: FloatArray) -> None:
 
 
 @kernel(allocates=False)
-def eliminate_slot(program: Program, state: State, j: int, time_worth: float) -> None:
-    """Eliminate slot j's cells, and then its time. `time_worth` is that at the rows' prices."""
+def eliminate_slot(program: Program, state: State, j: int, time_utility: float) -> None:
+    """Eliminate slot j's cells, and then its time. `time_utility` is that at the rows' prices."""
     primal, dual, newton, cap = state.primal, state.dual, state.newton, program.cap
     weight, snr, slope, give = program.weight[j], program.snr[j], dual.log[j], newton.give[j]
     error, follow, level = newton.cell_error[j], newton.follow[j], newton.level[j]
@@ -78,10 +78,10 @@ def eliminate_slot(program: Program, state: State, j: int, time_worth: float) ->
         pairs = weight[n] * log[n] * (low[n] * level[n] * level[n] + high[n] * over * over)
         stiffness += give[n] * (pairs + low[n] * high[n] * cap[n] * cap[n])
     newton.time_give[j] = 1 / stiffness
-    worth = dual.time[j] + time_worth + dot(cap, dual.high[j])
+    utility = dual.time[j] + time_utility + dot(cap, dual.high[j])
     if weight[0] > 0:
-        worth += weight[0] * _sum_entropy(slope)
-    newton.time_error[j] = worth
+        utility += weight[0] * _sum_entropy(slope)
+    newton.time_error[j] = utility
 
 
 @kernel(allocates=False)
@@ -109,7 +109,7 @@ def linearise(program: Program, state: State) -> None:
     times_rows(rows, primal.low, total, newton.row_error)
     if slots > 1:
         newton.row_error[-1] = -total_of(primal.time)
-    _net_worth(rows, state.dual.row, newton.cell_error)
+    _lagrangian(rows, state.dual.row, newton.cell_error)
     for n in range(width):
         total[n] = 0.0
     for j in range(slots):
@@ -166,7 +166,8 @@ def pull_cells(program: Program, state: State) -> None:
 
 @kernel(allocates=False)
 def settle_cells(program: Program, state: State) -> None:
-    """The rest of the step, given the prices' change and, in `dual_step.low`, the cells' worth."""
+    """The rest of the step, given the prices' change and, in `dual_step.low`, the cells'
+    utility."""
     primal, _, move, shift, wanted, stiffness, newton = state
     snr, cap, prices = program.snr, program.cap, shift.row
     slots, width = snr.shape
@@ -201,5 +202,5 @@ def direction(program: Program, state: State) -> None:
         for j in range(slots):
             prices[i] -= newton.usage[j, i] * move.time[j]
     substitute(newton.matrix, prices)
-    _net_worth(rows, prices, shift.low)
+    _lagrangian(rows, prices, shift.low)
     settle_cells(program, state)

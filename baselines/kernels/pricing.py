@@ -5,11 +5,11 @@
 
 import numpy as np
 
-from swipt_env.actions.search.best_slots import Offers, finish_offer, new_offers, priced_offer
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Link, Scaled, scale
 from swipt_env.model.curves import Curve, best_input
+from swipt_env.pricing.best_slots import SlotColumns, finish_column, new_columns, priced_column
 
 from .duals import ts_bound
 
@@ -28,20 +28,20 @@ def priced(
 
 
 @kernel
-def slot_offers(
+def slot_columns(
     gains: FloatArray, unit: FloatArray, link: Link, curve: Curve, prices: FloatArray, level: float
-) -> Offers:
-    """Every block's K + 1 slots, one block after the other. See `priced_offer` for `level`."""
+) -> SlotColumns:
+    """Every block's K + 1 slots, one block after the other. See `priced_column` for `level`."""
     (blocks, users), carriers = unit.shape, gains.shape[2]
-    offers, scratch = new_offers(blocks * (users + 1), users, carriers), np.empty((3, carriers))
+    columns, scratch = new_columns(blocks * (users + 1), users, carriers), np.empty((3, carriers))
     ones = np.ones(users)
     for t in range(blocks):
         problem = scale(gains[t], unit[t], ones, link)
         for slot in range(users + 1):
             j = t * (users + 1) + slot
-            priced_offer(problem, prices[t], slot, level, scratch, offers.energy[j])
-            finish_offer(problem, curve, unit[t], offers, j, slot)
-    return offers
+            priced_column(problem, prices[t], slot, level, scratch, columns.energy[j])
+            finish_column(problem, curve, unit[t], columns, j, slot)
+    return columns
 
 
 @kernel

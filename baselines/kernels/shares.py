@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from swipt_env.actions.prices import priced_power
+from swipt_env.actions.priced.prices import priced_power
 from swipt_env.base.arrays import FloatArray, IntArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Scaled, dot, total_of

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from swipt_env.actions.search.completion import SLACK
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Scaled, dot, largest, total_of
-from swipt_env.model.physics import sum_log1p
+from swipt_env.pricing.completion import SLACK
+from swipt_env.schemes.ofdm_kernels import sum_log1p
 
 from .duals import prices_from, rate_unit, ts_bound
 from .interior import next_candidate
@@ -20,7 +20,7 @@ _HUGE_PEAK = 1e12
 
 @kernel
 def _make_feasible(
-    problem: Scaled, time: FloatArray, energy: FloatArray, anchor: FloatArray
+    problem: Scaled, time: FloatArray, energy: FloatArray, max_min: FloatArray
 ) -> float:
     """Enforce the limits, blend in LP (4)'s power slot until the demands hold, give the value."""
     users, carriers = problem.snr.shape
@@ -38,14 +38,14 @@ def _make_feasible(
         got = dot(problem.harvest[k], others)
         missing = problem.need[k] - SLACK - got
         if missing > 0:
-            blend = max(blend, missing / max(dot(problem.harvest[k], anchor) - got, missing))
+            blend = max(blend, missing / max(dot(problem.harvest[k], max_min) - got, missing))
     for j in range(users + 1):
         time[j] *= shrink * (1 - blend)
         for n in range(carriers):
             energy[j, n] *= shrink * (1 - blend)
-    time[users] += blend * largest(anchor) / problem.peak
+    time[users] += blend * largest(max_min) / problem.peak
     for n in range(carriers):
-        energy[users, n] += blend * anchor[n]
+        energy[users, n] += blend * max_min[n]
     value, stretch = 0.0, max(1.0, (1 - time[users]) / max(total_of(time[:users]), 1e-200))
     for k in range(users):
         time[k] *= stretch
@@ -58,13 +58,13 @@ def _make_feasible(
 
 @kernel
 def optimise_slots(
-    problem: Scaled, anchor: FloatArray
+    problem: Scaled, max_min: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray, float]:
     """Times, energies, prices and the proven bound."""
     users, carriers = problem.snr.shape
     best_time, best_energy = np.zeros(users + 1), np.zeros((users + 1, carriers))
     best_prices, unit = np.zeros(users + 1), rate_unit(problem)
-    best_value, bound = _make_feasible(problem, best_time, best_energy, anchor), math.inf
+    best_value, bound = _make_feasible(problem, best_time, best_energy, max_min), math.inf
     if unit == 0:
         return best_time, best_energy, best_prices, 0.0
     program = new_program(problem.harvest, problem.need, users + 1)
@@ -80,7 +80,7 @@ def optimise_slots(
         if dual < bound:
             bound, best_prices = dual, prices
         time, energy = state.primal.time.copy(), state.primal.low.copy()
-        value = _make_feasible(problem, time, energy, anchor)
+        value = _make_feasible(problem, time, energy, max_min)
         if value > best_value:
             best_value, best_time, best_energy = value, time, energy
     return best_time, best_energy, best_prices, bound

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swipt_env.actions.search.worth import merits
 from swipt_env.base.arrays import FloatArray, IntArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Link, Scaled, largest, least_at, total_of
+from swipt_env.pricing.utility import merits
 
 from .duals import ROUNDING
 from .logarithm import log1p
@@ -235,7 +235,7 @@ def carriers_bounds(
     scratch = _Scratch(
         work, np.empty((2, 2, users)), np.empty((2, users)), np.empty(corners), spent, np.empty(1)
     )
-    bounds, aims, lacks = np.empty(blocks), np.empty(blocks), np.zeros(blocks)
+    bounds, profile, lacks = np.empty(blocks), np.empty(blocks), np.zeros(blocks)
     whole, counts = np.ones(users), np.zeros(blocks, np.int64)
     for t in range(blocks):
         problem, duals = priced(gains[t], unit[t], link, prices[t])
@@ -244,19 +244,19 @@ def carriers_bounds(
         bounds[t], price = _least_dual(problem, whole, work, guess, -math.inf, 0.1 * accuracy)
         if boxes:
             _first_box(problem, price, trees.boxes[t, 0], trees.corners[t, 0])
-            trees.lows[t, 0], aims[t] = -bounds[t], goals[t] - duals[-1]
-            lacks[t] = aims[t] - bounds[t]
+            trees.lows[t, 0], profile[t] = -bounds[t], goals[t] - duals[-1]
+            lacks[t] = profile[t] - bounds[t]
     while spent[0] < blocks * _CORNERS:
         t = least_at(lacks)
         if not lacks[t] < -accuracy:
             break
         problem, duals = priced(gains[t], unit[t], link, prices[t])
         scratch.saved[0] = duals[-1]
-        aims[t] = _grow(problem, duals, trees, (t, counts[t]), scratch, aims[t], accuracy)
+        profile[t] = _grow(problem, duals, trees, (t, counts[t]), scratch, profile[t], accuracy)
         counts[t] += 1
         top = least_at(trees.lows[t, : counts[t]])
         bounds[t] = -trees.lows[t, top]
-        lacks[t] = aims[t] - bounds[t] if counts[t] < room and trees.widest[t, top] >= 0 else 0.0
+        lacks[t] = profile[t] - bounds[t] if counts[t] < room and trees.widest[t, top] >= 0 else 0.0
     for t in range(blocks):
         bounds[t] += prices[t, -1]
     return bounds

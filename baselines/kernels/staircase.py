@@ -206,7 +206,7 @@ def _solve(
     band, duals = np.empty((size, rows + 1)), np.zeros((3, size))
     y, dy, residual, gains = duals[0], duals[1], duals[2], work[5]
     starts, staged = np.zeros(stages + 1, np.int64), np.zeros((6, stages))
-    lengths, gaps, hoped, pairs, aims = staged[:2], staged[2], staged[3], staged[4], staged[5]
+    lengths, gaps, hoped, pairs, profile = staged[:2], staged[2], staged[3], staged[4], staged[5]
     for j in range(count):
         t, column = divmod(origin[j], columns)
         pairs[t] += 2
@@ -224,7 +224,7 @@ def _solve(
             residual[i] = limits[i // rows, i % rows]
         _subtract_product(a, point[0], residual)
         for t in range(stages):
-            lengths[0, t], lengths[1, t], aims[t] = 0.0, 0.0, 0.0
+            lengths[0, t], lengths[1, t], profile[t] = 0.0, 0.0, 0.0
         _gaps(point, move, starts, lengths, gaps)
         done = total_of(gaps) < gap * stages and dot(residual, residual) < error**2 * stages
         if done:
@@ -238,7 +238,7 @@ def _solve(
                 for t in range(stages):
                     for j in range(starts[t], starts[t + 1]):
                         bend = corrector * move[side, j] * move[2 + side, j]
-                        work[2 + side, j] = aims[t] - point[side, j] * point[2 + side, j] - bend
+                        work[2 + side, j] = profile[t] - point[side, j] * point[2 + side, j] - bend
             for i in range(size):
                 dy[i] = residual[i]
             _direction(a, band, point, move, work, dy)
@@ -250,7 +250,7 @@ def _solve(
                 # Mehrotra's rule. A stage that is accurate enough waits for the others.
                 for t in range(stages):
                     aim = (hoped[t] / gaps[t]) ** 3 * gaps[t] / pairs[t]
-                    aims[t] = max(aim, 0.25 * gap * stages / count)
+                    profile[t] = max(aim, 0.25 * gap * stages / count)
         if not math.isfinite(total_of(move[2]) + total_of(move[3])):
             break
         for t in range(stages):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from swipt_env.actions.search.completion import best_owners, tightest_split
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Scaled, largest, least_at
+from swipt_env.pricing.completion import best_owners, tightest_split
 
 from .climb import climb
 
@@ -49,19 +49,19 @@ def _neighbours(problem: Scaled, power: FloatArray, prices: FloatArray) -> Float
 
 
 @kernel
-def search(problem: Scaled, anchor: FloatArray) -> Found:
+def search(problem: Scaled, max_min: FloatArray) -> Found:
     """As `climb` returns it."""
     guides = _first_guides(len(problem.need))
     best_guide, climbs, explored = guides[0], 0, -1.0
-    best: Found = (-1.0, anchor, np.zeros(len(problem.need) + 1), False)
+    best: Found = (-1.0, max_min, np.zeros(len(problem.need) + 1), False)
     while True:
         for row in range(min(len(guides), _MAX_CLIMBS - climbs)):
-            found = climb(problem, anchor, guides[row], ROUGH)
+            found = climb(problem, max_min, guides[row], ROUGH)
             climbs += 1
             if found[0] > best[0]:
                 best, best_guide = found, guides[row]
         if best[0] <= explored * (1 + ROUGH) or best[0] < 0 or climbs >= _MAX_CLIMBS:
             break
         explored, guides = best[0], _neighbours(problem, best[1], best[2])
-    value, power, prices, settled = climb(problem, anchor, best_guide, FINE)
+    value, power, prices, settled = climb(problem, max_min, best_guide, FINE)
     return (value, power, prices, settled or best[3]) if value > best[0] else best

@@ -13,7 +13,8 @@ from swipt_env.base import checks as check
 from swipt_env.base.machine import usable_cores
 from swipt_env.model.blocks import radio_of_problem
 from swipt_env.model.problem import size_of
-from swipt_env.model.schemes import SCHEMES, get_scheme
+from swipt_env.schemes import ofdm_scheme
+from swipt_env.schemes.ofdm import OFDM_SCHEMES
 
 from ..kernels.batches import Batch, all_slots
 from ..solution import Solution
@@ -31,13 +32,13 @@ _CHUNK_CELLS = 2**16
 
 def _time_switching(batch: Batch) -> Answers:
     time, energy, prices, bounds = all_slots(batch)
-    return Answers((time, energy), prices, bounds, bounds < np.inf)
+    return Answers({"time": time, "energy": energy}, prices, bounds, bounds < np.inf)
 
 
 def _solver(
     scheme: str, gap: float | None, max_boxes: int
 ) -> Callable[[list[Problem]], list[Solution[Any]]]:
-    name, max_boxes = get_scheme(scheme).name, check.whole("max_boxes", max_boxes)
+    name, max_boxes = ofdm_scheme(scheme).name, check.whole("max_boxes", max_boxes)
     gap = None if gap is None else check.number("gap", gap, check.POSITIVE)
     # Each method, with the gap within which it counts as converged.
     methods: dict[str, tuple[Method, float]] = {
@@ -49,7 +50,7 @@ def _solver(
     def solver(problems: list[Problem]) -> list[Solution[Any]]:
         if radio_of_problem(problems[0]).goal or problems[0].antennas > 1:
             inner = partial(solve, scheme=name, max_boxes=1)
-            return [solve_goal(SCHEMES[name], p, gap, max_boxes, inner) for p in problems]
+            return [solve_goal(OFDM_SCHEMES[name], p, gap, max_boxes, inner) for p in problems]
         if name == "ts" and radio_of_problem(problems[0]).harvester:
             return [solve_bursts(problem, gap, max_boxes) for problem in problems]
         return solve_by(name, *methods[name], problems)

@@ -14,8 +14,8 @@ from swipt_env.base.arrays import FloatArray
 from swipt_env.model import curves
 from swipt_env.model.blocks import Blocks, scale
 from swipt_env.model.harvester import Harvester, curve_of
-from swipt_env.model.margin import best_burst
-from swipt_env.model.schemes import SCHEMES
+from swipt_env.pricing.margin import best_burst
+from swipt_env.schemes.ofdm import OFDM_SCHEMES
 
 from ..kernels.curved.node import Curved, Found, solve_node
 from ..kernels.curved.pieces import SHORT_TABLE, upper_hull
@@ -30,7 +30,7 @@ _FEW_USERS = 4
 class _Search:
     def __init__(self, problem: Problem, harvester: Harvester, gap: float) -> None:
         blocks, self.gap = Blocks.of(problem), gap
-        link, gains = SCHEMES["ts"].link(blocks.radio), blocks.gains[0]
+        link, gains = OFDM_SCHEMES["ts"].link(blocks.radio), blocks.gains[0]
         # Each user's input is counted in what uniform power would bring it.
         unit = np.maximum(gains.mean(axis=1) * link.total_power * link.efficiency, 1e-90)
         scaled = scale(gains, unit, blocks.weights[0], link)

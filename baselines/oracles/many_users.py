@@ -1,5 +1,5 @@
 """PS's bound for any number of users: branch and bound on ranges of their decoded shares, each
-box bounded by the dual with rents."""
+box bounded by the dual with multipliers."""
 
 import heapq
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 from swipt_env.base.arrays import FloatArray
 from swipt_env.model.blocks import Scaled
 
-from ..kernels.rents import most_heard, rent_dual
+from ..kernels.multipliers import most_heard, multiplier_dual
 
 _POINTS = 8
 # How far the dual is smoothed, and the steps that are then taken: at the root, and further down.
@@ -18,7 +18,7 @@ _FIRST, _LATER = ((4.0, 30), (1.0, 50)), ((1.0, 15),)
 _LEAST_COST = 250
 
 
-class Aim(NamedTuple):
+class MasterObjective(NamedTuple):
     """The lowest of some planes over the rates and the power, with minimum rates."""
 
     slopes: FloatArray  # (C, K), none negative
@@ -27,7 +27,7 @@ class Aim(NamedTuple):
     least: FloatArray  # (K,)
 
     @classmethod
-    def plain(cls, users: int) -> "Aim":
+    def plain(cls, users: int) -> "MasterObjective":
         return cls(np.ones((1, users)), np.zeros(1), np.zeros(1), np.zeros(users))
 
 
@@ -36,7 +36,7 @@ class _Box(NamedTuple):
     order: int
     low: FloatArray
     high: FloatArray
-    duals: FloatArray  # of the planes, the minimum rates, the demands, the power limit; the rents
+    duals: FloatArray  # of the planes, minimum rates, demands, power limit and subcarriers
     user: int  # whose range is to be cut, and where
     cut: float
 
@@ -60,45 +60,55 @@ def _grid(problem: Scaled, low: FloatArray, high: FloatArray) -> tuple[FloatArra
 class _Dual:
     """Of one box. It keeps the lowest bound that it has seen, with the users' earnings there."""
 
-    def __init__(self, problem: Scaled, aim: Aim, box: _Box, unit: float, goal: float) -> None:
-        self.problem, self.aim, self.unit, self.goal = problem, aim, unit, goal
-        users, count = len(aim.least), len(aim.costs)
+    def __init__(
+        self, problem: Scaled, master: MasterObjective, box: _Box, unit: float, goal: float
+    ) -> None:
+        self.problem, self.master, self.unit, self.goal = problem, master, unit, goal
+        users, count = len(master.least), len(master.costs)
         self.grid, self.choices = (
             _grid(problem, box.low, box.high),
             np.zeros((2, users + 1, _POINTS)),
         )
         self.bound, self.earnings, self._rest = np.inf, np.zeros((users, _POINTS)), count + users
-        self.worths = (
-            box.duals[:count] @ aim.slopes / box.duals[:count].sum() + box.duals[count : self._rest]
+        self.utilities = (
+            box.duals[:count] @ master.slopes / box.duals[:count].sum()
+            + box.duals[count : self._rest]
         )
-        heard = problem.snr * (0.5 * box.high * (problem.weights * self.worths > 0))[:, None]
-        self._typical = float(np.median(problem.weights * self.worths)), heard.max(axis=0)
+        heard = problem.snr * (0.5 * box.high * (problem.weights * self.utilities > 0))[:, None]
+        self._typical = float(np.median(problem.weights * self.utilities)), heard.max(axis=0)
 
     def __call__(
         self, x: FloatArray, scales: FloatArray, blurs: tuple[float, float]
     ) -> tuple[float, FloatArray]:
-        aim, duals, count, users = self.aim, x * scales, len(self.aim.costs), len(self.aim.least)
+        master, duals, count, users = (
+            self.master,
+            x * scales,
+            len(self.master.costs),
+            len(self.master.least),
+        )
         total, pressed, rest = (
             max(duals[:count].sum(), 1e-100),
             duals[count : self._rest],
             duals[self._rest :],
         )
         shares = duals[:count] / total if total > 1e-100 else np.full(count, 1 / count)
-        rest[users] += shares @ aim.costs
+        rest[users] += shares @ master.costs
         weighted = self.problem._replace(
-            weights=self.problem.weights * (shares @ aim.slopes + pressed)
+            weights=self.problem.weights * (shares @ master.slopes + pressed)
         )
-        exact, value, gradient, nats = rent_dual(
+        exact, value, gradient, nats = multiplier_dual(
             weighted, self.grid, self._typical, rest, blurs, self.choices
         )
         constant, rates = (
-            shares @ (aim.heights - aim.costs) - pressed @ aim.least,
+            shares @ (master.heights - master.costs) - pressed @ master.least,
             nats * self.problem.weights,
         )
         if np.isfinite(value) and exact + constant < self.bound:
             self.bound, self.earnings = float(exact + constant), self.choices[1, :-1].copy()
-        planes = aim.slopes @ rates + aim.heights + aim.costs * (gradient[users] - 1)
-        gradient = np.concatenate([(planes - shares @ planes) / total, rates - aim.least, gradient])
+        planes = master.slopes @ rates + master.heights + master.costs * (gradient[users] - 1)
+        gradient = np.concatenate(
+            [(planes - shares @ planes) / total, rates - master.least, gradient]
+        )
         # A gradient of zero stops the search.
         return float(value + constant) / self.unit, gradient * scales * (
             (self.bound > self.goal) / self.unit
@@ -107,7 +117,7 @@ class _Dual:
 
 def _bounded(
     problem: Scaled,
-    aim: Aim,
+    master: MasterObjective,
     box: _Box,
     unit: float,
     goal: float,
@@ -120,19 +130,22 @@ def _bounded(
     high = np.fmin(box.high, 1 - problem.need / np.maximum(most, 1e-9))
     if (high < low).any():
         return box._replace(priority=np.inf)
-    dual, signed = _Dual(problem, aim, box._replace(high=high), unit, goal), len(duals) - carriers
+    dual, signed = (
+        _Dual(problem, master, box._replace(high=high), unit, goal),
+        len(duals) - carriers,
+    )
     limits = Bounds(np.append(np.zeros(signed), np.full(carriers, -np.inf)), np.inf)
     # A weight moves the dual as fast as its user could decode with the whole band.
     whole = problem.weights * np.log1p(problem.snr * (high / carriers)[:, None]).sum(
         axis=1
-    ) + 1e-3 * unit / max(dual.worths.max(), 1e-9 * unit)
-    pressing = 0.02 * unit / whole * (aim.least > 0) + 1e-100
-    planes = 0.02 * unit / np.maximum(aim.slopes @ whole, unit)
+    ) + 1e-3 * unit / max(dual.utilities.max(), 1e-9 * unit)
+    pressing = 0.02 * unit / whole * (master.least > 0) + 1e-100
+    planes = 0.02 * unit / np.maximum(master.slopes @ whole, unit)
     for blur, steps in stages:
         blurs = 0.03 * blur * unit / carriers, 5e-4 * blur * unit
         sizes = 0.04 * unit, np.sqrt(blurs[0] * unit * 0.03)
-        prices, rents = map(np.full, (users + 1, carriers), sizes)
-        scales = np.concatenate([planes, pressing, prices, rents])
+        prices, multipliers = map(np.full, (users + 1, carriers), sizes)
+        scales = np.concatenate([planes, pressing, prices, multipliers])
         options = {"maxfun": steps, "maxiter": steps, "ftol": 0, "gtol": 1e-12}
         found = minimize(
             dual, duals / scales, (scales, blurs), "L-BFGS-B", True, bounds=limits, options=options
@@ -150,10 +163,10 @@ def _bounded(
     # The user to cut is the one who is most torn between a small share and a large one.
     mean = (chances * shares).sum(axis=1)
     torn = (chances * abs(shares - mean[:, None])).sum(axis=1) + 0.1 * (high - low)
-    user = int((torn * problem.weights * dual.worths).argmax())
+    user = int((torn * problem.weights * dual.utilities).argmax())
     # A minimum rate keeps a share above zero, where small differences matter.
     root, ends = (
-        1 + aim.least.any(),
+        1 + master.least.any(),
         np.array([low[user], mean[user].clip(low[user], high[user]), high[user]]),
     )
     cut = float(np.clip(np.mean(ends ** (1 / root)) ** root, ends[0], ends[2]))
@@ -162,7 +175,7 @@ def _bounded(
 
 def lowered_bound(
     problem: Scaled,
-    aim: Aim,
+    master: MasterObjective,
     prices: FloatArray,
     bound: float,
     goal: float,
@@ -172,13 +185,13 @@ def lowered_bound(
     """`bound`, lowered towards `goal`.
 
     Args:
-        prices: A first guess at the duals, but for the rents.
+        prices: A first guess at the duals, but for the multipliers.
         unit: The size of the weighted rates.
     """
     boxes, free = max_boxes // max(problem.snr.size // 4, _LEAST_COST), problem.need == 0
     duals = np.append(prices.clip(0), np.zeros(problem.snr.shape[1]))
     root = _Box(-bound, 0, 1.0 * free, 1.0 * (free | (problem.weights > 0)), duals, 0, 0.0)
-    heap, later = [_bounded(problem, aim, root, unit, goal, _FIRST)], _LATER
+    heap, later = [_bounded(problem, master, root, unit, goal, _FIRST)], _LATER
     for order in range(1, boxes - 1, 2):
         if -heap[0].priority <= goal:
             break
@@ -186,5 +199,5 @@ def lowered_bound(
         low, high = box.low.copy(), box.high.copy()
         low[box.user] = high[box.user] = box.cut
         for half in (box._replace(high=high, order=order), box._replace(low=low, order=order + 1)):
-            heapq.heappush(heap, _bounded(problem, aim, half, unit, goal, later))
+            heapq.heappush(heap, _bounded(problem, master, half, unit, goal, later))
     return min(max(-heap[0].priority, goal), bound)

@@ -8,13 +8,13 @@ import numpy as np
 from swipt_env import Problem
 from swipt_env.base.arrays import Arrays, BoolArray, FloatArray
 from swipt_env.base.jit import kernel
-from swipt_env.model import dynamics
+from swipt_env.dynamics import stepping
 from swipt_env.model.blocks import Blocks, Scaled
 from swipt_env.model.curves import Curve, least_input
 from swipt_env.model.harvester import INPUT_MARGIN, curve_of
-from swipt_env.model.margin import FEASIBLE_FROM, delivered_factors, margins_of, require_feasible
 from swipt_env.model.problem import require_one_antenna
-from swipt_env.model.schemes import get_scheme
+from swipt_env.pricing.margin import FEASIBLE_FROM, delivered_factors, margins_of, require_feasible
+from swipt_env.schemes import ofdm_scheme
 
 from ..kernels.batches import Batch, scaled_row
 from ..solution import Solution
@@ -53,11 +53,12 @@ Method = Callable[[Batch], Answers]
 def one_by_one(method: Callable[[Scaled, Limit], Answer]) -> Method:
     def on_batch(batch: Batch) -> Answers:
         answers = [
-            method(scaled_row(batch, b), Limit(batch.anchor[b], factor, batch.link.total_power))
+            method(scaled_row(batch, b), Limit(batch.max_min[b], factor, batch.link.total_power))
             for b, factor in enumerate(batch.factor.tolist())
         ]
         arrays, *rest = zip(*answers, strict=True)
-        return Answers(tuple(map(np.array, zip(*arrays, strict=True))), *map(np.array, rest))
+        named = {name: np.array([own[name] for own in arrays]) for name in arrays[0]}
+        return Answers(named, *map(np.array, rest))
 
     return on_batch
 
@@ -82,7 +83,7 @@ def _to_outputs(
 
 def solve_by(name: str, method: Method, gap: float, problems: list[Problem]) -> list[Solution[Any]]:
     """Solve problems of one size and radio. A solution counts as converged within `gap`."""
-    scheme, blocks = get_scheme(name), Blocks.of(*problems)
+    scheme, blocks = ofdm_scheme(name), Blocks.of(*problems)
     if blocks.radio.goal:
         raise ValueError("This solver is only for the weighted sum-rate, without minimum rates.")
     require_one_antenna("The paper's algorithm", problems[0].antennas, "Use solve.")
@@ -98,7 +99,7 @@ def solve_by(name: str, method: Method, gap: float, problems: list[Problem]) -> 
     if tightest * (1 - _ROOM) < 1:
         demands = demands * np.minimum(1.0, factors[:, None] * (1 - _ROOM))
     answers = method(Batch(blocks.gains, demands, blocks.weights, link, margins.power, factors))
-    values = dynamics.step(scheme, linear, answers.arrays).weighted_sum_rate
+    values = stepping.step(scheme, linear, answers.arrays).weighted_sum_rate
     # A user without a demand has a price of zero.
     energy_prices = answers.prices[:, :-1] / np.maximum(blocks.demands, 1e-100)
     bounds, harvester = answers.bound, blocks.radio.harvester

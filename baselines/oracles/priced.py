@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from swipt_env.actions.search.bids import QUICK, decide
-from swipt_env.actions.search.worth import BID_ROWS, PRICE, WEIGHT
 from swipt_env.base.arrays import Arrays, FloatArray
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.harvester import curve_of
-from swipt_env.model.schemes import Scheme
 from swipt_env.model.storage import first_stores
+from swipt_env.pricing.duals import QUICK, decide
+from swipt_env.pricing.utility import DUAL_ROWS, PRICE, WEIGHT
+from swipt_env.schemes.ofdm import OFDM
 
-from ..kernels.pricing import line_above, slot_offers, slots_bounds
+from ..kernels.pricing import line_above, slot_columns, slots_bounds
 from ..kernels.split_bound import carriers_bounds
 from .ps import MAX_PROOF_USERS
 
@@ -39,7 +39,7 @@ class Columns(NamedTuple):
 
 
 # Columns, and what is needed to send each, as arrays of shape (T, M, ...).
-Offers = tuple[Columns, Arrays]
+Generated = tuple[Columns, Arrays]
 
 
 class PricedBlocks:
@@ -47,7 +47,7 @@ class PricedBlocks:
     Otherwise a column is a whole allocation from a local search, which takes no price of power."""
 
     def __init__(
-        self, scheme: Scheme, blocks: Blocks, unit: FloatArray, by_slots: bool = False
+        self, scheme: OFDM, blocks: Blocks, unit: FloatArray, by_slots: bool = False
     ) -> None:
         """`by_slots` makes TS's columns slots even with a real harvester."""
         self.scheme, self.blocks = scheme, blocks
@@ -57,7 +57,7 @@ class PricedBlocks:
         self._link, self._curve = scheme.link(blocks.radio), curve_of(blocks.radio.harvester)
         self._factors = itertools.cycle(_FACTORS)
 
-    def best(self, prices: FloatArray) -> Offers:
+    def best(self, prices: FloatArray) -> Generated:
         if not self._by_slots:
             return self._whole(prices, 1.0)
         if not self.convex:  # Slots are priced by their inputs, at each of a few slopes in turn.
@@ -79,40 +79,43 @@ class PricedBlocks:
             most.copy(),
         )
 
-    def first_offers(self, prices: FloatArray) -> list[Offers]:
+    def first_columns(self, prices: FloatArray) -> list[Generated]:
         """Between them they serve every user and none. They need no price of power."""
         users = self.unit.shape[1]
         if self._by_slots:
             return [self._slots(prices, level) for level in (0.5, 1.5)]
         return [self._whole(prices, served) for served in np.eye(users + 1, users)]
 
-    def _slots(self, prices: FloatArray, level: float, gains: FloatArray | None = None) -> Offers:
+    def _slots(
+        self, prices: FloatArray, level: float, gains: FloatArray | None = None
+    ) -> Generated:
         gains, (size, users) = self.blocks.gains if gains is None else gains, self.unit.shape
-        found: Any = slot_offers(gains, self.unit, self._link, self._curve, prices, level)
+        found: Any = slot_columns(gains, self.unit, self._link, self._curve, prices, level)
         slot, energy, time, rate, harvest = (a.reshape(size, -1, *a.shape[1:]) for a in found)
         rates = rate[:, :, None] * np.eye(users + 1, users)
-        return Columns(harvest, rates, time, energy.sum(axis=2)), (slot, energy)
+        return Columns(harvest, rates, time, energy.sum(axis=2)), {"slot": slot, "energy": energy}
 
-    def _whole(self, prices: FloatArray, served: FloatArray | float) -> Offers:
+    def _whole(self, prices: FloatArray, served: FloatArray | float) -> Generated:
         blocks, (size, users) = self.blocks, self.unit.shape
-        bids = np.zeros((size, BID_ROWS, users))
-        bids[:, PRICE], bids[:, WEIGHT] = prices[:, :users], prices[:, users:-1] * served
+        duals = np.zeros((size, DUAL_ROWS, users))
+        duals[:, PRICE], duals[:, WEIGHT] = prices[:, :users], prices[:, users:-1] * served
         # Batteries that are neither empty nor full make the prices hold throughout.
         stores = first_stores(size, 1e9 * self.unit, 2 * self.unit, None, 10**9, 1e30)
         free = replace(blocks, demands=self.unit, margins=None, stores=stores)
-        arrays = decide(self.scheme, free, bids, QUICK)
-        rates, harvested = self.scheme.physics(blocks, arrays)
+        arrays = decide(self.scheme, free, duals, QUICK)
+        rates, harvested, *_ = self.scheme.flows(blocks, arrays)
         harvest, time = np.minimum(harvested / self.unit, 1e5), np.ones((size, 1))
         columns = Columns(harvest[:, None], rates[:, None], time, 0 * time)
-        return columns, tuple(field[:, None] for field in arrays)
+        return columns, {name: field[:, None] for name, field in arrays.items()}
 
-    def merged(self, offers: Offers, amounts: FloatArray) -> Arrays:
+    def merged(self, generated: Generated, amounts: FloatArray) -> Arrays:
         """Of convex blocks. Slots of one user add up, and by concavity earn at least as much."""
-        columns, (slot, energy) = offers
+        columns, slot, energy = generated[0], generated[1]["slot"], generated[1]["energy"]
         taken = (slot[:, None, :] == np.arange(self.unit.shape[1] + 1)[:, None]) * amounts[:, None]
         time, energy = (taken @ columns.time[:, :, None])[:, :, 0], taken @ energy
         shrink = 1 / np.maximum(np.maximum(time.sum(axis=1), energy.sum(axis=(1, 2))), 1)
-        return time * shrink[:, None], energy * (self._link.total_power * shrink[:, None, None])
+        watts = self._link.total_power * shrink[:, None, None]
+        return {"time": time * shrink[:, None], "energy": energy * watts}
 
     def bounds(self, prices: FloatArray, reached: FloatArray, accuracy: float) -> FloatArray:
         """On what each block can earn from its energy, its data and the power that it saves.
@@ -186,19 +189,21 @@ class Pool:
 
     def __init__(self, priced: PricedBlocks, size: int, prices: FloatArray) -> None:
         self.priced, self._use = priced, np.full((len(prices), size), -1.0)
-        first = priced.first_offers(prices)
-        self._keep([np.zeros(self._use.shape + a.shape[2:], a.dtype) for a in _flat(first[0])])
-        for offers in first:
-            self.add(offers)
+        first = priced.first_columns(prices)
+        self.columns, self.fields = first[0]
+        self._renew(lambda own: np.zeros(self._use.shape + own.shape[2:], own.dtype))
+        for columns in first:
+            self.add(columns)
 
-    def _keep(self, arrays: list[np.ndarray]) -> None:
-        self.columns, self.fields = Columns(*arrays[:4]), tuple(arrays[4:])
+    def _renew(self, made: Callable[[np.ndarray], np.ndarray]) -> None:
+        self.columns = Columns(*map(made, self.columns))
+        self.fields = {name: made(own) for name, own in self.fields.items()}
 
-    def add(self, offers: Offers) -> None:
-        size, count = offers[0].time.shape
+    def add(self, columns: Generated) -> None:
+        size, count = columns[0].time.shape
         at = np.arange(size)[:, None], np.argsort(self._use, axis=1)[:, :count]
         self._use[at] = 1.5
-        for kept, new in zip((*self.columns, *self.fields), _flat(offers), strict=True):
+        for kept, new in zip(_flat((self.columns, self.fields)), _flat(columns), strict=True):
             kept[at] = new
 
     def note(self, amounts: FloatArray) -> None:
@@ -213,7 +218,7 @@ class Pool:
             return np.pad(kept, widths, constant_values=value)
 
         self._use = wider(self._use, -1)
-        self._keep([*map(wider, (*self.columns, *self.fields))])
+        self._renew(wider)
 
     def earned(self, prices: FloatArray) -> FloatArray:
         """What each block's best whole allocation earns at these prices."""
@@ -221,5 +226,6 @@ class Pool:
         return np.asarray(np.einsum("tmk,tk->tm", amounts, prices[:, :-1]).max(axis=1))
 
 
-def _flat(offers: Offers) -> Arrays:
-    return *offers[0], *offers[1]
+def _flat(generated: Generated) -> tuple[np.ndarray, ...]:
+    columns, fields = generated
+    return *columns, *fields.values()

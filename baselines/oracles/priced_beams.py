@@ -2,25 +2,25 @@
 
 import numpy as np
 
-from swipt_env.actions.search.best_beams import Steered, steer, top_merits
-from swipt_env.actions.search.best_slots import MAX_POWER
 from swipt_env.base.arrays import Arrays, ComplexArray, FloatArray, IntArray
 from swipt_env.model.beams import Span, covariance_of, single_beams
 from swipt_env.model.blocks import Blocks
-from swipt_env.model.margin import margins_of
-from swipt_env.model.schemes import Scheme
+from swipt_env.pricing.best_beams import Steered, steer, top_merits
+from swipt_env.pricing.best_slots import MAX_POWER
+from swipt_env.pricing.margin import margins_of
+from swipt_env.schemes.ofdm import OFDM
 
-from .priced import Offers, PricedBlocks
+from .priced import Generated, PricedBlocks
 
 # Rounding in a bound is far below this share of the price of power.
 _ROUNDING = 1e-12
 
 
-class PricedBeams(PricedBlocks):
+class PricedBeamBlocks(PricedBlocks):
     """A slot's column also holds its beams, in the coordinates of `span`."""
 
     def __init__(
-        self, scheme: Scheme, blocks: Blocks, unit: FloatArray, by_slots: bool = False
+        self, scheme: OFDM, blocks: Blocks, unit: FloatArray, by_slots: bool = False
     ) -> None:
         super().__init__(scheme, blocks, unit, by_slots)
         self.span = Span.of(blocks.channel)
@@ -47,7 +47,7 @@ class PricedBeams(PricedBlocks):
         return steer(self._batch, link, prices, decoded, free if owner is None else owner)
 
     def _at(self, prices: FloatArray) -> Steered:
-        """A master asks for a bound, and then for the offers at the same prices."""
+        """A master asks for a bound, and then for the columns at the same prices."""
         if self._last is None or self._last[0] != prices.tobytes():
             self._last = prices.tobytes(), self.steered(prices)
         return self._last[1]
@@ -56,17 +56,19 @@ class PricedBeams(PricedBlocks):
         """The price of power above which none is sent just for its energy."""
         return np.asarray(top_merits(self._batch, self._link, prices).max(axis=1))
 
-    def _slots(self, prices: FloatArray, level: float, gains: FloatArray | None = None) -> Offers:
+    def _slots(
+        self, prices: FloatArray, level: float, gains: FloatArray | None = None
+    ) -> Generated:
         if level:  # There is no price of power yet.
             guess = self._dearest(prices) + prices[:, self.unit.shape[1] : -1].max(axis=1)
             prices = np.column_stack([prices[:, :-1], guess])
         found = self._at(prices)
         columns, fields = super()._slots(prices, level, found.gains)
-        return columns, (*fields, found.beams)
+        return columns, fields | {"beams": found.beams}
 
-    def merged(self, offers: Offers, amounts: FloatArray, start: int = 0) -> Arrays:
+    def merged(self, generated: Generated, amounts: FloatArray, start: int = 0) -> Arrays:
         """Each `start` gives other beams, where the mix is far from having just one."""
-        columns, (slot, energy, beams) = offers
+        slot, energy, beams = (generated[1][name] for name in ("slot", "energy", "beams"))
         users = self.unit.shape[1]
         taken = slot[:, None, :] == np.arange(users + 1)[:, None]
         # A subcarrier without power still gets a direction.
@@ -79,7 +81,7 @@ class PricedBeams(PricedBlocks):
         )
         kept = (1 - np.eye(users + 1, users)) * self.blocks.demands[:, None] > 0
         single = single_beams(self.span.channel, covariance, kept, start)
-        return *super().merged((columns, (slot, energy)), amounts), self.span.lifted(single)
+        return super().merged(generated, amounts) | {"beams": self.span.lifted(single)}
 
     def _slots_bounds(self, prices: FloatArray) -> FloatArray:
         """For PS and UB the block is one slot."""
@@ -103,6 +105,8 @@ class PricedBeams(PricedBlocks):
 
 
 def priced_blocks(
-    scheme: Scheme, blocks: Blocks, unit: FloatArray, by_slots: bool = False
+    scheme: OFDM, blocks: Blocks, unit: FloatArray, by_slots: bool = False
 ) -> PricedBlocks:
-    return (PricedBlocks if blocks.channel is None else PricedBeams)(scheme, blocks, unit, by_slots)
+    return (PricedBlocks if blocks.channel is None else PricedBeamBlocks)(
+        scheme, blocks, unit, by_slots
+    )

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swipt_env.actions.search.completion import best_owners, tightest_split
 from swipt_env.base.arrays import Arrays, BoolArray, FloatArray
 from swipt_env.model.blocks import Scaled
+from swipt_env.pricing.completion import best_owners, tightest_split
 
 from ..kernels.boxes import Beams, bound_box, contested_carrier
 from ..kernels.climb import climb
 from ..kernels.duals import rate_unit
 from ..kernels.envelope import optimise_shared
 from ..kernels.starts import FINE, ROUGH, search
-from .many_users import Aim, lowered_bound
+from .many_users import MasterObjective, lowered_bound
 from .pipeline import Answer, Limit
 from .ub import divide_owners
 
@@ -38,10 +38,10 @@ def largest_shares(problem: Scaled) -> FloatArray:
     return np.asarray(1 - problem.need / np.maximum(most * (1 + 1e-14), 1))
 
 
-def root_bound(problem: Scaled, anchor: FloatArray) -> float:
+def root_bound(problem: Scaled, max_min: FloatArray) -> float:
     """The UB problem's bound, with each user decoding its largest possible share."""
     relaxed = problem._replace(snr=problem.snr * largest_shares(problem)[:, None])
-    return optimise_shared(relaxed, np.ones(problem.snr.shape, bool), anchor)[3]
+    return optimise_shared(relaxed, np.ones(problem.snr.shape, bool), max_min)[3]
 
 
 def _root_box(problem: Scaled, twins: bool) -> FloatArray:
@@ -84,9 +84,9 @@ def _children(
     return [(lower, allowed), (upper, allowed)]
 
 
-def _climbed(problem: Scaled, anchor: FloatArray, shares: FloatArray, best: Peak) -> Peak:
-    if climb(problem, anchor, shares, ROUGH)[0] > best.value * (1 - ROUGH / 10):
-        return max(best, Peak(*climb(problem, anchor, shares, FINE)), key=lambda p: p.value)
+def _climbed(problem: Scaled, max_min: FloatArray, shares: FloatArray, best: Peak) -> Peak:
+    if climb(problem, max_min, shares, ROUGH)[0] > best.value * (1 - ROUGH / 10):
+        return max(best, Peak(*climb(problem, max_min, shares, FINE)), key=lambda p: p.value)
     return best
 
 
@@ -133,7 +133,8 @@ def prove(
 def finish(problem: Scaled, power: FloatArray, limit: Limit) -> Arrays:
     """The PS allocation's fields, from powers that meet the demands."""
     split = tightest_split(problem, power)
-    return power * limit.total_power, best_owners(problem, power, split)[0], split
+    owner = best_owners(problem, power, split)[0]
+    return {"power": power * limit.total_power, "owner": owner, "split": split}
 
 
 def split_power(problem: Scaled, limit: Limit, gap: float | None, max_boxes: int) -> Answer:
@@ -147,8 +148,10 @@ def split_power(problem: Scaled, limit: Limit, gap: float | None, max_boxes: int
         if gap is not None and bound > best.value * (1 + gap):
             users, goal = len(problem.need), best.value * (1 + 0.999 * gap)
             prices = np.concatenate([np.ones(1), np.zeros(users), best.prices])
-            bound = lowered_bound(problem, Aim.plain(users), prices, bound, goal, bound, max_boxes)
+            bound = lowered_bound(
+                problem, MasterObjective.plain(users), prices, bound, goal, bound, max_boxes
+            )
     arrays = finish(problem, best.power, limit)
     # The climb prices the received power, of which a user needs 1/ρ times its demand.
-    prices = best.prices / np.append(np.where(arrays[2] > 0, arrays[2], 1.0), 1.0)
+    prices = best.prices / np.append(np.where(arrays["split"] > 0, arrays["split"], 1.0), 1.0)
     return Answer(arrays, prices, bound, best.settled or gap is not None)

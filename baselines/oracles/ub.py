@@ -4,9 +4,9 @@ import heapq
 
 import numpy as np
 
-from swipt_env.actions.search.completion import best_owners
 from swipt_env.base.arrays import BoolArray, FloatArray
 from swipt_env.model.blocks import Scaled
+from swipt_env.pricing.completion import best_owners
 
 from ..kernels.batches import Batch, all_shared, scaled_row
 from ..kernels.envelope import optimise_shared
@@ -38,11 +38,11 @@ def _branches(
 
 
 def _branch_and_bound(
-    problem: Scaled, anchor: FloatArray, tolerance: float, nodes: int
+    problem: Scaled, max_min: FloatArray, tolerance: float, nodes: int
 ) -> tuple[FloatArray, bool]:
     """The best powers for whole subcarriers, and whether the search was all but finished."""
     whole, allowed = np.zeros(len(problem.need)), np.ones(problem.snr.shape, bool)
-    best, shared, _, root = optimise_shared(problem, allowed, anchor)
+    best, shared, _, root = optimise_shared(problem, allowed, max_min)
     value = best_owners(problem, best, whole)[1]
     heap, count = [(-root, 0, allowed, best, shared)], 0
     while heap and -heap[0][0] > value * (1 + tolerance):
@@ -50,7 +50,7 @@ def _branch_and_bound(
             return best, -heap[0][0] <= value * (1 + 10 * tolerance)
         for child in _branches(problem, *heapq.heappop(heap)[2:]):
             count += 1
-            power, shared, _, bound = optimise_shared(problem, child, anchor)
+            power, shared, _, bound = optimise_shared(problem, child, max_min)
             earned = best_owners(problem, power, whole)[1]
             if earned > value:
                 best, value = power, earned
@@ -68,8 +68,8 @@ def assign(batch: Batch) -> Answers:
     settled = shared >= bound * (1 - 1e-6)
     for b in (bound > whole * (1 + tolerance)).nonzero()[0].tolist():
         problem = scaled_row(batch, b)
-        best, finished = _branch_and_bound(problem, batch.anchor[b], tolerance, nodes)
+        best, finished = _branch_and_bound(problem, batch.max_min[b], tolerance, nodes)
         power[b] = best * batch.link.total_power
         owner[b] = best_owners(problem, best, np.zeros(users))[0]
         settled[b] &= finished
-    return Answers((power, owner), prices, bound, settled)
+    return Answers({"power": power, "owner": owner}, prices, bound, settled)

@@ -42,10 +42,10 @@ def _slots_at(problem: Scaled, prices: FloatArray) -> _Slots:
     return _slots_from(problem, np.vstack([data, np.where(net < 0, problem.peak, 0.0)]))
 
 
-def _best_times(problem: Scaled, offers: list[_Slots]) -> tuple[FloatArray, FloatArray]:
+def _best_times(problem: Scaled, columns: list[_Slots]) -> tuple[FloatArray, FloatArray]:
     """In place of steps IV and V: a slot's Lagrangian is proportional to α, so the prices do not
     fix the times. With the powers known, they follow from an LP."""
-    power, rate, usage = (np.array(field) for field in zip(*offers, strict=True))
+    power, rate, usage = (np.array(field) for field in zip(*columns, strict=True))
     longest = 1 / np.maximum(power.sum(axis=2), 1.0).ravel()
     rows = np.vstack([-usage.reshape(len(longest), -1).T, np.ones(len(longest))]) * longest
     gain = rate.ravel() * longest
@@ -79,10 +79,10 @@ def _table_one(exact: Scaled, limit: Limit) -> Answer:
     prices, _, settled = minimise(dual, largest, 1e-8)
     # Rule (19) is all or nothing on a subcarrier whose net price is zero, so the LP may mix the
     # last iterates. LP (4)'s powers keep it feasible.
-    anchor = np.zeros_like(recent[0].power)
-    anchor[-1] = limit.power * problem.peak / limit.power.max()
-    time, energy = _best_times(problem, [*recent, _slots_from(problem, anchor)])
-    arrays = time, energy * limit.total_power
+    max_min = np.zeros_like(recent[0].power)
+    max_min[-1] = limit.power * problem.peak / limit.power.max()
+    time, energy = _best_times(problem, [*recent, _slots_from(problem, max_min)])
+    arrays = {"time": time, "energy": energy * limit.total_power}
     return Answer(arrays, prices, ts_bound(exact, prices.copy()), settled)
 
 

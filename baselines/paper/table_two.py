@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 
 from swipt_env import Problem, PSAllocation
-from swipt_env.actions.search.completion import best_owners, repair, tightest_split
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
 from swipt_env.model.blocks import Blocks, Scaled
-from swipt_env.model.margin import margins_of
 from swipt_env.model.problem import Radio
+from swipt_env.pricing.completion import best_owners, repair, tightest_split
+from swipt_env.pricing.margin import margins_of
 
 from ..oracles.pipeline import Answer, Limit, one_by_one, solve_by
 from ..oracles.ps import finish, largest_shares, root_bound
@@ -52,18 +52,18 @@ def _powers_for(
 
 
 def _alternate(
-    problem: Scaled, split: FloatArray, anchor: FloatArray
+    problem: Scaled, split: FloatArray, max_min: FloatArray
 ) -> tuple[float, FloatArray, FloatArray, bool]:
     """Step II, for one start: the value, the powers, the prices, and whether it settled."""
     for _ in range(_MAX_ROUNDS):
-        power, prices = _powers_for(problem, split, anchor)
+        power, prices = _powers_for(problem, split, max_min)
         before, split = split, tightest_split(problem, power)
         if settled := bool((np.abs(before - split) <= _SETTLED * before).all()):
             break
     return best_owners(problem, power, split)[1], power, prices, settled
 
 
-def _random_split(problem: Scaled, anchor: FloatArray, rng: np.random.Generator) -> FloatArray:
+def _random_split(problem: Scaled, max_min: FloatArray, rng: np.random.Generator) -> FloatArray:
     """Step I. The paper does not say how to draw feasible splits; here they are uniform."""
     users = len(problem.need)
     splits = rng.uniform(1 - largest_shares(problem), 1, (_CANDIDATES, users))
@@ -73,7 +73,7 @@ def _random_split(problem: Scaled, anchor: FloatArray, rng: np.random.Generator)
         if margins_of(Blocks(problem.harvest[None], demands, demands, unit)).factor[0] >= 1:
             return split * problem.need
     # With many users few splits are feasible, but all above those of LP (4)'s powers are.
-    return rng.uniform(tightest_split(problem, anchor), 1) * problem.need
+    return rng.uniform(tightest_split(problem, max_min), 1) * problem.need
 
 
 def _table_two(problem: Scaled, limit: Limit, starts: int, seed: int) -> Answer:

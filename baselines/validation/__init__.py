@@ -10,13 +10,15 @@ import numpy as np
 
 from swipt_env import InfeasibleError, Policy, Problem, Scenario
 from swipt_env.base.arrays import Arrays, FloatArray
+from swipt_env.dynamics.episode import Decide, Lockstep
 from swipt_env.model.blocks import Blocks
-from swipt_env.model.episode import Decide, Lockstep
-from swipt_env.model.schemes import SCHEMES, Scheme
 from swipt_env.scenarios.scenario import goal_in, penalty_of
 from swipt_env.scenarios.skipping import skipped_share
 from swipt_env.scenarios.stream import BlockStream, Draw, episode_of, seed_key
 from swipt_env.scenarios.validation import validation_blocks
+from swipt_env.schemes.allocations import stack
+from swipt_env.schemes.interface import Scheme
+from swipt_env.schemes.ofdm import OFDM_SCHEMES
 
 from ..controllers.tuning import controller, controllers_for
 from ..episodes.clairvoyant import solve_episode
@@ -47,7 +49,7 @@ class Cases(NamedTuple):
 
 def _one_by_one(policy: Policy, scheme: Scheme, _: int, blocks: Blocks) -> tuple[Scheme, Arrays]:
     rows = range(len(blocks.gains))
-    return scheme, scheme.stack((policy(blocks.problem(row)) for row in rows), blocks.size)
+    return scheme, stack(scheme, (policy(blocks.problem(row)) for row in rows), blocks.size)
 
 
 def _optimum(problem: Problem, scheme: str, boxes: int) -> float:
@@ -58,7 +60,7 @@ def _optimum(problem: Problem, scheme: str, boxes: int) -> float:
 
 def _blocks(scheme: str, scenario: Scenario, share: float) -> Cases | None:
     drawn, skipped = validation_blocks(scenario, max(8, int(BLOCKS * share)))
-    goal, receiver = goal_in(scenario), SCHEMES[scheme]
+    goal, receiver = goal_in(scenario), OFDM_SCHEMES[scheme]
     boxes = 1 if goal else DEFAULT_MAX_BOXES  # For a goal, boxes lower only the bound.
     optima = np.array(
         [

@@ -10,7 +10,7 @@ from typer import Argument
 from swipt_env import Scenario
 from swipt_env.base import checks as check
 
-from ..entrants.built_in import has_agents
+from ..methods.built_in import has_agents
 
 SCHEMES = {
     "ts": "Time switching: a receiver decodes in its own slot, and harvests in the others.",

@@ -14,17 +14,17 @@ from swipt_env.base import checks as check
 from swipt_env.base.files import atomic, locked, refuse_overwrite
 from swipt_env.base.machine import usable_cores
 
-from ..boards import FORMAT_VERSION
-from ..entrants.built_in import has_agents
 from ..harness.plan import Request, Wraps, make_plan
 from ..harness.runner import free_folder, run_plan
-from ..harness.workers import crew_for
+from ..harness.workers import executor_for
 from ..learning import curves_frame, curves_in, is_training_run
+from ..methods.built_in import has_agents
 from ..progress import narrated, progress_bar
 from ..report.content import Pair
 from ..report.documents import spreadsheet_text
 from ..report.terminal import terminal_text
 from ..results import Results, load_results, refuse_report, write_report
+from ..tables import FORMAT_VERSION
 from .options import (
     SCENARIO,
     SCHEMES,
@@ -53,7 +53,7 @@ TimeLimit = Annotated[
     float | None, Option(help="Seconds for one decision. A later one scores zero.")
 ]
 Oracle = Annotated[
-    str | None, Option(metavar="MODULE:FUNCTION", help="Your own solver, as the yardstick.")
+    str | None, Option(metavar="MODULE:FUNCTION", help="Your own solver, for the reference value.")
 ]
 Out = Annotated[Path | None, Option(help="The result's folder. [default: under results/]")]
 Jobs = Annotated[int, Option(help="How many processes to work in.")]
@@ -95,7 +95,7 @@ def wraps_from(specs: list[str] | None) -> Wraps:
 
 
 def _present(results: Results, folder: Path, pairs: list[Pair], pdf: bool) -> None:
-    print(terminal_text(results._boards, pairs), flush=True)
+    print(terminal_text(results._tables, pairs), flush=True)
     page = write_report(results, folder, pairs=pairs, pdf=pdf, overwrite=True)
     print(f"Report: {page}\nPlot:   {folder / 'leaderboard.png'}")
 
@@ -112,21 +112,21 @@ def run(
     sources: Any = request.policies
     own_code = bool(request.wrap or request.oracle) or any(":" in own for own in sources.values())
     with (
-        crew_for(jobs, cluster, isolate=own_code) as crew,
+        executor_for(jobs, cluster, isolate=own_code) as executor,
         narrated(),
         contextlib.ExitStack() as bar,
     ):
-        contests = make_plan(request, crew)
-        folder = out or free_folder(Path("results"), contests)
+        experiments = make_plan(request, executor)
+        folder = out or free_folder(Path("results"), experiments)
 
         def finish(results: Results) -> None:
             bar.close()
             present(results, folder)
 
         run_plan(
-            contests,
+            experiments,
             folder,
-            crew,
+            executor,
             cache=cache and cache.resolve(),
             overwrite=overwrite,
             progress=bar.enter_context(progress_bar("Scoring", "Repeat the command to resume.")),
@@ -259,7 +259,7 @@ def report(
     if len(names) % 2:
         raise ValueError("--pair must be given twice: once for each policy.")
     for name in names:
-        check.one_of("policy", name, sorted(set().union(*(b.names for b in loaded._boards))))
+        check.one_of("policy", name, sorted(set().union(*(b.names for b in loaded._tables))))
     with locked(out):
         refuse_report(out, overwrite)
         if runs:

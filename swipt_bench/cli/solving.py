@@ -12,11 +12,12 @@ from swipt_env import Problem, Replay, energy_margin, evaluate, get_scenario, lo
 from swipt_env.base import checks as check
 from swipt_env.base.files import atomic, refuse_overwrite, write_json
 from swipt_env.model.problem import record_of
-from swipt_env.model.schemes import SCHEMES, get_scheme
 from swipt_env.scenarios.stream import BlockStream
+from swipt_env.schemes import get_scheme
+from swipt_env.schemes.ofdm import OFDM_SCHEMES
 
-from ..boards import plain
 from ..suite import PROOF_GAP
+from ..tables import plain
 from .options import SCHEMES as SCHEMES_HELP
 from .options import (
     Harvester,
@@ -157,7 +158,7 @@ def solve(
     Example:
       swipt solve gains.csv --min-energy 150uW --plot best.png
     """
-    schemes = [get_scheme(name).name for name in scheme or SCHEMES]
+    schemes = [get_scheme(name).name for name in scheme or OFDM_SCHEMES]
     if plot:
         check.one_of("plot type", plot.suffix.lower(), (".png", ".pdf", ".svg"))
     for path in filter(None, (json, plot)):

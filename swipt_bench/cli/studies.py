@@ -61,9 +61,9 @@ def _section(name: str, against: Path | None) -> Iterator[object]:
 
         return environment_rows()
     if name == "episodes":
-        from ..speed.episodes import bidding_rows, episode_rows
+        from ..speed.episodes import dual_rows, episode_rows
 
-        return itertools.chain(episode_rows(), bidding_rows(str(against)) if against else ())
+        return itertools.chain(episode_rows(), dual_rows(str(against)) if against else ())
     if name == "antennas":
         from ..speed.antennas import antenna_rows
 

@@ -14,7 +14,7 @@ from typer import Argument, Option
 from swipt_env.base import checks as check
 
 from ..demonstrations import export_demonstrations
-from ..harness.workers import crew_for
+from ..harness.workers import executor_for
 from ..progress import narrated, progress_bar
 from .options import (
     SCENARIO,
@@ -168,8 +168,8 @@ def train(
                 own: partial(_train, replace(chosen, seed=own), folder.resolve() / f"seed-{own}")
                 for own in range(seed, seed + check.whole("seeds", seeds))
             }
-            with crew_for(min(jobs, seeds), cluster, isolate=False) as crew:
-                for done, _ in enumerate(crew.run(runs), 1):
+            with executor_for(min(jobs, seeds), cluster, isolate=False) as executor:
+                for done, _ in enumerate(executor.run(runs), 1):
                     update(done, seeds)
     if seeds is None:
         print(f"The run is in {folder}; curve.png shows its progress.")

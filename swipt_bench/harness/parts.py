@@ -11,11 +11,11 @@ import numpy as np
 
 from swipt_env.base.files import DAMAGE, atomic, contents, read_json, write_json
 
-from ..boards import FORMAT_VERSION
 from ..scoring.protocol import EARNED, FAILED, STATUS
-from .plan import Contest
+from ..tables import FORMAT_VERSION
+from .plan import Experiment
 from .tasks import Task, rehearse, tasks_of
-from .workers import Crew
+from .workers import Executor
 
 _FORMAT, _PLAN, _FOLDER = "swipt-plan", "plan.json", "unfinished"
 
@@ -68,59 +68,67 @@ def _alike(first: np.ndarray, second: np.ndarray) -> bool:
     return np.allclose(first[:, columns], second[: len(first), columns], rtol=1e-5, atol=1e-9)
 
 
-def _change(folder: Path, contest: Contest, task: Task, fresh: Any, crew: Crew) -> str | None:
+def _change(
+    folder: Path, experiment: Experiment, task: Task, fresh: Any, executor: Executor
+) -> str | None:
     stored = load(folder, task) or {}
     if not np.allclose(
         fresh["signatures"], stored["signatures"][: len(fresh["signatures"])], 0, 1e-6
     ):
-        return f"scenario {contest.scenario.name} now draws other blocks"
+        return f"scenario {experiment.scenario.name} now draws other blocks"
     if not np.isclose(fresh["own"][0], stored["own"][0], 1e-9, 0):
-        return f"the objective of {contest.scenario.name} now has other values"
-    again, everyone = None, [contest.solver, *contest.entrants]
+        return f"the objective of {experiment.scenario.name} now has other values"
+    again, everyone = None, [experiment.solver, *experiment.methods]
     for place, now in fresh["records"].items():
-        entrant: Any = everyone[place]
+        method: Any = everyone[place]
         then = stored["records"][place]
-        late = contest.time_limit and FAILED in (*now[:, STATUS], *then[: len(now), STATUS])
+        late = experiment.time_limit and FAILED in (*now[:, STATUS], *then[: len(now), STATUS])
         if late or _alike(now, then):
             continue
-        again = again or crew.ask(partial(rehearse, contest, task.first or 0))
+        again = again or executor.ask(partial(rehearse, experiment, task.first or 0))
         if _alike(now, again["records"][place]):
-            return f"{entrant.name} now decides otherwise"
+            return f"{method.name} now decides otherwise"
         warnings.warn(
-            f"{entrant.name} does not repeat its decisions, so it cannot be checked that it is "
+            f"{method.name} does not repeat its decisions, so it cannot be checked that it is "
             "the policy that the resumed run began with.",
             stacklevel=2,
         )
     return None
 
 
-def _first_change(folder: Path, contests: list[Contest], crew: Crew) -> str | None:
+def _first_change(folder: Path, experiments: list[Experiment], executor: Executor) -> str | None:
     """Names and files say little of what a policy imports, so stored episodes are played again."""
     calls = {}
-    for index, contest in enumerate(contests):
-        done = [task for task in tasks_of(index, contest)[:-1] if load(folder, task)]
+    for index, experiment in enumerate(experiments):
+        done = [task for task in tasks_of(index, experiment)[:-1] if load(folder, task)]
         for task in done[:1] + done[len(done) // 2 :][:1] + done[-1:]:
-            calls[task] = partial(rehearse, contest, task.first or 0)
-    rehearsed = list(crew.run(calls))
-    changes = (_change(folder, contests[t.contest], t, fresh, crew) for t, fresh in rehearsed)
+            calls[task] = partial(rehearse, experiment, task.first or 0)
+    rehearsed = list(executor.run(calls))
+    changes = (
+        _change(folder, experiments[t.experiment], t, fresh, executor) for t, fresh in rehearsed
+    )
     return next(filter(None, changes), None)
 
 
 def prepare(
-    folder: Path, contests: list[Contest], plan: dict[str, Any], overwrite: bool, crew: Crew
+    folder: Path,
+    experiments: list[Experiment],
+    plan: dict[str, Any],
+    overwrite: bool,
+    executor: Executor,
 ) -> None:
     """Keep the parts of this very run, or start afresh if the folder may be used."""
     if holds_plan(folder, plan):
-        if not (change := _first_change(folder, contests, crew)):
+        if not (change := _first_change(folder, experiments, executor)):
             # An example cannot be checked, and is quick to make again if nothing else was done.
-            for index, contest in enumerate(contests):
-                *scored, example = tasks_of(index, contest)
+            for index, experiment in enumerate(experiments):
+                *scored, example = tasks_of(index, experiment)
                 if not any(load(folder, task) for task in scored):
                     (folder / _FOLDER / f"{example.name}.npz").unlink(missing_ok=True)
             return
         what = f"an unfinished run, but {change}"
     elif name := _edited(folder, plan):
-        change = _first_change(folder, contests, crew) or f"{name} was edited"
+        change = _first_change(folder, experiments, executor) or f"{name} was edited"
         what = f"an unfinished run with other settings or policies: {change}"
     else:
         unfinished = (folder / _FOLDER).exists()

@@ -14,20 +14,20 @@ from baselines.oracles.objectives import has_oracle
 from swipt_env import Scenario, __version__, get_scenario
 from swipt_env.base import checks as check
 from swipt_env.base.importing import imported
-from swipt_env.model.schemes import get_scheme
 from swipt_env.scenarios.catalogue import ScenarioLike
 from swipt_env.scenarios.scenario import describe, goal_in
 from swipt_env.scenarios.stream import Draw
+from swipt_env.schemes import get_scheme
 
 from .. import suite
-from ..entrants.acting import Wrap
-from ..entrants.built_in import modes_alone, standard
-from ..entrants.entrant import Entrant, Misfit, Place, WrongSize
-from ..entrants.sources import each_seed, enter, enter_solver, load_source, takes_wrappers
+from ..methods.acting import Wrap
+from ..methods.built_in import modes_alone, standard
+from ..methods.method import Method, Misfit, Place, WrongSize
+from ..methods.sources import each_seed, enter, enter_solver, load_source, takes_wrappers
 from ..scoring import Scoring, scoring_for
-from ..scoring.referee import OutOfTime, Referee, within
+from ..scoring.evaluator import Evaluator, OutOfTime, within
 from ..statistics import INTERVALS_VERSION
-from .workers import Call, Crew
+from .workers import Call, Executor
 
 Policies = Mapping[str, Any] | Sequence[Any]
 
@@ -56,16 +56,16 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Contest:
-    """One scenario and scheme. The oracle is scored besides the entrants."""
+class Experiment:
+    """One scenario and scheme. The oracle is scored besides the methods."""
 
     scenario: Scenario
     scheme: str
     selection: suite.Selection
-    entrants: list[Entrant]
+    methods: list[Method]
     time_limit: float | None
     left_out: dict[str, str]  # the policies that are scored elsewhere but not here, and why
-    solver: Entrant | None = None  # the user's own, as the yardstick
+    solver: Method | None = None  # the user's own, as the reference value
     pictured: bool = True
 
     @cached_property
@@ -78,8 +78,8 @@ class Contest:
         goal = goal_in(self.scenario)
         return not self.solver and has_oracle(goal) and not (goal and self.scenario.sequential)
 
-    def referee(self, entrant: Entrant, draws: list[Draw]) -> Referee:
-        return Referee(entrant.policy, self.scheme, self.time_limit, draws)
+    def evaluator(self, method: Method, draws: list[Draw]) -> Evaluator:
+        return Evaluator(method.policy, self.scheme, self.time_limit, draws)
 
     def record(self) -> dict[str, Any]:
         oracle = dict.fromkeys(("mode", "method", "group", "identity"), "")
@@ -94,7 +94,7 @@ class Contest:
             "scenario": describe(self.scenario),
             "scheme": self.scheme,
             "blocks": self.selection.blocks,
-            "policies": [oracle, *(entrant.record() for entrant in self.entrants)],
+            "policies": [oracle, *(method.record() for method in self.methods)],
         }
 
 
@@ -146,21 +146,21 @@ def _patiently(seconds: float | None, call: Call) -> Any:
 
 
 def _account_for(
-    misfits: dict[tuple[str, int], Misfit], contests: list[Contest], named: bool
+    misfits: dict[tuple[str, int], Misfit], experiments: list[Experiment], named: bool
 ) -> None:
     """Of the whole suite a policy enters what it fits, and the rest says that it was left out.
     A scenario that was asked for by name is required."""
-    entered = {(e.name, c.scenario.name, c.scheme) for c in contests for e in c.entrants}
+    entered = {(e.name, c.scenario.name, c.scheme) for c in experiments for e in c.methods}
     # A wrong size says more than a wrong scheme does.
     for (name, index), misfit in sorted(misfits.items(), key=lambda m: type(m[1]) is not WrongSize):
-        contest, own = contests[index], [place[1:] for place in entered if place[0] == name]
-        if not own or (named and all(contest.scenario.name != scenario for scenario, _ in own)):
+        experiment, own = experiments[index], [place[1:] for place in entered if place[0] == name]
+        if not own or (named and all(experiment.scenario.name != scenario for scenario, _ in own)):
             raise misfit
-        if any(contest.scheme == scheme for _, scheme in own):
-            contest.left_out[name] = str(misfit)
+        if any(experiment.scheme == scheme for _, scheme in own):
+            experiment.left_out[name] = str(misfit)
 
 
-def make_plan(request: Request, crew: Crew) -> list[Contest]:
+def make_plan(request: Request, executor: Executor) -> list[Experiment]:
     preset = check.one_of("preset", request.preset, suite.PRESETS)
     if request.suite not in suite.SUITES:
         raise ValueError(f"suite must be one of {list(suite.SUITES)}, got {request.suite!r}.")
@@ -180,39 +180,41 @@ def make_plan(request: Request, crew: Crew) -> list[Contest]:
     wraps = _wraps(request.wrap, given)
 
     def ask(call: Call) -> Any:
-        return crew.ask(partial(_patiently, limit, call))
+        return executor.ask(partial(_patiently, limit, call))
 
     solver = None if request.oracle is None else enter_solver(request.oracle)
     if solver and len(schemes) > 1:
         raise ValueError("oracle solves one scheme: name it with schemes (--scheme).")
-    contests: list[Contest] = []
+    experiments: list[Experiment] = []
     misfits = {}
     for scenario in scenarios:
         selection = scoring_for(describe(scenario)).select(scenario, preset, blocks)
         for scheme in schemes:
             place = Place(scenario, scheme, schemes, mode)
             usual = [(name, name) for name in standard(scenario, scheme) if request.baselines]
-            entrants: list[Entrant] = []
+            methods: list[Method] = []
             for name, source in [pair for pair in usual if pair not in given] + given:
                 try:
-                    entrants += enter(name, source, place, wraps.get(name), ask)
+                    methods += enter(name, source, place, wraps.get(name), ask)
                 except Misfit as error:
-                    misfits[name, len(contests)] = error
-            entrants += modes_alone(entrants, place)
-            _require_distinct("policies", [entrant.name for entrant in entrants])
-            contests.append(
-                Contest(scenario, scheme, selection, entrants, limit, {}, solver, not request.swept)
+                    misfits[name, len(experiments)] = error
+            methods += modes_alone(methods, place)
+            _require_distinct("policies", [method.name for method in methods])
+            experiments.append(
+                Experiment(
+                    scenario, scheme, selection, methods, limit, {}, solver, not request.swept
+                )
             )
-    _account_for(misfits, contests, bool(request.scenarios) and not request.swept)
-    return contests
+    _account_for(misfits, experiments, bool(request.scenarios) and not request.swept)
+    return experiments
 
 
-def record_of(contests: list[Contest]) -> dict[str, Any]:
+def record_of(experiments: list[Experiment]) -> dict[str, Any]:
     return {
         "swipt_env": __version__,
-        "suite_version": max(suite.version_for(contest.scenario) for contest in contests),
+        "suite_version": max(suite.version_for(experiment.scenario) for experiment in experiments),
         "intervals_version": INTERVALS_VERSION,
         "solver_version": SOLVER_VERSION,
         "episode_solver_version": EPISODE_SOLVER_VERSION,
-        "contests": [contest.record() for contest in contests],
+        "contests": [experiment.record() for experiment in experiments],
     }

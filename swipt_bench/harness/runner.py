@@ -16,27 +16,27 @@ from swipt_env.base.files import atomic, locked, write_json
 from swipt_env.scenarios.catalogue import ScenarioLike
 from swipt_env.scenarios.scenario import goal_in
 
-from ..boards import BLOCKS_FILE, FORMAT, NEWEST_VERSION, RECORD, RESULTS_FILE
 from ..compiling import warm_up
 from ..progress import Update, updates_for
 from ..report import report_files
 from ..results import Results, add_summaries, detach, load_results
 from ..suite import fingerprint
+from ..tables import BLOCKS_FILE, FORMAT, NEWEST_VERSION, RECORD, RESULTS_FILE
 from . import parts
-from .plan import Contest, Policies, Request, Wraps, make_plan, record_of
+from .plan import Experiment, Policies, Request, Wraps, make_plan, record_of
 from .tasks import perform, tasks_of
-from .workers import Crew, crew_for
+from .workers import Executor, executor_for
 
 
-def free_folder(parent: Path, contests: list[Contest]) -> Path:
+def free_folder(parent: Path, experiments: list[Experiment]) -> Path:
     """The first numbered folder that is new, or that holds this very run unfinished."""
-    plan = record_of(contests)
+    plan = record_of(experiments)
     folders = (parent / f"run-{number}" for number in itertools.count(1))
     return next(f for f in folders if not f.exists() or parts.holds_plan(f, plan))
 
 
-def _assemble(folder: Path, contests: list[Contest], plan: dict[str, Any]) -> None:
-    """Join the parts, one contest at a time."""
+def _assemble(folder: Path, experiments: list[Experiment], plan: dict[str, Any]) -> None:
+    """Join the parts, one experiment at a time."""
     # An earlier run's report must not stand beside this one's figures.
     for path in (
         *report_files(folder),
@@ -44,8 +44,12 @@ def _assemble(folder: Path, contests: list[Contest], plan: dict[str, Any]) -> No
     ):
         path.unlink(missing_ok=True)
     with atomic(folder / BLOCKS_FILE) as scratch, zipfile.ZipFile(scratch, "w") as archive:
-        for index, (contest, record) in enumerate(zip(contests, plan["contests"], strict=True)):
-            *done, example = (parts.load(folder, task) or {} for task in tasks_of(index, contest))
+        for index, (experiment, record) in enumerate(
+            zip(experiments, plan["contests"], strict=True)
+        ):
+            *done, example = (
+                parts.load(folder, task) or {} for task in tasks_of(index, experiment)
+            )
             arrays = {f"{index}/yardstick": np.concatenate([part["yardstick"] for part in done])}
             for place, policy in enumerate(record["policies"]):
                 arrays[f"{index}/{place}"] = np.concatenate([p["records"][place] for p in done])
@@ -70,9 +74,9 @@ def _assemble(folder: Path, contests: list[Contest], plan: dict[str, Any]) -> No
 
 
 def run_plan(
-    contests: list[Contest],
+    experiments: list[Experiment],
     folder: Path,
-    crew: Crew,
+    executor: Executor,
     *,
     cache: Path | None,
     overwrite: bool,
@@ -80,31 +84,31 @@ def run_plan(
     present: Callable[[Results], object] = lambda results: None,
 ) -> Results:
     """Until `present` has returned, the run counts as unfinished and can be resumed."""
-    plan = record_of(contests)
+    plan = record_of(experiments)
     with locked(folder):
-        parts.prepare(folder, contests, plan, overwrite, crew)
-        for contest in contests:
+        parts.prepare(folder, experiments, plan, overwrite, executor)
+        for experiment in experiments:
             # Once, and with a notice, rather than in every worker.
-            scenario = contest.scenario
+            scenario = experiment.scenario
             aimed = bool(goal_in(scenario)) and not scenario.sequential
             warm_up(
-                contest.scheme,
+                experiment.scheme,
                 scenario.sequential,
                 bool(scenario.harvester),
                 aimed,
                 scenario.antennas > 1,
             )
-        tasks = [task for index, c in enumerate(contests) for task in tasks_of(index, c)]
+        tasks = [task for index, c in enumerate(experiments) for task in tasks_of(index, c)]
         left = {
-            task: partial(perform, contests[task.contest], task, cache)
+            task: partial(perform, experiments[task.experiment], task, cache)
             for task in tasks
             if parts.load(folder, task) is None
         }
         progress(len(tasks) - len(left), len(tasks))
-        for done, (task, part) in enumerate(crew.run(left), len(tasks) - len(left) + 1):
+        for done, (task, part) in enumerate(executor.run(left), len(tasks) - len(left) + 1):
             parts.store(folder, task, part)
             progress(done, len(tasks))
-        _assemble(folder, contests, plan)
+        _assemble(folder, experiments, plan)
         results = load_results(folder)
         present(results)
         parts.discard(folder)
@@ -121,14 +125,14 @@ def run_request(
     progress: Update | bool,
 ) -> Results:
     with (
-        crew_for(jobs, cluster, isolate=False) as crew,
+        executor_for(jobs, cluster, isolate=False) as executor,
         tempfile.TemporaryDirectory() as scratch,
         updates_for(progress) as update,
     ):
         results = run_plan(
-            make_plan(request, crew),
+            make_plan(request, executor),
             Path(scratch if out is None else out),
-            crew,
+            executor,
             cache=None if cache is None else Path(cache).resolve(),
             overwrite=overwrite,
             progress=update,
@@ -173,8 +177,8 @@ def benchmark(
         jobs, cluster: The number of local processes, or a Dask scheduler's address.
         cache: The folder for oracle values; by default the user's cache folder.
         progress: True for a bar; or a function of the number of tasks done, and their total.
-        oracle: Your own solver, as the yardstick in place of ours: a function from a `Problem`,
-            with the true channel, to an allocation.
+        oracle: Your own solver, as the reference value in place of ours: a function from a
+            `Problem`, with the true channel, to an allocation.
     """
     request = Request(
         policies,

@@ -12,7 +12,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from types import FunctionType
 from typing import Any, TypeVar
@@ -93,7 +93,7 @@ def _follow_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-class Crew:
+class Executor:
     """Runs calls in this process. The subclasses send them elsewhere."""
 
     def run(self, calls: Mapping[K, Call]) -> Iterator[tuple[K, Any]]:
@@ -107,8 +107,8 @@ class Crew:
         pass
 
 
-class _Remote(Crew):
-    executor: Executor
+class _Remote(Executor):
+    pool: Any
 
     def window(self) -> int:
         """Only a few calls are in flight, so that memory does not grow with their number."""
@@ -126,7 +126,7 @@ class _Remote(Crew):
                 except Exception as error:
                     yield key, self.unsendable(call, error)
                 else:
-                    running[self.executor.submit(_call_packed, *packed)] = key
+                    running[self.pool.submit(_call_packed, *packed)] = key
             for future in wait(running, 1, FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
 
@@ -137,9 +137,7 @@ class _Remote(Crew):
 class _Cores(_Remote):
     def __init__(self, jobs: int) -> None:
         self._jobs = jobs
-        self.executor = ProcessPoolExecutor(
-            jobs, multiprocessing.get_context("spawn"), _follow_parent
-        )
+        self.pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent)
 
     def window(self) -> int:
         return self._jobs + 1
@@ -158,9 +156,9 @@ class _Cores(_Remote):
 
     def close(self) -> None:
         # Waiting for them would be waiting for a policy that hangs.
-        for process in list((getattr(self.executor, "_processes", None) or {}).values()):
+        for process in list((getattr(self.pool, "_processes", None) or {}).values()):
             process.kill()
-        self.executor.shutdown(cancel_futures=True)
+        self.pool.shutdown(cancel_futures=True)
 
 
 class _Cluster(_Remote):
@@ -178,7 +176,7 @@ class _Cluster(_Remote):
             self._client = Client(address, timeout=15, set_as_default=False)
         except OSError:
             raise ConnectionError(f"No Dask scheduler answers at {address}.") from None
-        self.executor = self._client.get_executor(pure=False)
+        self.pool = self._client.get_executor(pure=False)
         self._patience = dask.utils.parse_timedelta(
             dask.config.get("distributed.comm.timeouts.connect")
         )
@@ -215,9 +213,9 @@ class _Cluster(_Remote):
         self._client.close()
 
 
-def crew_for(jobs: int, cluster: str | None, isolate: bool) -> contextlib.closing[Crew]:
+def executor_for(jobs: int, cluster: str | None, isolate: bool) -> contextlib.closing[Executor]:
     """`isolate` keeps even a single job out of this process, which can then report its death."""
     jobs = check.whole("jobs", jobs)
     if cluster:
         return contextlib.closing(_Cluster(cluster))
-    return contextlib.closing(_Cores(jobs) if jobs > 1 or isolate else Crew())
+    return contextlib.closing(_Cores(jobs) if jobs > 1 or isolate else Executor())

@@ -6,19 +6,19 @@ from typing import Any
 
 from swipt_env.base.files import write_json, write_text
 
-from ..boards import FORMAT_VERSION, Board, plain, score_matrix
+from ..tables import FORMAT_VERSION, ResultTable, plain, score_matrix
 from .content import Pair
 from .documents import latex, markdown, settings_latex, write_csv_files
 
 
-def _scores(boards: list[Board]) -> dict[str, Any]:
+def _scores(tables: list[ResultTable]) -> dict[str, Any]:
     scores: dict[str, Any] = {}
-    for scheme in dict.fromkeys(board.scheme for board in boards):
-        scenarios, matrices = score_matrix(boards, scheme)
+    for scheme in dict.fromkeys(table.scheme for table in tables):
+        scenarios, matrices = score_matrix(tables, scheme)
         lists = {name: [[*map(plain, row)] for row in m.tolist()] for name, m in matrices.items()}
         scores[scheme] = {"scenarios": scenarios, "scores": lists}
-        scores[scheme]["skipped_share"] = [b.skipped for b in boards if b.scheme == scheme]
-        left_out = {b.scenario: b.about.get("left_out") for b in boards if b.scheme == scheme}
+        scores[scheme]["skipped_share"] = [b.skipped for b in tables if b.scheme == scheme]
+        left_out = {b.scenario: b.about.get("left_out") for b in tables if b.scheme == scheme}
         scores[scheme]["left_out"] = {name: why for name, why in left_out.items() if why}
     return scores
 
@@ -31,14 +31,14 @@ def report_files(folder: Path) -> list[Path]:
     return [path for pattern in patterns for path in folder.glob(pattern)]
 
 
-def write_files(boards: list[Board], target: Path, pairs: Sequence[Pair], pdf: bool) -> Path:
+def write_files(tables: list[ResultTable], target: Path, pairs: Sequence[Pair], pdf: bool) -> Path:
     from .page import write_page
 
     for path in report_files(target):
         path.unlink()
-    write_text(target / "settings.tex", settings_latex(boards))
-    write_text(target / "tables.md", markdown(boards, pairs))
-    write_text(target / "tables.tex", latex(boards))
-    write_json(target / "rliable.json", "swipt-scores", FORMAT_VERSION, _scores(boards))
-    write_csv_files(boards, target)
-    return write_page(boards, pairs, target, pdf)
+    write_text(target / "settings.tex", settings_latex(tables))
+    write_text(target / "tables.md", markdown(tables, pairs))
+    write_text(target / "tables.tex", latex(tables))
+    write_json(target / "rliable.json", "swipt-scores", FORMAT_VERSION, _scores(tables))
+    write_csv_files(tables, target)
+    return write_page(tables, pairs, target, pdf)

@@ -6,8 +6,8 @@ import numpy as np
 
 from swipt_env.scenarios.skipping import MANY_SKIPPED, skipped_warning
 
-from ..boards import Board, Entry, lead_of
 from ..scoring.protocol import figure, interval
+from ..tables import Entry, ResultTable, lead_of
 
 Pair = tuple[str, str]
 
@@ -19,20 +19,20 @@ def printable(text: str) -> str:
 
 def row(entry: Entry) -> dict[str, str]:
     who = {"policy": printable(entry.label), "mode": entry.about["mode"] or "-"}
-    return who | entry.board.scoring.cells(entry.summary)
+    return who | entry.table.scoring.cells(entry.summary)
 
 
-def columns(board: Board) -> list[str]:
-    return list(row(board.entries[0]))
+def columns(table: ResultTable) -> list[str]:
+    return list(row(table.entries[0]))
 
 
-def heading(board: Board) -> str:
-    size = board.scoring.size(board.about["blocks"], board.skipped)
-    return printable(f"{board.title}: {size}, fingerprint {board.about['fingerprint']}")
+def heading(table: ResultTable) -> str:
+    size = table.scoring.size(table.about["blocks"], table.skipped)
+    return printable(f"{table.title}: {size}, fingerprint {table.about['fingerprint']}")
 
 
-def _draw_notes(board: Board) -> list[str]:
-    about, notes = board.about, []
+def _draw_notes(table: ResultTable) -> list[str]:
+    about, notes = table.about, []
     if about["redraws"] or about["scaled"]:
         notes.append(
             f"Infeasible draws: {about['redraws']} redrawn, {about['scaled']} scaled down."
@@ -42,13 +42,13 @@ def _draw_notes(board: Board) -> list[str]:
     return notes
 
 
-def _draw_cautions(board: Board) -> list[str]:
-    about, lines = board.about, []
-    if warning := skipped_warning(board.skipped):
-        rate = board.entries[0].summary.rate.value
+def _draw_cautions(table: ResultTable) -> list[str]:
+    about, lines = table.about, []
+    if warning := skipped_warning(table.skipped):
+        rate = table.entries[0].summary.rate.value
         lines.append(
             f"WARNING: {warning} The oracle's {rate:.3g} bit/s/Hz would then be about "
-            f"{rate * (1 - board.skipped):.2g}."
+            f"{rate * (1 - table.skipped):.2g}."
         )
     if (scaled := about["scaled"] / about["blocks"]) > MANY_SKIPPED:
         lines.append(f"WARNING: the demands were lowered on {scaled:.1%} of the blocks.")
@@ -67,51 +67,51 @@ def _draw_cautions(board: Board) -> list[str]:
 
 def _difference(first: Entry, second: Entry) -> str:
     estimate = lead_of(first, second)
-    form, times, unit = ("+.2f", 100, " points") if first.board.has_shares else ("+.3g", 1, "")
+    form, times, unit = ("+.2f", 100, " points") if first.table.has_shares else ("+.3g", 1, "")
     lead, ends = figure(estimate.value, form, times), interval(estimate, form, times)
     return f"{lead}{unit} ({ends}) against {second.label}"
 
 
-def _gap_notes(board: Board) -> tuple[list[str], list[str]]:
-    if not board.oracle:
-        return board.scoring.gap_notes(board.yardstick)
-    if board.oracle != "none":
-        line = f"The oracle is your own solver, {board.oracle}: nothing is proven of it."
-        return [], [line + " It gains nothing, so there are no shares." * (not board.has_shares)]
-    why = "with batteries or queues" if board.scoring.whole != "oracle" else "unless it is concave"
+def _gap_notes(table: ResultTable) -> tuple[list[str], list[str]]:
+    if not table.oracle:
+        return table.scoring.gap_notes(table.reference)
+    if table.oracle != "none":
+        line = f"The oracle is your own solver, {table.oracle}: nothing is proven of it."
+        return [], [line + " It gains nothing, so there are no shares." * (not table.has_shares)]
+    why = "with batteries or queues" if table.scoring.whole != "oracle" else "unless it is concave"
     return [], [
         f"This objective has no oracle {why}, so there are no shares. Intervals and differences "
         "are of the mean score."
     ]
 
 
-def _collapsed(board: Board, entry: Entry) -> bool:
+def _collapsed(table: ResultTable, entry: Entry) -> bool:
     summary, learned = entry.summary, entry.about["kind"] in ("agent", "policy")
-    idle = summary.rate.value < 0.02 * board.entries[0].summary.rate.value
+    idle = summary.rate.value < 0.02 * table.entries[0].summary.rate.value
     return (
         learned
-        and "objective" not in board.about["scenario"]
+        and "objective" not in table.about["scenario"]
         and bool(entry.about["mode"])
         and idle
         and summary.missed.value < 0.1
     )
 
 
-def cautions(board: Board) -> list[str]:
-    """What a table must not be shown without: skipped draws, a loose yardstick, memory,
+def cautions(table: ResultTable) -> list[str]:
+    """What a table must not be shown without: skipped draws, a loose reference value, memory,
     failures, wavering, and policies left out."""
-    yardstick = board.yardstick
-    lines = _draw_cautions(board) + _gap_notes(board)[1]
-    if remembering := [entry.label for entry in board.ranked() if entry.about.get("memory")]:
+    reference = table.reference
+    lines = _draw_cautions(table) + _gap_notes(table)[1]
+    if remembering := [entry.label for entry in table.ranked() if entry.about.get("memory")]:
         lines.append(f"With memory of earlier blocks: {', '.join(remembering)}.")
-    for entry in board.ranked():
-        repeated = np.tile(yardstick, (len(entry.record) // len(yardstick), 1))
-        if board.oracle != "none" and (where := board.scoring.passed(entry.record, repeated)):
+    for entry in table.ranked():
+        repeated = np.tile(reference, (len(entry.record) // len(reference), 1))
+        if table.oracle != "none" and (where := table.scoring.passed(entry.record, repeated)):
             lines.append(f"{entry.name}: passes the oracle, which is not the optimum, on {where}.")
         if failures := entry.summary.failures:
             first = entry.about["error"].rstrip(".")
             lines.append(f"{entry.name}: FAILED on {failures} blocks, first with: {first}.")
-        if _collapsed(board, entry):
+        if _collapsed(table, entry):
             lines.append(
                 f"{entry.name}: COLLAPSED: it meets every demand and decodes next to nothing, as "
                 "happens when wide exploration meets a high penalty. Train with gamma=0 and "
@@ -122,29 +122,29 @@ def cautions(board: Board) -> list[str]:
                 f"{entry.name}: WARNING: asked again, it decided otherwise. If it has memory, give "
                 "it a reset() method, or its score depends on the number of workers."
             )
-    present = {entry.name for entry in board.entries}
-    for name, reason in board.about.get("left_out", {}).items():
+    present = {entry.name for entry in table.entries}
+    for name, reason in table.about.get("left_out", {}).items():
         if name not in present:
             lines.append(f"{name}: SKIPPED here. {reason}")
     return [printable(line) for line in lines]
 
 
-def notes(board: Board, pairs: Sequence[Pair] = ()) -> list[str]:
+def notes(table: ResultTable, pairs: Sequence[Pair] = ()) -> list[str]:
     """The oracle's gap, what each policy is, paired differences, seeds and failures."""
-    lines = _gap_notes(board)[0] + _draw_notes(board)
-    rivals = board.ranked("heuristic", "controller", "reference")
-    for entry in board.ranked():
+    lines = _gap_notes(table)[0] + _draw_notes(table)
+    rivals = table.ranked("heuristic", "controller", "reference")
+    for entry in table.ranked():
         parts = [entry.about["method"]] if entry.about["method"] else []
         if entry.about["kind"] in ("agent", "policy"):
             parts += [f"interquartile mean of {len(entry.runs)} seeds"] * (len(entry.runs) > 1)
             parts += [_difference(entry, rival) for rival in rivals[:1]]
             alone = [
-                row for row in board.ranked("mode") if row.about["mode"] == entry.about["mode"]
+                row for row in table.ranked("mode") if row.about["mode"] == entry.about["mode"]
             ]
             parts += [_difference(entry, row) for row in alone]
         if parts:
             lines.append(f"{entry.name}: {'; '.join(parts)}.")
     for first, second in pairs:
-        if {first, second} <= board.names:
-            lines.append(f"{first}: {_difference(board.entry(first), board.entry(second))}.")
-    return [printable(line) for line in lines] + cautions(board)
+        if {first, second} <= table.names:
+            lines.append(f"{first}: {_difference(table.entry(first), table.entry(second))}.")
+    return [printable(line) for line in lines] + cautions(table)

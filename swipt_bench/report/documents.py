@@ -7,7 +7,7 @@ from pathlib import Path
 
 from swipt_env.base.files import atomic
 
-from ..boards import FORMAT_VERSION, Board
+from ..tables import FORMAT_VERSION, ResultTable
 from .content import Pair, cautions, columns, heading, notes, printable, row
 from .settings import by_scenario, settings_rows
 
@@ -25,22 +25,25 @@ def _markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&#~$])", r"\\\1", text)
 
 
-def markdown(boards: list[Board], pairs: Sequence[Pair]) -> str:
+def markdown(tables: list[ResultTable], pairs: Sequence[Pair]) -> str:
     lines = []
-    for board in boards:
-        rows = [columns(board), *([*row(entry).values()] for entry in board.ranked())]
+    for result_table in tables:
+        rows = [columns(result_table), *([*row(entry).values()] for entry in result_table.ranked())]
         table = [f"| {' | '.join(map(_markdown, cells))} |" for cells in rows]
-        table.insert(1, "| --- | --- |" + " ---: |" * (len(columns(board)) - 2))
-        remarks = [f"- {_markdown(note)}" for note in notes(board, pairs)]
-        lines += [f"## {_markdown(heading(board))}", "", *table, "", *remarks, ""]
-    for board in by_scenario(boards):
+        table.insert(1, "| --- | --- |" + " ---: |" * (len(columns(result_table)) - 2))
+        remarks = [f"- {_markdown(note)}" for note in notes(result_table, pairs)]
+        lines += [f"## {_markdown(heading(result_table))}", "", *table, "", *remarks, ""]
+    for result_table in by_scenario(tables):
         lines += [
-            f"## Settings of {_markdown(printable(board.scenario))}",
+            f"## Settings of {_markdown(printable(result_table.scenario))}",
             "",
             "| setting | value |",
             "| --- | --- |",
         ]
-        lines += [*(f"| {' | '.join(map(_markdown, own))} |" for own in settings_rows(board)), ""]
+        lines += [
+            *(f"| {' | '.join(map(_markdown, own))} |" for own in settings_rows(result_table)),
+            "",
+        ]
     return "\n".join(lines)
 
 
@@ -54,41 +57,41 @@ def _stacked(column: str) -> str:
     return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{_latex(top)}\\{_latex(bottom)}\end{{tabular}}"
 
 
-def latex(boards: list[Board]) -> str:
+def latex(tables: list[ResultTable]) -> str:
     lines = [r"% Needs \usepackage{booktabs}. table* suits one column and two."]
     labels: list[str] = []
-    for board in boards:
-        label = re.sub(r"[^A-Za-z0-9]+", "-", f"{board.scenario}-{board.scheme}")
+    for table in tables:
+        label = re.sub(r"[^A-Za-z0-9]+", "-", f"{table.scenario}-{table.scheme}")
         labels.append(label if label not in labels else f"{label}-{len(labels)}")
-        no_room = _NOT_IN_LATEX + ("bit/s/Hz", "worst 5%") * ("value" in columns(board))
-        shown = [name for name in columns(board) if name not in no_room]
+        no_room = _NOT_IN_LATEX + ("bit/s/Hz", "worst 5%") * ("value" in columns(table))
+        shown = [name for name in columns(table) if name not in no_room]
         head = ["policy", "mode", *map(_stacked, shown[2:])]
         rows = [
             [_latex(cells["policy"]), *(_latex(cells[c]).replace(" to ", "--") for c in shown[1:])]
-            for cells in map(row, board.ranked())
+            for cells in map(row, table.ranked())
         ]
         head_line, *body = (" & ".join(cells) + r" \\" for cells in [head, *rows])
         lines += [
             r"\begin{table*}\centering\footnotesize\setlength{\tabcolsep}{3pt}",
-            rf"\caption{{{_latex(heading(board))}}}\label{{tab:{labels[-1]}}}",
+            rf"\caption{{{_latex(heading(table))}}}\label{{tab:{labels[-1]}}}",
             rf"\begin{{tabular}}{{@{{}}p{{84pt}}l{'r' * (len(shown) - 2)}@{{}}}}",
             *(r"\toprule", head_line, r"\midrule", *body, r"\bottomrule"),
             r"\end{tabular}",
-            *(rf"\par {_latex(warning)}" for warning in cautions(board)),
+            *(rf"\par {_latex(warning)}" for warning in cautions(table)),
             *(r"\end{table*}", ""),
         ]
     return "\n".join(lines)
 
 
-def settings_latex(boards: list[Board]) -> str:
+def settings_latex(tables: list[ResultTable]) -> str:
     lines = [r"% Needs \usepackage{booktabs}."]
-    for board in by_scenario(boards):
+    for table in by_scenario(tables):
         lines += [
             r"\begin{table}\centering\footnotesize",
-            rf"\caption{{Simulation settings: {_latex(printable(board.scenario))}}}",
+            rf"\caption{{Simulation settings: {_latex(printable(table.scenario))}}}",
             r"\begin{tabular}{@{}p{125pt}p{105pt}@{}}",
             *(r"\toprule", r"Setting & Value \\", r"\midrule"),
-            *(" & ".join(map(_latex, own)) + r" \\" for own in settings_rows(board)),
+            *(" & ".join(map(_latex, own)) + r" \\" for own in settings_rows(table)),
             *(r"\bottomrule", r"\end{tabular}", r"\end{table}", ""),
         ]
     return "\n".join(lines)
@@ -104,25 +107,25 @@ def _cell(value: object) -> object:
     return value if not isinstance(value, float) else f"{value:.10g}" if value == value else ""
 
 
-def write_csv_files(boards: list[Board], folder: Path) -> None:
+def write_csv_files(tables: list[ResultTable], folder: Path) -> None:
     """A row for each block; or, with batteries or queues, for each episode."""
-    for name, header in {b.scoring.csv_file: b.scoring.csv_columns for b in boards}.items():
+    for name, header in {b.scoring.csv_file: b.scoring.csv_columns for b in tables}.items():
         with (
             atomic(folder / name) as scratch,
             scratch.open("w", encoding="utf-8", newline="") as file,
         ):
             writer, first = csv.writer(file), ("format_version", "scenario", "scheme", "policy")
             writer.writerow([*first, "episode", *header, "skipped_share"])
-            for board in (board for board in boards if board.scoring.csv_file == name):
-                for entry in board.shown:
+            for table in (table for table in tables if table.scoring.csv_file == name):
+                for entry in table.shown:
                     names = (
-                        spreadsheet_text(board.scenario),
-                        board.scheme,
+                        spreadsheet_text(table.scenario),
+                        table.scheme,
                         spreadsheet_text(entry.name),
                     )
                     rows, last = (
-                        board.scoring.rows(entry.record, board.yardstick),
-                        board.skipped,
+                        table.scoring.rows(entry.record, table.reference),
+                        table.skipped,
                     )
                     writer.writerows(
                         [FORMAT_VERSION, *names, *map(_cell, own), f"{last:.6g}"] for own in rows

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from swipt_env.base.files import atomic, write_text
 from swipt_env.envs.rendering import save
 
-from ..boards import Board
+from ..tables import ResultTable
 from . import plots
 from .content import Pair, columns, heading, notes, printable, row
 from .settings import by_scenario, settings_rows
@@ -64,50 +64,52 @@ def _image(figure: Figure | None, description: str, pdf: Path | None) -> str:
     return f'<p><img alt="{escape(description)}" src="data:image/svg+xml;base64,{data}"></p>\n'
 
 
-def html_table(board: Board) -> str:
+def html_table(result_table: ResultTable) -> str:
     # The share comes next to the name, where a phone shows it without scrolling.
-    order = sorted(columns(board), key=lambda c: c not in ("policy", "share %", "95% interval"))
+    order = sorted(
+        columns(result_table), key=lambda c: c not in ("policy", "share %", "95% interval")
+    )
     head = "".join(f"<th>{escape(column)}</th>" for column in order)
     body = "".join(
         f'<tr class="{escape(entry.about["kind"])}">'
         + "".join(f"<td>{escape(row(entry)[column])}</td>" for column in order)
         + "</tr>\n"
-        for entry in board.ranked()
+        for entry in result_table.ranked()
     )
     table = f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table>"
     return f'<div class="scroll">{table}</div>\n'
 
 
-def write_page(boards: list[Board], pairs: Sequence[Pair], folder: Path, pdf: bool) -> Path:
+def write_page(tables: list[ResultTable], pairs: Sequence[Pair], folder: Path, pdf: bool) -> Path:
     """Write report.html and leaderboard.png, and each figure as PDF if asked."""
 
     def as_pdf(name: str) -> Path | None:
         return folder / "figures" / f"{re.sub(r'[^A-Za-z0-9]+', '-', name)}.pdf" if pdf else None
 
     links = "".join(
-        f'<a href="#c{i}">{escape(printable(b.title))}</a>' for i, b in enumerate(boards)
+        f'<a href="#c{i}">{escape(printable(b.title))}</a>' for i, b in enumerate(tables)
     )
     parts = [_HEAD, f"<nav>{links}</nav>\n<h2>Leaderboard</h2>\n"]
     with matplotlib.rc_context(plots.STYLE):
-        colours = plots.colours_for(boards)
-        overview = plots.leaderboard(boards, colours)
+        colours = plots.colours_for(tables)
+        overview = plots.leaderboard(tables, colours)
         _save(overview, folder / "leaderboard.png")
         parts.append(_image(overview, "Each policy's share of the oracle", as_pdf("leaderboard")))
-        for index, board in enumerate(boards):
-            stem = f"{index + 1}-{board.scenario[:40]}-{board.scheme}"
-            remarks = "".join(f"<li>{escape(note)}</li>" for note in notes(board, pairs))
+        for index, table in enumerate(tables):
+            stem = f"{index + 1}-{table.scenario[:40]}-{table.scheme}"
+            remarks = "".join(f"<li>{escape(note)}</li>" for note in notes(table, pairs))
             parts += [
-                f'<h2 id="c{index}">{escape(heading(board))}</h2>\n',
-                f"{html_table(board)}<ul>{remarks}</ul>\n",
+                f'<h2 id="c{index}">{escape(heading(table))}</h2>\n',
+                f"{html_table(table)}<ul>{remarks}</ul>\n",
             ]
-            for name, description, figure in plots.of_board(board, colours):
+            for name, description, figure in plots.of_table(table, colours):
                 parts.append(_image(figure, description, as_pdf(f"{stem}-{name}")))
-    for board in by_scenario(boards):
+    for table in by_scenario(tables):
         rows = "".join(
-            f"<tr><td>{escape(a)}</td><td>{escape(b)}</td></tr>\n" for a, b in settings_rows(board)
+            f"<tr><td>{escape(a)}</td><td>{escape(b)}</td></tr>\n" for a, b in settings_rows(table)
         )
         parts.append(
-            f"<h2>Settings of {escape(printable(board.scenario))}</h2>\n<table>{rows}</table>\n"
+            f"<h2>Settings of {escape(printable(table.scenario))}</h2>\n<table>{rows}</table>\n"
         )
     write_text(folder / "report.html", "".join(parts) + "</body></html>\n")
     return folder / "report.html"

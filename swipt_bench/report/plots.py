@@ -15,10 +15,10 @@ from matplotlib.ticker import EngFormatter
 
 from swipt_env import Allocation, Problem
 from swipt_env.envs.rendering import COLOURS, block_figure, colour, new_figure
-from swipt_env.model.schemes import SCHEMES
 from swipt_env.scenarios.skipping import MANY_SKIPPED, skipped_text
+from swipt_env.schemes.ofdm import OFDM_SCHEMES
 
-from ..boards import Board, Entry
+from ..tables import Entry, ResultTable
 from .content import printable
 
 # Names are never read as TeX, and PDFs embed TrueType fonts, which publishers require.
@@ -39,17 +39,17 @@ def _label(entry: Entry) -> str:
     return name if len(name) <= 34 else f"{name[:12]}…{name[-21:]}"
 
 
-def _skipped(board: Board) -> str:
+def _skipped(table: ResultTable) -> str:
     """For an axis's label, which a PDF keeps while it drops the title."""
-    warning = "WARNING: " * (board.skipped > MANY_SKIPPED)
-    return f"\n{warning}{skipped_text(board.skipped)}" if board.skipped else ""
+    warning = "WARNING: " * (table.skipped > MANY_SKIPPED)
+    return f"\n{warning}{skipped_text(table.skipped)}" if table.skipped else ""
 
 
-def colours_for(boards: list[Board]) -> Colours:
+def colours_for(tables: list[ResultTable]) -> Colours:
     """One for each policy, throughout a report."""
     strong, pale, grey = map(itertools.cycle, (STRONG + _PALE[::-1], _PALE, _GREYS))
     colours = {"oracle": "black"}
-    for entry in sorted((e for b in boards for e in b.ranked()), key=lambda e: not e.is_users):
+    for entry in sorted((e for b in tables for e in b.ranked()), key=lambda e: not e.is_users):
         kind = entry.about["kind"]
         if entry.name not in colours:
             learned = entry.is_users or kind == "agent"
@@ -61,8 +61,8 @@ def _hatch(entry: Entry) -> str:
     return "///" if entry.about["kind"] in _UNLEARNED else ""
 
 
-def _add_key(figure: Figure, boards: list[Board], colours: Colours, columns: int) -> None:
-    entries = {entry.name: entry for board in boards for entry in board.ranked()}.values()
+def _add_key(figure: Figure, tables: list[ResultTable], colours: Colours, columns: int) -> None:
+    entries = {entry.name: entry for table in tables for entry in table.ranked()}.values()
     marks: list[Any] = [
         Patch(facecolor=colours[e.name], hatch=_hatch(e), edgecolor="white") for e in entries
     ]
@@ -72,18 +72,18 @@ def _add_key(figure: Figure, boards: list[Board], colours: Colours, columns: int
     figure.legend(marks, [*labels, " 95% interval"], loc="outside lower center", **options)
 
 
-def leaderboard(boards: list[Board], colours: Colours) -> Figure:
-    """Every policy's share of the oracle, with its interval, one panel for each contest."""
-    columns = min(2, len(boards))
-    rows = math.ceil(len(boards) / columns)
-    height = 0.9 + 0.22 * max(len(board.ranked()) for board in boards)
+def leaderboard(tables: list[ResultTable], colours: Colours) -> Figure:
+    """Every policy's share of the oracle, with its interval, one panel for each experiment."""
+    columns = min(2, len(tables))
+    rows = math.ceil(len(tables) / columns)
+    height = 0.9 + 0.22 * max(len(table.ranked()) for table in tables)
     figure = new_figure(5.6 * columns, height * rows + 0.2 + 0.06 * len(colours) / columns)
-    for index, board in enumerate(boards, 1):
-        axes, entries = figure.add_subplot(rows, columns, index), board.ranked()[::-1]
+    for index, table in enumerate(tables, 1):
+        axes, entries = figure.add_subplot(rows, columns, index), table.ranked()[::-1]
         shown = (
-            e.summary.share if board.has_shares else board.scoring.mean(e.summary) for e in entries
+            e.summary.share if table.has_shares else table.scoring.mean(e.summary) for e in entries
         )
-        share, low, high = (100 if board.has_shares else 1) * np.array([*shown]).T
+        share, low, high = (100 if table.has_shares else 1) * np.array([*shown]).T
         spread = np.nan_to_num([share - low, high - share]).clip(0)
         places = range(len(entries))
         axes.barh(
@@ -96,26 +96,26 @@ def leaderboard(boards: list[Board], colours: Colours) -> Figure:
             hatch=[*map(_hatch, entries)],
         )
         for place in places:
-            text = format(share[place], ".1f" if board.has_shares else ".4g")
+            text = format(share[place], ".1f" if table.has_shares else ".4g")
             axes.text(
                 0.99, place, text, ha="right", va="center", transform=axes.get_yaxis_transform()
             )
         axes.set_yticks(places, [_label(entry) for entry in entries])
         left, right = axes.get_xlim()
-        axes.set(xlim=(left, right + 0.17 * (right - left)), xlabel=f"Mean score{_skipped(board)}")
-        if board.has_shares:
+        axes.set(xlim=(left, right + 0.17 * (right - left)), xlabel=f"Mean score{_skipped(table)}")
+        if table.has_shares:
             axes.set(xlim=(0, 117), xticks=range(0, 101, 20))
-            axes.set_xlabel(f"Share of the {board.scoring.whole} (%){_skipped(board)}")
-        axes.set_title(textwrap.fill(printable(board.title), 48))
-    _add_key(figure, boards, colours, columns)
+            axes.set_xlabel(f"Share of the {table.scoring.whole} (%){_skipped(table)}")
+        axes.set_title(textwrap.fill(printable(table.title), 48))
+    _add_key(figure, tables, colours, columns)
     return figure
 
 
-def _featured(board: Board) -> list[Entry]:
+def _featured(table: ResultTable) -> list[Entry]:
     """As many policies as can be told apart: the user's and the agents, then the best others."""
-    rivals = board.ranked("agent", "policy", "heuristic", "controller", "reference")
+    rivals = table.ranked("agent", "policy", "heuristic", "controller", "reference")
     rivals.sort(key=lambda entry: (not entry.is_users, entry.about["kind"] != "agent"))
-    return rivals[:5] + board.ranked("untrained")[:1]
+    return rivals[:5] + table.ranked("untrained")[:1]
 
 
 def _draw_gaps(axes: Axes, entries: list[Entry], colours: Colours) -> None:
@@ -137,13 +137,13 @@ def _draw_gaps(axes: Axes, entries: list[Entry], colours: Colours) -> None:
     axes.grid(alpha=0.3)
 
 
-def curves(board: Board, colours: Colours) -> Figure:
+def curves(table: ResultTable, colours: Colours) -> Figure:
     """The distribution of the gap, and the rate-energy curves on the first block."""
-    entries, example = _featured(board), board.entries[0].example
+    entries, example = _featured(table), table.entries[0].example
     figure = new_figure(11 if example else 7, 3.8)
     left = figure.add_subplot(1, 1 + bool(example), 1)
     _draw_gaps(left, entries, colours)
-    left.set_xlabel(f"Gap to the oracle (%){_skipped(board)}")
+    left.set_xlabel(f"Gap to the oracle (%){_skipped(table)}")
     if not example:
         figure.legend(left.lines, [f" {_label(e)}" for e in entries], loc="outside right center")
         return figure
@@ -167,22 +167,22 @@ def curves(board: Board, colours: Colours) -> Figure:
     return figure
 
 
-def allocations(board: Board) -> Figure | None:
+def allocations(table: ResultTable) -> Figure | None:
     """The first block: the oracle's allocation above the user's, or else the best other."""
-    oracle = board.entries[0]
+    oracle = table.entries[0]
     if not oracle.example:
         return None
     shown: dict[str, Allocation | None] = {}
-    for entry in [oracle, *_featured(board)[:1]]:
+    for entry in [oracle, *_featured(table)[:1]]:
         if fields := entry.example["allocations"][entry.place]:
-            shown[_label(entry)] = SCHEMES[board.scheme].allocation(**fields)
+            shown[_label(entry)] = OFDM_SCHEMES[table.scheme].allocation(**fields)
     return block_figure(Problem(**oracle.example["problem"]), shown)
 
 
-def episode(board: Board) -> Figure:
+def episode(table: ResultTable) -> Figure:
     """The first episode's levels and backlogs: the leading policy's beside the clairvoyant's."""
-    oracle, scenario = board.entries[0], board.about["scenario"]
-    shown, kinds = [*_featured(board)[:1], oracle], []
+    oracle, scenario = table.entries[0], table.about["scenario"]
+    shown, kinds = [*_featured(table)[:1], oracle], []
     if "battery_capacity" in scenario:
         kinds.append(("levels", "Battery (blocks of spending)"))
     if "arrivals" in scenario:
@@ -205,10 +205,10 @@ def episode(board: Board) -> Figure:
     return figure
 
 
-def of_board(board: Board, colours: Colours) -> Iterator[tuple[str, str, Figure | None]]:
-    """Each of a contest's figures, with a name for its file and a description."""
-    if "played" in board.entries[0].example:
-        yield "episode", "Levels and backlogs through episode 0", episode(board)
-    elif board.has_shares:
-        yield "curves", "Gaps and rate-energy curves", curves(board, colours)
-        yield "block", "Allocations on block 0", allocations(board)
+def of_table(table: ResultTable, colours: Colours) -> Iterator[tuple[str, str, Figure | None]]:
+    """Each of an experiment's figures, with a name for its file and a description."""
+    if "played" in table.entries[0].example:
+        yield "episode", "Levels and backlogs through episode 0", episode(table)
+    elif table.has_shares:
+        yield "curves", "Gaps and rate-energy curves", curves(table, colours)
+        yield "block", "Allocations on block 0", allocations(table)

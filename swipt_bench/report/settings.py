@@ -5,7 +5,7 @@ from typing import Any
 
 from swipt_env.channels.fading import FadingModel, k_factor
 
-from ..boards import Board
+from ..tables import ResultTable
 
 PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
 # Each field's row: its name, its unit, and the value at which it goes without saying.
@@ -101,8 +101,8 @@ def _fading_in(record: dict[str, Any]) -> FadingModel:
     return FadingModel(**{name: record[name] for name in FadingModel._fields if name in record})
 
 
-def settings_rows(board: Board) -> list[tuple[str, str]]:
-    record = board.about["scenario"]
+def settings_rows(table: ResultTable) -> list[tuple[str, str]]:
+    record = table.about["scenario"]
     usual: dict[str, Any] = {
         "objective": "sum-rate",
         "fading": None if record["doppler"] is None else "jakes",
@@ -116,8 +116,8 @@ def settings_rows(board: Board) -> list[tuple[str, str]]:
                 each = value if isinstance(value, list) else [value]
                 value = [v if v == "inf" else v * record["block_duration"] for v in each]
             rows.append((name, _text(value, unit, " to " if field.endswith("_range") else ", ")))
-    return [*rows, ("Blocks scored", str(board.about["blocks"]))]
+    return [*rows, ("Blocks scored", str(table.about["blocks"]))]
 
 
-def by_scenario(boards: list[Board]) -> list[Board]:
-    return [*{board.scenario: board for board in boards}.values()]
+def by_scenario(tables: list[ResultTable]) -> list[ResultTable]:
+    return [*{table.scenario: table for table in tables}.values()]

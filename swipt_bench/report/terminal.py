@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from rich.cells import cell_len, chop_cells
 
-from ..boards import Board
+from ..tables import ResultTable
 from .content import Pair, columns, heading, notes, row
 
 WIDTH, _NAME = 80, 18
@@ -27,20 +27,20 @@ def _line(name: str, cells: dict[str, str]) -> list[str]:
     return [name + " " * (_NAME - cell_len(name)) + figures]
 
 
-def terminal_text(boards: list[Board], pairs: Sequence[Pair] = ()) -> str:
+def terminal_text(tables: list[ResultTable], pairs: Sequence[Pair] = ()) -> str:
     lines = []
-    for board in boards:
-        no_room = ("Mbit/s", "ms") * ("reward" in columns(board))
-        no_room += ("bit/s/Hz", "Mbit/s", "worst 5%") * ("value" in columns(board))
-        shown = [column for column in columns(board) if column in _SHOWN and column not in no_room]
-        lines += textwrap.wrap(heading(board), WIDTH)
+    for table in tables:
+        no_room = ("Mbit/s", "ms") * ("reward" in columns(table))
+        no_room += ("bit/s/Hz", "Mbit/s", "worst 5%") * ("value" in columns(table))
+        shown = [column for column in columns(table) if column in _SHOWN and column not in no_room]
+        lines += textwrap.wrap(heading(table), WIDTH)
         lines += _line("", {column: _SHOWN[column][0] for column in shown})
         lines += [*_line("policy", {c: _SHOWN[c][1] for c in shown}), "-" * (WIDTH - 1)]
-        for entry in board.ranked():
+        for entry in table.ranked():
             cells = row(entry)
             dash = ".." if "-" in cells["95% interval"] else "-"
             lines += _line(cells["policy"], {c: cells[c].replace(" to ", dash) for c in shown})
-        for note in notes(board, pairs):
+        for note in notes(table, pairs):
             lines += textwrap.wrap(note, WIDTH, subsequent_indent="  ", break_on_hyphens=False)
         lines.append("")
     return "\n".join(lines)

@@ -1,4 +1,4 @@
-"""How a contest is scored: one protocol, with a class for blocks and one for episodes."""
+"""How an experiment is scored: one protocol, with a class for blocks and one for episodes."""
 
 from typing import Any
 

@@ -15,12 +15,13 @@ from swipt_env.base.checks import plain
 from swipt_env.base.jit import timed_warm
 from swipt_env.model.blocks import radio_of_problem
 from swipt_env.model.problem import record_of
-from swipt_env.model.schemes import SCHEMES
 from swipt_env.scenarios.skipping import skipped_text
 from swipt_env.scenarios.stream import Draw
+from swipt_env.schemes.ofdm import OFDM_SCHEMES
 
 from .. import suite
 from ..statistics import Estimate, Shares, Summary, jain, known_mean, ratio, share_of
+from .evaluator import Decision, Evaluator, repeatable
 from .oracle_cache import cached_blocks
 from .protocol import (
     FAILED,
@@ -35,7 +36,6 @@ from .protocol import (
     shared_cells,
     wide_gap,
 )
-from .referee import Decision, Referee, repeatable
 
 VALUE, LARGEST_MISS, FAIRNESS = range(3)
 POWER, RATE, FLOOR, BY_USER = range(5, 9)  # The floor is what a miss scores.
@@ -59,8 +59,8 @@ def _row(decision: Decision, true: Problem) -> list[float]:
 
 
 def _optimum(problem: Problem, scheme: str) -> list[float]:
-    """Its row, and the yardstick. The value is NaN where the demands were not met, and the bound
-    too if they cannot be."""
+    """Its row, and the reference value. The value is NaN where the demands were not met, and the
+    bound too if they cannot be."""
 
     def solved() -> Any:
         try:
@@ -86,9 +86,9 @@ def _fields(allocation: Allocation | None) -> dict[str, Any] | None:
     return None if allocation is None else {k: plain(v) for k, v in vars(allocation).items()}
 
 
-def _alone(entrant: Entering, known: Problem, true: Problem) -> Decision:
+def _alone(method: Entering, known: Problem, true: Problem) -> Decision:
     with repeatable(0):
-        return entrant([Draw.of(known, true)]).decide(known, true)
+        return method([Draw.of(known, true)]).decide(known, true)
 
 
 def by_episode(values: FloatArray) -> Shares:
@@ -99,9 +99,9 @@ def by_episode(values: FloatArray) -> Shares:
     return Shares(sums[counts > 0], counts[counts > 0].astype(float))
 
 
-def unscored(yardstick: FloatArray) -> list[str]:
+def unscored(reference: FloatArray) -> list[str]:
     """Cautions about these blocks, on which the oracle earns nothing."""
-    cautions, possible = [], yardstick[:, 1] > 0
+    cautions, possible = [], reference[:, 1] > 0
     if hopeless := (~possible).sum():
         cautions.append(f"On {hopeless} blocks no policy can score; shares leave them out.")
     if open_blocks := possible.sum():
@@ -137,16 +137,16 @@ class OnBlocks:
         )
         return rows[:, :-2], rows[:, -2:]
 
-    def yardstick_from(self, record: FloatArray) -> FloatArray:
+    def reference_from(self, record: FloatArray) -> FloatArray:
         values = np.where(record[:, STATUS] == OK, record[:, VALUE], np.nan)
         return np.column_stack([values, np.full(len(values), np.inf)])
 
-    def record(self, scenario: Scenario, referee: Referee, draws: list[Draw]) -> FloatArray:
+    def record(self, scenario: Scenario, evaluator: Evaluator, draws: list[Draw]) -> FloatArray:
         pairs = ((draw.known.problem(0), draw.true.problem(0)) for draw in draws)
-        return np.array([_row(referee.decide(*pair), pair[1]) for pair in pairs])
+        return np.array([_row(evaluator.decide(*pair), pair[1]) for pair in pairs])
 
     def example(
-        self, scenario: Scenario, scheme: str, entrants: list[Entering], draws: list[Draw]
+        self, scenario: Scenario, scheme: str, methods: list[Entering], draws: list[Draw]
     ) -> dict[str, Any]:
         """The first block's allocations, and every policy's rate as its demands are scaled."""
         known, true = draws[0].known.problem(0), draws[0].true.problem(0)
@@ -157,14 +157,16 @@ class OnBlocks:
         demands = np.outer(factors, asking.min_energy)
         scaled = [(known.replace(min_energy=row), true.replace(min_energy=row)) for row in demands]
         allocations, curves = [_fields(solve(true, scheme).allocation)], []
-        for entrant in entrants:
-            allocations.append(_fields(_alone(entrant, known, true).allocation))
-            outcomes = [_alone(entrant, *pair).outcome for pair in scaled]
+        for method in methods:
+            allocations.append(_fields(_alone(method, known, true).allocation))
+            outcomes = [_alone(method, *pair).outcome for pair in scaled]
             curves.append([o.value if o and o.feasible else 0.0 for o in outcomes])
         return {
             "problem": record_of(true),
             "mean_demand": demands.mean(axis=1).tolist(),
-            "optima": {s: rate_energy_curve(asking, s, factors).values.tolist() for s in SCHEMES},
+            "optima": {
+                s: rate_energy_curve(asking, s, factors).values.tolist() for s in OFDM_SCHEMES
+            },
             "allocations": allocations,
             "curves": [None, *curves],
         }
@@ -173,11 +175,11 @@ class OnBlocks:
         """The weighted sum-rate, or zero where a demand was missed or the policy failed."""
         return np.where(record[:, STATUS] == OK, record[:, VALUE], 0.0)
 
-    def has_shares(self, yardstick: FloatArray) -> bool:
-        return not self._is_loose(yardstick)
+    def has_shares(self, reference: FloatArray) -> bool:
+        return not self._is_loose(reference)
 
-    def _is_loose(self, yardstick: FloatArray) -> bool:
-        value, bound = yardstick[np.isfinite(yardstick).all(axis=1)].T
+    def _is_loose(self, reference: FloatArray) -> bool:
+        value, bound = reference[np.isfinite(reference).all(axis=1)].T
         return known_mean(ratio(bound - value, value)) > USELESS_GAP
 
     def mean(self, summary: Any) -> Estimate:
@@ -187,37 +189,37 @@ class OnBlocks:
     def by_user(self, record: FloatArray) -> FloatArray:
         return record[:, BY_USER:]
 
-    def shares(self, record: FloatArray, yardstick: FloatArray) -> FloatArray:
+    def shares(self, record: FloatArray, reference: FloatArray) -> FloatArray:
         """NaN on a block where the oracle earns nothing."""
-        return np.asarray(ratio(self.scores(record), yardstick[:, 0] * self.has_shares(yardstick)))
+        return np.asarray(ratio(self.scores(record), reference[:, 0] * self.has_shares(reference)))
 
-    def terms(self, record: FloatArray, yardstick: FloatArray) -> Shares:
-        has_shares = self.has_shares(yardstick)
-        return by_episode(self.shares(record, yardstick) if has_shares else self.scores(record))
+    def terms(self, record: FloatArray, reference: FloatArray) -> Shares:
+        has_shares = self.has_shares(reference)
+        return by_episode(self.shares(record, reference) if has_shares else self.scores(record))
 
-    def nearness(self, record: FloatArray, yardstick: FloatArray) -> FloatArray:
+    def nearness(self, record: FloatArray, reference: FloatArray) -> FloatArray:
         """To the oracle on each block: 1 where it is matched."""
-        return self.shares(record, yardstick)
+        return self.shares(record, reference)
 
-    def _share_of_bound(self, record: FloatArray, yardstick: FloatArray) -> float:
-        return known_mean(ratio(self.scores(record), np.nan_to_num(yardstick[:, 1], posinf=0)))
+    def _share_of_bound(self, record: FloatArray, reference: FloatArray) -> float:
+        return known_mean(ratio(self.scores(record), np.nan_to_num(reference[:, 1], posinf=0)))
 
-    def summary(self, record: FloatArray, yardstick: FloatArray) -> Any:
+    def summary(self, record: FloatArray, reference: FloatArray) -> Any:
         share, scores, status = (
-            self.nearness(record, yardstick),
+            self.nearness(record, reference),
             self.scores(record),
             record[:, STATUS],
         )
         rates, has_shares = (
             _column(record, RATE, scores) * (status == OK),
-            self.has_shares(yardstick),
+            self.has_shares(reference),
         )
         ranked, rate = np.sort(share[~np.isnan(share)]), share_of(by_episode(rates))
         return Summary(
             rate=rate,
             mbit_s=rate.value * self.bandwidth / 1e6,
-            share=share_of(self.terms(record, yardstick) if has_shares else by_episode(share)),
-            share_of_bound=self._share_of_bound(record, yardstick) if has_shares else math.nan,
+            share=share_of(self.terms(record, reference) if has_shares else by_episode(share)),
+            share_of_bound=self._share_of_bound(record, reference) if has_shares else math.nan,
             worst_5=known_mean(ranked[: math.ceil(0.05 * len(ranked))]),
             # A failed decision delivers no energy, so it must not look like a met demand.
             missed=share_of(by_episode((status != OK).astype(float))),
@@ -255,27 +257,27 @@ class OnBlocks:
         )
         return [remark], wide_gap(float(gaps.mean()))
 
-    def gap_notes(self, yardstick: FloatArray) -> tuple[list[str], list[str]]:
-        if self._is_loose(yardstick):
-            value, bound = yardstick[np.isfinite(yardstick).all(axis=1)].mean(axis=0)
+    def gap_notes(self, reference: FloatArray) -> tuple[list[str], list[str]]:
+        if self._is_loose(reference):
+            value, bound = reference[np.isfinite(reference).all(axis=1)].mean(axis=0)
             return [], [
                 f"WARNING: the oracle's mean value is {value:.4g}, but its bound is {bound:.4g}. "
                 "With so wide a gap there are no shares: compare the values."
             ]
-        value, bound = yardstick.T
+        value, bound = reference.T
         usable = value > 0
         remarks, cautions = self._proven(value[usable], bound[usable]) if usable.any() else ([], [])
-        return remarks, cautions + unscored(yardstick[~usable])
+        return remarks, cautions + unscored(reference[~usable])
 
-    def passed(self, record: FloatArray, yardstick: FloatArray) -> str:
-        best, met = np.nan_to_num(yardstick[:, 0]), record[:, STATUS] == OK
+    def passed(self, record: FloatArray, reference: FloatArray) -> str:
+        best, met = np.nan_to_num(reference[:, 0]), record[:, STATUS] == OK
         count = (met & (self.scores(record) > best + abs(best) * suite.PROOF_GAP)).sum()
         return f"{count} blocks" if count else ""
 
-    def rows(self, record: FloatArray, yardstick: FloatArray) -> Iterator[list[object]]:
+    def rows(self, record: FloatArray, reference: FloatArray) -> Iterator[list[object]]:
         value, miss, fairness, seconds, status = record.T[: STATUS + 1]
-        scored = _column(record, RATE, value), self.scores(record), self.shares(record, yardstick)
+        scored = _column(record, RATE, value), self.scores(record), self.shares(record, reference)
         more = miss, fairness, seconds, _column(record, POWER, np.nan), value
-        for block, own in enumerate(np.column_stack([*scored, yardstick, *more])):
+        for block, own in enumerate(np.column_stack([*scored, reference, *more])):
             state = ("ok", "missed", "failed")[int(status[block])]
             yield [block // self.length, block, state, *own.tolist()]

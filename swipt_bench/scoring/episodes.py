@@ -13,13 +13,16 @@ from baselines.episodes.clairvoyant import check_episode_size
 from swipt_env import Allocation, Episode, Played, Problem, Scenario, play
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import timed_warm
-from swipt_env.model.physics import DEMAND_TOLERANCE
+from swipt_env.dynamics.stepping import DEMAND_TOLERANCE
+from swipt_env.model.blocks import radio_of_problem
 from swipt_env.model.problem import size_of
 from swipt_env.scenarios.scenario import goal_in, size_in
 from swipt_env.scenarios.stream import Draw, episode_of
+from swipt_env.schemes.allocations import idle, unbatch
 
 from .. import suite
 from ..statistics import EpisodeSummary, Estimate, Shares, jain, ratio, share_of
+from .evaluator import Decision, Evaluator, repeatable
 from .oracle_cache import cached_episode
 from .protocol import (
     FAILED,
@@ -33,9 +36,8 @@ from .protocol import (
     shared_cells,
     wide_gap,
 )
-from .referee import Decision, Referee, repeatable
 
-# Amounts are summed over the users. The yardstick repeats each episode's value and bound.
+# Amounts are summed over the users. The reference value repeats each episode's value and bound.
 REWARD, ENERGY_MISSED, FAIRNESS = range(3)
 SPENT, DELIVERED, ARRIVED, DROPPED, WAITING = range(5, 10)
 
@@ -56,15 +58,17 @@ def _record(episode: Episode, played: Played, seconds: Any, failed: Any) -> Floa
     return np.hstack([record, played.delivered, played.harvested])
 
 
-def _played(referee: Referee, episode: Episode) -> tuple[Played, list[Decision]]:
+def _played(evaluator: Evaluator, episode: Episode) -> tuple[Played, list[Decision]]:
     """In a block on which the policy fails, nothing is sent."""
     decisions: list[Decision] = []
+    scheme, first = evaluator.receiver, episode.problems[0]
+    nothing = unbatch(scheme, idle(scheme, size_of(first), radio_of_problem(first)))
 
     def guarded(known: Problem) -> Allocation:
-        decisions.append(referee.decide(known, episode.problems[len(decisions)]))
-        return decisions[-1].allocation or referee.receiver.idle(*size_of(known))
+        decisions.append(evaluator.decide(known, episode.problems[len(decisions)]))
+        return decisions[-1].allocation or nothing
 
-    return play(episode, guarded), decisions
+    return play(episode, guarded, scheme), decisions
 
 
 def _clairvoyant(episode: Episode, scheme: str) -> tuple[Played, float, float]:
@@ -89,7 +93,7 @@ class OnEpisodes:
 
     def select(self, scenario: Scenario, preset: str, blocks: int | None) -> suite.Selection:
         if not goal_in(scenario):
-            check_episode_size(self.length, *size_in(scenario))
+            check_episode_size(self.length, size_in(scenario))
         return suite.whole_episodes(scenario, blocks or suite.WHOLE_EPISODES[preset] * self.length)
 
     def oracle(
@@ -104,26 +108,26 @@ class OnEpisodes:
         rows = cached_episode(episode, scheme, cache, solved)
         return rows[:, :-1], np.tile([rows[:, REWARD].mean(), rows[0, -1]], (len(rows), 1))
 
-    def yardstick_from(self, record: FloatArray) -> FloatArray:
+    def reference_from(self, record: FloatArray) -> FloatArray:
         return np.full((len(record), 2), record[:, REWARD].mean())
 
-    def record(self, scenario: Scenario, referee: Referee, draws: list[Draw]) -> FloatArray:
+    def record(self, scenario: Scenario, evaluator: Evaluator, draws: list[Draw]) -> FloatArray:
         episode = episode_of(scenario, draws)
-        played, decisions = _played(referee, episode)
+        played, decisions = _played(evaluator, episode)
         failed = [decision.allocation is None for decision in decisions]
         return _record(episode, played, [decision.seconds for decision in decisions], failed)
 
     def example(
-        self, scenario: Scenario, scheme: str, entrants: list[Entering], draws: list[Draw]
+        self, scenario: Scenario, scheme: str, methods: list[Entering], draws: list[Draw]
     ) -> dict[str, Any]:
         """Everyone's levels, in blocks of spending, and backlogs through the first episode."""
         if goal_in(scenario):
             return {}
         episode = episode_of(scenario, draws)
         everyone, spending = [_clairvoyant(episode, scheme)[0]], episode.problems[0].min_energy
-        for entrant in entrants:
+        for method in methods:
             with repeatable(0):
-                everyone.append(_played(entrant(draws), episode)[0])
+                everyone.append(_played(method(draws), episode)[0])
         return {
             "played": [
                 {
@@ -141,12 +145,12 @@ class OnEpisodes:
     def _means(self, values: FloatArray) -> FloatArray:
         return np.asarray(values.reshape(-1, self.length, *values.shape[1:]).mean(axis=1))
 
-    def has_shares(self, yardstick: FloatArray) -> bool:
-        return bool(yardstick[:, 1].sum() > 0)
+    def has_shares(self, reference: FloatArray) -> bool:
+        return bool(reference[:, 1].sum() > 0)
 
-    def terms(self, record: FloatArray, yardstick: FloatArray) -> Shares:
-        rewards, bounds = self._means(record[:, REWARD]), yardstick[:: self.length, 1]
-        return Shares(rewards, bounds if self.has_shares(yardstick) else np.ones(len(rewards)))
+    def terms(self, record: FloatArray, reference: FloatArray) -> Shares:
+        rewards, bounds = self._means(record[:, REWARD]), reference[:: self.length, 1]
+        return Shares(rewards, bounds if self.has_shares(reference) else np.ones(len(rewards)))
 
     def mean(self, summary: Any) -> Estimate:
         reward: Estimate = summary.reward
@@ -155,11 +159,11 @@ class OnEpisodes:
     def by_user(self, record: FloatArray) -> FloatArray:
         return self._means(record)[:, WAITING + 1 :]
 
-    def shares(self, record: FloatArray, yardstick: FloatArray) -> FloatArray:
+    def shares(self, record: FloatArray, reference: FloatArray) -> FloatArray:
         """Each episode's reward over the mean bound, since one bound can be near zero."""
-        return np.asarray(ratio(self._means(record[:, REWARD]), yardstick[:, 1].mean()))
+        return np.asarray(ratio(self._means(record[:, REWARD]), reference[:, 1].mean()))
 
-    def summary(self, record: FloatArray, yardstick: FloatArray) -> EpisodeSummary:
+    def summary(self, record: FloatArray, reference: FloatArray) -> EpisodeSummary:
         means = self._means(record).T
         ones, (arrived, dropped, waiting) = (
             np.ones(means.shape[1]),
@@ -168,7 +172,7 @@ class OnEpisodes:
         rate = share_of(Shares(means[DELIVERED], ones))
         return EpisodeSummary(
             reward=share_of(Shares(means[REWARD], ones)),
-            share=share_of(Shares(means[REWARD], yardstick[:: self.length, 1])),
+            share=share_of(Shares(means[REWARD], reference[:: self.length, 1])),
             rate=rate,
             mbit_s=rate.value * self.bandwidth / 1e6,
             missed=share_of(Shares(means[ENERGY_MISSED], means[SPENT])),
@@ -192,8 +196,8 @@ class OnEpisodes:
     def size(self, blocks: int, skipped: float) -> str:
         return f"{blocks // self.length} episodes of {self.length} blocks"
 
-    def gap_notes(self, yardstick: FloatArray) -> tuple[list[str], list[str]]:
-        value, bound = yardstick.sum(axis=0)
+    def gap_notes(self, reference: FloatArray) -> tuple[list[str], list[str]]:
+        value, bound = reference.sum(axis=0)
         if not bound > 0:
             return [], ["Even the bound is no gain, so there are no shares: compare the rewards."]
         remark = (
@@ -203,15 +207,15 @@ class OnEpisodes:
         )
         return [remark], wide_gap(float(1 - value / bound))
 
-    def passed(self, record: FloatArray, yardstick: FloatArray) -> str:
-        best = yardstick[:: self.length, 0]
+    def passed(self, record: FloatArray, reference: FloatArray) -> str:
+        best = reference[:: self.length, 0]
         margin = suite.PROOF_GAP * np.maximum(abs(best), 1)
         count = (self._means(record[:, REWARD]) > best + margin).sum()
         return f"{count} episodes" if count else ""
 
-    def rows(self, record: FloatArray, yardstick: FloatArray) -> Iterator[list[object]]:
+    def rows(self, record: FloatArray, reference: FloatArray) -> Iterator[list[object]]:
         columns = [REWARD, DELIVERED, ENERGY_MISSED, SPENT, ARRIVED, DROPPED, WAITING]
         failures = (record[:, STATUS] == FAILED).reshape(-1, self.length).sum(axis=1)
-        figures = yardstick[:: self.length], self._means(record[:, columns]), failures
+        figures = reference[:: self.length], self._means(record[:, columns]), failures
         for episode, own in enumerate(np.column_stack(figures)):
             yield [episode, *own.tolist()]

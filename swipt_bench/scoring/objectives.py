@@ -39,7 +39,7 @@ class OnObjective(OnBlocks):
     total_power: float = 1.0
 
     def example(
-        self, scenario: Scenario, scheme: str, entrants: list[Entering], draws: list[Draw]
+        self, scenario: Scenario, scheme: str, methods: list[Entering], draws: list[Draw]
     ) -> dict[str, Any]:
         return {}
 
@@ -48,22 +48,22 @@ class OnObjective(OnBlocks):
         # Full power saves nothing, whichever way its sum was rounded.
         return np.where(scores < 1e-12, 0.0, scores) if self.name == "min-power" else scores
 
-    def _has_losses(self, yardstick: FloatArray) -> bool:
+    def _has_losses(self, reference: FloatArray) -> bool:
         """A share of a loss would rank the policies backwards. A solver's rounding is no loss."""
-        return bool((yardstick[:, 0] < -PROOF_GAP * known_mean(abs(yardstick[:, 0]))).any())
+        return bool((reference[:, 0] < -PROOF_GAP * known_mean(abs(reference[:, 0]))).any())
 
-    def has_shares(self, yardstick: FloatArray) -> bool:
-        gains = (yardstick[:, 0] > 0).any() and not self._has_losses(yardstick)
-        return bool(gains) and super().has_shares(yardstick)
+    def has_shares(self, reference: FloatArray) -> bool:
+        gains = (reference[:, 0] > 0).any() and not self._has_losses(reference)
+        return bool(gains) and super().has_shares(reference)
 
     def _gaps(self, value: FloatArray, bound: FloatArray) -> tuple[str, FloatArray]:
         if self.name != "min-power":
             return super()._gaps(value, bound)
         return ", on the power,", (bound - value) / (1 - bound).clip(1e-12)
 
-    def summary(self, record: FloatArray, yardstick: FloatArray) -> Any:
-        usual, met = super().summary(record, yardstick), record[:, STATUS] == OK
-        watts, least = record[met, POWER], (1 - yardstick[met, 0]) * self.total_power
+    def summary(self, record: FloatArray, reference: FloatArray) -> Any:
+        usual, met = super().summary(record, reference), record[:, STATUS] == OK
+        watts, least = record[met, POWER], (1 - reference[met, 0]) * self.total_power
         with np.errstate(all="ignore"):
             dbm, excess = 10 * np.log10(1e3 * known_mean(watts)), 10 * np.log10(watts / least)
         figures = (
@@ -87,10 +87,10 @@ class OnObjective(OnBlocks):
             cells["excess dB"] = figure(summary.excess_db, ".2f", 1)
         return cells | {"ms": time}
 
-    def gap_notes(self, yardstick: FloatArray) -> tuple[list[str], list[str]]:
-        value, bound = yardstick[~np.isnan(yardstick[:, 0])].T
-        if not self._has_losses(yardstick):
-            return super().gap_notes(yardstick)
+    def gap_notes(self, reference: FloatArray) -> tuple[list[str], list[str]]:
+        value, bound = reference[~np.isnan(reference[:, 0])].T
+        if not self._has_losses(reference):
+            return super().gap_notes(reference)
         remark = f"The oracle's value is {np.mean(bound - value):.3g} below its bound on average."
         caution = (
             "The optimum is below zero on some blocks, so there are no shares: compare the values."
@@ -103,40 +103,40 @@ class OnOwnObjective(OnObjective):
     """A user's objective can have optima near zero, whose ratios would swamp a mean. So a share
     is the sum of the scores over the sum of the optima."""
 
-    def shares(self, record: FloatArray, yardstick: FloatArray) -> FloatArray:
+    def shares(self, record: FloatArray, reference: FloatArray) -> FloatArray:
         """Each block's score over the mean optimum."""
-        whole = known_mean(yardstick[:, 0]) * self.has_shares(yardstick)
-        return np.asarray(ratio(self.scores(record) + 0 * yardstick[:, 0], whole))
+        whole = known_mean(reference[:, 0]) * self.has_shares(reference)
+        return np.asarray(ratio(self.scores(record) + 0 * reference[:, 0], whole))
 
-    def _is_loose(self, yardstick: FloatArray) -> bool:
-        value, bound = yardstick[np.isfinite(yardstick).all(axis=1)].T
+    def _is_loose(self, reference: FloatArray) -> bool:
+        value, bound = reference[np.isfinite(reference).all(axis=1)].T
         return bool((bound - value).sum() > USELESS_GAP * abs(value).sum())
 
-    def terms(self, record: FloatArray, yardstick: FloatArray) -> Shares:
-        if not self.has_shares(yardstick):
-            return super().terms(record, yardstick)
-        scores = self.scores(record) + 0 * yardstick[:, 0]
-        return Shares(by_episode(scores).parts, by_episode(yardstick[:, 0]).parts)
+    def terms(self, record: FloatArray, reference: FloatArray) -> Shares:
+        if not self.has_shares(reference):
+            return super().terms(record, reference)
+        scores = self.scores(record) + 0 * reference[:, 0]
+        return Shares(by_episode(scores).parts, by_episode(reference[:, 0]).parts)
 
-    def _share_of_bound(self, record: FloatArray, yardstick: FloatArray) -> float:
-        bounds = yardstick[:, 1]
+    def _share_of_bound(self, record: FloatArray, reference: FloatArray) -> float:
+        bounds = reference[:, 1]
         proven = np.isfinite(bounds)
         return float(ratio(self.scores(record)[proven].sum(), bounds[proven].sum()))
 
-    def nearness(self, record: FloatArray, yardstick: FloatArray) -> FloatArray:
+    def nearness(self, record: FloatArray, reference: FloatArray) -> FloatArray:
         """One less each block's loss over the mean optimum."""
         return (
-            self.shares(record, yardstick) + 1 - ratio(yardstick[:, 0], known_mean(yardstick[:, 0]))
+            self.shares(record, reference) + 1 - ratio(reference[:, 0], known_mean(reference[:, 0]))
         )
 
-    def gap_notes(self, yardstick: FloatArray) -> tuple[list[str], list[str]]:
-        if not self.has_shares(yardstick):
-            return super().gap_notes(yardstick)
-        value, bound = yardstick[~np.isnan(yardstick[:, 0])].sum(axis=0)
+    def gap_notes(self, reference: FloatArray) -> tuple[list[str], list[str]]:
+        if not self.has_shares(reference):
+            return super().gap_notes(reference)
+        value, bound = reference[~np.isnan(reference[:, 0])].sum(axis=0)
         remark = (
             "Shares are of the sum of the oracle's values, whose proven gap is "
             f"{bound / value - 1:.3%}."
         )
         return [remark], wide_gap(float(bound / value - 1)) + unscored(
-            yardstick[np.isnan(yardstick[:, 0])]
+            reference[np.isnan(reference[:, 0])]
         )

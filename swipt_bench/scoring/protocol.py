@@ -1,4 +1,4 @@
-"""All that differs between a contest on single blocks and one on whole episodes."""
+"""All that differs between an experiment on single blocks and one on whole episodes."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -11,10 +11,10 @@ from swipt_env.scenarios.stream import Draw
 
 from ..statistics import Estimate, Shares
 from ..suite import Selection
-from .referee import Referee
+from .evaluator import Evaluator
 
-# A policy's record has a row for each block, and these columns whatever its kind. The yardstick
-# has the oracle's value and its bound.
+# A policy's record has a row for each block, and these columns whatever its kind. The reference
+# value has the oracle's value and its bound.
 EARNED, SECONDS, STATUS = 0, 3, 4
 OK, MISSED, FAILED = range(3)
 # With a wider gap between the two, a share says little of how near the optimum a policy is.
@@ -22,7 +22,7 @@ WIDE_GAP = 0.05
 # With this one, it says nothing.
 USELESS_GAP = 1.0
 # Hands a policy these blocks.
-Entering = Callable[[list[Draw]], Referee]
+Entering = Callable[[list[Draw]], Evaluator]
 
 
 class Scoring(Protocol):
@@ -39,25 +39,25 @@ class Scoring(Protocol):
     def oracle(
         self, scenario: Scenario, scheme: str, draws: list[Draw], cache: Path
     ) -> tuple[FloatArray, FloatArray]:
-        """The oracle's record of an episode, and the yardstick."""
+        """The oracle's record of an episode, and the reference value."""
 
-    def yardstick_from(self, record: FloatArray) -> FloatArray:
+    def reference_from(self, record: FloatArray) -> FloatArray:
         """If a policy's record is to stand for the oracle's."""
 
-    def record(self, scenario: Scenario, referee: Referee, draws: list[Draw]) -> FloatArray:
+    def record(self, scenario: Scenario, evaluator: Evaluator, draws: list[Draw]) -> FloatArray:
         """A policy's record of an episode."""
 
     def example(
-        self, scenario: Scenario, scheme: str, entrants: list[Entering], draws: list[Draw]
+        self, scenario: Scenario, scheme: str, methods: list[Entering], draws: list[Draw]
     ) -> dict[str, Any]:
         """What the report's pictures show of the first episode, as JSON."""
 
     def scores(self, record: FloatArray) -> FloatArray:
         """What counts of each block."""
 
-    def has_shares(self, yardstick: FloatArray) -> bool: ...
+    def has_shares(self, reference: FloatArray) -> bool: ...
 
-    def terms(self, record: FloatArray, yardstick: FloatArray) -> Shares:
+    def terms(self, record: FloatArray, reference: FloatArray) -> Shares:
         """Each episode's part in the share; or, where there are no shares, in the mean score."""
 
     def mean(self, summary: Any) -> Estimate:
@@ -66,10 +66,10 @@ class Scoring(Protocol):
     def by_user(self, record: FloatArray) -> FloatArray:
         """For each row of the CSV file, the users' rates and then their harvests."""
 
-    def shares(self, record: FloatArray, yardstick: FloatArray) -> FloatArray:
+    def shares(self, record: FloatArray, reference: FloatArray) -> FloatArray:
         """As `Results.shares` gives them."""
 
-    def summary(self, record: FloatArray, yardstick: FloatArray) -> Any: ...
+    def summary(self, record: FloatArray, reference: FloatArray) -> Any: ...
 
     def merit(self, summary: Any) -> float:
         """What policies are ranked by."""
@@ -80,13 +80,14 @@ class Scoring(Protocol):
     def size(self, blocks: int, skipped: float) -> str:
         """For a table's heading."""
 
-    def gap_notes(self, yardstick: FloatArray) -> tuple[list[str], list[str]]:
-        """What is proven of the yardstick: remarks, and cautions that every table must carry."""
+    def gap_notes(self, reference: FloatArray) -> tuple[list[str], list[str]]:
+        """What is proven of the reference value: remarks, and cautions that every table must
+        carry."""
 
-    def passed(self, record: FloatArray, yardstick: FloatArray) -> str:
-        """Where a policy earns more than the yardstick, if anywhere."""
+    def passed(self, record: FloatArray, reference: FloatArray) -> str:
+        """Where a policy earns more than the reference value, if anywhere."""
 
-    def rows(self, record: FloatArray, yardstick: FloatArray) -> Iterator[list[object]]: ...
+    def rows(self, record: FloatArray, reference: FloatArray) -> Iterator[list[object]]: ...
 
 
 def figure(value: float, form: str = ".1f", times: float = 100) -> str:

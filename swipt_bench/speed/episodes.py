@@ -15,11 +15,11 @@ from swipt_env import Episode, draw_episodes, draw_problems, get_scenario, play
 from .environments import stepper
 from .measure import Row, alternating_medians, in_new_process, versus
 
-_BIDDERS = [*itertools.product(("TS", "PS"), ("battery", "traffic"))]
-_BIDDING = f"""
+_RULES_SEEN = [*itertools.product(("TS", "PS"), ("battery", "traffic"))]
+_DUALS = f"""
 import time, gymnasium, swipt_env
 times = []
-for scheme, name in {_BIDDERS}:
+for scheme, name in {_RULES_SEEN}:
     envs = gymnasium.make_vec(f"SWIPT-{{scheme}}-v0", 256, scenario=name, action_mode="prices")
     envs.reset(seed=0)
     envs.action_space.seed(0)
@@ -74,11 +74,11 @@ def _planner_rows() -> Iterator[Row]:
         yield Row(f"{scheme.upper()} {name} planner / predictive", detail, ours / peer, 10)
 
 
-def bidding_rows(peer: str) -> Iterator[Row]:
+def dual_rows(peer: str) -> Iterator[Row]:
     """The batched step of the prices mode with storage, beside another checkout's."""
     firsts = "", f"import sys; sys.path.insert(0, {peer!r})"
-    runs = np.median([[in_new_process(first + _BIDDING) for first in firsts] for _ in range(3)], 0)
-    for (scheme, name), ours, theirs in zip(_BIDDERS, *runs, strict=True):
+    runs = np.median([[in_new_process(first + _DUALS) for first in firsts] for _ in range(3)], 0)
+    for (scheme, name), ours, theirs in zip(_RULES_SEEN, *runs, strict=True):
         yield Row(
             f"{scheme} {name} prices / the other's", versus(ours, theirs, "us"), ours / theirs, 0.5
         )

@@ -1,6 +1,5 @@
 """What every action mode provides."""
 
-import math
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -9,22 +8,24 @@ from gymnasium import spaces
 
 from ..base.arrays import Arrays, Float32Array
 from ..base.jit import kernel
-from ..model.allocations import Allocation
-from ..model.blocks import Blocks
+from ..model.blocks import Blocks, link_of
 from ..model.forecast import Memory
-from ..model.problem import Problem, Radio
-from ..model.schemes import Scheme
+from ..model.problem import Problem, Radio, Size
+from ..model.storage import CAPACITY
+from ..schemes.allocations import batch, unbatch, variables_of
+from ..schemes.ofdm import OFDM
 from .observation import (
     BOUND,
+    Form,
     Slices,
+    length_of,
     observation_slices,
     observe,
-    observe_phases,
-    size_of,
+    observe_responses,
     with_storage,
 )
 
-Layout = tuple[tuple[str, int], ...]
+Layout = tuple[tuple[Any, int], ...]
 
 
 def real_array(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
@@ -58,26 +59,37 @@ class Codec(ABC):
     Actions are flat and in [-1, 1] unless a mode says otherwise. Values outside are clipped.
     """
 
+    mode: str
     derives = False  # whether the mode does part of the deciding, and so earns something alone
-    forecast = False  # whether the observation ends in one
-    goal = False  # whether it is for another objective than the sum-rate, or minimum rates
-    antennas = 1
 
-    def __init__(
-        self, scheme: Scheme, users: int, subcarriers: int, safety: bool, storage: bool
-    ) -> None:
-        self.scheme, self.users, self.subcarriers = scheme, users, subcarriers
-        self.safety, self.storage = safety and self.derives, storage
-        self.hints = self.derives and not storage
-        lengths = {"one": 1, "user": users, "carrier": subcarriers, "cell": users * subcarriers}
-        lengths["beams"] = 2 * math.prod(scheme.beams_shape(users, subcarriers, self.antennas))
-        self.row_lengths = [lengths[kind] for kind, count in self.layout for _ in range(count)]
-        self.size = sum(self.row_lengths)
+    def __init__(self, scheme: Any, size: Size, form: Form) -> None:
+        self.scheme, self.size, self.variables = scheme, size, variables_of(scheme, size)
+        self.users, self.subcarriers = users, carriers = size.users, size.subcarriers
+        priced, other = self.derives and isinstance(scheme, OFDM), not isinstance(scheme, OFDM)
+        hints, safety = priced and not form.storage, priced and form.safety
+        self.form = form._replace(hints=hints, safety=safety, phases=other)
+        lengths: dict[Any, int] = {
+            "one": 1,
+            "user": users,
+            "carrier": carriers,
+            "cell": users * carriers,
+        }
+        lengths |= {name: own.entries for name, own in self.variables.items() if name == "beams"}
+        self.row_lengths = [
+            lengths.get(kind) or int(kind) for kind, n in self.layout for _ in range(n)
+        ]
+        self.length = sum(self.row_lengths)
+        # Whether an observation is more than `observe_channels` gives.
+        self.sees_more = form.storage or form.goal or other or size.antennas > 1 or bool(size.links)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.scheme, self.size, self.form)
 
     @property
     @abstractmethod
     def layout(self) -> Layout:
-        """The action's parts in order, as (what an entry belongs to, how many such rows)."""
+        """The action's parts in order, as (what an entry belongs to, or a length; how many
+        rows)."""
 
     @abstractmethod
     def decode(self, blocks: Blocks, actions: Any) -> Arrays:
@@ -92,48 +104,49 @@ class Codec(ABC):
 
     @property
     def slices(self) -> Slices:
-        return observation_slices(self.users, self.subcarriers, *self.form, self.antennas)
-
-    @property
-    def form(self) -> tuple[bool, bool, bool, bool]:
-        """What settles the observation's parts, but for its size."""
-        return self.hints, self.storage, self.forecast, self.goal
+        return observation_slices(self.size, self.form)
 
     def observation_space(self) -> spaces.Box:
-        return spaces.Box(-BOUND, BOUND, (size_of(self.slices),), np.float32)
+        return spaces.Box(-BOUND, BOUND, (length_of(self.slices),), np.float32)
 
     def action_space(self, radio: Radio) -> spaces.Space[Any]:
-        return spaces.Box(-1.0, 1.0, (self.size,), np.float32)
+        return spaces.Box(-1.0, 1.0, (self.length,), np.float32)
 
     def check(self, action: Any, batch: tuple[int, ...]) -> Any:
         """One action (`batch` is empty) or several, checked and with a batch axis."""
-        shape = (*batch, self.size)
+        shape = (*batch, self.length)
         if type(action) is np.ndarray and action.shape == shape and action.dtype == np.float32:
-            actions = action.reshape(-1, self.size)
+            actions = action.reshape(-1, self.length)
             if actions.flags.carray and _all_finite(actions):
                 return actions
         actions = np.clip(real_array("action", action, shape), -1.0, 1.0)
-        return actions.astype(np.float32, order="C").reshape(-1, self.size)
+        return actions.astype(np.float32, order="C").reshape(-1, self.length)
 
     def observe(
         self, blocks: Blocks, memory: Memory | None = None, seen: Float32Array | None = None
     ) -> Float32Array:
         """`memory` gives the forecast. `seen` is `observe_channels`, if that is known already."""
         seen = self.observe_channels(blocks) if seen is None else seen
-        seen = with_storage(seen, blocks.stored, blocks.demands) if self.storage else seen
-        more = [np.log10(1 + blocks.min_rates.clip(0, 999))] if self.goal else []
+        if self.form.storage:
+            unit = blocks.demands
+            if self.form.phases:  # Its users may spend only what they choose to.
+                unit = np.where(unit > 0, unit, 0.1 * blocks.stored[:, CAPACITY])
+            seen = with_storage(seen, blocks.stored, unit)
+        more = [np.log10(1 + blocks.min_rates.clip(0, 999))] if self.form.goal else []
         more += [memory.outlook(blocks)] if memory else []
-        more += [observe_phases(blocks)] if self.antennas > 1 else []
+        if self.size.antennas > 1 or self.form.phases:
+            more.append(observe_responses(blocks.responses)[0])
+        for name in self.size.links:
+            more += observe_responses(blocks.links[name])
         return np.concatenate([seen, *more], axis=1, dtype=np.float32) if more else seen
 
     def observe_channels(self, blocks: Blocks) -> Float32Array:
         """The part of the observation that no action affects."""
-        scheme, radio = self.scheme, blocks.radio
-        return observe(blocks, scheme.link(radio), scheme.loss(radio), self.hints)
+        loss = 1.0 if self.form.phases else self.scheme.loss(blocks.radio)
+        return observe(blocks, link_of(blocks.radio, loss), loss, self.form.hints)
 
-    def allocation(self, blocks: Blocks, action: Any) -> Allocation:
-        return self.scheme.unbatch(self.decode(blocks, self.check(action, ())))
+    def allocation(self, blocks: Blocks, action: Any) -> Any:
+        return unbatch(self.scheme, self.decode(blocks, self.check(action, ())))
 
-    def action(self, problem: Problem, allocation: Allocation) -> Any:
-        arrays = self.scheme.batch(allocation, self.users, self.subcarriers, self.antennas)
-        return self.encode(Blocks.of(problem), arrays)
+    def action(self, problem: Problem, allocation: Any) -> Any:
+        return self.encode(Blocks.of(problem), batch(self.scheme, allocation, self.size))

@@ -5,20 +5,33 @@ import math
 from collections.abc import Mapping
 from functools import cache
 from types import MappingProxyType
+from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Float32Array, FloatArray
+from ..base.arrays import ComplexArray, Float32Array, FloatArray
 from ..base.jit import kernel
-from ..model.blocks import Blocks, Link, total_of
+from ..model.blocks import Blocks, Link, dot, total_of
 from ..model.forecast import SPANS
-from ..model.margin import margins_of
+from ..model.problem import Size
 from ..model.storage import ARRIVED, BACKLOG, BUFFER, CAPACITY, LEFT, LEVEL, MEAN_GAIN, REMEMBERED
+from ..pricing.margin import margins_of
 
 BOUND = 10.0
 _FLOOR = 1e-9
 Slices = Mapping[str, slice]
 _Starts = tuple[int, ...]
+
+
+class Form(NamedTuple):
+    """What settles the parts of an observation and an action, but for their sizes."""
+
+    hints: bool = False  # LP (4)'s answer. A codec sets it.
+    storage: bool = False
+    forecast: bool = False
+    goal: bool = False  # another objective than the sum-rate, or minimum rates
+    safety: bool = False  # whether the action ends in a margin on each demand, if its mode has any
+    phases: bool = False  # of the channel, even with one antenna. A codec sets it.
 
 
 def _laid_out(lengths: dict[str, int]) -> Slices:
@@ -41,16 +54,9 @@ def storage_slices(users: int) -> Slices:
 
 
 @cache
-def observation_slices(
-    users: int,
-    subcarriers: int,
-    hints: bool,
-    storage: bool,
-    forecast: bool = False,
-    goal: bool = False,
-    antennas: int = 1,
-) -> Slices:
+def observation_slices(size: Size, form: Form) -> Slices:
     """The observation's parts by name. This is the layout's only home."""
+    users, subcarriers, antennas, links = size
     lengths = {
         "gains": users * subcarriers,
         "snr": users,
@@ -58,48 +64,39 @@ def observation_slices(
         "weights": users,
         "peak": 1,
     }
-    if hints:
+    if form.hints:
         lengths |= {"margin_prices": users, "margin_powers": subcarriers, "tightness": 1}
-    if storage:
+    if form.storage:
         lengths |= _storage_lengths(users)
-    if goal:
+    if form.goal:
         lengths["min_rate"] = users
-    if forecast:
+    if form.forecast:
         each = SPANS * users
         lengths |= {"forecast": each, "forecast_aimed": each, "forecast_error": SPANS}
-    if antennas > 1:  # Last, so that a network can leave it out.
+    if antennas > 1 or form.phases:  # Last, so that a network can leave it out.
         lengths["channel"] = 2 * users * subcarriers * antennas
+    for name, shape in links.items():
+        lengths |= {f"links.{name}": 2 * math.prod(shape), f"links.{name}.gain": shape[0]}
     return _laid_out(lengths)
 
 
-def size_of(slices: Slices) -> int:
+def length_of(slices: Slices) -> int:
     return int(max(part.stop for part in slices.values()))
 
 
 @cache
-def subcarriers_in(
-    size: int,
-    users: int,
-    hints: bool,
-    storage: bool,
-    forecast: bool = False,
-    goal: bool = False,
-    antennas: int = 1,
-) -> int:
-    """For an observation of this size; 0 if none has it."""
-    none, one = (
-        size_of(observation_slices(users, n, hints, storage, forecast, goal, antennas))
-        for n in (0, 1)
-    )
-    carriers, left_over = divmod(size - none, one - none)
+def subcarriers_in(length: int, size: Size, form: Form) -> int:
+    """For an observation of this length; 0 if none has it."""
+    none, one = (length_of(observation_slices(size._replace(subcarriers=n), form)) for n in (0, 1))
+    carriers, left_over = divmod(length - none, one - none)
     return 0 if left_over else max(carriers, 0)
 
 
 @cache
 def _starts(users: int, subcarriers: int) -> tuple[_Starts, _Starts]:
     """For the kernels: where the block's parts and the stores' parts begin, and where each ends."""
-    both = observation_slices(users, subcarriers, False, False), storage_slices(users)
-    block, stores = ((*(part.start for part in own.values()), size_of(own)) for own in both)
+    both = observation_slices(Size(users, subcarriers), Form()), storage_slices(users)
+    block, stores = ((*(part.start for part in own.values()), length_of(own)) for own in both)
     return block, stores
 
 
@@ -146,11 +143,23 @@ def observe(blocks: Blocks, link: Link, loss: float, hints: bool) -> Float32Arra
     return np.concatenate([out, prices, power / min(link.peak, 1.0), tightness], 1, dtype=out.dtype)
 
 
-def observe_phases(blocks: Blocks) -> Float32Array:
-    """The channel's real and imaginary parts in turn, over each user's root mean square."""
-    size = np.sqrt(blocks.gains.mean(axis=2) / blocks.channel.shape[3]).clip(1e-100)
-    parts = blocks.channel.view(np.float64).reshape(*size.shape, -1) / size[:, :, None]
-    return np.asarray(parts.astype(np.float32).clip(-BOUND, BOUND).reshape(len(size), -1))
+@kernel
+def _parts_and_gains(parts: FloatArray) -> tuple[Float32Array, Float32Array]:
+    batch, receivers, count = parts.shape
+    scaled, gains = np.empty(parts.shape, np.float32), np.empty((batch, receivers), np.float32)
+    for b in range(batch):
+        for k in range(receivers):
+            gain = max(2 * dot(parts[b, k], parts[b, k]) / count, 1e-200)
+            gains[b, k], per_root = max(math.log10(gain) / 3 + 1, -BOUND), 1 / math.sqrt(gain)
+            for i in range(count):
+                scaled[b, k, i] = min(max(parts[b, k, i] * per_root, -BOUND), BOUND)
+    return scaled.reshape(batch, -1), gains
+
+
+def observe_responses(channel: ComplexArray) -> tuple[Float32Array, Float32Array]:
+    """The real and imaginary parts in turn, over each receiver's root mean square; and each
+    receiver's mean gain, as (dB + 30) / 30."""
+    return _parts_and_gains(channel.view(np.float64).reshape(*channel.shape[:2], -1))
 
 
 @kernel(allocates=False)

@@ -104,9 +104,9 @@ class _Part(registry.CPUDispatcher):
         return super().get_call_template(tuple(map(unliteral, args)), kws)
 
     def add_overload(self, cres: Any) -> None:
-        self._offer(cres, [cres.library])
+        self._column(cres, [cres.library])
 
-    def _offer(self, cres: Any, libraries: list[Any]) -> None:
+    def _column(self, cres: Any, libraries: list[Any]) -> None:
         # Callers look the code up by its entry point, so a key stands in for one.
         cres = cres._replace(entry_point=object())
         self.targetctx.insert_user_function(cres.entry_point, cres.fndesc, libraries)
@@ -126,7 +126,7 @@ class _Link(_Part):
         if tuple(sig) not in self.overloads:
             cres = self.entry.compiled_for(tuple(sig))
             self.entry.publish(cres.fndesc.llvm_func_name, tuple(sig))
-            self._offer(cres, [])
+            self._column(cres, [])
 
 
 class Entry(registry.CPUDispatcher):

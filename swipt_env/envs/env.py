@@ -14,6 +14,7 @@ from ..model.allocations import Allocation
 from ..model.blocks import Blocks
 from ..model.problem import Problem
 from ..scenarios.catalogue import ScenarioLike, get_scenario
+from ..schemes.allocations import unbatch
 from .fixed import FixedSettings
 from .lookahead import LookaheadSimulator
 from .simulator import row_of, seed_from
@@ -152,7 +153,7 @@ class SwiptEnv(FixedSettings, gymnasium.Env[Float32Array, Any]):
         else:
             blocks, arrays, stores = self._played
             problem = replace(blocks, stores=stores).problem(0)
-            allocation = self._codec.scheme.unbatch(arrays)
+            allocation = unbatch(self._codec.scheme, arrays)
         if self.render_mode == "rgb_array":
             return rendering.frame(problem, allocation)
         self._window = self._window or rendering.Window()
@@ -166,6 +167,14 @@ class SwiptEnv(FixedSettings, gymnasium.Env[Float32Array, Any]):
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_window": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["_played"] and isinstance(
+            arrays := state["_played"][1], tuple
+        ):  # An earlier release's.
+            named = dict(zip(state["_simulator"].codec.variables, arrays, strict=True))
+            state["_played"] = state["_played"][0], named, state["_played"][2]
+        vars(self).update(state)
 
 
 def true_problem(env: SwiptEnv) -> Problem:

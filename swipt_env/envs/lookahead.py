@@ -51,7 +51,7 @@ class LookaheadSimulator(Simulator):
         if self._ahead is None:
             return self.observe()[0]
         known, row = self.draw.known, self._next - 1
-        if known.stores is None and not self.codec.goal and known.channel is None:
+        if not self.codec.sees_more:
             return self._observations[row].copy()
         return self.codec.observe(known, self.memory, self._observations[row : row + 1])[0]
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..actions import ACTION_MODES, make_codec
+from ..actions import ACTION_MODES, Form, make_codec
 from ..base import checks as check
 from ..base.arrays import Float32Array
 from ..base.reprs import brief
@@ -12,9 +12,9 @@ from ..model.allocations import Allocation
 from ..model.blocks import Blocks
 from ..model.forecast import Memory
 from ..model.problem import Problem
-from ..model.schemes import get_scheme
 from ..scenarios.catalogue import ScenarioLike, get_scenario
 from ..scenarios.statistics import memory_for
+from ..schemes import get_scheme
 
 Policy = Callable[[Problem], Allocation]
 """Any callable from a `Problem` to an allocation. With memory, it should have a `reset()`."""
@@ -57,9 +57,7 @@ class ActorPolicy:
         getattr(self.act, "reset", lambda: None)()
 
     def __call__(self, problem: Problem) -> Allocation:
-        blocks, size = Blocks.of(problem).under(self.penalty), problem.gains.shape
-        options = self.safety, bool(problem.storage), False, blocks.radio.goal is not None
-        codec = make_codec(
-            self.scheme, self.action_mode, size[0], size[1], *options, problem.antennas
-        )
+        blocks = Blocks.of(problem).under(self.penalty)
+        form = Form(storage=bool(problem.storage), goal=bool(blocks.radio.goal), safety=self.safety)
+        codec = make_codec(self.scheme, self.action_mode, blocks.size, form)
         return codec.allocation(blocks, self.act(codec.observe(blocks, self._memory)[0]))

@@ -11,10 +11,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
+from ..dynamics.evaluation import evaluate
 from ..model.allocations import Allocation, PSAllocation, TSAllocation
 from ..model.beams import gains_under
 from ..model.blocks import Blocks
-from ..model.evaluation import evaluate
 from ..model.problem import Problem
 from ..model.storage import Storage
 

@@ -7,8 +7,9 @@ from typing import Any
 from ..base.arrays import Float32Array, IntArray
 from ..channels.counters import STEP
 from ..model.allocations import Allocation
-from ..scenarios.scenario import Scenario, codec_for, size_in
+from ..scenarios.scenario import Scenario, codec_for
 from ..scenarios.stream import Draw
+from ..schemes.allocations import idle
 from .env import SwiptEnv
 from .lookahead import LookaheadSimulator
 
@@ -46,7 +47,7 @@ class ScriptedEnv(SwiptEnv):
         simulator.draws = draws
         simulator.codec = codec_for(scenario, scheme, action_mode, forecast, safety)
         self.action_space = simulator.action_space()
-        self.safety = simulator.codec.safety
+        self.safety = simulator.codec.form.safety
         self.decided: deque[Allocation] = deque()
         self._started = False
 
@@ -67,6 +68,6 @@ class ScriptedEnv(SwiptEnv):
     def skip(self) -> None:
         """Pass over a block on which the policy failed."""
         self.reset()
-        scheme, size = self._codec.scheme, size_in(self.scenario)
-        idle = scheme.batch(scheme.idle(*size), *size)
-        self._simulator.advance(self._simulator.outcome(idle).stores)
+        simulator, codec = self._simulator, self._codec
+        nothing = idle(codec.scheme, codec.size, simulator.stream.radio)
+        simulator.advance(simulator.outcome(nothing).stores)

@@ -11,7 +11,7 @@ from gymnasium.error import ResetNeeded
 from ..base import checks as check
 from ..base.arrays import Arrays, Float32Array, FloatArray, IntArray
 from ..channels.counters import EPISODE, REDRAWS, SEED, STEP
-from ..model import dynamics
+from ..dynamics import stepping
 from ..model.allocations import Allocation
 from ..model.forecast import Memory
 from ..model.problem import Problem
@@ -23,7 +23,7 @@ from ..scenarios.stream import BlockStream, Draw, seed_key, sizes_in
 
 def begun(draw: Draw, stores: FloatArray | None) -> Draw:
     if stores is not None:
-        draw.known.stores = dynamics.begin_block(stores, draw.known.gains, draw.arrivals)
+        draw.known.stores = stepping.begin_block(stores, draw.known.gains, draw.arrivals)
     return draw
 
 
@@ -49,7 +49,7 @@ class Simulator:
         del cells["subcarriers"]
         check.together(2**28, **cells, taps=scenario.taps)
         self.stream = BlockStream(scenario, part)
-        self.memory = memory_for(scenario) if self.codec.forecast else None
+        self.memory = memory_for(scenario) if self.codec.form.forecast else None
         self.size = size
         self.episode_length = scenario.episode_length
         self._clock: IntArray = np.zeros((size, 4), np.int64)
@@ -70,7 +70,7 @@ class Simulator:
 
     def action_space(self) -> Space[Any]:
         space = self.codec.action_space(self.stream.radio)
-        if self.codec.storage:
+        if self.codec.form.storage:
             # It scales the prices. A saved model keeps its space, and so can be scored as trained.
             vars(space)["swipt_penalty"] = self.penalty
         return space
@@ -78,7 +78,9 @@ class Simulator:
     def ends(self) -> tuple[np.ndarray, np.ndarray]:
         """Terminations and truncations. Only an episode with storage has an end of its own."""
         ended = self.ended
-        over = (self._clock[:, STEP] >= self.stream.scenario.episode_length) & self.codec.storage
+        over = (
+            self._clock[:, STEP] >= self.stream.scenario.episode_length
+        ) & self.codec.form.storage
         return over, ended & ~over
 
     @property
@@ -149,14 +151,14 @@ class Simulator:
             "attainable": draw.attainable.copy(),
         }
 
-    def score(self, action: Any, batch: tuple[int, ...]) -> tuple[Arrays, dynamics.Step]:
+    def score(self, action: Any, batch: tuple[int, ...]) -> tuple[Arrays, stepping.Step]:
         """These actions' allocations, and what they earn on the current blocks. Changes nothing."""
         arrays = self.codec.decode(self.draw.known, self.codec.check(action, batch))
         return arrays, self.outcome(arrays)
 
-    def outcome(self, arrays: Arrays) -> dynamics.Step:
+    def outcome(self, arrays: Arrays) -> stepping.Step:
         known, true = self.draw[:2]
-        return dynamics.step(self.codec.scheme, true, arrays, known.stores, self.penalty)
+        return stepping.step(self.codec.scheme, true, arrays, known.stores, self.penalty)
 
 
 def row_of(info: dict[str, np.ndarray], row: int) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from ..base import checks as check
 from ..base.arrays import BoolArray, Float32Array, FloatArray
 from ..model.problem import Problem
 from ..scenarios.catalogue import ScenarioLike, get_scenario
+from ..schemes.allocations import unbatch
 from .fixed import FixedSettings
 from .member import Member
 from .simulator import Simulator, seed_from
@@ -173,12 +174,9 @@ class SwiptVectorEnv(FixedSettings, VectorEnv):
         arrays, step = simulator.score(actions, (self.num_envs,))
         reward, scores, stores = step.reward, step.info(), step.stores
         if self.render_mode:
-            true, unbatch = (
-                replace(simulator.draw.true, stores=stores),
-                simulator.codec.scheme.unbatch,
-            )
+            true, scheme = replace(simulator.draw.true, stores=stores), simulator.codec.scheme
             for row, env in enumerate(self.envs):
-                env.played = true.problem(row), unbatch(arrays, row)
+                env.played = true.problem(row), unbatch(scheme, arrays, row)
         simulator.advance(stores, ~waiting)
         if waiting.any():
             simulator.reset(None, waiting)

@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import ComplexArray, FloatArray
+from ..base.arrays import Arrays, ComplexArray, FloatArray
 from ..base.jit import kernel
 from .beams import gains_under, matched_gains
 from .harvester import inputs_for
 from .objective import goal_of
-from .problem import Problem, Radio
+from .problem import NO_LINKS, Links, Problem, Radio, Size
 from .storage import PENALTY, Storage
+
+DIRECT = ""  # among a batch's links: with one antenna, the complex channel behind its gains
 
 
 class Link(NamedTuple):
@@ -80,20 +82,38 @@ class Blocks:
     margins: Any = None  # filled by `margin.margins_of` on first need
     stores: FloatArray | None = None  # in an episode: see `storage`
     channel: Any = None  # (B, K, N, M), with several antennas. `gains` are then the matched ones.
+    links: Links = NO_LINKS  # each (B, receivers, N, transmitting antennas)
 
     @classmethod
     def over(
-        cls, drawn: np.ndarray, demands: FloatArray, weights: FloatArray, radio: Radio
+        cls,
+        drawn: np.ndarray,
+        demands: FloatArray,
+        weights: FloatArray,
+        radio: Radio,
+        links: Links = NO_LINKS,
     ) -> "Blocks":
         """`drawn` holds gains, or a channel."""
         if drawn.ndim == 3:
-            return cls(drawn, demands, weights, radio)
-        return cls(matched_gains(drawn), demands, weights, radio, channel=drawn)
+            return cls(drawn, demands, weights, radio, links=links)
+        channel, links = (
+            (drawn, links) if drawn.shape[3] > 1 else (None, Links(links | {DIRECT: drawn}))
+        )
+        return cls(matched_gains(drawn), demands, weights, radio, channel=channel, links=links)
 
     @classmethod
     def of(cls, *problems: Problem) -> "Blocks":
         radio = radio_of_problem(problems[0])
         stores = [problem.storage.rows for problem in problems if problem.storage]
+        first, links = problems[0], NO_LINKS
+        if first.links:
+            links = Links((n, np.array([p.links[n] for p in problems])) for n in first.links)  # type: ignore[index]
+        if first.antennas == 1 and any(p.channel is not None for p in problems):
+            each = (
+                np.sqrt(p.gains + 0j)[..., None] if p.channel is None else p.channel
+                for p in problems
+            )
+            links = Links(links | {DIRECT: np.array([*each])})
         # Copies, because Numba would compile every kernel again for read-only arrays.
         return cls(
             np.array([problem.gains for problem in problems]),
@@ -101,14 +121,25 @@ class Blocks:
             np.array([problem.weights for problem in problems]),
             radio,
             stores=np.array(stores) if len(stores) == len(problems) else None,
-            channel=np.array([p.channel for p in problems]) if problems[0].antennas > 1 else None,
+            channel=np.array([p.channel for p in problems]) if first.antennas > 1 else None,
+            links=links,
         )
 
     @property
-    def size(self) -> tuple[int, int, int]:
-        """The users, subcarriers and antennas."""
+    def size(self) -> Size:
         antennas = 1 if self.channel is None else self.channel.shape[3]
-        return self.demands.shape[1], self.gains.shape[2], antennas
+        links = self.links and Links((n, a.shape[1:]) for n, a in self.links.items() if n != DIRECT)
+        return Size(self.demands.shape[1], self.gains.shape[2], antennas, links)
+
+    @property
+    def responses(self) -> ComplexArray:
+        """The channel, even with one antenna. Where only gains are known, it is their root."""
+        known = self.links.get(DIRECT) if self.channel is None else self.channel
+        return np.sqrt(self.gains)[..., None] + 0j if known is None else known
+
+    def gains_under(self, arrays: Arrays) -> FloatArray:
+        """With several antennas, those that these allocations' beams make."""
+        return self.gains if self.channel is None else gains_under(self.channel, arrays["beams"])
 
     def through(self, beams: ComplexArray) -> "Blocks":
         """The blocks of one antenna that these beams make. See `beams` for TS's gains."""
@@ -154,14 +185,12 @@ class Blocks:
 
     def problem(self, row: int) -> Problem:
         storage = None if self.stores is None else Storage(self.stores[row])
-        arrays = (
-            self.gains[row] if self.channel is None else None,
-            self.demands[row],
-            self.weights[row],
-        )
+        links = {name: own[row] for name, own in self.links.items()}
+        channel = links.pop(DIRECT, _part(self.channel, row))
+        arrays = self.gains[row] if channel is None else None, self.demands[row], self.weights[row]
         radio: Any = self.radio._asdict() | ({"efficiency": None} if self.radio.harvester else {})
         radio |= goal._asdict() if (goal := radio.pop("goal")) else {}
-        return Problem(*arrays, **radio, storage=storage, channel=_part(self.channel, row))
+        return Problem(*arrays, **radio, storage=storage, channel=channel, links=links or None)
 
     def copies(self, count: int) -> "Blocks":
         """Each block `count` times in a row."""
@@ -169,9 +198,12 @@ class Blocks:
 
     def view(self, at: Any) -> "Blocks":
         """Of a slice of the rows; or a copy of other rows."""
-        margins = self.margins and self.margins._make([field[at] for field in self.margins])
+        margins = self.margins and self.margins._make([own[at] for own in self.margins])
         arrays = self.gains[at], self.demands[at], self.weights[at]
-        return Blocks(*arrays, self.radio, margins, _part(self.stores, at), _part(self.channel, at))
+        links = self.links and Links((name, own[at]) for name, own in self.links.items())
+        return Blocks(
+            *arrays, self.radio, margins, _part(self.stores, at), _part(self.channel, at), links
+        )
 
     def put(self, rows: np.ndarray, other: "Blocks") -> None:
         """Overwrite some rows with the rows of a smaller batch."""
@@ -180,6 +212,8 @@ class Blocks:
         self.weights[rows] = other.weights
         if self.channel is not None:
             self.channel[rows] = other.channel
+        for name, own in self.links.items():
+            own[rows] = other.links[name]
         if self.stores is not None:
             self.stores[rows] = other.stored
         if self.margins is None or other.margins is None:

@@ -77,26 +77,27 @@ def least_input(curve: Curve, power: float) -> float:
 
 @kernel(allocates=False)
 def best_input(
-    curve: Curve, worth: float, price: float, low: float, high: float
+    curve: Curve, utility: float, price: float, low: float, high: float
 ) -> tuple[float, float]:
-    """The largest worth · f(x) − price · x for low ≤ x ≤ high, and its x. Exact, for the bounds."""
+    """The largest utility · f(x) − price · x for low ≤ x ≤ high, and its x. Exact, for the
+    bounds."""
     kind, x, y = curve
-    best, where = worth * output(curve, low) - price * low, low
+    best, where = utility * output(curve, low) - price * low, low
     if kind == TABLE:
         for i in range(first_from(x, low), first_from(x, high)):
-            if worth * y[i] - price * x[i] > best:
-                best, where = worth * y[i] - price * x[i], x[i]
+            if utility * y[i] - price * x[i] > best:
+                best, where = utility * y[i] - price * x[i], x[i]
     for i in range(2):
         point = high
         if kind == RATIONAL and i == 0 and price > 0:
-            point = math.sqrt(worth * x[0] * x[1] / price) - x[1]
-        elif kind == LOGISTIC and i == 0 and price > 0 and worth > 0:
+            point = math.sqrt(utility * x[0] * x[1] / price) - x[1]
+        elif kind == LOGISTIC and i == 0 and price > 0 and utility > 0:
             # Where the concave half has this slope, if it has.
-            product = price / (worth * x[0] * x[1] * (1 + math.exp(-x[1] * x[2])))
+            product = price / (utility * x[0] * x[1] * (1 + math.exp(-x[1] * x[2])))
             root = math.sqrt(max(1 - 4 * product, 0.0))
             point = x[2] + math.log((1 + root) ** 2 / (4 * product)) / x[1]
         point = min(max(point, low), high)
-        value = worth * output(curve, point) - price * point
+        value = utility * output(curve, point) - price * point
         if value > best:
             best, where = value, point
     return best, where

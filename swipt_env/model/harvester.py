@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import checks as check
-from ..base.arrays import FloatArray
+from ..base.arrays import FloatArray, namespace_of
 from ..base.reprs import brief
 from . import curves
 from .curves import Curve
@@ -165,6 +165,23 @@ def through(harvester: Harvester | None, inputs: FloatArray) -> FloatArray:
     if harvester is None:
         return inputs
     return curves.apply(curve_of(harvester), inputs.flatten(), False).reshape(inputs.shape)
+
+
+def outputs_of(harvester: Harvester, inputs: Any) -> Any:
+    """`through`, for NumPy or torch."""
+    if (xp := namespace_of(inputs)) is np:
+        return through(harvester, np.asarray(inputs, np.float64))
+    kind, x, y = curve_of(harvester)
+    if kind == curves.RATIONAL:
+        return x[0] * inputs / (inputs + x[1])
+    if kind == curves.LOGISTIC:  # By tanh, whose gradient cannot overflow.
+        return -x[0] * xp.expm1(-x[1] * inputs) * (1 + xp.tanh(x[1] * (inputs - x[2]) / 2)) / 2
+    x, y = (xp.asarray(own, dtype=inputs.dtype, device=inputs.device) for own in (x, y))
+    inside = inputs.clip(x[0], x[-1]).contiguous()
+    i = xp.searchsorted(x, inside).clip(1)
+    return (y[i - 1] + (y[i] - y[i - 1]) * (inside - x[i - 1]) / (x[i] - x[i - 1])) * (
+        inputs >= x[0]
+    )
 
 
 # A steep curve would turn a solver's rounding into a missed demand.

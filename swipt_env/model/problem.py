@@ -1,6 +1,7 @@
 """One block's resource-allocation problem."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -30,6 +31,29 @@ class InfeasibleError(ValueError):
     def __init__(self, message: str, factor: float = math.nan) -> None:
         super().__init__(message)
         self.factor = factor
+
+
+class Links(dict[str, Any]):
+    """Something for each of a block's further links, by name."""
+
+    def __missing__(self, name: str) -> Any:
+        has = f"It has {', '.join(self)}" if self else "It has none"
+        raise ValueError(
+            f"the link {name!r} is missing from the scenario's or problem's links. {has}."
+        )
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self))
+
+
+NO_LINKS = Links()
+
+
+class Size(NamedTuple):
+    users: int
+    subcarriers: int
+    antennas: int = 1
+    links: Links = NO_LINKS  # the shape of each
 
 
 class Radio(NamedTuple):
@@ -105,6 +129,22 @@ def _checked_channel(gains: Any, channel: Any) -> tuple[FloatArray, ComplexArray
     return matrix, None
 
 
+def _checked_links(links: Any, subcarriers: int) -> Links:
+    if not isinstance(links, Mapping):
+        raise ValueError(f"links must be a dict of complex arrays by name, got {links!r:.60}.")
+    checked = Links(
+        (name, check.complex_array(f"link {name!r}", own)) for name, own in links.items()
+    )
+    for name, own in checked.items():
+        if not name or own.ndim != 3 or own.shape[1] != subcarriers or not own.size:
+            raise ValueError(
+                f"link {name!r} must have a name, and shape (receivers, {subcarriers} subcarriers, "
+                f"transmitting antennas); got {own.shape}."
+            )
+        own.flags.writeable = False
+    return Links(sorted(checked.items()))
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Problem:
     """K users on N subcarriers during one block. Immutable and checked; SI units, linear ratios.
@@ -129,6 +169,8 @@ class Problem:
         channel: In place of `gains`: complex responses from M antennas, shape (K, N, M). User k's
             gain on a beam b is then |channel[k, n] @ b|², and `gains` holds the most that it can
             be, on a matched beam. It is None for a problem that was given gains.
+        links: Further complex channels by name, for a scheme that uses them. Each has shape
+            (receivers, N, transmitting antennas).
     """
 
     gains: FloatArray
@@ -146,6 +188,7 @@ class Problem:
     objective: Objective
     min_rate: FloatArray
     channel: ComplexArray | None = None
+    links: Mapping[str, ComplexArray] | None = None
 
     __repr__ = brief
 
@@ -167,6 +210,7 @@ class Problem:
         objective: Objective | str = SUM_RATE,
         min_rate: ArrayLike = 0.0,
         channel: ArrayLike | None = None,
+        links: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         matrix, responses = _checked_channel(gains, channel)
         if not check.array("min_rate", min_rate, check.NON_NEGATIVE).any():
@@ -189,6 +233,8 @@ class Problem:
         }
         if responses is not None:
             values["channel"] = responses
+        if links is not None and (checked := _checked_links(links, matrix.shape[1])):
+            values["links"] = checked
         if storage is not None and len(getattr(storage, "levels", ())) != len(matrix):
             raise ValueError(f"storage must be that of an episode with {len(matrix)} users.")
         if float(matrix.max()) * total_power > _MAX_SNR * noise_power:
@@ -238,10 +284,12 @@ class Problem:
         return Problem(**(kept | without_alternative(changes)))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Problem) and all(
-            np.array_equal(getattr(self, name), getattr(other, name))
-            for name in vars(self) | vars(other)
-        )
+        if not isinstance(other, Problem) or size_of(self) != size_of(other):
+            return False
+        names = (vars(self) | vars(other)).keys() - {"links"}
+        pairs = [(getattr(self, name), getattr(other, name)) for name in names]
+        pairs += zip(*((own.links or {}).values() for own in (self, other)), strict=True)
+        return all(np.array_equal(*pair) for pair in pairs)
 
     def __hash__(self) -> int:
         return hash((self.gains.shape, float(self.gains.sum())))
@@ -255,8 +303,9 @@ def _arguments(problem: Problem) -> dict[str, Any]:
     return vars(problem) | ({} if problem.channel is None else {"gains": None})
 
 
-def size_of(problem: Problem) -> tuple[int, int, int]:
-    return problem.users, problem.subcarriers, problem.antennas
+def size_of(problem: Problem) -> Size:
+    links = Links((name, own.shape) for name, own in (problem.links or {}).items())
+    return Size(problem.users, problem.subcarriers, problem.antennas, links)
 
 
 def require_one_antenna(what: str, antennas: int, instead: str) -> None:
@@ -269,8 +318,10 @@ def record_of(problem: Problem) -> dict[str, Any]:
     record = {
         name: check.plain(value)
         for name, value in _arguments(problem).items()
-        if value is not None and name != "objective"
+        if value is not None and name not in ("objective", "links")
     }
+    if problem.links:
+        record["links"] = {name: check.plain(own) for name, own in problem.links.items()}
     if not problem.min_rate.any():
         del record["min_rate"]
     if problem.objective != SUM_RATE:

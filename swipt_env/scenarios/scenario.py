@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ..actions import Codec, make_codec
+from ..actions import Codec, Form, make_codec
 from ..base import checks as check
 from ..base.arrays import FloatArray
 from ..base.reprs import brief
 from ..channels.fading import FadingModel
 from ..channels.profiles import STANDARD_PROFILES
 from ..channels.replay import Replay, Sampler
-from ..model.episode import checked_start
+from ..dynamics.episode import checked_start
 from ..model.harvester import Harvester, harvester_from, record_of
 from ..model.objective import SUM_RATE, Goal, Objective, goal_of, objective_from
 from ..model.objective import record_of as objective_record
-from ..model.problem import Radio, check_size, checked_efficiency, without_alternative
+from ..model.problem import Radio, Size, check_size, checked_efficiency, without_alternative
 from . import storing
 
 # Above the largest price of a demand on the named scenarios: see docs/environment.md.
@@ -272,8 +272,8 @@ def _same(given: Any, own: Any) -> bool:
     return np.array_equal(given.rows if isinstance(given, storing.Trace) else given, own)
 
 
-def size_in(scenario: Scenario) -> tuple[int, int, int]:
-    return scenario.users, scenario.subcarriers, scenario.antennas
+def size_in(scenario: Scenario) -> Size:
+    return Size(scenario.users, scenario.subcarriers, scenario.antennas)
 
 
 def goal_in(scenario: Scenario) -> Goal | None:
@@ -344,13 +344,13 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     return record
 
 
-def codec_for(
-    scenario: Scenario, scheme: str, mode: str, forecast: bool = False, safety: bool | None = None
-) -> Codec:
+def form_of(scenario: Scenario, forecast: bool = False, safety: bool | None = None) -> Form:
     """By default an action has `safety` margins where the channels are not known."""
     safety = not scenario.perfect_knowledge if safety is None else safety
-    options = safety, scenario.sequential, forecast
-    size = scenario.users, scenario.subcarriers
-    return make_codec(
-        scheme, mode, *size, *options, goal_in(scenario) is not None, scenario.antennas
-    )
+    return Form(False, scenario.sequential, forecast, goal_in(scenario) is not None, safety)
+
+
+def codec_for(
+    scenario: Scenario, scheme: Any, mode: str, forecast: bool = False, safety: bool | None = None
+) -> Codec:
+    return make_codec(scheme, mode, size_in(scenario), form_of(scenario, forecast, safety))

@@ -30,7 +30,7 @@ def signature(draw: Draw, block: int) -> FloatArray:
 def own_values(blocks: Blocks) -> float:
     """A weighted sum of a user's objective, from next to nothing up to what one block allows. It
     tells apart functions that look alike, such as those that read a file."""
-    radio, (users, carriers, _) = blocks.radio, blocks.size
+    radio, (users, carriers, *_) = blocks.radio, blocks.size
     if not (radio.goal and radio.goal.objective.function):
         return 0.0
     heard = blocks.gains[0].mean(axis=1) * radio.total_power

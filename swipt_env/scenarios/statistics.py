@@ -30,7 +30,7 @@ def _clocks(runs: int, recorded: int | None) -> list[IntArray]:
 @lru_cache(maxsize=32)
 def _forecaster(scenario: Scenario) -> Forecaster:
     stream, users = BlockStream(scenario), scenario.users
-    runs = max(min(2**11 // users, 2**19 // math.prod(size_in(scenario))), 4)
+    runs = max(min(2**11 // users, 2**19 // math.prod(size_in(scenario)[:3])), 4)
     seen, true, mean = [], [], np.zeros((users, scenario.subcarriers))
     for clock in _clocks(runs, stream.snapshots):
         known, real = (a if a.ndim == 3 else matched_gains(a) for a in stream.channels(clock))

@@ -11,12 +11,12 @@ from ..base.arrays import BoolArray, FloatArray, IntArray
 from ..channels import arrivals, counters
 from ..channels.fading import Fading, noisy_estimate
 from ..channels.replay import PARTS, Player, Replay, SamplerSource
+from ..dynamics.episode import Episode
 from ..model.blocks import Blocks
-from ..model.episode import Episode
-from ..model.margin import FEASIBLE_FROM, beams_can_meet, delivered_factors, margins_of
 from ..model.problem import InfeasibleError, Problem
+from ..pricing.margin import FEASIBLE_FROM, beams_can_meet, delivered_factors, margins_of
 from .catalogue import ScenarioLike, get_scenario
-from .scenario import Scenario, fading_of, penalty_of, radio_of, size_in, storage_of
+from .scenario import Scenario, fading_of, penalty_of, radio_of, storage_of
 
 MAX_REDRAWS = 1000
 # Each purpose has seeds of its own, so no seed of an environment gives the benchmark's blocks.
@@ -98,9 +98,9 @@ class BlockStream:
         self.radio = radio_of(scenario)
         if isinstance(scenario.arrivals, tuple):
             held_out = scenario.arrivals_test_share or 0.0
-            self._offered = arrivals.trace_part(np.array(scenario.arrivals), held_out, part)
+            self._generated = arrivals.trace_part(np.array(scenario.arrivals), held_out, part)
         else:
-            self._offered = np.full(scenario.users, scenario.arrival_rate or 0.0)
+            self._generated = np.full(scenario.users, scenario.arrival_rate or 0.0)
         if no_fading := _without_fading(scenario):
             warnings.warn(no_fading, stacklevel=2)
         self._source: Source
@@ -111,9 +111,7 @@ class BlockStream:
                 scenario.channels, part, scenario.episode_length, scenario.csi_delay
             )
         else:
-            self._source = SamplerSource(
-                scenario.channels, size_in(scenario)[: 2 + (scenario.antennas > 1)]
-            )
+            self._source = SamplerSource(scenario.channels, (*sizes_in(scenario).values(),))
 
     def _per_user(self, clock: IntArray, stream: int, fixed: object, ends: object) -> FloatArray:
         scenario = self.scenario
@@ -180,12 +178,12 @@ class BlockStream:
             return np.zeros((len(clock), scenario.users))
         if not isinstance(scenario.arrivals, str):
             shuffle = bool(scenario.arrivals_shuffle)
-            return arrivals.replayed(self._offered, clock, scenario.episode_length, shuffle)
+            return arrivals.replayed(self._generated, clock, scenario.episode_length, shuffle)
         key, step = counters.keys(clock, counters.ARRIVALS, False), clock[:, counters.STEP].copy()
         if scenario.packet_size:
-            return arrivals.poisson(key, step, self._offered, scenario.packet_size)
+            return arrivals.poisson(key, step, self._generated, scenario.packet_size)
         share, length = scenario.burst_share or 1.0, scenario.burst_length or 1.0
-        return arrivals.bursts(key, step, self._offered / share, share, length)
+        return arrivals.bursts(key, step, self._generated / share, share, length)
 
     def channels(self, clock: IntArray) -> tuple[np.ndarray, np.ndarray]:
         """The gains, or the channels, as the policy knows them, and as they are."""
@@ -258,7 +256,7 @@ class BlockStream:
     @property
     def held_out_arrivals(self) -> int | None:
         """The blocks in this part of a trace, if it has parts."""
-        return len(self._offered) if self.scenario.arrivals_test_share else None
+        return len(self._generated) if self.scenario.arrivals_test_share else None
 
     def snapshot(self, key: int, position: int) -> Draw:
         """One block of a recording. Where a redraw is due it is left unattainable, since the

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..model.episode import Episode
+from ..dynamics.episode import Episode
 from ..model.problem import Problem
 from .scenario import Scenario
 from .stream import BlockStream, Draw, episodes_for, seed_key

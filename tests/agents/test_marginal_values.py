@@ -25,8 +25,10 @@ def measured(scenario, guess, stores):
         known.stores[:, row] = known.stores[:, CAPACITY] if value == "full" else value
     step = marginal_values.play(simulator, np.arange(ROWS), known.stores, actions)
     played = marginal_values.Played(actions, step, np.tile(SAID, (ROWS, 1, 1)))
-    worths, handed_on, _ = marginal_values.measure(simulator, played, np.full((ROWS, 2, 1), guess))
-    return worths.mean((0, 2)).tolist(), handed_on.all((0, 2)).tolist()
+    utilities, handed_on, _ = marginal_values.measure(
+        simulator, played, np.full((ROWS, 2, 1), guess)
+    )
+    return utilities.mean((0, 2)).tolist(), handed_on.all((0, 2)).tolist()
 
 
 def test_a_store_between_its_ends_hands_its_worth_on():

@@ -21,6 +21,7 @@ from swipt_env import (
     get_scenario,
     play,
 )
+from swipt_env.actions import Form
 from swipt_env.envs.simulator import Simulator
 from tests.problems import KINDS, make_problem
 
@@ -141,7 +142,7 @@ def test_balancing_the_times_evens_out_the_harvests_of_those_who_get_any():
     env.seed(0)
     rows = torch.from_numpy(env.reset())
     zero, shares = torch.zeros(200, 1, 1), torch.full((200, 4, 1), 0.25)
-    slots = Slots(Block(graph_of(parts_of(rows, 4, storage=False))), 0 * shares, zero, zero)
+    slots = Slots(Block(graph_of(parts_of(rows, 4, Form()))), 0 * shares, zero, zero)
     for _ in range(6):
         shares = balanced(shares, *slots.harvest(shares))
     got = slots.harvest(shares)[0]

@@ -11,12 +11,14 @@ from baselines.controllers.forecast import growth_of
 from baselines.kernels.logarithm import log1p
 from baselines.kernels.split_bound import carriers_bounds
 from swipt_env import Episode, PSAllocation, draw_episodes, draw_problems, get_scenario, play
-from swipt_env.actions import bidding, make_codec
-from swipt_env.actions.search.worth import PRICE, PRICE_FALL, WEIGHT, WEIGHT_FALL
+from swipt_env.actions import Form, make_codec
+from swipt_env.actions.priced import storage
+from swipt_env.dynamics.episode import Lockstep
 from swipt_env.model.blocks import Blocks
-from swipt_env.model.episode import Lockstep
-from swipt_env.model.schemes import SCHEMES
+from swipt_env.model.problem import Size
 from swipt_env.model.storage import MEAN_GAIN
+from swipt_env.pricing.utility import PRICE, PRICE_FALL, WEIGHT, WEIGHT_FALL
+from swipt_env.schemes.ofdm import OFDM_SCHEMES
 
 ODD = {
     "battery": {"arrivals": None},
@@ -96,7 +98,7 @@ def test_ts_agrees_with_cvxpy_and_lies_below_ub(kind):
     assert max(peer, ps.value) <= ub.upper_bound + 1e-5
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", OFDM_SCHEMES)
 def test_without_storage_the_bound_holds_each_blocks_optimum(scheme):
     problems = draw_problems(get_scenario("near-far", subcarriers=16), 5)
     optimum = np.mean([solve(problem, scheme, gap=1e-3).value for problem in problems])
@@ -130,7 +132,7 @@ def test_no_ps_schedule_on_a_grid_passes_the_bound(seed):
 def test_the_boxes_close_in_on_what_a_priced_block_can_earn_and_never_pass_it(name):
     """With one subcarrier at full power, only its owner's split is left to choose."""
     blocks = Blocks.of(*draw_problems(get_scenario(name, subcarriers=1), 60))
-    link, rng = SCHEMES["ps"].link(blocks.radio), np.random.default_rng(0)
+    link, rng = OFDM_SCHEMES["ps"].link(blocks.radio), np.random.default_rng(0)
     energy, data = rng.exponential(size=(2, 60, 4)) * (rng.random((2, 60, 4)) < 0.8)
     gains, decoded = blocks.gains[:, :, 0], np.append(0, np.logspace(-8, 0, 4000))[:, None, None]
     earned = data * np.log2(1 + decoded * gains * link.total_power * link.snr_per_watt)
@@ -161,7 +163,7 @@ def test_the_forecast_errs_far_less_than_the_present_gain():
 
 
 @pytest.mark.parametrize("scenario", ["battery", "traffic"])
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", OFDM_SCHEMES)
 def test_the_gap_is_small_on_the_named_scenarios(scenario, scheme):
     (episode,) = draw_episodes(get_scenario(scenario, episode_length=40), 1, seed=3)
     assert confirmed(episode, scheme).gap < (1e-3 if scheme == "ts" else 0.04)
@@ -182,11 +184,11 @@ def test_the_controllers_rank_as_they_should_and_stay_below_the_bound(scenario, 
     assert alone.rewards == pytest.approx([s.reward[0] for s in steps["concave-value"]])
 
 
-def entries_for(blocks, bids):
+def entries_for(blocks, duals):
     """The prices mode's nearest action."""
-    shares = [bids[:, PRICE] / bidding.dearest_price(blocks), bids[:, WEIGHT] / blocks.weights]
-    prices, weights = np.log(np.maximum(shares, 1e-100)) / bidding.RANGE
-    falls = bids[:, [PRICE_FALL, WEIGHT_FALL]].mean(2) / bidding.STEEPEST
+    shares = [duals[:, PRICE] / storage.dearest_price(blocks), duals[:, WEIGHT] / blocks.weights]
+    prices, weights = np.log(np.maximum(shares, 1e-100)) / storage.RANGE
+    falls = duals[:, [PRICE_FALL, WEIGHT_FALL]].mean(2) / storage.STEEPEST
     return np.hstack([1 + prices, weights, 2 * np.sqrt(falls) - 1]).clip(-1, 1)
 
 
@@ -196,17 +198,21 @@ def entries_for(blocks, bids):
 def test_the_best_controller_can_be_expressed_to_within_a_point(scenario, scheme, mode):
     best, codec = (
         controller("predictive", scheme, scenario),
-        make_codec(scheme, mode, 4, 64, False, True),
+        make_codec(scheme, mode, Size(4, 64), Form(storage=True)),
     )
 
     def through_the_mode(block, blocks):
-        bids, powers = best.bids(blocks), np.empty((len(blocks.gains), 0))
+        duals, powers = best.duals(blocks), np.empty((len(blocks.gains), 0))
         if mode == "assisted":
-            own = best.allocate(blocks, bids)
-            powers = own[1] / own[0][:, :, None].clip(1e-12) if scheme == "ts" else own[0]
-            powers = np.log(64 * powers.clip(1e-9)).reshape(len(bids), -1) / 5
-        actions = np.hstack([powers, entries_for(blocks, bids)])
-        return codec.scheme, codec.decode(blocks, codec.check(actions, (len(bids),)))
+            own = best.allocate(blocks, duals)
+            powers = (
+                own["power"]
+                if scheme == "ps"
+                else own["energy"] / own["time"][:, :, None].clip(1e-12)
+            )
+            powers = np.log(64 * powers.clip(1e-9)).reshape(len(duals), -1) / 5
+        actions = np.hstack([powers, entries_for(blocks, duals)])
+        return codec.scheme, codec.decode(blocks, codec.check(actions, (len(duals),)))
 
     episodes = Lockstep.of(*draw_episodes(scenario, 8, seed=2))
     direct, expressed = (

@@ -26,7 +26,7 @@ from swipt_env import (
     load_harvester,
     play,
 )
-from swipt_env.model.schemes import SCHEMES
+from swipt_env.schemes.ofdm import OFDM_SCHEMES
 
 RATIONAL = Harvester.rational(2.463e-3, 1.635e-6, 0.826e-3)
 POINTS = np.array([0, 5e-5, 2e-4, 6e-4, 3e-3])
@@ -142,7 +142,7 @@ def test_ps_and_ub_are_the_linear_problems_of_the_inputs(curve, scheme):
 
 
 @each_curve
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", OFDM_SCHEMES)
 def test_the_margin_is_where_the_demands_stop_being_met(curve, scheme):
     (problem,) = drawn(
         curve, users=2, subcarriers=8, normalise=False, demand_shape="proportional", distance=1.7
@@ -228,7 +228,7 @@ def test_a_search_that_merely_failed_says_so(monkeypatch):
 
 
 @each_curve
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", OFDM_SCHEMES)
 def test_the_helping_modes_and_heuristics_meet_the_demands(curve, scheme):
     for mode, peak in itertools.product(("assisted", "prices", "discrete"), (4, math.inf)):
         env = SwiptEnv(
@@ -247,7 +247,7 @@ def test_the_helping_modes_and_heuristics_meet_the_demands(curve, scheme):
     assert evaluate(env.problem, heuristic("blend", scheme)(env.problem)).feasible
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", OFDM_SCHEMES)
 @pytest.mark.parametrize("name", ["P2110B", "rational"])
 def test_episodes_get_a_schedule_and_a_true_bound(scheme, name):
     changes = {

@@ -14,12 +14,12 @@ from baselines import (
     tune_margin,
 )
 from swipt_env import SCENARIOS, draw_problems, evaluate
-from swipt_env.model.schemes import SCHEMES
 from swipt_env.scenarios.validation import validation_pairs
+from swipt_env.schemes.ofdm import OFDM_SCHEMES
 from tests.problems import KINDS, make_problem
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", OFDM_SCHEMES)
 @pytest.mark.parametrize("kind", KINDS)
 def test_heuristics_obey_the_limits_and_the_repairing_ones_the_demands(scheme, kind):
     problem = make_problem(kind, 0)

@@ -1,4 +1,4 @@
-"""PS's bound from rents on the subcarriers."""
+"""PS's bound from multipliers on the subcarriers."""
 
 import math
 
@@ -25,8 +25,8 @@ def test_it_is_never_below_a_proven_optimum(name, changes, monkeypatch):
     optima = [solve_ps(problem, gap=1e-3).value for problem in problems]
     bounds, lowered = [], ps.lowered_bound
 
-    def told_of_nothing(problem, aim, prices, bound, goal, unit, max_boxes):
-        bounds.append(lowered(problem, aim, prices, 2 * bound, 0.0, unit, max_boxes))
+    def told_of_nothing(problem, master, prices, bound, goal, unit, max_boxes):
+        bounds.append(lowered(problem, master, prices, 2 * bound, 0.0, unit, max_boxes))
         return bound
 
     monkeypatch.setattr(ps, "MAX_PROOF_USERS", 0)

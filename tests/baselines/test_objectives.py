@@ -18,12 +18,13 @@ from swipt_env import (
     evaluate,
     get_scenario,
 )
-from swipt_env.actions import make_codec
-from swipt_env.model import dynamics
+from swipt_env.actions import Form, make_codec
+from swipt_env.dynamics import stepping
 from swipt_env.model.blocks import Blocks
-from swipt_env.model.margin import margins_of
-from swipt_env.model.schemes import SCHEMES
+from swipt_env.model.problem import Size
+from swipt_env.pricing.margin import margins_of
 from swipt_env.scenarios.stream import BlockStream
+from swipt_env.schemes.ofdm import OFDM_SCHEMES
 
 NAMED = ["fair", "efficient", "low-power"]
 ROOTS = Objective(lambda rates, harvested, power: np.sqrt(rates).sum() - power, concave=True)
@@ -114,8 +115,8 @@ def enumerated(problem, scheme):
     split = (problem.min_energy / (0.2 * power @ problem.gains.T + 1e-30)).clip(0, 1)
     blocks, best = Blocks.of(problem).copies(len(power)), -np.inf
     for owner in itertools.product(range(2), repeat=3):
-        arrays = (power, np.tile(owner, (len(power), 1)), split)[: 2 + (scheme == "ps")]
-        step = dynamics.step(SCHEMES[scheme], blocks, arrays)
+        arrays = OFDM_SCHEMES[scheme].named((power, np.tile(owner, (len(power), 1)), split))
+        step = stepping.step(OFDM_SCHEMES[scheme], blocks, arrays)
         best = max(best, step.value[step.cost < 1e-12].max(initial=-np.inf))
     return best
 
@@ -149,12 +150,12 @@ def test_no_heuristic_passes_the_bound_with_a_real_harvester(scheme):
 
 @pytest.mark.parametrize("name", NAMED)
 def test_the_prices_mode_can_express_the_ts_optimum(name):
-    codec = make_codec("ts", "prices", 4, 64, goal=True)
+    codec = make_codec("ts", "prices", Size(4, 64), Form(goal=True))
     for problem in draw_problems(name, 3):
         blocks, best = Blocks.of(problem), solve(problem, "ts")
         outcome = evaluate(problem, best.allocation)
         shares = outcome.rates / problem.weights
-        aims = np.append(
+        profile = np.append(
             2 * np.cbrt(shares / shares.max()) - 1, outcome.transmit_power**0.5 / 0.55 - 1
         )
 
@@ -162,8 +163,10 @@ def test_the_prices_mode_can_express_the_ts_optimum(name):
         prices = best.energy_prices * np.maximum(problem.min_energy / 0.2, problem.gains.mean(1))
         prices = (prices + 1e-30) * ((2 * hint + 0.25) / (prices + 1e-30)).min()
         tilt, batch = (prices - hint) / (hint + 0.25), blocks.copies(81)
-        actions = np.array([[*tilt, worth, *aims] for worth in np.linspace(-1, 1, 81)], np.float32)
-        found = dynamics.step(codec.scheme, batch, codec.decode(batch, actions)).score
+        actions = np.array(
+            [[*tilt, utility, *profile] for utility in np.linspace(-1, 1, 81)], np.float32
+        )
+        found = stepping.step(codec.scheme, batch, codec.decode(batch, actions)).score
         assert found.max() >= 0.99 * best.value
 
 

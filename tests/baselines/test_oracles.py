@@ -12,8 +12,8 @@ from baselines.oracles import ps
 from swipt_bench.speed.peer import solve_with_cvxpy
 from swipt_env import InfeasibleError, Problem, draw_problems, energy_margin, evaluate
 from swipt_env.model.blocks import Blocks, scale
-from swipt_env.model.schemes import SCHEMES
-from tests.problems import KINDS, at_share, make_problem
+from swipt_env.schemes.ofdm import OFDM_SCHEMES
+from tests.problems import KINDS, at_share, load_of, make_problem
 
 pytestmark = pytest.mark.slow
 
@@ -27,7 +27,7 @@ def checked(problem, scheme, **options):
     outcome = evaluate(problem, solution.allocation)
     assert solution.value == outcome.value <= solution.upper_bound
     assert (outcome.harvested >= problem.min_energy * (1 - 1e-9)).all()
-    assert SCHEMES[scheme].load(solution.allocation, problem) <= 1 + 1e-9
+    assert load_of(solution.allocation, problem) <= 1 + 1e-9
     return solution
 
 
@@ -35,12 +35,12 @@ def check_case(case):
     problem = Problem(**case["problem"])
     assert energy_margin(problem).factor == pytest.approx(case["margin"] or np.inf, rel=1e-8)
     if case["kind"] == "infeasible":
-        for scheme in SCHEMES:
+        for scheme in OFDM_SCHEMES:
             with pytest.raises(InfeasibleError, match=r"at most 99\.9") as error:
                 solve(problem, scheme)
             assert error.value.factor == pytest.approx(case["margin"])
         return
-    ts, ps, ub = (checked(problem, scheme) for scheme in SCHEMES)
+    ts, ps, ub = (checked(problem, scheme) for scheme in OFDM_SCHEMES)
     # The stored answers are themselves only within about 3e-8 bit/s/Hz.
     assert ts.value == pytest.approx(case["ts"], rel=1e-6, abs=5e-8)
     assert ub.upper_bound == pytest.approx(case["ub_bound"], rel=1e-6)
@@ -68,7 +68,7 @@ def test_the_oracles_agree_on_measured_channels(measured):
 def test_the_oracles_prove_their_answers(kind):
     for seed in range(12):
         problem = make_problem(kind, seed)
-        ts, ps, ub = (checked(problem, scheme) for scheme in SCHEMES)
+        ts, ps, ub = (checked(problem, scheme) for scheme in OFDM_SCHEMES)
         assert ts.converged and ts.gap <= 1e-6
         assert ub.converged and (ub.gap <= 1e-3 or problem.subcarriers < 64 or kind == "wild")
         assert max(ts.value, ps.value) <= ub.upper_bound * (1 + 1e-8)
@@ -100,7 +100,7 @@ def exhaustive(problem, splits):
     snr = problem.gains / (problem.noise_power * problem.snr_gap)
     harvest = problem.efficiency * problem.gains / problem.min_energy[:, None]
     limits = [{"type": "ineq", "fun": lambda x: np.append(harvest @ x - 1, 1 - x.sum())}]
-    anchor, best = energy_margin(problem).power, 0.0
+    max_min, best = energy_margin(problem).power, 0.0
     for owner in map(list, itertools.product(range(users), repeat=carriers)):
 
         def loss(x, owner=owner):
@@ -111,7 +111,7 @@ def exhaustive(problem, splits):
                 problem.weights[owner] * np.log2(1 + share[owner] * snr[owner, range(carriers)] * x)
             )
 
-        for start in (anchor, 0.7 * anchor + 0.3 / carriers):
+        for start in (max_min, 0.7 * max_min + 0.3 / carriers):
             bounds = [(0, min(problem.peak_power, 1))] * carriers
             found = minimize(
                 loss, start, method="SLSQP", bounds=bounds, constraints=limits, tol=1e-12
@@ -155,14 +155,14 @@ def test_ps_is_proven_on_nearly_every_draw(scenario):
 def test_no_box_that_holds_the_optimum_is_bounded_below_it(kind):
     """The search is told of a poor allocation only, so it must keep the optimum's boxes open."""
     problem = make_problem(kind, 1)
-    optimum, anchor, blocks = (
+    optimum, max_min, blocks = (
         solve_ps(problem).value,
         energy_margin(problem).power,
         Blocks.of(problem),
     )
-    link = SCHEMES["ps"].link(blocks.radio)._replace(peak=min(problem.peak_power, 1.0))
+    link = OFDM_SCHEMES["ps"].link(blocks.radio)._replace(peak=min(problem.peak_power, 1.0))
     scaled = scale(blocks.gains[0], blocks.demands[0], blocks.weights[0], link)
-    poor = ps.Peak(*ps.search(scaled, anchor))._replace(value=0.99 * optimum)
+    poor = ps.Peak(*ps.search(scaled, max_min))._replace(value=0.99 * optimum)
     _, bound = ps.prove(scaled, lambda shares, best: best, poor, 1e3, 1e-3, 3000)
     assert optimum <= bound < 1.01 * optimum
 
@@ -179,7 +179,7 @@ def test_ts_says_when_it_did_not_converge(monkeypatch):
     assert not solve_ts(make_problem("tight", 0)).converged
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", OFDM_SCHEMES)
 def test_prices_are_the_slopes_of_the_optimum(scheme):
     problem = make_problem("tight", 2)
     problem = problem.replace(total_power=2, peak_power=1 / 8, min_energy=2 * problem.min_energy)
@@ -194,13 +194,13 @@ def test_prices_are_the_slopes_of_the_optimum(scheme):
     assert solution.energy_prices == pytest.approx(slopes, abs=0.01 * max(slopes))
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", OFDM_SCHEMES)
 @pytest.mark.parametrize("kind", ["tight", "no-peak", "one-carrier", "flat", "peak-only"])
 def test_demands_at_exactly_the_limit_are_met(scheme, kind):
     assert checked(at_share(make_problem(kind, 0), 1), scheme).value >= 0
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", OFDM_SCHEMES)
 @pytest.mark.parametrize("changes", [{"weights": 0}, {"gains": np.zeros((4, 64)), "min_energy": 0}])
 def test_nothing_to_earn_gives_zero(scheme, changes):
     solution = checked(make_problem("tight", 0).replace(**changes), scheme, gap=1e-3)
@@ -215,7 +215,7 @@ def test_insertion_loss_is_a_weaker_channel_for_its_own_scheme():
         assert checked(lossy, scheme).value == pytest.approx(weaker.value, rel=1e-6)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", OFDM_SCHEMES)
 def test_a_batch_gives_exactly_the_single_answers(scheme):
     problems = [*draw_problems("near-far", 20), *(make_problem(kind, 0) for kind in KINDS[:12])]
     assert [s.value for s in solve_batch(problems, scheme, threads=2)] == [

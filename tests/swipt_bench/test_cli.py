@@ -9,7 +9,7 @@ import pytest
 import agents
 from baselines import solve, solve_ts
 from swipt_bench.cli import listing
-from swipt_bench.entrants.built_in import BUILT_IN
+from swipt_bench.methods.built_in import BUILT_IN
 from swipt_bench.paper import comparison, curves
 from swipt_bench.speed.measure import Row
 from swipt_env import (

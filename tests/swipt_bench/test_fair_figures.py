@@ -1,4 +1,5 @@
-"""Figures must not mislead: what is joined, what is left out, and what the yardstick is worth."""
+"""Figures must not mislead: what is joined, what is left out, and what the reference value is
+worth."""
 
 import csv
 import json
@@ -199,8 +200,8 @@ def test_the_suggested_command_scores_the_scenario_that_was_trained_on(swipt):
     output = swipt("train", "--scenario", "my lab.toml", *given.split())[1]
     command = shlex.split(output.partition("Score it: swipt ")[2])
     assert swipt(*command, "--no-baselines", "--blocks", 2, "--jobs", 1, "--out", "result")[0] == 0
-    (contest,) = json.loads(Path("result/results.json").read_text())["contests"]
-    assert (contest["scenario"]["subcarriers"], contest["scenario"]["total_power"]) == (4, 2)
+    (experiment,) = json.loads(Path("result/results.json").read_text())["contests"]
+    assert (experiment["scenario"]["subcarriers"], experiment["scenario"]["total_power"]) == (4, 2)
 
 
 def test_episodes_with_a_harvester_and_no_peak_limit_are_scored():

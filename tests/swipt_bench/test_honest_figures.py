@@ -47,7 +47,7 @@ def test_an_own_objectives_share_is_of_the_sum_of_the_optima():
     ours, best = (results.summary(name) for name in ("power-search", "oracle"))
     assert ours.share.value == pytest.approx(ours.value.value / best.value.value)
     assert 0.7 < ours.share.value < 1 and best.worst_5 == pytest.approx(1)
-    scoring = results._boards[0].scoring
+    scoring = results._tables[0].scoring
     assert scoring.has_shares(np.array([[1.0, 1.0], [-3e-22, 0.0]]))
     assert not scoring.has_shares(np.array([[1.0, 1.0], [-0.1, -0.1]]))
 

@@ -71,7 +71,7 @@ def test_resuming_notices_another_sampler(tmp_path):
 def test_a_run_that_dies_in_its_report_resumes(swipt, tmp_path, monkeypatch):
     command = "benchmark", "blend", *OPTIONS, "--jobs", 1
     with monkeypatch.context() as patch:
-        patch.setattr("swipt_bench.report.latex", lambda boards: sys.exit(9))
+        patch.setattr("swipt_bench.report.latex", lambda tables: sys.exit(9))
         assert swipt(*command)[0] == 9
     assert swipt(*command)[0] == 0 and (tmp_path / "results/run-1/report.html").exists()
     assert not (tmp_path / "results/run-1/unfinished").exists()
@@ -141,5 +141,5 @@ def test_infeasible_snapshots_are_skipped_once_and_counted(tmp_path, shuffle):
     scenario = SMALL.replace(channels=replay, min_energy=1e-4)
     score([], scenarios=scenario, out=tmp_path)
     results = load_results(tmp_path)
-    values = results._boards[0].yardstick[:, 0]
+    values = results._tables[0].reference[:, 0]
     assert len(values) == len(set(values.round(5))) == 60 and "30 snapshots" in str(results)

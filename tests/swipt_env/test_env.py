@@ -22,12 +22,13 @@ from swipt_env import (
     evaluate,
     get_scenario,
 )
-from swipt_env.model.schemes import SCHEMES
 from swipt_env.scenarios.scenario import DEFAULT_PENALTY
 from swipt_env.scenarios.stream import BlockStream
+from swipt_env.schemes.ofdm import OFDM_SCHEMES
+from tests.problems import load_of
 
 PERFECT = ["paper", "tight", "near-far", "low-snr", "large"]
-each_scheme = pytest.mark.parametrize("scheme", SCHEMES)
+each_scheme = pytest.mark.parametrize("scheme", OFDM_SCHEMES)
 
 
 def make(scheme, **options):
@@ -64,7 +65,7 @@ def test_every_action_obeys_the_limits(scheme, mode, peak):
     for action in [*corners, *samples, *map(np.sign, samples), 9 * samples[0]]:
         problem, allocation = env.problem, env.decode(action)
         outcome, (_, reward, *_, info) = evaluate(problem, allocation), env.step(action)
-        assert SCHEMES[scheme].load(allocation, problem) <= 1 + 1e-12
+        assert load_of(allocation, problem) <= 1 + 1e-12
         assert reward == pytest.approx(outcome.value - DEFAULT_PENALTY * outcome.cost)
         assert info["harvested"] == pytest.approx(outcome.harvested, rel=1e-12, abs=0)
         assert mode == "direct" or info["cost"] < 1e-8
@@ -74,7 +75,7 @@ def test_every_action_obeys_the_limits(scheme, mode, peak):
 def test_dict_actions_obey_the_limits(scheme):
     env = started(scheme, action_mode="dict")
     for _ in range(10):
-        assert SCHEMES[scheme].load(env.decode(env.action_space.sample()), env.problem) <= 1 + 1e-12
+        assert load_of(env.decode(env.action_space.sample()), env.problem) <= 1 + 1e-12
 
 
 @each_scheme

@@ -24,10 +24,11 @@ from swipt_env import (
     play,
 )
 from swipt_env.actions import ACTION_MODES
-from swipt_env.model.schemes import SCHEMES
+from swipt_env.schemes.ofdm import OFDM_SCHEMES
+from tests.problems import load_of
 
 SHORT = get_scenario("traffic", subcarriers=8, episode_length=12)
-seeds, schemes = st.integers(0, 10**6), st.sampled_from(list(SCHEMES))
+seeds, schemes = st.integers(0, 10**6), st.sampled_from(list(OFDM_SCHEMES))
 
 
 def test_four_blocks_by_hand():
@@ -77,7 +78,7 @@ def test_energy_and_data_are_conserved(seed, scheme, capacity, buffer):
     assert (played.levels[played.missed > 0] == 0).all() and played.backlogs.max() <= buffer
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", OFDM_SCHEMES)
 @pytest.mark.parametrize("mode", ACTION_MODES)
 @pytest.mark.parametrize(
     "changes",
@@ -110,7 +111,7 @@ def test_the_environment_and_play_agree_in_every_mode(scheme, mode, changes):
 
 
 @pytest.mark.parametrize("mode", ["assisted", "prices", "discrete"])
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", OFDM_SCHEMES)
 @pytest.mark.parametrize(
     "changes",
     [{"peak_to_average": math.inf}, {"peak_to_average": 0.5}, {"users": 1, "subcarriers": 1},
@@ -123,7 +124,7 @@ def test_every_action_obeys_the_limits_in_odd_scenarios(mode, scheme, changes):
     for step in range(12):
         action = env.action_space.sample()
         action = np.sign(action) if step % 2 else action
-        assert SCHEMES[scheme].load(env.decode(action), env.problem) <= 1 + 1e-9
+        assert load_of(env.decode(action), env.problem) <= 1 + 1e-9
         observation, reward, *_ = env.step(action)
         assert observation in env.observation_space and np.isfinite(reward)
 

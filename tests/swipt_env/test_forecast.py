@@ -9,9 +9,9 @@ from scipy.special import j0
 
 from swipt_env import ActorPolicy, Replay, draw_episodes, get_scenario, play
 from swipt_env.channels.markov import markov_taps
-from swipt_env.model.episode import Lockstep
-from swipt_env.model.schemes import SCHEMES
+from swipt_env.dynamics.episode import Lockstep
 from swipt_env.scenarios.statistics import arrival_statistics, memory_for
+from swipt_env.schemes.ofdm import OFDM_SCHEMES
 
 
 @pytest.mark.parametrize("rho", [j0(0.1 * np.pi), 0.5, -0.3, 0.0, 1.0])
@@ -41,8 +41,7 @@ def errors(known_as, scenario, ahead):
 
     def decide(block, known):
         made.append(memory.forecast(known)[0][:, ahead - 1])
-        idle = SCHEMES["ub"].batch(SCHEMES["ub"].idle(4, 8), 4, 8)
-        return SCHEMES["ub"], tuple(field.repeat(48, 0) for field in idle)
+        return OFDM_SCHEMES["ub"], {"power": np.zeros((48, 8)), "owner": np.zeros((48, 8), int)}
 
     batch.run(decide)
     true = np.array([blocks.gains for blocks in batch.true[30 + ahead :]])

@@ -5,9 +5,21 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from swipt_env import Problem, PSAllocation, TSAllocation, UBAllocation, energy_margin, evaluate
+from swipt_env import (
+    Problem,
+    PSAllocation,
+    TSAllocation,
+    UBAllocation,
+    draw_problems,
+    energy_margin,
+    evaluate,
+    get_scenario,
+)
+from swipt_env.actions import make_codec
 from swipt_env.model.blocks import Blocks, link_of
-from swipt_env.model.margin import _by_highs
+from swipt_env.pricing.margin import _by_highs
+from swipt_env.schemes.ofdm import OFDM_SCHEMES
+from swipt_env.schemes.view import BlockView
 from tests.problems import KINDS, make_problem
 
 PLAIN = Problem(
@@ -159,3 +171,21 @@ def test_insertion_loss_lowers_only_its_own_schemes_margin():
     lossy, ideal = PLAIN.replace(switch_loss=2), energy_margin(PLAIN).factor
     factors = [energy_margin(lossy, scheme).factor for scheme in ("ts", "ps", "ub", None)]
     assert factors == pytest.approx([ideal / 2, ideal, ideal, ideal / 2])
+
+
+@pytest.mark.parametrize("scheme", ["ts", "ps", "ub"])
+@pytest.mark.parametrize("antennas", [1, 3])
+@pytest.mark.parametrize("changes", [{}, {"harvester": "P2110B", "peak_to_average": np.inf}])
+def test_the_kernels_give_what_the_written_equations_do(scheme, antennas, changes):
+    losses = {"switch_loss_db": 1, "splitter_loss_db": 2, "min_energy": 0}
+    problems = draw_problems(get_scenario(antennas=antennas, subcarriers=8, **losses, **changes), 9)
+    blocks, own = Blocks.of(*problems), OFDM_SCHEMES[scheme]
+    codec, view = make_codec(own, "direct", blocks.size), BlockView(blocks)
+    actions = np.random.default_rng(0).uniform(-1.3, 1.3, (9, codec.length)).clip(-1, 1)
+    arrays = codec.decode(blocks, actions := actions.astype(np.float32))
+    for name, value in codec.smooth(view, blocks.radio, actions.astype(float)).items():
+        assert value == pytest.approx(arrays[name], rel=1e-12)
+    for fast, written in zip(
+        own.flows(blocks, arrays)[:3], own.physics(view, **arrays), strict=False
+    ):
+        assert fast == pytest.approx(written, rel=1e-10, abs=1e-18) and fast.any()

@@ -104,7 +104,7 @@ def test_a_trace_is_held_out_and_shuffled():
 
     runs = [seen(seed) for seed in (0, 0, *range(1, 30))]
     assert runs[0] == runs[1] != runs[2]
-    assert 2 < np.max(runs) < 3 <= BlockStream(scenario, "test")._offered.min()
+    assert 2 < np.max(runs) < 3 <= BlockStream(scenario, "test")._generated.min()
 
 
 @pytest.mark.parametrize(

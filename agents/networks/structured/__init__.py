@@ -7,7 +7,7 @@ into every power, time and split, as the optimum's own formulas suggest: with no
 import torch
 from torch import Tensor, nn
 
-from swipt_env.actions import Codec
+from swipt_env.actions import Codec, Form
 
 from ..features import USER_FEATURES, graph_of, parts_of
 from ..network import Network, mlp, quieten
@@ -121,7 +121,7 @@ class StructuredNetwork(Network):
 
     def forward(self, observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
         """The learned figures, flat, and no value."""
-        block = Block(graph_of(parts_of(observation, users, storage=False)))
+        block = Block(graph_of(parts_of(observation, users, Form())))
         state, beam_prices = self.beams(block)
         pooled = state.mean(1, keepdim=True)
         own = 4 * torch.tanh(self.own(torch.cat([state, pooled.expand_as(state)], 2)) / 4)
@@ -137,7 +137,7 @@ class StructuredNetwork(Network):
 
     def actions(self, observation: Tensor, users: int, figures: Tensor) -> Tensor:
         """The default mode's actions. `figures` may have a first axis of tries."""
-        block = Block(graph_of(parts_of(observation, users, storage=False)))
+        block = Block(graph_of(parts_of(observation, users, Form())))
         own = figures[..., :-_SHARED].unflatten(-1, (users, _PER_USER))
         shared = figures[..., None, -_SHARED:]
         if self.scheme == "ts":

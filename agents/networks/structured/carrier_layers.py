@@ -39,14 +39,14 @@ class Block:
         carriers = graph.gain.shape[-1]
         self.graph, self.cap = graph, 1 / graph.peak.clamp_min(1 / carriers)
         self.count = int((carriers / self.cap.min()).round().clamp(1, carriers))
-        self.worth = graph.gain / graph.load.clamp_min(0.1)
+        self.utility = graph.gain / graph.load.clamp_min(0.1)
 
     def received(self, power: Tensor) -> Tensor:
         return mean(self.graph.gain * power)
 
     def beam(self, prices: Tensor, sharpness: Tensor) -> Tensor:
         """Nearly all the power on the subcarriers that these prices make dearest."""
-        merit = (torch.softmax(PRICE * prices, -2) * self.worth).sum(-2, keepdim=True)
+        merit = (torch.softmax(PRICE * prices, -2) * self.utility).sum(-2, keepdim=True)
         shape = torch.sigmoid(sharpness * _standing(merit, self.count))
         return _spend(shape, 1.0, self.cap)
 
@@ -74,12 +74,12 @@ def entries(shares: Tensor) -> Tensor:
 def on_carriers(block: Block, own: Tensor, shared: Tensor, splits: bool) -> Tensor:
     graph, beam = block.graph, block.mean_beam(own, shared)
     prices = torch.softmax(PRICE * mean(own[..., -BEAMS:]) + own[..., :1], -2)
-    merit = (prices * block.worth).sum(-2, keepdim=True)
+    merit = (prices * block.utility).sum(-2, keepdim=True)
     power = block.water(merit, (1 + 2 * shared[..., 1:2]).exp(), 1 + shared[..., 2:3])
     power = _spend(power, 1.0, block.cap)
     power = power + block.beam_share(block.received(power), beam) * (beam - power)
     split = (MARGIN * graph.load / block.received(power).clamp_min(1e-20)).clamp_max(1)
     rate = graph.weight * torch.log1p((1 - splits * split) * graph.snr * graph.gain * power)
-    bids = 2 * rate / rate.amax(-2, keepdim=True).clamp_min(1e-20) - 1
-    parts = [entries(power / block.cap), bids.flatten(-2), (2 * split - 1).flatten(-2)]
+    duals = 2 * rate / rate.amax(-2, keepdim=True).clamp_min(1e-20) - 1
+    parts = [entries(power / block.cap), duals.flatten(-2), (2 * split - 1).flatten(-2)]
     return torch.cat(parts[: 2 + splits], -1)

@@ -20,10 +20,10 @@ class Slots:
     def __init__(self, block: Block, prices: Tensor, edge: Tensor, steepness: Tensor) -> None:
         """All are logarithms, or like them. `edge` sets the price of power, and `steepness` how
         little power the data gets where its energy is of little use."""
-        graph, worth = block.graph, torch.softmax(prices, -2) * block.worth
-        worth = 15 * steepness.exp() * worth / mean(_total(worth)).clamp_min(1e-20)
-        self._gain = _total(worth) - mean(_total(worth)) * (1 + 0.1 * edge)
-        self._price = worth - self._gain  # A user harvests nothing in its own slot.
+        graph, utility = block.graph, torch.softmax(prices, -2) * block.utility
+        utility = 15 * steepness.exp() * utility / mean(_total(utility)).clamp_min(1e-20)
+        self._gain = _total(utility) - mean(_total(utility)) * (1 + 0.1 * edge)
+        self._price = utility - self._gain  # A user harvests nothing in its own slot.
         dearness = self._price.relu() / graph.weight.clamp_min(1e-3)
         self._data = torch.rsqrt(block.cap**-2 + dearness.square())
         self._burst = block.cap * torch.sigmoid(2 * self._gain)
@@ -78,7 +78,7 @@ def in_slots(block: Block, own: Tensor, shared: Tensor) -> Tensor:
     """A generous and a frugal schedule, mixed to meet the demands; the beam as a last resort.
 
     Args:
-        own: For each user: its price, its bid for time, and the beam's prices.
+        own: For each user: its price, its price of time, and the beam's prices.
         shared: The beam's sharpness, the edge and the steepness.
     """
     edge, steepness = shared[..., 1:2], shared[..., 2:3]

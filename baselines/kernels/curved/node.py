@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swipt_env.actions.search.worth import merits
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import kernel
 from swipt_env.model.blocks import Scaled, dot, largest, total_of
 from swipt_env.model.curves import Curve, best_input, output
-from swipt_env.model.physics import sum_log1p
+from swipt_env.pricing.utility import merits
+from swipt_env.schemes.ofdm_kernels import sum_log1p
 
 from ..duals import ROUNDING, profit, rate_unit
 from ..interior import start_cells
@@ -118,12 +118,12 @@ def _bound(task: Curved, intervals: FloatArray, duals: FloatArray, scale: float)
             listens = j != k and task.demands[k] > 0
             prices[k] = scale * duals[j * users + k] * listens
             if listens:
-                worth, low, high = (
+                utility, low, high = (
                     scale * duals[shared + k] / task.demands[k],
                     intervals[j, k, 0],
                     intervals[j, k, 1],
                 )
-                earned[j] += best_input(task.curve, worth, prices[k] / task.unit[k], low, high)[0]
+                earned[j] += best_input(task.curve, utility, prices[k] / task.unit[k], low, high)[0]
         merits(problem.harvest, prices, -1, merit[j])
         size += total_of(prices)
         if problem.peak > _STAND_IN_PEAK:

@@ -40,7 +40,7 @@ def _add_rows(rows: Rows, j: int, cells: FloatArray, time: float, out: FloatArra
 
 
 @kernel(allocates=False)
-def _worth(rows: Rows, j: int, prices: FloatArray, out: FloatArray) -> float:
+def _utility(rows: Rows, j: int, prices: FloatArray, out: FloatArray) -> float:
     """The transpose: what each cell of slot j is worth at these prices, and what its time is."""
     (slots, users, pieces), carriers = rows.takes.shape, rows.inputs.shape[1]
     shared, time = slots * users, -prices[-1]
@@ -120,7 +120,7 @@ def _linearise(program: Program, rows: Rows, state: State) -> None:
         newton.matrix[i, i] = primal.row[i] / dual.row[i]
     for j in range(slots):
         _add_rows(rows, j, primal.low[j], primal.time[j], newton.row_error)
-        eliminate_slot(program, state, j, _worth(rows, j, dual.row, newton.cell_error[j]))
+        eliminate_slot(program, state, j, _utility(rows, j, dual.row, newton.cell_error[j]))
         for i in range(len(primal.row)):
             newton.usage[j, i] = 0.0
         _add_rows(rows, j, newton.follow[j], 1.0, newton.usage[j])
@@ -142,7 +142,7 @@ def _direction(program: Program, rows: Rows, state: State) -> None:
         prices[i] = -prices[i]
     substitute(newton.matrix, prices)
     for j in range(len(move.time)):
-        _worth(rows, j, prices, state.dual_step.low[j])
+        _utility(rows, j, prices, state.dual_step.low[j])
     settle_cells(program, state)
 
 

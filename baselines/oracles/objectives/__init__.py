@@ -12,20 +12,21 @@ from typing import Any
 import numpy as np
 
 from swipt_env import InfeasibleError, Problem
-from swipt_env.actions.search.best_beams import top_merits
 from swipt_env.base.arrays import Arrays, ComplexArray, FloatArray
-from swipt_env.model import dynamics
+from swipt_env.dynamics import stepping
 from swipt_env.model.beams import Span
 from swipt_env.model.blocks import Blocks, scale
 from swipt_env.model.harvester import through
-from swipt_env.model.margin import margin_of, margins_of, require_feasible
 from swipt_env.model.objective import SUM_RATE, Goal, objective_from
-from swipt_env.model.schemes import Scheme
+from swipt_env.pricing.best_beams import top_merits
+from swipt_env.pricing.margin import margin_of, margins_of, require_feasible
+from swipt_env.schemes.allocations import batch, unbatch
+from swipt_env.schemes.ofdm import OFDM
 
-from ...kernels.rents import most_heard
+from ...kernels.multipliers import most_heard
 from ...solution import LeastPower, Solution, UnsolvedError
 from ..priced import PricedBlocks
-from ..priced_beams import PricedBeams, priced_blocks
+from ..priced_beams import PricedBeamBlocks, priced_blocks
 from .beams import search_beams
 from .carriers import search_carriers
 from .master import Found
@@ -41,14 +42,14 @@ def has_oracle(goal: Goal | None) -> bool:
     return goal is None or not goal.objective.function or goal.objective.concave
 
 
-def _most_harvest(scheme: Scheme, blocks: Blocks) -> FloatArray:
+def _most_harvest(scheme: OFDM, blocks: Blocks) -> FloatArray:
     link, harvester = scheme.link(blocks.radio), blocks.radio.harvester
     inputs = blocks.gains[0].max(axis=1) * link.total_power * link.efficiency
     # A burst can gain from a harvester's threshold, but none gives more than it takes.
     return inputs if scheme.slotted else through(harvester, inputs[None])[0]
 
 
-def _most_decoded(scheme: Scheme, blocks: Blocks) -> FloatArray | float:
+def _most_decoded(scheme: OFDM, blocks: Blocks) -> FloatArray | float:
     """The share of its power that each receiver could decode while all the demands are met."""
     if not scheme.splits:
         return 1.0
@@ -59,7 +60,7 @@ def _most_decoded(scheme: Scheme, blocks: Blocks) -> FloatArray | float:
     return np.asarray(np.fmin(1 - problem.need / np.maximum(heard, 1), 1))
 
 
-def _least_power(scheme: Scheme, blocks: Blocks) -> float:
+def _least_power(scheme: OFDM, blocks: Blocks) -> float:
     """A share of P without which the demands cannot be met, by LP (4)'s prices."""
     link, demands = scheme.link(blocks.radio), blocks.demands[0]
     if blocks.radio.harvester or not demands.any():
@@ -67,8 +68,8 @@ def _least_power(scheme: Scheme, blocks: Blocks) -> float:
     prices = margins_of(blocks).prices[0] * (demands > 0)
     merits = prices / demands.clip(1e-100) @ blocks.gains[0] * link.total_power * link.efficiency
     if blocks.channel is not None:
-        batch = Span.of(blocks.channel).channel, blocks.gains, blocks.demands
-        merits = top_merits(batch, link, prices[None])[0]
+        seen = Span.of(blocks.channel).channel, blocks.gains, blocks.demands
+        merits = top_merits(seen, link, prices[None])[0]
     merits = np.sort(merits)[::-1]
     cap = min(link.peak, 1.0)
     delivered = np.append(0, np.cumsum(cap * merits))
@@ -78,7 +79,7 @@ def _least_power(scheme: Scheme, blocks: Blocks) -> float:
 
 
 def _priced_and_planes(
-    scheme: Scheme, whole: Blocks, goal: Goal, weights: FloatArray
+    scheme: OFDM, whole: Blocks, goal: Goal, weights: FloatArray
 ) -> tuple[PricedBlocks, Planes]:
     blocks = whole if scheme.slotted else whole.as_linear()
     link, (users, carriers) = scheme.link(blocks.radio), blocks.gains.shape[1:]
@@ -102,7 +103,7 @@ def _priced_and_planes(
 
 
 def _search(
-    scheme: Scheme,
+    scheme: OFDM,
     whole: Blocks,
     goal: Goal,
     weights: FloatArray,
@@ -113,7 +114,7 @@ def _search(
     (priced, planes), users = _priced_and_planes(scheme, whole, goal, weights), len(weights)
     if scheme.slotted:
         found = search_slots(priced, planes, 0.8 * gap, 200 + 40 * users)
-    elif isinstance(priced, PricedBeams):
+    elif isinstance(priced, PricedBeamBlocks):
         own = replace(whole, weights=weights[None], radio=whole.radio._replace(goal=goal))
         found = search_beams(
             priced, planes, partial(best_powers, scheme, own, solve=solve), gap, max_boxes
@@ -129,17 +130,18 @@ def _goal_of(blocks: Blocks) -> Goal:
 
 
 def best_powers(
-    scheme: Scheme, blocks: Blocks, beams: ComplexArray, solve: Solver
+    scheme: OFDM, blocks: Blocks, beams: ComplexArray, solve: Solver
 ) -> tuple[Arrays, float]:
     """An allocation for one block on these beams, and its value. TS's misses what it cannot meet;
     for PS and UB that raises."""
     if not scheme.slotted:
         solution = solve(blocks.through(beams).problem(0))
-        return (*scheme.batch(solution.allocation, *blocks.size[:2]), beams), solution.value
+        arrays = batch(scheme, solution.allocation, blocks.size._replace(antennas=1))
+        return arrays | {"beams": beams}, solution.value
     priced, planes = _priced_and_planes(scheme, blocks, _goal_of(blocks), blocks.weights[0])
-    assert isinstance(priced, PricedBeams)
+    assert isinstance(priced, PricedBeamBlocks)
     arrays = with_beams(priced, planes, beams, _BUILT_IN_GAP)
-    return arrays, float(dynamics.step(scheme, blocks, arrays).value[0])
+    return arrays, float(stepping.step(scheme, blocks, arrays).value[0])
 
 
 def _at_fixed_harvests(goal: Goal, harvests: FloatArray) -> Goal:
@@ -153,7 +155,7 @@ def _at_fixed_harvests(goal: Goal, harvests: FloatArray) -> Goal:
 
 
 def _nearest_to_the_rates(
-    scheme: Scheme, blocks: Blocks, goal: Goal, max_boxes: int, solve: Solver
+    scheme: OFDM, blocks: Blocks, goal: Goal, max_boxes: int, solve: Solver
 ) -> Found:
     """The largest share of the minimum rates that can be met. Raises if that is short of all."""
     fair = Goal(objective_from("max-min"), (0.0,) * len(goal.min_rate))
@@ -179,13 +181,13 @@ def _around_tiny_rates(search: Callable[[Goal], Found], goal: Goal, blocks: Bloc
     return search(more)._replace(bound=search(none).bound)
 
 
-def _met(scheme: Scheme, blocks: Blocks, found: Found) -> dynamics.Step | None:
-    step = dynamics.step(scheme, blocks, found.arrays) if found.arrays else None
+def _met(scheme: OFDM, blocks: Blocks, found: Found) -> stepping.Step | None:
+    step = stepping.step(scheme, blocks, found.arrays) if found.arrays else None
     return step if step and step.cost[0] <= 1e-8 else None
 
 
 def solve_goal(
-    scheme: Scheme, problem: Problem, gap: float | None, max_boxes: int, solve: Solver
+    scheme: OFDM, problem: Problem, gap: float | None, max_boxes: int, solve: Solver
 ) -> Solution[Any]:
     """`solve` is the scheme's oracle for one antenna."""
     goal = _goal_of(blocks := Blocks.of(problem))
@@ -226,7 +228,7 @@ def solve_goal(
         found.prices,
         bound <= value + wanted * size + 1e-30 and math.isfinite(value),
     )
-    allocation = scheme.unbatch(found.arrays)
+    allocation = unbatch(scheme, found.arrays)
     return (LeastPower if saves else Solution)(
         allocation, value, max(bound, value), prices[: problem.users], float(prices[-1]), converged
     )

@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 
 from swipt_env import InfeasibleError
-from swipt_env.actions.search.best_beams import new_steering
 from swipt_env.base.arrays import Arrays, ComplexArray, FloatArray
 from swipt_env.model.beams import covariance_of, gains_under, single_beams
-from swipt_env.model.margin import margins_of
+from swipt_env.pricing.best_beams import new_steering
+from swipt_env.pricing.margin import margins_of
 
 from ...kernels.boxes import Beams
 from ...solution import UnsolvedError
-from ..many_users import Aim
-from ..priced_beams import PricedBeams
+from ..many_users import MasterObjective
+from ..priced_beams import PricedBeamBlocks
 from ..ps import MAX_PROOF_USERS, Peak, prove
 from .carriers import FIRST_REACH, Search, bound_from, dealt_out, scaled_for
 from .master import Found
@@ -35,7 +35,7 @@ _BOX_COST = 12  # in boxes of one antenna
 
 
 class _BeamSearch(Search):
-    def __init__(self, priced: PricedBeams, planes: Planes, splits: bool) -> None:
+    def __init__(self, priced: PricedBeamBlocks, planes: Planes, splits: bool) -> None:
         margins, self.priced = margins_of(priced.blocks), priced
         super().__init__(scaled_for(priced), margins.power[0], splits, planes)
         self._per_gain = 1 / priced.blocks.gains[0].clip(1e-280)
@@ -81,11 +81,13 @@ class _BeamSearch(Search):
 class _Best:
     """The best allocation so far, and PS's proof of it, which may come upon a better one."""
 
-    def __init__(self, priced: PricedBeams, planes: Planes, finish: Finish, gap: float) -> None:
+    def __init__(
+        self, priced: PricedBeamBlocks, planes: Planes, finish: Finish, gap: float
+    ) -> None:
         self._priced, self._planes, self._finish, self._gap = priced, planes, finish, gap
         self._plain = planes.goal.objective.name == "sum-rate" and not any(planes.goal.min_rate)
         self._visited: list[FloatArray] = []
-        self.arrays: Arrays = ()
+        self.arrays: Arrays = {}
         self.value = -np.inf
 
     @property
@@ -124,18 +126,24 @@ class _Best:
         return peak._replace(value=max(peak.value, self.value))
 
     def lowered(
-        self, aim: Aim, duals: FloatArray, height: float, goal: float, unit: float, max_boxes: int
+        self,
+        master: MasterObjective,
+        duals: FloatArray,
+        height: float,
+        goal: float,
+        unit: float,
+        max_boxes: int,
     ) -> float:
         """At these weights on the planes and the minimum rates, what is left is a weighted sum."""
-        problem, count = scaled_for(self._priced), len(aim.costs)
+        problem, count = scaled_for(self._priced), len(master.costs)
         users, carriers = problem.snr.shape
         boxes = max_boxes // (_BOX_COST * (1 if self._plain else 25)) >> max(users - 4, 0)
         if not boxes or users > MAX_PROOF_USERS:
             return height
         weights, pressed, prices = np.split(duals.clip(0), [count, count + users])
-        cost = float(weights @ aim.costs)
-        constant = float(weights @ aim.heights - cost - pressed @ aim.least)
-        problem = problem._replace(weights=problem.weights * (weights @ aim.slopes + pressed))
+        cost = float(weights @ master.costs)
+        constant = float(weights @ master.heights - cost - pressed @ master.least)
+        problem = problem._replace(weights=problem.weights * (weights @ master.slopes + pressed))
         steering = new_steering(self._priced.span.channel[0])
         beams = Beams(steering, cost, np.zeros((2, users, 2, carriers)))
         reached = max((goal - constant) / (1 + 0.999 * self._gap), 1e-9 * unit)
@@ -145,7 +153,7 @@ class _Best:
 
 
 def search_beams(
-    priced: PricedBeams, planes: Planes, finish: Finish, gap: float, max_boxes: int
+    priced: PricedBeamBlocks, planes: Planes, finish: Finish, gap: float, max_boxes: int
 ) -> Found:
     """`priced` has a linear harvester. The allocation is empty if none was found."""
     shared, best = (

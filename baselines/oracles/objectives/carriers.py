@@ -15,13 +15,13 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from swipt_env.actions.search.completion import repair, tightest_split
 from swipt_env.base.arrays import Arrays, FloatArray, IntArray
 from swipt_env.model.blocks import Scaled, scale
-from swipt_env.model.margin import margins_of
+from swipt_env.pricing.completion import repair, tightest_split
+from swipt_env.pricing.margin import margins_of
 
 from ...kernels.shares import best_column, with_moves
-from ..many_users import Aim, lowered_bound
+from ..many_users import MasterObjective, lowered_bound
 from ..priced import Columns, PricedBlocks
 from .master import Found, Mix, best_mix
 from .planes import Planes
@@ -34,11 +34,11 @@ class Search:
 
     mix: Mix
 
-    def __init__(self, problem: Scaled, anchor: FloatArray, splits: bool, planes: Planes) -> None:
+    def __init__(self, problem: Scaled, max_min: FloatArray, splits: bool, planes: Planes) -> None:
         (users, carriers), self.problem, self.planes = problem.snr.shape, problem, planes
-        self._splits, self._anchor, count = splits, anchor, 5 * users + 12
-        self.power, self.owner = np.tile(anchor, (count, 1)), np.zeros((count, carriers), np.int64)
-        self.power[1 : users + 2] = 0.5 * (anchor + min(1 / carriers, problem.peak))
+        self._splits, self._max_min, count = splits, max_min, 5 * users + 12
+        self.power, self.owner = np.tile(max_min, (count, 1)), np.zeros((count, carriers), np.int64)
+        self.power[1 : users + 2] = 0.5 * (max_min + min(1 / carriers, problem.peak))
         self.owner[:] = (
             np.arange(count)[:, None] + np.arange(carriers) * (np.arange(count) > users)[:, None]
         ) % users
@@ -144,22 +144,23 @@ class Search:
     def arrays(self, total_power: float, tightest: bool) -> Arrays:
         power = np.minimum(self.amounts @ self.power, self.problem.peak)
         power /= max(power.sum(), 1)
-        repair(self.problem, power, self._anchor)
+        repair(self.problem, power, self._max_min)
         split = tightest_split(self.problem, power)
         split = split if tightest else np.maximum(split, self.shares[1].clip(0, 1))
-        return (total_power * power[None], self.fixed[None].copy(), split[None])[: 2 + self._splits]
+        arrays = {"power": total_power * power[None], "owner": self.fixed[None].copy()}
+        return arrays | {"split": split[None]} if self._splits else arrays
 
 
 S = TypeVar("S", bound=Search)
 # From the planes, a guess at their duals, a bound on their height, the height that is wanted, and
 # the rates' size, to a lower bound.
-Lowering = Callable[[Aim, FloatArray, float, float, float], float]
+Lowering = Callable[[MasterObjective, FloatArray, float, float, float], float]
 
 
-def bound_from(priced: PricedBlocks, search: Search, aim: float, lowered: Lowering) -> float:
-    """As near to `aim` as the boxes allow."""
+def bound_from(priced: PricedBlocks, search: Search, master: float, lowered: Lowering) -> float:
+    """As near to `master` as the boxes allow."""
     mix, planes, problem = search.mix, search.planes, search.problem
-    users, prices, goal = len(problem.need), mix.prices, planes.height(aim)
+    users, prices, goal = len(problem.need), mix.prices, planes.height(master)
     unit = float(prices[users:-1] @ mix.point[users:-1] + 0.1 * prices[-1])
     reached = np.array([goal - mix.excess])
     height = float(mix.excess + priced.bounds(prices[None], reached, 1e-5 * unit)[0])
@@ -169,7 +170,7 @@ def bound_from(priced: PricedBlocks, search: Search, aim: float, lowered: Loweri
     signs = np.concatenate([-np.ones(users), np.ones(users), [-1, 0]])
     if priced.scheme.splits and height > goal and unit > 0 and (rows * signs >= 0).all():
         slopes, costs = rows[:, users:-2], -rows[:, -2]
-        wanted = Aim(slopes, costs, rows[:, -1], planes.box[0, users:-1])
+        wanted = MasterObjective(slopes, costs, rows[:, -1], planes.box[0, users:-1])
         energy, power = prices[:users] * search.shares[1], prices[-1] - weights @ costs
         first = np.concatenate([weights, prices[users:-1] - weights @ slopes, energy, [power]])
         height = lowered(wanted, first, height, goal, unit)
@@ -213,6 +214,8 @@ def search_carriers(priced: PricedBlocks, planes: Planes, gap: float, max_boxes:
     best = dealt_out(shared, gap)
     wants_energy = (best.mix.weights @ best.planes.rows[:, : len(problem.need)] > 0).any()
     arrays = best.arrays(blocks.radio.total_power, not wants_energy)
-    aim = best.merit[1] + planes.slack(best.merit[1], 0.99 * gap) if best.merit[0] == 0 else -1e30
+    master = (
+        best.merit[1] + planes.slack(best.merit[1], 0.99 * gap) if best.merit[0] == 0 else -1e30
+    )
     lowered = partial(lowered_bound, problem, max_boxes=max_boxes)
-    return Found(arrays, shared.mix.prices, bound_from(priced, shared, aim, lowered))
+    return Found(arrays, shared.mix.prices, bound_from(priced, shared, master, lowered))

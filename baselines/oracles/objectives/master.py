@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swipt_env.base.arrays import FloatArray
+from swipt_env.base.arrays import Arrays, FloatArray
 
 from ...kernels.mixing import mixing_program, read_mix, solved
 from ..priced import Columns
@@ -44,6 +44,6 @@ def best_mix(columns: Columns, planes: Planes) -> Mix:
 class Found(NamedTuple):
     """What a search gives. Its allocation may miss the demands or the rates."""
 
-    arrays: tuple[np.ndarray, ...]  # as a batch of one
+    arrays: Arrays  # as a batch of one
     prices: FloatArray
     bound: float

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from swipt_env.base.arrays import Arrays, ComplexArray, FloatArray, IntArray
-from swipt_env.model.margin import margins_of
+from swipt_env.pricing.margin import margins_of
 
-from ..priced import Columns, Offers, Pool, PricedBlocks
-from ..priced_beams import PricedBeams
+from ..priced import Columns, Generated, Pool, PricedBlocks
+from ..priced_beams import PricedBeamBlocks
 from .master import Found, Mix, best_mix
 from .planes import Planes
 
@@ -20,14 +20,17 @@ def _columns(
 ) -> Columns:
     """For these slots, each with its time and its energies in shares of P."""
     blocks, own = priced.blocks, np.eye(priced.unit.shape[1] + 1)[slots]
-    alone = own * time[:, None], own[:, :, None] * energy[:, None] * blocks.radio.total_power
-    rates, harvested = priced.scheme.physics(blocks.copies(len(slots)), alone)
+    watts = own[:, :, None] * energy[:, None] * blocks.radio.total_power
+    alone = {"time": own * time[:, None], "energy": watts}
+    rates, harvested, *_ = priced.scheme.flows(blocks.copies(len(slots)), alone)
     return Columns(np.minimum(harvested / priced.unit, 1e5), rates, time, energy.sum(axis=1))
 
 
-def _offered(priced: PricedBlocks, slots: IntArray, time: FloatArray, energy: FloatArray) -> Offers:
+def _generated(
+    priced: PricedBlocks, slots: IntArray, time: FloatArray, energy: FloatArray
+) -> Generated:
     columns = Columns(*(field[None] for field in _columns(priced, slots, time, energy)))
-    return columns, (slots[None], energy[None])
+    return columns, {"slot": slots[None], "energy": energy[None]}
 
 
 def _first_pool(priced: PricedBlocks) -> Pool:
@@ -37,12 +40,12 @@ def _first_pool(priced: PricedBlocks) -> Pool:
     pool = Pool(priced, 7 * (users + 1), np.hstack([margins.prices, np.ones((1, users)), [[0.0]]]))
     slots, energy = np.full(1, users), margins.power
     time = np.ones(1) if blocks.radio.harvester else energy.max(axis=1) / min(peak, 1e8)
-    if isinstance(priced, PricedBeams):
+    if isinstance(priced, PricedBeamBlocks):
         fixed = priced.under(margins.beams[:, None].repeat(users + 1, axis=1))
-        columns, fields = _offered(fixed, slots, time, energy)
-        pool.add((columns, (*fields, priced.span.lowered(margins.beams[:, None]))))
+        columns, fields = _generated(fixed, slots, time, energy)
+        pool.add((columns, fields | {"beams": priced.span.lowered(margins.beams[:, None])}))
     else:
-        pool.add(_offered(priced, slots, time, energy))
+        pool.add(_generated(priced, slots, time, energy))
     return pool
 
 
@@ -55,7 +58,9 @@ def _asking_for_more(pool: Pool, planes: Planes, mix: Mix) -> Iterator[Arrays]:
     priced, least, users = pool.priced, planes.box[0].copy(), pool.priced.unit.shape[1]
     for _ in range(12):
         yield (arrays := priced.merged((pool.columns, pool.fields), mix.amounts[None]))
-        lack = least[:users] - priced.scheme.physics(priced.blocks, arrays)[1][0] / priced.unit[0]
+        lack = (
+            least[:users] - priced.scheme.flows(priced.blocks, arrays).harvested[0] / priced.unit[0]
+        )
         if lack.max() < 1e-9:
             break
         raised = planes.box[0, :users] + 1.2 * lack.clip(0)
@@ -69,23 +74,28 @@ def _asking_for_more(pool: Pool, planes: Planes, mix: Mix) -> Iterator[Arrays]:
 def _with_times_anew(pool: Pool, planes: Planes, mix: Mix) -> Iterator[Arrays]:
     """With the merged powers in the data slots, and each of some powers in the power slot."""
     priced, users = pool.priced, pool.priced.unit.shape[1]
-    time, energy = (a[0] for a in priced.merged((pool.columns, pool.fields), mix.amounts[None]))
-    total_power, (slots, offered) = priced.blocks.radio.total_power, (a[0] for a in pool.fields)
+    merged = priced.merged((pool.columns, pool.fields), mix.amounts[None])
+    time, energy = merged["time"][0], merged["energy"][0]
+    total_power, slots, sent = (
+        priced.blocks.radio.total_power,
+        pool.fields["slot"][0],
+        pool.fields["energy"][0],
+    )
     powers = energy / (total_power * time[:, None].clip(1e-100))
     used = (slots == users) & (mix.amounts > 0)
-    beams = offered[used] / pool.columns.time[0, used, None].clip(1e-100)
+    beams = sent[used] / pool.columns.time[0, used, None].clip(1e-100)
     for beam in (powers[-1].copy(), *beams, margins_of(priced.blocks).power[0]):
         powers[-1] = beam
         most = 1 / np.maximum(powers.sum(axis=1), 1)
         own = best_mix(_columns(priced, np.arange(users + 1), most, most[:, None] * powers), planes)
         time = most * own.amounts / max((most * own.amounts).sum(), own.point[-1], 1)
-        yield time[None], (total_power * time[:, None] * powers)[None]
+        yield {"time": time[None], "energy": (total_power * time[:, None] * powers)[None]}
 
 
 def _merit(priced: PricedBlocks, planes: Planes, arrays: Arrays) -> tuple[float, float]:
     """Less what it lacks, and its value."""
-    rates, harvested = priced.scheme.physics(priced.blocks, arrays)
-    power, least = arrays[1].sum() / priced.blocks.radio.total_power, planes.box[0, :-1]
+    rates, harvested, watts, *_ = priced.scheme.flows(priced.blocks, arrays)
+    power, least = watts[0] / priced.blocks.radio.total_power, planes.box[0, :-1]
     point = np.append([harvested / priced.unit, rates], power)
     short = (1 - point[:-1] / least.clip(1e-200))[least > 0].clip(0).sum()
     return -short * (short > 1e-8), planes.value(point)
@@ -100,7 +110,7 @@ def _allocation(pool: Pool, planes: Planes, mix: Mix) -> Arrays:
 
 
 def _promised(priced: PricedBlocks, prices: FloatArray) -> float:
-    """What the best of the next offers would earn. It proves nothing, but tells when to stop."""
+    """What the best of the next columns would earn. It proves nothing, but tells when to stop."""
     (harvest, rates, time, power), price = (
         (field[0] for field in priced.best(prices)[0]),
         prices[0, -1],
@@ -133,34 +143,35 @@ def _generate(
 
 
 def with_beams(
-    priced: PricedBeams,
+    priced: PricedBeamBlocks,
     planes: Planes,
     beams: ComplexArray,
     gap: float,
     bound: float = math.inf,
-    near: Arrays = (),
+    near: Arrays | None = None,
 ) -> Arrays:
     """The best times and energies for these beams. `near` is a first guess at them."""
     pool, users = _first_pool(priced.under(beams)), priced.unit.shape[1]
     if near:
-        time, energy = near[0][0], near[1][0] / priced.blocks.radio.total_power
+        time, energy = near["time"][0], near["energy"][0] / priced.blocks.radio.total_power
         most = 1 / np.maximum(time, energy.sum(axis=1)).clip(1e-100)
-        pool.add(_offered(pool.priced, np.arange(users + 1), most * time, most[:, None] * energy))
+        pool.add(_generated(pool.priced, np.arange(users + 1), most * time, most[:, None] * energy))
     mix, _ = _generate(pool, planes, gap, 60 + 15 * users, bound)
-    return *_allocation(pool, planes, mix), beams
+    return _allocation(pool, planes, mix) | {"beams": beams}
 
 
 def _with_single_beams(
-    priced: PricedBeams, offers: Offers, mix: Mix, planes: Planes, gap: float, bound: float
+    priced: PricedBeamBlocks, columns: Generated, mix: Mix, planes: Planes, gap: float, bound: float
 ) -> Arrays:
     """A mix sends several beams on a subcarrier. If those that stand for them fall short, others
     are tried, and the margin's in the power slot, since they meet the demands if any do."""
     tried = []
     for start in range(4 if priced.convex else 2):
-        *near, beams = priced.merged(offers, mix.amounts[None], start)
+        near = priced.merged(columns, mix.amounts[None], start)
+        beams = near["beams"]
         if start == 1:
             beams[:, -1] = margins_of(priced.blocks).beams
-        arrays = with_beams(priced, planes, beams, gap, bound, (*near,))
+        arrays = with_beams(priced, planes, beams, gap, bound, near)
         tried.append((_merit(priced, planes, arrays), arrays))
         lack, value = tried[-1][0]
         if not lack and bound <= value + planes.slack(value, 5 * gap):
@@ -170,9 +181,9 @@ def _with_single_beams(
 
 def search_slots(priced: PricedBlocks, planes: Planes, gap: float, rounds: int) -> Found:
     pool = _first_pool(priced)
-    if not isinstance(priced, PricedBeams):
+    if not isinstance(priced, PricedBeamBlocks):
         mix, bound = _generate(pool, planes, gap, rounds)
         return Found(_allocation(pool, planes, mix), mix.prices, bound)
     mix, bound = _generate(pool, planes, 0.6 * gap, rounds)
-    offers = pool.columns, pool.fields
-    return Found(_with_single_beams(priced, offers, mix, planes, gap, bound), mix.prices, bound)
+    columns = pool.columns, pool.fields
+    return Found(_with_single_beams(priced, columns, mix, planes, gap, bound), mix.prices, bound)

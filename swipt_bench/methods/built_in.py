@@ -1,0 +1,212 @@
+"""The policies that come with the benchmark, and agents from a run's folder."""
+
+import hashlib
+import importlib.util
+import json
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import baselines
+from baselines.controllers.tuning import controllers_for
+from baselines.heuristics import FOR_ANTENNAS, FOR_OBJECTIVES, heuristics_for
+from baselines.heuristics.constant import best_constant_action
+from baselines.heuristics.forecast_margin import tune_forecast
+from baselines.heuristics.linear_fit import fit_linear
+from baselines.heuristics.menu import best_choice, best_single_choice
+from swipt_env import ActorPolicy, Problem, Scenario
+from swipt_env.scenarios.scenario import goal_in
+
+from .method import Method, Misfit, Place, WrongSize
+
+_PAPER: dict[str, tuple[str, Callable[[Problem], Any]]] = {
+    "table-one": ("ts", baselines.solve_table_one),
+    "table-two": ("ps", baselines.solve_table_two),
+}
+
+
+def has_agents() -> bool:
+    """Whether the `agents` extra is installed, without importing it."""
+    return all(importlib.util.find_spec(name) for name in ("stable_baselines3", "tensorboard"))
+
+
+def standard(scenario: Scenario, scheme: str) -> list[str]:
+    """The baselines that are scored beside the user's policies."""
+    goal, antennas = goal_in(scenario), scenario.antennas
+    names = [
+        *(controllers_for(scenario) if scenario.sequential else heuristics_for(goal, antennas))
+    ]
+    if goal:
+        return names
+    if not scenario.perfect_knowledge and not scenario.sequential:
+        names += ["oracle-estimate", "oracle-margin"]
+    if antennas > 1:
+        return names
+    if scenario.csi_delay and not scenario.sequential:
+        names.append("forecast-margin")
+    if scenario.harvester and not scenario.sequential:
+        names.append("linear-fit")
+    return [*names, "pretrained"] if has_agents() and scheme != "ub" else names
+
+
+def enter_agent(name: str, agent: Any, place: Place) -> list[Method]:
+    from agents.agent import needs_storage, weights_digest
+    from agents.runs.settings import method_of
+
+    scenario = place.scenario
+    if agent.scheme != place.scheme:
+        raise Misfit(f"{name} was trained for scheme {agent.scheme}, not {place.scheme}.")
+    if needs_storage(agent) and not scenario.sequential:
+        raise WrongSize(f"{name} is for batteries or queues; {scenario.name} has neither.")
+    try:
+        agent.check_fit(scenario.users, scenario.subcarriers, scenario.antennas)
+    except ValueError as error:
+        raise WrongSize(f"{name} does not fit scenario {scenario.name}. {error}") from None
+    agent = agent.acting_in(scenario)
+    method, mode = method_of(agent.settings), agent.action_mode
+    memory = bool(agent.settings.get("forecast"))
+    settings = json.dumps(agent.settings | {"seed": 0, "checkpoints": 20}, sort_keys=True)
+    group = f"{method} [{hashlib.sha256(settings.encode()).hexdigest()[:4]}]"
+    return [
+        Method(name, agent, "agent", mode, method, group, weights_digest(agent), memory),
+        Method(f"{name} (untrained)", agent.untrained(), "untrained", mode, memory=memory),
+    ]
+
+
+def _blind(place: Place) -> str:
+    return "made for the weighted sum-rate, not for this objective" * bool(goal_in(place.scenario))
+
+
+def _one_antenna(source: str, place: Place) -> None:
+    if (antennas := place.scenario.antennas) > 1:
+        raise WrongSize(f"{source} is for one antenna; {place.scenario.name} has {antennas}.")
+
+
+def _heuristic(name: str, source: str, place: Place) -> list[Method]:
+    if source not in FOR_ANTENNAS:
+        _one_antenna(source, place)
+    policy, method = (
+        baselines.heuristic(source, place.scheme),
+        _blind(place) * (source in ("uniform", "blend")),
+    )
+    return [Method(name, policy, "heuristic", method=method, identity=source)]
+
+
+def _controller(name: str, source: str, place: Place) -> list[Method]:
+    if not place.scenario.sequential:
+        raise Misfit(f"{source} is for batteries or queues; {place.scenario.name} has neither.")
+    if source not in controllers_for(place.scenario):
+        _one_antenna(source, place)
+    policy = baselines.controller(source, place.scheme, place.scenario)
+    return [
+        Method(
+            name,
+            policy,
+            "controller",
+            method=_blind(place),
+            identity=source,
+            memory=hasattr(policy, "reset"),
+        )
+    ]
+
+
+def _paper(name: str, source: str, place: Place) -> list[Method]:
+    own, solver = _PAPER[source]
+    _one_antenna(source, place)
+    if place.scheme != own:
+        raise Misfit(f"{source} solves {own}, not {place.scheme}.")
+    if _blind(place):
+        raise Misfit(f"{source} is {_blind(place)}.")
+    if own == "ts" and place.scenario.harvester:
+        raise Misfit(f"{source} assumes a linear harvester; {place.scenario.name} has a real one.")
+    return [Method(name, solver, "reference", identity=source)]
+
+
+def _pretrained(name: str, source: str, place: Place) -> list[Method]:
+    if place.scheme == "ub":
+        raise Misfit("There is no pretrained agent for ub.")
+    _one_antenna(source, place)
+    import agents
+
+    agent = agents.pretrained(place.scheme, scenario=place.scenario)
+    return enter_agent(name, agent, place)
+
+
+def _linear_fit(name: str, source: str, place: Place) -> list[Method]:
+    if not place.scenario.harvester:
+        raise Misfit(f"{source} is for a real harvester; {place.scenario.name} has a linear one.")
+    _one_antenna(source, place)
+    fit = fit_linear(place.scenario, place.scheme)
+    method = (
+        f"the oracle for a linear harvester of efficiency {fit.efficiency:.0%}, with the demands "
+        f"changed by {fit.margin:+.0%}"
+    )
+    return [Method(name, fit, "reference", method=method, identity=source)]
+
+
+def _oracle_on_estimate(name: str, source: str, place: Place) -> list[Method]:
+    tuned = source == "oracle-margin" and not place.scenario.perfect_knowledge
+    margin = baselines.tune_margin(place.scenario, place.scheme) if tuned else 0.0
+    policy = partial(baselines.solve_with_margin, scheme=place.scheme, margin=margin)
+    method = f"the oracle on the estimate, demands raised by {margin:.0%}"
+    return [Method(name, policy, "reference", method=method, identity=source)]
+
+
+def _forecast_margin(name: str, source: str, place: Place) -> list[Method]:
+    _one_antenna(source, place)
+    if not place.scenario.csi_delay or place.scenario.sequential:
+        raise Misfit(f"{source} is for stale channels (csi_delay), without batteries or queues.")
+    policy = tune_forecast(place.scenario, place.scheme)
+    method = (
+        "the oracle on a linear forecast of the gains, demands raised by "
+        f"{policy.margins[0]:.0%} at first and {policy.margins[-1]:.1%} with a full memory"
+    )
+    return [Method(name, policy, "reference", method=method, identity=source, memory=True)]
+
+
+BUILT_IN: dict[str, Callable[[str, str, Place], list[Method]]] = {
+    **dict.fromkeys((*baselines.HEURISTICS, *FOR_OBJECTIVES, *FOR_ANTENNAS), _heuristic),
+    **dict.fromkeys(baselines.CONTROLLERS, _controller),
+    **dict.fromkeys(("oracle-estimate", "oracle-margin"), _oracle_on_estimate),
+    **dict.fromkeys(_PAPER, _paper),
+    "forecast-margin": _forecast_margin,
+    "linear-fit": _linear_fit,
+    "pretrained": _pretrained,
+}
+
+
+def _always(action: Any, observation: np.ndarray) -> Any:
+    return action
+
+
+def _menu_rows(place: Place) -> list[Method]:
+    scenario, scheme = place.scenario, place.scheme
+    choice = best_single_choice(scenario, scheme)
+    policy = ActorPolicy(
+        partial(_always, choice), scheme, "discrete", not scenario.perfect_knowledge
+    )
+    method = f"always choice {choice}, the best single one on validation blocks"
+    rows = [Method("discrete mode alone", policy, "mode", "discrete", method)]
+    if scenario.perfect_knowledge and not scenario.sequential:
+        method = "the menu's ceiling: the best choice on each block, found by trying them all"
+        rows.append(
+            Method("best choice", partial(best_choice, scheme), "ceiling", "discrete", method)
+        )
+    return rows
+
+
+def modes_alone(methods: list[Method], place: Place) -> list[Method]:
+    """For each mode that does part of a policy's work, what it earns with no policy at all."""
+    scenario, scheme, rows = place.scenario, place.scheme, []
+    used, safety = {scored.mode for scored in methods}, not scenario.perfect_knowledge
+    for mode in filter(used.__contains__, ("assisted", "prices")):
+        best = best_constant_action(scenario, scheme, mode)
+        for name, action, method in (
+            ("mode alone", 0 * best, "an all-zero action"),
+            ("best constant", best, "one action for every block, tuned on validation blocks"),
+        ):
+            policy = ActorPolicy(partial(_always, action), scheme, mode, safety)
+            rows.append(Method(f"{mode} {name}", policy, "mode", mode, method))
+    return rows + _menu_rows(place) if "discrete" in used else rows

@@ -1,0 +1,145 @@
+"""What a user names or passes, and the methods that it gives."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from swipt_env import ActorPolicy, Problem, SwiptEnv
+from swipt_env.actions import modes_of
+from swipt_env.base import checks as check
+from swipt_env.base.identity import digest_of
+from swipt_env.base.importing import imported
+from swipt_env.model.allocations import allocation_in
+from swipt_env.scenarios.scenario import size_in
+from swipt_env.schemes import get_scheme
+from swipt_env.schemes.allocations import scheme_of
+from swipt_env.schemes.ofdm import OFDM_SCHEMES
+
+from .acting import ActsInEnvironment, Fit, Wrap
+from .built_in import BUILT_IN, enter_agent
+from .method import Method, Misfit, Place
+from .models import Model, enter_model
+
+# Runs a user's code where it can do no harm, and returns its answer or None.
+Ask = Callable[[Callable[[], Any]], Any]
+
+
+def seeds_in(folder: Path) -> list[Path]:
+    """The runs that `swipt train --seeds` has made there."""
+    found = (path for path in folder.glob("seed-*") if path.name[5:].isdigit() and path.is_dir())
+    return sorted(found, key=lambda path: int(path.name[5:]))
+
+
+def each_seed(named: list[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
+    for name, source in named:
+        is_path = isinstance(source, str | os.PathLike) and source not in BUILT_IN
+        seeds = seeds_in(Path(source)) if is_path and os.path.isdir(source) else []
+        yield from [(f"{name}@{path.name[5:]}", path) for path in seeds] or [(name, source)]
+
+
+def load_source(source: Any, schemes: list[str], action_mode: str | None) -> Any:
+    """A built-in name as it is; anything else as the object that it names."""
+    if isinstance(source, str) and source in BUILT_IN:
+        return source
+    if isinstance(source, str) and source.startswith("obs:"):
+        if len(schemes) != 1:
+            raise ValueError(f"{source} returns actions, so name the one scheme that they are for.")
+        return ActorPolicy(imported(source[4:]), schemes[0], action_mode or "direct")
+    if isinstance(source, str | os.PathLike):
+        path = Path(source)
+        if path.exists() or path.suffix in (".zip", ".npz"):
+            import agents
+
+            return (
+                Model(agents.load_sb3(path), path) if path.suffix == ".zip" else agents.load(path)
+            )
+        if ":" not in str(source):
+            check.one_of("policy (no such run folder exists either)", str(source), BUILT_IN)
+        source = imported(str(source))
+    if hasattr(source, "predict") and hasattr(source, "observation_space"):
+        return Model(source)
+    if not callable(source):
+        raise ValueError(f"A policy must be callable or an SB3 model, got {type(source).__name__}.")
+    return source
+
+
+def _code_digest(function: Any) -> str:
+    """A policy may keep notes in its module. A resumed run checks it on the stored blocks too."""
+    return digest_of(function, state=False)
+
+
+def _scheme_answered(function: Any, problem: Problem) -> str | None:
+    with contextlib.suppress(Exception, SystemExit):
+        getattr(function, "reset", lambda: None)()
+        return scheme_of(allocation_in(function(problem))).name
+    return None
+
+
+def _check_scheme(name: str, own: str | None, place: Place) -> None:
+    if own not in (None, place.scheme):
+        raise Misfit(
+            f"{name} returns a {OFDM_SCHEMES[own].allocation.__name__}, so it is not for "
+            f"{place.scheme}."
+        )
+
+
+def _actor(name: str, actor: ActorPolicy, place: Place, wrap: Wrap | None) -> Method:
+    _check_scheme(name, actor.scheme, place)
+    if actor.action_mode not in modes_of(get_scheme(place.scheme), size_in(place.scenario)):
+        raise Misfit(f"{name}'s {actor.action_mode} mode is for one antenna.")
+    safety = actor.safety or not place.scenario.perfect_knowledge
+    policy: Any = replace(actor, safety=safety, forecast=actor.forecast and place.scenario)
+    if wrap:
+        fit = Fit(actor.scheme, actor.action_mode, safety, actor.penalty, bool(actor.forecast))
+        policy = ActsInEnvironment(actor.act, wrap, place.scenario, fit)
+    memory = bool(actor.forecast) or hasattr(actor.act, "reset")
+    return Method(
+        name, policy, mode=actor.action_mode, identity=_code_digest(actor.act), memory=memory
+    )
+
+
+def _function(name: str, function: Any, place: Place, ask: Ask) -> Method:
+    identity = _code_digest(function)
+    # Where several schemes are scored, a first answer shows which one the function is for.
+    if len(place.schemes) > 1:
+        env = SwiptEnv(place.scheme, place.scenario)
+        env.reset(seed=0)
+        _check_scheme(name, ask(partial(_scheme_answered, function, env.problem)), place)
+    mode, memory = getattr(function, "action_mode", ""), hasattr(function, "reset")
+    return Method(name, function, mode=mode, identity=identity, memory=memory)
+
+
+def takes_wrappers(source: Any) -> bool:
+    return isinstance(source, Model | ActorPolicy)
+
+
+def enter(name: str, source: Any, place: Place, wrap: Wrap | None, ask: Ask) -> list[Method]:
+    """The methods that a loaded source gives on one scenario and scheme."""
+    if isinstance(source, str):
+        methods = BUILT_IN[source](name, source, place)
+    elif hasattr(source, "untrained"):
+        methods = enter_agent(name, source, place)
+    elif isinstance(source, Model):
+        methods = [enter_model(name, source, place, wrap)]
+    elif isinstance(source, ActorPolicy):
+        methods = [_actor(name, source, place, wrap)]
+    else:
+        methods = [_function(name, source, place, ask)]
+    method, mark, seed = name.rpartition("@")
+    if mark and seed.isdigit():
+        methods[0] = replace(methods[0], group=method)
+    return methods
+
+
+def enter_solver(source: Any) -> Method:
+    function = imported(source, "oracle") if isinstance(source, str) else source
+    if not callable(function):
+        raise ValueError(
+            f"oracle must be a function from a problem to an allocation, got {source!r}."
+        )
+    name = getattr(function, "__name__", type(function).__name__)
+    return Method(f"{name}#{_code_digest(function)[:4]}", function, "oracle")

@@ -1,0 +1,327 @@
+"""One stored result in memory: a result table for each experiment, with an entry for each
+policy."""
+
+import io
+import json
+import math
+import re
+import struct
+import zipfile
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swipt_env.base import checks as check
+from swipt_env.base.arrays import FloatArray
+from swipt_env.scenarios.labels import label_of
+from swipt_env.scenarios.skipping import skipped_share
+
+from .scoring import Scoring, scoring_for
+from .statistics import Estimate, Shares, interquartile_difference, interquartile_mean, share_of
+
+FORMAT, NEWEST_VERSION = "swipt-results", 3
+FORMAT_VERSION = 1  # of the files that are made from a result
+RESULTS_FILE, BLOCKS_FILE = "results.json", "blocks.npz"
+_SHARES = {"share", "share_of_bound", "worst_5"}
+RECORD = "record"  # in the blocks' file: results.json without its summaries
+
+
+def _figure(stored: Any) -> Any:
+    """Undoes `plain` for one field of a summary."""
+    if isinstance(stored, dict):
+        return Estimate(**{name: _figure(value) for name, value in stored.items()})
+    return math.nan if stored is None else stored
+
+
+@dataclass
+class Archive:
+    """The per-block arrays, read one at a time so that memory does not grow with a run."""
+
+    source: Path | bytes
+
+    @cached_property
+    def _members(self) -> dict[str, zipfile.ZipInfo]:
+        """Read once: the list is as long as the run is large."""
+        with zipfile.ZipFile(self._open()) as archive:
+            return {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
+
+    def _open(self) -> Any:
+        return io.BytesIO(self.source) if isinstance(self.source, bytes) else self.source
+
+    def holds(self, name: str) -> bool:
+        return name in self._members
+
+    def read(self, name: str) -> np.ndarray:
+        source, member = self._open(), self._members[name]
+        with source.open("rb") if isinstance(source, Path) else source as file:
+            # Members are not compressed. Each follows 30 bytes, its name and its extra field.
+            file.seek(member.header_offset + 26)
+            file.seek(sum(struct.unpack("<HH", file.read(4))), io.SEEK_CUR)
+            return np.asarray(np.lib.format.read_array(file, allow_pickle=False))
+
+
+@dataclass(eq=False)
+class Entry:
+    """One policy in one experiment."""
+
+    about: dict[str, Any]
+    archive: Archive
+    experiment: int
+    place: int
+    table: "ResultTable" = field(repr=False)
+    name: str
+
+    @property
+    def label(self) -> str:
+        """What tables and plots call it. Programs look it up by `name` too."""
+        return self.name.replace("pretrained (untrained)", "untrained network")
+
+    @property
+    def is_users(self) -> bool:
+        """Whether the user brought it, or gave a built-in policy a name."""
+        built_in = self.name.startswith("pretrained") or self.name == self.about["identity"]
+        return not built_in and self.about["kind"] not in ("oracle", "untrained", "mode", "ceiling")
+
+    @property
+    def record(self) -> FloatArray:
+        return self.archive.read(f"{self.experiment}/{self.place}")
+
+    @property
+    def shares(self) -> FloatArray:
+        return self.table.scoring.shares(self.record, self.table.reference)
+
+    @property
+    def nearness(self) -> FloatArray:
+        """To the oracle, on each block that stands alone."""
+        scoring: Any = self.table.scoring
+        return np.asarray(scoring.nearness(self.record, self.table.reference))
+
+    @property
+    def scores(self) -> FloatArray:
+        """On each block."""
+        return self.table.scoring.scores(self.record)
+
+    @property
+    def terms(self) -> Shares:
+        return self.table.scoring.terms(self.record, self.table.reference)
+
+    @property
+    def runs(self) -> list[Shares]:
+        """The terms of each training seed."""
+        return [self.terms]
+
+    @cached_property
+    def example(self) -> dict[str, Any]:
+        example: dict[str, Any] = json.loads(self.archive.read(f"{self.experiment}/example").item())
+        return example
+
+    @cached_property
+    def summary(self) -> Any:
+        return self.table.scoring.summary(self.record, self.table.reference)
+
+    def confirm(self, stored: Any, intervals: bool) -> bool:
+        """Take a stored summary, but only if the blocks give the same, to within rounding.
+
+        Args:
+            intervals: False if an earlier release's method gave them. They then stay as stored.
+        """
+        try:
+            found = type(self.summary)(**{name: _figure(value) for name, value in stored.items()})
+            if not (intervals or self.table.has_shares):  # That release may have given shares.
+                found = found._replace(**{n: getattr(self.summary, n) for n in _SHARES & {*stored}})
+            figures = (
+                np.hstack([own if intervals else getattr(own, "value", own) for own in summary])
+                for summary in (found, self.summary)
+            )
+            same = np.allclose(next(figures), next(figures), 1e-13, 1e-15, True)
+        except (AttributeError, TypeError, ValueError):
+            return False
+        self.summary = found if same else self.summary
+        return same
+
+
+@dataclass(eq=False)
+class Seeds(Entry):
+    """The training seeds of one method, as one row. Its pictures are those of the first."""
+
+    seeds: list[Entry]
+
+    @property
+    def is_users(self) -> bool:
+        return self.seeds[0].is_users
+
+    @property
+    def record(self) -> FloatArray:
+        return np.concatenate([seed.record for seed in self.seeds])
+
+    @property
+    def shares(self) -> FloatArray:
+        return np.asarray(np.mean([seed.shares for seed in self.seeds], axis=0))
+
+    @property
+    def nearness(self) -> FloatArray:
+        return np.asarray(np.mean([seed.nearness for seed in self.seeds], axis=0))
+
+    @property
+    def runs(self) -> list[Shares]:
+        return [seed.terms for seed in self.seeds]
+
+    @cached_property
+    def summary(self) -> Any:
+        """Of all the seeds' blocks. The share and the mean score are interquartile means."""
+        scoring, count = self.table.scoring, len(self.seeds)
+        pooled = scoring.summary(self.record, np.tile(self.table.reference, (count, 1)))
+        starts = np.arange(0, self.table.about["blocks"], scoring.length)
+        sizes = np.diff(starts, append=self.table.about["blocks"]) * 1.0
+        means = [Shares(np.add.reduceat(seed.scores, starts), sizes) for seed in self.seeds]
+        share = interquartile_mean(self.runs) if self.table.has_shares else pooled.share
+        return pooled._replace(**{pooled._fields[0]: interquartile_mean(means), "share": share})
+
+
+def lead_of(first: Entry, second: Entry) -> Estimate:
+    """The paired difference. Over seeds it is one of interquartile means."""
+    if len(first.runs) == len(second.runs) == 1:
+        return share_of(first.terms.less(second.terms), paired=True)
+    return interquartile_difference(first.runs, second.runs)
+
+
+def plain_name(names: list[str]) -> str:
+    """What the names of a method's seeds have in common."""
+    stems = {re.sub(r"[-_@/\\ ]*(seed)?[-_ ]*\d+$", "", name) for name in names}
+    return stems.pop() if len(names) > len(stems) == 1 and all(stems) else " + ".join(names)
+
+
+@dataclass(eq=False)
+class ResultTable:
+    """The policies that were scored on one scenario and scheme. The oracle comes first."""
+
+    about: dict[str, Any]
+    scenario: str  # its label
+    scheme: str
+    solver: tuple[int, int]  # the versions for blocks and for episodes
+    entries: list[Entry] = field(default_factory=list)
+
+    @property
+    def title(self) -> str:
+        return f"{self.scenario}, {self.scheme.upper()}"
+
+    @property
+    def scoring(self) -> Scoring:
+        return scoring_for(self.about["scenario"])
+
+    @property
+    def oracle(self) -> str:
+        """Empty for ours, "none", or the name of the user's own solver."""
+        return str(self.about.get("oracle", ""))
+
+    @property
+    def shown(self) -> list[Entry]:
+        """Where there is no oracle, its entry only holds its place."""
+        return self.entries[self.oracle == "none" :]
+
+    @property
+    def has_shares(self) -> bool:
+        return self.scoring.has_shares(self.reference)
+
+    @property
+    def reference(self) -> FloatArray:
+        """One for all the entries, whichever runs they come from."""
+        oracle = self.entries[0]
+        found = oracle.archive.read(f"{oracle.experiment}/yardstick")
+        if self.solver[0] < 2 and self.scheme == "ts" and "harvester" in self.about["scenario"]:
+            # That solver's search gave up in the same way as it proved a block infeasible.
+            found[np.isnan(found[:, 1]), 1] = np.inf
+        return found
+
+    @property
+    def skipped(self) -> float:
+        """The share of the draws that were thrown away, since they cannot meet the demands."""
+        about = self.about
+        return skipped_share(about["blocks"], about["redraws"] + about.get("skipped_snapshots", 0))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All that a score depends on, but the blocks themselves."""
+        scenario, limit = self.about["scenario"], {"time_limit": self.about.get("time_limit")}
+        limit |= {"oracle": self.oracle} if self.oracle else {}
+        return {k: v for k, v in scenario.items() if k not in self.scoring.ignored} | limit
+
+    @property
+    def names(self) -> set[str]:
+        return {name for entry in (*self.rows, *self.shown) for name in (entry.name, entry.label)}
+
+    def entry(self, name: str) -> Entry:
+        by_name = {
+            name: entry for entry in (*self.rows, *self.shown) for name in (entry.label, entry.name)
+        }
+        return by_name[check.one_of("policy", name, by_name)]
+
+    def ranked(self, *kinds: str) -> list[Entry]:
+        """Best first; of some kinds only, if any are given."""
+        chosen = [entry for entry in self.rows if not kinds or entry.about["kind"] in kinds]
+        return sorted(chosen, key=lambda entry: -self.scoring.merit(entry.summary))
+
+    @cached_property
+    def rows(self) -> list[Entry]:
+        """As in tables: a method's seeds are one row, and so are their untrained networks."""
+        rows, by_name = self.shown.copy(), {entry.name: entry for entry in self.shown}
+        for seeds in _grouped(self.shown).values():
+            name = plain_name([seed.name for seed in seeds])
+            for ending in ("", " (untrained)") if len(seeds) > 1 else ():
+                if own := [by_name[s.name + ending] for s in seeds if s.name + ending in by_name]:
+                    about = own[0].about | {
+                        "error": next(filter(None, (seed.about["error"] for seed in own)), ""),
+                        "wavering": any(seed.about.get("wavering") for seed in own),
+                    }
+                    label = name + " (seeds)" * (name in by_name) + ending
+                    method = Seeds(
+                        about, own[0].archive, own[0].experiment, own[0].place, self, label, own
+                    )
+                    rows = [method if row is own[0] else row for row in rows if row not in own[1:]]
+        return rows
+
+
+def _grouped(entries: list[Entry]) -> dict[str, list[Entry]]:
+    names = [entry.about["group"] for entry in entries]
+    groups: dict[str, list[Entry]] = {}
+    for name, entry in zip(names, entries, strict=True):
+        groups.setdefault(name if name and names.count(name) > 1 else entry.name, []).append(entry)
+    return groups
+
+
+def plain(value: Any) -> Any:
+    """For JSON: named tuples as objects, and NaN as null."""
+    if hasattr(value, "_asdict"):
+        return {key: plain(item) for key, item in value._asdict().items()}
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def tables_of(record: dict[str, Any], archive: Archive) -> list[ResultTable]:
+    tables, solver = [], (record["solver_version"], record.get("episode_solver_version", 0))
+    for index, experiment in enumerate(record["contests"]):
+        table = ResultTable(
+            experiment, label_of(experiment["scenario"]), experiment["scheme"], solver
+        )
+        table.entries += [
+            Entry(policy, archive, index, place, table, policy["name"])
+            for place, policy in enumerate(experiment["policies"])
+        ]
+        tables.append(table)
+    return tables
+
+
+def score_matrix(tables: list[ResultTable], scheme: str) -> tuple[list[str], dict[str, FloatArray]]:
+    check.one_of("scheme", scheme, dict.fromkeys(table.scheme for table in tables))
+    tables = [table for table in tables if table.scheme == scheme]
+    # A method's seeds are told from single policies over all the scenarios at once.
+    everyone = {entry.name: entry for table in tables for entry in table.entries}
+    shares = [{entry.name: entry.summary.share.value for entry in b.entries} for b in tables]
+    matrices = {
+        name: np.array([[share.get(seed.name, np.nan) for share in shares] for seed in seeds])
+        for name, seeds in _grouped(list(everyone.values())).items()
+        if seeds[0].about["kind"] in ("policy", "agent") or all(seeds[0].name in s for s in shares)
+    }
+    return [table.scenario for table in tables], matrices

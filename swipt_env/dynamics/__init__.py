@@ -1,0 +1,1 @@
+"""From an action to its reward: the one step, `evaluate`, episodes and `play`."""

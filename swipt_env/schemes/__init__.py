@@ -1,0 +1,40 @@
+"""Schemes: the interface, the kinds of variable, and a file for each system.
+
+A built-in scheme is a module of this package with an entry in `BUILT_IN`.
+"""
+
+from typing import Any
+
+from ..base import checks as check
+from ..base.importing import imported
+from .interface import Scheme
+from .ofdm import OFDM, OFDM_SCHEMES
+
+BUILT_IN: dict[str, Scheme] = {**OFDM_SCHEMES}
+SchemeLike = Scheme | str
+
+
+def get_scheme(given: Any) -> Scheme:
+    """From a scheme or its class, a built-in one's name, or "MODULE:NAME"."""
+    if isinstance(given, str) and ":" not in given:
+        return BUILT_IN.get(given) or BUILT_IN[check.one_of("scheme", given.lower(), BUILT_IN)]
+    found = imported(given, "scheme") if isinstance(given, str) else given
+    found = found() if isinstance(found, type) and issubclass(found, Scheme) else found
+    if not isinstance(found, Scheme):
+        raise ValueError(
+            f"Unknown scheme {given!r:.60}: it must be one of {', '.join(BUILT_IN)}, a Scheme, or "
+            "MODULE:NAME of one."
+        )
+    return found
+
+
+def ofdm_scheme(given: Any, what: str = "This") -> OFDM:
+    """For what only the paper's model has."""
+    if not isinstance(scheme := get_scheme(given), OFDM):
+        raise ValueError(f"{what} is for the schemes ts, ps and ub, not for {scheme.name}.")
+    return scheme
+
+
+def public_form(scheme: Scheme) -> Any:
+    """As an attribute `scheme` holds it: TS, PS and UB by their names."""
+    return scheme.name if isinstance(scheme, OFDM) else scheme
