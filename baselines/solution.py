@@ -27,7 +27,7 @@ class Solution(Generic[A]):
 
     Attributes:
         value: What `evaluate` gives for the allocation, in the objective's units.
-        upper_bound: No allocation of this scheme does better.
+        upper_bound: No allocation of this scheme does better. It is inf where nothing is proven.
         energy_prices: λ, the rate that one more watt of each user's demand would cost, (K,).
         power_price: μ, the rate that one more watt of total power would gain.
         converged: False if the solver stopped short of its accuracy or of the `gap` asked for.

@@ -1,9 +1,11 @@
-"""SWIPT in multiuser OFDM: the model, its scenarios and its Gymnasium environments."""
+"""Wireless information and power transfer: the systems, their scenarios and Gymnasium
+environments."""
 
 import gymnasium
 
 from . import moved as _moved
 from ._version import __version__
+from .channels.geometry import Disc, Link, Node
 from .channels.replay import Replay
 from .dynamics.episode import Episode, Played, play
 from .dynamics.evaluation import Outcome, evaluate
@@ -20,15 +22,26 @@ from .readers.harvesters import load_harvester
 from .scenarios.catalogue import SCENARIOS, get_scenario
 from .scenarios.scenario import Scenario
 from .scenarios.stream import draw_episodes, draw_problems
+from .schemes.interface import Flows, Scheme
+from .schemes.ris import RIS
+from .schemes.sdma import SDMA
+from .schemes.wpcn import WPCN
 
 __all__ = [
+    "RIS",
     "SCENARIOS",
+    "SDMA",
+    "WPCN",
     "ActorPolicy",
     "Allocation",
+    "Disc",
     "EnergyMargin",
     "Episode",
+    "Flows",
     "Harvester",
     "InfeasibleError",
+    "Link",
+    "Node",
     "Objective",
     "Outcome",
     "PSAllocation",
@@ -37,6 +50,7 @@ __all__ = [
     "Problem",
     "Replay",
     "Scenario",
+    "Scheme",
     "SwiptEnv",
     "SwiptVectorEnv",
     "TSAllocation",
@@ -54,10 +68,11 @@ __all__ = [
 
 _moved.answer_to_old_names(__name__, _moved.MOVED)
 _moved.restore_old_classes()
-for _scheme in ("ts", "ps", "ub"):
+_IDS = {f"SWIPT-{name.upper()}-v0": {"scheme": name} for name in ("ts", "ps", "ub")}
+for _id, _kwargs in (_IDS | {"SWIPT-v0": dict.fromkeys(("scheme", "scenario"))}).items():
     gymnasium.register(
-        f"SWIPT-{_scheme.upper()}-v0",
+        _id,
         entry_point="swipt_env:SwiptEnv",
         vector_entry_point="swipt_env:SwiptVectorEnv",
-        kwargs={"scheme": _scheme},
+        kwargs=_kwargs,
     )

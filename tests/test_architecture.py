@@ -13,7 +13,7 @@ PACKAGES = ["swipt_env", "baselines", "agents", "swipt_bench"]
 LAYERS = {
     "swipt_env": "_version | base | model | channels | schemes | variables dynamics pricing "
     "| actions | readers | scenarios | envs | moved",
-    "baselines": "solution | kernels | oracles | episodes heuristics paper "
+    "baselines": "solution coordinates | kernels search | oracles | episodes heuristics paper "
     "| controllers | validation",
     "agents": "networks | agent sb3 | learners | runs | moved",
     "swipt_bench": "suite statistics compiling demonstrations progress | methods scoring "

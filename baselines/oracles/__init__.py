@@ -13,10 +13,11 @@ from swipt_env.base import checks as check
 from swipt_env.base.machine import usable_cores
 from swipt_env.model.blocks import radio_of_problem
 from swipt_env.model.problem import size_of
-from swipt_env.schemes import ofdm_scheme
-from swipt_env.schemes.ofdm import OFDM_SCHEMES
+from swipt_env.schemes import SchemeLike, get_scheme
+from swipt_env.schemes.ofdm import OFDM
 
 from ..kernels.batches import Batch, all_slots
+from ..search import search
 from ..solution import Solution
 from .bursts import solve_bursts
 from .objectives import solve_goal
@@ -36,10 +37,16 @@ def _time_switching(batch: Batch) -> Answers:
 
 
 def _solver(
-    scheme: str, gap: float | None, max_boxes: int
+    scheme: SchemeLike, gap: float | None, max_boxes: int, starts: int | None = None
 ) -> Callable[[list[Problem]], list[Solution[Any]]]:
-    name, max_boxes = ofdm_scheme(scheme).name, check.whole("max_boxes", max_boxes)
+    own, max_boxes = get_scheme(scheme), check.whole("max_boxes", max_boxes)
     gap = None if gap is None else check.number("gap", gap, check.POSITIVE)
+    if not isinstance(own, OFDM):
+        starts = None if starts is None else check.whole("starts", starts, 0)
+        return lambda problems: [search(problem, own, gap, starts) for problem in problems]
+    if starts is not None:
+        raise ValueError(f"starts is for the general search, and {own.name} has an oracle.")
+    name = own.name
     # Each method, with the gap within which it counts as converged.
     methods: dict[str, tuple[Method, float]] = {
         "ts": (_time_switching, 1e-6),
@@ -50,7 +57,7 @@ def _solver(
     def solver(problems: list[Problem]) -> list[Solution[Any]]:
         if radio_of_problem(problems[0]).goal or problems[0].antennas > 1:
             inner = partial(solve, scheme=name, max_boxes=1)
-            return [solve_goal(OFDM_SCHEMES[name], p, gap, max_boxes, inner) for p in problems]
+            return [solve_goal(own, p, gap, max_boxes, inner) for p in problems]
         if name == "ts" and radio_of_problem(problems[0]).harvester:
             return [solve_bursts(problem, gap, max_boxes) for problem in problems]
         return solve_by(name, *methods[name], problems)
@@ -59,14 +66,23 @@ def _solver(
 
 
 def solve(
-    problem: Problem, scheme: str, *, gap: float | None = None, max_boxes: int = DEFAULT_MAX_BOXES
+    problem: Problem,
+    scheme: SchemeLike,
+    *,
+    gap: float | None = None,
+    max_boxes: int = DEFAULT_MAX_BOXES,
+    starts: int | None = None,
 ) -> Solution[Any]:
-    """`solve_ts`, `solve_ps` or `solve_ub`, by name.
+    """`solve_ts`, `solve_ps` or `solve_ub`, by name; or, for any other scheme, a local search.
+
+    The search gives the best known value, from the scheme's heuristics and so many random `starts`.
+    `converged` says whether the scheme's bound proves it, to within `gap` or 1e-4. Past its size
+    it raises a `ValueError`, and where it cannot meet the demands an `UnsolvedError`.
 
     `gap` and `max_boxes` are for PS, and for TS with a harvester that is not concave. For another
     objective, with minimum rates, or with several antennas, docs/support.md gives the guarantees.
     """
-    return _solver(scheme, gap, max_boxes)([problem])[0]
+    return _solver(scheme, gap, max_boxes, starts)([problem])[0]
 
 
 def solve_ts(problem: Problem) -> Solution[TSAllocation]:
@@ -107,7 +123,7 @@ def solve_ub(problem: Problem) -> Solution[UBAllocation]:
 
 def solve_batch(
     problems: Iterable[Problem],
-    scheme: str,
+    scheme: SchemeLike,
     *,
     gap: float | None = None,
     max_boxes: int = DEFAULT_MAX_BOXES,

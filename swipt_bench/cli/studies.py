@@ -23,6 +23,7 @@ _DEFAULT_SECTIONS = (
     "harvesters",
     "objectives",
     "antennas",
+    "schemes",
     "sweep",
     "compile",
 )
@@ -68,6 +69,10 @@ def _section(name: str, against: Path | None) -> Iterator[object]:
         from ..speed.antennas import antenna_rows
 
         return antenna_rows()
+    if name == "schemes":
+        from ..speed.schemes import scheme_rows
+
+        return scheme_rows()
     from ..speed import oracles
 
     if name == "harvesters":
@@ -89,8 +94,8 @@ def speed(
     only: Annotated[
         list[str] | None,
         Option(
-            help="oracles, environments, episodes, harvesters, objectives, antennas, sweep, "
-            "compile or table-two. "
+            help="oracles, environments, episodes, harvesters, objectives, antennas, schemes, "
+            "sweep, compile or table-two. "
             "Repeatable. [default: all but the last]"
         ),
     ] = None,

@@ -135,7 +135,7 @@ class Codec(ABC):
         more = [np.log10(1 + blocks.min_rates.clip(0, 999))] if self.form.goal else []
         more += [memory.outlook(blocks)] if memory else []
         if self.size.antennas > 1 or self.form.phases:
-            more.append(observe_responses(blocks.responses)[0])
+            more += observe_responses(blocks.responses, levels=False)
         for name in self.size.links:
             more += observe_responses(blocks.links[name])
         return np.concatenate([seen, *more], axis=1, dtype=np.float32) if more else seen

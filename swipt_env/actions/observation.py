@@ -150,16 +150,17 @@ def _parts_and_gains(parts: FloatArray) -> tuple[Float32Array, Float32Array]:
     for b in range(batch):
         for k in range(receivers):
             gain = max(2 * dot(parts[b, k], parts[b, k]) / count, 1e-200)
-            gains[b, k], per_root = max(math.log10(gain) / 3 + 1, -BOUND), 1 / math.sqrt(gain)
+            gains[b, k], per_root = max(gain, 1e-33), 1 / math.sqrt(gain)
             for i in range(count):
                 scaled[b, k, i] = min(max(parts[b, k, i] * per_root, -BOUND), BOUND)
     return scaled.reshape(batch, -1), gains
 
 
-def observe_responses(channel: ComplexArray) -> tuple[Float32Array, Float32Array]:
-    """The real and imaginary parts in turn, over each receiver's root mean square; and each
-    receiver's mean gain, as (dB + 30) / 30."""
-    return _parts_and_gains(channel.view(np.float64).reshape(*channel.shape[:2], -1))
+def observe_responses(channel: ComplexArray, levels: bool = True) -> tuple[Float32Array, ...]:
+    """The real and imaginary parts in turn, over each receiver's root mean square; and, as
+    `levels`, each receiver's mean gain, as (dB + 30) / 30."""
+    parts, gains = _parts_and_gains(channel.view(np.float64).reshape(*channel.shape[:2], -1))
+    return (parts, np.log10(gains) / 3 + 1) if levels else (parts,)
 
 
 @kernel(allocates=False)

@@ -14,7 +14,7 @@ from ..base.jit import kernel
 # The columns of a clock, which holds one row for each environment.
 SEED, EPISODE, STEP, REDRAWS = range(4)
 # Separate streams for the things that one block draws.
-TAPS, DISTANCE, WEIGHT, ESTIMATE, SHUFFLE, SAMPLER, ARRIVALS = range(7)
+TAPS, DISTANCE, WEIGHT, ESTIMATE, SHUFFLE, SAMPLER, ARRIVALS, POSITION, LINKS = range(9)
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)

@@ -15,6 +15,8 @@ from .markov import markov_taps
 from .paths import Kept, moving_taps, room_for
 from .profiles import STANDARD_PROFILES
 
+_DRAWN = np.empty((0, 0))
+
 
 class FadingModel(NamedTuple):
     """The scenario's fields of these names."""
@@ -46,15 +48,19 @@ def _independent_taps(key: IntArray, users: int, count: int) -> np.ndarray:
 
 @kernel(allocates=False)
 def _add_direct_path(
-    taps: np.ndarray, key: IntArray, cycles: FloatArray, rice: float, users: int
+    taps: np.ndarray, key: IntArray, cycles: FloatArray, rice: float, users: int, sines: FloatArray
 ) -> None:
+    """`sines` are of the users' angles, shape (B, K); if it is empty, those are drawn."""
     batch, links, count = taps.shape
     for b in range(batch):
         for k in range(links):
             own = mix(key[b], k % users)
             turns = uniform(own, count) + cycles[b] * math.cos(math.pi * uniform(own, count + 1))
             # The antennas stand in a line, half a wavelength apart.
-            turns += 0.5 * (k // users) * math.cos(math.pi * uniform(own, count + 2))
+            sine = (
+                sines[b, k % users] if len(sines) else math.cos(math.pi * uniform(own, count + 2))
+            )
+            turns += 0.5 * (k // users) * sine
             direct = complex(math.cos(2 * math.pi * turns), math.sin(2 * math.pi * turns))
             taps[b, k, 0] = (taps[b, k, 0] + math.sqrt(rice) * direct) / math.sqrt(1 + rice)
 
@@ -84,9 +90,23 @@ def _power_response(
     return gains
 
 
-def _responses(taps: np.ndarray, steering: ComplexArray, model: FadingModel) -> ComplexArray:
+@kernel
+def steering(sines: FloatArray, antennas: int) -> ComplexArray:
+    """An array's response at these angles, with one more axis."""
+    response = np.empty((sines.shape[0], sines.shape[1], antennas), np.complex128)
+    for b in range(sines.shape[0]):
+        for k in range(sines.shape[1]):
+            turn = complex(math.cos(math.pi * sines[b, k]), math.sin(math.pi * sines[b, k]))
+            response[b, k, 0] = 1
+            for m in range(1, antennas):
+                response[b, k, m] = response[b, k, m - 1] * turn
+    return response
+
+
+def _responses(taps: np.ndarray, delayed: ComplexArray, model: FadingModel) -> ComplexArray:
     each = taps.reshape(len(taps), model.antennas, model.users, -1).transpose(0, 2, 3, 1)
-    channel = steering.T @ np.ascontiguousarray(each)
+    each = np.ascontiguousarray(each)
+    channel = delayed.T @ each if len(delayed) > 1 else delayed.T * each
     if model.normalise:
         channel *= np.sqrt(model.antennas / matched_gains(channel).mean(axis=2))[..., None, None]
     return channel
@@ -117,19 +137,24 @@ class Fading:
     absolute = False
     _kept: Kept | None = None
 
-    def __init__(self, model: FadingModel) -> None:
-        self._model = model
+    _phases, _stream = False, counters.TAPS
+
+    def __init__(
+        self, model: FadingModel, phases: bool = False, stream: int = counters.TAPS
+    ) -> None:
+        """`phases` asks for a channel even with one antenna."""
+        self._model, self._phases, self._stream = model, phases, stream
         delays, powers = delay_profile(model)
         frequencies = np.arange(model.subcarriers) * model.bandwidth / model.subcarriers
-        steering = np.sqrt(powers)[:, None] * np.exp(-2j * np.pi * np.outer(delays, frequencies))
-        self._real, self._imag = steering.real.copy(), steering.imag.copy()
+        delayed = np.sqrt(powers)[:, None] * np.exp(-2j * np.pi * np.outer(delays, frequencies))
+        self._real, self._imag = delayed.real.copy(), delayed.imag.copy()
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_kept": None}
 
-    def draw(self, clock: IntArray, blocks_ago: int) -> np.ndarray:
+    def draw(self, clock: IntArray, blocks_ago: int, sines: FloatArray = _DRAWN) -> np.ndarray:
         model, count, links = self._model, len(self._real), self._model.users * self._model.antennas
-        key = counters.keys(clock, counters.TAPS, model.doppler is None)
+        key = counters.keys(clock, self._stream, model.doppler is None)
         pace = (model.doppler or 0.0) * model.block_duration
         cycles: np.ndarray = (clock[:, counters.STEP] - blocks_ago) * pace
         if model.doppler is None:
@@ -143,8 +168,8 @@ class Fading:
             self._kept = room_for(self._kept, len(key) * links, count)
             taps = moving_taps(self._kept, key, cycles, links)
         if model.rician_factor:
-            _add_direct_path(taps, key, cycles, model.rician_factor, model.users)
-        if model.antennas > 1:
+            _add_direct_path(taps, key, cycles, model.rician_factor, model.users, sines)
+        if model.antennas > 1 or self._phases:
             return _responses(taps, self._real + 1j * self._imag, model)
         return _power_response(taps, self._real, self._imag, model.normalise)
 

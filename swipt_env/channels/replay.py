@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import checks as check
-from ..base.arrays import FloatArray, IntArray
+from ..base.arrays import ComplexArray, FloatArray, IntArray
 from ..base.reprs import brief
 from . import counters
 from .gains import NORMALISINGS, normalised, to_drawn
@@ -49,6 +49,11 @@ class Replay:
                 f"antennas, got {gains.shape}."
             )
         gains = gains[None] if gains.ndim == 2 else gains
+        given = (
+            check.complex_array("gains", self.gains) if isinstance(self.gains, dict) else self.gains
+        )
+        if gains.ndim == 3 and np.iscomplexobj(given):  # Only some schemes need them.
+            vars(self)["_phases"] = np.angle(given).reshape(gains.shape)
         gains.flags.writeable = False
         object.__setattr__(self, "gains", gains)
         object.__setattr__(self, "shuffle", check.flag("shuffle", self.shuffle))
@@ -61,18 +66,30 @@ class Replay:
                 f"{len(gains)} snapshots does not."
             )
 
+    @property
+    def responses(self) -> ComplexArray:
+        """Complex, shape (snapshots, K, N, M). Those of power gains have no phase."""
+        if self.gains.ndim == 4:
+            return np.asarray(self.gains)
+        return np.asarray(np.sqrt(self.gains) * np.exp(1j * vars(self).get("_phases", 0)))[
+            ..., None
+        ]
+
     def part(self, name: str) -> FloatArray:
         """The normalised snapshots of the "train" or the "test" part."""
+        return self._part(name, self.gains)
+
+    def _part(self, name: str, gains: np.ndarray) -> np.ndarray:
         check.one_of("part", name, PARTS)
         first_test = len(self.gains) - round(self.test_share * len(self.gains))
-        gains = normalised(self.gains, self.normalise, first_test)
+        gains = normalised(gains, self.normalise, first_test)
         if self.test_share == 0:
             return gains
         return gains[:first_test] if name == "train" else gains[first_test:]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Replay) and all(
-            np.array_equal(value, getattr(other, name)) for name, value in vars(self).items()
+            np.array_equal(getattr(self, f.name), getattr(other, f.name)) for f in fields(self)
         )
 
     def __hash__(self) -> int:
@@ -82,9 +99,11 @@ class Replay:
 class Player:
     """Serves one part of a `Replay`."""
 
-    def __init__(self, replay: Replay, part: str, episode_length: int, csi_delay: int) -> None:
+    def __init__(
+        self, replay: Replay, part: str, episode_length: int, csi_delay: int, phases: bool = False
+    ) -> None:
         self.absolute = replay.normalise == "none"
-        self._gains = replay.part(part)
+        self._gains = replay._part(part, replay.responses if phases else replay.gains)
         mean = (abs(self._gains) ** 2 if self._gains.ndim == 4 else self._gains).mean()
         if self.absolute and mean > 1:
             warnings.warn(
@@ -104,7 +123,7 @@ class Player:
     def __len__(self) -> int:
         return len(self._gains) - self._first
 
-    def draw(self, clock: IntArray, blocks_ago: int) -> FloatArray:
+    def draw(self, clock: IntArray, blocks_ago: int) -> np.ndarray:
         seed, episode, step, redraws = clock.T
         position = episode * self._episode_length + step + redraws
         size = len(self)

@@ -13,10 +13,12 @@ from ..base.arrays import Arrays, Float32Array
 from ..model.allocations import Allocation
 from ..model.blocks import Blocks
 from ..model.problem import Problem
-from ..scenarios.catalogue import ScenarioLike, get_scenario
+from ..scenarios.catalogue import ScenarioLike, paired
+from ..schemes import SchemeLike, public_form
 from ..schemes.allocations import unbatch
 from .fixed import FixedSettings
 from .lookahead import LookaheadSimulator
+from .preview import Preview
 from .simulator import row_of, seed_from
 from .spec import completed, spec_for
 
@@ -46,7 +48,8 @@ class SwiptEnv(FixedSettings, gymnasium.Env[Float32Array, Any]):
     termination instead, since the blocks left are observed.
 
     ## Arguments
-    - scheme: "ts", "ps" or "ub". The environment's id sets it.
+    - scheme: A name from `swipt list schemes`, a `Scheme`, or "MODULE:NAME". The id sets it, but
+      for `SWIPT-v0`; there it is by default the scenario's, and the scenario the scheme's.
     - scenario: A name, the path of a TOML file, or a `Scenario`.
     - action_mode: "direct", "dict", "assisted", "prices" or "discrete".
     - penalty: Reward lost for each unit of cost. By default the scenario's, or else 100.
@@ -61,8 +64,8 @@ class SwiptEnv(FixedSettings, gymnasium.Env[Float32Array, Any]):
 
     def __init__(
         self,
-        scheme: str,
-        scenario: ScenarioLike = "paper",
+        scheme: SchemeLike | None = None,
+        scenario: ScenarioLike | None = "paper",
         *,
         action_mode: str = "direct",
         penalty: float | None = None,
@@ -74,9 +77,9 @@ class SwiptEnv(FixedSettings, gymnasium.Env[Float32Array, Any]):
         if render_mode is not None:
             check.one_of("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
-        self.scenario = get_scenario(scenario, **changes)
-        self._simulator = self._core(scheme, self.scenario, action_mode, penalty, part, 1, forecast)
-        self.scheme = self._codec.scheme.name
+        own, self.scenario = paired(scheme, scenario, **changes)
+        self._simulator = self._core(own, self.scenario, action_mode, penalty, part, 1, forecast)
+        self.scheme = public_form(own)
         self.observation_space: gymnasium.Space[Any] = self._codec.observation_space()
         self.action_space = self._simulator.action_space()
         self._played: tuple[Blocks, Arrays, Any] | None = None
@@ -108,6 +111,15 @@ class SwiptEnv(FixedSettings, gymnasium.Env[Float32Array, Any]):
     def problem(self) -> Problem:
         """The block that the next action is for, as the policy knows it."""
         return self._simulator.problem(0)
+
+    @property
+    def blocks(self) -> Any:
+        """That block as a scheme's `physics` is given it: a batch of one."""
+        return self._simulator.blocks
+
+    def preview(self, actions: Any) -> Preview:
+        """What `step` would give for each of a batch of NumPy or torch actions. Changes nothing."""
+        return self._simulator.preview(actions)
 
     def encode(self, allocation: Allocation) -> Any:
         """The action that gives this allocation, within float32's rounding."""
@@ -155,9 +167,9 @@ class SwiptEnv(FixedSettings, gymnasium.Env[Float32Array, Any]):
             problem = replace(blocks, stores=stores).problem(0)
             allocation = unbatch(self._codec.scheme, arrays)
         if self.render_mode == "rgb_array":
-            return rendering.frame(problem, allocation)
+            return rendering.frame(problem, allocation, self._codec.scheme)
         self._window = self._window or rendering.Window()
-        self._window.show(problem, allocation, 1 / self.metadata["render_fps"])
+        self._window.show(problem, allocation, self._codec.scheme, 1 / self.metadata["render_fps"])
         return None
 
     def close(self) -> None:

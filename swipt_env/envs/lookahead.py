@@ -26,7 +26,11 @@ class LookaheadSimulator(Simulator):
     def _look_ahead(self) -> None:
         scenario, step = self.stream.scenario, self._clock.item(0, STEP)
         left = self.episode_length - step % self.episode_length
-        count = min(_CELLS_AHEAD // self.draw.true.gains.size, left)
+        count = min(
+            _CELLS_AHEAD
+            // (self.draw.true.gains.size + sum(map(np.size, self.draw.true.links.values()))),
+            left,
+        )
         # A user's sampler may keep state, so it is called only for blocks that are played.
         # After a redraw another is likely, and it would make the blocks behind it useless.
         if count > 1 and not callable(scenario.channels) and not self.draw.redraws[0]:

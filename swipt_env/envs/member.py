@@ -47,7 +47,8 @@ class Member(FixedSettings):
             return None
         from .rendering import frame
 
-        return frame(*(self.played or (self.problem, None)))
+        problem, allocation = self.played or (self.problem, None)
+        return frame(problem, allocation, self._simulator.codec.scheme)
 
     def close(self) -> None:
         pass

@@ -14,7 +14,7 @@ from ..model.forecast import Memory
 from ..model.problem import Problem
 from ..scenarios.catalogue import ScenarioLike, get_scenario
 from ..scenarios.statistics import memory_for
-from ..schemes import get_scheme
+from ..schemes import get_scheme, public_form
 
 Policy = Callable[[Problem], Allocation]
 """Any callable from a `Problem` to an allocation. With memory, it should have a `reset()`."""
@@ -33,7 +33,7 @@ class ActorPolicy:
     """
 
     act: Callable[[Float32Array], Any]
-    scheme: str
+    scheme: Any
     action_mode: str = "direct"
     safety: bool = False
     penalty: float | None = None
@@ -43,7 +43,7 @@ class ActorPolicy:
     __repr__ = brief
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "scheme", get_scheme(self.scheme).name)
+        object.__setattr__(self, "scheme", public_form(get_scheme(self.scheme)))
         check.one_of("action_mode", self.action_mode, ACTION_MODES)
         if self.penalty is not None:
             check.number("penalty", self.penalty, check.NON_NEGATIVE)

@@ -17,6 +17,8 @@ from ..model.beams import gains_under
 from ..model.blocks import Blocks
 from ..model.problem import Problem
 from ..model.storage import Storage
+from ..schemes.interface import Scheme
+from ..schemes.ofdm import OFDM
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000")
@@ -172,6 +174,29 @@ def _fill(figure: Figure, problem: Problem, allocations: dict[str, Allocation | 
         draw_storage(figure.add_subplot(grid[:, -1]), problem.storage)
 
 
+def _fill_plainly(figure: Figure, problem: Problem, allocation: Any, scheme: Scheme) -> None:
+    """For a scheme of which only the flows are known."""
+    panels, users = figure.subplots(1, 3 + bool(problem.storage)), range(problem.users)
+    draw_gains(panels[0], problem)
+    outcome = None if allocation is None else evaluate(problem, allocation, scheme)
+    rates, harvested = (outcome.rates, outcome.harvested) if outcome else np.zeros((2, len(users)))
+    panels[1].bar(users, rates, color=[*map(colour, users)])
+    title = f"{scheme.name}: {outcome.transmit_power:.3g} W sent" if outcome else "No action yet"
+    panels[1].set(xlabel="User", ylabel="Rate (bit/s/Hz)", title=title, ylim=(0, None))
+    panels[1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    draw_energy(panels[2], problem, harvested)
+    if problem.storage:
+        draw_storage(panels[3], problem.storage)
+
+
+def _fill_for(figure: Figure, problem: Problem, allocation: Any, scheme: Scheme) -> Figure:
+    if isinstance(scheme, OFDM):
+        _fill(figure, problem, {"Allocation": allocation})
+    else:
+        _fill_plainly(figure, problem, allocation, scheme)
+    return figure
+
+
 def block_figure(problem: Problem, allocations: dict[str, Allocation | None]) -> Figure:
     height = _SIZE[1] + 2.4 * (len(allocations) - 1)
     figure = new_figure(_SIZE[0] + 4 * (problem.antennas > 1), height)
@@ -194,8 +219,11 @@ def save(figure: Figure, path: Path, dpi: int) -> None:
         figure.savefig(path, dpi=dpi)
 
 
-def frame(problem: Problem, allocation: Allocation | None) -> np.ndarray:
-    canvas = FigureCanvasAgg(block_figure(problem, {"Allocation": allocation}))
+def frame(problem: Problem, allocation: Any, scheme: Scheme) -> np.ndarray:
+    figure = new_figure(
+        _SIZE[0] + 4 * (problem.antennas > 1 and isinstance(scheme, OFDM)), _SIZE[1]
+    )
+    canvas = FigureCanvasAgg(_fill_for(figure, problem, allocation, scheme))
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[:, :, :3].copy()
 
@@ -209,9 +237,9 @@ class Window:
         self._pyplot = pyplot
         self._figure = pyplot.figure(figsize=_SIZE, layout="constrained")
 
-    def show(self, problem: Problem, allocation: Allocation | None, seconds: float) -> None:
+    def show(self, problem: Problem, allocation: Any, scheme: Scheme, seconds: float) -> None:
         self._figure.clear()
-        _fill(self._figure, problem, {"Allocation": allocation})
+        _fill_for(self._figure, problem, allocation, scheme)
         # Without a screen, Matplotlib falls back on a backend that has no window to update.
         if self._figure.canvas.required_interactive_framework:
             self._pyplot.pause(seconds)

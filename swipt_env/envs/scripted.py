@@ -34,7 +34,7 @@ class ScriptedEnv(SwiptEnv):
         self,
         scenario: Scenario,
         draws: list[Draw],
-        scheme: str,
+        scheme: Any,
         action_mode: str,
         safety: bool,
         penalty: float | None,
@@ -45,7 +45,9 @@ class ScriptedEnv(SwiptEnv):
         )
         simulator: Any = self._simulator
         simulator.draws = draws
-        simulator.codec = codec_for(scenario, scheme, action_mode, forecast, safety)
+        simulator.codec = codec_for(
+            self.scenario, simulator.codec.scheme, action_mode, forecast, safety
+        )
         self.action_space = simulator.action_space()
         self.safety = simulator.codec.form.safety
         self.decided: deque[Allocation] = deque()

@@ -1,5 +1,6 @@
 """The batched core that the single and the vector environment both drive."""
 
+import math
 import secrets
 from collections.abc import Sequence
 from typing import Any
@@ -19,6 +20,10 @@ from ..model.storage import first_stores
 from ..scenarios.scenario import Scenario, codec_for, penalty_of, storage_of
 from ..scenarios.statistics import memory_for
 from ..scenarios.stream import BlockStream, Draw, seed_key, sizes_in
+from ..scenarios.validation import check_scheme
+from ..schemes.interface import Scheme
+from ..schemes.view import BlockView
+from .preview import Preview, preview
 
 
 def begun(draw: Draw, stores: FloatArray | None) -> Draw:
@@ -34,7 +39,7 @@ class Simulator:
 
     def __init__(
         self,
-        scheme: str,
+        scheme: Scheme,
         scenario: Scenario,
         action_mode: str,
         penalty: float | None,
@@ -46,9 +51,13 @@ class Simulator:
         self.codec = codec_for(scenario, scheme, action_mode, check.flag("forecast", forecast))
         cells = {"num_envs": size} | sizes_in(scenario)
         check.together(2**28, **cells)
+        check.together(
+            2**28, num_envs=size, link_entries=sum(map(math.prod, self.codec.size.links.values()))
+        )
         del cells["subcarriers"]
         check.together(2**28, **cells, taps=scenario.taps)
         self.stream = BlockStream(scenario, part)
+        check_scheme(scenario)
         self.memory = memory_for(scenario) if self.codec.form.forecast else None
         self.size = size
         self.episode_length = scenario.episode_length
@@ -138,6 +147,13 @@ class Simulator:
 
     def allocation(self, row: int, action: Any) -> Allocation:
         return self.codec.allocation(self.draw.known.view(slice(row, row + 1)), action)
+
+    @property
+    def blocks(self) -> BlockView:
+        return BlockView(self.draw.known)
+
+    def preview(self, actions: Any) -> Preview:
+        return preview(self.codec, *self.draw[:2], self.penalty, actions)
 
     def observe(self) -> Float32Array:
         return self.codec.observe(self.draw.known, self.memory)

@@ -10,12 +10,23 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from ..base import checks as check
+from ..channels.geometry import Link
+from ..schemes.interface import Scheme
+from ..schemes.records import record_of
 
 
 def _plain(value: Any) -> Any:
     """As JSON values that the environment takes in its place."""
+    if isinstance(value, Scheme):
+        if "code" in (record := record_of(value)):
+            raise ValueError(
+                "A spec with a scheme of your own is JSON only if that is MODULE:NAME."
+            )
+        return record
+    if isinstance(value, Link) and value.channels:
+        return vars(value) | {"channels": check.plain(value.channels.responses)}
     if dataclasses.is_dataclass(value):
-        return {name: _plain(item) for name, item in vars(value).items()}
+        return {name: _plain(item) for name, item in vars(value).items() if name[0] != "_"}
     if isinstance(value, dict):
         return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
@@ -71,10 +82,10 @@ def completed(spec: EnvSpec | None, episode_length: int) -> EnvSpec | None:
 _SpecWithObjects = EnvSpec  # Pickled environments of earlier releases name it.
 
 
-def spec_for(scheme: str, arguments: dict[str, Any]) -> EnvSpec:
+def spec_for(scheme: Any, arguments: dict[str, Any]) -> EnvSpec:
     """For an environment that was built without `gymnasium.make`."""
     return EnvSpec(
-        f"SWIPT-{scheme.upper()}-v0",
+        f"SWIPT-{scheme.upper()}-v0" if isinstance(scheme, str) else "SWIPT-v0",
         "swipt_env:SwiptEnv",
         kwargs={"scheme": scheme} | arguments,
         vector_entry_point="swipt_env:SwiptVectorEnv",

@@ -13,10 +13,12 @@ from gymnasium.vector.utils import batch_space
 from ..base import checks as check
 from ..base.arrays import BoolArray, Float32Array, FloatArray
 from ..model.problem import Problem
-from ..scenarios.catalogue import ScenarioLike, get_scenario
+from ..scenarios.catalogue import ScenarioLike, paired
+from ..schemes import SchemeLike, public_form
 from ..schemes.allocations import unbatch
 from .fixed import FixedSettings
 from .member import Member
+from .preview import Preview
 from .simulator import Simulator, seed_from
 from .spec import completed, spec_for
 
@@ -41,8 +43,8 @@ class SwiptVectorEnv(FixedSettings, VectorEnv):
 
     def __init__(
         self,
-        scheme: str,
-        scenario: ScenarioLike = "paper",
+        scheme: SchemeLike | None = None,
+        scenario: ScenarioLike | None = "paper",
         *,
         num_envs: int = 1,
         action_mode: str = "direct",
@@ -62,16 +64,16 @@ class SwiptVectorEnv(FixedSettings, VectorEnv):
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.num_envs = check.whole("num_envs", num_envs)
-        self.scenario = get_scenario(scenario, **changes)
+        own, self.scenario = paired(scheme, scenario, **changes)
         self._simulator = Simulator(
-            scheme, self.scenario, action_mode, penalty, part, self.num_envs, forecast
+            own, self.scenario, action_mode, penalty, part, self.num_envs, forecast
         )
         if max_episode_steps is not None:
             # As TimeLimit does for a single environment: it can only shorten an episode.
             limit = check.whole("max_episode_steps", max_episode_steps)
             self._simulator.episode_length = min(limit, self.scenario.episode_length)
         codec = self._simulator.codec
-        self.scheme = codec.scheme.name
+        self.scheme = public_form(own)
         self.single_observation_space = codec.observation_space()
         self.single_action_space = self._simulator.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -133,6 +135,16 @@ class SwiptVectorEnv(FixedSettings, VectorEnv):
     def problems(self) -> list[Problem]:
         """The blocks that the next actions are for, as the policy knows them."""
         return [env.problem for env in self.envs]
+
+    @property
+    def blocks(self) -> Any:
+        """Those blocks as a scheme's `physics` is given them."""
+        return self._simulator.blocks
+
+    def preview(self, actions: Any) -> Preview:
+        """What `step` would give for these NumPy or torch actions, in their precision and on their
+        device, with gradients. Changes nothing."""
+        return self._simulator.preview(actions)
 
     def reset(
         self,

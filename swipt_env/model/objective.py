@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base import checks as check
-from ..base.arrays import FloatArray
+from ..base.arrays import FloatArray, namespace_of
 from ..base.identity import digest_of
 from ..base.importing import imported
 
@@ -130,24 +130,23 @@ class Goal(NamedTuple):
     min_rate: tuple[float, ...]
 
     def values(
-        self,
-        rates: FloatArray,
-        harvested: FloatArray,
-        power: FloatArray,
-        weights: FloatArray,
-        total_power: float,
-    ) -> FloatArray:
-        """For a batch."""
-        objective = self.objective
+        self, rates: Any, harvested: Any, power: Any, weights: Any, total_power: float
+    ) -> Any:
+        """For a batch, in NumPy or torch."""
+        objective, xp = self.objective, namespace_of(rates)
+        if objective.function and xp is not np:
+            return xp.stack(
+                [objective.function(*own) for own in zip(rates, harvested, power, strict=True)]
+            )
         if objective.function:
             each = zip(rates, harvested, power, strict=True)
             return np.array([own_value(objective, *own) for own in each])
         if objective.name == "min-power":
             return 1 - power / total_power
         if objective.name == "max-min":
-            shares = np.where(weights > 0, rates / weights.clip(1e-300), np.inf)
-            return np.where(weights.any(axis=1), shares.min(axis=1), 0.0)
-        total: FloatArray = (weights * rates).sum(axis=1)
+            shares = xp.where(weights > 0, rates / weights.clip(1e-30), math.inf)
+            return xp.where(xp.any(weights > 0, axis=1), xp.min(shares, axis=1), 0.0)
+        total = (weights * rates).sum(1)
         return total / drawn_power(objective, power) if objective.circuit_power else total
 
     def floor(self, total_power: float) -> float:

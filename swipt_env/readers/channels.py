@@ -61,13 +61,27 @@ def load_channels(
         label_column: Whether the first column holds labels. Likewise.
         decimal: The decimal mark, "." or ",". Likewise.
     """
-    file = Path(path)
+    options = TableOptions(header, label_column, decimal)
+    values = read_channels(Path(path), options, variable, kind, axes, index, users, subcarriers)
+    return gains_of(values[..., 0], "auto") if values.shape[3:] == (1,) else values
+
+
+def read_channels(
+    file: Path,
+    options: TableOptions,
+    variable: str | None = None,
+    kind: str = "auto",
+    axes: str | None = None,
+    index: Mapping[int, int] | None = None,
+    users: Sequence[int] | None = None,
+    subcarriers: Sequence[int] | None = None,
+) -> np.ndarray:
+    """As `load_channels`, but complex responses stay so with one antenna too."""
     check.one_of("kind", kind, KINDS)
     try:
-        options = TableOptions(header, label_column, decimal)
         name, found = read_content(file, partial(choose, variable=variable), options)
         if isinstance(found, Columns):  # In a workbook, `variable` has named the sheet.
-            table = table_of(found, label_column, None if name else variable)
+            table = table_of(found, options.label_column, None if name else variable)
         else:
             table = Table(np.asarray(found))
         if str(axes).lower() in layout.TOOLS:
@@ -92,7 +106,8 @@ def load_channels(
             values = to_drawn("its values", values, 4)
             gains = gains_of(values, kind).mean(axis=3)
         else:
-            values = gains = gains_of(values, kind)
+            gains = gains_of(values, kind)
+            values = values[..., None].astype(complex) if np.iscomplexobj(values) else gains
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
     for doubt in [
@@ -100,7 +115,7 @@ def load_channels(
         *unsure,
         *layout.doubts(gains, bool(told)),
     ]:
-        warnings.warn(f"{file}: {doubt}", stacklevel=2)
+        warnings.warn(f"{file}: {doubt}", stacklevel=3)
     antennas = values.shape[3] if values.ndim == 4 else 1
     LOG.info(_account(file, name, taken, KINDS[kind] or "complex responses", gains, antennas))
     return values

@@ -12,13 +12,19 @@ from typing import Any
 from ..base import checks as check
 from ..base.files import check_version
 from ..base.units import parse_quantity
+from ..channels.geometry import Disc, Link, Node
 from ..channels.replay import Replay
 from ..model.harvester import Harvester
-from ..readers.channels import load_channels
+from ..readers.channels import load_channels, read_channels
 from ..readers.formats import advising
 from ..readers.harvesters import load_harvester
+from ..readers.tables import TableOptions
 from ..readers.text import read_text
 from ..readers.traces import load_trace
+from ..schemes import BUILT_IN, get_scheme
+from ..schemes.interface import DEFINED, Scheme
+from ..schemes.ofdm import OFDM
+from ..schemes.records import changed
 from . import storing
 from .scenario import Scenario
 
@@ -79,7 +85,7 @@ UNITS = {
     "bandwidth": "Hz", "doppler": "Hz", "total_power": "W", "min_energy": "W",
     "delay_spread": "s", "block_duration": "s", "distance": "m", "distance_range": "m",
     **dict.fromkeys(("input_power", "output_power", "saturation", "midpoint", "a", "c"), "W"),
-    "circuit_power": "W",
+    "circuit_power": "W", "noise_power": "W", "radius": "m",
 }  # fmt: skip
 _REPLAYING = ("shuffle", "test_share", "normalise")
 
@@ -108,10 +114,53 @@ def _replay_from(table: dict[str, Any], folder: Path) -> Replay:
         return Replay(**table)
     if set(table) == {"real", "imag"}:
         return Replay(table)
-    options = _options("channels", table, load_channels, *_REPLAYING)
-    with advising("channels"):
-        gains = load_channels(folder / table["file"], **options)
-    return Replay(gains, **{k: table[k] for k in _REPLAYING if k in table})
+    read = _read("channels", table, folder, *_REPLAYING)
+    return Replay(read, **{k: table[k] for k in _REPLAYING if k in table})
+
+
+def _read(field: str, table: dict[str, Any], folder: Path, *others: str) -> Any:
+    options = _options(field, table, load_channels, *others)
+    text = TableOptions(*(options.pop(key, None) for key in TableOptions._fields[:3]))
+    with advising(field):
+        return read_channels(folder / table["file"], text, **options)
+
+
+def _nested(table: dict[str, Any]) -> dict[str, Any]:
+    """With each key "a.b" as a table a that holds b."""
+    found: dict[str, Any] = {}
+    for key, value in table.items():
+        first, dot, rest = key.partition(".")
+        found[first] = _nested(found.get(first, {}) | {rest: value}) if dot else value
+    return found
+
+
+def _merged(field: str, known: Any, given: Any, folder: Path) -> Any:
+    """A table changes the keys that it names of the disc, node or link that is there."""
+    if not isinstance(given, dict):
+        return given
+    if field.startswith("links.") and "file" in given:
+        keys = "source", "target", "from", "to"
+        if (read := _read(field, given, folder, *keys)).ndim < 4:
+            raise ValueError(f"{field} needs complex responses, and its file has real values.")
+        return {key: given[key] for key in keys if key in given} | {"channels": read}
+    kept = vars(known) if isinstance(known, Disc | Node | Link) else {}
+    return kept | {key: _in_si(key, value) for key, value in given.items()}
+
+
+def _placed(base: Scenario, changes: dict[str, Any], folder: Path) -> dict[str, Any]:
+    found = {}
+    if "positions" in changes:
+        found["positions"] = _merged("positions", base.positions, changes["positions"], folder)
+    for field in ("nodes", "links"):
+        table = changes.get(field)
+        if isinstance(table, dict) and not all(isinstance(v, Node | Link) for v in table.values()):
+            known = getattr(base, field) or {}
+            own = {
+                n: _merged(f"{field}.{n}", known.get(n), v, folder)
+                for n, v in _nested(table).items()
+            }
+            found[field] = {name: v for name, v in (known | own).items() if v is not None}
+    return found
 
 
 def _harvester_from(given: Any, folder: Path) -> Any:
@@ -138,6 +187,9 @@ def _trace_from(table: dict[str, Any], radio: Scenario, folder: Path) -> dict[st
 
 def _changed(base: Scenario, changes: dict[str, Any], folder: Path) -> Scenario:
     changes = {name: _in_si(name, value) for name, value in changes.items()}
+    changes |= _placed(base, changes, folder)
+    if isinstance(changes.get("scheme"), dict):
+        changes["scheme"] = _nested(changes["scheme"])
     if isinstance(changes.get("channels"), dict):
         changes["channels"] = _replay_from(changes["channels"], folder)
     if isinstance(table := changes.get("objective"), dict):
@@ -156,6 +208,57 @@ def _changed(base: Scenario, changes: dict[str, Any], folder: Path) -> Scenario:
     return base.replace(**changes)
 
 
+def scenario_names() -> dict[str, Any]:
+    """Those of the other schemes, each with its scheme's class. No scheme can take ours."""
+    ours = [type(own) for own in BUILT_IN.values()]
+    kinds = [*DEFINED.values(), *ours]
+    found = {name: kind for kind in kinds for name in vars(kind).get("scenarios", ())}
+    return {name: kind for name, kind in found.items() if name not in SCENARIOS}
+
+
+def _of_scheme(scheme: Scheme, name: str) -> Scenario:
+    table = {"name": name} | dict(scheme.scenarios[name])
+    base = _named("base", table.pop("base", "paper"))
+    return _changed(base, table | {"scheme": changed(scheme, table.get("scheme", {}))}, Path())
+
+
+def _named(what: str, name: Any) -> Scenario:
+    if isinstance(name, str) and name in SCENARIOS:
+        return SCENARIOS[name]
+    names = scenario_names()
+    return _of_scheme(names[check.one_of(what, name, [*SCENARIOS, *names])](), name)
+
+
+def named_scenario(name: str) -> Scenario | None:
+    return _named("scenario", name) if name in SCENARIOS or name in scenario_names() else None
+
+
+def default_scenario(scheme: Any) -> str:
+    """The first of a scheme's own, or else the paper's."""
+    return "paper" if scheme is None else next(iter(get_scheme(scheme).scenarios), "paper")
+
+
+def paired(
+    scheme: Any, scenario: ScenarioLike | None, /, **changes: Any
+) -> tuple[Scheme, Scenario]:
+    """Each implies the other where it is None. The scenario is given the scheme, unless that is
+    TS, PS or UB. A scheme's name keeps the parameters that the scenario has for it."""
+    if isinstance(scheme, str) and ":" in scheme:
+        scheme = get_scheme(scheme)  # Its module may define the scenario.
+    base = get_scenario(default_scenario(scheme) if scenario is None else scenario)
+    if scheme is None and base.scheme is None:
+        raise ValueError(
+            f"Scenario {base.name!r} implies no scheme. Name one: {', '.join(BUILT_IN)}, or your "
+            "own."
+        )
+    own = changed(base.scheme, base.scheme if scheme is None else scheme)
+    if "scheme" in changes:
+        own = changed(own, _nested(t) if isinstance(t := changes.pop("scheme"), dict) else t)
+    if (kept := None if isinstance(own, OFDM) else own) is not base.scheme:
+        changes["scheme"] = kept
+    return own, get_scenario(base, **changes)
+
+
 def _from_file(path: Path) -> Scenario:
     text = read_text(path)
     try:
@@ -163,7 +266,11 @@ def _from_file(path: Path) -> Scenario:
         if not table:
             raise ValueError("it sets nothing. It needs at least one key, such as base.")
         check_version("It", table.pop("format_version", 1), FORMAT_VERSION)
-        base = SCENARIOS[check.one_of("base", table.pop("base", "paper"), SCENARIOS)]
+        if isinstance(scheme := table.get("scheme"), str):
+            table["scheme"] = (
+                scheme if scheme in BUILT_IN else get_scheme(scheme)
+            )  # For its scenarios.
+        base = _named("base", table.pop("base", "paper"))
         return _changed(base, {"name": path.stem} | table, path.parent)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
@@ -182,5 +289,5 @@ def get_scenario(scenario: ScenarioLike = "paper", /, **changes: Any) -> Scenari
     elif isinstance(scenario, os.PathLike) or str(scenario).lower().endswith(".toml"):
         base = _from_file(Path(scenario))
     else:
-        base = SCENARIOS[check.one_of("scenario", scenario, SCENARIOS)]
+        base = _named("scenario", scenario)
     return _changed(base, changes, Path()) if changes else base

@@ -4,7 +4,7 @@ import hashlib
 import json
 from typing import Any
 
-from .catalogue import SCENARIOS, UNITS
+from .catalogue import UNITS, named_scenario
 from .scenario import ALTERNATIVES, LEFT_OUT, describe
 
 Record = dict[str, Any]
@@ -22,12 +22,24 @@ def shown(field: str, value: Any) -> str:
     if isinstance(value, list):
         return "/".join(shown(field, item) for item in value)
     if isinstance(value, float):
-        return f"{value:.6g}{UNITS.get(field, '')}"
+        return f"{value:.6g}{UNITS.get(field.rpartition('.')[2], '')}"
     return value if isinstance(value, str) else str(value).lower()
+
+
+def _flat(record: Record, tables: Any = ("scheme", "positions", "nodes", "links")) -> Record:
+    """With the keys of those tables as fields, such as "nodes.surface.antennas"."""
+    flat: Record = {}
+    for field, value in record.items():
+        if field in tables and isinstance(value, dict):
+            flat |= {f"{field}.{key}": own for key, own in _flat(value, value).items()}
+        else:
+            flat[field] = value
+    return flat
 
 
 def changes(record: Record, *others: Record) -> str:
     """Its fields that differ from any of the others', as FIELD=VALUE."""
+    record, *others = map(_flat, (record, *others))  # type: ignore[assignment]
     fields = dict.fromkeys(field for each in (record, *others) for field in each if field != "name")
     differing = [f for f in fields if any(record.get(f) != other.get(f) for other in others)]
     # That a field's alternative is set says that it is not.
@@ -42,9 +54,13 @@ def changes(record: Record, *others: Record) -> str:
 def label_of(record: Record) -> str:
     """Its name; but a variant of a named scenario never passes for that one."""
     base = record["name"].removesuffix("-changed")
-    if base not in SCENARIOS:
+    if (named := named_scenario(base)) is None:
         return str(record["name"])
-    changed = changes(record, describe(SCENARIOS[base]))
+    usual = describe(named)
+    if (scheme := record.get("scheme", {}).get("name")) != usual.get("scheme", {}).get("name"):
+        # A table names its scheme apart. That keeps every draw is no change of the user's.
+        usual |= {"scheme": record.get("scheme")} | ({"on_infeasible": "keep"} if scheme else {})
+    changed = changes(record, usual)
     return f"{base} ({changed})" if changed else str(base)
 
 

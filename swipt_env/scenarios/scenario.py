@@ -2,7 +2,8 @@
 
 import hashlib
 import math
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..base import checks as check
 from ..base.arrays import FloatArray
 from ..base.reprs import brief
 from ..channels.fading import FadingModel
+from ..channels.geometry import Disc, Link, Node
 from ..channels.profiles import STANDARD_PROFILES
 from ..channels.replay import Replay, Sampler
 from ..dynamics.episode import checked_start
@@ -19,7 +21,9 @@ from ..model.harvester import Harvester, harvester_from, record_of
 from ..model.objective import SUM_RATE, Goal, Objective, goal_of, objective_from
 from ..model.objective import record_of as objective_record
 from ..model.problem import Radio, Size, check_size, checked_efficiency, without_alternative
-from . import storing
+from ..schemes import records
+from ..schemes.ofdm import OFDM
+from . import placing, storing
 
 # Above the largest price of a demand on the named scenarios: see docs/environment.md.
 DEFAULT_PENALTY = 100.0
@@ -58,7 +62,12 @@ _EITHER = {
 }
 # A record leaves out these defaults, as earlier releases did.
 LEFT_OUT = {"fading": "jakes", "objective": "sum-rate", "antennas": 1}
-ALTERNATIVES = (*((name, rest[0]) for name, rest in _EITHER.items()), ("efficiency", "harvester"))
+_UNSET = (*storing.FIELDS, *placing.FIELDS, "harvester", "min_rate", "scheme", "noise_power")
+ALTERNATIVES = (
+    *((name, rest[0]) for name, rest in _EITHER.items()),
+    ("efficiency", "harvester"),
+    ("distance", "positions"),
+)
 
 
 class _KeptByName:
@@ -135,6 +144,11 @@ class Scenario:
     objective: Objective | str = _KeptByName()  # type: ignore[assignment]
     min_rate: PerUser | None = None
     antennas: int = 1
+    scheme: Any = field(default=None, hash=False)
+    positions: Disc | tuple[tuple[float, float], ...] | None = None
+    nodes: Mapping[str, Node] | None = field(default=None, hash=False)
+    links: Mapping[str, Link] | None = field(default=None, hash=False)
+    noise_power: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -153,8 +167,17 @@ class Scenario:
         self._set("normalise", check.flag("normalise", self.normalise))
         if self.doppler is not None:
             self._set("doppler", check.number("doppler", self.doppler, check.NON_NEGATIVE))
+        if self.noise_power is not None:
+            self._set("noise_power", check.number("noise_power", self.noise_power, check.POSITIVE))
+        placing.check_placed(self)
+        if self.positions and (self.distance, self.distance_range) != (None, None):
+            raise ValueError(
+                "positions, distance and distance_range are alternatives: give only one."
+            )
         for name, (other, default, rule) in _EITHER.items():
-            self._check_either(name, other, default, rule)
+            if name != "distance" or not self.positions:
+                self._check_either(name, other, default, rule)
+        self._check_scheme()
         self._check_knowledge()
         said = storing.with_units(vars(self))
         for name, quantity in said.items():
@@ -174,7 +197,7 @@ class Scenario:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle of an earlier release lacks the later fields.
-        vars(self).update({field.name: field.default for field in fields(self)} | state)
+        vars(self).update({own.name: own.default for own in fields(self)} | state)
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -218,6 +241,20 @@ class Scenario:
                 raise ValueError(f"{other} must be (lowest, highest), got {drawn!r}.")
             self._set(other, tuple(ends.tolist()))
 
+    def _check_scheme(self) -> None:
+        if self.scheme is not None:
+            self._set("scheme", records.changed(None, self.scheme))
+        if is_ofdm(self):
+            return
+        if self.tightness is not None or self.on_infeasible == "scale":
+            what = "on_infeasible='scale'" if self.tightness is None else "tightness"
+            raise ValueError(
+                f"{what} does not apply to scheme {self.scheme.name}: it rests on the energy "
+                "margin "
+                "of TS, PS and UB. Set min_energy. Every draw is kept."
+            )
+        self._set("on_infeasible", "keep")
+
     def _check_knowledge(self) -> None:
         if self.channels is not None and self.doppler is not None:
             raise ValueError("doppler applies only to drawn fading: unset it to use own channels.")
@@ -244,11 +281,19 @@ class Scenario:
     def replace(self, **changes: Any) -> "Scenario":
         """A checked copy with some fields changed. Setting a field clears its alternative."""
         for name in changes:
-            check.one_of("scenario field", name, (field.name for field in fields(self)))
+            check.one_of("scenario field", name, (own.name for own in fields(self)))
         values = dict(vars(self))
         for name, (other, _, _) in _EITHER.items():
             if changes.get(name) is not None or changes.get(other) is not None:
                 values[name] = values[other] = None
+        if changes.get("positions") is not None:
+            values["distance"] = values["distance_range"] = None
+        elif any(changes.get(name) is not None for name in ("distance", "distance_range")):
+            values["positions"] = None
+        if "noise_density_dbm_hz" in changes:
+            values["noise_power"] = None
+        if changes.get("scheme") is not None:
+            changes["scheme"] = records.changed(self.scheme, changes["scheme"])
         if changes.get("channels") is not None:
             values["doppler"] = None
         if changes.get("doppler", values["doppler"]) is None:
@@ -272,8 +317,15 @@ def _same(given: Any, own: Any) -> bool:
     return np.array_equal(given.rows if isinstance(given, storing.Trace) else given, own)
 
 
+def is_ofdm(scenario: Scenario) -> bool:
+    """Whether its blocks are drawn for TS, PS and UB."""
+    return scenario.scheme is None or isinstance(scenario.scheme, OFDM)
+
+
 def size_in(scenario: Scenario) -> Size:
-    return Size(scenario.users, scenario.subcarriers, scenario.antennas)
+    return Size(
+        scenario.users, scenario.subcarriers, scenario.antennas, placing.link_shapes(scenario)
+    )
 
 
 def goal_in(scenario: Scenario) -> Goal | None:
@@ -285,7 +337,8 @@ def radio_of(scenario: Scenario) -> Radio:
     return Radio(
         total_power=scenario.total_power,
         peak_power=scenario.peak_to_average * scenario.total_power / scenario.subcarriers,
-        noise_power=noise_density * scenario.bandwidth / scenario.subcarriers,
+        noise_power=scenario.noise_power
+        or noise_density * scenario.bandwidth / scenario.subcarriers,
         snr_gap=10 ** (scenario.snr_gap_db / 10),
         efficiency=scenario.efficiency or 1.0,
         harvester=scenario.harvester,
@@ -323,9 +376,11 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     record = {
         name: _plain(value)
         for name, value in vars(scenario).items()
-        if name != "channels"
-        and (value is not None or name not in (*storing.FIELDS, "harvester", "min_rate"))
+        if name != "channels" and (value is not None or name not in _UNSET)
     }
+    record |= {name: placing.record_of(record[name]) for name in placing.FIELDS if name in record}
+    if scenario.scheme:
+        record["scheme"] = records.record_of(scenario.scheme)
     record["objective"] = objective_record(objective_from(scenario.objective), scenario.users)
     for name, default in LEFT_OUT.items():
         if record[name] == default:
@@ -338,7 +393,8 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     channels = scenario.channels
     if isinstance(channels, Replay):
         digest = hashlib.sha256(channels.gains.tobytes()).hexdigest()[:16]
-        record["channels"] = vars(channels) | {"gains": digest, "shape": [*channels.gains.shape]}
+        options = {own.name: getattr(channels, own.name) for own in fields(channels)}
+        record["channels"] = options | {"gains": digest, "shape": [*channels.gains.shape]}
     elif channels is not None:
         record["channels"] = {"sampler": getattr(channels, "__qualname__", type(channels).__name__)}
     return record

@@ -18,6 +18,9 @@ def signature(draw: Draw, block: int) -> FloatArray:
     parts += [1 + draw.arrivals] if draw.arrivals.any() else []
     for own in (true, draw.known) if true.channel is not None else ():
         parts += [np.exp(unit_length(own.channel).view(np.float64))]
+    for own in (true, draw.known) if true.size.links else ():
+        for _, link in sorted(own.links.items()):
+            parts += [abs(link) ** 2, np.exp(np.cos(1 + np.angle(link)))]
     if goal := true.radio.goal:  # Results tell users' functions apart by their records.
         aim = goal.objective
         figures = *aim.name.encode(), aim.circuit_power or 1, aim.amplifier_efficiency or 1

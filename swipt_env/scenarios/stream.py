@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,10 +13,11 @@ from ..channels.fading import Fading, noisy_estimate
 from ..channels.replay import PARTS, Player, Replay, SamplerSource
 from ..dynamics.episode import Episode
 from ..model.blocks import Blocks
-from ..model.problem import InfeasibleError, Problem
+from ..model.problem import NO_LINKS, InfeasibleError, Links, Problem
 from ..pricing.margin import FEASIBLE_FROM, beams_can_meet, delivered_factors, margins_of
 from .catalogue import ScenarioLike, get_scenario
-from .scenario import Scenario, fading_of, penalty_of, radio_of, storage_of
+from .placing import LinkSource, path_gains, users_at
+from .scenario import Scenario, fading_of, is_ofdm, penalty_of, radio_of, storage_of
 
 MAX_REDRAWS = 1000
 # Each purpose has seeds of its own, so no seed of an environment gives the benchmark's blocks.
@@ -72,6 +73,12 @@ def seed_key(seed: int, purpose: str = "train") -> int:
     return int(np.random.SeedSequence(entropy).generate_state(1, np.uint64).view(np.int64)[0])
 
 
+def _repeated(each: Any, rows: int, users: int) -> FloatArray:
+    array = np.empty((rows, users))
+    array[:] = each
+    return array
+
+
 def _without_fading(scenario: Scenario) -> str | None:
     own = scenario.channels
     if own is None and scenario.normalise:
@@ -92,6 +99,8 @@ def _without_fading(scenario: Scenario) -> str | None:
 class BlockStream:
     """Draws the blocks at the positions that a clock gives (see `channels.counters`)."""
 
+    _ofdm, _links = True, NO_LINKS  # for a pickle of an earlier release
+
     def __init__(self, scenario: Scenario, part: str = "train") -> None:
         check.one_of("part", part, PARTS)
         self.scenario = scenario
@@ -104,11 +113,13 @@ class BlockStream:
         if no_fading := _without_fading(scenario):
             warnings.warn(no_fading, stacklevel=2)
         self._source: Source
+        self._ofdm, model = is_ofdm(scenario), fading_of(scenario)
+        self._links = Links((n, LinkSource(scenario, n, model, part)) for n in scenario.links or ())
         if scenario.channels is None:
-            self._source = Fading(fading_of(scenario))
+            self._source = Fading(model, not self._ofdm)
         elif isinstance(scenario.channels, Replay):
             self._source = Player(
-                scenario.channels, part, scenario.episode_length, scenario.csi_delay
+                scenario.channels, part, scenario.episode_length, scenario.csi_delay, not self._ofdm
             )
         else:
             self._source = SamplerSource(scenario.channels, (*sizes_in(scenario).values(),))
@@ -116,26 +127,37 @@ class BlockStream:
     def _per_user(self, clock: IntArray, stream: int, fixed: object, ends: object) -> FloatArray:
         scenario = self.scenario
         if not isinstance(ends, tuple):
-            return np.full((len(clock), scenario.users), fixed)
+            return _repeated(fixed, len(clock), scenario.users)
         # Users who move slowly enough to have a Doppler shift keep their places for an episode.
         key = counters.keys(clock, stream, scenario.doppler is None)
         return counters.uniforms(key, scenario.users, *ends)
 
-    def _gains(self, clock: IntArray, blocks_ago: int) -> np.ndarray:
-        scenario = self.scenario
-        gains = self._source.draw(clock, blocks_ago)
-        if not self._source.absolute:
+    def _gains(self, clock: IntArray, blocks_ago: int, users: Any) -> np.ndarray:
+        scenario, source = self.scenario, self._source
+        if source.absolute:
+            return source.draw(clock, blocks_ago)
+        if users is None:
+            rows = clock if scenario.distance_range else clock[:1]
             metres = self._per_user(
-                clock, counters.DISTANCE, scenario.distance, scenario.distance_range
+                rows, counters.DISTANCE, scenario.distance, scenario.distance_range
             )
-            path = (scenario.reference_gain * metres**-scenario.path_loss_exponent)[:, :, None]
-            gains *= path if gains.ndim == 3 else np.sqrt(path)[..., None]
+            path = scenario.reference_gain * metres**-scenario.path_loss_exponent
+        else:
+            metres = np.hypot(users[..., 0], users[..., 1])
+            path = path_gains(scenario, metres, scenario.path_loss_exponent)
+        if users is not None and scenario.rician_factor and isinstance(source, Fading):
+            gains = source.draw(
+                clock, blocks_ago, users[..., 1] / metres + np.zeros((len(clock), 1))
+            )
+        else:
+            gains = source.draw(clock, blocks_ago)
+        gains *= path[:, :, None] if gains.ndim == 3 else np.sqrt(path)[:, :, None, None]
         return gains
 
-    def _with_demands(self, gains: FloatArray, weights: FloatArray) -> Blocks:
+    def _with_demands(self, gains: FloatArray, weights: FloatArray, links: Links) -> Blocks:
         scenario = self.scenario
-        demands = np.full(weights.shape, 1.0 if scenario.tightness else scenario.min_energy)
-        blocks = Blocks.over(gains, demands, weights, self.radio)
+        demands = _repeated(1.0 if scenario.tightness else scenario.min_energy, *weights.shape)
+        blocks = Blocks.over(gains, demands, weights, self.radio, links)
         if scenario.tightness is None:
             return blocks
         if scenario.demand_shape != "equal":
@@ -185,28 +207,41 @@ class BlockStream:
         share, length = scenario.burst_share or 1.0, scenario.burst_length or 1.0
         return arrivals.bursts(key, step, self._generated / share, share, length)
 
-    def channels(self, clock: IntArray) -> tuple[np.ndarray, np.ndarray]:
-        """The gains, or the channels, as the policy knows them, and as they are."""
+    def _estimate_and_truth(self, draw: Any, clock: IntArray, stream: int, users: Any) -> Any:
         scenario = self.scenario
-        estimate = self._gains(clock, scenario.csi_delay)
-        gains = self._gains(clock, 0) if scenario.csi_delay else estimate
+        estimate = draw(clock, scenario.csi_delay, users)
+        true = draw(clock, 0, users) if scenario.csi_delay else estimate
         if scenario.csi_error:
-            key = counters.keys(clock, counters.ESTIMATE, True)
+            key = counters.keys(clock, stream, True)
             estimate = noisy_estimate(estimate, key, scenario.csi_error)
-        return estimate, gains
+        return estimate, true
+
+    def channels(self, clock: IntArray, users: Any = None) -> tuple[np.ndarray, np.ndarray]:
+        """The gains, or the channels, as the policy knows them, and as they are."""
+        if users is None and self.scenario.positions:
+            users = users_at(self.scenario, clock)
+        estimate, true = self._estimate_and_truth(self._gains, clock, counters.ESTIMATE, users)
+        return estimate, true
 
     def draw_once(self, clock: IntArray) -> Draw:
         """The blocks as they come, feasible or not."""
         scenario = self.scenario
         weights = self._per_user(clock, counters.WEIGHT, scenario.weights, scenario.weight_range)
-        estimate, gains = self.channels(clock)
+        users = users_at(scenario, clock) if scenario.positions else None
+        (estimate, gains), told, real = self.channels(clock, users), Links(), Links()
+        for name, link in self._links.items():
+            told[name], real[name] = self._estimate_and_truth(
+                link.draw, clock, link.stream + 1, users
+            )
         # Demands follow the estimate, so that they say nothing of the true channel.
-        true = known = self._with_demands(estimate, weights)
+        true = known = self._with_demands(estimate, weights, told)
         if gains is not estimate:
-            true = Blocks.over(gains, known.demands, weights, self.radio)
+            true = Blocks.over(gains, known.demands, weights, self.radio, real)
         size = len(clock)
-        # With storage nothing is redrawn: what a block cannot deliver is a cost.
-        attainable = np.ones(size, bool) if scenario.sequential else self._attainable(true, known)
+        # With storage nothing is redrawn: what a block cannot deliver is a cost. Nor is it for
+        # another scheme, which the energy margin says nothing of.
+        screened = self._ofdm and not scenario.sequential
+        attainable = self._attainable(true, known) if screened else np.ones(size, bool)
         handled = np.zeros(size, np.int64), np.ones(size), attainable
         return Draw(known, true, *handled, self.arrivals(clock))
 
@@ -251,7 +286,8 @@ class BlockStream:
     @property
     def snapshots(self) -> int | None:
         """How many different blocks a recording holds; None for endless channels."""
-        return len(self._source) if isinstance(self._source, Player) else None
+        sources = self._source, *(link.player for link in self._links.values())
+        return next((len(own) for own in sources if isinstance(own, Player)), None)
 
     @property
     def held_out_arrivals(self) -> int | None:

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..channels.counters import SEED, STEP
 from ..dynamics.episode import Episode
 from ..model.problem import Problem
-from .scenario import Scenario
+from ..schemes.flows import check_rules
+from .scenario import Scenario, is_ofdm
 from .stream import BlockStream, Draw, episodes_for, seed_key
 
 
@@ -42,3 +44,11 @@ def validation_pairs(scenario: Scenario, count: int) -> list[tuple[Problem, Prob
 
 def validation_episodes(scenario: Scenario, count: int) -> list[Episode]:
     return episodes_for(scenario, count, seed_key(0, "validation"))
+
+
+def check_scheme(scenario: Scenario) -> None:
+    """Try a scenario's scheme on a few of its blocks, before any long run."""
+    if not is_ofdm(scenario):
+        clock = np.zeros((3, 4), np.int64)
+        clock[:, SEED], clock[:, STEP] = seed_key(0, "validation"), range(3)
+        check_rules(scenario.scheme, BlockStream(scenario).draw_once(clock).true)

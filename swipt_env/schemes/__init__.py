@@ -9,8 +9,11 @@ from ..base import checks as check
 from ..base.importing import imported
 from .interface import Scheme
 from .ofdm import OFDM, OFDM_SCHEMES
+from .ris import RIS
+from .sdma import SDMA
+from .wpcn import WPCN
 
-BUILT_IN: dict[str, Scheme] = {**OFDM_SCHEMES}
+BUILT_IN: dict[str, Scheme] = OFDM_SCHEMES | {own.name: own for own in (SDMA(), RIS(), WPCN())}
 SchemeLike = Scheme | str
 
 
@@ -25,6 +28,12 @@ def get_scheme(given: Any) -> Scheme:
             f"Unknown scheme {given!r:.60}: it must be one of {', '.join(BUILT_IN)}, a Scheme, or "
             "MODULE:NAME of one."
         )
+    own = vars(type(found))
+    if "__dataclass_params__" not in own and {*own.get("__annotations__", ())} - {
+        "name",
+        "scenarios",
+    }:
+        raise ValueError(f"Scheme {found.name!r} has fields, so it needs @dataclass(frozen=True).")
     return found
 
 

@@ -28,6 +28,10 @@ class SchemeError(ValueError):
         super().__init__(f"Scheme {scheme.name!r}: {rule}" if rule else scheme)
 
 
+class DeclinedError(ValueError):
+    """The search does not take such a problem."""
+
+
 @lru_cache(maxsize=64)
 def _of_ofdm(name: str, size: Size) -> Variables:
     return OFDM_SCHEMES[name].variables(size)

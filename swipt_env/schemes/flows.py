@@ -1,12 +1,14 @@
 """Running a scheme's physics, and holding it to the interface's rules."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Arrays
+from ..base.arrays import Arrays, FloatArray
+from ..base.jit import kernel
 from ..model.blocks import Blocks
-from .allocations import SchemeError, variables_of
+from .allocations import DeclinedError, SchemeError, variables_of
 from .interface import Flows, Scheme
 from .ofdm import OFDM
 from .view import BlockView
@@ -17,7 +19,7 @@ def called(scheme: Scheme, what: str, function: Any, *arguments: Any, **named: A
     try:
         with np.errstate(all="ignore"):
             return function(*arguments, **named)
-    except SchemeError:
+    except (SchemeError, DeclinedError):
         raise
     except Exception as error:
         raise SchemeError(scheme, f"{what} failed with {type(error).__name__}: {error}") from error
@@ -26,8 +28,17 @@ def called(scheme: Scheme, what: str, function: Any, *arguments: Any, **named: A
 def read_only(arrays: Arrays) -> Arrays:
     views = {name: value.view() for name, value in arrays.items()}
     for view in views.values():
-        view.flags.writeable = False
+        view.setflags(write=False)
     return views
+
+
+@kernel(allocates=False)
+def _least(values: FloatArray) -> float:
+    """NaN unless all are finite."""
+    least, finite = np.inf, True
+    for value in values:
+        least, finite = min(least, value), finite & (abs(value) < np.inf)
+    return least if finite else np.nan
 
 
 def _checked(scheme: Scheme, name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
@@ -43,11 +54,11 @@ def _checked(scheme: Scheme, name: str, value: Any, shape: tuple[int, ...]) -> n
         rule = f"physics must give {name} of shape ({axes}), here {shape}"
         raise SchemeError(scheme, f"{rule}, but gave {array.shape}.")
     array = np.array(array, np.float64, order="C")
-    if not np.isfinite(array.sum()):
+    if math.isnan(least := _least(array.ravel())):
         found = "NaN" if np.isnan(array).any() else "an infinity"
         rule = f"{name} must be finite for every allocation, at zero power and zero time too"
         raise SchemeError(scheme, f"{rule}, but physics gave {found}.")
-    if name != "slack" and (least := array.min()) < 0:
+    if name != "slack" and least < 0:
         if least < -1e-12 * (1 if name == "rates" else array.max()):
             raise SchemeError(scheme, f"{name} must not be negative, but physics gave {least:.3g}.")
         array = array.clip(0)  # Rounding.

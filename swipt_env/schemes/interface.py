@@ -7,6 +7,8 @@ from typing import Any, ClassVar, NamedTuple
 
 from .variables import Parametrisation, Variables
 
+DEFINED: dict[tuple[str, str], Any] = {}  # every class of scheme, the newest last
+
 
 class Flows(NamedTuple):
     """What `Scheme.physics` gives for a batch of B blocks.
@@ -43,6 +45,8 @@ class Scheme:
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
             cls.name = cls.__name__.lower()
+        DEFINED.pop(key := (cls.__module__, cls.__qualname__), None)
+        DEFINED[key] = cls
 
     def variables(self, size: Any) -> Variables:
         """What is decided, by name: see `swipt_env.variables`.
@@ -65,8 +69,9 @@ class Scheme:
         """Baselines by name, which are also the search's first starts.
 
         Each is a function from `blocks` to some or all of the variables, or a `Parametrisation`.
-        The search finds the best values for whatever it leaves open. Or it is another `Scheme`,
-        which is scored at its best.
+        It is given one block, perhaps several times over, and the search finds the best values for
+        whatever it leaves open. If it has an argument `solve`, that is `solve(scheme, blocks)`, for
+        another scheme's best variables. Or it is another `Scheme`, which is scored at its best.
         """
         return {}
 

@@ -68,6 +68,20 @@ def _highest(actions: Float32Array, first: int, options: int, count: int) -> Int
     return chosen
 
 
+@kernel
+def _at_power(actions: Float32Array, first: int, count: int, most: float) -> FloatArray:
+    parts = np.empty((len(actions), count))
+    for b in range(len(actions)):
+        square, own = 1e-24, actions[b, first:]
+        for i in range(count):
+            parts[b, i] = min(max(float(own[i]), -1.0), 1.0)
+            square += parts[b, i] ** 2
+        factor = (0.5 + 0.5 * min(max(float(own[count]), -1.0), 1.0)) * math.sqrt(most / square)
+        for i in range(count):
+            parts[b, i] *= factor
+    return parts
+
+
 def _round_up(exact: FloatArray) -> Float32Array:
     """Upwards, so that rounding never takes a small demand's energy away."""
     exact = np.clip(exact, -1, 1).ravel()
@@ -232,9 +246,11 @@ class Precoder(Complex):
         parts = entries[:, :-1]
         length = ((parts * parts).sum(1)[:, None] + 1e-24) ** 0.5
         parts = parts * (math.sqrt(radio.total_power) * (0.5 + 0.5 * entries[:, -1:]) / length)
-        if isinstance(parts, np.ndarray):
-            return parts.view(np.complex128).reshape(-1, *self.shape)
         return (parts[:, ::2] + 1j * parts[:, 1::2]).reshape(-1, *self.shape)
+
+    def decode(self, actions: Float32Array, first: int, radio: Radio, earlier: Arrays) -> Any:
+        parts = _at_power(actions, first, 2 * self.count, radio.total_power)
+        return parts.view(np.complex128).reshape(-1, *self.shape)
 
     def encode(self, values: Any, radio: Radio, earlier: Arrays) -> Float32Array:
         parts, level = as_parts(values).ravel(), np.sqrt([self.load(values, radio, earlier)])

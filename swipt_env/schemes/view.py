@@ -1,16 +1,30 @@
 """The blocks as a scheme's physics is given them."""
 
-from functools import cached_property
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import namespace_of
 from ..model.blocks import DIRECT, Blocks
-from ..model.harvester import outputs_of
+from ..model.harvester import inputs_for, outputs_of
 from ..model.objective import SUM_RATE
 from ..model.problem import Links, Radio
-from ..model.storage import BACKLOG, LEVEL
+from ..model.storage import BACKLOG, CAPACITY, LEVEL
+
+_SCALARS = Radio._fields[:-1]
+
+
+class _Lazy:
+    """As `cached_property`, whose lock costs more than most of these arrays."""
+
+    def __init__(self, make: Callable[[Any], Any]) -> None:
+        self._make = make
+
+    def __get__(self, view: Any, kind: type) -> Any:
+        return (
+            self if view is None else vars(view).setdefault(self._make.__name__, self._make(view))
+        )
 
 
 class BlockView:
@@ -28,15 +42,15 @@ class BlockView:
         """Arrays get the library, precision and device of `like`. A harvester gives at least
         `leak` of its input, so that a search can find its threshold."""
         stores = blocks.stores if stores is None else stores
-        vars(self).update(_blocks=blocks, _stores=stores, _like=like, _leak=leak)
+        scalars = zip(_SCALARS, blocks.radio, strict=False)
+        vars(self).update(scalars, _blocks=blocks, _stores=stores, _like=like, _leak=leak)
+        vars(self)["xp"] = namespace_of(like)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"blocks is read-only. Use blocks.replace({name}=...).")
 
     def __getattr__(self, name: str) -> Any:
-        if name not in Radio._fields[:-1]:
-            raise AttributeError(f"blocks has no {name!r}. It has the names that Problem has.")
-        return getattr(self._blocks.radio, name)
+        raise AttributeError(f"blocks has no {name!r}. It has the names that Problem has.")
 
     def __len__(self) -> int:
         return len(self._blocks.gains)
@@ -47,7 +61,7 @@ class BlockView:
     def _array(self, array: np.ndarray) -> Any:
         if (like := self._like) is None:
             array = array.view()
-            array.flags.writeable = False
+            array.setflags(write=False)
             return array
         kind = (
             self.xp.result_type(like.dtype, self.xp.complex64)
@@ -58,7 +72,7 @@ class BlockView:
 
     def _stored(self, row: int, otherwise: float) -> Any:
         stores, shape = self._stores, self._blocks.demands.shape
-        return self._array(np.full(shape, otherwise) if stores is None else stores[:, row])
+        return self._array(np.zeros(shape) + otherwise if stores is None else stores[:, row])
 
     def replace(self, **arrays: Any) -> "BlockView":
         """A copy with other arrays. The gains follow a new channel."""
@@ -71,9 +85,13 @@ class BlockView:
             vars(copy)["_derived"] = True
         return copy
 
-    @cached_property
-    def xp(self) -> Any:
-        return namespace_of(self._like)
+    def as_blocks(self) -> Blocks:
+        """With what `replace` has changed."""
+        links = Links(sorted((name, np.array(own)) for name, own in self.links.items()))
+        arrays = (np.array(own, order="C") for own in (self.channel, self.min_energy, self.weights))
+        blocks = Blocks.over(next(arrays), next(arrays), next(arrays), self._blocks.radio, links)
+        blocks.stores = self._stores
+        return blocks
 
     @property
     def users(self) -> int:
@@ -92,37 +110,48 @@ class BlockView:
         goal = self._blocks.radio.goal
         return goal.objective if goal else SUM_RATE
 
-    @cached_property
+    @_Lazy
     def channel(self) -> Any:
         return self._array(self._blocks.responses)
 
-    @cached_property
+    @_Lazy
     def gains(self) -> Any:
         if vars(self).get("_derived"):
             return (self.channel.real**2 + self.channel.imag**2).sum(-1)
         return self._array(self._blocks.gains)
 
-    @cached_property
+    @_Lazy
     def links(self) -> Links:
         return Links((n, self._array(own)) for n, own in self._blocks.links.items() if n != DIRECT)
 
-    @cached_property
+    @_Lazy
     def min_energy(self) -> Any:
         return self._array(self._blocks.demands)
 
-    @cached_property
+    @_Lazy
+    def min_input(self) -> Any:
+        """The steady input that meets each demand, with what the batteries hold."""
+        own = self._blocks
+        due = own.demands if self._stores is None else (own.demands - self._stores[:, LEVEL]).clip(0)
+        return self._array(inputs_for(own.radio.harvester, due) / own.radio.efficiency)
+
+    @_Lazy
     def min_rate(self) -> Any:
         return self._array(self._blocks.min_rates)
 
-    @cached_property
+    @_Lazy
     def weights(self) -> Any:
         return self._array(self._blocks.weights)
 
-    @cached_property
+    @_Lazy
     def levels(self) -> Any:
         return self._stored(LEVEL, 0.0)
 
-    @cached_property
+    @_Lazy
+    def capacity(self) -> Any:
+        return self._stored(CAPACITY, 0.0)
+
+    @_Lazy
     def backlogs(self) -> Any:
         return self._stored(BACKLOG, np.inf)
 

@@ -1,0 +1,196 @@
+"""A scenario's positions, nodes and links: the rules for their fields, and drawing them."""
+
+import dataclasses
+import hashlib
+import math
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..base import checks as check
+from ..base.arrays import ComplexArray, FloatArray, IntArray
+from ..channels import counters
+from ..channels.fading import Fading, FadingModel, steering
+from ..channels.geometry import Disc, Link, Node, checked_point
+from ..channels.replay import Player, Replay
+from ..model.problem import MAX_CELLS, Links
+
+FIELDS = "positions", "nodes", "links"
+_ALIASES = {"center": "centre", "from": "source", "to": "target"}
+
+
+def _made(kind: Any, name: str, given: Any) -> Any:
+    """From an instance, or a table of its fields."""
+    if isinstance(given, kind):
+        return given
+    keys = [field.name for field in dataclasses.fields(kind)]
+    if not isinstance(given, Mapping):
+        raise ValueError(f"{name} must be a {kind.__name__}, or a table of {', '.join(keys)}.")
+    table = {check.one_of(f"key of {name}", _ALIASES.get(k, k), keys): v for k, v in given.items()}
+    try:
+        return kind(**table)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name}: {str(error).rpartition('__init__() ')[2]}") from None
+
+
+def _named(kind: Any, field: str, given: Any) -> dict[str, Any] | None:
+    if given is not None and not (
+        isinstance(given, Mapping) and all(n and isinstance(n, str) for n in given)
+    ):
+        raise ValueError(
+            f"{field} must be a dict of a {kind.__name__} for each name, got {given!r:.60}."
+        )
+    return {n: _made(kind, f"{field}.{n}", own) for n, own in sorted((given or {}).items())} or None
+
+
+def _positions(given: Any, users: int) -> Any:
+    if given is None or isinstance(given, Disc | Mapping):
+        return given and _made(Disc, "positions", given)
+    if np.ndim(np.array(given, object)) != 2 or len(given) != users:
+        raise ValueError(
+            f"positions must be a Disc, or an (x, y) for each of the {users} users; got "
+            f"{given!r:.60}."
+        )
+    return tuple(checked_point("Each of positions", point) for point in given)
+
+
+def _counts(scenario: Any) -> dict[str, int]:
+    nodes = {name: node.antennas for name, node in (scenario.nodes or {}).items()}
+    return {"ap": scenario.antennas, "users": scenario.users} | nodes
+
+
+def link_shapes(scenario: Any) -> Links:
+    shapes, counts = Links(), _counts(scenario)
+    for name, link in (scenario.links or {}).items():
+        own = link.channels.responses.shape[1:] if link.channels else (0, 0, 0)
+        ends = (
+            counts.get(link.target, own[0]),
+            scenario.subcarriers,
+            counts.get(link.source, own[2]),
+        )
+        if link.channels and own != ends:
+            raise ValueError(
+                f"links.{name} must have shape {ends} (receivers, subcarriers, transmitting "
+                f"antennas), but its channels have {own}. For a file, check its axes."
+            )
+        check.together(MAX_CELLS, receivers=ends[0], subcarriers=ends[1], antennas=ends[2])
+        shapes[name] = ends
+    return shapes
+
+
+def _check_apart(positions: Any, nodes: dict[str, Node]) -> None:
+    places = [("the access point", (0.0, 0.0))]
+    places += [(f"node {name!r}", node.position) for name, node in nodes.items()]
+    if isinstance(positions, Disc):
+        users = [] if positions.radius else [("every user", positions.centre)]
+    else:
+        users = [(f"user {k}", point) for k, point in enumerate(positions or ())]
+    for at, (name, point) in enumerate([*places, *users]):
+        for other, where in places[:at]:
+            if math.dist(point, where) < 1e-6:
+                raise ValueError(
+                    f"{name} stands on top of {other}, at {point}, where a path's gain has no "
+                    "value. Move one of them."
+                )
+
+
+def check_placed(scenario: Any) -> None:
+    """Bring a scenario that is being made into its own form."""
+    own = vars(scenario)
+    own["positions"] = _positions(scenario.positions, scenario.users)
+    own["nodes"], own["links"] = (
+        _named(Node, "nodes", own["nodes"]),
+        _named(Link, "links", own["links"]),
+    )
+    if {"ap", "users"} & {*(nodes := own["nodes"] or {})}:
+        raise ValueError("A node cannot be called 'ap' or 'users': links name those ends so.")
+    _check_apart(own["positions"], nodes)
+    for name, link in (own["links"] or {}).items():
+        for end in filter(None, (link.source, link.target)):
+            check.one_of(f"node at an end of links.{name}", end, _counts(scenario))
+        if not link.channels and "users" in (link.source, link.target) and not own["positions"]:
+            raise ValueError(f"links.{name} reaches the users, so they need positions.")
+        if link.channels and scenario.doppler is not None:
+            raise ValueError(f"doppler applies only to drawn fading, and links.{name} is recorded.")
+        if not link.channels and scenario.csi_delay and scenario.doppler is None:
+            raise ValueError(f"csi_delay needs channels with a past, and links.{name} has none.")
+    link_shapes(scenario)
+    recorded = [scenario.channels, *(link.channels for link in (own["links"] or {}).values())]
+    if len(lengths := {len(r.gains) for r in recorded if isinstance(r, Replay)}) > 1:
+        raise ValueError(
+            "The recorded channels and links must have as many snapshots each, got "
+            f"{sorted(lengths)}."
+        )
+
+
+def record_of(value: Any) -> Any:
+    """One of the fields as JSON. A recording appears as a digest."""
+    if isinstance(value, Replay):
+        return hashlib.sha256(value.responses.tobytes()).hexdigest()[:16]
+    if isinstance(value, Disc | Node | Link | dict):
+        table = value if isinstance(value, dict) else vars(value)
+        return {name: record_of(own) for name, own in table.items() if own is not None}
+    return [*map(record_of, value)] if isinstance(value, tuple) else value
+
+
+def users_at(scenario: Any, clock: IntArray) -> FloatArray:
+    """Shape (B, K, 2), or (1, K, 2) where they stand still."""
+    if not isinstance(disc := scenario.positions, Disc):
+        return np.array([disc])
+    # Users who move slowly enough to have a Doppler shift keep their places for an episode.
+    key = counters.keys(clock, counters.POSITION, scenario.doppler is None)
+    area, turn = counters.uniforms(key, 2 * scenario.users, 0.0, 1.0).reshape(len(key), -1, 2).T
+    offsets = disc.radius * np.sqrt(area.T) * np.exp(2j * np.pi * turn.T)
+    return np.ascontiguousarray(offsets)[..., None].view(np.float64) + disc.centre
+
+
+def path_gains(scenario: Any, metres: FloatArray, exponent: float) -> FloatArray:
+    return np.asarray(np.minimum(scenario.reference_gain * metres**-exponent, 1.0))
+
+
+class LinkSource:
+    """Draws one link, from a random stream that only its name sets."""
+
+    def __init__(self, scenario: Any, name: str, model: FadingModel, part: str) -> None:
+        self._scenario, self._link = scenario, scenario.links[name]
+        self.stream = counters.LINKS + 2 * zlib.crc32(name.encode())  # The next is the estimate's.
+        receivers, _, antennas = self._shape = link_shapes(scenario)[name]
+        self.player = None
+        if recorded := self._link.channels:
+            if isinstance(direct := scenario.channels, Replay):  # They are played in step.
+                recorded = Replay(recorded.responses, direct.shuffle, direct.test_share)
+            self.player = Player(recorded, part, scenario.episode_length, scenario.csi_delay, True)
+        own = {"users": receivers, "antennas": antennas, "rician_factor": 0.0, "normalise": False}
+        self._fading = Fading(model._replace(**own), True, self.stream)
+
+    def _place(self, end: str, users: Any) -> Any:
+        point = (0.0, 0.0) if end in ("ap", "users") else self._scenario.nodes[end].position
+        return users if end == "users" else np.array([[point]])
+
+    def draw(self, clock: IntArray, blocks_ago: int, users: Any) -> ComplexArray:
+        if self.player:
+            return self.player.draw(clock, blocks_ago)
+        scenario, link, (receivers, _, antennas) = self._scenario, self._link, self._shape
+        apart = (
+            self._place(link.target, users)[:, :, None] - self._place(link.source, users)[:, None]
+        )
+        metres = np.hypot(apart[..., 0], apart[..., 1])  # (B, receivers or 1, antennas or 1)
+        exponent = link.path_loss_exponent
+        gains = path_gains(
+            scenario, metres, scenario.path_loss_exponent if exponent is None else exponent
+        )
+        scattered, channel = (
+            np.sqrt(gains / (1 + link.rician_factor)),
+            self._fading.draw(clock, blocks_ago),
+        )
+        channel *= scattered[:, :, None]
+        if link.rician_factor:
+            direct, sine = math.sqrt(link.rician_factor) * scattered, apart[..., 1] / metres
+            if link.source != "users":
+                direct = direct * steering(sine[:, :, 0], antennas)
+            if link.target != "users":
+                direct = direct * steering(-sine[:, 0], receivers).swapaxes(1, 2)
+            channel += direct[:, :, None]
+        return channel
