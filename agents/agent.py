@@ -12,30 +12,34 @@ import torch
 from stable_baselines3.common.policies import BasePolicy
 
 from swipt_env import Allocation, Problem, Scenario, get_scenario
+from swipt_env.actions import Codec, make_codec
 from swipt_env.base.arrays import Arrays
 from swipt_env.base.files import DAMAGE, atomic, check_version
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.forecast import Memory
-from swipt_env.model.problem import NO_LINKS, require_one_antenna
+from swipt_env.model.problem import NO_LINKS, Size, require_one_antenna
 from swipt_env.scenarios.catalogue import ScenarioLike
 from swipt_env.scenarios.statistics import memory_for
 from swipt_env.scenarios.storing import FIELDS
 from swipt_env.schemes.allocations import unbatch
 from swipt_env.schemes.interface import Scheme
+from swipt_env.schemes.records import rebuilt
 
 from .networks.blueprint import Blueprint
-from .networks.policy import EquivariantPolicy, without_phases
+from .networks.policy import EquivariantPolicy, mean_actions
 
 # Version 2 adds `storage` to the blueprint, and more kinds of network. Version 3 adds `forecast`,
-# `goal` and `antennas`, and is written only for an agent that has one of them.
-FORMAT, FORMAT_VERSION = "swipt-weights", 3
+# `goal` and `antennas`, and is written only for an agent that has one of them. Version 4 adds
+# `links`, `entries` and the networks "gram" and "dense", and likewise.
+FORMAT, FORMAT_VERSION = "swipt-weights", 4
 
 
 class Agent:
     """A network as a policy: call it with a `Problem` to get an allocation.
 
     Attributes:
-        scheme, action_mode: What it acts in.
+        scheme, action_mode: What it acts in. The scheme is a name for TS, PS and UB, and for a
+            user's scheme whose class is not at hand.
         settings: How it was trained, as stored in its run.
     """
 
@@ -44,30 +48,41 @@ class Agent:
 
     def __init__(self, blueprint: Blueprint, policy: BasePolicy, settings: dict[str, Any]) -> None:
         self._blueprint, self._policy, self.settings = blueprint, policy, settings
-        self.scheme, self.action_mode = blueprint.scheme, blueprint.action_mode
+        self.scheme: Any = blueprint.scheme
+        self.action_mode = blueprint.action_mode
+        if blueprint.entries is not None:
+            self.scheme = rebuilt(settings["scenarios"][0]["scheme"]) or self.scheme
 
     def check_fit(self, users: int, subcarriers: int, antennas: int = 1) -> None:
         """Raise unless the network can act on problems of this size."""
         own = self._blueprint
-        if own.antennas == 1:
+        if own.antennas == 1 and own.entries is None:
             require_one_antenna("This agent", antennas, "Train one on a scenario with antennas.")
-        if own.network == "mlp" and antennas != own.antennas:
+        if own.network in ("mlp", "dense") and antennas != own.antennas:
             raise ValueError(f"This agent's MLP is for {own.antennas} antennas, not {antennas}.")
-        if own.network == "mlp" and (users, subcarriers) != (own.users, own.subcarriers):
+        if own.network in ("mlp", "dense") and (users, subcarriers) != (own.users, own.subcarriers):
             raise ValueError(
                 f"This agent's MLP was trained for {own.users} users on {own.subcarriers} "
                 f"subcarriers and cannot act for {users} on {subcarriers}. Train one for that "
-                "size, or use the equivariant network of algorithm 'ppo'."
+                "size"
+                + ("." if own.entries else ", or use the equivariant network of algorithm 'ppo'.")
             )
 
     def __repr__(self) -> str:
-        return f"Agent({self.settings.get('algorithm')}, {self.scheme}, {self.action_mode} mode)"
+        algorithm, scheme = self.settings.get("algorithm"), self._blueprint.scheme
+        return f"Agent({algorithm}, {scheme}, {self.action_mode} mode)"
 
     def acting_in(self, scenario: ScenarioLike) -> "Agent":
         """A copy whose forecast, if it has one, uses this scenario's statistics. Until then it
-        uses those of the first scenario that it was trained on."""
+        uses those of the first scenario that it was trained on. The same holds for a scheme's
+        parameters."""
         agent = Agent(self._blueprint, self._policy, self.settings)
-        agent._scenario = get_scenario(scenario)
+        agent._scenario, agent.scheme = get_scenario(scenario), self.scheme
+        if (
+            self._blueprint.entries
+            and getattr(agent._scenario.scheme, "name", "") == self._blueprint.scheme
+        ):
+            agent.scheme = agent._scenario.scheme
         return agent
 
     def reset(self) -> None:
@@ -93,27 +108,46 @@ def _trained_on(agent: Agent) -> Scenario:
             "This agent's forecast needs the statistics of its own channels, which its run does "
             "not hold. Use agent.acting_in(scenario)."
         )
-    kept: Any = {
-        name: record[name] for name in record if name not in (*FIELDS, "harvester", "objective")
-    }
+    unused = *FIELDS, "harvester", "objective", "scheme", "nodes", "links"
+    kept: Any = {name: record[name] for name in record if name not in unused}
     kept |= {"peak_to_average": 1, "battery_capacity": 1, "tightness": None}
-    return Scenario(**kept)
+    return get_scenario(kept)
+
+
+def fitted_codec(agent: Agent, size: Size) -> Codec:
+    """Raises unless the agent can act at this size."""
+    own = agent._blueprint
+    agent.check_fit(*size[:3])
+    if own.entries is None:
+        return make_codec(own.scheme, own.action_mode, size._replace(links=NO_LINKS), own.form)
+    if isinstance(agent.scheme, str):
+        raise ValueError(
+            f"This agent is for the scheme {own.scheme!r}, which is not defined here, or has been "
+            "edited since. Import it, or use agent.acting_in(get_scenario(..., scheme=YOURS))."
+        )
+    codec = make_codec(agent.scheme, own.action_mode, size, own.form)
+    # The Gram network takes any number of users, in a variable that has an entry for each.
+    entries = [size.users if n == own.users else n for n in own.entries]
+    if codec.row_lengths != entries or (own.network != "gram" and size != own.size):
+        raise ValueError(
+            f"This agent was trained for variables of {[*own.entries]} entries and the links "
+            f"{dict(own.size.links)}, not {codec.row_lengths} and {dict(size.links)}."
+        )
+    return codec
 
 
 def on_batch(agent: Agent, block: int, blocks: Blocks) -> tuple[Scheme, Arrays]:
-    (size, users, _), own = blocks.gains.shape, agent._blueprint
-    agent.check_fit(users, blocks.size.subcarriers, blocks.size.antennas)
-    if own.forecast and agent._memory is None:
+    codec = fitted_codec(agent, blocks.size)
+    if agent._blueprint.forecast and agent._memory is None:
         agent._memory = memory_for(agent._scenario or _trained_on(agent))
-    codec = own.codec(blocks.size._replace(links=NO_LINKS))
     policy, seen = agent._policy, codec.observe(blocks, agent._memory)
     if isinstance(policy, EquivariantPolicy):
         with torch.inference_mode():
-            actions = policy.act(torch.from_numpy(without_phases(seen, codec)), users).numpy()
+            actions = mean_actions(policy, torch.from_numpy(seen), codec).numpy()
     else:
         actions = policy.predict(seen, deterministic=True)[0]
     as_trained = blocks.under(agent.settings.get("penalty"))
-    return codec.scheme, codec.decode(as_trained, codec.check(actions, (size,)))
+    return codec.scheme, codec.decode(as_trained, codec.check(actions, (len(seen),)))
 
 
 def needs_storage(agent: Agent) -> bool:
@@ -128,9 +162,13 @@ def weights_digest(network: Any) -> str:
 
 def save_weights(agent: Agent, path: Path) -> None:
     own, blueprint = agent._blueprint, asdict(agent._blueprint)
-    if not (new := own.forecast or own.goal or own.antennas > 1):
-        del blueprint["forecast"], blueprint["goal"], blueprint["antennas"]
-    header = {"format": FORMAT, "format_version": 2 + new}
+    version = 4 if own.entries or own.network in ("gram", "dense") else 3
+    if version < 4:
+        del blueprint["links"], blueprint["entries"]
+        if not (own.forecast or own.goal or own.antennas > 1):
+            version = 2
+            del blueprint["forecast"], blueprint["goal"], blueprint["antennas"]
+    header = {"format": FORMAT, "format_version": version}
     header |= {"blueprint": blueprint, "settings": agent.settings}
     arrays: dict[str, Any] = {k: v.numpy() for k, v in agent._policy.state_dict().items()}
     with atomic(path) as scratch:

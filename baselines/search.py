@@ -36,6 +36,8 @@ from swipt_env.schemes.view import BlockView
 from .coordinates import Coordinates, has_coordinates
 from .solution import LeastPower, Solution, UnsolvedError
 
+# Stored values are keyed by this: raise it with any change, here or in a scheme, that can move one.
+SEARCH_VERSION = 1
 MAX_VARIABLES, MAX_CHOICES, MAX_CELLS = 400, 24, 2**23
 GAP = 1e-4  # within which a bound counts as closed, unless another is asked for
 _FEWEST, _MOST = 3, 20  # random starts, after the heuristics, unless their number is given
@@ -291,8 +293,10 @@ def _candidates(block: _Block, starts: int | None) -> Iterator[Candidate]:
         found.append(from_allocation(found[-1].arrays, 1e-5))
         yield found[-1]
     # Small problems get many starts, since they are cheap, and large ones since they need them.
-    allowed = max(300, programs[0].coordinates.length ** 2 // 3) * len(programs)
-    for turn in range(_MOST + len(programs) if starts is None else max(starts, len(programs) * (not found))):
+    allowed = max(300, programs[0].coordinates.length ** 2 // 4) * len(programs)
+    for turn in range(
+        _MOST + len(programs) if starts is None else max(starts, len(programs) * (not found))
+    ):
         spent = sum(program.evaluations for program in programs)
         if starts is None and turn >= _FEWEST + len(programs) and spent > allowed:
             break

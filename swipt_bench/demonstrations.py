@@ -11,15 +11,23 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from baselines import solve, solve_episode
-from swipt_env import SCENARIOS, Allocation, SwiptEnv, get_scenario
+from baselines import heuristic, solve, solve_episode
+from baselines.reference import why_no_reference
+from swipt_env import Allocation, SwiptEnv
 from swipt_env.base import checks as check
 from swipt_env.base.files import atomic, refuse_overwrite
-from swipt_env.scenarios.catalogue import ScenarioLike
+from swipt_env.scenarios.catalogue import (
+    Default,
+    ScenarioLike,
+    implied_scenario,
+    named_scenario,
+    paired,
+)
 from swipt_env.scenarios.labels import label_of
-from swipt_env.scenarios.scenario import describe
+from swipt_env.scenarios.scenario import describe, is_ofdm
 from swipt_env.scenarios.skipping import skipped_share, skipped_warning
 from swipt_env.scenarios.stream import BlockStream, episode_of, seed_key
+from swipt_env.schemes import BUILT_IN, SchemeLike, get_scheme
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 2**32
@@ -33,8 +41,10 @@ def _oracle(env: SwiptEnv, seed: int, number: int) -> Iterator[Allocation]:
             seed_key(seed), number, env.scenario.episode_length
         )
         yield from solve_episode(episode_of(env.scenario, list(draws)), env.scheme).allocations
-    while True:
+    while is_ofdm(env.scenario):
         yield solve(env.problem, env.scheme).allocation
+    while True:  # Every draw is kept, so on some the nearest allocation must do.
+        yield heuristic("search", env.scheme)(env.problem)
 
 
 def _episode(env: SwiptEnv, seed: int, number: int, length: int) -> Episode:
@@ -95,23 +105,26 @@ def _write_minari(dataset: str, env: SwiptEnv, episodes: list[Episode]) -> None:
         "action_space": env.action_space,
     }
     name, label = env.scenario.name, label_of(describe(env.scenario))
-    if SCENARIOS.get(name) == env.scenario:  # Only then can Minari make the environment again.
-        where = {"env": gymnasium.make(f"SWIPT-{env.scheme.upper()}-v0", scenario=name)}
+    scheme = get_scheme(env.scheme).name
+    if named_scenario(name) == env.scenario and scheme in BUILT_IN:  # Minari can make it again.
+        kind = f"SWIPT-{scheme.upper()}-v0" if is_ofdm(env.scenario) else "SWIPT-v0"
+        where = {"env": gymnasium.make(kind, scenario=name)}
+    best = "Optimal" if is_ofdm(env.scenario) else "The best known"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # Minari asks for an author and a link.
         minari.create_dataset_from_buffers(
             dataset,
             buffers,
-            algorithm_name=f"swipt-env {env.scheme} oracle",
-            description=f"Optimal {env.scheme.upper()} allocations on the scenario {label}.",
+            algorithm_name=f"swipt-env {scheme} oracle",
+            description=f"{best} {scheme.upper()} allocations on the scenario {label}.",
             **where,
         )
 
 
 def export_demonstrations(
     path: str | os.PathLike[str],
-    scheme: str,
-    scenario: ScenarioLike = "tight",
+    scheme: SchemeLike | None,
+    scenario: ScenarioLike = Default("tight"),
     *,
     blocks: int = 10_000,
     seed: int = 0,
@@ -121,12 +134,15 @@ def export_demonstrations(
 ) -> None:
     """Write the oracle's steps in the default action mode, on training seeds, to an .npz file.
 
-    With batteries or queues they are the clairvoyant oracle's, which knows the future.
+    With batteries or queues they are the clairvoyant oracle's, which knows the future. For
+    other schemes than TS, PS and UB they are the search's, by default on the scheme's own scenario.
 
     Args:
         minari: Also store them as the local Minari dataset of this id.
     """
-    file, env = Path(path), SwiptEnv(scheme, get_scenario(scenario))
+    file, env = Path(path), SwiptEnv(*paired(scheme, implied_scenario(scheme, scenario)))
+    if reason := why_no_reference(get_scheme(env.scheme), env.scenario):
+        raise ValueError(f"There is nothing to export. {reason}")
     if file.suffix != ".npz":
         raise ValueError(f"The output must be an .npz file, got {file}.")
     floats = 2 * np.prod(env.observation_space.shape or ()) + np.prod(env.action_space.shape or ())
@@ -144,7 +160,11 @@ def export_demonstrations(
     arrays: dict[str, Any] = {
         key: np.concatenate([e[key] for e in episodes]) for key in episodes[0]
     }
-    about = {"scheme": env.scheme, "seed": seed, "scenario": describe(env.scenario)}
+    about = {
+        "scheme": get_scheme(env.scheme).name,
+        "seed": seed,
+        "scenario": describe(env.scenario),
+    }
     about["skipped_share"] = skipped = skipped_share(blocks, int(arrays.pop("redraws").sum()))
     if warning := skipped_warning(skipped):
         warnings.warn(warning, stacklevel=2)

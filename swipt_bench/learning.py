@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from baselines.validation import Cases, Validation
-from swipt_env import Allocation, Problem, get_scenario, play
+from swipt_env import Allocation, Problem, play
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import Arrays
 from swipt_env.base.files import refuse_overwrite
 from swipt_env.dynamics.episode import Decide
-from swipt_env.scenarios.catalogue import ScenarioLike
+from swipt_env.scenarios.catalogue import ScenarioLike, paired
 from swipt_env.scenarios.labels import label_of, mix_label
 from swipt_env.scenarios.scenario import describe, penalty_of
 from swipt_env.scenarios.stream import Draw, episode_of
-from swipt_env.schemes import get_scheme
+from swipt_env.schemes import SchemeLike
 from swipt_env.schemes.allocations import stack
 from swipt_env.schemes.interface import Scheme
 
@@ -34,7 +34,8 @@ class LearningCurve:
     Args:
         folder: Keep it there as curve.csv, for `swipt report`. Call a method's folders seed-0,
             seed-1 and so on, and they are drawn as one.
-        action_mode, wrap: As for `benchmark`.
+        action_mode, wrap: As for `benchmark`. The baselines include that mode's best constant
+            action.
 
     Attributes:
         points: What `record` has returned so far.
@@ -42,7 +43,7 @@ class LearningCurve:
 
     def __init__(
         self,
-        scheme: str,
+        scheme: SchemeLike,
         scenario: ScenarioLike,
         folder: str | os.PathLike[str] | None = None,
         *,
@@ -52,17 +53,17 @@ class LearningCurve:
     ) -> None:
         from baselines.validation.curves import CURVE_FILE, Setting
 
-        self._scheme, self._scenario = get_scheme(scheme), get_scenario(scenario)
+        self._scheme, self._scenario = paired(scheme, scenario)
         self._folder, self._mode, self._wrap = Path(folder) if folder else None, action_mode, wrap
         if self._folder:
             refuse_overwrite(self._folder / CURVE_FILE, overwrite)
-        self._validation = Validation(self._scheme.name, (self._scenario,))
+        self._validation = Validation(self._scheme, (self._scenario,), action_mode or "direct")
         task = f"{label_of(describe(self._scenario))}, {self._scheme.name.upper()}"
         self._setting, self._began = Setting.of(task, self._validation), time.time()
         self.points: list[Any] = []
 
     def _allocations(self, policy: Any, cases: Cases, draws: list[Draw]) -> list[Allocation]:
-        evaluator, true = Evaluator(policy, self._scheme.name, None, draws), iter(draws)
+        evaluator, true = Evaluator(policy, self._scheme, None, draws), iter(draws)
 
         def ask(known: Problem) -> Allocation:
             decision = evaluator.decide(known, next(true).true.problem(0))
@@ -71,7 +72,7 @@ class LearningCurve:
             return decision.allocation
 
         if cases.scenario.sequential:
-            return [*play(episode_of(cases.scenario, draws), ask).allocations]
+            return [*play(episode_of(cases.scenario, draws), ask, self._scheme).allocations]
         return [ask(draws[0].known.problem(0))]
 
     def record(self, steps: int, policy: Any) -> Any:
@@ -81,12 +82,12 @@ class LearningCurve:
         """
         from baselines.validation.curves import Curve, Point, write_curve
 
-        steps, scheme, name = check.whole("steps", steps, 0), self._scheme, self._scheme.name
-        source = load_source(policy, [name], self._mode)
+        steps, scheme = check.whole("steps", steps, 0), self._scheme
+        source = load_source(policy, [scheme], self._mode)
 
         def deciding(cases: Cases) -> Decide:
             place, size = (
-                Place(cases.scenario, name, [name], self._mode),
+                Place(cases.scenario, scheme, [scheme], self._mode),
                 cases.draws[0][0].true.size,
             )
             own = enter("The policy", source, place, self._wrap, lambda call: call())[0].policy

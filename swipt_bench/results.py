@@ -15,11 +15,14 @@ from typing import Any
 
 import numpy as np
 
+from swipt_env import Scheme
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.files import read_json, refuse_overwrite
 from swipt_env.scenarios.labels import changes
 from swipt_env.scenarios.skipping import skipped_warning
+from swipt_env.schemes import SchemeLike
+from swipt_env.schemes.records import record_of
 
 from . import statistics
 from .report import report_files, write_files
@@ -80,8 +83,12 @@ class Results:
         """Those that were scored."""
         return [*dict.fromkeys(table.scheme for table in self._tables)]
 
-    def _table(self, scenario: str | None, scheme: str | None) -> ResultTable:
-        tables = [table for table in self._tables if scheme in (None, table.scheme)]
+    def _table(self, scenario: str | None, scheme: SchemeLike | None) -> ResultTable:
+        name = getattr(scheme, "name", scheme)
+        tables = [table for table in self._tables if name in (None, table.scheme)]
+        if isinstance(scheme, Scheme):  # One scheme may have been scored with several parameters.
+            own = record_of(scheme)
+            tables = [t for t in tables if t.about["scenario"].get("scheme") == own] or tables
         found = [table for table in tables if scenario in (None, table.scenario)] or [
             table for table in tables if scenario == table.about["scenario"]["name"]
         ]
@@ -90,13 +97,15 @@ class Results:
             raise ValueError(f"scenario and scheme must pick one of {known}.")
         return found[0]
 
-    def summary(self, policy: str, scenario: str | None = None, scheme: str | None = None) -> Any:
+    def summary(
+        self, policy: str, scenario: str | None = None, scheme: SchemeLike | None = None
+    ) -> Any:
         """A `Summary`; with batteries or queues an `EpisodeSummary`; or, for another objective than
         the sum-rate or with minimum rates, an `ObjectiveSummary`."""
         return self._table(scenario, scheme).entry(policy).summary
 
     def shares(
-        self, policy: str, scenario: str | None = None, scheme: str | None = None
+        self, policy: str, scenario: str | None = None, scheme: SchemeLike | None = None
     ) -> FloatArray:
         """The policy's share of the oracle on each block.
 
@@ -105,7 +114,7 @@ class Results:
         return self._table(scenario, scheme).entry(policy).shares
 
     def difference(
-        self, policy: str, other: str, scenario: str | None = None, scheme: str | None = None
+        self, policy: str, other: str, scenario: str | None = None, scheme: SchemeLike | None = None
     ) -> Estimate:
         """The first policy's share less the other's, paired on the same episodes. Where there
         are no shares, it is their mean scores."""
@@ -113,27 +122,27 @@ class Results:
         return lead_of(table.entry(policy), table.entry(other))
 
     def interquartile_mean(
-        self, policies: list[str], scenario: str | None = None, scheme: str | None = None
+        self, policies: list[str], scenario: str | None = None, scheme: SchemeLike | None = None
     ) -> Estimate:
         """The IQM of these policies' shares, taken as the training seeds of one method."""
         table = self._table(scenario, scheme)
         return statistics.interquartile_mean([table.entry(name).terms for name in policies])
 
-    def fingerprint(self, scenario: str | None = None, scheme: str | None = None) -> str:
+    def fingerprint(self, scenario: str | None = None, scheme: SchemeLike | None = None) -> str:
         """The same for two results only if they were scored on the same blocks."""
         return str(self._table(scenario, scheme).about["fingerprint"])
 
-    def skipped(self, scenario: str | None = None, scheme: str | None = None) -> float:
+    def skipped(self, scenario: str | None = None, scheme: SchemeLike | None = None) -> float:
         """The share of the draws that cannot meet the demands, and that no figure counts."""
         return self._table(scenario, scheme).skipped
 
-    def score_matrix(self, scheme: str) -> tuple[list[str], dict[str, FloatArray]]:
+    def score_matrix(self, scheme: SchemeLike) -> tuple[list[str], dict[str, FloatArray]]:
         """The scenarios, and rliable's input: each method's shares, shape (seeds, scenarios).
 
         A share is NaN where a policy or an agent was not scored. A baseline that applies only to
         some of the scenarios is left out.
         """
-        return score_matrix(self._tables, scheme)
+        return score_matrix(self._tables, scheme if isinstance(scheme, str) else scheme.name)
 
     def to_frame(self, per_user: bool = False) -> Any:
         """A pandas row for each policy and block, as in blocks.csv; with batteries or queues, for
@@ -143,7 +152,10 @@ class Results:
         return frame_of(self._tables, per_user)
 
     def plot(
-        self, kind: str = "leaderboard", scenario: str | None = None, scheme: str | None = None
+        self,
+        kind: str = "leaderboard",
+        scenario: str | None = None,
+        scheme: SchemeLike | None = None,
     ) -> Any:
         """A Figure: the "leaderboard"; or one experiment's "curves", "block" or "episode"."""
         import matplotlib

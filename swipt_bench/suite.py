@@ -9,13 +9,14 @@ from typing import NamedTuple
 from swipt_env import InfeasibleError, Scenario
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
-from swipt_env.scenarios.scenario import goal_in
+from swipt_env.scenarios.scenario import goal_in, is_ofdm
 from swipt_env.scenarios.stream import BlockStream, Draw, seed_key
 
 SUITE_VERSION = 1
 SUITE_SCENARIOS = ("paper", "tight", "near-far", "low-snr", "large", "stale-csi")
 SUITES = {1: SUITE_SCENARIOS, 2: (*SUITE_SCENARIOS, "battery", "traffic", "rectenna")}
 SUITES[3] = (*SUITES[2], "markov", "fair", "efficient", "low-power", "antennas")
+SUITES[4] = ("sdma", "sdma-power", "ris", "wpcn", "wpcn-battery")
 SUITE_SCHEMES = ("ts", "ps")
 PRESETS = {"full": 1000, "quick": 100}
 EPISODE_LENGTH = 10
@@ -29,12 +30,22 @@ def episode_length(scenario: Scenario) -> int:
 
 
 def blocks_for(scenario: Scenario, preset: str) -> int:
-    """Fewer with several antennas, where a proof for PS takes about a second."""
+    """Fewer with several antennas, where a proof for PS takes about a second, and for the
+    search."""
+    if not is_ofdm(scenario):
+        return PRESETS[preset] // 5
     return PRESETS[preset] * (10 if scenario.antennas == 1 else 3) // 10
+
+
+def episodes_for(scenario: Scenario, preset: str) -> int:
+    """Fewer where the controllers search."""
+    return WHOLE_EPISODES[preset] * (5 if is_ofdm(scenario) else 2) // 5
 
 
 def version_for(scenario: Scenario) -> int:
     """The first suite that has its kind."""
+    if not is_ofdm(scenario) or scenario.positions:
+        return 4
     if scenario.antennas > 1 or goal_in(scenario) or scenario.fading != "jakes":
         return 3
     return 2 if scenario.sequential or scenario.harvester else 1

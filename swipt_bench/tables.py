@@ -21,6 +21,7 @@ from swipt_env.scenarios.skipping import skipped_share
 
 from .scoring import Scoring, scoring_for
 from .statistics import Estimate, Shares, interquartile_difference, interquartile_mean, share_of
+from .suite import PROOF_GAP
 
 FORMAT, NEWEST_VERSION = "swipt-results", 3
 FORMAT_VERSION = 1  # of the files that are made from a result
@@ -77,6 +78,8 @@ class Entry:
     @property
     def label(self) -> str:
         """What tables and plots call it. Programs look it up by `name` too."""
+        if self.about["kind"] == "oracle" and not self.table.is_proven:
+            return "best known"
         return self.name.replace("pretrained (untrained)", "untrained network")
 
     @property
@@ -216,6 +219,24 @@ class ResultTable:
     def oracle(self) -> str:
         """Empty for ours, "none", or the name of the user's own solver."""
         return str(self.about.get("oracle", ""))
+
+    @cached_property
+    def is_proven(self) -> bool:
+        """False where the reference value is the search's, and its scheme's bound does not
+        close."""
+        if "scheme" not in self.about["scenario"] or self.oracle:
+            return True
+        value, bound = self.reference[~np.isnan(self.reference[:, 0])].T
+        return bool(len(value) and (bound - value <= 2 * PROOF_GAP * abs(value).clip(1e-9)).all())
+
+    @property
+    def whole(self) -> str:
+        """What a share is of."""
+        return (
+            "best known value"
+            if self.scoring.whole == "oracle" and not self.is_proven
+            else self.scoring.whole
+        )
 
     @property
     def shown(self) -> list[Entry]:

@@ -52,7 +52,7 @@ class LearningToOptimise(OnFreshBlocks):
     @staticmethod
     def check(job: Job) -> None:
         known = job.scenarios[0].perfect_knowledge
-        if (job.scheme, job.action_mode, known) != ("ps", "assisted", True):
+        if (job.scheme.name, job.action_mode, known) != ("ps", "assisted", True):
             raise ValueError(
                 "l2o needs scheme ps, the assisted mode and perfect channel knowledge."
             )

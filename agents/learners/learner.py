@@ -6,7 +6,7 @@ import pickle
 import random
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -18,11 +18,11 @@ from stable_baselines3.common.utils import ConstantSchedule, update_learning_rat
 from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor
 
-from swipt_env import Scenario
+from swipt_env import Scenario, Scheme
 from swipt_env.base import checks as check
 from swipt_env.envs.simulator import Simulator
 from swipt_env.model.problem import require_one_antenna
-from swipt_env.scenarios.scenario import goal_in
+from swipt_env.scenarios.scenario import codec_for, goal_in, is_ofdm, size_in
 
 from ..networks.blueprint import Blueprint
 from ..sb3.tries import TriesVecEnv
@@ -35,7 +35,7 @@ _MODEL, _BUFFER, _PLACE = "model.zip", "replay_buffer.pkl", "place.pkl"
 class Job(NamedTuple):
     """What a learner needs of `TrainSettings`, with every default filled in."""
 
-    scheme: str
+    scheme: Scheme
     scenarios: tuple[Scenario, ...]
     action_mode: str
     steps: int
@@ -67,7 +67,9 @@ class Algorithm:
     blocks: int  # drawn for each turn
     tries: int = 1  # actions tried on each of them
     arguments: dict[str, Any] = field(default_factory=dict)  # for the family's class
-    reward: str = "own"  # or "relative", "lagrangian", "shaped", or "none" if it is not RL
+    reward: str = (
+        "own"  # or "relative", "lagrangian", "shaped", "scaled", or "none" if it is not RL
+    )
     general: bool = False  # whether it serves any objective, and several antennas
     mixes: bool = False  # whether it takes several scenarios with storage
     mixes_sizes: bool = False
@@ -91,7 +93,10 @@ class Algorithm:
             raise ValueError("misses_earn_nothing applies only to learners that compare tries.")
         if len(job.scenarios) > 1 and (self.storage or self.reward == "own") and not self.mixes:
             raise ValueError(f"On such scenarios, {self.name} trains on one scenario only.")
-        if len({(s.users, s.subcarriers) for s in job.scenarios}) > 1 and not self.mixes_sizes:
+        if (
+            len({(*size_in(s)[:2], size_in(s).links) for s in job.scenarios}) > 1
+            and not self.mixes_sizes
+        ):
             raise ValueError(
                 f"{self.name} needs scenarios with the same users and subcarriers. The "
                 "algorithms reinforce and l2o can mix sizes."
@@ -105,8 +110,8 @@ class Algorithm:
             raise ValueError("The scenarios must have the same number of antennas.")
         if not self.general:
             require_one_antenna(self.name, max(antennas), "Use ppo, sac or td3.")
-        if job.action_mode != "prices" and (self.network != "mlp" or job.action_mode != "direct"):
-            instead = "Use the prices mode, or sac, td3 or ppo-stock in the direct one."
+        if job.action_mode not in ("prices", "direct"):
+            instead = "Use the prices mode or the direct one."
             require_one_antenna(f"{self.name}'s {job.action_mode} mode", max(antennas), instead)
         self.learner.check(job)
 
@@ -117,8 +122,9 @@ class Learner:
 
     def __init__(self, algorithm: Algorithm, job: Job) -> None:
         self.algorithm, self.job, scenario = algorithm, job, job.scenarios[0]
+        codec, general = codec_for(scenario, job.scheme, job.action_mode), not is_ofdm(scenario)
         self.blueprint = Blueprint(
-            job.scheme,
+            job.scheme.name,
             job.action_mode,
             not scenario.perfect_knowledge,
             scenario.users,
@@ -132,6 +138,8 @@ class Learner:
             job.forecast,
             goal_in(scenario) is not None,
             scenario.antennas,
+            dict(codec.size.links) or None,
+            codec.row_lengths if general else None,
         )
         self.simulators: list[Simulator] = []
         self.memory = SimpleNamespace()
@@ -238,6 +246,8 @@ class Learner:
 
     def restore(self, folder: Path, penalty: float) -> None:
         self.model = type(self.model).load(folder / _MODEL, self.env, "cpu", force_reset=False)
+        if self.model.policy_kwargs.get("network") == "equivariant":  # As earlier releases had it.
+            self.blueprint = replace(self.blueprint, network="equivariant")
         if self.algorithm.family in ("SAC", "TD3"):
             self.model.load_replay_buffer(folder / _BUFFER)
         try:

@@ -30,7 +30,9 @@ class StableBaselines(Learner):
         self.simulators.append(simulator_in(env))
         if own.reward == "own":
             return env
-        if job.discount:  # A discount of 0 is to look no further than this block.
+        if (
+            job.discount and own.reward == "shaped"
+        ):  # A discount of 0 is to look no further than this block.
             env = self._shaped = ShapedReward(env, 0.7 * min(job.penalty, 20))
         return ScaledReward(env, job.scenarios[0])
 

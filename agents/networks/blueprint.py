@@ -1,16 +1,29 @@
 """What it takes to build a network again without unpickling it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import stable_baselines3
 import torch
 from stable_baselines3.common.policies import BasePolicy
 
+from swipt_env import Scheme
 from swipt_env.actions import ANY_RADIO, Codec, Form, make_codec
-from swipt_env.model.problem import Size
+from swipt_env.model.problem import Links, Size
+from swipt_env.variables import Fraction
 
-from .policy import EquivariantPolicy, UserFeatures
+from .policy import BlueprintPolicy, EquivariantPolicy, UserFeatures
+
+
+@dataclass(frozen=True)
+class _StandIn(Scheme):
+    """It has a scheme's spaces, so that weights open without that scheme's code."""
+
+    entries: tuple[int, ...]
+
+    def variables(self, size: Any) -> dict[str, Fraction]:
+        return {str(place): Fraction(count) for place, count in enumerate(self.entries)}
 
 
 @dataclass(frozen=True)
@@ -21,7 +34,7 @@ class Blueprint:
     users: int
     subcarriers: int
     family: str  # the Stable-Baselines3 class
-    network: str  # "mlp" for one whose weights serve only this size
+    network: str
     width: int
     rounds: int
     seed: int
@@ -29,18 +42,31 @@ class Blueprint:
     forecast: bool = False
     goal: bool = False
     antennas: int = 1
+    links: dict[str, Sequence[int]] | None = None  # their shapes
+    entries: Sequence[int] | None = None  # of each variable, unless the scheme is TS, PS or UB
 
-    def codec(self, size: Size) -> Codec:
-        form = Form(
-            storage=self.storage, forecast=self.forecast, goal=self.goal, safety=self.safety
-        )
-        return make_codec(self.scheme, self.action_mode, size, form)
+    @property
+    def size(self) -> Size:
+        links = Links((name, (*shape,)) for name, shape in (self.links or {}).items())
+        return Size(self.users, self.subcarriers, self.antennas, links)
+
+    @property
+    def form(self) -> Form:
+        return Form(False, self.storage, self.forecast, self.goal, self.safety)
+
+    def own_codec(self) -> Codec:
+        """One with the spaces of its training."""
+        if self.entries is None:
+            return make_codec(self.scheme, self.action_mode, self.size, self.form)
+        return make_codec(_StandIn((*self.entries,)), "direct", self.size, self.form)
 
     def policy(self) -> tuple[Any, dict[str, Any]]:
         """The Stable-Baselines3 policy class and its `policy_kwargs`."""
         network, arguments = self.network, dict[str, Any]()
         if self.family == "DQN":
             network = "duelling" if self.storage else "probing"
+        if network in ("gram", "dense"):
+            return BlueprintPolicy, {"blueprint": asdict(self)}
         if network != "mlp":
             names = (
                 "scheme",
@@ -56,7 +82,7 @@ class Blueprint:
             return EquivariantPolicy, {"network": network} | {n: getattr(self, n) for n in names}
         if self.family != "PPO":
             arguments["net_arch"] = [128, 128]
-        if self.family != "PPO" and self.action_mode == "prices":
+        if self.family != "PPO" and self.action_mode == "prices" and self.entries is None:
             arguments["features_extractor_class"] = UserFeatures
             arguments["features_extractor_kwargs"] = {
                 n: getattr(self, n) for n in ("users", "storage", "forecast", "goal", "antennas")
@@ -66,7 +92,7 @@ class Blueprint:
 
     def build(self) -> BasePolicy:
         """The network as training starts with it. The caller's random state is left alone."""
-        codec = self.codec(Size(self.users, self.subcarriers, self.antennas))
+        codec = self.own_codec()
         kind, arguments = self.policy()
         spaces = codec.observation_space(), codec.action_space(ANY_RADIO)
         with torch.random.fork_rng(devices=[]):

@@ -16,6 +16,7 @@ from swipt_env.actions.observation import Form, length_of, observation_slices, s
 from swipt_env.base import checks as check
 from swipt_env.model.problem import Size, require_one_antenna
 
+from .dense import DenseNetwork
 from .equivariant import EquivariantNetwork
 from .features import (
     STORAGE_FEATURES,
@@ -26,6 +27,7 @@ from .features import (
     user_features,
 )
 from .gated import GatedNetwork, GatedNetworkSeeingDuals
+from .gram import GramNetwork
 from .per_user import UserNetwork
 from .q_networks import DuellingNetwork, ProbingNetwork
 from .structured import StructuredNetwork
@@ -37,17 +39,11 @@ NETWORKS: dict[str, Any] = {
     "users": UserNetwork,
     "gated": GatedNetwork,
     "advised": GatedNetworkSeeingDuals,
+    "gram": GramNetwork,
+    "dense": DenseNetwork,
     "probing": ProbingNetwork,
     "duelling": DuellingNetwork,
 }
-
-
-def without_phases(observations: Any, codec: Codec) -> Any:
-    return (
-        observations[:, : codec.slices["channel"].start]
-        if codec.size.antennas > 1
-        else observations
-    )
 
 
 def _distinct_rows(rows: Tensor) -> tuple[Tensor, Tensor] | None:
@@ -160,6 +156,11 @@ class EquivariantPolicy(ActorCriticPolicy):
         options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(learning.parameters(), **options)
 
+    def _seen(self, observations: Tensor, codec: Codec) -> Tensor:
+        """Most networks take no phases."""
+        blind = codec.size.antennas > 1 and self._own.get("network") not in ("gram", "dense")
+        return (observations[:, : codec.slices["channel"].start] if blind else observations).float()
+
     def act(self, observations: Tensor, users: int) -> Tensor:
         """Without noise, and for any size that the network serves."""
         if hasattr(self, "q_net"):
@@ -171,7 +172,7 @@ class EquivariantPolicy(ActorCriticPolicy):
 
     def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
         if deterministic or not self._explores_in_actions:
-            return self.act(without_phases(observation.float(), self._codec), self._codec.users)
+            return self.act(self._seen(observation, self._codec), self._codec.users)
         return super()._predict(observation, deterministic)
 
     @property
@@ -184,7 +185,7 @@ class EquivariantPolicy(ActorCriticPolicy):
     def _evaluate(self, obs: Any) -> tuple[Distribution, Tensor]:
         if not self._explores_in_actions:
             raise ValueError("This network trains only with `swipt train`.")
-        rows = without_phases(obs.float(), self._codec)
+        rows = self._seen(obs, self._codec)
         # Training tries each block several times; the network need see it only once.
         repeated = _distinct_rows(rows) if len(rows) > 8 else None
         mean, value = self.network(rows if repeated is None else repeated[0], self._codec.users)
@@ -209,3 +210,23 @@ class EquivariantPolicy(ActorCriticPolicy):
 
     def predict_values(self, obs: Any) -> Tensor:
         return self._evaluate(obs)[1]
+
+
+class BlueprintPolicy(EquivariantPolicy):
+    """For the networks that see phases, on any scheme. `blueprint` holds a `Blueprint`'s fields."""
+
+    def __init__(self, *arguments: Any, blueprint: dict[str, Any], **kwargs: Any) -> None:
+        from .blueprint import Blueprint  # It imports this module.
+
+        self._codec, self._own = Blueprint(**blueprint).own_codec(), blueprint
+        ActorCriticPolicy.__init__(self, *arguments, **{"log_std_init": -1.5} | kwargs)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return ActorCriticPolicy._get_constructor_parameters(self) | {"blueprint": self._own}
+
+
+def mean_actions(policy: EquivariantPolicy, observations: Tensor, codec: Codec) -> Tensor:
+    """For the codec's size, which need not be that of the training."""
+    if isinstance(network := getattr(policy, "network", None), GramNetwork):
+        return network.forward(observations, codec.users, codec.size)[0]
+    return policy.act(policy._seen(observations, codec), codec.users)

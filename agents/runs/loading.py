@@ -10,7 +10,8 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from swipt_env import get_scenario
 from swipt_env.base import checks as check
 from swipt_env.model.problem import require_one_antenna
-from swipt_env.scenarios.catalogue import ScenarioLike
+from swipt_env.scenarios.catalogue import ScenarioLike, paired
+from swipt_env.schemes import SchemeLike
 
 from ..agent import Agent, load_weights
 from ..sb3.own_models import load_model
@@ -18,6 +19,7 @@ from ..sb3.own_models import load_model
 RUN_FORMAT, FORMAT_VERSION = "swipt-run", 1
 RUN_RECORD, WEIGHTS, MODEL = "run.json", "policy.npz", "model.zip"
 SHIPPED: Any = resources.files("agents") / "weights"
+_OTHERS = {"sdma": "sdma", "ris": "ris", "wpcn": "wpcn-battery"}  # the scenario of each scheme's
 
 
 def _inside(path: str | os.PathLike[str], name: str) -> Path:
@@ -35,16 +37,22 @@ def load(run: str | os.PathLike[str]) -> Agent:
 
 
 def pretrained(
-    scheme: str, stale_csi: bool = False, *, scenario: ScenarioLike | None = None
+    scheme: SchemeLike, stale_csi: bool = False, *, scenario: ScenarioLike | None = None
 ) -> Agent:
-    """The shipped agent for "ts" or "ps", for any K and N. Nothing is unpickled.
+    """The shipped agent for "ts" or "ps", for any K and N; or for the scenarios "sdma", "ris" and
+    "wpcn-battery", by their schemes. Nothing is unpickled.
 
     Args:
         stale_csi: Take the agent that was trained to keep a margin against an outdated channel.
         scenario: Take the agent that suits it: with queues the one for `traffic`, with only
             batteries the one for `battery`. Its forecast uses that scenario's statistics.
     """
-    name = check.one_of("pretrained scheme", str(scheme).lower(), ("ts", "ps"))
+    name = str(getattr(scheme, "name", scheme)).lower()
+    if check.one_of("pretrained scheme", name, ("ts", "ps", *_OTHERS)) in _OTHERS:
+        chosen = paired(scheme, scenario or _OTHERS[name])[1]
+        if chosen.sequential != get_scenario(_OTHERS[name]).sequential:
+            raise ValueError(f"The shipped agent for {name} is for scenarios like {_OTHERS[name]}.")
+        return load_weights(SHIPPED / f"{_OTHERS[name]}.npz").acting_in(chosen)
     chosen = get_scenario(scenario or "paper")
     instead = "Train one: swipt train --scenario antennas."
     require_one_antenna("Every shipped agent", chosen.antennas, instead)

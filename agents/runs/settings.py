@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from dataclasses import InitVar, dataclass
 from typing import Any, NamedTuple
 
-from swipt_env import Scenario, get_scenario
+from swipt_env import Scenario, Scheme, get_scenario
 from swipt_env.base import checks as check
 from swipt_env.base.reprs import brief
-from swipt_env.scenarios.catalogue import ScenarioLike
+from swipt_env.scenarios.catalogue import Default, ScenarioLike, implied_scenario, paired
 from swipt_env.scenarios.labels import mix_label
-from swipt_env.scenarios.scenario import describe, goal_in, penalty_of
+from swipt_env.scenarios.scenario import describe, goal_in, is_ofdm, penalty_of
 from swipt_env.scenarios.statistics import memory_for
-from swipt_env.schemes import get_scheme
+from swipt_env.schemes import get_scheme, public_form
 
-from ..learners import algorithm_named
+from ..learners import algorithm_for, algorithm_named, default_algorithm
 from ..learners.learner import Algorithm, Job, Learner
 
 
@@ -35,9 +35,12 @@ class TrainSettings:
     """A field left at None takes the algorithm's tuned value.
 
     Attributes:
-        scenarios: One scenario, or several to train on together.
+        scheme: Any scheme, or its name. By default the scenario's, or else "ps".
+        scenarios: One scenario, or several to train on together. By default "tight", or another
+            scheme's own.
         algorithm: "ppo", "sac", "td3", "dqn" or another that docs/agents.md lists. Each picks its
-            settings by whether the scenario has batteries or queues.
+            settings by whether the scenario has batteries or queues. By default "ppo"; but
+            "gradient" for another scheme than TS, PS and UB, where that applies.
         penalty: By default the scenario's, or else 100.
         discount: γ, with batteries or queues. Without them it is 0.
         steps: Actions to try in all.
@@ -50,9 +53,9 @@ class TrainSettings:
         forecast: With batteries or queues, let the agent see a forecast of the gains.
     """
 
-    scheme: str = "ps"
-    scenarios: ScenarioLike | Sequence[ScenarioLike] = "tight"
-    algorithm: str = "ppo"
+    scheme: Any = Default("ps")
+    scenarios: ScenarioLike | Sequence[ScenarioLike] = Default("tight")
+    algorithm: str = Default("ppo")
     action_mode: str | None = None
     steps: int | None = None
     learning_rate: float | None = None
@@ -70,22 +73,25 @@ class TrainSettings:
 
     def __post_init__(self, refine: bool) -> None:
         given = self.scenarios if isinstance(self.scenarios, list | tuple) else [self.scenarios]
-        values: dict[str, Any] = vars(self) | {
-            "scheme": get_scheme(self.scheme).name,
-            "scenarios": tuple(map(get_scenario, given)),
-        }
+        pairs = [_paired(self.scheme, own) for own in given]
+        values: dict[str, Any] = vars(self) | {"scenarios": tuple(own for _, own in pairs)}
         kinds = {(s.perfect_knowledge, s.sequential, bool(goal_in(s))) for s in values["scenarios"]}
         if len(kinds) != 1:
             raise ValueError(
                 "scenarios must be one or more with one kind of channel knowledge, and all with or "
                 "all without batteries or queues, and likewise an objective or minimum rates."
             )
+        if len({scheme.name for scheme, _ in pairs}) > 1:
+            raise ValueError("The scenarios are for several schemes: name the one to train for.")
+        values["scheme"] = public_form(pairs[0][0])
+        if isinstance(self.algorithm, Default):
+            values["algorithm"] = default_algorithm(*pairs[0])
         if check.flag("refine", refine):
             check.one_of(
                 "algorithm with refine", self.algorithm, ("actor-critic", "actor-critic-refined")
             )
             values["algorithm"] = "actor-critic-refined"
-        algorithm = algorithm_named(values["algorithm"], values["scenarios"][0].sequential)
+        algorithm = algorithm_for(values["algorithm"], *pairs[0])
         if self.discount is not None and algorithm.discount is None:
             raise ValueError(
                 "discount applies only to tuned learners on a scenario with batteries or queues."
@@ -129,12 +135,24 @@ class TrainSettings:
         return Recipe(row.family, network, *tuned)
 
 
+def _paired(scheme: Any, scenario: Any) -> tuple[Scheme, Scenario]:
+    """The networks for TS, PS and UB have no use for links, so those are left out."""
+    if not isinstance(scheme, Default):
+        scenario = implied_scenario(scheme, scenario)
+    elif (scenario := get_scenario(scenario)).scheme:
+        scheme = None
+    own, chosen = paired(scheme, scenario)
+    return own, chosen.replace(links=None) if is_ofdm(chosen) and chosen.links else chosen
+
+
 def _algorithm(settings: TrainSettings) -> Algorithm:
-    return algorithm_named(settings.algorithm, settings.resolved_scenarios[0].sequential)
+    scheme = get_scheme(settings.scheme)
+    return algorithm_for(settings.algorithm, scheme, settings.resolved_scenarios[0])
 
 
 def _job(settings: TrainSettings) -> Job:
-    return Job._make(getattr(settings, name) for name in Job._fields)
+    job = Job._make(getattr(settings, name) for name in Job._fields)
+    return job._replace(scheme=get_scheme(settings.scheme))
 
 
 def learner_for(settings: TrainSettings) -> Learner:
@@ -145,10 +163,12 @@ def learner_for(settings: TrainSettings) -> Learner:
 def method_of(record: dict[str, Any]) -> str:
     """How a report names the method of a run with these stored settings."""
     reward = algorithm_named(record["algorithm"], "discount" in record).reward
-    label = "learning to optimise (not RL)" if reward == "none" else f"{record['algorithm']} (RL)"
+    unlike = {"l2o": "learning to optimise (not RL)", "gradient": "gradient (learned, not RL)"}
+    label = unlike.get(record["algorithm"], f"{record['algorithm']} (RL)")
+    shaped = reward == "shaped" and "scheme" not in record["scenarios"][0]
     if "discount" in record:
         label += f" with γ = {record['discount']:g}"
-        label += " and a shaped reward" if reward == "shaped" and record["discount"] else ""
+        label += " and a shaped reward" if shaped and record["discount"] else ""
         label += " and a forecast" if record.get("forecast") else ""
     return f"{label} on {mix_label(record['scenarios'])}"
 
@@ -158,4 +178,5 @@ def record_of(settings: TrainSettings) -> dict[str, Any]:
     given = {name: value for name, value in vars(settings).items() if value is not None}
     if not settings.forecast:  # As earlier releases record it.
         del given["forecast"]
+    given["scheme"] = get_scheme(settings.scheme).name
     return given | {"scenarios": [describe(s) for s in settings.resolved_scenarios]}

@@ -29,6 +29,7 @@ from swipt_env.scenarios.labels import mix_label
 from swipt_env.scenarios.signature import own_values, signature
 from swipt_env.scenarios.skipping import skipped_warning
 from swipt_env.scenarios.stream import BlockStream, Draw, seed_key
+from swipt_env.schemes import get_scheme
 
 from ..agent import Agent, on_batch, save_weights
 from ..learners.learner import Learner
@@ -175,7 +176,7 @@ def _publish(
     save_weights(agent, folder / WEIGHTS)
     with atomic(folder / MODEL) as scratch:
         shutil.copyfile(_checkpoints(folder)[-1] / MODEL, scratch)
-    task = f"{mix_label(agent.settings['scenarios'])}, {settings.scheme.upper()}"
+    task = f"{mix_label(agent.settings['scenarios'])}, {agent.settings['scheme'].upper()}"
     write_curve(folder, whole := Curve(curve, Setting.of(task, validation)))
     with atomic(folder / "curve.png") as scratch:
         name = f"{settings.algorithm}, {settings.action_mode} mode"
@@ -186,7 +187,9 @@ def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object])
     record, drawn = record_of(settings), _drawn(settings)
     now = {"settings": record, "drawn": drawn, "own_values": _own_values(settings)}
     stored = _resumable(folder, settings, now)
-    validation = Validation(settings.scheme, settings.resolved_scenarios)
+    validation = Validation(
+        get_scheme(settings.scheme), settings.resolved_scenarios, settings.action_mode
+    )
     if warning := skipped_warning(validation.skipped):
         warnings.warn(warning, stacklevel=3)
     learner = learner_for(settings)

@@ -16,6 +16,7 @@ from stable_baselines3.common import vec_env
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from swipt_env.base.files import DAMAGE
+from swipt_env.schemes import get_scheme
 
 from .vec_env import SwiptVecEnv
 
@@ -75,10 +76,11 @@ def algorithm_of(model: Any) -> str:
 def trained_for(model: Any) -> dict[str, str]:
     """The scheme and the action mode, as far as the model knows them."""
     arguments = getattr(model, "policy_kwargs", None) or {}
+    arguments = arguments.get("blueprint", arguments)
     known = {name: arguments[name] for name in ("scheme", "action_mode") if name in arguments}
     env = getattr(getattr(model, "env", None), "unwrapped", None)
     if isinstance(env, vec_env.DummyVecEnv | SwiptVecEnv) and env.has_attr("scheme"):
-        known["scheme"] = env.get_attr("scheme", 0)[0]
+        known["scheme"] = get_scheme(env.get_attr("scheme", 0)[0]).name
     return known
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from swipt_env import Replay, Scenario
+from swipt_env import Replay, Scenario, Scheme
 from swipt_env.envs.simulator import Simulator
 
 from .vec_env import BatchedVecEnv
@@ -27,7 +27,7 @@ class TriesVecEnv(BatchedVecEnv):
 
     def __init__(
         self,
-        scheme: str,
+        scheme: Scheme,
         scenarios: Sequence[Scenario],
         action_mode: str,
         penalty: float,
@@ -38,7 +38,9 @@ class TriesVecEnv(BatchedVecEnv):
         self.tries, self._misses_earn_nothing = tries, misses_earn_nothing
         each = max(1, blocks // len(scenarios))
         self.simulators = [
-            Simulator(scheme, _shuffled(scenario), action_mode, penalty, "train", each)
+            Simulator(
+                scenario.scheme or scheme, _shuffled(scenario), action_mode, penalty, "train", each
+            )
             for scenario in scenarios
         ]
         self._blocks = each * len(scenarios)

@@ -13,7 +13,8 @@ from swipt_env import SwiptVectorEnv
 from swipt_env.envs.fixed import FixedSettings
 from swipt_env.envs.simulator import Simulator, row_of
 from swipt_env.envs.vector import simulator_of
-from swipt_env.scenarios.catalogue import ScenarioLike
+from swipt_env.scenarios.catalogue import Default, ScenarioLike, implied_scenario
+from swipt_env.schemes import SchemeLike
 
 # What a `Monitor` keeps of each episode: its method, its attribute, and the key in `info`.
 _MONITORED = (
@@ -63,12 +64,21 @@ class SwiptVecEnv(FixedSettings, BatchedVecEnv):
     """
 
     def __init__(
-        self, scheme: str, scenario: ScenarioLike = "paper", *, num_envs: int = 1, **kwargs: Any
+        self,
+        scheme: SchemeLike | None,
+        scenario: ScenarioLike | None = Default("paper"),
+        *,
+        num_envs: int = 1,
+        **kwargs: Any,
     ) -> None:
         if kwargs.get("action_mode") == "dict":
             raise ValueError("action_mode cannot be 'dict': Stable-Baselines3 has no Dict actions.")
         self._batch = SwiptVectorEnv(
-            scheme, scenario, num_envs=num_envs, autoreset_mode="SameStep", **kwargs
+            scheme,
+            implied_scenario(scheme, scenario),
+            num_envs=num_envs,
+            autoreset_mode="SameStep",
+            **kwargs,
         )
         self.scenario, self.render_mode = self._batch.scenario, self._batch.render_mode
         self._returns, self._length, self._began = np.zeros(self._batch.num_envs), 0, time.time()

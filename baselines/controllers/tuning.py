@@ -4,21 +4,27 @@ values for the named scenarios."""
 import json
 from functools import lru_cache
 from importlib import resources
+from typing import Any
 
 import numpy as np
 
-from swipt_env import SCENARIOS, Scenario, get_scenario
+from swipt_env import SCENARIOS, Scenario
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
+from swipt_env.base.identity import digest_of
 from swipt_env.base.jit import PREPARING
 from swipt_env.dynamics.episode import Lockstep
 from swipt_env.model.problem import require_one_antenna
-from swipt_env.scenarios.catalogue import ScenarioLike
+from swipt_env.scenarios.catalogue import ScenarioLike, paired
+from swipt_env.scenarios.scenario import is_ofdm, size_in
 from swipt_env.scenarios.statistics import next_blocks_error
 from swipt_env.scenarios.validation import validation_episodes
-from swipt_env.schemes import ofdm_scheme
+from swipt_env.schemes import SchemeLike
+from swipt_env.schemes.allocations import DeclinedError
 
+from ..search import why_declined
 from .control import RULES, Controller, made
+from .general import SearchController, tuned_price
 
 CONTROLLERS = tuple(RULES)
 """The names that `controller` takes."""
@@ -84,23 +90,36 @@ def _tuned(name: str, scheme: str, scenario: Scenario) -> dict[str, float]:
     return search(name, scheme, scenario, start, _BLOCKS // (2 if base else 1), 0.3)
 
 
+_price = lru_cache(maxsize=64)(lambda scenario, code: tuned_price(scenario.scheme, scenario))
+
+
 def controllers_for(scenario: Scenario) -> tuple[str, ...]:
-    return tuple(name for name in CONTROLLERS if name != "planner" or scenario.antennas == 1)
+    if is_ofdm(scenario):
+        return tuple(name for name in CONTROLLERS if name != "planner" or scenario.antennas == 1)
+    if why_declined(scenario.scheme, size_in(scenario)):
+        return ()
+    return "greedy", *["concave-value"] * (scenario.battery_capacity is not None)
 
 
-def controller(name: str, scheme: str, scenario: ScenarioLike) -> Controller:
+def controller(name: str, scheme: SchemeLike, scenario: ScenarioLike) -> Any:
     """One of `CONTROLLERS` as a policy, tuned for a scenario with batteries or queues.
 
     The named scenarios have stored values for TS and PS. Any other is tuned now, on validation
     episodes, which takes some seconds. "planner" has memory: give each episode's blocks in order.
+    Other schemes than TS, PS and UB have "greedy" and "concave-value", through the search.
     """
-    chosen = get_scenario(scenario)
+    own, chosen = paired(scheme, scenario)
     if not chosen.sequential:
         raise ValueError(
             f"Controllers are for batteries or queues, and scenario {chosen.name!r} has neither. "
             "Without them each block stands alone, and its oracle is the best policy."
         )
-    name, scheme = check.one_of("controller", name, RULES), ofdm_scheme(scheme).name
+    if not is_ofdm(chosen):
+        if reason := why_declined(own, size_in(chosen)):
+            raise DeclinedError(reason)
+        check.one_of(f"controller for {own.name}", name, controllers_for(chosen))
+        return SearchController(own, 0.0 if name == "greedy" else _price(chosen, digest_of(own)))
+    name, scheme = check.one_of("controller", name, RULES), own.name
     if name not in controllers_for(chosen):
         require_one_antenna(name, chosen.antennas, "It forecasts no phases: use predictive.")
     return made(name, scheme, dict(_tuned(name, scheme, chosen)), chosen)

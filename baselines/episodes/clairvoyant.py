@@ -12,9 +12,12 @@ from swipt_env.dynamics import stepping
 from swipt_env.dynamics.episode import require_episode, stores_of
 from swipt_env.model.blocks import Blocks, radio_of_problem
 from swipt_env.model.problem import Size, size_of
-from swipt_env.schemes import ofdm_scheme
-from swipt_env.schemes.allocations import unbatch
+from swipt_env.schemes import SchemeLike, get_scheme, ofdm_scheme
+from swipt_env.schemes.allocations import DeclinedError, SchemeError, unbatch
+from swipt_env.schemes.flows import called
+from swipt_env.schemes.interface import Scheme
 from swipt_env.schemes.ofdm import OFDM
+from swipt_env.schemes.view import BlockView
 
 from ..oracles.priced import Pool
 from ..oracles.priced_beams import priced_blocks
@@ -160,24 +163,41 @@ def check_episode_size(blocks: int, size: Size) -> None:
         )
 
 
-def solve_episode(episode: Episode, scheme: str) -> EpisodeSolution:
+def _hindsight(scheme: Scheme, episode: Episode) -> tuple[Arrays, float]:
+    view = BlockView(Blocks.of(*episode.problems))
+    if (found := called(scheme, "hindsight", scheme.hindsight, view, episode)) is None:
+        raise DeclinedError(
+            f"Scheme {scheme.name!r} has no optimum in hindsight for such an episode. The "
+            "benchmark can still score it."
+        )
+    return {name: np.asarray(own) for name, own in found[0].items()}, found[1] * len(episode)
+
+
+def solve_episode(episode: Episode, scheme: SchemeLike) -> EpisodeSolution:
     """The best schedule for an episode whose channels and arrivals are all known in advance.
 
-    For "ts" with a linear harvester it is the optimum. Otherwise it is good, with a true bound.
+    For "ts" with a linear harvester it is the optimum, and so it is for "wpcn" with one antenna.
+    Otherwise it is good, with a true bound. A scheme of your own needs a method `hindsight`.
     """
     require_episode(episode)
-    if radio_of_problem(episode.problems[0]).goal:
-        raise ValueError(
+    if not isinstance(own := get_scheme(scheme), OFDM):
+        arrays, bound = _hindsight(own, episode)
+    elif radio_of_problem(episode.problems[0]).goal:
+        raise DeclinedError(
             "With batteries or queues there is an oracle only for the weighted sum-rate, without "
             "minimum rates. The benchmark can still score this objective."
         )
-    check_episode_size(len(episode), size_of(episode.problems[0]))
-    receiver = ofdm_scheme(scheme)
-    arrays, bound = _solve(receiver, episode)
-    schedule: Any = (unbatch(receiver, arrays, block) for block in range(len(episode)))
-    played = play(episode, lambda problem: next(schedule))
+    else:
+        check_episode_size(len(episode), size_of(episode.problems[0]))
+        arrays, bound = _solve(own, episode)
+    schedule: Any = (unbatch(own, arrays, block) for block in range(len(episode)))
+    played = play(episode, lambda problem: next(schedule), own)
     value, bound = played.value, bound / len(episode)
     if not bound >= value - 1e-7 * (1 + abs(value)):
-        raise RuntimeError(f"The {scheme} bound {bound} is below the value {value}.")
+        if not isinstance(own, OFDM):
+            raise SchemeError(
+                own, f"its bound {bound:.7g} is below the feasible value {value:.7g}."
+            )
+        raise RuntimeError(f"The {own.name} bound {bound} is below the value {value}.")
     converged = bound - value <= TOLERANCE * max(abs(value), 1.0)
     return EpisodeSolution(played.allocations, value, max(bound, value), converged)

@@ -1,37 +1,30 @@
 """Cheap rules for each scheme, from random up to a short search over prices."""
 
-import hashlib
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from swipt_env import Allocation, Policy, Problem
+from swipt_env import Allocation, Policy, Problem, Scenario
 from swipt_env.base import checks as check
 from swipt_env.model.blocks import Blocks, radio_of_problem, scale
 from swipt_env.model.harvester import through
-from swipt_env.model.objective import Goal
 from swipt_env.model.problem import require_one_antenna
 from swipt_env.pricing.completion import complete_carriers
 from swipt_env.pricing.margin import margins_of
-from swipt_env.schemes import ofdm_scheme
+from swipt_env.scenarios.scenario import goal_in, size_in
+from swipt_env.schemes import SchemeLike, get_scheme
+from swipt_env.schemes.interface import Scheme
 from swipt_env.schemes.ofdm import OFDM
 
+from ..search import why_declined
 from . import beams, objectives
+from .general import general_heuristic, own_heuristics, random_action
 
 _BLENDS = np.array([0.0, 0.15, 0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98])
 # The overall size of the energy prices and the price of power, as entries of a prices action.
 _GRID = [(size, level) for size in (-1, -0.4, -0.1, 0.2, 0.5) for level in (-0.4, -0.1, 0.2)]
 _REFINEMENTS = (0.3, 0.12)
-
-
-def _random(scheme: OFDM, problem: Problem) -> Allocation:
-    """A uniformly random action of the default mode, seeded by the problem."""
-    codec = objectives.codec_of(scheme, "direct", problem)
-    # Single precision, so that the last bits of a draw on another machine do not change the seed.
-    digest = hashlib.sha256(problem.gains.flat[:2].astype(np.float32).tobytes()).digest()
-    action = np.random.default_rng(list(digest)).uniform(-1, 1, codec.length)
-    return codec.allocation(Blocks.of(problem), action)
 
 
 def _uniform_carriers(scheme: OFDM, problem: Problem, repaired: bool = False) -> Allocation:
@@ -90,7 +83,7 @@ def _price_search(scheme: OFDM, problem: Problem) -> Allocation:
 
 _Rule = Callable[[OFDM, Problem], Allocation]
 _ON_CARRIERS: dict[str, _Rule] = {
-    "random": _random,
+    "random": random_action,
     "uniform": _uniform_carriers,
     "blend": partial(_uniform_carriers, repaired=True),
     "price-search": _price_search,
@@ -116,9 +109,12 @@ def _without_beams(name: str, rule: _Rule, scheme: OFDM, problem: Problem) -> Al
     return rule(scheme, problem)
 
 
-def heuristics_for(goal: Goal | None, antennas: int = 1) -> tuple[str, ...]:
+def heuristics_for(scheme: Scheme, scenario: Scenario) -> tuple[str, ...]:
     """Those to compare a policy with."""
-    if antennas > 1:
+    goal, size = goal_in(scenario), size_in(scenario)
+    if not isinstance(scheme, OFDM):  # The search completes a scheme's own.
+        return "random", *([] if why_declined(scheme, size) else own_heuristics(scheme, size))
+    if size.antennas > 1:
         return FOR_ANTENNAS
     if goal is None:
         return HEURISTICS
@@ -126,13 +122,15 @@ def heuristics_for(goal: Goal | None, antennas: int = 1) -> tuple[str, ...]:
     return "random", "uniform", own or "power-search", "price-search"
 
 
-def heuristic(name: str, scheme: str) -> Policy:
+def heuristic(name: str, scheme: SchemeLike) -> Policy:
     """One of `HEURISTICS` as a policy. The last two meet the demands whenever anything can.
 
     For other objectives there are also "equal-rates", "least-power" and "power-search". With
-    several antennas there are "random", "price-search" and "matched-beams".
+    several antennas there are "random", "price-search" and "matched-beams". Any other scheme has
+    "random", "search" and its own.
     """
-    receiver = ofdm_scheme(scheme)
-    rules = _RULES[receiver.name] | FOR_OBJECTIVES | {"matched-beams": beams.matched_beams}
+    if not isinstance(own := get_scheme(scheme), OFDM):
+        return partial(general_heuristic, own, name)
+    rules = _RULES[own.name] | FOR_OBJECTIVES | {"matched-beams": beams.matched_beams}
     rule = rules[check.one_of("heuristic", name, rules)]
-    return partial(rule if name in FOR_ANTENNAS else partial(_without_beams, name, rule), receiver)
+    return partial(rule if name in FOR_ANTENNAS else partial(_without_beams, name, rule), own)

@@ -5,6 +5,7 @@ from functools import cache
 from swipt_env import Allocation, Problem, Scenario, energy_margin, evaluate
 from swipt_env.base import checks as check
 from swipt_env.scenarios.validation import validation_pairs
+from swipt_env.schemes import ofdm_scheme
 
 from ..oracles import solve
 
@@ -18,7 +19,7 @@ def solve_with_margin(problem: Problem, scheme: str, margin: float) -> Allocatio
 
 
 def solve_scaled(problem: Problem, scheme: str, wanted: float) -> Allocation:
-    limit = energy_margin(problem, scheme).factor
+    limit = energy_margin(problem, ofdm_scheme(scheme, "A margin").name).factor
     # At the limit itself no rate would be left.
     factor = min(wanted, max(0.99 * limit, min(1.0, limit)))
     allocation: Allocation = solve(
@@ -29,6 +30,7 @@ def solve_scaled(problem: Problem, scheme: str, wanted: float) -> Allocation:
 
 def tune_margin(scenario: Scenario, scheme: str) -> float:
     """The margin, to a whole percent, with the best share of the oracle on validation blocks."""
+    ofdm_scheme(scheme, "A margin")
     cases = [
         (known, true, solve(true, scheme).value)
         for known, true in validation_pairs(scenario, _BLOCKS)

@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,22 +12,24 @@ from swipt_env import InfeasibleError, Policy, Problem, Scenario
 from swipt_env.base.arrays import Arrays, FloatArray
 from swipt_env.dynamics.episode import Decide, Lockstep
 from swipt_env.model.blocks import Blocks
-from swipt_env.scenarios.scenario import goal_in, penalty_of
+from swipt_env.scenarios.scenario import codec_for, goal_in, is_ofdm, penalty_of, size_in
 from swipt_env.scenarios.skipping import skipped_share
 from swipt_env.scenarios.stream import BlockStream, Draw, episode_of, seed_key
 from swipt_env.scenarios.validation import validation_blocks
 from swipt_env.schemes.allocations import stack
 from swipt_env.schemes.interface import Scheme
-from swipt_env.schemes.ofdm import OFDM_SCHEMES
 
 from ..controllers.tuning import controller, controllers_for
 from ..episodes.clairvoyant import solve_episode
 from ..heuristics import heuristic, heuristics_for
+from ..heuristics.constant import best_constant_action
+from ..heuristics.general import own_heuristics
+from ..heuristics.menu import best_single_choice
 from ..oracles import DEFAULT_MAX_BOXES, solve
-from ..oracles.objectives import has_oracle
+from ..reference import why_no_reference
 from ..solution import UnsolvedError
 
-BLOCKS, EPISODE_BLOCKS = 96, 800
+BLOCKS, EPISODE_BLOCKS, _SEARCHED_BLOCKS = 96, 800, 32
 
 
 class Scores(NamedTuple):
@@ -52,75 +54,107 @@ def _one_by_one(policy: Policy, scheme: Scheme, _: int, blocks: Blocks) -> tuple
     return scheme, stack(scheme, (policy(blocks.problem(row)) for row in rows), blocks.size)
 
 
-def _optimum(problem: Problem, scheme: str, boxes: int) -> float:
+def _optimum(problem: Problem, scheme: Scheme, boxes: int) -> float:
     with contextlib.suppress(InfeasibleError, UnsolvedError):
         return solve(problem, scheme, max_boxes=boxes).value
     return 0.0
 
 
-def _blocks(scheme: str, scenario: Scenario, share: float) -> Cases | None:
-    drawn, skipped = validation_blocks(scenario, max(8, int(BLOCKS * share)))
-    goal, receiver = goal_in(scenario), OFDM_SCHEMES[scheme]
+def _heuristics(scheme: Scheme, scenario: Scenario) -> dict[str, Decide]:
+    own = own_heuristics(scheme, size_in(scenario))
+    return {
+        name: partial(_one_by_one, heuristic(name, scheme), scheme)
+        for name in heuristics_for(scheme, scenario)
+        if not isinstance(own.get(name), Scheme)
+    }
+
+
+def _constant(scheme: Scheme, scenario: Scenario, mode: str | None) -> dict[str, Decide]:
+    """The best action for all blocks alike, which is what a learner must beat to have learned."""
+    if mode in (None, "dict"):
+        return {}
+    codec = codec_for(scenario, scheme, mode)
+    action: Any = (
+        best_single_choice(scenario, scheme.name)
+        if mode == "discrete"
+        else best_constant_action(scenario, scheme, mode)
+    )
+
+    def decide(_: int, known: Blocks) -> tuple[Scheme, Arrays]:
+        count = len(known.gains)
+        return scheme, codec.decode(known, codec.check(np.array([action] * count), (count,)))
+
+    return {"best constant action": decide}
+
+
+def _blocks(scheme: Scheme, scenario: Scenario, share: float) -> Cases | None:
+    count = BLOCKS if is_ofdm(scenario) else _SEARCHED_BLOCKS
+    drawn, skipped = validation_blocks(scenario, max(8, int(count * share)))
+    goal, unsolved = goal_in(scenario), why_no_reference(scheme, scenario)
     boxes = 1 if goal else DEFAULT_MAX_BOXES  # For a goal, boxes lower only the bound.
     optima = np.array(
-        [
-            _optimum(d.true.problem(0), scheme, boxes) if has_oracle(goal) else math.nan
-            for d in drawn
-        ]
+        [math.nan if unsolved else _optimum(d.true.problem(0), scheme, boxes) for d in drawn]
     )
     if goal and goal.objective.function:  # As in the benchmark: of the sum of the optima.
         optima[optima != 0] = optima[optima != 0].mean() if optima.any() else 0
     if not (draws := [draw for draw, best in zip(drawn, optima, strict=True) if best != 0]):
         return None
     known, true = [d.known.problem(0) for d in draws], [d.true.problem(0) for d in draws]
-    rivals = {
-        name: partial(_one_by_one, heuristic(name, scheme), receiver)
-        for name in heuristics_for(goal, scenario.antennas)
-    }
     batch, lost = (
         Lockstep([Blocks.of(*known)], [Blocks.of(*true)]),
         skipped_share(len(drawn), skipped),
     )
-    return Cases(scenario, [[draw] for draw in draws], batch, optima[optima != 0], lost, {**rivals})
+    rows, rivals = [[draw] for draw in draws], _heuristics(scheme, scenario)
+    return Cases(scenario, rows, batch, optima[optima != 0], lost, rivals)
 
 
-def _episodes(scheme: str, scenario: Scenario, share: float) -> Cases | None:
-    length = min(scenario.episode_length, EPISODE_BLOCKS)
+def _episodes(scheme: Scheme, scenario: Scenario, share: float) -> Cases | None:
+    blocks = EPISODE_BLOCKS if is_ofdm(scenario) else EPISODE_BLOCKS // 4
+    length = min(scenario.episode_length, blocks)
     count, shorter = (
-        max(round(share * min(EPISODE_BLOCKS // length, 8)), 1),
+        max(round(share * min(blocks // length, 8)), 1),
         scenario.replace(episode_length=length),
     )
     stream, key = BlockStream(shorter), seed_key(0, "validation")
     draws = [[*stream.episode(key, episode, length)] for episode in range(count)]
     episodes, bound = [episode_of(shorter, own) for own in draws], math.nan
-    if not goal_in(scenario):
+    if not why_no_reference(scheme, scenario):
         bound = float(np.mean([solve_episode(episode, scheme).upper_bound for episode in episodes]))
     if bound <= 0:
         return None
     rivals = {
         name: controller(name, scheme, scenario).on_batch for name in controllers_for(scenario)
-    }
-    return Cases(shorter, draws, Lockstep.of(*episodes), np.full(count, bound), 0.0, {**rivals})
+    } or _heuristics(scheme, scenario)
+    return Cases(shorter, draws, Lockstep.of(*episodes), np.full(count, bound), 0.0, rivals)
 
 
 class Validation:
     """Scored as the benchmark does.
 
     Attributes:
-        optimum: The oracle's mean value, or the bound's. NaN without one.
+        whole: What shares are of.
+        optimum: Its mean value. NaN without one.
         rival: The best classical policy, and its scores.
     """
 
-    def __init__(self, scheme: str, scenarios: tuple[Scenario, ...]) -> None:
+    def __init__(
+        self, scheme: Scheme, scenarios: tuple[Scenario, ...], mode: str | None = None
+    ) -> None:
         self.storage = scenarios[0].sequential
+        self.whole = "oracle" if is_ofdm(scenarios[0]) else "best known value"
+        self.whole = "clairvoyant bound" if self.storage else self.whole
         cases_of = _episodes if self.storage else _blocks
-        made = {s: cases_of(scheme, s, 1 / len(scenarios)) for s in dict.fromkeys(scenarios)}
+        made = {
+            s: cases_of(s.scheme or scheme, s, 1 / len(scenarios)) for s in dict.fromkeys(scenarios)
+        }
         self._cases = [*filter(None, map(made.get, scenarios))]
         if not self._cases:
             raise ValueError(
-                f"On these scenarios even the {'clairvoyant bound' if self.storage else 'oracle'} "
-                "earns nothing, so there is no share to report. Lower min_energy or the penalty."
+                f"On these scenarios even the {self.whole} earns nothing, so there is no share to "
+                "report. Lower min_energy or the penalty."
             )
+        for cases in self._cases:
+            cases.rivals.update(_constant(cases.scenario.scheme or scheme, cases.scenario, mode))
         wholes = np.concatenate([cases.wholes for cases in self._cases])
         self.optimum, self._has_shares = float(wholes.mean()), bool((wholes > 0).all())
         self.skipped = float(np.mean([cases.skipped for cases in self._cases]))

@@ -43,10 +43,7 @@ class Setting(NamedTuple):
 
     @classmethod
     def of(cls, task: str, validation: Validation) -> "Setting":
-        (name, rival), whole = (
-            validation.rival,
-            "clairvoyant bound" if validation.storage else "oracle",
-        )
+        (name, rival), whole = validation.rival, validation.whole
         return cls(
             validation.skipped, task, whole, validation.optimum, name, rival.share, rival.reward
         )

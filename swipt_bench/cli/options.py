@@ -3,14 +3,17 @@
 import contextlib
 import re
 import tomllib
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from swipt_env import Scenario, get_scenario
+from swipt_env.scenarios.catalogue import Default, implied_scenario, paired
+from swipt_env.schemes import get_scheme
 
-from ..sweeps import combined
+from ..sweeps import MAX_POINTS, combined
 
 Settings = Annotated[
     list[str] | None,
@@ -35,19 +38,45 @@ Harvester = Annotated[
     str | None,
     Option(metavar="NAME|FILE", help="A real harvester: P2110B, or a file of its curve."),
 ]
-SCHEMES = "ts (time switching), ps (power splitting) or ub (the ideal receiver)"
+SCHEMES = (
+    "ts (time switching), ps (power splitting), ub (the ideal receiver), sdma, ris, wpcn, or your "
+    "own as MODULE:NAME"
+)
 SCENARIO = "A name from `swipt list scenarios`, or a TOML file."
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing output.")]
 
-_TABLES = ("channels", "harvester", "arrivals", "objective")
+_TABLES = (
+    "channels",
+    "harvester",
+    "arrivals",
+    "objective",
+    "scheme",
+    "positions",
+    "nodes",
+    "links",
+)
 _TEXTS = ("file", "decimal", "normalise", "variable", "unit")
+
+
+def _items(text: str) -> list[str]:
+    """Split at the commas that stand outside brackets."""
+    items, depth = [""], 0
+    for character in text:
+        depth += (character in "[({") - (character in "])}")
+        if character == "," and not depth:
+            items.append("")
+        else:
+            items[-1] += character
+    return [item.strip() for item in items]
 
 
 def _value(text: str) -> Any:
     """As TOML reads it, or else as text. Commas make a list."""
-    if "," in text:
-        return [_value(item) for item in text.strip("[]() ").split(",") if item.strip()]
+    if len(items := _items(text)) > 1:
+        return [_value(item) for item in items if item]
+    if text.startswith(("[", "(")) and text.endswith(("]", ")")):
+        return [_value(item) for item in _items(text[1:-1]) if item]
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
@@ -84,7 +113,9 @@ def entries(texts: list[str]) -> dict[int, int]:
 
 
 def _main_key(table: str, value: Any) -> str:
-    return "file" if table != "objective" else "function" if ":" in str(value) else "name"
+    if table == "objective" and ":" in str(value):
+        return "function"
+    return "name" if table in ("objective", "scheme") else "file"
 
 
 def changes_from(settings: list[str] | None) -> dict[str, Any]:
@@ -97,14 +128,15 @@ def changes_from(settings: list[str] | None) -> dict[str, Any]:
             )
         table, dot, key = name.replace("-", "_").partition(".")
         key = key if table in _TABLES else dot + key
-        value = text if key in _TEXTS or table == "name" else _value(text)
-        if key.endswith("_column") and isinstance(value, list):  # A name may hold a comma.
+        last = "" if table == "scheme" else key.rpartition(".")[2]  # As of "links.NAME.file".
+        value = text if last in _TEXTS or table == "name" else _value(text)
+        if last.endswith("_column") and isinstance(value, list):  # A name may hold a comma.
             value = text
-        if key in ("users", "subcarriers"):
-            value = ranges(key, text)
-        elif key == "index":
+        if last in ("users", "subcarriers"):
+            value = ranges(last, text)
+        elif last == "index":
             value = entries(text.split(","))
-        elif key == "select":
+        elif last == "select":
             pairs = (pair.rpartition("=") for pair in text.split(","))
             value = {column: _value(wanted) for column, _, wanted in pairs}
         if table not in _TABLES or not (dot or isinstance(changes.get(table), dict)):
@@ -124,19 +156,42 @@ def with_harvester(settings: list[str] | None, harvester: str | None) -> list[st
 
 
 def scenarios_from(
-    names: list[str], settings: list[str] | None, channels: Path | None, normalise: str | None
+    names: list[str],
+    settings: list[str] | None,
+    channels: Path | None,
+    normalise: str | None,
+    scheme: str | None = None,
 ) -> list[Scenario]:
-    """A changed scenario gets another name, so that its scores cannot pass for the suite's."""
+    """A changed scenario gets another name, so that its scores cannot pass for the suite's. It
+    holds `scheme`, unless that is TS, PS or UB."""
     changes = changes_from(settings)
     for key, value in (("file", channels), ("normalise", normalise)):
         if value is not None:
             changes.setdefault("channels", {})[key] = str(value)
-    scenarios = [get_scenario(name, **changes) for name in names]
+    scenarios = [
+        paired(scheme, name, **changes)[1] if scheme else get_scenario(name, **changes)
+        for name in names
+    ]
     if not changes or "name" in changes:
         return scenarios
     return [
         s.replace(name=f"{s.name}-{channels.stem if channels else 'changed'}") for s in scenarios
     ]
+
+
+def _spread(item: str) -> list[str]:
+    """2:8 is each whole number from 2 to 8; 10:30:5dBm goes in steps of 5, in that unit."""
+    number = r"(-?\d+(?:\.\d+)?(?:e-?\d+)?)"
+    if not (found := re.fullmatch(rf"{number}(\D*?):{number}(\D*?)(?::{number}(\D*))?", item)):
+        return [item]
+    first, last, step = (Decimal(own or 1) for own in found.groups()[::2])
+    units = {*filter(None, found.groups()[1::2])} or {""}
+    if len(units) > 1 or not step or not 0 <= (last - first) / step < MAX_POINTS:
+        raise ValueError(
+            f"A range is FIRST:LAST or FIRST:LAST:STEP, in one unit and with at most "
+            f"{MAX_POINTS:,} values; got {item!r}."
+        )
+    return [f"{first + n * step:f}{min(units)}" for n in range(int((last - first) / step) + 1)]
 
 
 def combinations(varied: list[str]) -> list[tuple[str, ...]]:
@@ -146,5 +201,16 @@ def combinations(varied: list[str]) -> list[tuple[str, ...]]:
         name, _, values = text.partition("=")
         if not values:
             raise ValueError(f"--vary takes FIELD=A,B, such as doppler=50,100; got {text!r}.")
-        choices.append([f"{name}={value}" for value in values.split(",")])
+        choices.append([f"{name}={own}" for item in _items(values) for own in _spread(item)])
     return [*combined(choices)]
+
+
+def only(schemes: list[str] | None) -> str | None:
+    """The one that a scenario can be given. Each is loaded, since it may define scenarios."""
+    loaded = [*map(get_scheme, schemes or ())]
+    return schemes[0] if schemes and len(loaded) == 1 else None
+
+
+def usual(scheme: str | None, otherwise: str) -> str:
+    """The scenario of a command that names none."""
+    return str(implied_scenario(scheme, Default(otherwise)))

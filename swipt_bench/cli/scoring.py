@@ -33,7 +33,9 @@ from .options import (
     Normalise,
     Overwrite,
     Settings,
+    only,
     scenarios_from,
+    usual,
     with_harvester,
 )
 
@@ -141,20 +143,19 @@ def benchmark(
         Option(help=f"{SCENARIO} Repeatable. [default: the whole suite]"),
     ] = None,
     scheme: Annotated[
-        list[str] | None, Option(help=f"{SCHEMES}. Repeatable. [default: ts and ps]")
+        list[str] | None,
+        Option(help=f"{SCHEMES}. Repeatable. [default: the scenario's, or ts and ps]"),
     ] = None,
     suite: Annotated[
         int,
         Option(
-            help="1; 2 adds batteries, queues and a real harvester; 3 adds objectives and antennas."
+            help="1; 2 adds batteries, queues and a real harvester; 3 adds objectives and "
+            "antennas; 4 is sdma, ris and wpcn."
         ),
     ] = 1,
     preset: Annotated[
         str,
-        Option(
-            help="full (1,000 blocks, 300 with antennas, 50 episodes with storage) or quick "
-            "(a tenth)."
-        ),
+        Option(help="full (up to 1,000 blocks, or 50 episodes with storage) or quick (a tenth)."),
     ] = "full",
     blocks: Annotated[
         int | None, Option(help="Blocks for each scenario, in place of the preset's.")
@@ -185,8 +186,9 @@ def benchmark(
     """
     settings = with_harvester(settings, harvester)
     custom = scenario or settings or channels or normalise
+    names = scenario or [usual(only(scheme), "tight")]
     scenarios = (
-        scenarios_from(scenario or ["tight"], settings, channels, normalise) if custom else None
+        scenarios_from(names, settings, channels, normalise, only(scheme)) if custom else None
     )
     if baselines and not has_agents():
         print("The shipped agents are left out: they need the agents extra.", file=sys.stderr)

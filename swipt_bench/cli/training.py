@@ -12,6 +12,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from swipt_env.base import checks as check
+from swipt_env.scenarios.catalogue import Default
+from swipt_env.scenarios.scenario import goal_in, is_ofdm
+from swipt_env.schemes import get_scheme
 
 from ..demonstrations import export_demonstrations
 from ..harness.workers import executor_for
@@ -27,11 +30,12 @@ from .options import (
     Settings,
     combinations,
     scenarios_from,
+    usual,
     with_harvester,
 )
 from .scoring import JOBS, Cluster, Jobs
 
-Scheme = Annotated[str, Option(help=f"The receivers: {SCHEMES}.")]
+Scheme = Annotated[str | None, Option(help=f"{SCHEMES}. [default: the scenario's, or ps]")]
 
 
 def _train(settings: Any, folder: Path) -> None:
@@ -41,19 +45,24 @@ def _train(settings: Any, folder: Path) -> None:
 
 
 def train(
-    scheme: Scheme = "ps",
+    scheme: Scheme = None,
     scenario: Annotated[
-        list[str] | None, Option(help=f"{SCENARIO} Repeat it to mix several. [default: tight]")
+        list[str] | None,
+        Option(help=f"{SCENARIO} Repeat it to mix several. [default: tight, or the scheme's]"),
     ] = None,
     algorithm: Annotated[
-        str, Option(help="ppo, sac, td3, dqn, or another from `swipt list algorithms`.")
-    ] = "ppo",
+        str | None,
+        Option(
+            help="ppo, sac, td3, gradient, or another from `swipt list algorithms`. [default: "
+            "ppo; gradient for other schemes than ts, ps and ub, where it applies]"
+        ),
+    ] = None,
     action_mode: Annotated[
         str | None,
         Option(
             help="What the agent decides: direct (everything), assisted (the powers), "
-            "prices (a few "
-            "prices) or discrete (one of a menu). [default: prices for ppo, sac and td3]"
+            "prices (a few dual variables) or discrete (one of a menu). [default: prices, "
+            "where that serves]"
         ),
     ] = None,
     steps: Annotated[
@@ -125,17 +134,18 @@ def train(
       swipt train --scheme ts --scenario battery --out runs/first
     """
     fixed = with_harvester(settings, harvester) or []
+    names = scenario or [usual(scheme, "tight")]
     scenarios = [
         own
         for varied in combinations(vary or [])
-        for own in scenarios_from(scenario or ["tight"], [*fixed, *varied], channels, normalise)
+        for own in scenarios_from(names, [*fixed, *varied], channels, normalise, scheme)
     ]
     import agents
 
     chosen = agents.TrainSettings(
-        scheme=scheme,
+        scheme=scenarios[0].scheme.name if scenarios[0].scheme else scheme or "ps",
         scenarios=scenarios,
-        algorithm=algorithm,
+        algorithm=algorithm or Default("ppo"),
         action_mode=action_mode,
         steps=steps,
         learning_rate=learning_rate,
@@ -149,14 +159,16 @@ def train(
         refine=refine,
         forecast=forecast,
     )
-    if (algorithm, chosen.action_mode, scenarios[0].sequential) == ("ppo", "direct", False):
+    own_scheme, first = get_scheme(chosen.scheme).name, scenarios[0]
+    plain = is_ofdm(first) and not (first.sequential or goal_in(first) or first.antennas > 1)
+    if plain and (chosen.algorithm, chosen.action_mode) == ("ppo", "direct"):
         print(
             "In the direct mode, --algorithm reinforce learns far more than ppo.", file=sys.stderr
         )
-    where = "+".join(Path(s.name).name for s in scenarios[: len(scenario or ["tight"])])
+    where = "+".join(Path(s.name).name for s in scenarios[: len(names)])
     folder = out or Path(
         "runs",
-        f"{chosen.scheme}-{where}-{chosen.algorithm}-{chosen.action_mode}"
+        f"{own_scheme}-{where}-{chosen.algorithm}-{chosen.action_mode}"
         + f"-{seed}" * (seeds is None),
     )
     advice = "Repeat the command to resume from the last checkpoint."
@@ -176,19 +188,26 @@ def train(
     else:
         print(f"The runs are in {folder}. Draw their curves: swipt report {folder}")
     # The scenarios as they were given, since a changed one has no name of its own.
-    given = [("--scenario", name) for name in dict.fromkeys(scenario or ["tight"])]
+    given = [("--scenario", name) for name in dict.fromkeys(names)]
     given += [("--set", setting) for setting in settings or ()]
     own = {"--harvester": harvester, "--channels": channels, "--normalise": normalise}
     given += [(flag, str(value)) for flag, value in own.items() if value]
-    words = [str(folder), "--scheme", chosen.scheme, *(word for pair in given for word in pair)]
+    words = [
+        str(folder),
+        "--scheme",
+        scheme or own_scheme,
+        *(word for pair in given for word in pair),
+    ]
     quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
     print(f"Score it: swipt benchmark {quoted(words)} --preset quick")
 
 
 def demos(
     out: Annotated[Path, Argument(help="The .npz file to write.")],
-    scheme: Scheme = "ps",
-    scenario: Annotated[str, Option(help=SCENARIO)] = "tight",
+    scheme: Scheme = None,
+    scenario: Annotated[
+        str | None, Option(help=f"{SCENARIO} [default: tight, or the scheme's]")
+    ] = None,
     blocks: Annotated[int, Option(help="How many steps to export.")] = 10_000,
     seed: Seed = 0,
     minari: Annotated[
@@ -206,11 +225,12 @@ def demos(
     Example:
       swipt demos tight.npz --scheme ps --scenario tight --blocks 10000
     """
-    (chosen,) = scenarios_from([scenario], with_harvester(settings, harvester), channels, normalise)
+    names, settings = [scenario or usual(scheme, "tight")], with_harvester(settings, harvester)
+    (chosen,) = scenarios_from(names, settings, channels, normalise, scheme)
     with progress_bar("Solving") as update:
         export_demonstrations(
             out,
-            scheme,
+            chosen.scheme or scheme or "ps",
             chosen,
             blocks=blocks,
             seed=seed,

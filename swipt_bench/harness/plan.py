@@ -9,19 +9,23 @@ from functools import cached_property, partial
 from typing import Any
 
 from baselines.episodes.clairvoyant import EPISODE_SOLVER_VERSION
+from baselines.heuristics.general import own_heuristics
 from baselines.oracles import SOLVER_VERSION
-from baselines.oracles.objectives import has_oracle
-from swipt_env import Scenario, __version__, get_scenario
+from baselines.reference import why_no_reference
+from swipt_env import Scenario, Scheme, __version__, get_scenario
 from swipt_env.base import checks as check
 from swipt_env.base.importing import imported
-from swipt_env.scenarios.catalogue import ScenarioLike
-from swipt_env.scenarios.scenario import describe, goal_in
+from swipt_env.scenarios.catalogue import ScenarioLike, default_scenario, paired
+from swipt_env.scenarios.scenario import describe, is_ofdm, size_in
 from swipt_env.scenarios.stream import Draw
-from swipt_env.schemes import get_scheme
+from swipt_env.scenarios.validation import check_scheme
+from swipt_env.schemes import SchemeLike, get_scheme
+from swipt_env.schemes.ofdm import OFDM_SCHEMES
+from swipt_env.schemes.records import record_of as scheme_record
 
 from .. import suite
 from ..methods.acting import Wrap
-from ..methods.built_in import modes_alone, standard
+from ..methods.built_in import BUILT_IN, modes_alone, standard
 from ..methods.method import Method, Misfit, Place, WrongSize
 from ..methods.sources import each_seed, enter, enter_solver, load_source, takes_wrappers
 from ..scoring import Scoring, scoring_for
@@ -43,7 +47,7 @@ class Request:
 
     policies: Policies
     scenarios: ScenarioLike | Sequence[ScenarioLike] | None
-    schemes: str | Sequence[str] | None
+    schemes: SchemeLike | Sequence[SchemeLike] | None
     preset: str
     blocks: int | None
     baselines: bool
@@ -60,13 +64,14 @@ class Experiment:
     """One scenario and scheme. The oracle is scored besides the methods."""
 
     scenario: Scenario
-    scheme: str
+    scheme: Scheme
     selection: suite.Selection
     methods: list[Method]
     time_limit: float | None
     left_out: dict[str, str]  # the policies that are scored elsewhere but not here, and why
     solver: Method | None = None  # the user's own, as the reference value
     pictured: bool = True
+    unsolved: str = ""  # why no solver of ours gives a reference value
 
     @cached_property
     def scoring(self) -> Scoring:
@@ -75,11 +80,10 @@ class Experiment:
     @property
     def has_oracle(self) -> bool:
         """Whether one of ours serves."""
-        goal = goal_in(self.scenario)
-        return not self.solver and has_oracle(goal) and not (goal and self.scenario.sequential)
+        return not (self.solver or self.unsolved)
 
     def evaluator(self, method: Method, draws: list[Draw]) -> Evaluator:
-        return Evaluator(method.policy, self.scheme, self.time_limit, draws)
+        return Evaluator(method.policy, method.scheme or self.scheme, self.time_limit, draws)
 
     def record(self) -> dict[str, Any]:
         oracle = dict.fromkeys(("mode", "method", "group", "identity"), "")
@@ -88,11 +92,12 @@ class Experiment:
             "left_out": self.left_out,
             "skipped_snapshots": self.selection.skipped,
             "time_limit": self.time_limit,
+            "unsolved": self.unsolved * (not self.solver and not is_ofdm(self.scenario)),
             "oracle": self.solver.name if self.solver else "" if self.has_oracle else "none",
         }
         return {key: value for key, value in extras.items() if value} | {
             "scenario": describe(self.scenario),
-            "scheme": self.scheme,
+            "scheme": self.scheme.name,
             "blocks": self.selection.blocks,
             "policies": [oracle, *(method.record() for method in self.methods)],
         }
@@ -150,14 +155,40 @@ def _account_for(
 ) -> None:
     """Of the whole suite a policy enters what it fits, and the rest says that it was left out.
     A scenario that was asked for by name is required."""
-    entered = {(e.name, c.scenario.name, c.scheme) for c in experiments for e in c.methods}
+    entered = {(e.name, c.scenario.name, c.scheme.name) for c in experiments for e in c.methods}
     # A wrong size says more than a wrong scheme does.
     for (name, index), misfit in sorted(misfits.items(), key=lambda m: type(m[1]) is not WrongSize):
         experiment, own = experiments[index], [place[1:] for place in entered if place[0] == name]
         if not own or (named and all(experiment.scenario.name != scenario for scenario, _ in own)):
             raise misfit
-        if any(experiment.scheme == scheme for _, scheme in own):
+        if any(experiment.scheme.name == scheme for _, scheme in own):
             experiment.left_out[name] = str(misfit)
+
+
+def _pairs(request: Request) -> list[tuple[Scheme, Scenario]]:
+    """What is to be scored. Where only one of the two is given, it implies the other."""
+    asked, found = _listed(request.schemes or []), []
+    loaded = [*map(get_scheme, asked)]  # Their modules may define scenarios.
+    if request.scenarios:
+        chosen = [(get_scenario(own), asked) for own in _listed(request.scenarios)]
+        _require_distinct("scenarios", [scenario.name for scenario, _ in chosen])
+    else:  # A scheme enters those of the suite that are for it, or else its own.
+        chosen = []
+        left = dict(enumerate(zip(asked, loaded, strict=True)))
+        for scenario in map(get_scenario, suite.SUITES[request.suite]):
+            names = [scenario.scheme.name] if scenario.scheme else OFDM_SCHEMES
+            fitting = [at for at, own in enumerate(loaded) if own.name in names]
+            left = {at: own for at, own in left.items() if at not in fitting}
+            chosen += [(scenario, [asked[at] for at in fitting])] * bool(fitting or not asked)
+        chosen += [(get_scenario(default_scenario(own)), [given]) for given, own in left.values()]
+    for scenario, schemes in chosen:
+        pairs: list[tuple[Scheme, Scenario]] = []
+        for scheme in schemes or ([None] if scenario.scheme else suite.SUITE_SCHEMES):
+            pair = paired(scheme, scenario)
+            check_scheme(pair[1])
+            pairs += [pair] * all(scheme_record(pair[0]) != scheme_record(s) for s, _ in pairs)
+        found += pairs
+    return found
 
 
 def make_plan(request: Request, executor: Executor) -> list[Experiment]:
@@ -167,13 +198,12 @@ def make_plan(request: Request, executor: Executor) -> list[Experiment]:
     blocks = None if request.blocks is None else check.whole("blocks", request.blocks)
     limit, mode = request.time_limit, request.action_mode
     limit = None if limit is None else check.number("time_limit", limit, _SECONDS)
-    scenarios = [get_scenario(s) for s in _listed(request.scenarios or suite.SUITES[request.suite])]
-    asked = _listed(request.schemes or suite.SUITE_SCHEMES)
-    schemes = list(dict.fromkeys(get_scheme(scheme).name for scheme in asked))
-    _require_distinct("scenarios", [scenario.name for scenario in scenarios])
+    everyone = _pairs(request)
+    schemes = [*{scheme.name: scheme for scheme, _ in everyone}.values()]
+    built_in = [*BUILT_IN, *(n for s, own in everyone for n in own_heuristics(s, size_in(own)))]
     given = [
-        (name, load_source(source, schemes, mode))
-        for name, source in each_seed(_named(request.policies))
+        (name, load_source(source, schemes, mode, built_in))
+        for name, source in each_seed(_named(request.policies), built_in)
         if (name, source) != ("oracle", "oracle")
     ]
     _require_distinct("policies", ["oracle", *(name for name, _ in given)])
@@ -187,24 +217,20 @@ def make_plan(request: Request, executor: Executor) -> list[Experiment]:
         raise ValueError("oracle solves one scheme: name it with schemes (--scheme).")
     experiments: list[Experiment] = []
     misfits = {}
-    for scenario in scenarios:
+    for scheme, scenario in everyone:
         selection = scoring_for(describe(scenario)).select(scenario, preset, blocks)
-        for scheme in schemes:
-            place = Place(scenario, scheme, schemes, mode)
-            usual = [(name, name) for name in standard(scenario, scheme) if request.baselines]
-            methods: list[Method] = []
-            for name, source in [pair for pair in usual if pair not in given] + given:
-                try:
-                    methods += enter(name, source, place, wraps.get(name), ask)
-                except Misfit as error:
-                    misfits[name, len(experiments)] = error
-            methods += modes_alone(methods, place)
-            _require_distinct("policies", [method.name for method in methods])
-            experiments.append(
-                Experiment(
-                    scenario, scheme, selection, methods, limit, {}, solver, not request.swept
-                )
-            )
+        place = Place(scenario, scheme, schemes, mode)
+        usual = [(name, name) for name in (standard(scenario, scheme) if request.baselines else ())]
+        methods: list[Method] = []
+        for name, source in [pair for pair in usual if pair not in given] + given:
+            try:
+                methods += enter(name, source, place, wraps.get(name), ask)
+            except Misfit as error:
+                misfits[name, len(experiments)] = error
+        methods += modes_alone(methods, place)
+        _require_distinct("policies", [method.name for method in methods])
+        more = solver, not request.swept, why_no_reference(scheme, scenario)
+        experiments.append(Experiment(scenario, scheme, selection, methods, limit, {}, *more))
     _account_for(misfits, experiments, bool(request.scenarios) and not request.swept)
     return experiments
 

@@ -14,7 +14,8 @@ import numpy as np
 
 from swipt_env.base.files import atomic, locked, write_json
 from swipt_env.scenarios.catalogue import ScenarioLike
-from swipt_env.scenarios.scenario import goal_in
+from swipt_env.scenarios.scenario import goal_in, is_ofdm
+from swipt_env.schemes import SchemeLike
 
 from ..compiling import warm_up
 from ..progress import Update, updates_for
@@ -87,12 +88,12 @@ def run_plan(
     plan = record_of(experiments)
     with locked(folder):
         parts.prepare(folder, experiments, plan, overwrite, executor)
-        for experiment in experiments:
+        for experiment in (own for own in experiments if is_ofdm(own.scenario)):
             # Once, and with a notice, rather than in every worker.
             scenario = experiment.scenario
             aimed = bool(goal_in(scenario)) and not scenario.sequential
             warm_up(
-                experiment.scheme,
+                experiment.scheme.name,
                 scenario.sequential,
                 bool(scenario.harvester),
                 aimed,
@@ -144,7 +145,7 @@ def benchmark(
     policies: Policies = (),
     *,
     scenarios: ScenarioLike | Sequence[ScenarioLike] | None = None,
-    schemes: str | Sequence[str] | None = None,
+    schemes: SchemeLike | Sequence[SchemeLike] | None = None,
     suite: int = 1,
     preset: str = "full",
     blocks: int | None = None,
@@ -165,8 +166,10 @@ def benchmark(
     Args:
         policies: A list, or a dict by name, of: functions from a `Problem` to an allocation,
             `ActorPolicy`s, agents, SB3 models, or the strings that `swipt benchmark` takes.
-        scenarios, schemes: By default the suite's six scenarios, for TS and PS.
-        suite: 2 adds the scenarios with batteries, queues and a real harvester to those six.
+        scenarios, schemes: By default the suite's six scenarios, for TS and PS. A scenario
+            that has a scheme implies it, and another scheme implies its own scenario.
+        suite: 2 adds batteries, queues and a real harvester to those six, and 3 objectives and
+            antennas. 4 is SDMA, the reflecting surface and the uplink.
         preset, blocks: "full" or "quick", or the number of blocks itself.
         baselines: Also score the heuristics and, with the `agents` extra, the shipped agents.
         action_mode: The mode of SB3 models and "obs:" functions, where it must be said.

@@ -16,7 +16,7 @@ Wrap = Callable[[gymnasium.Env], Any]
 class Fit(NamedTuple):
     """The environment that a model was trained in."""
 
-    scheme: str
+    scheme: Any
     mode: str
     safety: bool
     penalty: float | None

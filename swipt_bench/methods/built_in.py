@@ -14,10 +14,14 @@ from baselines.controllers.tuning import controllers_for
 from baselines.heuristics import FOR_ANTENNAS, FOR_OBJECTIVES, heuristics_for
 from baselines.heuristics.constant import best_constant_action
 from baselines.heuristics.forecast_margin import tune_forecast
+from baselines.heuristics.general import own_heuristics
 from baselines.heuristics.linear_fit import fit_linear
 from baselines.heuristics.menu import best_choice, best_single_choice
-from swipt_env import ActorPolicy, Problem, Scenario
-from swipt_env.scenarios.scenario import goal_in
+from baselines.search import why_declined
+from swipt_env import ActorPolicy, Problem, Scenario, Scheme
+from swipt_env.scenarios.scenario import goal_in, size_in
+from swipt_env.schemes import BUILT_IN as BUILT_IN_SCHEMES
+from swipt_env.schemes.ofdm import OFDM
 
 from .method import Method, Misfit, Place, WrongSize
 
@@ -32,12 +36,17 @@ def has_agents() -> bool:
     return all(importlib.util.find_spec(name) for name in ("stable_baselines3", "tensorboard"))
 
 
-def standard(scenario: Scenario, scheme: str) -> list[str]:
+def standard(scenario: Scenario, scheme: Scheme) -> list[str]:
     """The baselines that are scored beside the user's policies."""
     goal, antennas = goal_in(scenario), scenario.antennas
-    names = [
-        *(controllers_for(scenario) if scenario.sequential else heuristics_for(goal, antennas))
-    ]
+    controllers = [*controllers_for(scenario)] * scenario.sequential
+    if not isinstance(scheme, OFDM):
+        names = [*heuristics_for(scheme, scenario), *controllers]
+        stale = not (scenario.perfect_knowledge or scenario.sequential)
+        names += ["search"] * (stale and not why_declined(scheme, size_in(scenario)))
+        is_ours = type(scheme) is type(BUILT_IN_SCHEMES.get(scheme.name)) and not goal
+        return names + ["pretrained"] * (is_ours and has_agents() and _is_shipped(scenario))
+    names = controllers or [*heuristics_for(scheme, scenario)]
     if goal:
         return names
     if not scenario.perfect_knowledge and not scenario.sequential:
@@ -48,23 +57,38 @@ def standard(scenario: Scenario, scheme: str) -> list[str]:
         names.append("forecast-margin")
     if scenario.harvester and not scenario.sequential:
         names.append("linear-fit")
-    return [*names, "pretrained"] if has_agents() and scheme != "ub" else names
+    return [*names, "pretrained"] if has_agents() and scheme.name != "ub" else names
+
+
+def _is_shipped(scenario: Scenario) -> bool:
+    """Whether an agent for its scheme and kind comes with the package, and can act in it."""
+    import agents
+
+    try:
+        enter_agent(
+            "",
+            agents.pretrained(scenario.scheme, scenario=scenario),
+            Place(scenario, scenario.scheme, [], None),
+        )
+    except ValueError:
+        return False
+    return True
 
 
 def enter_agent(name: str, agent: Any, place: Place) -> list[Method]:
-    from agents.agent import needs_storage, weights_digest
+    from agents.agent import fitted_codec, needs_storage, weights_digest
     from agents.runs.settings import method_of
 
     scenario = place.scenario
-    if agent.scheme != place.scheme:
-        raise Misfit(f"{name} was trained for scheme {agent.scheme}, not {place.scheme}.")
+    if (trained := agent.settings.get("scheme", agent.scheme)) != place.scheme.name:
+        raise Misfit(f"{name} was trained for scheme {trained}, not {place.scheme.name}.")
     if needs_storage(agent) and not scenario.sequential:
         raise WrongSize(f"{name} is for batteries or queues; {scenario.name} has neither.")
     try:
-        agent.check_fit(scenario.users, scenario.subcarriers, scenario.antennas)
+        agent = agent.acting_in(scenario)
+        fitted_codec(agent, size_in(scenario))
     except ValueError as error:
         raise WrongSize(f"{name} does not fit scenario {scenario.name}. {error}") from None
-    agent = agent.acting_in(scenario)
     method, mode = method_of(agent.settings), agent.action_mode
     memory = bool(agent.settings.get("forecast"))
     settings = json.dumps(agent.settings | {"seed": 0, "checkpoints": 20}, sort_keys=True)
@@ -115,8 +139,8 @@ def _controller(name: str, source: str, place: Place) -> list[Method]:
 def _paper(name: str, source: str, place: Place) -> list[Method]:
     own, solver = _PAPER[source]
     _one_antenna(source, place)
-    if place.scheme != own:
-        raise Misfit(f"{source} solves {own}, not {place.scheme}.")
+    if place.scheme.name != own:
+        raise Misfit(f"{source} solves {own}, not {place.scheme.name}.")
     if _blind(place):
         raise Misfit(f"{source} is {_blind(place)}.")
     if own == "ts" and place.scenario.harvester:
@@ -125,12 +149,16 @@ def _paper(name: str, source: str, place: Place) -> list[Method]:
 
 
 def _pretrained(name: str, source: str, place: Place) -> list[Method]:
-    if place.scheme == "ub":
+    if place.scheme.name == "ub":
         raise Misfit("There is no pretrained agent for ub.")
-    _one_antenna(source, place)
+    if isinstance(place.scheme, OFDM):
+        _one_antenna(source, place)
     import agents
 
-    agent = agents.pretrained(place.scheme, scenario=place.scenario)
+    try:
+        agent = agents.pretrained(place.scheme, scenario=place.scenario)
+    except ValueError as error:
+        raise Misfit(str(error)) from None
     return enter_agent(name, agent, place)
 
 
@@ -138,7 +166,7 @@ def _linear_fit(name: str, source: str, place: Place) -> list[Method]:
     if not place.scenario.harvester:
         raise Misfit(f"{source} is for a real harvester; {place.scenario.name} has a linear one.")
     _one_antenna(source, place)
-    fit = fit_linear(place.scenario, place.scheme)
+    fit = fit_linear(place.scenario, place.scheme.name)
     method = (
         f"the oracle for a linear harvester of efficiency {fit.efficiency:.0%}, with the demands "
         f"changed by {fit.margin:+.0%}"
@@ -148,8 +176,8 @@ def _linear_fit(name: str, source: str, place: Place) -> list[Method]:
 
 def _oracle_on_estimate(name: str, source: str, place: Place) -> list[Method]:
     tuned = source == "oracle-margin" and not place.scenario.perfect_knowledge
-    margin = baselines.tune_margin(place.scenario, place.scheme) if tuned else 0.0
-    policy = partial(baselines.solve_with_margin, scheme=place.scheme, margin=margin)
+    margin = baselines.tune_margin(place.scenario, place.scheme.name) if tuned else 0.0
+    policy = partial(baselines.solve_with_margin, scheme=place.scheme.name, margin=margin)
     method = f"the oracle on the estimate, demands raised by {margin:.0%}"
     return [Method(name, policy, "reference", method=method, identity=source)]
 
@@ -158,7 +186,7 @@ def _forecast_margin(name: str, source: str, place: Place) -> list[Method]:
     _one_antenna(source, place)
     if not place.scenario.csi_delay or place.scenario.sequential:
         raise Misfit(f"{source} is for stale channels (csi_delay), without batteries or queues.")
-    policy = tune_forecast(place.scenario, place.scheme)
+    policy = tune_forecast(place.scenario, place.scheme.name)
     method = (
         "the oracle on a linear forecast of the gains, demands raised by "
         f"{policy.margins[0]:.0%} at first and {policy.margins[-1]:.1%} with a full memory"
@@ -166,7 +194,7 @@ def _forecast_margin(name: str, source: str, place: Place) -> list[Method]:
     return [Method(name, policy, "reference", method=method, identity=source, memory=True)]
 
 
-BUILT_IN: dict[str, Callable[[str, str, Place], list[Method]]] = {
+_OF_OFDM: dict[str, Callable[[str, str, Place], list[Method]]] = {
     **dict.fromkeys((*baselines.HEURISTICS, *FOR_OBJECTIVES, *FOR_ANTENNAS), _heuristic),
     **dict.fromkeys(baselines.CONTROLLERS, _controller),
     **dict.fromkeys(("oracle-estimate", "oracle-margin"), _oracle_on_estimate),
@@ -177,12 +205,44 @@ BUILT_IN: dict[str, Callable[[str, str, Place], list[Method]]] = {
 }
 
 
+def _general(name: str, source: str, place: Place) -> list[Method]:
+    """For another scheme than TS, PS and UB."""
+    scenario, scheme = place.scenario, place.scheme
+    own = own_heuristics(scheme, size_in(scenario))
+    if source == "pretrained":
+        return _pretrained(name, source, place)
+    if source != "random" and (reason := why_declined(scheme, size_in(scenario))):
+        raise Misfit(f"{source} needs the search. {reason}")
+    if source in (*own, "random", "search"):
+        other = own[source] if isinstance(own.get(source), Scheme) else None
+        method = "the search, on the channel as it is known" * (source == "search")
+        policy = baselines.heuristic(source, scheme)
+        return [Method(name, policy, "heuristic", method=method, identity=source, scheme=other)]
+    if source not in controllers_for(scenario) or not scenario.sequential:
+        known = ", ".join(standard(scenario, scheme))
+        raise Misfit(f"{source} is not for {scheme.name} on {scenario.name}, which has {known}.")
+    policy = baselines.controller(source, scheme, scenario)
+    method = "each block's own best" if source == "greedy" else "a tuned value on stored energy"
+    return [Method(name, policy, "controller", method=method, identity=source)]
+
+
+BUILT_IN = (*_OF_OFDM, "search")
+
+
+def enter_built_in(name: str, source: str, place: Place) -> list[Method]:
+    if not isinstance(place.scheme, OFDM):
+        return _general(name, source, place)
+    if source not in _OF_OFDM:
+        raise Misfit(f"{source} is not for {place.scheme.name}.")
+    return _OF_OFDM[source](name, source, place)
+
+
 def _always(action: Any, observation: np.ndarray) -> Any:
     return action
 
 
 def _menu_rows(place: Place) -> list[Method]:
-    scenario, scheme = place.scenario, place.scheme
+    scenario, scheme = place.scenario, place.scheme.name
     choice = best_single_choice(scenario, scheme)
     policy = ActorPolicy(
         partial(_always, choice), scheme, "discrete", not scenario.perfect_knowledge

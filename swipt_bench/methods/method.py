@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from swipt_env import Scenario
+from swipt_env import Scenario, Scheme
 
 
 class Misfit(ValueError):
@@ -24,15 +24,17 @@ class Method:
     group: str = ""  # shared by the training seeds of one method
     identity: str = ""  # of its weights or code: a first, cheap check before a run is resumed
     memory: bool = False  # whether it keeps more of the past than a problem tells
+    scheme: Scheme | None = None  # another than the experiment's, such as one without a surface
 
     def record(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k != "policy" and v is not False}
+        own = vars(self).items()
+        return {k: v for k, v in own if k not in ("policy", "scheme") and v is not False}
 
 
 class Place(NamedTuple):
     """Where a policy is being entered, and what the user said of it."""
 
     scenario: Scenario
-    scheme: str
-    schemes: list[str]  # all that the run scores
+    scheme: Scheme
+    schemes: list[Scheme]  # all that the run scores
     action_mode: str | None

@@ -11,7 +11,7 @@ from swipt_env.actions import ACTION_MODES, modes_of
 from swipt_env.envs.scripted import ScriptedEnv
 from swipt_env.scenarios.scenario import size_in
 from swipt_env.scenarios.stream import BlockStream, seed_key
-from swipt_env.schemes import get_scheme
+from swipt_env.schemes.ofdm import OFDM, OFDM_SCHEMES
 
 from .acting import ActsInEnvironment, Fit, Wrap, stacks_frames, wrapped
 from .method import Method, Misfit, Place
@@ -44,14 +44,23 @@ def _check_bounds(name: str, what: str, ours: Any, theirs: Any, hint: str) -> No
         )
 
 
+def check_mode(mode: str | None, place: Place) -> None:
+    if mode in ACTION_MODES and mode not in modes_of(place.scheme, size_in(place.scenario)):
+        if isinstance(place.scheme, OFDM):
+            raise Misfit(f"The {mode} mode is for one antenna; {place.scenario.name} has several.")
+        raise Misfit(f"The {mode} mode does not apply to scheme {place.scheme.name}.")
+
+
 def _candidates(place: Place, wrap: Wrap | None, known: dict[str, Any]) -> dict[Fit, Any]:
     """The wrapped environment for each scheme and mode that the model could be for."""
-    mode = place.action_mode or known.get("action_mode")
-    usable = modes_of(get_scheme(place.scheme), size_in(place.scenario))
-    if mode in ACTION_MODES and mode not in usable:
-        raise Misfit(f"The {mode} mode is for one antenna; {place.scenario.name} has several.")
+    check_mode(mode := place.action_mode or known.get("action_mode"), place)
+    usable = modes_of(place.scheme, size_in(place.scenario))
     modes = [mode] if mode else [name for name in usable if name != "dict"]
-    schemes = [known["scheme"]] if "scheme" in known else place.schemes
+    own = place.scheme.name
+    if (trained := known.get("scheme", own)) != own and {trained, own} - {*OFDM_SCHEMES}:
+        raise Misfit(f"The model does not fit scheme {own}: it is for {trained}.")
+    others = dict.fromkeys(s.name for s in place.schemes if {s.name, own} <= {*OFDM_SCHEMES})
+    schemes = [trained] if "scheme" in known else [*others] or [own]
     draws = list(BlockStream(place.scenario).episode(seed_key(0, "validation"), 0, 1))
     found, errors = {}, []
     forecasts = (False, True) if place.scenario.sequential else (False,)
@@ -59,7 +68,9 @@ def _candidates(place: Place, wrap: Wrap | None, known: dict[str, Any]) -> dict[
         schemes, modes, (False, True), forecasts
     ):
         fit = Fit(scheme, mode, safety, known["penalty"], forecast)
-        env = ScriptedEnv(place.scenario, draws, *fit)
+        env = ScriptedEnv(
+            place.scenario, draws, place.scheme if scheme == own else scheme, *fit[1:]
+        )
         try:
             found[fit._replace(safety=env.safety)] = wrapped(env, wrap)
         except Exception as error:  # A wrapper may suit only the mode that it was written for.
@@ -100,12 +111,12 @@ def _only_fit(
             _check_not_stacked(name, model, candidates)
         raise Misfit(
             f"{name}, with observations {model.observation_space.shape} and actions "
-            f"{model.action_space.shape}, does not fit scheme {place.scheme} on scenario "
+            f"{model.action_space.shape}, does not fit scheme {place.scheme.name} on scenario "
             f"{place.scenario.name}."
             + ("" if wrap else f" Was it trained behind a wrapper? {_HOW}")
         )
-    if fits[0].scheme != place.scheme:
-        raise Misfit(f"{name} does not fit scheme {place.scheme}: it is for {fits[0].scheme}.")
+    if fits[0].scheme != place.scheme.name:
+        raise Misfit(f"{name} does not fit scheme {place.scheme.name}: it is for {fits[0].scheme}.")
     env = candidates[fits[0]]
     _check_bounds(name, "actions", env.action_space, model.action_space, "RescaleAction")
     _check_bounds(
@@ -145,7 +156,7 @@ def enter_model(name: str, source: Model, place: Place, wrap: Wrap | None) -> Me
         )
     network = getattr(model, "policy", model)
     memory = fit.forecast or hasattr(network, "lstm_actor") or stacks_frames(env)
-    policy = ActsInEnvironment(network, through, place.scenario, fit)
+    policy = ActsInEnvironment(network, through, place.scenario, fit._replace(scheme=place.scheme))
     return Method(
         name, policy, "policy", fit.mode, method, identity=weights_digest(network), memory=memory
     )

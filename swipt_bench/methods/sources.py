@@ -2,27 +2,26 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from swipt_env import ActorPolicy, Problem, SwiptEnv
-from swipt_env.actions import modes_of
+from swipt_env import ActorPolicy, Problem, Scheme, SwiptEnv
 from swipt_env.base import checks as check
 from swipt_env.base.identity import digest_of
 from swipt_env.base.importing import imported
 from swipt_env.model.allocations import allocation_in
-from swipt_env.scenarios.scenario import size_in
+from swipt_env.model.problem import size_of
 from swipt_env.schemes import get_scheme
-from swipt_env.schemes.allocations import scheme_of
+from swipt_env.schemes.allocations import scheme_of, variables_of
 from swipt_env.schemes.ofdm import OFDM_SCHEMES
 
 from .acting import ActsInEnvironment, Fit, Wrap
-from .built_in import BUILT_IN, enter_agent
+from .built_in import BUILT_IN, enter_agent, enter_built_in
 from .method import Method, Misfit, Place
-from .models import Model, enter_model
+from .models import Model, check_mode, enter_model
 
 # Runs a user's code where it can do no harm, and returns its answer or None.
 Ask = Callable[[Callable[[], Any]], Any]
@@ -34,19 +33,24 @@ def seeds_in(folder: Path) -> list[Path]:
     return sorted(found, key=lambda path: int(path.name[5:]))
 
 
-def each_seed(named: list[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
+def each_seed(named: list[tuple[str, Any]], built_in: Collection[str]) -> Iterator[tuple[str, Any]]:
     for name, source in named:
-        is_path = isinstance(source, str | os.PathLike) and source not in BUILT_IN
+        is_path = isinstance(source, str | os.PathLike) and source not in built_in
         seeds = seeds_in(Path(source)) if is_path and os.path.isdir(source) else []
         yield from [(f"{name}@{path.name[5:]}", path) for path in seeds] or [(name, source)]
 
 
-def load_source(source: Any, schemes: list[str], action_mode: str | None) -> Any:
+def load_source(
+    source: Any,
+    schemes: list[Scheme],
+    action_mode: str | None,
+    built_in: Collection[str] = BUILT_IN,
+) -> Any:
     """A built-in name as it is; anything else as the object that it names."""
-    if isinstance(source, str) and source in BUILT_IN:
+    if isinstance(source, str) and source in built_in:
         return source
     if isinstance(source, str) and source.startswith("obs:"):
-        if len(schemes) != 1:
+        if len({scheme.name for scheme in schemes}) != 1:
             raise ValueError(f"{source} returns actions, so name the one scheme that they are for.")
         return ActorPolicy(imported(source[4:]), schemes[0], action_mode or "direct")
     if isinstance(source, str | os.PathLike):
@@ -58,7 +62,7 @@ def load_source(source: Any, schemes: list[str], action_mode: str | None) -> Any
                 Model(agents.load_sb3(path), path) if path.suffix == ".zip" else agents.load(path)
             )
         if ":" not in str(source):
-            check.one_of("policy (no such run folder exists either)", str(source), BUILT_IN)
+            check.one_of("policy (no such run folder exists either)", str(source), built_in)
         source = imported(str(source))
     if hasattr(source, "predict") and hasattr(source, "observation_space"):
         return Model(source)
@@ -72,29 +76,35 @@ def _code_digest(function: Any) -> str:
     return digest_of(function, state=False)
 
 
-def _scheme_answered(function: Any, problem: Problem) -> str | None:
+def _scheme_answered(function: Any, problem: Problem, asked: Scheme) -> str | None:
+    """A dict is taken for the scheme's if it has the names of its variables."""
     with contextlib.suppress(Exception, SystemExit):
         getattr(function, "reset", lambda: None)()
-        return scheme_of(allocation_in(function(problem))).name
+        if isinstance(answer := allocation_in(function(problem)), Mapping):
+            fits = {*answer} == {*variables_of(asked, size_of(problem))}
+            return asked.name if fits else f"a scheme with the variables {', '.join(answer)}"
+        return scheme_of(answer).name
     return None
 
 
 def _check_scheme(name: str, own: str | None, place: Place) -> None:
-    if own not in (None, place.scheme):
+    if own not in (None, place.scheme.name):
+        what = f"a {OFDM_SCHEMES[own].allocation.__name__}" if own in OFDM_SCHEMES else None
         raise Misfit(
-            f"{name} returns a {OFDM_SCHEMES[own].allocation.__name__}, so it is not for "
-            f"{place.scheme}."
+            f"{name} returns {what or f'allocations of {own}'}, so it is not for "
+            f"{place.scheme.name}."
         )
 
 
 def _actor(name: str, actor: ActorPolicy, place: Place, wrap: Wrap | None) -> Method:
-    _check_scheme(name, actor.scheme, place)
-    if actor.action_mode not in modes_of(get_scheme(place.scheme), size_in(place.scenario)):
-        raise Misfit(f"{name}'s {actor.action_mode} mode is for one antenna.")
+    _check_scheme(name, get_scheme(actor.scheme).name, place)
+    check_mode(actor.action_mode, place)
     safety = actor.safety or not place.scenario.perfect_knowledge
-    policy: Any = replace(actor, safety=safety, forecast=actor.forecast and place.scenario)
+    policy: Any = replace(
+        actor, scheme=place.scheme, safety=safety, forecast=actor.forecast and place.scenario
+    )
     if wrap:
-        fit = Fit(actor.scheme, actor.action_mode, safety, actor.penalty, bool(actor.forecast))
+        fit = Fit(place.scheme, actor.action_mode, safety, actor.penalty, bool(actor.forecast))
         policy = ActsInEnvironment(actor.act, wrap, place.scenario, fit)
     memory = bool(actor.forecast) or hasattr(actor.act, "reset")
     return Method(
@@ -105,10 +115,12 @@ def _actor(name: str, actor: ActorPolicy, place: Place, wrap: Wrap | None) -> Me
 def _function(name: str, function: Any, place: Place, ask: Ask) -> Method:
     identity = _code_digest(function)
     # Where several schemes are scored, a first answer shows which one the function is for.
-    if len(place.schemes) > 1:
+    if len({scheme.name for scheme in place.schemes}) > 1:
         env = SwiptEnv(place.scheme, place.scenario)
         env.reset(seed=0)
-        _check_scheme(name, ask(partial(_scheme_answered, function, env.problem)), place)
+        _check_scheme(
+            name, ask(partial(_scheme_answered, function, env.problem, place.scheme)), place
+        )
     mode, memory = getattr(function, "action_mode", ""), hasattr(function, "reset")
     return Method(name, function, mode=mode, identity=identity, memory=memory)
 
@@ -120,7 +132,7 @@ def takes_wrappers(source: Any) -> bool:
 def enter(name: str, source: Any, place: Place, wrap: Wrap | None, ask: Ask) -> list[Method]:
     """The methods that a loaded source gives on one scenario and scheme."""
     if isinstance(source, str):
-        methods = BUILT_IN[source](name, source, place)
+        methods = enter_built_in(name, source, place)
     elif hasattr(source, "untrained"):
         methods = enter_agent(name, source, place)
     elif isinstance(source, Model):

@@ -78,6 +78,8 @@ def _gap_notes(table: ResultTable) -> tuple[list[str], list[str]]:
     if table.oracle != "none":
         line = f"The oracle is your own solver, {table.oracle}: nothing is proven of it."
         return [], [line + " It gains nothing, so there are no shares." * (not table.has_shares)]
+    if reason := table.about.get("unsolved"):
+        return [], [f"{reason} So there are no shares: intervals and differences are of the score."]
     why = "with batteries or queues" if table.scoring.whole != "oracle" else "unless it is concave"
     return [], [
         f"This objective has no oracle {why}, so there are no shares. Intervals and differences "
@@ -107,7 +109,12 @@ def cautions(table: ResultTable) -> list[str]:
     for entry in table.ranked():
         repeated = np.tile(reference, (len(entry.record) // len(reference), 1))
         if table.oracle != "none" and (where := table.scoring.passed(entry.record, repeated)):
-            lines.append(f"{entry.name}: passes the oracle, which is not the optimum, on {where}.")
+            whole = (
+                "the oracle, which is not the optimum,"
+                if table.is_proven
+                else "the best known value"
+            )
+            lines.append(f"{entry.name}: passes {whole} on {where}.")
         if failures := entry.summary.failures:
             first = entry.about["error"].rstrip(".")
             lines.append(f"{entry.name}: FAILED on {failures} blocks, first with: {first}.")

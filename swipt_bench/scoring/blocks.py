@@ -9,7 +9,15 @@ from typing import Any, ClassVar
 import numpy as np
 
 from baselines import UnsolvedError, rate_energy_curve, solve
-from swipt_env import Allocation, InfeasibleError, Problem, Scenario, energy_margin, evaluate
+from swipt_env import (
+    Allocation,
+    InfeasibleError,
+    Problem,
+    Scenario,
+    Scheme,
+    energy_margin,
+    evaluate,
+)
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.checks import plain
 from swipt_env.base.jit import timed_warm
@@ -17,7 +25,7 @@ from swipt_env.model.blocks import radio_of_problem
 from swipt_env.model.problem import record_of
 from swipt_env.scenarios.skipping import skipped_text
 from swipt_env.scenarios.stream import Draw
-from swipt_env.schemes.ofdm import OFDM_SCHEMES
+from swipt_env.schemes.ofdm import OFDM
 
 from .. import suite
 from ..statistics import Estimate, Shares, Summary, jain, known_mean, ratio, share_of
@@ -39,6 +47,7 @@ from .protocol import (
 
 VALUE, LARGEST_MISS, FAIRNESS = range(3)
 POWER, RATE, FLOOR, BY_USER = range(5, 9)  # The floor is what a miss scores.
+_COMPARED = "ts", "ps", "ub"  # the optima that the paper draws together
 _CURVE_POINTS = np.array([0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.88, 0.94, 0.98])
 
 
@@ -58,7 +67,7 @@ def _row(decision: Decision, true: Problem) -> list[float]:
     return [*first, decision.seconds, status, *totals, floor, *outcome.rates, *outcome.harvested]
 
 
-def _optimum(problem: Problem, scheme: str) -> list[float]:
+def _optimum(problem: Problem, scheme: Scheme) -> list[float]:
     """Its row, and the reference value. The value is NaN where the demands were not met, and the
     bound too if they cannot be."""
 
@@ -73,7 +82,7 @@ def _optimum(problem: Problem, scheme: str) -> list[float]:
         row = _row(Decision(None, None, seconds), problem)
         row[STATUS] = MISSED
         return [*row, math.nan, getattr(found, "upper_bound", math.nan)]
-    row = _row(Decision(None, evaluate(problem, found.allocation), seconds), problem)
+    row = _row(Decision(None, evaluate(problem, found.allocation, scheme), seconds), problem)
     return [found.value, 0.0, *row[2:], found.value, found.upper_bound]
 
 
@@ -129,7 +138,7 @@ class OnBlocks:
         return suite.single_blocks(scenario, blocks or suite.blocks_for(scenario, preset))
 
     def oracle(
-        self, scenario: Scenario, scheme: str, draws: list[Draw], cache: Path
+        self, scenario: Scenario, scheme: Scheme, draws: list[Draw], cache: Path
     ) -> tuple[FloatArray, FloatArray]:
         problems = [draw.true.problem(0) for draw in draws]
         rows = cached_blocks(
@@ -146,11 +155,11 @@ class OnBlocks:
         return np.array([_row(evaluator.decide(*pair), pair[1]) for pair in pairs])
 
     def example(
-        self, scenario: Scenario, scheme: str, methods: list[Entering], draws: list[Draw]
+        self, scenario: Scenario, scheme: Scheme, methods: list[Entering], draws: list[Draw]
     ) -> dict[str, Any]:
         """The first block's allocations, and every policy's rate as its demands are scaled."""
         known, true = draws[0].known.problem(0), draws[0].true.problem(0)
-        if not draws[0].attainable[0]:
+        if not draws[0].attainable[0] or not isinstance(scheme, OFDM):
             return {}
         asking = true if true.min_energy.any() else true.replace(min_energy=1.0)
         factors = _CURVE_POINTS * energy_margin(asking).factor
@@ -165,7 +174,7 @@ class OnBlocks:
             "problem": record_of(true),
             "mean_demand": demands.mean(axis=1).tolist(),
             "optima": {
-                s: rate_energy_curve(asking, s, factors).values.tolist() for s in OFDM_SCHEMES
+                own: rate_energy_curve(asking, own, factors).values.tolist() for own in _COMPARED
             },
             "allocations": allocations,
             "curves": [None, *curves],
@@ -249,6 +258,13 @@ class OnBlocks:
         return "", bound / value - 1
 
     def _proven(self, value: FloatArray, bound: FloatArray) -> tuple[list[str], list[str]]:
+        if not (proven := np.isfinite(bound)).all():
+            rest = f" on {(~proven).sum()} of the {len(bound)} blocks" * bool(proven.any())
+            remark = (
+                f"Nothing is proven{rest}: shares are of the best known value, which a local "
+                "search found."
+            )
+            return [remark], []
         what, gaps = self._gaps(value, bound)
         remark = (
             f"The oracle's proven gap{what} is {gaps.mean():.3%} on average, {gaps.max():.3%} at "

@@ -10,13 +10,14 @@ import numpy as np
 
 from baselines import solve_episode
 from baselines.episodes.clairvoyant import check_episode_size
-from swipt_env import Allocation, Episode, Played, Problem, Scenario, play
+from baselines.reference import why_no_reference
+from swipt_env import Allocation, Episode, Played, Problem, Scenario, Scheme, play
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import timed_warm
 from swipt_env.dynamics.stepping import DEMAND_TOLERANCE
 from swipt_env.model.blocks import radio_of_problem
 from swipt_env.model.problem import size_of
-from swipt_env.scenarios.scenario import goal_in, size_in
+from swipt_env.scenarios.scenario import goal_in, is_ofdm, size_in
 from swipt_env.scenarios.stream import Draw, episode_of
 from swipt_env.schemes.allocations import idle, unbatch
 
@@ -61,7 +62,7 @@ def _record(episode: Episode, played: Played, seconds: Any, failed: Any) -> Floa
 def _played(evaluator: Evaluator, episode: Episode) -> tuple[Played, list[Decision]]:
     """In a block on which the policy fails, nothing is sent."""
     decisions: list[Decision] = []
-    scheme, first = evaluator.receiver, episode.problems[0]
+    scheme, first = evaluator.scheme, episode.problems[0]
     nothing = unbatch(scheme, idle(scheme, size_of(first), radio_of_problem(first)))
 
     def guarded(known: Problem) -> Allocation:
@@ -71,11 +72,15 @@ def _played(evaluator: Evaluator, episode: Episode) -> tuple[Played, list[Decisi
     return play(episode, guarded, scheme), decisions
 
 
-def _clairvoyant(episode: Episode, scheme: str) -> tuple[Played, float, float]:
+def _clairvoyant(episode: Episode, scheme: Scheme) -> tuple[Played, float, float]:
     """Its schedule as played, its bound, and its seconds for a block."""
     solution, seconds = timed_warm(lambda: solve_episode(episode, scheme))
     schedule = iter(solution.allocations)
-    return play(episode, lambda _: next(schedule)), solution.upper_bound, seconds / len(episode)
+    return (
+        play(episode, lambda _: next(schedule), scheme),
+        solution.upper_bound,
+        seconds / len(episode),
+    )
 
 
 @dataclass
@@ -92,12 +97,14 @@ class OnEpisodes:
     )  # fmt: skip
 
     def select(self, scenario: Scenario, preset: str, blocks: int | None) -> suite.Selection:
-        if not goal_in(scenario):
+        if is_ofdm(scenario) and not goal_in(scenario):
             check_episode_size(self.length, size_in(scenario))
-        return suite.whole_episodes(scenario, blocks or suite.WHOLE_EPISODES[preset] * self.length)
+        return suite.whole_episodes(
+            scenario, blocks or suite.episodes_for(scenario, preset) * self.length
+        )
 
     def oracle(
-        self, scenario: Scenario, scheme: str, draws: list[Draw], cache: Path
+        self, scenario: Scenario, scheme: Scheme, draws: list[Draw], cache: Path
     ) -> tuple[FloatArray, FloatArray]:
         episode = episode_of(scenario, draws)
 
@@ -118,13 +125,15 @@ class OnEpisodes:
         return _record(episode, played, [decision.seconds for decision in decisions], failed)
 
     def example(
-        self, scenario: Scenario, scheme: str, methods: list[Entering], draws: list[Draw]
+        self, scenario: Scenario, scheme: Scheme, methods: list[Entering], draws: list[Draw]
     ) -> dict[str, Any]:
         """Everyone's levels, in blocks of spending, and backlogs through the first episode."""
-        if goal_in(scenario):
+        if why_no_reference(scheme, scenario):
             return {}
         episode = episode_of(scenario, draws)
         everyone, spending = [_clairvoyant(episode, scheme)[0]], episode.problems[0].min_energy
+        if not spending.any():  # Users who spend what they choose: the share of the battery.
+            spending = episode.battery_capacity
         for method in methods:
             with repeatable(0):
                 everyone.append(_played(method(draws), episode)[0])

@@ -13,13 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from swipt_env import Allocation, Outcome, Problem, evaluate
+from swipt_env import Allocation, Outcome, Problem, Scheme, evaluate
 from swipt_env.base.jit import is_compiling
 from swipt_env.model.allocations import allocation_in
 from swipt_env.model.problem import size_of
 from swipt_env.scenarios.stream import Draw
-from swipt_env.schemes.allocations import batch, unbatch
-from swipt_env.schemes.ofdm import OFDM_SCHEMES
+from swipt_env.schemes.allocations import SchemeError, batch, unbatch
 
 
 class Decision(NamedTuple):
@@ -95,9 +94,9 @@ class Evaluator:
     """One policy through one episode."""
 
     def __init__(
-        self, policy: Any, scheme: str, time_limit: float | None, draws: list[Draw]
+        self, policy: Any, scheme: Scheme, time_limit: float | None, draws: list[Draw]
     ) -> None:
-        self._policy, self.receiver, self._limit = policy, OFDM_SCHEMES[scheme], time_limit
+        self._policy, self.scheme, self._limit = policy, scheme, time_limit
         self.first_error = ""
         self._lost = ""  # why no further block of the episode can be decided
         try:
@@ -116,18 +115,21 @@ class Evaluator:
     def _ask(self, known: Problem, true: Problem) -> Decision:
         if self._lost:
             return Decision(None, None, 0.0, self._lost)
-        receiver, handed = self.receiver, known.replace()
+        scheme, handed = self.scheme, known.replace()
         began = time.perf_counter()
         try:
             answer = allocation_in(within(self._limit, partial(self._policy, handed)))
             seconds = time.perf_counter() - began
             # Built anew, so that it is checked even if the policy altered it after making it.
-            allocation = unbatch(receiver, batch(receiver, answer, size_of(true)))
+            allocation = unbatch(scheme, batch(scheme, answer, size_of(true)))
         except (Exception, SystemExit) as error:
+            if isinstance(error, SchemeError):
+                raise
             if isinstance(error, OutOfTime) and hasattr(self._policy, "cue"):
                 self._lost = _described(error)  # Its environment was left in mid-step.
             return Decision(None, None, time.perf_counter() - began, _described(error))
-        outcome = evaluate(true, allocation)  # An error here is the objective's, not the policy's.
+        # An error here is the scheme's or the objective's, not the policy's.
+        outcome = evaluate(true, allocation, scheme)
         if not outcome.within_limits or not math.isfinite(outcome.value):
             return Decision(None, None, seconds, "The allocation breaks a power or time limit.")
         return Decision(allocation, outcome, seconds)

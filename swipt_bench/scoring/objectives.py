@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from swipt_env import Scenario
+from swipt_env import Scenario, Scheme
 from swipt_env.base.arrays import FloatArray
 from swipt_env.scenarios.stream import Draw
 
@@ -39,7 +39,7 @@ class OnObjective(OnBlocks):
     total_power: float = 1.0
 
     def example(
-        self, scenario: Scenario, scheme: str, methods: list[Entering], draws: list[Draw]
+        self, scenario: Scenario, scheme: Scheme, methods: list[Entering], draws: list[Draw]
     ) -> dict[str, Any]:
         return {}
 
@@ -91,6 +91,8 @@ class OnObjective(OnBlocks):
         value, bound = reference[~np.isnan(reference[:, 0])].T
         if not self._has_losses(reference):
             return super().gap_notes(reference)
+        if not np.isfinite(bound).all():
+            return [], ["The best known value is below zero on some blocks: compare the values."]
         remark = f"The oracle's value is {np.mean(bound - value):.3g} below its bound on average."
         caution = (
             "The optimum is below zero on some blocks, so there are no shares: compare the values."
@@ -133,10 +135,11 @@ class OnOwnObjective(OnObjective):
         if not self.has_shares(reference):
             return super().gap_notes(reference)
         value, bound = reference[~np.isnan(reference[:, 0])].sum(axis=0)
+        left_out = unscored(reference[np.isnan(reference[:, 0])])
+        if bound == math.inf:
+            return ["Nothing is proven: shares are of the sum of the best known values."], left_out
         remark = (
             "Shares are of the sum of the oracle's values, whose proven gap is "
             f"{bound / value - 1:.3%}."
         )
-        return [remark], wide_gap(float(bound / value - 1)) + unscored(
-            reference[np.isnan(reference[:, 0])]
-        )
+        return [remark], wide_gap(float(bound / value - 1)) + left_out

@@ -12,9 +12,13 @@ import numpy as np
 
 from baselines.episodes.clairvoyant import EPISODE_SOLVER_VERSION
 from baselines.oracles import DEFAULT_MAX_BOXES, SOLVER_VERSION
-from swipt_env import Episode, Problem
+from baselines.search import SEARCH_VERSION
+from swipt_env import Episode, Problem, Scheme
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.files import cache_home, read_json, write_json
+from swipt_env.base.identity import digest_of
+from swipt_env.schemes.ofdm import OFDM
+from swipt_env.schemes.records import record_of
 
 from ..suite import PROOF_GAP
 
@@ -54,25 +58,38 @@ def _identity(problems: Sequence[Problem]) -> Iterator[Any]:
         for name, value in vars(problem).items():
             if name in ("harvester", "objective") and value is not None:
                 value = repr(vars(value))
-            yield "none" if value is None else value
+            if name == "links":
+                for pair in sorted((value or {}).items()):
+                    yield from pair
+            else:
+                yield "none" if value is None else value
+
+
+def _key(scheme: Scheme) -> str:
+    """A user's scheme is known by its code, and by all that this uses."""
+    if isinstance(scheme, OFDM):
+        return scheme.name
+    return f"{record_of(scheme)} {digest_of(scheme)} {SEARCH_VERSION}"
 
 
 def cached_blocks(
-    problems: list[Problem], scheme: str, folder: Path, solved: Callable[[], Any]
+    problems: list[Problem], scheme: Scheme, folder: Path, solved: Callable[[], Any]
 ) -> FloatArray:
     if problems[0].objective.function:  # Nothing can tell that a user's function is still the same.
         return np.array(solved())
-    identity = [(SOLVER_VERSION, scheme, PROOF_GAP, DEFAULT_MAX_BOXES), *_identity(problems)]
+    identity = [(SOLVER_VERSION, _key(scheme), PROOF_GAP, DEFAULT_MAX_BOXES), *_identity(problems)]
     return np.array(_cached(folder, identity, solved))
 
 
 def cached_episode(
-    episode: Episode, scheme: str, folder: Path, solved: Callable[[], FloatArray]
+    episode: Episode, scheme: Scheme, folder: Path, solved: Callable[[], FloatArray]
 ) -> FloatArray:
+    if episode.problems[0].objective.function:
+        return solved()
     arrivals = "none" if episode.arrivals is None else episode.arrivals
     storage = episode.battery_capacity, episode.battery_start, episode.buffer, episode.penalty
     identity = [
-        (EPISODE_SOLVER_VERSION, scheme, "episode"),
+        (EPISODE_SOLVER_VERSION, _key(scheme), "episode"),
         *_identity(episode.problems),
         arrivals,
         *storage,

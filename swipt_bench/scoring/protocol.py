@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
-from swipt_env import Scenario
+from swipt_env import Scenario, Scheme
 from swipt_env.base.arrays import FloatArray
 from swipt_env.scenarios.stream import Draw
 
@@ -37,7 +37,7 @@ class Scoring(Protocol):
         """The blocks to score. Raises, before any work is done, if the scenario cannot be."""
 
     def oracle(
-        self, scenario: Scenario, scheme: str, draws: list[Draw], cache: Path
+        self, scenario: Scenario, scheme: Scheme, draws: list[Draw], cache: Path
     ) -> tuple[FloatArray, FloatArray]:
         """The oracle's record of an episode, and the reference value."""
 
@@ -48,7 +48,7 @@ class Scoring(Protocol):
         """A policy's record of an episode."""
 
     def example(
-        self, scenario: Scenario, scheme: str, methods: list[Entering], draws: list[Draw]
+        self, scenario: Scenario, scheme: Scheme, methods: list[Entering], draws: list[Draw]
     ) -> dict[str, Any]:
         """What the report's pictures show of the first episode, as JSON."""
 

@@ -18,8 +18,7 @@ from ..schemes.view import BlockView
 
 
 class Preview(NamedTuple):
-    """As a step's reward and `info`, each with a batch axis. `levels` are the batteries' after
-    it."""
+    """As a step's reward and `info`, each with a batch axis."""
 
     reward: Any
     value: Any
@@ -27,7 +26,6 @@ class Preview(NamedTuple):
     rates: Any
     harvested: Any
     transmit_power: Any
-    levels: Any
 
 
 def _entries(codec: Codec, actions: Any, rows: int) -> Any:
@@ -74,6 +72,5 @@ def preview(codec: Codec, known: Blocks, true: Blocks, penalty: float, actions: 
     goal = radio.goal or Goal(SUM_RATE, ())
     value = goal.values(delivered, harvested, power, blocks.weights, radio.total_power)
     value = xp.where(value > -math.inf, value, goal.floor(radio.total_power))
-    levels = xp.minimum(left.clip(0), blocks.capacity)
-    found = value - penalty * cost, value, cost, rates, harvested, power, levels
+    found = value - penalty * cost, value, cost, rates, harvested, power
     return Preview._make(xp.astype(own, actions.dtype) for own in found)

@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..base.arrays import FloatArray, namespace_of
 from ..base.identity import digest_of
 from ..base.importing import imported
 
-BUILT_IN = ("sum-rate", "max-min", "energy-efficiency", "min-power")
+BUILT_IN = ("sum-rate", "max-min", "energy-efficiency", "min-power", "harvested-power")
 _AMPLIFIER = {"circuit_power": check.POSITIVE, "amplifier_efficiency": check.FRACTION}
 # So little of a rate, in bit/s/Hz, stands for none where a function has no value at zero.
 _NEXT_TO_NOTHING = 1e-6
@@ -34,6 +34,7 @@ class Objective:
     name: str = field(default="own", init=False)
     circuit_power: float | None = field(default=None, init=False)
     amplifier_efficiency: float | None = field(default=None, init=False)
+    weights: ClassVar[tuple[float, ...] | None] = None  # of the harvests, where one has its own
 
     def __post_init__(self) -> None:
         if not callable(self.function):
@@ -52,7 +53,25 @@ class Objective:
         values = {name: check.number(name, value, rule) for (name, rule), value in given}
         return _built_in("energy-efficiency", **values)
 
+    @classmethod
+    def harvested_power(cls, weights: Any = None) -> "Objective":
+        """The users' harvests in watts, summed with these weights; by default all count alike."""
+        if weights is None:
+            return _PLAIN["harvested-power"]
+        each = check.array("weights", weights, check.NON_NEGATIVE)
+        if each.ndim != 1 or not each.any():
+            raise ValueError(f"weights must be one for each user, not all 0; got {weights!r:.60}.")
+        return _built_in("harvested-power", weights=tuple(each.tolist()))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Objective) and _key(self) == _key(other)
+
+    def __hash__(self) -> int:
+        return hash(_key(self))
+
     def __repr__(self) -> str:
+        if self.weights:
+            return f"Objective.harvested_power({[*self.weights]})"
         if self.function:
             return f"Objective({_name_of(self.function)}, concave={self.concave})"
         if self.circuit_power:
@@ -60,11 +79,16 @@ class Objective:
         return repr(self.name)
 
 
+def _key(objective: Objective) -> tuple[Any, ...]:
+    names = "function", "concave", "name", "weights", *_AMPLIFIER
+    return tuple(getattr(objective, name) for name in names)
+
+
 def _name_of(function: Any) -> str:
     return str(getattr(function, "__name__", type(function).__name__))
 
 
-def _built_in(name: str, **parameters: float) -> Objective:
+def _built_in(name: str, **parameters: Any) -> Objective:
     objective = object.__new__(Objective)
     own = {"function": None, "concave": name != "energy-efficiency", "name": name}
     vars(objective).update(own | dict.fromkeys(_AMPLIFIER) | parameters)
@@ -87,7 +111,12 @@ def objective_from(given: Any) -> Objective:
     table: Any = dict(given) if isinstance(given, dict) else {"name": given or "sum-rate"}
     table = {key: value for key, value in table.items() if value is not None}
     for key in table:
-        check.one_of("objective's key", key, ("name", "function", "concave", *_AMPLIFIER))
+        check.one_of(
+            "objective's key", key, ("name", "function", "concave", "weights", *_AMPLIFIER)
+        )
+    if "weights" in table:
+        check.one_of("objective with weights", table.get("name", BUILT_IN[-1]), BUILT_IN[-1:])
+        return Objective.harvested_power(table["weights"])
     parameters = {key: table[key] for key in _AMPLIFIER if key in table}
     if (function := table.get("function")) is not None and not parameters:
         loaded = imported(function, "objective") if isinstance(function, str) else function
@@ -143,6 +172,9 @@ class Goal(NamedTuple):
             return np.array([own_value(objective, *own) for own in each])
         if objective.name == "min-power":
             return 1 - power / total_power
+        if objective.name == "harvested-power":
+            own = xp.asarray(objective.weights or 1, dtype=harvested.dtype, device=harvested.device)
+            return (own * harvested).sum(1)
         if objective.name == "max-min":
             shares = xp.where(weights > 0, rates / weights.clip(1e-30), math.inf)
             return xp.where(xp.any(weights > 0, axis=1), xp.min(shares, axis=1), 0.0)
@@ -159,9 +191,20 @@ class Goal(NamedTuple):
         return min(worst, 0.0) if worst > -math.inf else -1e6
 
 
+def rises_with_harvest(objective: Objective, users: int) -> bool:
+    """A user's function is tried at a few points."""
+    if not objective.function:
+        return objective.name == "harvested-power"
+    rates = np.ones(users)
+    values = [own_value(objective, rates, size * rates, 0.5) for size in (1e-9, 1e-6, 1e-3, 1.0)]
+    return max(values[1:]) > values[0]
+
+
 def goal_of(objective: Objective, min_rate: Any, users: int) -> Goal | None:
     if objective.name == "sum-rate" and not np.count_nonzero(min_rate):
         return None
+    if objective.weights and len(objective.weights) != users:
+        raise ValueError(f"The objective has {len(objective.weights)} weights for {users} users.")
     return Goal(objective, tuple(np.broadcast_to(min_rate, users).tolist()))
 
 
@@ -170,6 +213,8 @@ def record_of(objective: Objective, users: int) -> Any:
     values is all that the first records held."""
     if objective.circuit_power:
         return {name: vars(objective)[name] for name in ("name", *_AMPLIFIER)}
+    if objective.weights:
+        return {"name": objective.name, "weights": [*objective.weights]}
     if not objective.function:
         return objective.name
     code = digest_of(objective.function)

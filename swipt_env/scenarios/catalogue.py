@@ -238,6 +238,18 @@ def default_scenario(scheme: Any) -> str:
     return "paper" if scheme is None else next(iter(get_scheme(scheme).scenarios), "paper")
 
 
+class Default(str):
+    """An argument's default, which gives way to what the other arguments imply."""
+
+
+def implied_scenario(scheme: Any, scenario: Any) -> Any:
+    """A `Default` is for TS, PS and UB. Any other scheme has its own."""
+    if not isinstance(scenario, Default):
+        return scenario
+    is_general = scheme is not None and not isinstance(get_scheme(scheme), OFDM)
+    return default_scenario(scheme) if is_general else str.__str__(scenario)
+
+
 def paired(
     scheme: Any, scenario: ScenarioLike | None, /, **changes: Any
 ) -> tuple[Scheme, Scenario]:
@@ -245,6 +257,8 @@ def paired(
     TS, PS or UB. A scheme's name keeps the parameters that the scenario has for it."""
     if isinstance(scheme, str) and ":" in scheme:
         scheme = get_scheme(scheme)  # Its module may define the scenario.
+        if isinstance(scenario, Scenario) and type(scenario.scheme) is type(scheme):
+            scheme = scheme.name
     base = get_scenario(default_scenario(scheme) if scenario is None else scenario)
     if scheme is None and base.scheme is None:
         raise ValueError(

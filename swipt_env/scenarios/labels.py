@@ -14,6 +14,8 @@ def shown(field: str, value: Any) -> str:
     if field == "objective" and isinstance(value, dict):
         if "own" in value:
             return f"{value['own']}#{str(value.get('code', value['values']))[:4]}"
+        if "weights" in value:
+            return f"{value['name']}/{shown('', value['weights'])}"
         return f"{value['name']}/{value['circuit_power']:g}W/{value['amplifier_efficiency']:g}"
     if value is None and field in LEFT_OUT:
         return str(LEFT_OUT[field])

@@ -18,7 +18,7 @@ from ..channels.profiles import STANDARD_PROFILES
 from ..channels.replay import Replay, Sampler
 from ..dynamics.episode import checked_start
 from ..model.harvester import Harvester, harvester_from, record_of
-from ..model.objective import SUM_RATE, Goal, Objective, goal_of, objective_from
+from ..model.objective import SUM_RATE, Goal, Objective, goal_of, objective_from, rises_with_harvest
 from ..model.objective import record_of as objective_record
 from ..model.problem import Radio, Size, check_size, checked_efficiency, without_alternative
 from ..schemes import records
@@ -78,7 +78,9 @@ class _KeptByName:
 
     def __set__(self, scenario: Any, given: Any) -> None:
         own = objective_from(given)
-        vars(scenario)["objective"] = own if own.function or own.circuit_power else own.name
+        vars(scenario)["objective"] = (
+            own if own.function or own.circuit_power or own.weights else own.name
+        )
 
 
 @dataclass(frozen=True)
@@ -330,6 +332,10 @@ def size_in(scenario: Scenario) -> Size:
 
 def goal_in(scenario: Scenario) -> Goal | None:
     return goal_of(objective_from(scenario.objective), scenario.min_rate or 0.0, scenario.users)
+
+
+def rewards_harvest(scenario: Scenario) -> bool:
+    return rises_with_harvest(objective_from(scenario.objective), scenario.users)
 
 
 def radio_of(scenario: Scenario) -> Radio:

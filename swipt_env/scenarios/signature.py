@@ -24,6 +24,7 @@ def signature(draw: Draw, block: int) -> FloatArray:
     if goal := true.radio.goal:  # Results tell users' functions apart by their records.
         aim = goal.objective
         figures = *aim.name.encode(), aim.circuit_power or 1, aim.amplifier_efficiency or 1
+        figures += tuple(1 + weight for weight in aim.weights or ())
         parts += [1 + np.array(goal.min_rate), np.array(figures)]
     logs = np.log(np.clip(np.concatenate([part.ravel() for part in parts]), 1e-40, 1e40))
     phase = np.arange(len(logs)) * math.sqrt(2) + block * math.sqrt(3)

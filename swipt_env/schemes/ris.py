@@ -9,7 +9,7 @@ import numpy as np
 from ..channels.geometry import Disc, Link, Node
 from .interface import Flows, Scheme
 from .sdma import SDMA
-from .variables import Parametrisation, Phase
+from .variables import Fraction, Parametrisation, Phase
 
 
 def _through(blocks: Any, phases: Any) -> Any:
@@ -36,6 +36,25 @@ def _aligned(blocks: Any) -> Any:
         phases = -np.angle(np.einsum("nlm,nm->l", paths, channel.conj()))
         channel = direct + np.exp(1j * phases) @ paths
     return phases[None]
+
+
+def _steered(blocks: Any, aim: Any) -> Any:
+    """Some steps up log det(I + A H Hᴴ), the capacity of the dual uplink with the powers A. Low
+    ones ask for gain, and high ones for channels that are far from parallel."""
+    xp, direct = blocks.xp, blocks.channel.swapaxes(1, 2)
+    reflected, incident = (blocks.links[name].swapaxes(1, 2) for name in ("reflected", "incident"))
+    noise = (blocks.gains.mean((1, 2))[:, None] * 10 ** (2 - 6 * aim) + 1e-60)[:, None, None]
+    noise, turns = (
+        noise * xp.eye(blocks.users, dtype=aim.dtype, device=aim.device),
+        0 * incident[:, 0, :, 0] + 1,
+    )
+    for _ in range(12):
+        rows = direct + (reflected * turns[:, None, None]) @ incident
+        slopes = xp.linalg.solve(noise + rows @ rows.conj().swapaxes(2, 3), rows)
+        wanted = (reflected.conj() * (slopes @ incident.conj().swapaxes(2, 3))).sum((1, 2))
+        turns = turns + 1.5 * wanted / (abs(wanted).mean(1)[:, None] + 1e-100)
+        turns = turns / (abs(turns) + 1e-100)
+    return xp.atan2(turns.imag, turns.real)
 
 
 @dataclass(frozen=True)
@@ -82,14 +101,15 @@ class RIS(Scheme):
         return self.scheme.physics(_through(blocks, phases), **inner)
 
     def prices(self, size: Any) -> Parametrisation | None:
-        """The phases, and the inner scheme's prices on the channel that they make."""
+        """An `aim` for each user, which gives the phases; and the inner scheme's own prices."""
         if (inner := self.scheme.prices(size)) is None:
             return None
 
-        def allocation(blocks: Any, phases: Any, **prices: Any) -> dict[str, Any]:
+        def allocation(blocks: Any, aim: Any, **prices: Any) -> dict[str, Any]:
+            phases = _steered(blocks, aim)
             return {**inner.function(_through(blocks, phases), **prices), "phases": phases}
 
-        return Parametrisation({**inner.variables, "phases": self.variables(size)["phases"]}, allocation)
+        return Parametrisation({**inner.variables, "aim": Fraction(size.users)}, allocation)
 
     def _at_best(self, rule: Any, blocks: Any, solve: Any) -> dict[str, Any]:
         phases = rule(blocks)

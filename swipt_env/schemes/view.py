@@ -132,7 +132,9 @@ class BlockView:
     def min_input(self) -> Any:
         """The steady input that meets each demand, with what the batteries hold."""
         own = self._blocks
-        due = own.demands if self._stores is None else (own.demands - self._stores[:, LEVEL]).clip(0)
+        due = (
+            own.demands if self._stores is None else (own.demands - self._stores[:, LEVEL]).clip(0)
+        )
         return self._array(inputs_for(own.radio.harvester, due) / own.radio.efficiency)
 
     @_Lazy
