@@ -21,7 +21,7 @@ def why_no_reference(scheme: Scheme, scenario: Scenario) -> str:
     if not scenario.sequential:
         return why_declined(scheme, size_in(scenario))
     try:
-        solve_episode(*validation_episodes(scenario.replace(episode_length=2), 1), scheme)
+        solve_episode(validation_episodes(scenario.replace(episode_length=2), 1)[0], scheme)
     except DeclinedError:
         return f"Scheme {scheme.name} has no optimum in hindsight for such episodes."
     return ""

@@ -108,12 +108,11 @@ class _Program:
         self._moves = _STEP * np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
         self._view = BlockView(blocks.copies(len(self._moves)), leak=_LEAK)
         stores: Any = blocks.stores
-        self._level, self._backlog = (
-            (0.0, np.inf) if stores is None else stores[0, [LEVEL, BACKLOG]]
-        )
+        self._level: Any = 0.0 if stores is None else stores[0, LEVEL]
+        self._backlog: Any = np.inf if stores is None else stores[0, BACKLOG]
         self._due = np.minimum(blocks.min_rates[0], self._backlog)
         # The smallest weighted rate has no slope at its best, so it is one more variable.
-        self._fair = (
+        self._fair = bool(
             self._goal.objective.name == "max-min" and blocks.weights.any() and not block.bonus
         )
 
@@ -129,7 +128,8 @@ class _Program:
         rates, harvested, power, spent, slack = physics_of(scheme, view, arrays)
         rates, has = np.minimum(rates, self._backlog), harvested + self._level
         needs = blocks.demands + (0 if spent is None else spent)
-        asked, served, weights = (needs > 0).any(axis=0), self._due > 0, view.weights
+        asked = (blocks.demands[0] > 0) | (spent is not None)
+        served, weights = self._due > 0, view.weights
         ratios = [((has + _TINY) / (needs + _TINY))[:, asked], rates[:, served] / self._due[served]]
         if self._fair:
             value = np.log(rates[:, weights[0] > 0] / weights[0, weights[0] > 0] + _TINY)

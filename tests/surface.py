@@ -53,7 +53,7 @@ def surface():
             value, path = getattr(package, name), f"{package.__name__}.{name}"
             is_class = inspect.isclass(value)
             found[path] = arguments(value) if is_class or inspect.isfunction(value) else None
-            if name.isupper():
+            if name.isupper() and not is_class:
                 found |= {f"{path}[{key}]": None for key in value}
             if hasattr(value, "_fields"):  # A program may unpack it.
                 found[f"{path}({', '.join(value._fields)})"] = None

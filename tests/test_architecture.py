@@ -14,7 +14,7 @@ LAYERS = {
     "swipt_env": "_version | base | model | channels | schemes | variables dynamics pricing "
     "| actions | readers | scenarios | envs | moved",
     "baselines": "solution coordinates | kernels search | oracles | episodes heuristics paper "
-    "| controllers | validation",
+    "| controllers reference | validation",
     "agents": "networks | agent sb3 | learners | runs | moved",
     "swipt_bench": "suite statistics compiling demonstrations progress | methods scoring "
     "| tables | report | results paper learning | harness pictures "

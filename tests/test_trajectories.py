@@ -13,4 +13,9 @@ ROWS = [row for path in RELEASES for row in json.loads(path.read_text(encoding="
 
 @pytest.mark.parametrize(("case", "figures"), ROWS, ids=[str(case) for case, _ in ROWS])
 def test_a_trajectory_is_as_it_was_released(case, figures):
-    assert trajectory(*case) == pytest.approx(figures, rel=2e-5, abs=2e-5)
+    found = trajectory(*case)
+    if case[0] == "large" and case[3] not in ("direct", "dict"):
+        # One of these blocks has many max-min energy allocations, since 16 users' gains span only
+        # 11 dimensions. Which one is hinted at depends on the processor, in the release too.
+        found, figures = (own[:10] + own[11:14] + own[15:] for own in (found, figures))
+    assert found == pytest.approx(figures, rel=2e-5, abs=2e-5)

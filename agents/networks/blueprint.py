@@ -6,14 +6,14 @@ from typing import Any
 
 import stable_baselines3
 import torch
-from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 
 from swipt_env import Scheme
 from swipt_env.actions import ANY_RADIO, Codec, Form, make_codec
 from swipt_env.model.problem import Links, Size
 from swipt_env.variables import Fraction
 
-from .policy import BlueprintPolicy, EquivariantPolicy, UserFeatures
+from .policy import EquivariantPolicy, UserFeatures
 
 
 @dataclass(frozen=True)
@@ -99,3 +99,15 @@ class Blueprint:
             torch.manual_seed(self.seed)
             policy: BasePolicy = kind(*spaces, lambda _: 0.0, **arguments)
         return policy
+
+
+class BlueprintPolicy(EquivariantPolicy):
+    """For the networks that see phases, on any scheme. `blueprint` holds a `Blueprint`'s fields."""
+
+    def __init__(self, *arguments: Any, blueprint: dict[str, Any], **kwargs: Any) -> None:
+        self._codec, self._own = Blueprint(**blueprint).own_codec(), blueprint
+        kwargs.setdefault("log_std_init", -1.5)
+        ActorCriticPolicy.__init__(self, *arguments, **kwargs)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return ActorCriticPolicy._get_constructor_parameters(self) | {"blueprint": self._own}

@@ -65,7 +65,7 @@ class GramNetwork(Network):
             mlp((3 + _PAIRS) * width, 2 * width, width) for _ in range(rounds)
         )
         self.heads = nn.ModuleList(
-            nn.Linear(width, rows * (1 if kind in ("user", "one") else kind))
+            nn.Linear(width, rows * (1 if isinstance(kind, str) else kind))
             for kind, rows in self.layout
         )
         self.value = mlp(width, width, 1)

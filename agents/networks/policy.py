@@ -212,19 +212,6 @@ class EquivariantPolicy(ActorCriticPolicy):
         return self._evaluate(obs)[1]
 
 
-class BlueprintPolicy(EquivariantPolicy):
-    """For the networks that see phases, on any scheme. `blueprint` holds a `Blueprint`'s fields."""
-
-    def __init__(self, *arguments: Any, blueprint: dict[str, Any], **kwargs: Any) -> None:
-        from .blueprint import Blueprint  # It imports this module.
-
-        self._codec, self._own = Blueprint(**blueprint).own_codec(), blueprint
-        ActorCriticPolicy.__init__(self, *arguments, **{"log_std_init": -1.5} | kwargs)
-
-    def _get_constructor_parameters(self) -> dict[str, Any]:
-        return ActorCriticPolicy._get_constructor_parameters(self) | {"blueprint": self._own}
-
-
 def mean_actions(policy: EquivariantPolicy, observations: Tensor, codec: Codec) -> Tensor:
     """For the codec's size, which need not be that of the training."""
     if isinstance(network := getattr(policy, "network", None), GramNetwork):

@@ -43,7 +43,7 @@ def _validation(scenario: Scenario) -> Lockstep | None:
 
 def best_constant_action(scenario: Scenario, scheme: Scheme, mode: str) -> FloatArray:
     """By a compass search on validation blocks, from the all-zero action."""
-    return (_remembered if isinstance(scheme, OFDM) else _tuned)(scenario, scheme, mode)
+    return (remembered if isinstance(scheme, OFDM) else _tuned)(scenario, scheme, mode)
 
 
 def _tuned(scenario: Scenario, scheme: Scheme, mode: str) -> FloatArray:
@@ -73,4 +73,4 @@ def _tuned(scenario: Scenario, scheme: Scheme, mode: str) -> FloatArray:
     return best[setter]
 
 
-_remembered = lru_cache(maxsize=64)(_tuned)
+remembered = lru_cache(maxsize=64)(_tuned)

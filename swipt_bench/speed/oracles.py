@@ -10,7 +10,7 @@ from statistics import median
 from typing import Any
 
 from baselines import solve, solve_batch, solve_ps, solve_table_two
-from baselines.heuristics.constant import best_constant_action
+from baselines.heuristics.constant import remembered
 from swipt_env import Harvester, Problem, draw_problems, get_scenario
 from swipt_env.model.blocks import Blocks
 
@@ -175,7 +175,7 @@ def sweep_rows() -> Iterator[Row]:
     def run(function: Any, **options: Any) -> None:
         with tempfile.TemporaryDirectory() as cache, warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            best_constant_action.cache_clear()
+            remembered.cache_clear()
             function(schemes="ts", cache=cache, **options)
 
     run(benchmark, scenarios="paper", blocks=10)

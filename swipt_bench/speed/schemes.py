@@ -98,35 +98,39 @@ def _plain_wpcn(rng: np.random.Generator, actions: Any) -> Any:
     return np.log10(gains).astype(np.float32), rates.sum(1)
 
 
+def _repeated(function: Callable[[], object], count: int) -> None:
+    for _ in range(count):
+        function()
+
+
 def _stepping(env: Any, count: int) -> Callable[[], object]:
     env.reset(seed=0)
     action = env.action_space.sample()
-    return lambda: [env.step(action)[1] for _ in range(count)]
+    return partial(_repeated, partial(env.step, action), count)
 
 
 def _steps() -> Iterator[Row]:
-    rng, endless = np.random.default_rng(0), {"episode_length": 10**9}
+    rng, endless = np.random.default_rng(0), dict[str, Any](episode_length=10**9)
     for name, plain, limit in (
         ("sdma", _plain_sdma, 2.5),
         ("ris", _plain_ris, 3),
         ("wpcn", _plain_wpcn, 3),
     ):
-        batch = SwiptVectorEnv(None, name, num_envs=256, **endless)  # type: ignore[arg-type]
+        batch = SwiptVectorEnv(None, name, num_envs=256, **endless)
         script = partial(plain, rng, batch.action_space.sample())
-        ours, peer = alternating_medians(
-            41, _stepping(batch, 5), lambda s=script: [s() for _ in range(5)]
-        )  # type: ignore[misc]
+        ours, peer = alternating_medians(41, _stepping(batch, 5), partial(_repeated, script, 5))
         yield Row(
             f"{name} x256 / plain NumPy", versus(ours / 5, peer / 5, "us"), ours / peer, limit
         )
-    single = SwiptEnv(None, "sdma", **endless), gymnasium.make("Pendulum-v1").unwrapped  # type: ignore[arg-type]
+    single = SwiptEnv(None, "sdma", **endless), gymnasium.make("Pendulum-v1").unwrapped
     ours, peer = alternating_medians(15, *(_stepping(env, 200) for env in single))
     yield Row("sdma step / Pendulum", versus(ours / 200, peer / 200, "us"), ours / peer, 10)
     # The equations take K² M products, and memory for K² + K M numbers.
     for field, most in (("users", 100), ("antennas", 10)):
         envs = (
-            SwiptVectorEnv(None, "sdma", num_envs=256, **endless, **{field: n}) for n in (30, 3)
-        )  # type: ignore[arg-type]
+            SwiptVectorEnv(None, get_scenario("sdma", **endless | {field: n}), num_envs=256)
+            for n in (30, 3)
+        )
         steps = [_stepping(env, 1) for env in envs]
         large, small = alternating_medians(15, *steps)
         yield Row(f"sdma time, 30 / 3 {field}", versus(large, small, "us"), large / small, most)

@@ -156,7 +156,7 @@ def _parts_and_gains(parts: FloatArray) -> tuple[Float32Array, Float32Array]:
     return scaled.reshape(batch, -1), gains
 
 
-def observe_responses(channel: ComplexArray, levels: bool = True) -> tuple[Float32Array, ...]:
+def observe_responses(channel: ComplexArray, levels: bool = True) -> tuple[np.ndarray, ...]:
     """The real and imaginary parts in turn, over each receiver's root mean square; and, as
     `levels`, each receiver's mean gain, as (dB + 30) / 30."""
     parts, gains = _parts_and_gains(channel.view(np.float64).reshape(*channel.shape[:2], -1))

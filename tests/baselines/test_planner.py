@@ -6,6 +6,7 @@ import pytest
 from baselines import controller
 from baselines.heuristics.constant import best_constant_action
 from swipt_env import ActorPolicy, Replay, draw_episodes, get_scenario, play
+from swipt_env.schemes import get_scheme
 
 
 @pytest.mark.parametrize("scheme", ["ts", "ps"])
@@ -45,7 +46,7 @@ def test_it_works_on_a_recording(scheme):
 
 
 def test_a_constant_action_earns_far_more_than_the_zero_one():
-    best = best_constant_action(get_scenario("battery"), "ts", "prices")
+    best = best_constant_action(get_scenario("battery"), get_scheme("ts"), "prices")
     tuned, zero = (
         sum(
             play(e, ActorPolicy(lambda _, a=a: a, "ts", "prices")).value
