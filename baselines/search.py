@@ -254,6 +254,12 @@ def by_heuristic(scheme: Scheme, name: str, problem: Problem) -> Any:
     return unbatch(scheme, _heuristic(_Block(scheme, blocks), name, heuristic).arrays)
 
 
+def improved(scheme: Scheme, blocks: Blocks, arrays: Arrays) -> Arrays:
+    """Where one climb from this allocation ends. The scheme has no Choice variables."""
+    (program,) = _programs(_Block(scheme, blocks), variables_of(scheme, blocks.size))
+    return program.climb(program.coordinates.point_of(arrays), 1e-5).arrays
+
+
 def _gap(blocks: Blocks, value: float, bound: float) -> float:
     saves = blocks.radio.goal and blocks.radio.goal.objective.name == "min-power"
     return (bound - value) / max(1 - bound if saves else abs(value), 1e-12)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swipt_env.base.arrays import FloatArray
+from swipt_env.model.receivers import Receivers, decoding
 
 INTERVALS_VERSION = 2  # Stored with a result. The first was the percentile bootstrap.
 
@@ -81,8 +82,10 @@ class Shares(NamedTuple):
         return Shares(self.parts - other.parts, self.wholes)
 
 
-def jain(rates: FloatArray) -> float:
-    """Jain's index: 1 for equal rates, 1/K when one user gets everything; NaN for no rate."""
+def jain(rates: FloatArray, receivers: Receivers = None) -> float:
+    """Jain's index among the K users who decode: 1 for equal rates, 1/K when one gets everything;
+    NaN for no rate."""
+    rates = rates[decoding(receivers, len(rates))]
     if not rates.any():
         return math.nan
     rates = rates / rates.max()

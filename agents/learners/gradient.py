@@ -4,15 +4,12 @@ The network acts on what a policy may see. `preview` gives what its actions earn
 blocks, with gradients, as the environment's reward would teach an RL agent without them.
 """
 
-from dataclasses import replace
-
 import torch
 from torch import Tensor
 
 from swipt_env import Scenario, Scheme
 from swipt_env.envs.preview import preview
 from swipt_env.envs.simulator import Simulator
-from swipt_env.model.blocks import Blocks
 
 from ..networks.policy import mean_actions
 from ..sb3.tries import TriesVecEnv
@@ -23,14 +20,6 @@ from .learner import Algorithm, Job
 # learns to meet somewhat more.
 _ENERGY_MARGIN, _RATE_MARGIN = 1.1, 1.03
 _COST = 0.05  # times the penalty: what missing a whole demand weighs, in blocks' values
-
-
-def _stricter(blocks: Blocks) -> Blocks:
-    radio = blocks.radio
-    if goal := radio.goal:
-        rates = tuple(_RATE_MARGIN * rate for rate in goal.min_rate)
-        radio = radio._replace(goal=goal._replace(min_rate=rates))
-    return replace(blocks, demands=_ENERGY_MARGIN * blocks.demands, radio=radio)
 
 
 def why_no_gradient(scheme: Scheme, scenario: Scenario, mode: str) -> str:
@@ -58,7 +47,7 @@ class Gradient(OnFreshBlocks):
         actions = mean_actions(self.model.policy, observations, env.simulators[0].codec)
         loss = actions.new_zeros(())
         for simulator, own in zip(env.simulators, actions.chunk(len(env.simulators)), strict=True):
-            known, true = map(_stricter, simulator.draw[:2])
+            known, true = (b.stricter(_ENERGY_MARGIN, _RATE_MARGIN) for b in simulator.draw[:2])
             found = preview(simulator.codec, known, true, 0.0, own)
             # In units of the mean value, whatever the objective's are.
             value = found.value / found.value.detach().abs().mean().clamp_min(1e-30)

@@ -12,7 +12,7 @@ from swipt_env.model.harvester import through
 from swipt_env.model.problem import require_one_antenna
 from swipt_env.pricing.completion import complete_carriers
 from swipt_env.pricing.margin import margins_of
-from swipt_env.scenarios.scenario import goal_in, size_in
+from swipt_env.scenarios.scenario import goal_in, rewards_harvest, size_in
 from swipt_env.schemes import SchemeLike, get_scheme
 from swipt_env.schemes.interface import Scheme
 from swipt_env.schemes.ofdm import OFDM
@@ -100,6 +100,7 @@ FOR_OBJECTIVES: dict[str, _Rule] = {
     "equal-rates": objectives.equal_rates,
     "least-power": objectives.least_power,
     "power-search": objectives.power_search,
+    "max-harvest": objectives.max_harvest,
 }
 
 FOR_ANTENNAS = "random", "matched-beams", "price-search"
@@ -120,13 +121,15 @@ def heuristics_for(scheme: Scheme, scenario: Scenario) -> tuple[str, ...]:
     if goal is None:
         return HEURISTICS
     own = {"max-min": "equal-rates", "min-power": "least-power"}.get(goal.objective.name)
-    return "random", "uniform", own or "power-search", "price-search"
+    harvests = ["max-harvest"] * rewards_harvest(scenario)
+    return "random", "uniform", own or "power-search", "price-search", *harvests
 
 
 def heuristic(name: str, scheme: SchemeLike) -> Policy:
     """One of `HEURISTICS` as a policy. The last two meet the demands whenever anything can.
 
-    For other objectives there are also "equal-rates", "least-power" and "power-search". With
+    For other objectives there are also "equal-rates", "least-power", "power-search" and
+    "max-harvest". With
     several antennas there are "random", "price-search" and "matched-beams". Any other scheme has
     "random", "search" and its own.
     """

@@ -12,6 +12,8 @@ from swipt_env.pricing.margin import margins_of
 from swipt_env.schemes.allocations import unbatch
 from swipt_env.schemes.ofdm import OFDM
 
+from ..oracles.objectives.harvests import plain_harvests
+
 
 def codec_of(scheme: OFDM, mode: str, problem: Problem, goal: bool = False) -> Codec:
     return make_codec(scheme, mode, size_of(problem), Form(goal=goal))
@@ -44,6 +46,12 @@ def equal_rates(scheme: OFDM, problem: Problem) -> Allocation:
 def least_power(scheme: OFDM, problem: Problem) -> Allocation:
     """The lowest level that meets the demands and the minimum rates."""
     return _flat(scheme, problem, np.append(np.ones(problem.users), -1)[None])
+
+
+def max_harvest(scheme: OFDM, problem: Problem) -> Allocation:
+    """Just the minimum rates, and all that they leave is harvested."""
+    allocation: Allocation = unbatch(scheme, plain_harvests(scheme, Blocks.of(problem))[0])
+    return allocation
 
 
 def _profiles(problem: Problem, budgets: FloatArray) -> FloatArray:

@@ -59,7 +59,8 @@ def _row(decision: Decision, true: Problem) -> list[float]:
         return [0.0, math.nan, math.nan, decision.seconds, FAILED, math.nan, 0.0, floor, *nothing]
     asked = np.append(true.min_energy, true.min_rate)
     short = np.append(outcome.shortfall, (true.min_rate - outcome.rates).clip(0))
-    first = outcome.value, float((short / np.where(asked > 0, asked, 1)).max()), jain(outcome.rates)
+    worst = float((short / np.where(asked > 0, asked, 1)).max())
+    first = outcome.value, worst, jain(outcome.rates, true.receivers)
     status, totals = (
         OK if outcome.demands_met else MISSED,
         (outcome.transmit_power, outcome.weighted_sum_rate),

@@ -49,7 +49,7 @@ def _record(episode: Episode, played: Played, seconds: Any, failed: Any) -> Floa
     missed = (played.missed > DEMAND_TOLERANCE * spending).any(axis=1)
     record = np.zeros((len(episode), WAITING + 1))
     record[:, REWARD], record[:, SECONDS] = played.rewards, seconds
-    record[:, FAIRNESS] = jain(played.delivered.sum(axis=0))
+    record[:, FAIRNESS] = jain(played.delivered.sum(axis=0), episode.problems[0].receivers)
     record[:, STATUS] = np.where(failed, FAILED, np.where(missed, MISSED, OK))
     arrived = 0 * spending if episode.arrivals is None else episode.arrivals
     each = {ENERGY_MISSED: played.missed, SPENT: spending, DELIVERED: weights * played.delivered}

@@ -22,22 +22,27 @@ _EXAMPLES = {
     "blocks": "10 blocks",
     "bit": "200 kbit",
     "bit/s": "22 Mbit/s",
+    "": "-30dB",
 }
 
 
-def parse_quantity(name: str, text: str, unit: str) -> float:
-    """The value in `unit`, such as W or Hz. A bare number is already in that unit."""
+def number_and_unit(text: str) -> tuple[float, str] | None:
     # NFKC turns the micro sign into Greek mu, and no-break spaces into plain ones.
     match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text).replace("−", "-").strip())
-    if match:
-        value, suffix = float(match[1]), match[2]
-        if not suffix:
+    return (float(match[1]), match[2]) if match else None
+
+
+def parse_quantity(name: str, text: str, unit: str) -> float:
+    """The value in `unit`, such as W or Hz, or "" for a ratio. A bare number is in that unit."""
+    if parts := number_and_unit(text):
+        value, suffix = parts
+        if not suffix or (unit.startswith("dB") and suffix.lower() == unit.lower()):
             return value
-        if unit == "W" and suffix.lower() in ("dbm", "dbw"):
+        if (unit, suffix.lower()) in (("W", "dbm"), ("W", "dbw"), ("", "db")):
             decibels = value - 30 * (suffix.lower() == "dbm")
             return 10 ** (decibels / 10) if decibels < 3000 else math.inf
         prefix = suffix[: -len(unit)]
-        if suffix.lower().endswith(unit.lower()) and prefix in _PREFIXES:
+        if unit in _NEVER and suffix.lower().endswith(unit.lower()) and prefix in _PREFIXES:
             quantity = float(f"{value * _PREFIXES[prefix]:.15g}")
             if prefix not in _NEVER[unit] or suffix in ("MW", "GW"):
                 return quantity
@@ -46,6 +51,7 @@ def parse_quantity(name: str, text: str, unit: str) -> float:
                 f"{quantity:g} {unit}: m is milli and M is mega. Check the case."
             )
     raise ValueError(
-        f"{name} must be a number with a decimal point and a unit such as {_EXAMPLES[unit]}, "
+        f"{name} must be a number with a decimal point and a unit such as "
+        f"{_EXAMPLES.get(unit, unit)}, "
         f"got {text!r}."
     )

@@ -13,6 +13,7 @@ from ..actions.direct import Direct
 from ..base.arrays import namespace_of
 from ..model.blocks import Blocks
 from ..model.objective import SUM_RATE, Goal
+from ..model.receivers import by_role
 from ..schemes.flows import called
 from ..schemes.view import BlockView
 
@@ -62,6 +63,7 @@ def preview(codec: Codec, known: Blocks, true: Blocks, penalty: float, actions: 
     rates, harvested, power, spent, slack = called(
         scheme, "physics", scheme.physics, blocks, **arrays
     )
+    rates, harvested = by_role(radio.receivers, rates, harvested)
     delivered, least = xp.minimum(rates, blocks.backlogs), blocks.min_rate
     spending = blocks.min_energy if spent is None else blocks.min_energy + spent
     left = blocks.levels + harvested - spending

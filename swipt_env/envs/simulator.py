@@ -2,6 +2,7 @@
 
 import math
 import secrets
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,7 +18,7 @@ from ..model.allocations import Allocation
 from ..model.forecast import Memory
 from ..model.problem import Problem
 from ..model.storage import first_stores
-from ..scenarios.scenario import Scenario, codec_for, penalty_of, storage_of
+from ..scenarios.scenario import Scenario, codec_for, penalty_of, rewards_harvest, storage_of
 from ..scenarios.statistics import memory_for
 from ..scenarios.stream import BlockStream, Draw, seed_key, sizes_in
 from ..scenarios.validation import check_scheme
@@ -49,6 +50,13 @@ class Simulator:
     ) -> None:
         self.penalty = penalty_of(scenario, penalty)
         self.codec = codec_for(scenario, scheme, action_mode, check.flag("forecast", forecast))
+        if action_mode not in ("direct", "dict") and rewards_harvest(scenario):
+            warnings.warn(
+                f"This objective rewards harvested power, but the {action_mode} mode is made to "
+                "harvest no more than min_energy, so an agent in it cannot come near the optimum. "
+                "Use action_mode 'direct'.",
+                stacklevel=3,
+            )
         cells = {"num_envs": size} | sizes_in(scenario)
         check.together(2**28, **cells)
         check.together(

@@ -38,14 +38,15 @@ def link_of(radio: Radio, loss: float) -> Link:
     )
 
 
-_RADIO_FIELDS = attrgetter(*Radio._fields[:-1])
+RADIO_SCALARS = Radio._fields[: Radio._fields.index("goal")]
+_RADIO_FIELDS = attrgetter(*RADIO_SCALARS)
 
 
 def radio_of_problem(problem: Problem) -> Radio:
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a Problem, got {type(problem).__name__}.")
     goal = goal_of(problem.objective, problem.min_rate, problem.users)
-    radio = Radio._make((*_RADIO_FIELDS(problem), goal))
+    radio = Radio._make((*_RADIO_FIELDS(problem), goal, problem.receivers))
     return radio._replace(efficiency=1.0) if radio.harvester else radio
 
 
@@ -165,6 +166,14 @@ class Blocks:
 
     def asking(self, demands: FloatArray, radio: Radio) -> "Blocks":
         return Blocks(self.gains, demands, self.weights, radio, channel=self.channel)
+
+    def stricter(self, energy: float, rate: float) -> "Blocks":
+        """With the demands and the minimum rates multiplied by these."""
+        radio = self.radio
+        if goal := radio.goal:
+            least = tuple(rate * own for own in goal.min_rate)
+            radio = radio._replace(goal=goal._replace(min_rate=least))
+        return replace(self, demands=energy * self.demands, radio=radio)
 
     @property
     def stored(self) -> FloatArray:

@@ -1,7 +1,7 @@
 """One block's resource-allocation problem."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from .harvester import Harvester, harvester_from
 from .harvester import record_of as harvester_record
 from .objective import SUM_RATE, Goal, Objective, objective_from
 from .objective import record_of as objective_record
+from .receivers import Receivers, by_role, checked_receivers, decoding
 from .storage import Storage
 
 MAX_USERS, MAX_BEAM_USERS = 256, 32
@@ -68,6 +69,7 @@ class Radio(NamedTuple):
     splitter_loss: float
     harvester: Harvester | None = None  # with one, `efficiency` is 1: the kernels give its input
     goal: Goal | None = None
+    receivers: Receivers = None
 
     @property
     def worst_loss(self) -> float:
@@ -163,14 +165,16 @@ class Problem:
         harvester: A real harvester or its name, in place of `efficiency`, which is then None.
         storage: In an episode, the users' batteries and queues. `play` and the environments set
             it for the policy. `evaluate` and the one-block oracles ignore it.
-        objective: What to maximise: an `Objective`, or "sum-rate", "max-min", "energy-efficiency"
-            or "min-power".
+        objective: What to maximise: an `Objective`, or "sum-rate", "max-min", "energy-efficiency",
+            "min-power" or "harvested-power".
         min_rate: The rate in bit/s/Hz that each user must get, scalar or (K,).
         channel: In place of `gains`: complex responses from M antennas, shape (K, N, M). User k's
             gain on a beam b is then |channel[k, n] @ b|², and `gains` holds the most that it can
             be, on a matched beam. It is None for a problem that was given gains.
         links: Further complex channels by name, for a scheme that uses them. Each has shape
             (receivers, N, transmitting antennas).
+        receivers: Each user's role: "information", "energy" or "both". An energy receiver has no
+            rate, weight or minimum rate, and an information receiver no harvest or demand.
     """
 
     gains: FloatArray
@@ -189,6 +193,7 @@ class Problem:
     min_rate: FloatArray
     channel: ComplexArray | None = None
     links: Mapping[str, ComplexArray] | None = None
+    receivers: Receivers = None
 
     __repr__ = brief
 
@@ -211,6 +216,7 @@ class Problem:
         min_rate: ArrayLike = 0.0,
         channel: ArrayLike | None = None,
         links: Mapping[str, ArrayLike] | None = None,
+        receivers: Sequence[str] | None = None,
     ) -> None:
         matrix, responses = _checked_channel(gains, channel)
         if not check.array("min_rate", min_rate, check.NON_NEGATIVE).any():
@@ -231,6 +237,12 @@ class Problem:
             "objective": objective_from(objective),
             "min_rate": check.per_user("min_rate", min_rate, len(matrix)),
         }
+        if roles := checked_receivers(receivers, len(matrix)):
+            values["weights"], values["min_energy"] = by_role(
+                roles, values["weights"], values["min_energy"]
+            )
+            values["min_rate"] *= decoding(roles, len(matrix))
+            values["receivers"] = roles
         if responses is not None:
             values["channel"] = responses
         if links is not None and (checked := _checked_links(links, matrix.shape[1])):

@@ -87,6 +87,11 @@ UNITS = {
     **dict.fromkeys(("input_power", "output_power", "saturation", "midpoint", "a", "c"), "W"),
     "circuit_power": "W", "noise_power": "W", "radius": "m",
 }  # fmt: skip
+# Labels show these without a unit.
+_READ_IN = UNITS | {
+    "reference_gain": "", "rician_factor": "", "noise_density_dbm_hz": "dBm/Hz",
+    **dict.fromkeys(("snr_gap_db", "switch_loss_db", "splitter_loss_db"), "dB"),
+}  # fmt: skip
 _REPLAYING = ("shuffle", "test_share", "normalise")
 
 
@@ -102,9 +107,9 @@ def _options(field: str, table: dict[str, Any], reader: Any, *others: str) -> di
 
 
 def _in_si(name: str, value: Any) -> Any:
-    if name in UNITS and isinstance(value, str):
-        return parse_quantity(name, value, UNITS[name])
-    if name in UNITS and isinstance(value, list | tuple):
+    if name in _READ_IN and isinstance(value, str):
+        return parse_quantity(name, value, _READ_IN[name])
+    if name in _READ_IN and isinstance(value, list | tuple):
         return [_in_si(name, item) for item in value]
     return value
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -21,6 +21,7 @@ from ..model.harvester import Harvester, harvester_from, record_of
 from ..model.objective import SUM_RATE, Goal, Objective, goal_of, objective_from, rises_with_harvest
 from ..model.objective import record_of as objective_record
 from ..model.problem import Radio, Size, check_size, checked_efficiency, without_alternative
+from ..model.receivers import checked_receivers, decoding
 from ..schemes import records
 from ..schemes.ofdm import OFDM
 from . import placing, storing
@@ -62,7 +63,15 @@ _EITHER = {
 }
 # A record leaves out these defaults, as earlier releases did.
 LEFT_OUT = {"fading": "jakes", "objective": "sum-rate", "antennas": 1}
-_UNSET = (*storing.FIELDS, *placing.FIELDS, "harvester", "min_rate", "scheme", "noise_power")
+_UNSET = (
+    *storing.FIELDS,
+    *placing.FIELDS,
+    "harvester",
+    "min_rate",
+    "scheme",
+    "noise_power",
+    "receivers",
+)
 ALTERNATIVES = (
     *((name, rest[0]) for name, rest in _EITHER.items()),
     ("efficiency", "harvester"),
@@ -151,6 +160,7 @@ class Scenario:
     nodes: Mapping[str, Node] | None = field(default=None, hash=False)
     links: Mapping[str, Link] | None = field(default=None, hash=False)
     noise_power: float | None = None
+    receivers: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -171,6 +181,7 @@ class Scenario:
             self._set("doppler", check.number("doppler", self.doppler, check.NON_NEGATIVE))
         if self.noise_power is not None:
             self._set("noise_power", check.number("noise_power", self.noise_power, check.POSITIVE))
+        self._set("receivers", checked_receivers(self.receivers, self.users))
         placing.check_placed(self)
         if self.positions and (self.distance, self.distance_range) != (None, None):
             raise ValueError(
@@ -188,7 +199,8 @@ class Scenario:
             "min_rate", 0 if self.min_rate is None else self.min_rate, self.users
         )
         kept = tuple(rates.tolist()) if np.ndim(np.array(self.min_rate)) else float(rates[0])
-        self._set("min_rate", kept if rates.any() else None)
+        due = rates * decoding(self.receivers, self.users)
+        self._set("min_rate", kept if due.any() else None)
         for name, value in storing.checked(vars(self)).items():
             self._set(name, value)
         for name, quantity in said.items():
@@ -331,7 +343,8 @@ def size_in(scenario: Scenario) -> Size:
 
 
 def goal_in(scenario: Scenario) -> Goal | None:
-    return goal_of(objective_from(scenario.objective), scenario.min_rate or 0.0, scenario.users)
+    least = decoding(scenario.receivers, scenario.users) * np.array(scenario.min_rate or 0.0)
+    return goal_of(objective_from(scenario.objective), least, scenario.users)
 
 
 def rewards_harvest(scenario: Scenario) -> bool:
@@ -351,6 +364,7 @@ def radio_of(scenario: Scenario) -> Radio:
         switch_loss=10 ** (scenario.switch_loss_db / 10),
         splitter_loss=10 ** (scenario.splitter_loss_db / 10),
         goal=goal_in(scenario),
+        receivers=scenario.receivers,
     )
 
 

@@ -13,7 +13,7 @@ from .stream import Draw
 def signature(draw: Draw, block: int) -> FloatArray:
     """Two weighted sums of the logarithms of all that defines a block."""
     true = draw.true
-    parts = [true.gains, draw.known.gains, true.demands, true.weights, np.array(true.radio[:-2])]
+    parts = [true.gains, draw.known.gains, true.demands, true.weights, np.array(true.radio[:7])]
     parts += [true.radio.harvester(np.geomspace(1e-7, 1, 43))] if true.radio.harvester else []
     parts += [1 + draw.arrivals] if draw.arrivals.any() else []
     for own in (true, draw.known) if true.channel is not None else ():

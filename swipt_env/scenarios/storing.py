@@ -1,5 +1,6 @@
 """A scenario's batteries and queues: the rules for their fields, their units, and their start."""
 
+import math
 import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -136,6 +137,8 @@ def _energy(name: str, text: str, scenario: Any, user: int) -> float:
 
 
 def _data(name: str, text: str, scenario: Any, user: int) -> float:
+    if name == "min_rate" and text.strip().lower().endswith("db"):  # An SINR target.
+        return math.log2(1 + parse_quantity(name, text, ""))
     unit = "bit/s" if name.endswith("_rate") else "bit"
     text = text.replace("bit/s/Hz", "") if unit == "bit/s" else text
     value = parse_quantity(name, text, unit)

@@ -14,6 +14,7 @@ from ..channels.replay import PARTS, Player, Replay, SamplerSource
 from ..dynamics.episode import Episode
 from ..model.blocks import Blocks
 from ..model.problem import NO_LINKS, InfeasibleError, Links, Problem
+from ..model.receivers import by_role, decoding
 from ..pricing.margin import FEASIBLE_FROM, beams_can_meet, delivered_factors, margins_of
 from .catalogue import ScenarioLike, get_scenario
 from .placing import LinkSource, path_gains, users_at
@@ -110,6 +111,7 @@ class BlockStream:
             self._generated = arrivals.trace_part(np.array(scenario.arrivals), held_out, part)
         else:
             self._generated = np.full(scenario.users, scenario.arrival_rate or 0.0)
+        self._generated = self._generated * decoding(scenario.receivers, scenario.users)
         if no_fading := _without_fading(scenario):
             warnings.warn(no_fading, stacklevel=2)
         self._source: Source
@@ -157,11 +159,12 @@ class BlockStream:
     def _with_demands(self, gains: FloatArray, weights: FloatArray, links: Links) -> Blocks:
         scenario = self.scenario
         demands = _repeated(1.0 if scenario.tightness else scenario.min_energy, *weights.shape)
+        weights, demands = by_role(scenario.receivers, weights, demands)
         blocks = Blocks.over(gains, demands, weights, self.radio, links)
         if scenario.tightness is None:
             return blocks
         if scenario.demand_shape != "equal":
-            blocks.demands = blocks.gains.mean(axis=2)
+            blocks.demands = demands * blocks.gains.mean(axis=2)
         if self.radio.harvester:
             limit = delivered_factors(blocks, self.radio.worst_loss)[0]
             blocks.demands *= np.where(limit > 0, limit * scenario.tightness, 1.0)[:, None]
@@ -236,7 +239,7 @@ class BlockStream:
         # Demands follow the estimate, so that they say nothing of the true channel.
         true = known = self._with_demands(estimate, weights, told)
         if gains is not estimate:
-            true = Blocks.over(gains, known.demands, weights, self.radio, real)
+            true = Blocks.over(gains, known.demands, known.weights, self.radio, real)
         size = len(clock)
         # With storage nothing is redrawn: what a block cannot deliver is a cost. Nor is it for
         # another scheme, which the energy margin says nothing of.

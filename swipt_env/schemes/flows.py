@@ -8,6 +8,7 @@ import numpy as np
 from ..base.arrays import Arrays, FloatArray
 from ..base.jit import kernel
 from ..model.blocks import Blocks
+from ..model.receivers import by_role
 from .allocations import DeclinedError, SchemeError, variables_of
 from .interface import Flows, Scheme
 from .ofdm import OFDM
@@ -70,9 +71,9 @@ def physics_of(scheme: Scheme, view: BlockView, arrays: Arrays) -> Flows:
     if not isinstance(found, Flows):
         raise SchemeError(scheme, f"physics must return Flows, got {type(found).__name__}.")
     each = len(view), view.users
+    rates = _checked(scheme, "rates", found.rates, each)
     return Flows(
-        _checked(scheme, "rates", found.rates, each),
-        _checked(scheme, "harvested", found.harvested, each),
+        *by_role(view.receivers, rates, _checked(scheme, "harvested", found.harvested, each)),
         _checked(scheme, "transmit_power", found.transmit_power, each[:1]),
         None if found.spent is None else _checked(scheme, "spent", found.spent, each),
         None if found.slack is None else _checked(scheme, "slack", found.slack, (len(view), 1)),
@@ -80,9 +81,10 @@ def physics_of(scheme: Scheme, view: BlockView, arrays: Arrays) -> Flows:
 
 
 def flows_of(scheme: Scheme, blocks: Blocks, arrays: Arrays, stores: Any = None) -> Flows:
-    if isinstance(scheme, OFDM):
-        return scheme.flows(blocks, arrays)
-    return physics_of(scheme, BlockView(blocks, stores), arrays)
+    if not isinstance(scheme, OFDM):
+        return physics_of(scheme, BlockView(blocks, stores), arrays)
+    found, roles = scheme.flows(blocks, arrays), blocks.radio.receivers
+    return Flows(*by_role(roles, *found[:2]), found.transmit_power) if roles else found
 
 
 def check_rules(scheme: Scheme, blocks: Blocks) -> None:

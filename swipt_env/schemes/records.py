@@ -56,7 +56,7 @@ def changed(scheme: Scheme | None, given: Any) -> Scheme:
         if isinstance(own[name], Scheme):
             table[name] = changed(own[name], value)
         elif isinstance(value, str) and isinstance(own[name], float):
-            table[name] = parse_quantity(name, value, "W")
+            table[name] = parse_quantity(name, value, "" if value.lower().endswith("db") else "W")
     return dataclasses.replace(scheme, **table)
 
 

@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import namespace_of
-from ..model.blocks import DIRECT, Blocks
+from ..model.blocks import DIRECT, RADIO_SCALARS, Blocks
 from ..model.harvester import inputs_for, outputs_of
 from ..model.objective import SUM_RATE
-from ..model.problem import Links, Radio
+from ..model.problem import Links
 from ..model.storage import BACKLOG, CAPACITY, LEVEL
-
-_SCALARS = Radio._fields[:-1]
 
 
 class _Lazy:
@@ -42,7 +40,7 @@ class BlockView:
         """Arrays get the library, precision and device of `like`. A harvester gives at least
         `leak` of its input, so that a search can find its threshold."""
         stores = blocks.stores if stores is None else stores
-        scalars = zip(_SCALARS, blocks.radio, strict=False)
+        scalars = zip(RADIO_SCALARS, blocks.radio, strict=False)
         vars(self).update(scalars, _blocks=blocks, _stores=stores, _like=like, _leak=leak)
         vars(self)["xp"] = namespace_of(like)
 
@@ -104,6 +102,10 @@ class BlockView:
     @property
     def antennas(self) -> int:
         return 1 if self._blocks.channel is None else self._blocks.channel.shape[3]
+
+    @property
+    def receivers(self) -> Any:
+        return self._blocks.radio.receivers
 
     @property
     def objective(self) -> Any:

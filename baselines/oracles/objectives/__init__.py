@@ -4,7 +4,7 @@ An objective is a master problem over the priced block. It sees the objective on
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,7 +17,8 @@ from swipt_env.dynamics import stepping
 from swipt_env.model.beams import Span
 from swipt_env.model.blocks import Blocks, scale
 from swipt_env.model.harvester import through
-from swipt_env.model.objective import SUM_RATE, Goal, objective_from
+from swipt_env.model.objective import SUM_RATE, Goal, Objective, objective_from, rises_with_harvest
+from swipt_env.model.receivers import by_role, harvesting
 from swipt_env.pricing.best_beams import top_merits
 from swipt_env.pricing.margin import margin_of, margins_of, require_feasible
 from swipt_env.schemes.allocations import batch, unbatch
@@ -29,12 +30,15 @@ from ..priced import PricedBlocks
 from ..priced_beams import PricedBeamBlocks, priced_blocks
 from .beams import search_beams
 from .carriers import search_carriers
+from .harvests import concave_envelope, plain_harvests
 from .master import Found
 from .planes import Planes, Tangents
+from .polish import polished
 from .slots import search_slots, with_beams
 
 # Within which a solution counts as converged, unless another gap is asked for.
 _BUILT_IN_GAP, _OWN_GAP, _CARRIERS_GAP, _BEAMS_GAP = 1e-4, 1e-3, 2e-2, 1e-2
+_WIDE_GAP = 0.1  # past which any objective's answer is polished
 Solver = Callable[[Problem], Solution[Any]]
 
 
@@ -95,8 +99,7 @@ def _priced_and_planes(
     low = np.concatenate([demands / unit, goal.min_rate, [_least_power(scheme, blocks)]])
     high = np.maximum(np.concatenate([most / unit, fastest, [1.0]]), low)
     box = np.stack([low, high, np.concatenate([np.ones(users), usual, [1.0]])])
-    if blocks is not whole and goal.objective.function:
-        goal = _at_fixed_harvests(goal, _most_harvest(scheme, whole))
+    goal = _as_searched(scheme, whole, goal)
     kind = Tangents if goal.objective.function else Planes
     planes = kind(goal, weights, np.append(unit, link.total_power), box)
     return priced_blocks(scheme, blocks, unit, by_slots=scheme.slotted), planes
@@ -144,14 +147,25 @@ def best_powers(
     return arrays, float(stepping.step(scheme, blocks, arrays).value[0])
 
 
-def _at_fixed_harvests(goal: Goal, harvests: FloatArray) -> Goal:
-    """PS and UB are searched in a harvester's inputs, in which the objective need not be concave.
-    So it is handed the most that could be harvested. That bounds one that never falls with it."""
-    function: Any = goal.objective.function
-    own = replace(
-        goal.objective, function=lambda rates, _, power: function(rates, harvests.copy(), power)
-    )
-    return goal._replace(objective=own)
+def _as_searched(scheme: OFDM, blocks: Blocks, goal: Goal) -> Goal:
+    """With the users' roles. PS and UB are searched in a harvester's inputs, so their objective is
+    handed a concave bound on the outputs. That bounds one that never falls with a harvest."""
+    radio, objective, users = blocks.radio, goal.objective, blocks.size.users
+    curved = radio.harvester and not scheme.slotted
+    if not (objective.function or objective.name == "harvested-power"):
+        return goal
+    if not (curved or radio.receivers):
+        return goal
+    outputs = concave_envelope(scheme, blocks) if curved else np.asarray
+    weights = harvesting(radio.receivers, users) * np.array(objective.weights or 1.0)
+    if not (objective.function or curved) and weights.any():
+        return goal._replace(objective=Objective.harvested_power(weights))
+
+    def function(rates: FloatArray, inputs: FloatArray, power: float) -> Any:
+        own = by_role(radio.receivers, rates, outputs(inputs))
+        return objective.function(*own, power) if objective.function else weights @ own[1]
+
+    return goal._replace(objective=Objective(function, concave=True))
 
 
 def _nearest_to_the_rates(
@@ -181,9 +195,24 @@ def _around_tiny_rates(search: Callable[[Goal], Found], goal: Goal, blocks: Bloc
     return search(more)._replace(bound=search(none).bound)
 
 
+def _gap(goal: Goal, value: float, bound: float) -> float:
+    size = max(1 - bound, 1e-12) if goal.objective.name == "min-power" else abs(value)
+    return float(bound - value) / max(float(size), 1e-25)
+
+
 def _met(scheme: OFDM, blocks: Blocks, found: Found) -> stepping.Step | None:
     step = stepping.step(scheme, blocks, found.arrays) if found.arrays else None
     return step if step and step.cost[0] <= 1e-8 else None
+
+
+def _improvements(scheme: OFDM, blocks: Blocks, found: Found, harvests: bool) -> Iterator[Arrays]:
+    """Through a curve, which users to serve is a choice that no local step makes."""
+    starts = [found.arrays] if found.arrays else []
+    if harvests and blocks.channel is None:
+        starts += plain_harvests(scheme, blocks)[: 3 if blocks.radio.harvester else 1]
+    for start in starts:
+        yield start
+        yield polished(scheme, blocks, start)
 
 
 def solve_goal(
@@ -213,6 +242,23 @@ def solve_goal(
     if step is None and any(goal.min_rate):
         found = _nearest_to_the_rates(scheme, blocks, goal, max_boxes, solve)
         step = _met(scheme, blocks, found)
+    harvests = rises_with_harvest(goal.objective, problem.users)
+    tolerated = (
+        max(wanted, _OWN_GAP)
+        if harvests
+        else _CARRIERS_GAP
+        if goal.objective.function
+        else _WIDE_GAP
+    )
+
+    def is_near() -> bool:
+        return step is not None and _gap(goal, step.value[0], bound) <= tolerated
+
+    tries = _improvements(scheme, blocks, found, harvests)
+    while blocks.radio.goal and not is_near() and (arrays := next(tries, None)):
+        other = _met(scheme, blocks, found._replace(arrays=arrays))
+        if other and (step is None or other.value[0] > step.value[0]):
+            found, step = found._replace(arrays=arrays), other
     if step is None:
         raise UnsolvedError(
             f"No {scheme.name.upper()} allocation was found that meets min_energy and min_rate, "
@@ -222,12 +268,8 @@ def solve_goal(
     value = float(step.value[0])
     if not bound >= value - 1e-6 * (1e-3 + abs(value)) and step.value[0] != step.floor:
         raise RuntimeError(f"The {scheme.name} bound {bound} is below the value {value}.")
-    saves = goal.objective.name == "min-power"
-    size = max(1 - bound, 1e-12) if saves else abs(value)
-    prices, converged = (
-        found.prices,
-        bound <= value + wanted * size + 1e-30 and math.isfinite(value),
-    )
+    saves, prices = goal.objective.name == "min-power", found.prices
+    converged = _gap(goal, value, bound) <= wanted and math.isfinite(value)
     allocation = unbatch(scheme, found.arrays)
     return (LeastPower if saves else Solution)(
         allocation, value, max(bound, value), prices[: problem.users], float(prices[-1]), converged

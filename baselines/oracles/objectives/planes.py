@@ -32,6 +32,9 @@ class Planes:
         )
         if name == "min-power":
             self.rows[0], self.size = np.append(np.zeros(2 * users), [-1.0, 1.0]), 1.0
+        elif name == "harvested-power":
+            self.rows[0] = np.pad(watts[:-1] * (goal.objective.weights or 1), (0, users + 2))
+            self.size = max(float((self.rows[0, :-1] * box[1]).max()), 1e-100)
         elif name == "max-min" and weights.any():
             slopes = 1 / weights[weights > 0]
             self.rows = np.eye(2 * users + 2)[self._rates][weights > 0] * slopes[:, None]
