@@ -3,7 +3,7 @@
 from .demonstrations import export_demonstrations
 from .harness.runner import benchmark
 from .learning import LearningCurve, plot_curves
-from .pictures import plot_block, plot_paper
+from .pictures import plot_block, plot_paper, plot_positions, plot_rate_energy
 from .results import Results, load_results, write_report
 from .statistics import EpisodeSummary, Estimate, ObjectiveSummary, Summary
 from .sweeps import Sweep, sweep
@@ -22,6 +22,8 @@ __all__ = [
     "plot_block",
     "plot_curves",
     "plot_paper",
+    "plot_positions",
+    "plot_rate_energy",
     "sweep",
     "write_report",
 ]

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -155,35 +156,44 @@ def _read(folder: Path) -> Any:
     return curve
 
 
-def curves_in(*paths: str | os.PathLike[str]) -> dict[str, list[Any]]:
-    methods: dict[str, list[Path]] = {}
-    for path in map(Path, paths):
-        if not is_training_run(path):
+def curves_in(runs: Mapping[str | os.PathLike[str], str]) -> dict[str, list[Any]]:
+    """`runs` holds each path's name, which may be empty."""
+    methods: dict[tuple[str, str], list[Path]] = {}
+    for given, name in runs.items():
+        if not is_training_run(path := Path(given)):
             raise FileNotFoundError(
                 f"{path} holds no curve.csv. Give the folder of a training run."
             )
         for folder in seeds_in(path) or [path]:
-            methods.setdefault(_method(folder), []).append(folder)
+            methods.setdefault((name, "" if name else _method(folder)), []).append(folder)
     curves: dict[str, list[Any]] = {}
-    for folders in methods.values():
-        name = plain_name([*map(str, dict.fromkeys(folders))])
+    for (name, _), folders in methods.items():
+        name = name or plain_name([*map(str, dict.fromkeys(folders))])
         curves[name if name not in curves else str(folders[0])] = [
             *map(_read, dict.fromkeys(folders))
         ]
     return curves
 
 
-def plot_curves(*runs: str | os.PathLike[str]) -> Any:
+def figure_of(runs: Mapping[str | os.PathLike[str], str]) -> Any:
+    from baselines.validation.curves import curves_figure
+    from swipt_env.envs.figures import without_folders
+
+    curves = curves_in(runs)
+    short = without_folders(name for name in curves if name not in runs.values())
+    return curves_figure({short.get(name, name): own for name, own in curves.items()})
+
+
+def plot_curves(*runs: str | os.PathLike[str] | Mapping[str, str | os.PathLike[str]]) -> Any:
     """A matplotlib Figure of each method's mean and band over its seeds, in reward and in share.
 
     Args:
-        runs: Folders of `swipt train` or of a `LearningCurve`.
+        runs: Folders of `swipt train` or of a `LearningCurve`; or a dict from names to them.
     """
-    from baselines.validation.curves import curves_figure
-
     if not runs:
         raise ValueError("Give at least one run's folder.")
-    return curves_figure(curves_in(*runs))
+    named = (own if isinstance(own, Mapping) else {"": own} for own in runs)
+    return figure_of({path: name for own in named for name, path in own.items()})
 
 
 def curves_frame(methods: dict[str, list[Any]]) -> Any:

@@ -1,17 +1,30 @@
-"""The pictures of `swipt solve` and `swipt paper`, as matplotlib Figures."""
+"""Pictures that need no benchmark, as matplotlib Figures."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from swipt_env import Allocation, Problem
+import numpy as np
+
+from baselines import rate_energy_curve
+from swipt_env import Problem, draw_problems, get_scenario
 from swipt_env.base import checks as check
+from swipt_env.scenarios.catalogue import ScenarioLike, paired
+from swipt_env.scenarios.scenario import describe, is_ofdm
+from swipt_env.schemes import SchemeLike, get_scheme
 
 
-def plot_block(problem: Problem, allocations: Mapping[str, Allocation]) -> Any:
-    """The gains and, under each name, an allocation and its harvests against the demands."""
+def plot_block(
+    problem: Problem, allocations: Mapping[str, Any], scheme: SchemeLike | None = None
+) -> Any:
+    """The gains and, under each name, an allocation and its harvests against the demands.
+
+    Args:
+        scheme: The allocations', unless they are of TS, PS or UB.
+    """
     from swipt_env.envs.rendering import block_figure
 
-    return block_figure(problem, {**allocations})
+    own = None if scheme is None else get_scheme(scheme)
+    return block_figure(problem, {name: (own, found) for name, found in allocations.items()})
 
 
 def plot_paper(draws: int = 200, seed: int = 0) -> dict[int, Any]:
@@ -20,3 +33,42 @@ def plot_paper(draws: int = 200, seed: int = 0) -> dict[int, Any]:
     from .paper.figures import figures_of
 
     return figures_of(reproduce(check.whole("draws", draws), seed, lambda done, total: None))
+
+
+def plot_positions(scenario: ScenarioLike) -> Any:
+    """Where the access point, the users and the further nodes stand, and their links."""
+    from .report.positions import positions_figure
+
+    if not (record := describe(get_scenario(scenario))).keys() & {"positions", "nodes"}:
+        raise ValueError(f"Scenario {record['name']!r} has no positions or nodes to draw.")
+    return positions_figure(record)
+
+
+def plot_rate_energy(
+    scenario: ScenarioLike = "paper",
+    schemes: SchemeLike | Sequence[SchemeLike] | None = None,
+    draws: int = 20,
+    seed: int = 0,
+) -> Any:
+    """The rate-energy region of each scheme, averaged over draws.
+
+    Each draw's demands rise together from nothing to the most that it can meet. A point is the mean
+    demand and the mean best sum-rate at one share of that limit.
+
+    Args:
+        schemes: By default the scenario's, or TS, PS and UB.
+    """
+    from .report.plots import region_figure
+
+    base, curves = get_scenario(scenario, objective="sum-rate", min_rate=None), {}
+    if base.sequential or not base.perfect_knowledge:
+        raise ValueError("A rate-energy region is for known channels, without batteries or queues.")
+    listed: Any = schemes if isinstance(schemes, list | tuple) else [schemes]
+    for given in listed if schemes or base.scheme else ("ts", "ps", "ub"):
+        scheme, chosen = paired(given, base, on_infeasible="keep")
+        problems = draw_problems(chosen, check.whole("draws", draws), seed)
+        each = [rate_energy_curve(problem, scheme) for problem in problems]
+        rates = np.nan_to_num([own.values for own in each]).mean(axis=0)
+        demands = np.mean([own.min_energy.sum(axis=1) for own in each], axis=0)
+        curves[scheme.name.upper() + ", best known" * (not is_ofdm(chosen))] = demands, rates
+    return region_figure(curves)

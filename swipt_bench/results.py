@@ -26,7 +26,8 @@ from swipt_env.schemes.records import record_of
 
 from . import statistics
 from .report import report_files, write_files
-from .report.content import Pair, cautions, heading
+from .report.content import Pair, Picked, cautions, heading
+from .report.latex import results_latex
 from .report.terminal import terminal_text
 from .statistics import INTERVALS_VERSION, Estimate
 from .tables import (
@@ -156,24 +157,43 @@ class Results:
         kind: str = "leaderboard",
         scenario: str | None = None,
         scheme: SchemeLike | None = None,
+        *,
+        width: float | None = None,
     ) -> Any:
-        """A Figure: the "leaderboard"; or one experiment's "curves", "block" or "episode"."""
-        import matplotlib
-
+        """A Figure: the "leaderboard"; or one experiment's "cdf", "curves", "block", "episode" or
+        "positions". It is one IEEE column wide, or `width` inches."""
         from .report import plots
 
-        with matplotlib.rc_context(plots.STYLE):
-            colours, whole = plots.colours_for(self._tables), scenario is None and scheme is None
-            if kind == "leaderboard":
-                return plots.leaderboard(
-                    self._tables if whole else [self._table(scenario, scheme)], colours
-                )
-            made = {
-                name: own
-                for name, _, own in plots.of_table(self._table(scenario, scheme), colours)
-                if own
-            }
-        return made[check.one_of("kind", kind, ("leaderboard", *made))]
+        colours, whole = plots.colours_for(self._tables), scenario is None and scheme is None
+        if kind == "leaderboard":
+            tables = self._tables if whole else [self._table(scenario, scheme)]
+            figure = plots.leaderboard(tables, colours)
+        else:
+            kinds = plots.kinds_for(table := self._table(scenario, scheme))
+            figure = kinds[check.one_of("kind", kind, ("leaderboard", *kinds))][1](table, colours)
+        if width is not None:
+            figure.set_figwidth(check.number("width", width, check.POSITIVE))
+        return figure
+
+    def to_latex(
+        self,
+        scenario: str | None = None,
+        scheme: SchemeLike | None = None,
+        *,
+        policies: Picked = None,
+        columns: Picked = None,
+        caption: str | None = None,
+    ) -> str:
+        """A table for one column of IEEEtran: that of one experiment, or one for each.
+
+        Args:
+            policies, columns: Those to show, in order; or a dict from each to its name. The columns
+                are those of the report's page.
+            caption: In LaTeX.
+        """
+        whole = scenario is None and scheme is None
+        tables = self._tables if whole else [self._table(scenario, scheme)]
+        return results_latex(tables, policies, columns, caption)
 
     def __str__(self) -> str:
         return terminal_text(self._tables)

@@ -5,36 +5,46 @@ import math
 import os
 import textwrap
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from swipt_env import Scenario, get_scenario
-from swipt_env.base.files import atomic
+from swipt_env.base import checks as check
+from swipt_env.base.files import atomic, write_text
 from swipt_env.base.identity import digest_of
-from swipt_env.scenarios.catalogue import ScenarioLike
+from swipt_env.scenarios.catalogue import Default, ScenarioLike, implied_scenario, paired
 from swipt_env.scenarios.labels import label_of, shown
-from swipt_env.scenarios.scenario import describe, goal_in
+from swipt_env.scenarios.scenario import describe, goal_in, is_ofdm
 from swipt_env.scenarios.stream import BlockStream, seed_key
+from swipt_env.schemes import SchemeLike
 
 from .harness.plan import Policies, Request, Wraps
 from .harness.runner import run_request
 from .progress import Update
-from .report.content import cautions, printable
+from .report.content import Picked, cautions, left_out, legend_names, picked, printable
 from .report.documents import spreadsheet_text
+from .report.latex import provenance, settings_latex, sweep_latex
+from .report.varied import Shown, varied
 from .results import Results
-from .scoring.objectives import quantity_in
-from .scoring.protocol import OK, STATUS
-from .suite import PRESETS
-from .tables import FORMAT_VERSION, ResultTable
-
-Points = dict[str, tuple[Scenario, dict[str, Any]]]  # by name: the scenario, and what is varied
+from .scoring.protocol import OK, STATUS, Outage, Quantity
+from .statistics import known_mean
+from .suite import PRESETS, blocks_for
+from .tables import FORMAT_VERSION, Entry, ResultTable
 
 
+class Point(NamedTuple):
+    scenario: Scenario
+    values: dict[str, Any]  # of what is varied
+    given: dict[str, Any]  # the same, as the user gave them
+
+
+Points = dict[str, Point]
 MAX_POINTS = 10_000
+FIGURES = "value", "share", "outage", "transmit_power", "harvested_power"
 
 
 def combined(choices: Sequence[Sequence[Any]]) -> Iterator[tuple[Any, ...]]:
@@ -46,22 +56,30 @@ def combined(choices: Sequence[Sequence[Any]]) -> Iterator[tuple[Any, ...]]:
     return itertools.product(*choices)
 
 
-def _varied_in(scenario: Scenario, changes: dict[str, Any]) -> dict[str, Any]:
-    """What a table shows for each field that is varied."""
-    record, values = describe(scenario), dict[str, Any]()
+def _flat(changes: dict[str, Any]) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
     for field, given in changes.items():
-        value = getattr(scenario, field)
-        if isinstance(given, Keys) or (
-            isinstance(given, dict) and len(given) == 1 and "file" not in given
-        ):
-            values |= {f"{field}.{key}": getattr(value, key, own) for key, own in given.items()}
-        elif isinstance(value, int | float):
-            values[field] = float(value) if isinstance(value, float) else value
-        elif field == "channels" and callable(value):
-            values[field] = f"{record[field]['sampler'].rpartition('.')[2]}#{digest_of(value)[:6]}"
+        single = isinstance(given, dict) and len(given) == 1 and "file" not in given
+        if isinstance(given, Keys) or single:
+            flat |= {f"{field}.{key}": own for key, own in _flat(given).items()}
         else:
-            values[field] = given if isinstance(given, str) else shown(field, record.get(field))
-    return values
+            flat[field] = given
+    return flat
+
+
+def _value_of(scenario: Scenario, field: str, given: Any) -> Any:
+    """What a table shows for a field that is varied."""
+    value: Any = scenario
+    for key in field.split("."):
+        value = value.get(key, given) if isinstance(value, dict) else getattr(value, key, given)
+    if isinstance(value, int | float):
+        return float(value) if isinstance(value, float) else value
+    if "." in field:
+        return given if isinstance(given, str) else shown(field, np.array(given, object).tolist())
+    record: Any = describe(scenario).get(field)
+    if field == "channels" and callable(value):
+        return f"{record['sampler'].rpartition('.')[2]}#{digest_of(value)[:6]}"
+    return given if isinstance(given, str) else shown(field, record)
 
 
 class Keys(dict[str, Any]):
@@ -75,11 +93,11 @@ def points_of(base: Scenario, varied: Iterable[dict[str, Any]]) -> Points:
     for changes in varied:
         # No draw is thrown away, so that every point has the same ones.
         scenario = get_scenario(base, **{"on_infeasible": "keep"} | changes)
-        values = _varied_in(scenario, changes)
+        values = {f: _value_of(scenario, f, own) for f, own in _flat(changes).items()}
         label = ", ".join(f"{field}={shown(field, value)}" for field, value in values.items())
         if (name := f"{stem} at {label}") in points:
             raise ValueError(f"vary gives the point {label} twice.")
-        points[name] = scenario.replace(name=name), values
+        points[name] = Point(scenario.replace(name=name), values, _flat(changes))
     if not points or not values:
         raise ValueError("vary must give a field and its values, such as {'users': [2, 4]}.")
     return points
@@ -97,7 +115,7 @@ def _changes(names: Iterable[str], values: Sequence[Any]) -> dict[str, Any]:
 
 def _demands_move(points: Points) -> bool:
     """Because of `tightness`, unless that is itself what is varied."""
-    tied = [s for s, varied in points.values() if s.tightness and "tightness" not in varied]
+    tied = [s for s, varied, _ in points.values() if s.tightness and "tightness" not in varied]
     firsts = [
         next(BlockStream(s).episode(seed_key(0, "validation"), 0, 1)).true.demands[0, 0]
         for s in tied
@@ -116,9 +134,9 @@ class Sweep:
     def __init__(self, results: Results, points: Points) -> None:
         self.results, self._points = results, points
         self._fields = [*next(iter(points.values()))[1]]
-        self.notes = []
+        self.notes, self._warnings = list[str](), list[str]()
         if not any(b.skipped or b.scoring.whole != "oracle" for b in self._tables):
-            goals = ((goal_in(s), s.total_power) for s, _ in points.values())
+            goals = ((goal_in(s), s.total_power) for s, *_ in points.values())
             low, *_, high = sorted(
                 [goal.floor(power) if goal else 0.0 for goal, power in goals] * 2
             )
@@ -127,119 +145,235 @@ class Sweep:
                 f"A draw that cannot meet its demands counts as {counts}, and as an outage."
             ]
         if _demands_move(points):
-            self.notes.append(
+            self._warnings.append(
                 f"The demands are set by tightness, so they move with {', '.join(self._fields)}. "
                 "Set min_energy to hold them still."
             )
+        self.notes += self._warnings + self._gathered(cautions)
+        self._warnings += self._gathered(left_out)
+
+    def _gathered(self, lines_of: Callable[[ResultTable], list[str]]) -> list[str]:
+        """Each line once, with the points at which it holds."""
         said: dict[str, list[str]] = {}
         for table in self._tables:
-            for line in cautions(table):
-                if "no policy can score" not in line:
-                    said.setdefault(line, []).append(printable(table.title.rpartition(" at ")[2]))
-        for line, where in said.items():
-            self.notes.append(
-                line if len(where) == len(self._tables) else f"At {'; '.join(where)}: {line}"
-            )
+            for line in (own for own in lines_of(table) if not isinstance(own, Outage)):
+                said.setdefault(line, []).append(printable(table.title.rpartition(" at ")[2]))
+        return [
+            line if len(where) == len(self._tables) else f"At {'; '.join(where)}: {line}"
+            for line, where in said.items()
+        ]
 
     @property
     def _tables(self) -> list[ResultTable]:
         return self.results._tables
 
+    def _entries(self) -> Iterator[tuple[str, ResultTable, Entry | None]]:
+        """For each scheme, policy and point. The reference is an oracle only if it is so at all."""
+        for scheme in self.results.schemes:
+            tables = [table for table in self._tables if table.scheme == scheme]
+            best = "oracle" if all(table.is_proven for table in tables) else "best known"
+            found = [
+                {best if e.about["kind"] == "oracle" else e.label: e for e in t.ranked()}
+                for t in tables
+            ]
+            for policy in dict.fromkeys(itertools.chain(*found)):
+                yield from (
+                    (policy, t, own.get(policy)) for t, own in zip(tables, found, strict=True)
+                )
+
     def to_frame(self) -> Any:
         """A pandas row for each scheme, policy and point. `value` is the mean score, with its 95%
-        interval; `outage` is the share of the blocks with a miss. Where a policy does not fit,
-        they are NaN."""
+        interval; `outage` is the share of the blocks with a miss. `harvested_power` is of all
+        users,
+        and zero for a miss; `transmit_power` is the mean over the other blocks. Both are in watts.
+        Where a policy does not fit, they are NaN."""
         import pandas as pd
 
         rows = []
-        for scheme in self.results.schemes:
-            tables = [table for table in self._tables if table.scheme == scheme]
-            found = [{entry.label: entry for entry in table.ranked()} for table in tables]
-            for policy, (table, entries) in itertools.product(
-                dict.fromkeys(itertools.chain(*found)), [*zip(tables, found, strict=True)]
-            ):
-                row = {
-                    "scheme": scheme,
-                    "policy": policy,
-                    **self._points[table.about["scenario"]["name"]][1],
+        for policy, table, entry in self._entries():
+            rows.append({"scheme": table.scheme, "policy": policy} | self._point(table).values)
+            if entry:
+                scoring, record, users = (
+                    table.scoring,
+                    entry.record,
+                    table.about["scenario"]["users"],
+                )
+                rows[-1] |= scoring.mean(entry.summary)._asdict() | {
+                    "outage": (record[:, STATUS] != OK).mean(),
+                    "share": entry.summary.share.value,
+                    "transmit_power": known_mean(scoring.power(record)),
+                    "harvested_power": scoring.counted(record)[:, users:].sum(axis=1).mean(),
                 }
-                if entry := entries.get(policy):
-                    row |= table.scoring.mean(entry.summary)._asdict()
-                    row |= {
-                        "outage": (entry.record[:, STATUS] != OK).mean(),
-                        "share": entry.summary.share.value,
-                    }
-                rows.append(row)
-        return pd.DataFrame(
-            rows,
-            columns=["scheme", "policy", *self._fields, "value", "low", "high", "outage", "share"],
-        )
+        figures = "value", "low", "high", "outage", "share", "transmit_power", "harvested_power"
+        return pd.DataFrame(rows, columns=["scheme", "policy", *self._fields, *figures])
 
-    def plot(self, ax: Any = None, policies: Sequence[str] | None = None) -> Any:
-        """A matplotlib Figure, one IEEE column wide, with a panel for each scheme.
+    def _point(self, table: ResultTable) -> Point:
+        return self._points[table.about["scenario"]["name"]]
+
+    def _quantity(self, y: str) -> tuple[str, Quantity]:
+        """The column, and how it is shown."""
+        own, *others = {table.scoring.quantity for table in self._tables}
+        if y == "value" and all(
+            getattr(t.scoring, "name", "") == "min-power" for t in self._tables
+        ):
+            y = "transmit_power"
+        if y == "transmit_power" and any(t.scoring.whole != "oracle" for t in self._tables):
+            raise ValueError("The transmit power is not recorded with batteries or queues.")
+        wholes = {table.whole for table in self._tables}
+        known = {
+            "value": own
+            if {own.name} >= {q.name for q in others}
+            else Quantity("Each point's own objective", ""),
+            "share": Quantity(f"Share of the {min(wholes)}", "%", 100),
+            "outage": Quantity("Outage probability", ""),
+            "transmit_power": Quantity("Transmit power, without outages", "dBm"),
+            "harvested_power": Quantity("Harvested power", "mW", 1e3),
+        }
+        return y, known[check.one_of("y", y, known)]
+
+    def _shown(self, y: str, policies: Picked) -> Shown:
+        (column, quantity), frame, entries = self._quantity(y), self.to_frame(), [*self._entries()]
+        frame["y"] = quantity.times * frame[column]
+        if column == "value":  # Energy efficiency is in bit/J at each point's own bandwidth.
+            each = (table.scoring.quantity for _, table, _ in entries)
+            times = [
+                q.times * _thousands(q.unit) / _thousands(quantity.unit)
+                if q.name == quantity.name
+                else 1
+                for q in each
+            ]
+            frame[["y", "low", "high"]] = frame[["value", "low", "high"]].mul(times, axis=0)
+        elif column == "share":
+            ends = [e.summary.share[1:] if e else (math.nan,) * 2 for *_, e in entries]
+            frame[["low", "high"]] = 100 * np.array(ends)
+        else:
+            frame[["low", "high"]] = math.nan
+        if column == "transmit_power":
+            frame["y"] = 10 * np.log10(frame["y"].where(frame["y"] > 0)) + 30
+        fields = []
+        for field in self._fields:
+            given = {point.values[field]: point.given[field] for point in self._points.values()}
+            fields.append(varied(field, [*given], [*given.values()]))
+            places = {value: at for at, value in enumerate(given)}
+            frame[field] = [places[self._point(table).values[field]] for _, table, _ in entries]
+        kinds = {n: "own" if e.is_users else e.about["kind"] for n, _, e in entries if e}
+        usual = legend_names(self._tables)
+        names = {name: usual.get(name, name) for name in kinds}
+        chosen = names if policies is None else picked("policy", policies, names)
+        return Shown(frame, fields, quantity.label, kinds, chosen, policies is not None)
+
+    def plot(
+        self,
+        ax: Any = None,
+        policies: Picked = None,
+        *,
+        y: str = "value",
+        one_panel: bool = False,
+        width: float = 3.5,
+    ) -> Any:
+        """A matplotlib Figure, with a panel for each scheme.
 
         Args:
-            ax: Draw on these axes instead: one for each panel.
-            policies: Those to draw. By default the oracle, yours, and the best baselines.
+            ax: Draw on these axes instead: one for each panel, or one for all.
+            policies: Those to draw; or a dict from each to its name. By default the oracle, yours,
+                `uniform`, and the best baselines whose curves differ from those.
+            y: "value", "share", "outage", "transmit_power" or "harvested_power".
+            one_panel: Draw all the schemes together.
+            width: In inches; by default one IEEE column.
         """
-        from .report.sweep_plot import featured, sweep_figure
+        from .report.sweep_plot import sweep_figure
 
-        frame = self.to_frame()
-        quantity, *others = {
-            quantity_in(b.about["scenario"])
-            if b.scoring.whole == "oracle"
-            else "Mean reward for a block"
-            for b in self._tables
-        }
-        quantity = "Each point's own objective" if others else quantity
-        kinds = {
-            entry.label: "own" if entry.is_users else entry.about["kind"]
-            for table in self._tables
-            for entry in table.ranked()
-        }
-        return sweep_figure(frame, self._fields, quantity, featured(frame, kinds, policies), ax)
+        width = check.number("width", width, check.POSITIVE)
+        return sweep_figure(self._shown(y, policies), ax, width, one_panel)
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write sweep.csv, sweep.pdf and sweep.png, in place of any that are there."""
-        from swipt_env.envs.rendering import save
+    def to_latex(
+        self,
+        policies: Picked = None,
+        points: Sequence[int] | None = None,
+        *,
+        y: str = "value",
+        caption: str | None = None,
+    ) -> str:
+        """One table, for one column of IEEEtran. `policies` are its rows, and `y` is as for `plot`.
 
-        frame, figure = self.to_frame(), self.plot()
+        Args:
+            points: Its columns: places in the first varied field's list of values, from 0.
+            caption: In LaTeX.
+        """
+        shown = self._shown(y, policies)
+        notes = [*provenance(self._tables, shown.names), *self.notes]
+        return sweep_latex(shown, points, caption, notes)
+
+    def save(self, folder: str | os.PathLike[str], **options: Any) -> None:
+        """Write sweep.csv, .png, .pdf and .tex, and settings.tex, in place of any that are there.
+
+        Args:
+            options: Those of `plot`.
+        """
+        from swipt_env.envs.figures import save
+
+        frame, figure = self.to_frame(), self.plot(**options)
         frame = frame.map(lambda cell: spreadsheet_text(cell) if isinstance(cell, str) else cell)
         with atomic(Path(folder, "sweep.csv")) as scratch:
             frame.assign(format_version=FORMAT_VERSION).to_csv(scratch, index=False)
         for name in ("sweep.png", "sweep.pdf"):
-            with atomic(Path(folder, name)) as scratch:
-                save(figure, scratch, dpi=300)
+            save(figure, Path(folder, name))
+        table = self.to_latex(options.get("policies"), y=options.get("y", "value"))
+        write_text(Path(folder, "sweep.tex"), table)
+        texts = {
+            f.field: f"{', '.join(f.texts)} {f.unit}".strip()
+            for f in self._shown("value", None).fields
+        }
+        write_text(Path(folder, "settings.tex"), settings_latex(self._tables[:1], texts))
 
-    def _table(self) -> Any:
-        frame = self.to_frame()
+    def _table(self) -> tuple[str, Any]:
+        frame, fields, label, *_ = self._shown("value", None)
         frame["policy"] = frame["policy"].map(printable)
-        wide = frame.pivot(index=["scheme", "policy"], columns=self._fields, values="value")
-        return wide.loc[[*dict.fromkeys(zip(frame["scheme"], frame["policy"], strict=True))]]
+        wide = frame.pivot(index=["scheme", "policy"], columns=self._fields, values="y")
+        for at, own in enumerate(fields):
+            wide = wide.rename(columns=dict(enumerate(own.texts)), level=at)
+        wide.columns.names = [
+            f"{own.field} ({own.unit})" if own.unit else own.field for own in fields
+        ]
+        return label, wide.loc[[*dict.fromkeys(zip(frame["scheme"], frame["policy"], strict=True))]]
 
     def __str__(self) -> str:
-        table = self._table().to_string(float_format="{:.4g}".format, na_rep="-")
-        return "\n".join(
-            [table, *(textwrap.fill(note, 80, subsequent_indent="  ") for note in self.notes)]
-        )
+        label, table = self._table()
+        notes = (textwrap.fill(note, 80, subsequent_indent="  ") for note in self.notes)
+        return "\n".join([label, table.to_string(float_format="{:.4g}".format, na_rep="-"), *notes])
 
     def __repr__(self) -> str:
         return f"Sweep({len(self._points)} points of {', '.join(self._fields)})"
 
     def _repr_html_(self) -> str:
-        return str(self._table().to_html(float_format="{:.4g}".format, na_rep="-")) + "".join(
-            f"<p>{escape(note)}</p>" for note in self.notes
-        )
+        label, table = self._table()
+        first, *notes = (f"<p>{escape(line)}</p>" for line in (label, *self.notes))
+        return "".join([first, table.to_html(float_format="{:.4g}".format, na_rep="-"), *notes])
+
+
+def _thousands(unit: str) -> float:
+    return {"k": 1e3, "M": 1e6, "G": 1e9}.get(unit[:1], 1.0)
+
+
+def base_for(scenario: ScenarioLike, schemes: Any) -> Scenario:
+    """With its scheme, if there is one only, so that its parameters can be varied."""
+    listed = schemes if isinstance(schemes, list | tuple) else [schemes]
+    if len(listed) != 1 or listed[0] is None:
+        return get_scenario(str.__str__(scenario) if isinstance(scenario, str) else scenario)
+    return paired(listed[0], implied_scenario(listed[0], scenario))[1]
 
 
 def request_for(
     points: Points, policies: Policies, schemes: Any, blocks: int | None, *rest: Any
 ) -> Request:
     """`rest` is: baselines, action_mode, wrap, time_limit, oracle."""
-    scenarios = [scenario for scenario, _ in points.values()]
+    scenarios = [scenario for scenario, *_ in points.values()]
     baselines, mode, wrap, limit, oracle = rest
+    if all(scenario.scheme for scenario in scenarios) and np.size(np.array(schemes, object)) == 1:
+        schemes = None  # Each point holds its own, with its parameters.
     if blocks is None and not any(scenario.sequential for scenario in scenarios):
-        blocks = PRESETS["quick"]  # The same at every point, whatever its antennas.
+        # The same at every point, whatever its antennas.
+        blocks = PRESETS["quick"] if is_ofdm(scenarios[0]) else blocks_for(scenarios[0], "quick")
     return Request(
         policies,
         scenarios,
@@ -260,8 +394,8 @@ def sweep(
     policies: Policies = (),
     *,
     vary: Mapping[str, Sequence[Any]],
-    scenario: ScenarioLike = "paper",
-    schemes: str | Sequence[str] | None = None,
+    scenario: ScenarioLike = Default("paper"),
+    schemes: SchemeLike | Sequence[SchemeLike] | None = None,
     blocks: int | None = None,
     baselines: bool = True,
     action_mode: str | None = None,
@@ -278,8 +412,10 @@ def sweep(
     """Score policies at each value of a scenario's field. The rest is as for `benchmark`.
 
     Args:
-        vary: A field and its values, which may have units. Several give every combination.
-        blocks: For each point; by default 100, or 5 episodes with batteries or queues.
+        vary: A field and its values, which may have units. Several give every combination. A
+            key such as "scheme.leak" or "nodes.surface.antennas" varies a part of a field.
+        blocks: For each point; by default 100, or 5 episodes with batteries or queues. Other
+            schemes than TS, PS and UB have 20, or 2 episodes.
     """
     if not isinstance(vary, Mapping) or any(
         isinstance(own, str) or not np.iterable(own) for own in vary.values()
@@ -287,14 +423,13 @@ def sweep(
         raise ValueError(f"vary must map fields to lists of values, got {vary!r:.60}.")
     choices = [own if isinstance(own, Sequence | np.ndarray) else [*own] for own in vary.values()]
     varied = (_changes(vary, values) for values in combined(choices))
-    points = points_of(get_scenario(scenario), varied)
+    points = points_of(base_for(scenario, schemes), varied)
     request = request_for(
         points, policies, schemes, blocks, baselines, action_mode, wrap, time_limit, oracle
     )
     study = Sweep(run_request(request, out, overwrite, jobs, cluster, cache, progress), points)
-    for note in study.notes:
-        if "tightness" in note or "SKIPPED" in note:
-            warnings.warn(note, stacklevel=2)
+    for note in study._warnings:
+        warnings.warn(note, stacklevel=2)
     if out is not None:
         study.save(out)
     return study

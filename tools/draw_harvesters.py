@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from baselines import UnsolvedError, solve
 from swipt_env import InfeasibleError, draw_problems
-from swipt_env.envs.rendering import colour
+from swipt_env.envs.figures import colour
 
 (real,) = draw_problems("rectenna", 1)
 steady = float(real.gains.mean() * real.total_power)

@@ -24,6 +24,7 @@ from baselines.validation.curves import Curve, Point, Setting, curves_figure, wr
 from swipt_env import Scenario, __version__
 from swipt_env.base.files import DAMAGE, atomic, contents, locked, read_json, write_json
 from swipt_env.dynamics.episode import Decide
+from swipt_env.envs.figures import save
 from swipt_env.model.objective import objective_from
 from swipt_env.scenarios.labels import mix_label
 from swipt_env.scenarios.signature import own_values, signature
@@ -178,9 +179,8 @@ def _publish(
         shutil.copyfile(_checkpoints(folder)[-1] / MODEL, scratch)
     task = f"{mix_label(agent.settings['scenarios'])}, {agent.settings['scheme'].upper()}"
     write_curve(folder, whole := Curve(curve, Setting.of(task, validation)))
-    with atomic(folder / "curve.png") as scratch:
-        name = f"{settings.algorithm}, {settings.action_mode} mode"
-        curves_figure({name: [whole]}).savefig(scratch, dpi=110)
+    name = f"{settings.algorithm}, {settings.action_mode} mode"
+    save(curves_figure({name: [whole]}), folder / "curve.png")
 
 
 def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object]) -> None:

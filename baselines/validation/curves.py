@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from swipt_env.base.files import atomic, check_version
-from swipt_env.envs.rendering import colour, new_figure
+from swipt_env.envs.figures import colour, legend_below, new_figure, styled
 from swipt_env.scenarios.skipping import skipped_text
 
 from . import Validation
@@ -99,7 +99,7 @@ def spread_of(seeds: list[Curve], field: str) -> tuple[np.ndarray, ...]:
 def _draw(axes: Axes, methods: dict[str, list[Curve]], field: str) -> None:
     settings = [curve.setting for seeds in methods.values() for curve in seeds]
     setting, times = (
-        max(settings, key=lambda own: bool(own.baseline)),
+        max(settings, key=lambda own: (bool(own.baseline), own.baseline_share)),
         100 if field == "share" else 1,
     )
     best, rival = (
@@ -129,28 +129,28 @@ def _draw(axes: Axes, methods: dict[str, list[Curve]], field: str) -> None:
     quantity = (
         f"Share of the {setting.whole} (%)" if field == "share" else "Mean reward for a block"
     )
-    axes.set(xlabel=f"Training steps{skipped}", ylabel=quantity)
+    axes.set(xlabel=f"Training steps{skipped}", ylabel=textwrap.fill(quantity, 24))
     axes.xaxis.set_major_formatter(EngFormatter())
-    axes.grid(alpha=0.3)
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.grid()
 
 
+@styled()
 def curves_figure(methods: dict[str, list[Curve]]) -> Figure:
-    """A row for each task: the reward, and the share where there is one."""
+    """For each task: the reward, and the share where there is one."""
     tasks = dict.fromkeys(seeds[0].setting.task for seeds in methods.values())
-    figure = new_figure(8.5, 3.8 * len(tasks))
-    for task, row in zip(tasks, figure.subfigures(len(tasks), squeeze=False)[:, 0], strict=True):
+    figure = new_figure(4.2 * len(tasks))
+    for task, part in zip(tasks, figure.subfigures(len(tasks), squeeze=False)[:, 0], strict=True):
         own = {name: seeds for name, seeds in methods.items() if seeds[0].setting.task == task}
         fields = [
             f
             for f in ("reward", "share")
             if any(math.isfinite(getattr(c[0].points[-1], f)) for c in own.values())
         ]
-        for axes, field in zip(row.subplots(1, len(fields), squeeze=False)[0], fields, strict=True):
+        for axes, field in zip(
+            part.subplots(len(fields), squeeze=False)[:, 0], fields, strict=True
+        ):
             _draw(axes, own, field)
-        row.suptitle(textwrap.fill(task, 80), parse_math=False, fontsize="medium")
-        legend = row.legend(
-            *axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
-        )
-        for text in legend.get_texts():
-            text.set_parse_math(False)
+        part.suptitle(textwrap.fill(task, 55))
+        legend_below(part, *axes.get_legend_handles_labels())
     return figure

@@ -16,6 +16,9 @@ SCHEMES = {
     "ts": "Time switching: a receiver decodes in its own slot, and harvests in the others.",
     "ps": "Power splitting: a receiver harvests a share of its power, and decodes the rest.",
     "ub": "Upper bound: an ideal receiver that decodes and harvests the same signal.",
+    "sdma": "Users share each carrier by transmit beamforming, and split what they receive.",
+    "ris": "A reflecting surface around another scheme, by default sdma.",
+    "wpcn": "Harvest, then transmit on the uplink.",
 }
 SCENARIOS = {
     "paper": "4 users, 64 subcarriers, 150 uW each. Easy: uniform power is nearly optimal.",
@@ -32,6 +35,11 @@ SCENARIOS = {
     "efficient": "Most bits for each joule, with a minimum rate for every user. In suite 3.",
     "low-power": "As near-far, but meet demands and minimum rates with least power. In suite 3.",
     "antennas": "4 antennas and 300 uW each, so beams must be chosen. In suite 3.",
+    "sdma": "The sum-rate of 4 users who share a carrier and 4 antennas. In suite 4.",
+    "sdma-power": "Least power for an SINR of 10 dB and -20 dBm each. In suite 4.",
+    "ris": "As sdma, with a surface of 32 elements near the users. In suite 4.",
+    "wpcn": "The uplink sum-rate of 4 users at 8 to 11 m. In suite 4.",
+    "wpcn-battery": "As wpcn, with batteries. In suite 4.",
 }
 POLICIES = {
     "random": "A random action.",
@@ -55,6 +63,15 @@ POLICIES = {
     "least-power": "For min-power: the lowest flat powers that meet every demand.",
     "power-search": "For any objective: the best of a few levels of flat power.",
     "matched-beams": "With antennas: matched beams and an energy beam, with the best powers.",
+    "max-harvest": "For harvested power: the minimum rates, and all the rest is harvested.",
+    "search": "For sdma, ris, wpcn or your own: the local search on the channel as it is known.",
+    "mrt": "For sdma: maximum ratio transmission, with its best powers and splits.",
+    "zero-forcing": "For sdma: likewise.",
+    "regularised-zero-forcing": "For sdma: likewise, and with its best regularisation.",
+    "no-surface": "For ris: the inner scheme's best allocation without the surface.",
+    "random-phases": "For ris: random phases, and the best allocation for them.",
+    "aligned-phases": "For ris: phases aligned to one user, and the best allocation for them.",
+    "equal-times": "For wpcn: equal slots.",
 }
 MODES = {
     "direct": "The agent sets every power, owner, time and split. The default.",
@@ -65,7 +82,9 @@ MODES = {
 }
 FIELDS = {
     "name": "What results call the scenario.",
+    "scheme": "The one that it implies, such as sdma. Its parameters are scheme.KEY.",
     "users": "K.",
+    "receivers": "Each user's role: information, energy or both.",
     "subcarriers": "N.",
     "antennas": "M, at the access point. With several, allocations carry beams.",
     "episode_length": "Blocks in an episode.",
@@ -73,6 +92,7 @@ FIELDS = {
     "total_power": "The average transmit power, such as 1W or 30dBm.",
     "peak_to_average": "A subcarrier's largest power over the uniform one; inf for no limit.",
     "noise_density_dbm_hz": "The noise.",
+    "noise_power": "Instead, the noise on one subcarrier, such as -70dBm.",
     "snr_gap_db": "How far the modulation and coding are from capacity.",
     "efficiency": "Of a linear harvester.",
     "harvester": "Instead, a real one: P2110B or a file. For that, harvester.KEY: input_unit, "
@@ -81,14 +101,20 @@ FIELDS = {
     "splitter_loss_db": "Insertion loss of the PS splitter.",
     "distance": "One for all users, or one each.",
     "distance_range": "Instead, the ends of a uniform draw, such as 1,5.",
-    "reference_gain": "The path gain at 1 m.",
+    "positions": "Instead, an [x,y] for each user; or a disc: positions.centre, positions.radius.",
+    "nodes": "A surface, a relay or the like: nodes.NAME.position and nodes.NAME.antennas.",
+    "links": "Further channels, as links.NAME.KEY: source, target, path_loss_exponent, "
+    "rician_factor; or file, with the keys of channels.",
+    "reference_gain": "The path gain at 1 m, such as -30dB.",
     "path_loss_exponent": "How fast it falls with distance.",
     "weights": "Of the users' rates.",
     "weight_range": "Instead, the ends of a uniform draw.",
     "min_energy": "Each user's demand or spending, such as 150uW.",
-    "min_rate": "That each user must get, in bit/s/Hz or such as '5 Mbit/s'.",
-    "objective": "sum-rate, max-min, min-power, energy-efficiency (with objective.circuit_power "
-    "and objective.amplifier_efficiency), or MODULE:FUNCTION (with objective.concave).",
+    "min_rate": "That each user must get, in bit/s/Hz or such as '5 Mbit/s'; or an SINR "
+    "target, such as 10dB.",
+    "objective": "sum-rate, max-min, min-power, harvested-power, energy-efficiency (with "
+    "objective.circuit_power and objective.amplifier_efficiency), or MODULE:FUNCTION (with "
+    "objective.concave).",
     "tightness": "Instead, a share of the most that each channel can deliver.",
     "demand_shape": "With tightness: equal, or proportional to the mean gain.",
     "on_infeasible": "redraw, scale or keep a block that cannot meet its demands.",
@@ -96,7 +122,7 @@ FIELDS = {
     "taps": "Of the exponential profile.",
     "tap_decay": "How fast their powers fall.",
     "delay_spread": "Of a TDL profile, such as 100ns.",
-    "rician_factor": "The first tap's direct over its scattered power.",
+    "rician_factor": "The first tap's direct over its scattered power, such as 5dB.",
     "normalise": "Scale each user's gains to the path gain in every block.",
     "doppler": "Such as 50Hz; none for independent blocks.",
     "fading": "How channels move at that shift: jakes or gauss-markov.",

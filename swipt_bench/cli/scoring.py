@@ -17,7 +17,7 @@ from swipt_env.base.machine import usable_cores
 from ..harness.plan import Request, Wraps, make_plan
 from ..harness.runner import free_folder, run_plan
 from ..harness.workers import executor_for
-from ..learning import curves_frame, curves_in, is_training_run
+from ..learning import curves_frame, curves_in, figure_of, is_training_run
 from ..methods.built_in import has_agents
 from ..progress import narrated, progress_bar
 from ..report.content import Pair
@@ -208,21 +208,19 @@ def benchmark(
     run(request, out, overwrite, jobs, cluster, cache, partial(_present, pairs=[], pdf=pdf))
 
 
-def _report_curves(runs: list[Path], out: Path, overwrite: bool) -> None:
-    from baselines.validation.curves import curves_figure
-    from swipt_env.envs.rendering import save
+def _report_curves(runs: dict[Any, str], out: Path, overwrite: bool) -> None:
+    from swipt_env.envs.figures import save
 
-    methods, paths = curves_in(*runs), [out / f"curves.{own}" for own in ("csv", "png", "pdf")]
+    methods, paths = curves_in(runs), [out / f"curves.{own}" for own in ("csv", "png", "pdf")]
     for path in paths:
         refuse_overwrite(path, overwrite)
-    frame, figure = curves_frame(methods), curves_figure(methods)
+    frame, figure = curves_frame(methods), figure_of(runs)
     with atomic(paths[0]) as scratch:
         frame.assign(
             method=frame["method"].map(spreadsheet_text), format_version=FORMAT_VERSION
         ).to_csv(scratch, index=False)
     for path in paths[1:]:
-        with atomic(path) as scratch:
-            save(figure, scratch, dpi=150)
+        save(figure, path)
     last = frame.groupby("method", sort=False).tail(1)[
         ["method", "seeds", "steps", "reward", "share"]
     ]
@@ -233,7 +231,7 @@ def _report_curves(runs: list[Path], out: Path, overwrite: bool) -> None:
 def report(
     results: Annotated[
         list[Path],
-        Argument(help="Folders of results to compare, or of training runs for their curves."),
+        Argument(help="Folders of results to compare, or [NAME=]RUN for learning curves."),
     ],
     out: Annotated[Path, Option(help="The folder to write to.")] = Path("report"),
     pair: Annotated[
@@ -252,8 +250,9 @@ def report(
     Example:
       swipt report results/run-1 results/run-2 --pdf --out comparison
     """
-    runs = [path for path in results if is_training_run(path)]
-    results = [path for path in results if path not in runs]
+    given = named([*map(str, dict.fromkeys(results))]).items()
+    runs = {Path(own): name * (name != own) for name, own in given if is_training_run(Path(own))}
+    results = [Path(own) for _, own in given if Path(own) not in runs]
     if not results:
         _report_curves(runs, out, overwrite)
         return

@@ -1,6 +1,7 @@
 """`swipt solve`."""
 
 import textwrap
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,14 +9,15 @@ import numpy as np
 from typer import Argument, Option
 
 import baselines
-from swipt_env import Problem, Replay, energy_margin, evaluate, get_scenario, load_channels
+from swipt_env import Problem, Replay, Scheme, energy_margin, evaluate, get_scenario, load_channels
 from swipt_env.base import checks as check
-from swipt_env.base.files import atomic, refuse_overwrite, write_json
+from swipt_env.base.files import refuse_overwrite, write_json
 from swipt_env.model.problem import record_of
+from swipt_env.scenarios.catalogue import paired
 from swipt_env.scenarios.stream import BlockStream
-from swipt_env.schemes import get_scheme
-from swipt_env.schemes.ofdm import OFDM_SCHEMES
+from swipt_env.schemes.ofdm import OFDM
 
+from ..scoring.objectives import quantity_of
 from ..suite import PROOF_GAP
 from ..tables import plain
 from .options import SCHEMES as SCHEMES_HELP
@@ -27,7 +29,9 @@ from .options import (
     changes_from,
     entries,
     numbers,
+    only,
     ranges,
+    usual,
     with_harvester,
 )
 
@@ -39,47 +43,51 @@ def _wrapped(label: str, values: np.ndarray, form: str) -> str:
     return textwrap.fill(text, 80, subsequent_indent="    ")
 
 
-def _described(name: str, problem: Problem, solution: baselines.Solution[Any], mhz: float) -> str:
-    outcome = evaluate(problem, solution.allocation)
-    unsure = "" if solution.converged else ", not closed"
-    unit = f"bit/s/Hz = {solution.value * mhz:.2f} Mbit/s"
-    if problem.objective.name != "sum-rate":
-        unit = f"({problem.objective.name}), sending {outcome.transmit_power:.4g} W"
+def _fields(allocation: Any) -> Any:
+    return allocation if isinstance(allocation, Mapping) else vars(allocation)
+
+
+def _described(
+    scheme: Scheme, problem: Problem, solution: baselines.Solution[Any], hz: float
+) -> str:
+    outcome, goal = evaluate(problem, solution.allocation, scheme), problem.objective.name
+    (name, unit, times), unsure = (
+        quantity_of(goal, hz),
+        "" if solution.converged else ", not closed",
+    )
+    more = f"= {solution.value * hz / 1e6:.2f} Mbit/s"
+    if goal != "sum-rate":
+        more = f"({name.lower()}), sending {outcome.transmit_power:.4g} W"
+    proof = f"at most {times * solution.upper_bound:.6g} (gap {solution.gap:.3%}{unsure})"
     lines = [
-        f"{name.upper()}: {solution.value:.6g} {unit}; "
-        f"at most {solution.upper_bound:.6g} (gap {solution.gap:.3%}{unsure})",
+        f"{scheme.name.upper()}: {times * solution.value:.6g} {unit} {more}; "
+        + (proof if solution.upper_bound < np.inf else "the best known, and not proven"),
         _wrapped("rates (bit/s/Hz)", outcome.rates, ".3f"),
         _wrapped("harvested (uW)", outcome.harvested * 1e6, ".4g"),
     ]
-    for field, values in vars(solution.allocation).items():
-        if field == "energy":
+    for field, values in _fields(solution.allocation).items():
+        if field == "energy" and isinstance(scheme, OFDM):
             slots = [*(f"user {k}'s slot" for k in range(problem.users)), "the power slot"]
             for slot, row in zip(slots, values, strict=True):
                 lines.append(_wrapped(f"average power in {slot} (mW)", (row * 1e3).round(4), ".3g"))
-        elif field == "power":
+        elif field == "power" and isinstance(scheme, OFDM):
             lines.append(_wrapped("power (mW)", (values * 1e3).round(4), ".3g"))
-        elif field == "beams":
-            lines.append(f"  beams: {' x '.join(map(str, values.shape))}, which --json writes")
+        elif np.iscomplexobj(values):
+            lines.append(f"  {field}: {' x '.join(map(str, values.shape))}, which --json writes")
         else:
-            lines.append(_wrapped(field, values, "d" if field == "owner" else ".4f"))
+            lines.append(_wrapped(field, np.ravel(values), "d" if field == "owner" else ".4f"))
     return "\n".join(lines)
 
 
-def _record(problem: Problem, solution: baselines.Solution[Any]) -> dict[str, Any]:
-    outcome = evaluate(problem, solution.allocation)
+def _record(scheme: Scheme, problem: Problem, solution: baselines.Solution[Any]) -> dict[str, Any]:
+    outcome = evaluate(problem, solution.allocation, scheme)
     figures = vars(solution) | {"rates": outcome.rates, "harvested": outcome.harvested}
-    figures["allocation"] = {k: check.plain(v) for k, v in vars(solution.allocation).items()}
-    return {k: v.tolist() if isinstance(v, np.ndarray) else plain(v) for k, v in figures.items()}
-
-
-def _plot(path: Path, problem: Problem, solutions: dict[str, baselines.Solution[Any]]) -> None:
-    from swipt_env.envs.rendering import block_figure, save
-
-    with atomic(path) as scratch:
-        figure = block_figure(
-            problem, {name.upper(): s.allocation for name, s in solutions.items()}
-        )
-        save(figure, scratch, dpi=130)
+    figures["allocation"] = {k: check.plain(v) for k, v in _fields(solution.allocation).items()}
+    figures["upper_bound"] = solution.upper_bound if solution.upper_bound < np.inf else None
+    return {
+        k: [*map(plain, v.tolist())] if isinstance(v, np.ndarray) else plain(v)
+        for k, v in figures.items()
+    }
 
 
 def solve(
@@ -87,11 +95,13 @@ def solve(
         Path, Argument(help="A NumPy, MATLAB, Octave, HDF5, .xlsx or text file of channels.")
     ],
     scheme: Annotated[
-        list[str] | None, Option(help=f"{SCHEMES_HELP}. Repeatable. [default: all]")
+        list[str] | None,
+        Option(help=f"{SCHEMES_HELP}. Repeatable. [default: the scenario's, or ts, ps and ub]"),
     ] = None,
     scenario: Annotated[
-        str, Option(help="The name or TOML file that gives every other setting.")
-    ] = "paper",
+        str | None,
+        Option(help="It gives every other setting. [default: paper, or the scheme's]"),
+    ] = None,
     min_energy: Annotated[
         str | None,
         Option(help="Each user's demand, such as 150uW or -8.2dBm; or one each, with commas."),
@@ -158,7 +168,7 @@ def solve(
     Example:
       swipt solve gains.csv --min-energy 150uW --plot best.png
     """
-    schemes = [get_scheme(name).name for name in scheme or OFDM_SCHEMES]
+    scenario = scenario or usual(only(scheme), "paper")
     if plot:
         check.one_of("plot type", plot.suffix.lower(), (".png", ".pdf", ".svg"))
     for path in filter(None, (json, plot)):
@@ -186,11 +196,14 @@ def solve(
     changes = {name: numbers(text) for name, text in given.items() if text is not None}
     changes |= {"tightness": tightness} if tightness is not None else {}
     changes |= {"channels": Replay(gains, normalise=normalise or "none"), "on_infeasible": "keep"}
-    chosen = get_scenario(
-        scenario,
-        **changes_from(with_harvester(settings, harvester))
-        | changes
-        | {"csi_delay": 0, "csi_error": 0},
+    changes = changes_from(with_harvester(settings, harvester)) | changes
+    changes |= {"csi_delay": 0, "csi_error": 0, "antennas": (*gains.shape, 1)[3]}
+    # Without a scheme, the three that the paper compares.
+    asked: Any = scheme or ([None] if get_scenario(scenario).scheme else ["ts", "ps", "ub"])
+    pairs = [paired(name, scenario, **changes) for name in asked]
+    schemes, chosen = (
+        [own for own, _ in pairs],
+        max((own for _, own in pairs), key=lambda s: bool(s.scheme)),
     )
     if chosen.sequential:
         raise ValueError(
@@ -199,21 +212,28 @@ def solve(
     # In order, the snapshot's number is the step's.
     clock = np.array([[0, 0, snapshot, 0]], dtype=np.int64)
     problem = BlockStream(chosen).draw(clock).true.problem(0)
-    factor = energy_margin(problem).factor
+    factor = np.inf if chosen.scheme else energy_margin(problem).factor
     which = f", snapshot {snapshot} of {len(gains)}" if len(gains) > 1 else ""
     antennas = f", {problem.antennas} antennas" * (problem.antennas > 1)
     print(f"{problem.users} users, {problem.subcarriers} subcarriers{antennas}{which}")
     print(_wrapped("demands (uW)", problem.min_energy * 1e6, ".4g"))
-    print(f"  margin: {factor:.6g} times the demands can be met", flush=True)
-    solutions = {name: baselines.solve(problem, name, gap=gap) for name in schemes}
-    for name, solution in solutions.items():
-        print(f"\n{_described(name, problem, solution, chosen.bandwidth / 1e6)}")
+    if not chosen.scheme:
+        print(f"  margin: {factor:.6g} times the demands can be met", flush=True)
+    solutions = [(own, baselines.solve(problem, own, gap=gap)) for own in schemes]
+    for own, solution in solutions:
+        print(f"\n{_described(own, problem, solution, chosen.bandwidth)}")
     if json:
         content: dict[str, Any] = {
             "problem": record_of(problem),
             "margin": factor if factor < np.inf else None,
         }
-        content["solutions"] = {name: _record(problem, s) for name, s in solutions.items()}
+        content["solutions"] = {own.name: _record(own, problem, s) for own, s in solutions}
         write_json(json, "swipt-solution", FORMAT_VERSION, content)
     if plot:
-        _plot(plot, problem, solutions)
+        from swipt_env.envs.figures import save
+        from swipt_env.envs.rendering import block_figure
+
+        save(
+            block_figure(problem, {own.name.upper(): (own, s.allocation) for own, s in solutions}),
+            plot,
+        )

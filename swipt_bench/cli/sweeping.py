@@ -5,8 +5,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from swipt_env.base import checks as check
+
 from ..results import Results
-from ..sweeps import Keys, Sweep, points_of, request_for
+from ..sweeps import FIGURES, Keys, Sweep, points_of, request_for
 from . import scoring
 from .options import (
     SCENARIO,
@@ -18,7 +20,9 @@ from .options import (
     Settings,
     changes_from,
     combinations,
+    only,
     scenarios_from,
+    usual,
     with_harvester,
 )
 
@@ -31,17 +35,24 @@ def sweep(
     vary: Annotated[
         list[str],
         Option(
-            metavar="FIELD=A,B", help="A scenario field and its values, with commas. Repeatable."
+            metavar="FIELD=A,B",
+            help="A field and its values: 1W,2W or [1,2],[1,3] or 2:8 or 20:40:5dBm. Repeatable.",
         ),
     ],
     policies: Annotated[list[str] | None, Argument(help=scoring.POLICIES)] = None,
-    scenario: Annotated[str, Option(help=SCENARIO)] = "paper",
+    scenario: Annotated[
+        str | None, Option(help=f"{SCENARIO} [default: paper, or the scheme's]")
+    ] = None,
     scheme: Annotated[
-        list[str] | None, Option(help=f"{SCHEMES}. Repeatable. [default: ts and ps]")
+        list[str] | None,
+        Option(help=f"{SCHEMES}. Repeatable. [default: the scenario's, or ts and ps]"),
     ] = None,
     blocks: Annotated[
-        int | None, Option(help="For each point. [default: 100, or 5 episodes with storage]")
+        int | None, Option(help="For each point. [default: 100 for ts, ps and ub; else 20]")
     ] = None,
+    y: Annotated[str, Option(help=f"What to draw: {', '.join(FIGURES)}.")] = "value",
+    one_panel: Annotated[bool, Option("--one-panel", help="Draw the schemes together.")] = False,
+    width: Annotated[float, Option(help="Of the figure, in inches.")] = 3.5,
     baselines: scoring.Baselines = True,
     action_mode: scoring.ActionMode = None,
     wrap: scoring.Wrap = None,
@@ -66,7 +77,13 @@ def sweep(
     Example:
       swipt sweep runs/first --vary total_power=0.5W,1W,2W --scheme ts
     """
-    (base,) = scenarios_from([scenario], with_harvester(settings, harvester), channels, normalise)
+    check.one_of("y", y, FIGURES)
+    check.number("width", width, check.POSITIVE)
+    names, settings = (
+        [scenario or usual(only(scheme), "paper")],
+        with_harvester(settings, harvester),
+    )
+    (base,) = scenarios_from(names, settings, channels, normalise, only(scheme))
     varied = (changes_from([*own]).items() for own in combinations(vary))
     points = points_of(base, ({k: _keyed(v) for k, v in own} for own in varied))
     options = baselines, action_mode, scoring.wraps_from(wrap), time_limit, oracle
@@ -74,7 +91,7 @@ def sweep(
 
     def present(results: Results, folder: Path) -> None:
         study = Sweep(results, points)
-        study.save(folder)
-        print(f"{study}\nTable:  {folder / 'sweep.csv'}\nFigure: {folder / 'sweep.pdf'}")
+        study.save(folder, y=y, one_panel=one_panel, width=width)
+        print(f"{study}\nTable:  {folder / 'sweep.csv'} and .tex\nFigure: {folder / 'sweep.pdf'}")
 
     scoring.run(request, out, overwrite, jobs, cluster, cache, present)

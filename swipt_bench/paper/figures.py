@@ -3,14 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from swipt_env.base.files import atomic, write_text
-from swipt_env.envs.rendering import colour, new_figure, save
+from swipt_env.base.files import write_text
+from swipt_env.envs.figures import colour, new_figure, save, styled
 
-from ..report.plots import STYLE
 from .comparison import comparison_text
 from .curves import Curve, Key, Reproduction
 
@@ -46,7 +44,7 @@ def _draw_curves(axes: Axes, number: int, curves: dict[Key, Curve]) -> None:
         else:
             axes.fill_between(curve.x, *band, color=shade, alpha=0.15, linewidth=0)
         axes.plot(curve.x, curve.quantile(0.5), dashes, color=shade)
-        points: Any = {"color": shade, "marker": marker, "markersize": 4.5}
+        points: Any = {"color": shade, "marker": marker, "markersize": 3.5}
         points["fillstyle"] = "none" if limited else "full"
         axes.plot(curve.published_x, curve.published_y, linestyle="none", zorder=3, **points)
         axes.plot([], [], linestyle=dashes, label=label, **points)
@@ -58,22 +56,22 @@ def _draw_curves(axes: Axes, number: int, curves: dict[Key, Curve]) -> None:
     axes.grid(alpha=0.3)
 
 
+@styled()
 def _draw(number: int, curves: dict[Key, Curve]) -> Figure:
     # Six overlapping bands are too many for one panel, so there each scheme gets its own.
     apart = len(curves) > 4 and number != 5
     panels = (
         [{k: c for k, c in curves.items() if k.scheme == s} for s in _LOOKS] if apart else [curves]
     )
-    figure = new_figure(10.0 if apart else 6.0, 4.0 if apart else 4.4)
-    row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
-    for axes, own in zip(row, panels, strict=True):
+    figure = new_figure(6.0 if apart else 3.1)
+    column = figure.subplots(len(panels), sharey=True, squeeze=False)[:, 0]
+    for axes, own in zip(column, panels, strict=True):
         _draw_curves(axes, number, own)
-    row[0].set_ylabel("Power slot's share of the time" if number == 8 else "Sum-rate (Mbit/s)")
+        axes.set_ylabel("Power slot's share of the time" if number == 8 else "Sum-rate (Mbit/s)")
     spread = "" if number == 5 else " median and 5-95% of draws"
     figure.suptitle(
         f"Fig. {number}: {_TITLES[number]}\n"
-        f"Lines: our oracles'{spread or ' values'}. Markers: Zhou, Zhang and Ho.",
-        fontsize=9,
+        f"Lines: our oracles'{spread or ' values'}.\nMarkers: Zhou, Zhang and Ho."
     )
     return figure
 
@@ -93,8 +91,7 @@ def _csv(curves: dict[Key, Curve]) -> str:
 
 
 def figures_of(result: Reproduction) -> dict[int, Figure]:
-    with matplotlib.rc_context(STYLE):
-        return {number: _draw(number, _curves_in(result, number)) for number in _TITLES}
+    return {number: _draw(number, _curves_in(result, number)) for number in _TITLES}
 
 
 def _curves_in(result: Reproduction, number: int) -> dict[Key, Curve]:
@@ -104,6 +101,5 @@ def _curves_in(result: Reproduction, number: int) -> dict[Key, Curve]:
 def write_figures(result: Reproduction, folder: Path, suffix: str) -> None:
     for number, figure in figures_of(result).items():
         write_text(folder / f"fig{number}.csv", _csv(_curves_in(result, number)))
-        with matplotlib.rc_context(STYLE), atomic(folder / f"fig{number}.{suffix}") as scratch:
-            save(figure, scratch, dpi=150)
+        save(figure, folder / f"fig{number}.{suffix}")
     write_text(folder / "comparison.md", comparison_text(result))

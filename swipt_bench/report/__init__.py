@@ -8,7 +8,8 @@ from swipt_env.base.files import write_json, write_text
 
 from ..tables import FORMAT_VERSION, ResultTable, plain, score_matrix
 from .content import Pair
-from .documents import latex, markdown, settings_latex, write_csv_files
+from .documents import markdown, write_csv_files
+from .latex import results_latex, settings_latex
 
 
 def _scores(tables: list[ResultTable]) -> dict[str, Any]:
@@ -26,7 +27,8 @@ def _scores(tables: list[ResultTable]) -> dict[str, Any]:
 def report_files(folder: Path) -> list[Path]:
     """All that an earlier report may have written there, and nothing else."""
     ours = ("tables.md", "tables.tex", "settings.tex", "rliable.json", "blocks.csv", "episodes.csv")
-    figures = ("leaderboard", "[0-9]*-curves", "[0-9]*-block", "[0-9]*-episode")
+    kinds = "curves", "block", "episode", "cdf", "positions"
+    figures = ("leaderboard", *(f"[0-9]*-{kind}" for kind in kinds))
     patterns = (*ours, "report.html", "leaderboard.png", *(f"figures/{n}.pdf" for n in figures))
     return [path for pattern in patterns for path in folder.glob(pattern)]
 
@@ -38,7 +40,7 @@ def write_files(tables: list[ResultTable], target: Path, pairs: Sequence[Pair], 
         path.unlink()
     write_text(target / "settings.tex", settings_latex(tables))
     write_text(target / "tables.md", markdown(tables, pairs))
-    write_text(target / "tables.tex", latex(tables))
+    write_text(target / "tables.tex", results_latex(tables))
     write_json(target / "rliable.json", "swipt-scores", FORMAT_VERSION, _scores(tables))
     write_csv_files(tables, target)
     return write_page(tables, pairs, target, pdf)

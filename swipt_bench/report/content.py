@@ -1,20 +1,30 @@
 """What the tables say, as plain text. Each format escapes it in its own way."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from swipt_env.base import checks as check
 from swipt_env.scenarios.skipping import MANY_SKIPPED, skipped_warning
 
 from ..scoring.protocol import figure, interval
 from ..tables import Entry, ResultTable, lead_of
 
 Pair = tuple[str, str]
+Picked = Sequence[str] | Mapping[str, str] | None  # some of a kind, perhaps with other names
 
 
 def printable(text: str) -> str:
     """With control characters, such as a terminal's escapes, spelled out."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def picked(what: str, given: Picked, known: Mapping[str, str]) -> dict[str, str]:
+    """Each that the user asks for, with its name. `known` holds the usual names."""
+    asked = [given] if isinstance(given, str) else given or ()
+    own = given if isinstance(given, Mapping) else known
+    return {key: printable(str(own[check.one_of(what, key, known)])) for key in asked}
 
 
 def row(entry: Entry) -> dict[str, str]:
@@ -26,9 +36,25 @@ def columns(table: ResultTable) -> list[str]:
     return list(row(table.entries[0]))
 
 
+def caption(table: ResultTable) -> str:
+    return printable(f"{table.title}: {table.scoring.size(table.about['blocks'], table.skipped)}")
+
+
 def heading(table: ResultTable) -> str:
-    size = table.scoring.size(table.about["blocks"], table.skipped)
-    return printable(f"{table.title}: {size}, fingerprint {table.about['fingerprint']}")
+    return f"{caption(table)}, fingerprint {printable(table.about['fingerprint'])}"
+
+
+def legend_names(tables: list[ResultTable]) -> dict[str, str]:
+    """For each label. A policy that was given as a path, and no name, goes by its last part."""
+    from swipt_env.envs.figures import without_folders
+
+    labels = {e.label: e for table in tables for e in table.ranked()}
+    short = without_folders(name for name, e in labels.items() if _looks_like_a_path(e))
+    return {label: printable(short.get(label, label)) for label in labels}
+
+
+def _looks_like_a_path(entry: Entry) -> bool:
+    return bool(entry.about["mode"] and re.search(r"^[./~]|\w\w[/\\]\w\w\w|\.zip$", entry.label))
 
 
 def _draw_notes(table: ResultTable) -> list[str]:
@@ -67,7 +93,12 @@ def _draw_cautions(table: ResultTable) -> list[str]:
 
 def _difference(first: Entry, second: Entry) -> str:
     estimate = lead_of(first, second)
-    form, times, unit = ("+.2f", 100, " points") if first.table.has_shares else ("+.3g", 1, "")
+    own = first.table.scoring.quantity
+    form, times, unit = (
+        ("+.2f", 100, " points")
+        if first.table.has_shares
+        else ("+.3g", own.times, f" {own.unit}".rstrip())
+    )
     lead, ends = figure(estimate.value, form, times), interval(estimate, form, times)
     return f"{lead}{unit} ({ends}) against {second.label}"
 
@@ -129,11 +160,12 @@ def cautions(table: ResultTable) -> list[str]:
                 f"{entry.name}: WARNING: asked again, it decided otherwise. If it has memory, give "
                 "it a reset() method, or its score depends on the number of workers."
             )
-    present = {entry.name for entry in table.entries}
-    for name, reason in table.about.get("left_out", {}).items():
-        if name not in present:
-            lines.append(f"{name}: SKIPPED here. {reason}")
-    return [printable(line) for line in lines]
+    return [type(line)(printable(line)) for line in lines] + left_out(table)
+
+
+def left_out(table: ResultTable) -> list[str]:
+    present, absent = {entry.name for entry in table.entries}, table.about.get("left_out", {})
+    return [printable(f"{n}: SKIPPED here. {why}") for n, why in absent.items() if n not in present]
 
 
 def notes(table: ResultTable, pairs: Sequence[Pair] = ()) -> list[str]:

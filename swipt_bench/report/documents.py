@@ -1,4 +1,4 @@
-"""The tables as Markdown, LaTeX and CSV. A policy's name stays text in each."""
+"""The tables as Markdown and CSV. A policy's name stays text in each."""
 
 import csv
 import re
@@ -8,17 +8,8 @@ from pathlib import Path
 from swipt_env.base.files import atomic
 
 from ..tables import FORMAT_VERSION, ResultTable
-from .content import Pair, cautions, columns, heading, notes, printable, row
+from .content import Pair, columns, heading, notes, printable, row
 from .settings import by_scenario, settings_rows
-
-_LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
-    "*": "{*}", "µ": r"$\mu$", "×": r"$\times$",
-}  # fmt: skip
-# A one-column article has no room for these. The other formats have them.
-_NOT_IN_LATEX = ("Mbit/s", "miss size %", "Jain", "ms")
-_HEADINGS = {"bit/s/Hz": ("bit/s", "/Hz"), "of bound %": ("bound", "%"), "dropped %": ("drop", "%")}
 
 
 def _markdown(text: str) -> str:
@@ -43,56 +34,6 @@ def markdown(tables: list[ResultTable], pairs: Sequence[Pair]) -> str:
         lines += [
             *(f"| {' | '.join(map(_markdown, own))} |" for own in settings_rows(result_table)),
             "",
-        ]
-    return "\n".join(lines)
-
-
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text)
-
-
-def _stacked(column: str) -> str:
-    """A heading on two lines, so that its column is no wider than its figures."""
-    top, bottom = _HEADINGS.get(column) or column.rpartition(" ")[::2]
-    return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{_latex(top)}\\{_latex(bottom)}\end{{tabular}}"
-
-
-def latex(tables: list[ResultTable]) -> str:
-    lines = [r"% Needs \usepackage{booktabs}. table* suits one column and two."]
-    labels: list[str] = []
-    for table in tables:
-        label = re.sub(r"[^A-Za-z0-9]+", "-", f"{table.scenario}-{table.scheme}")
-        labels.append(label if label not in labels else f"{label}-{len(labels)}")
-        no_room = _NOT_IN_LATEX + ("bit/s/Hz", "worst 5%") * ("value" in columns(table))
-        shown = [name for name in columns(table) if name not in no_room]
-        head = ["policy", "mode", *map(_stacked, shown[2:])]
-        rows = [
-            [_latex(cells["policy"]), *(_latex(cells[c]).replace(" to ", "--") for c in shown[1:])]
-            for cells in map(row, table.ranked())
-        ]
-        head_line, *body = (" & ".join(cells) + r" \\" for cells in [head, *rows])
-        lines += [
-            r"\begin{table*}\centering\footnotesize\setlength{\tabcolsep}{3pt}",
-            rf"\caption{{{_latex(heading(table))}}}\label{{tab:{labels[-1]}}}",
-            rf"\begin{{tabular}}{{@{{}}p{{84pt}}l{'r' * (len(shown) - 2)}@{{}}}}",
-            *(r"\toprule", head_line, r"\midrule", *body, r"\bottomrule"),
-            r"\end{tabular}",
-            *(rf"\par {_latex(warning)}" for warning in cautions(table)),
-            *(r"\end{table*}", ""),
-        ]
-    return "\n".join(lines)
-
-
-def settings_latex(tables: list[ResultTable]) -> str:
-    lines = [r"% Needs \usepackage{booktabs}."]
-    for table in by_scenario(tables):
-        lines += [
-            r"\begin{table}\centering\footnotesize",
-            rf"\caption{{Simulation settings: {_latex(printable(table.scenario))}}}",
-            r"\begin{tabular}{@{}p{125pt}p{105pt}@{}}",
-            *(r"\toprule", r"Setting & Value \\", r"\midrule"),
-            *(" & ".join(map(_latex, own)) + r" \\" for own in settings_rows(table)),
-            *(r"\bottomrule", r"\end{tabular}", r"\end{table}", ""),
         ]
     return "\n".join(lines)
 

@@ -7,11 +7,10 @@ from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 
-import matplotlib
 from matplotlib.figure import Figure
 
-from swipt_env.base.files import atomic, write_text
-from swipt_env.envs.rendering import save
+from swipt_env.base.files import write_text
+from swipt_env.envs.figures import save
 
 from ..tables import ResultTable
 from . import plots
@@ -35,11 +34,11 @@ th:first-child, td:first-child { text-align: left; white-space: normal; min-widt
 th { border-bottom: 2px solid #444; }
 tbody tr:nth-child(even) { background: #f3f5f7; }
 .agent, .policy { font-weight: 600; } .untrained, .mode { color: #666; }
-img { max-width: 100%; }
+img { width: 23rem; max-width: 100%; vertical-align: top; }
 </style></head><body>
 <h1>SWIPT benchmark</h1>
-<p>A share is a policy's objective, by default the weighted sum-rate, over the oracle's on the same
-block, averaged over the blocks.
+<p>A share is a policy's objective, by default the weighted sum-rate, over the oracle's
+(or the best known value) on the same block, averaged over the blocks.
  A block with a missed demand scores zero. "Of bound" divides by the oracle's proven upper
 bound instead. With batteries or queues, a share is the total reward over the total bound on a
 schedule that knows the future. Intervals are 95% intervals over episodes. The rows
@@ -48,20 +47,13 @@ schedule that knows the future. Intervals are 95% intervals over episodes. The r
 """
 
 
-def _save(figure: Figure, path: Path) -> None:
-    with atomic(path) as scratch:
-        save(figure, scratch, dpi=150)
-
-
-def _image(figure: Figure | None, description: str, pdf: Path | None) -> str:
-    if figure is None:
-        return ""
+def _image(figure: Figure, description: str, pdf: Path | None) -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", metadata={"Date": None})
     if pdf:
-        _save(figure, pdf)
+        save(figure, pdf)
     data = base64.b64encode(buffer.getvalue()).decode()
-    return f'<p><img alt="{escape(description)}" src="data:image/svg+xml;base64,{data}"></p>\n'
+    return f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{data}">\n'
 
 
 def html_table(result_table: ResultTable) -> str:
@@ -89,21 +81,20 @@ def write_page(tables: list[ResultTable], pairs: Sequence[Pair], folder: Path, p
     links = "".join(
         f'<a href="#c{i}">{escape(printable(b.title))}</a>' for i, b in enumerate(tables)
     )
-    parts = [_HEAD, f"<nav>{links}</nav>\n<h2>Leaderboard</h2>\n"]
-    with matplotlib.rc_context(plots.STYLE):
-        colours = plots.colours_for(tables)
-        overview = plots.leaderboard(tables, colours)
-        _save(overview, folder / "leaderboard.png")
-        parts.append(_image(overview, "Each policy's share of the oracle", as_pdf("leaderboard")))
-        for index, table in enumerate(tables):
-            stem = f"{index + 1}-{table.scenario[:40]}-{table.scheme}"
-            remarks = "".join(f"<li>{escape(note)}</li>" for note in notes(table, pairs))
-            parts += [
-                f'<h2 id="c{index}">{escape(heading(table))}</h2>\n',
-                f"{html_table(table)}<ul>{remarks}</ul>\n",
-            ]
-            for name, description, figure in plots.of_table(table, colours):
-                parts.append(_image(figure, description, as_pdf(f"{stem}-{name}")))
+    parts, colours = [_HEAD, f"<nav>{links}</nav>\n"], plots.colours_for(tables)
+    overview = plots.leaderboard(tables, colours)
+    for path in filter(None, (folder / "leaderboard.png", as_pdf("leaderboard"))):
+        save(overview, path)
+    for index, table in enumerate(tables):
+        stem = f"{index + 1}-{table.scenario[:40]}-{table.scheme}"
+        remarks = "".join(f"<li>{escape(note)}</li>" for note in notes(table, pairs))
+        parts += [
+            f'<h2 id="c{index}">{escape(heading(table))}</h2>\n',
+            f"{html_table(table)}<ul>{remarks}</ul>\n",
+            _image(plots.leaderboard([table], colours), "Each policy's score", None),
+        ]
+        for name, (description, draw) in plots.kinds_for(table).items():
+            parts.append(_image(draw(table, colours), description, as_pdf(f"{stem}-{name}")))
     for table in by_scenario(tables):
         rows = "".join(
             f"<tr><td>{escape(a)}</td><td>{escape(b)}</td></tr>\n" for a, b in settings_rows(table)

@@ -1,28 +1,27 @@
 """The report's figures."""
 
 import itertools
-import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from swipt_env import Allocation, Problem
-from swipt_env.envs.rendering import COLOURS, block_figure, colour, new_figure
+from swipt_env import Problem
+from swipt_env.base.units import PREFIXES, power_of
+from swipt_env.envs.figures import COLOURS, colour, legend_below, new_figure, styled
+from swipt_env.envs.rendering import Named, block_figure
+from swipt_env.model.receivers import decoding, harvesting
 from swipt_env.scenarios.skipping import MANY_SKIPPED, skipped_text
 from swipt_env.schemes.ofdm import OFDM_SCHEMES
 
 from ..tables import Entry, ResultTable
-from .content import printable
+from .content import legend_names, printable
+from .positions import positions_figure
 
-# Names are never read as TeX, and PDFs embed TrueType fonts, which publishers require.
-STYLE: Any = {"text.parse_math": False, "pdf.fonttype": 42, "font.size": 9, "svg.hashsalt": "swipt"}
 # The user's policies take the first colours. The baselines take the paler ones after them.
 STRONG = tuple(c for c in COLOURS if c not in ("#000000", "#F0E442"))
 _PALE = ("#8C6D31", "#B5CF6B", "#9C9EDE", "#E7969C", "#6B6ECF", "#E7CB94", "#637939", "#AD494A",
@@ -34,9 +33,11 @@ _MARKERS = "osD^vP"
 _LEAST_GAP = 0.01
 
 
-def _label(entry: Entry) -> str:
-    name = printable(entry.label)
-    return name if len(name) <= 34 else f"{name[:12]}…{name[-21:]}"
+def _labels(table: ResultTable) -> dict[str, str]:
+    """By each policy's name."""
+    names = legend_names([table])
+    whole = {entry.name: names[entry.label] for entry in table.ranked()}
+    return {key: own if len(own) <= 28 else f"{own[:10]}…{own[-17:]}" for key, own in whole.items()}
 
 
 def _skipped(table: ResultTable) -> str:
@@ -61,53 +62,37 @@ def _hatch(entry: Entry) -> str:
     return "///" if entry.about["kind"] in _UNLEARNED else ""
 
 
-def _add_key(figure: Figure, tables: list[ResultTable], colours: Colours, columns: int) -> None:
-    entries = {entry.name: entry for table in tables for entry in table.ranked()}.values()
-    marks: list[Any] = [
-        Patch(facecolor=colours[e.name], hatch=_hatch(e), edgecolor="white") for e in entries
-    ]
-    labels = [f" {_label(entry)}" for entry in entries]  # Matplotlib hides a leading underscore.
-    marks.append(Line2D([], [], color="0.3"))
-    options = {"ncols": 3 * columns, "fontsize": "x-small", "frameon": False}
-    figure.legend(marks, [*labels, " 95% interval"], loc="outside lower center", **options)
+def _draw_bars(axes: Axes, table: ResultTable, colours: Colours) -> None:
+    entries, quantity, labels = table.ranked()[::-1], table.scoring.quantity, _labels(table)
+    shown = (
+        e.summary.share if table.has_shares else table.scoring.mean(e.summary) for e in entries
+    )
+    share, low, high = (100 if table.has_shares else quantity.times) * np.array([*shown]).T
+    places, spread = range(len(entries)), np.nan_to_num([share - low, high - share]).clip(0)
+    look: Any = {"color": [colours[e.name] for e in entries], "hatch": [*map(_hatch, entries)]}
+    axes.barh(places, np.nan_to_num(share), xerr=spread, ecolor="0.3", edgecolor="white", **look)
+    look = {"ha": "right", "va": "center", "size": 7, "transform": axes.get_yaxis_transform()}
+    for place in places:
+        axes.text(0.99, place, format(share[place], ".1f" if table.has_shares else ".4g"), **look)
+    axes.set_yticks(places, [labels[entry.name] for entry in entries])
+    left, right = axes.get_xlim()
+    if table.has_shares:
+        left, right = 0, max(right, 104)
+        axes.set_xticks(range(0, 101, 25))
+    label = f"Share of the {table.whole} (%)" if table.has_shares else quantity.label
+    axes.set(xlim=(left, right + 0.25 * (right - left)), ylim=(-0.6, len(entries) - 0.4))
+    axes.set_xlabel(textwrap.fill(f"{label}, with 95% interval", 32) + _skipped(table))
+    axes.set_title(textwrap.fill(printable(table.title), 30))
 
 
+@styled()
 def leaderboard(tables: list[ResultTable], colours: Colours) -> Figure:
     """Every policy's share of the oracle, with its interval, one panel for each experiment."""
-    columns = min(2, len(tables))
-    rows = math.ceil(len(tables) / columns)
-    height = 0.9 + 0.22 * max(len(table.ranked()) for table in tables)
-    figure = new_figure(5.6 * columns, height * rows + 0.2 + 0.06 * len(colours) / columns)
-    for index, table in enumerate(tables, 1):
-        axes, entries = figure.add_subplot(rows, columns, index), table.ranked()[::-1]
-        shown = (
-            e.summary.share if table.has_shares else table.scoring.mean(e.summary) for e in entries
-        )
-        share, low, high = (100 if table.has_shares else 1) * np.array([*shown]).T
-        spread = np.nan_to_num([share - low, high - share]).clip(0)
-        places = range(len(entries))
-        axes.barh(
-            places,
-            np.nan_to_num(share),
-            xerr=spread,
-            ecolor="0.3",
-            edgecolor="white",
-            color=[colours[entry.name] for entry in entries],
-            hatch=[*map(_hatch, entries)],
-        )
-        for place in places:
-            text = format(share[place], ".1f" if table.has_shares else ".4g")
-            axes.text(
-                0.99, place, text, ha="right", va="center", transform=axes.get_yaxis_transform()
-            )
-        axes.set_yticks(places, [_label(entry) for entry in entries])
-        left, right = axes.get_xlim()
-        axes.set(xlim=(left, right + 0.17 * (right - left)), xlabel=f"Mean score{_skipped(table)}")
-        if table.has_shares:
-            axes.set(xlim=(0, 117), xticks=range(0, 101, 20))
-            axes.set_xlabel(f"Share of the {table.scoring.whole} (%){_skipped(table)}")
-        axes.set_title(textwrap.fill(printable(table.title), 48))
-    _add_key(figure, tables, colours, columns)
+    bars = [0.16 * len(table.ranked()) for table in tables]
+    figure = new_figure(sum(bars) + sum(0.95 + 0.13 * (len(t.title) // 30) for t in tables))
+    column = figure.subplots(len(tables), height_ratios=bars, squeeze=False)[:, 0]
+    for axes, table in zip(column, tables, strict=True):
+        _draw_bars(axes, table, colours)
     return figure
 
 
@@ -118,97 +103,143 @@ def _featured(table: ResultTable) -> list[Entry]:
     return rivals[:5] + table.ranked("untrained")[:1]
 
 
-def _draw_gaps(axes: Axes, entries: list[Entry], colours: Colours) -> None:
+def _look(index: int, entry: Entry, colours: Colours) -> dict[str, Any]:
+    marks = {"marker": _MARKERS[index % len(_MARKERS)], "markersize": 3.5, "fillstyle": "none"}
+    return marks | {"color": colours[entry.name], "linewidth": 1}
+
+
+def _draw_cdf(axes: Axes, values: np.ndarray, look: dict[str, Any], index: int) -> None:
+    if len(values := np.sort(values[~np.isnan(values)])):
+        levels = np.arange(len(values) + 1) / len(values)
+        every = 0.02 * index, 0.15
+        axes.step(np.append(values[0], values), levels, where="post", markevery=every, **look)
+    else:
+        axes.plot([], [], **look)
+    axes.set(ylabel="CDF", ylim=(-0.02, 1.02))
+    axes.grid(True)
+
+
+@styled()
+def distributions(table: ResultTable, colours: Colours) -> Figure:
+    """Of the values, and of the rates and harvests of the users who have them."""
+    entries = [*table.ranked("oracle"), *_featured(table)[:5]]
+    scoring, scenario = table.scoring, table.about["scenario"]
+    users, roles = scenario["users"], scenario.get("receivers")
+    labels = scoring.quantity.label, "A user's rate (bit/s/Hz)", "A user's harvested power (mW)"
+    figure = new_figure(5.2)
+    column = figure.subplots(3)
     for index, entry in enumerate(entries):
-        shares = entry.nearness
-        gaps = np.maximum(100 * (1 - shares[~np.isnan(shares)]), _LEAST_GAP)
-        if len(gaps):
-            levels = np.linspace(0, 1, 201)
-            style: Any = {"color": colours[entry.name], "marker": _MARKERS[index], "markevery": 25}
-            axes.plot(
-                np.quantile(gaps, levels, method="inverted_cdf"),
-                100 * levels,
-                markersize=4,
-                **style,
-            )
-    axes.set(xscale="log", xlim=(0.9 * _LEAST_GAP, 120), title="Distribution of the gap")
-    axes.set_xticks([0.01, 0.1, 1, 10, 100], ["≤ 0.01", "0.1", "1", "10", "100"])
-    axes.set_ylabel("Blocks with at most this gap (%)")
-    axes.grid(alpha=0.3)
+        each = scoring.counted(entry.record)  # Results of format versions 1 and 2 have none.
+        each = each if each.size else np.empty((0, 2 * users))
+        rates, harvests = each[:, :users], 1e3 * each[:, users:]
+        values = (
+            scoring.quantity.times * entry.scores,
+            rates[:, decoding(roles, users)],
+            harvests[:, harvesting(roles, users)],
+        )
+        for axes, own, label in zip(column, values, labels, strict=True):
+            _draw_cdf(axes, own.ravel(), _look(index, entry, colours), index)
+            axes.set_xlabel(label + _skipped(table) * (axes is column[-1]))
+    legend_below(figure, column[0].lines, [_labels(table)[entry.name] for entry in entries])
+    return figure
 
 
+@styled()
 def curves(table: ResultTable, colours: Colours) -> Figure:
     """The distribution of the gap, and the rate-energy curves on the first block."""
     entries, example = _featured(table), table.entries[0].example
-    figure = new_figure(11 if example else 7, 3.8)
-    left = figure.add_subplot(1, 1 + bool(example), 1)
-    _draw_gaps(left, entries, colours)
-    left.set_xlabel(f"Gap to the oracle (%){_skipped(table)}")
-    if not example:
-        figure.legend(left.lines, [f" {_label(e)}" for e in entries], loc="outside right center")
-        return figure
-    right, demand, lines, labels = figure.add_subplot(1, 2, 2), example["mean_demand"], [], []
-    for scheme, dashes in zip(example.get("optima", ()), ("--", "-", ":"), strict=False):
-        lines += right.plot(
-            demand, example["optima"][scheme], dashes, color="black", zorder=3, lw=1
-        )
-        labels.append(f"{scheme.upper()} oracle")
+    figure = new_figure(2.3 * (1 + bool(example)))
+    upper, *rest = figure.subplots(1 + bool(example), squeeze=False)[:, 0]
     for index, entry in enumerate(entries):
-        rates = entry.example["curves"][entry.place]
-        lines += right.plot(
-            demand, rates, color=colours[entry.name], marker=_MARKERS[index], markersize=4
-        )
-        labels.append(f" {_label(entry)}" if entry.name.startswith("_") else _label(entry))
-    right.set(xlabel="Mean demand", ylabel="Weighted sum-rate (bit/s/Hz)")
-    right.set_title("Rate against energy on block 0 (a miss scores zero)")
-    right.xaxis.set_major_formatter(EngFormatter("W"))
-    right.grid(alpha=0.3)
-    figure.legend(lines, labels, loc="outside right center")
+        gaps = np.maximum(100 * (1 - entry.nearness), _LEAST_GAP)
+        _draw_cdf(upper, gaps, _look(index, entry, colours), index)
+    upper.set(xscale="log", xlim=(0.9 * _LEAST_GAP, 120), title="Distribution of the gap")
+    upper.set_xticks([0.01, 0.1, 1, 10, 100], ["≤ 0.01", "0.1", "1", "10", "100"])
+    upper.set_xlabel(f"Gap to the {table.whole} (%){_skipped(table)}")
+    lines, labels = [*upper.lines], [_labels(table)[entry.name] for entry in entries]
+    for lower in rest:
+        demand = example["mean_demand"]
+        for scheme, dashes in zip(example.get("optima", ()), ("--", "-", ":"), strict=False):
+            lines += lower.plot(
+                demand, example["optima"][scheme], dashes, color="k", zorder=3, lw=1
+            )
+            labels.append(f"{scheme.upper()} oracle")
+        for index, entry in enumerate(entries):
+            lower.plot(demand, entry.example["curves"][entry.place], **_look(index, entry, colours))
+        lower.set(xlabel="Mean demand", ylabel="Weighted sum-rate (bit/s/Hz)")
+        lower.set_title("Block 0, where a miss scores zero")
+        lower.xaxis.set_major_formatter(EngFormatter("W"))
+        lower.xaxis.set_major_locator(MaxNLocator(4))
+        lower.grid()
+    legend_below(figure, lines, labels)
     return figure
 
 
-def allocations(table: ResultTable) -> Figure | None:
+@styled()
+def region_figure(regions: dict[str, tuple[np.ndarray, np.ndarray]]) -> Figure:
+    figure = new_figure(2.4)
+    axes, power = figure.subplots(), power_of(max(own[0].max() for own in regions.values()))
+    for at, (demands, rates) in enumerate(regions.values()):
+        look: Any = {"color": STRONG[at % len(STRONG)], "marker": _MARKERS[at % len(_MARKERS)]}
+        look |= {"markersize": 3.5, "markevery": 2, "fillstyle": "none", "linewidth": 1}
+        axes.plot(np.append(demands, demands[-1]) / 1000.0**power, np.append(rates, 0), **look)
+    axes.set(xlabel=f"Harvested power of all users ({PREFIXES[power]}W)", xlim=(0, None))
+    axes.set(ylabel="Weighted sum-rate (bit/s/Hz)", ylim=(0, None))
+    axes.grid()
+    legend_below(figure, axes.lines, regions)
+    return figure
+
+
+def allocations(table: ResultTable, colours: Colours) -> Figure:
     """The first block: the oracle's allocation above the user's, or else the best other."""
-    oracle = table.entries[0]
-    if not oracle.example:
-        return None
-    shown: dict[str, Allocation | None] = {}
+    oracle, scheme, shown = table.entries[0], OFDM_SCHEMES[table.scheme], Named()
     for entry in [oracle, *_featured(table)[:1]]:
         if fields := entry.example["allocations"][entry.place]:
-            shown[_label(entry)] = OFDM_SCHEMES[table.scheme].allocation(**fields)
+            shown[_labels(table).get(entry.name, entry.name)] = scheme, scheme.allocation(**fields)
     return block_figure(Problem(**oracle.example["problem"]), shown)
 
 
-def episode(table: ResultTable) -> Figure:
-    """The first episode's levels and backlogs: the leading policy's beside the clairvoyant's."""
+@styled()
+def episode(table: ResultTable, colours: Colours) -> Figure:
+    """The first episode's levels and backlogs: the leading policy's above the clairvoyant's."""
     oracle, scenario = table.entries[0], table.about["scenario"]
     shown, kinds = [*_featured(table)[:1], oracle], []
     if "battery_capacity" in scenario:
-        kinds.append(("levels", "Battery (blocks of spending)"))
+        unit = "blocks" if np.any(scenario["min_energy"]) else "of capacity"
+        kinds.append(("levels", f"Battery ({unit})"))
     if "arrivals" in scenario:
-        kinds.append(("backlogs", "Backlog (bit/s/Hz × blocks)"))
-    figure = new_figure(5.5 * len(shown), 0.6 + 2.3 * len(kinds))
-    grid = figure.subplots(len(kinds), len(shown), sharex=True, sharey="row", squeeze=False)
-    for column, entry in zip(grid.T, shown, strict=True):
+        kinds.append(("backlogs", "Backlog\n(bit/s/Hz × blocks)"))
+    figure = new_figure(1.6 * len(shown) * len(kinds))
+    grid = figure.subplots(len(kinds) * len(shown), squeeze=False).reshape(len(shown), -1)
+    for panels, entry in zip(grid, shown, strict=True):
         played = entry.example["played"][entry.place]
-        for axes, (kind, _) in zip(column, kinds, strict=True):
+        name = "clairvoyant" if entry is oracle else _labels(table)[entry.name]
+        for axes, first, (kind, label) in zip(panels, grid[0], kinds, strict=True):
             for user, values in enumerate(np.array(played[kind]).T):
-                axes.plot(values, color=colour(user), linewidth=1.2, label=f"user {user}")
-            axes.grid(alpha=0.3)
-        name = "clairvoyant" if entry is oracle else _label(entry)
-        column[0].set_title(f"{name}: mean reward {played['value']:.2f}")
-        column[-1].set_xlabel("Block of episode 0")
-    for axes, (_, label) in zip(grid[:, 0], kinds, strict=True):
-        axes.set_ylabel(label)
+                axes.plot(values, color=colour(user), linewidth=1, label=f"user {user}")
+            axes.set(xlabel="Block of episode 0", ylabel=label)
+            axes.set_title(f"{name}: mean reward {played['value']:.2f}")
+            axes.sharey(first)
+            axes.grid()
+        for axes in panels:
+            axes.autoscale()
     if scenario["users"] <= len(COLOURS):
-        figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right center")
+        legend_below(figure, *grid[0, 0].get_legend_handles_labels())
     return figure
 
 
-def of_table(table: ResultTable, colours: Colours) -> Iterator[tuple[str, str, Figure | None]]:
-    """Each of an experiment's figures, with a name for its file and a description."""
-    if "played" in table.entries[0].example:
-        yield "episode", "Levels and backlogs through episode 0", episode(table)
-    elif table.has_shares:
-        yield "curves", "Gaps and rate-energy curves", curves(table, colours)
-        yield "block", "Allocations on block 0", allocations(table)
+def kinds_for(
+    table: ResultTable,
+) -> dict[str, tuple[str, Callable[[ResultTable, Colours], Figure]]]:
+    """An experiment's figures by name, each with a description."""
+    example, scenario = table.entries[0].example, table.about["scenario"]
+    found: dict[str, tuple[str, Any]] = {}
+    if "played" in example:
+        found["episode"] = "Levels and backlogs through episode 0", episode
+    elif table.has_shares and table.scoring.whole == "oracle":
+        found["curves"] = "Gaps and rate-energy curves", curves
+        found |= {"block": ("Allocations on block 0", allocations)} if example else {}
+    found["cdf"] = "Distributions of the values, rates and harvests", distributions
+    if scenario.keys() & {"positions", "nodes"}:
+        found["positions"] = "Where everything stands", lambda *_: positions_figure(scenario)
+    return found

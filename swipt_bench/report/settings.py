@@ -1,22 +1,30 @@
 """The table of simulation settings that a paper needs, from a scenario's record."""
 
 import math
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
+from swipt_env import Harvester
+from swipt_env.base.units import PREFIXES, power_of
 from swipt_env.channels.fading import FadingModel, k_factor
+from swipt_env.model.harvester import record_of
+from swipt_env.scenarios.catalogue import UNITS
 
 from ..tables import ResultTable
 
-PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
 # Each field's row: its name, its unit, and the value at which it goes without saying.
 ROWS: dict[str, tuple[str, str, Any]] = {
+    "scheme": ("Scheme", "", None),
     "users": ("Users K", "", None),
+    "receivers": ("Receivers", "", None),
     "subcarriers": ("Subcarriers N", "", None),
     "antennas": ("Antennas M", "", None),
     "bandwidth": ("Bandwidth", "Hz", None),
     "total_power": ("Transmit power P", "W", None),
     "peak_to_average": ("Peak power of a subcarrier", "P/N", None),
     "noise_density_dbm_hz": ("Noise density", "dBm/Hz", None),
+    "noise_power": ("Noise power", "W", None),
     "snr_gap_db": ("SNR gap", "dB", None),
     "efficiency": ("Harvester efficiency", "", None),
     "harvester": ("Harvester", "", None),
@@ -24,6 +32,7 @@ ROWS: dict[str, tuple[str, str, Any]] = {
     "splitter_loss_db": ("Loss of the splitter", "dB", 0),
     "distance": ("Distance", "m", None),
     "distance_range": ("Distance, uniform", "m", None),
+    "positions": ("Users' positions", "", None),
     "reference_gain": ("Path gain at 1 m", "", None),
     "path_loss_exponent": ("Path loss exponent", "", None),
     "channels": ("Own channels", "", None),
@@ -61,25 +70,102 @@ ROWS: dict[str, tuple[str, str, Any]] = {
 }
 
 
-def power_of(value: float) -> int:
-    """Of 1000, for a unit's prefix."""
-    return min(max(math.floor(math.log10(abs(value) or 1) / 3 + 1e-9), -3), 3)
+def _decibels(value: Any, unit: str) -> str:
+    offset = 30 * (unit == "dBm")
+    return f"{10 * math.log10(value) + offset:.4g} {unit}" if value else "0"
 
 
-def _text(value: Any, unit: str, joint: str = ", ") -> str:
+def _text(value: Any, unit: str = "", joint: str = ", ") -> str:
     if isinstance(value, dict):
         short = {k: v for k, v in value.items() if not isinstance(v, list) or len(v) < 4}
         return ", ".join(
-            f"{key.replace('_', ' ')} {_text(own, '', ' × ')}" for key, own in short.items()
+            f"{key.replace('_', ' ')} {_text(own, 'W' * key.endswith(('_power', '_noise')), ' × ')}"
+            for key, own in short.items()
         )
     if isinstance(value, list):
         return joint.join(_text(own, unit) for own in value)
-    if isinstance(value, bool | str):
-        return {True: "yes", False: "no", "inf": "no limit"}.get(value, str(value))
+    if isinstance(value, bool | str | None):
+        return {True: "yes", False: "no", "inf": "no limit"}.get(value or False, str(value))
     if unit in ("Hz", "W", "s", "J") and value:
         power = power_of(value)
         value, unit = value / 1000.0**power, PREFIXES[power] + unit
-    return f"{value:.6g} {unit}".strip()
+    return (
+        f"{value:.4g} {unit}".strip()
+        if isinstance(value, float) and abs(value) < 1e4
+        else f"{value:g} {unit}".strip()
+    )
+
+
+def _harvester(own: dict[str, Any]) -> str:
+    if own["kind"] == "logistic":
+        steep = f"a = {own['steepness']:g} /W, b = {_text(own['midpoint'], 'W')}"
+        return f"logistic, {_text(own['saturation'], 'W')} ({steep})"
+    if own["kind"] == "rational":
+        a, c = (_text(own[key], "W") for key in "ac")
+        return f"rational (a = {a}, b = {own['b']:g} W², c = {c})"
+    name = "Powercast P2110B" if own == record_of(Harvester.named("P2110B")) else "measured curve"
+    return f"{name}, up to {_text(own['output_power'][-1], 'W')}"
+
+
+def _named(own: Any, capitals: bool = False) -> str:
+    """An objective or a scheme, and its parameters."""
+    if isinstance(own, str):
+        return own.replace("min-power", "least power").replace("-power", " power")
+    name, hidden = own.get("own") or own["name"], ("name", "own", "code", "values", "concave")
+    inner = [f"around {_named(v, True)}" for v in own.values() if isinstance(v, dict)]
+    rest = _text(
+        {k: v for k, v in own.items() if k not in hidden and v and not isinstance(v, dict)}
+    )
+    name = name.upper() if capitals else _named(name).replace("-efficiency", " efficiency")
+    return ", ".join(filter(None, (name, rest, *inner)))
+
+
+def _point(point: list[float]) -> str:
+    return f"({point[0]:g}, {point[1]:g}) m"
+
+
+def _positions(own: Any) -> str:
+    if isinstance(own, dict):
+        return f"uniform within {own['radius']:g} m of {_point(own['centre'])}"
+    return ", ".join(map(_point, own))
+
+
+def _link(own: dict[str, Any]) -> str:
+    if "channels" in own:
+        return "recorded"
+    exponent, factor = own.get("path_loss_exponent"), own["rician_factor"]
+    fading = f"Rician, K = {_decibels(factor, 'dB')}" if factor else "Rayleigh"
+    path = f"{own['source']} to {own['target']}, {fading}".replace("ap to", "AP to", 1)
+    return path + ("" if exponent is None else f", exponent {exponent:g}")
+
+
+def _recording(own: dict[str, Any]) -> str:
+    if "shape" not in own:
+        return f"drawn by {own['sampler']}"
+    scaled = f", normalised over each {own['normalise']}" * (
+        own.get("normalise") in ("block", "user")
+    )
+    scaled += ", normalised" * (own.get("normalise") == "all")
+    return f"{own['shape'][0]} snapshots, {own.get('test_share', 0):.0%} held out{scaled}"
+
+
+_IN_WORDS: dict[str, Callable[[Any], str]] = {
+    "scheme": partial(_named, capitals=True),
+    "objective": _named,
+    "harvester": _harvester,
+    "positions": _positions,
+    "channels": _recording,
+    "total_power": lambda own: f"{_text(own, 'W')} ({_decibels(own, 'dBm')})",
+    "noise_power": partial(_decibels, unit="dBm"),
+    "reference_gain": partial(_decibels, unit="dB"),
+    "rician_factor": lambda own: f"{own:.3g} ({_decibels(own, 'dB')})" if own else "0 (Rayleigh)",
+    "efficiency": lambda own: f"{100 * own:g}%",
+    "on_infeasible": {
+        "redraw": "drawn again",
+        "scale": "demands lowered",
+        "keep": "kept",
+    }.__getitem__,
+}
 
 
 def _unused(record: dict[str, Any]) -> set[str]:
@@ -90,6 +176,12 @@ def _unused(record: dict[str, Any]) -> set[str]:
     unused |= {"taps", "tap_decay"} if profile != "exponential" else set()
     unused |= {"demand_shape"} if record["tightness"] is None else set()
     unused |= {"block_duration"} if record["doppler"] is None and not stored else set()
+    unused |= {"noise_density_dbm_hz"} if "noise_power" in record else set()
+    unused |= (
+        {"profile", "taps", "tap_decay"} if record["subcarriers"] == record["taps"] == 1 else set()
+    )
+    # Only TS, PS and UB are known to have these.
+    unused |= {"peak_to_average", "switch_loss_db"} if "scheme" in record else set()
     if own := record.get("channels"):
         unused |= {"profile", "taps", "tap_decay", "delay_spread", "rician_factor", "normalise"}
         if own.get("normalise", "none") == "none":
@@ -101,7 +193,8 @@ def _fading_in(record: dict[str, Any]) -> FadingModel:
     return FadingModel(**{name: record[name] for name in FadingModel._fields if name in record})
 
 
-def settings_rows(table: ResultTable) -> list[tuple[str, str]]:
+def settings_rows(table: ResultTable, varied: Mapping[str, str] = {}) -> list[tuple[str, str]]:
+    """`varied` holds the text for each field that a sweep varies."""
     record = table.about["scenario"]
     usual: dict[str, Any] = {
         "objective": "sum-rate",
@@ -109,14 +202,34 @@ def settings_rows(table: ResultTable) -> list[tuple[str, str]]:
     }
     rows, record, unused = [], usual | record, _unused(record)
     for field, (name, unit, unsaid) in ROWS.items():
-        if (value := record.get(field)) is not None and value != unsaid and field not in unused:
+        if field in varied:
+            rows.append((name, varied[field]))
+        elif (value := record.get(field)) is not None and value != unsaid and field not in unused:
             if field == "rician_factor":  # A paper's is of the whole channel.
                 name, value = "Rician K-factor", float(f"{k_factor(_fading_in(record)):.3g}")
             if unit == "J":  # Batteries are counted in watts × blocks.
                 each = value if isinstance(value, list) else [value]
                 value = [v if v == "inf" else v * record["block_duration"] for v in each]
-            rows.append((name, _text(value, unit, " to " if field.endswith("_range") else ", ")))
+            joint = " to " if field.endswith("_range") else ", "
+            rows.append((name, _IN_WORDS.get(field, partial(_text, unit=unit, joint=joint))(value)))
+    for name, node in record.get("nodes", {}).items():
+        count = f", {node['antennas']} elements" * (node["antennas"] > 1)
+        rows.append((f"Node {name}", f"at {_point(node['position'])}{count}"))
+    rows += [(f"Link {name}", _link(own)) for name, own in record.get("links", {}).items()]
+    rows += [(f"Varied: {label_of_field(f)[0]}", own) for f, own in varied.items() if f not in ROWS]
     return [*rows, ("Blocks scored", str(table.about["blocks"]))]
+
+
+def label_of_field(field: str) -> tuple[str, str]:
+    """Its name and its SI unit, also for a key such as "nodes.surface.antennas"."""
+    *tables, last = field.split(".")
+    if not tables:
+        return ROWS.get(field, (field, ""))[:2]
+    unit = UNITS.get(last, "W" * last.endswith(("_power", "_noise")))
+    if tables[0] == "nodes" and last == "antennas":
+        return f"Elements of the {tables[-1]}", ""
+    owner = {"links": f" of the {tables[-1]} link", "nodes": f" of the {tables[-1]}"}
+    return last.replace("_", " ").capitalize() + owner.get(tables[0], ""), unit
 
 
 def by_scenario(tables: list[ResultTable]) -> list[ResultTable]:

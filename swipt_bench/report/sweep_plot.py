@@ -1,129 +1,116 @@
-"""A sweep's figure: one IEEE column wide, and legible in grey."""
+"""A sweep's figure, which is legible in grey."""
 
-import itertools
+import contextlib
 import textwrap
-from collections.abc import Sequence
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from swipt_env.base import checks as check
-from swipt_env.envs.rendering import new_figure
-from swipt_env.scenarios.labels import shown
+from swipt_env.envs.figures import legend_below, new_figure, part_ticks, styled
 
-from .content import printable
-from .plots import STRONG, STYLE
-from .settings import PREFIXES, ROWS, power_of
+from .plots import STRONG
+from .varied import Shown, Varied
 
-_COLUMN = 3.5  # inches
 _DASHES = ("-", "--", "-.", ":", (0, (4, 1, 1, 1, 1, 1)))
 _MARKERS = "osD^vPX<>"
-_BASELINES = 3
+_BASELINES, _APART = 3, 0.025  # the share of a panel's height by which two curves must differ
 
 
-def featured(frame: Any, kinds: dict[str, str], asked: Sequence[str] | None) -> list[str]:
-    if asked is not None:
-        return [check.one_of("policy", name, kinds) for name in asked]
-    ranked = frame.groupby("policy", sort=False)["value"].mean().sort_values(ascending=False).index
+def _featured(panel: Any, curves: Shown, baselines: int) -> list[str]:
+    """The oracle, the user's and `uniform`; then the best others that can be told from those."""
+    present, kinds = {*panel["policy"]}, curves.kinds
+    if curves.chosen:
+        return [name for name in curves.names if name in present]
+    ranked = panel.groupby("policy", sort=False)["value"].mean().sort_values(ascending=False).index
+    drawn = [name for kind in ("oracle", "own") for name in ranked if kinds[name] == kind]
+    drawn += ["uniform"] * ("uniform" in present and "uniform" not in drawn)
+    others = [n for n in ranked if kinds[n] in ("agent", "heuristic", "controller", "reference")]
+    others = [name for name in others if name not in drawn and name != "random"] or others
+    heights = {name: own["y"].to_numpy(float) for name, own in panel.groupby("policy")}
+    known = panel[panel["policy"].isin([*drawn, *others])]["y"]
+    least, most = _APART * (known.max() - known.min()), len(drawn) + baselines
+    for name in others:
+        gaps = (np.nan_to_num(abs(heights[name] - heights[own])).max() for own in drawn)
+        drawn += [name] * (len(drawn) < most and name not in drawn and all(g > least for g in gaps))
+    return drawn
 
-    def of(*wanted: str) -> list[str]:
-        return [name for name in ranked if kinds[name] in wanted]
 
-    return (
-        of("oracle")
-        + of("own")
-        + of("agent")
-        + of("heuristic", "controller", "reference")[:_BASELINES]
-    )
-
-
-def _places(axes: Axes, field: str, values: list[Any]) -> np.ndarray:
-    """Along the axis, which gets its label."""
-    name, unit, _ = ROWS.get(field, (field, "W" if field.endswith("_power") else "", None))
-    if not all(
-        isinstance(v, int | float) and not isinstance(v, bool) and np.isfinite(v) for v in values
-    ):
-        axes.set_xticks(range(len(values)), [shown(field, value) for value in values])
-        axes.set_xlabel(name)
-        return np.arange(len(values))
-    places, unit = np.array(values, float), "W × blocks" if unit == "J" else unit
-    if unit.startswith(("Hz", "W", "s")):
-        power = power_of(abs(places).max())
-        places, unit = places / 1000.0**power, PREFIXES[power] + unit
-    if places.min() > 0 and places.max() > 30 * places.min():
+def _set_axis(axes: Axes, field: Varied) -> np.ndarray:
+    axes.set_xlabel(field.label)
+    if field.numbers is None:
+        labels = [text if len(text) <= 20 else f"…{text[-19:]}" for text in field.texts]
+        axes.set_xticks(places := np.arange(len(labels)), labels)
+        return places
+    places = np.array(field.numbers)
+    spaced = 9 * np.diff(np.sort(places), prepend=-np.inf).min() > np.ptp(places)
+    if places.min() > 0 and places.max() > 30 * places.min() and not field.unit.startswith("dB"):
         axes.set_xscale("log")
+        axes.xaxis.set(major_locator=LogLocator(numticks=6), minor_formatter=NullFormatter())
         axes.xaxis.set_major_formatter("{x:g}")
-    elif all(isinstance(value, int) for value in values):
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set_xlabel(f"{name} ({unit})" if unit else name)
+    elif spaced and max(map(len, field.texts)) <= 4:
+        axes.set_xticks(places, field.texts)
+    else:
+        axes.xaxis.set_major_locator(
+            MaxNLocator(5, integer=all(places == places.round()), steps=[1, 2, 5, 10])
+        )
     return places
 
 
-def _draw(axes: Axes, panel: Any, field: str, policies: list[str]) -> None:
-    values = [*dict.fromkeys(panel[field].tolist())]
-    places = _places(axes, field, values)
-    order, others = np.argsort(places), [name for name in policies if name != "oracle"]
-    for name in filter({*panel["policy"]}.__contains__, policies):
-        value, low, high = (
-            panel[panel["policy"] == name][["value", "low", "high"]].to_numpy(float)[order].T
-        )
-        look: Any = {"color": "black", "linewidth": 1.5, "marker": "."}
-        if name in others:
-            at = others.index(name)
-            look = {
-                "color": STRONG[at % len(STRONG)],
-                "linestyle": _DASHES[(at + 1) % 5],
-                "marker": _MARKERS[at % 9],
-            }
-            look |= {"linewidth": 1, "markerfacecolor": "none"}
-        axes.plot(places[order], value, markersize=4, label=f" {printable(name)[:28]}", **look)
-        spread = np.nan_to_num([value - low, high - value]).clip(0)
-        axes.errorbar(
-            places[order],
-            value,
-            spread,
-            fmt="none",
-            ecolor=look["color"],
-            elinewidth=0.6,
-            capsize=1.5,
-            capthick=0.6,
-        )
-    axes.grid(alpha=0.3)
+def _draw(axes: Axes, rows: Any, places: np.ndarray, look: dict[str, Any]) -> Any:
+    order = np.argsort(places)
+    value, low, high = rows[["y", "low", "high"]].to_numpy(float)[order].T
+    spread = np.nan_to_num([value - low, high - value]).clip(0)
+    thin: Any = {"elinewidth": 0.6, "capthick": 0.6}
+    (line,) = axes.plot(places[order], value, markersize=4, **look)
+    axes.errorbar(
+        places[order], value, spread, fmt="none", ecolor=look["color"], capsize=1.5, **thin
+    )
+    return line
 
 
-def sweep_figure(
-    frame: Any, fields: list[str], quantity: str, policies: list[str], given: Any
-) -> Figure:
-    panels = [*frame.groupby(["scheme", *fields[1:]], sort=False)]
-    with matplotlib.rc_context(STYLE | {"font.size": 8} if given is None else {}):
+def _look(at: int, is_oracle: bool) -> dict[str, Any]:
+    if is_oracle:
+        return {"color": "black", "linewidth": 1.5, "marker": "."}
+    look = {"color": STRONG[at % len(STRONG)], "linestyle": _DASHES[(at + 1) % 5]}
+    return look | {"marker": _MARKERS[at % 9], "linewidth": 1, "markerfacecolor": "none"}
+
+
+def sweep_figure(curves: Shown, given: Any, width: float, one_panel: bool) -> Figure:
+    first, *rest = curves.fields
+    groups = [*curves.frame.groupby(["scheme", *(own.field for own in rest)], sort=False)]
+    one_panel = len(groups) > 1 and (one_panel or (given is not None and np.size(given) == 1))
+    count, lines, looks = 1 if one_panel else len(groups), {}, list[str]()
+    with styled() if given is None else contextlib.nullcontext():
         if given is None:
-            figure = new_figure(_COLUMN, 2.5 * len(panels) + 0.16 * (len(policies) // 2 + 1))
-            column = figure.subplots(len(panels), squeeze=False)[:, 0]
-        elif len(column := np.ravel(given)) != len(panels):
-            raise ValueError(f"ax must hold {len(panels)} axes, one for each panel.")
-        for axes, ((scheme, *rest), panel) in zip(column, panels, strict=True):
-            _draw(axes, panel, fields[0], policies)
-            settings = (f"{f}={shown(f, value)}" for f, value in zip(fields[1:], rest, strict=True))
-            axes.set_title(", ".join([scheme.upper(), *settings]), fontsize="medium")
-            axes.set_ylabel(textwrap.fill(quantity, 30))
-        pairs = itertools.chain(
-            *(zip(*axes.get_legend_handles_labels(), strict=True) for axes in column)
-        )
-        lines = {label: line for line, label in pairs}
-        if given is None:
-            figure.legend(
-                lines.values(),
-                lines,
-                loc="outside lower center",
-                ncols=2,
-                frameon=False,
-                handlelength=3,
+            column = new_figure(2.35 * count, width).subplots(count, squeeze=False)[:, 0]
+        elif len(column := np.ravel(given)) != count:
+            raise ValueError(f"ax must hold one axes, or {count}: one for each panel.")
+        for number, ((scheme, *settings), panel) in enumerate(groups):
+            axes = column[number % count]
+            title = ", ".join(
+                [scheme.upper(), *(own.setting(at) for own, at in zip(rest, settings, strict=True))]
             )
+            places = _set_axis(axes, first)
+            for name in _featured(panel, curves, 0 if one_panel else _BASELINES):
+                label = f"{title}: {curves.names[name]}" if one_panel else curves.names[name]
+                is_oracle = curves.kinds[name] == "oracle" and not one_panel
+                looks += [label] * (label not in looks and not is_oracle)
+                look = _look(0 if is_oracle else looks.index(label), is_oracle)
+                rows = panel[panel["policy"] == name]
+                lines[label] = _draw(
+                    axes, rows, places[rows[first.field]], look | {"label": f" {label}"}
+                )
+            axes.set_title("" if one_panel else textwrap.fill(title, 50), fontsize="medium")
+            axes.set_ylabel(textwrap.fill(curves.label, 34))
+            axes.grid(True, alpha=0.3)
+        root: Figure = column[0].figure.figure
+        if given is None:
+            legend_below(root, lines.values(), lines)
         else:
-            column[0].legend(lines.values(), lines)
-    root: Figure = column[0].figure.figure
+            column[0].legend(lines.values(), [f" {label}" for label in lines])
+        for axes in column if first.numbers is None else ():
+            part_ticks(axes)
     return root

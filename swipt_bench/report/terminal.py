@@ -15,8 +15,10 @@ _SHOWN = {
     "Mbit/s": ("Mbit", "/s", 6), "share %": ("share", "%", 5),
     "95% interval": ("95%", "interval", 11), "worst 5%": ("worst", "5%", 5),
     "missed %": ("missed", "%", 6), "dropped %": ("drop", "%", 5),
-    "delay": ("delay", "blocks", 6), "ms": ("time", "ms", 7), "value": ("", "value", 7),
-    "power dBm": ("power", "dBm", 5), "excess dB": ("over", "dB", 5),
+    "delay": ("delay", "blocks", 6), "ms": ("time", "ms", 7), "objective": ("objec-", "tive", 7),
+    "power dBm": ("power", "dBm", 5), "excess dB": ("over", "dB", 5), "saved %": ("saved", "%", 7),
+    "least rate": ("least", "bit/s/Hz", 8), "harvest mW": ("harvest", "mW", 7),
+    **{f"{prefix}bit/J": ("", f"{prefix}bit/J", 7) for prefix in ("", "k", "M", "G")},
 }  # fmt: skip
 
 
@@ -31,7 +33,8 @@ def terminal_text(tables: list[ResultTable], pairs: Sequence[Pair] = ()) -> str:
     lines = []
     for table in tables:
         no_room = ("Mbit/s", "ms") * ("reward" in columns(table))
-        no_room += ("bit/s/Hz", "Mbit/s", "worst 5%") * ("value" in columns(table))
+        if "power dBm" in columns(table):
+            no_room += "Mbit/s", "worst 5%", *{"bit/s/Hz"} - {columns(table)[2]}
         shown = [column for column in columns(table) if column in _SHOWN and column not in no_room]
         lines += textwrap.wrap(heading(table), WIDTH)
         lines += _line("", {column: _SHOWN[column][0] for column in shown})

@@ -39,6 +39,8 @@ from .protocol import (
     STATUS,
     USELESS_GAP,
     Entering,
+    Outage,
+    Quantity,
     figure,
     interval,
     shared_cells,
@@ -111,9 +113,9 @@ def by_episode(values: FloatArray) -> Shares:
 
 def unscored(reference: FloatArray) -> list[str]:
     """Cautions about these blocks, on which the oracle earns nothing."""
-    cautions, possible = [], reference[:, 1] > 0
+    cautions, possible = list[str](), reference[:, 1] > 0
     if hopeless := (~possible).sum():
-        cautions.append(f"On {hopeless} blocks no policy can score; shares leave them out.")
+        cautions.append(Outage(f"On {hopeless} blocks no policy can score; shares leave them out."))
     if open_blocks := possible.sum():
         cautions.append(
             f"WARNING: on {open_blocks} blocks the oracle found no rate, but has not proven "
@@ -134,6 +136,10 @@ class OnBlocks:
         "block", "status", "rate", "score", "share", "oracle", "oracle_bound", "largest_miss",
         "jain", "seconds", "transmit_power", "value",
     )  # fmt: skip
+
+    @property
+    def quantity(self) -> Quantity:
+        return Quantity("Weighted sum-rate", "bit/s/Hz")
 
     def select(self, scenario: Scenario, preset: str, blocks: int | None) -> suite.Selection:
         return suite.single_blocks(scenario, blocks or suite.blocks_for(scenario, preset))
@@ -199,6 +205,12 @@ class OnBlocks:
     def by_user(self, record: FloatArray) -> FloatArray:
         return record[:, BY_USER:]
 
+    def counted(self, record: FloatArray) -> FloatArray:
+        return self.by_user(record) * (record[:, [STATUS]] == OK)
+
+    def power(self, record: FloatArray) -> FloatArray:
+        return record[record[:, STATUS] == OK, POWER : POWER + 1].ravel()
+
     def shares(self, record: FloatArray, reference: FloatArray) -> FloatArray:
         """NaN on a block where the oracle earns nothing."""
         return np.asarray(ratio(self.scores(record), reference[:, 0] * self.has_shares(reference)))
@@ -247,7 +259,7 @@ class OnBlocks:
         rate, share, missed, time = shared_cells(summary)
         share |= {"of bound %": figure(summary.share_of_bound), "worst 5%": figure(summary.worst_5)}
         if math.isnan(summary.share.value):
-            share["95% interval"] = interval(self.mean(summary), ".3g", 1)
+            share["95% interval"] = interval(self.mean(summary), ".3g", self.quantity.times)
         missed["miss size %"] = figure(summary.miss_size, ".2f")
         return rate | share | missed | {"Jain": figure(summary.fairness, ".2f", 1)} | time
 

@@ -32,6 +32,7 @@ from .protocol import (
     SECONDS,
     STATUS,
     Entering,
+    Quantity,
     figure,
     interval,
     shared_cells,
@@ -95,6 +96,10 @@ class OnEpisodes:
         "oracle", "oracle_bound", "reward", "rate", "missed", "spent", "arrived", "dropped",
         "waiting", "failures",
     )  # fmt: skip
+
+    @property
+    def quantity(self) -> Quantity:
+        return Quantity("Mean reward for a block", "")
 
     def select(self, scenario: Scenario, preset: str, blocks: int | None) -> suite.Selection:
         if is_ofdm(scenario) and not goal_in(scenario):
@@ -167,6 +172,12 @@ class OnEpisodes:
 
     def by_user(self, record: FloatArray) -> FloatArray:
         return self._means(record)[:, WAITING + 1 :]
+
+    def counted(self, record: FloatArray) -> FloatArray:
+        return record[:, WAITING + 1 :]
+
+    def power(self, record: FloatArray) -> FloatArray:
+        return record[:0, 0]
 
     def shares(self, record: FloatArray, reference: FloatArray) -> FloatArray:
         """Each episode's reward over the mean bound, since one bound can be near zero."""

@@ -8,19 +8,13 @@ import numpy as np
 
 from swipt_env import Scenario, Scheme
 from swipt_env.base.arrays import FloatArray
+from swipt_env.base.units import PREFIXES, power_of
 from swipt_env.scenarios.stream import Draw
 
 from ..statistics import Estimate, ObjectiveSummary, Shares, known_mean, ratio, share_of
 from ..suite import PROOF_GAP
 from .blocks import FLOOR, POWER, VALUE, OnBlocks, by_episode, unscored
-from .protocol import OK, STATUS, USELESS_GAP, Entering, figure, wide_gap
-
-_UNITS = {
-    "sum-rate": "Weighted sum-rate (bit/s/Hz)",
-    "max-min": "Smallest weighted rate (bit/s/Hz)",
-    "energy-efficiency": "Energy efficiency (bit/s/Hz per W)",
-    "min-power": "Share of the power that is saved",
-}
+from .protocol import OK, STATUS, USELESS_GAP, Entering, Quantity, figure, wide_gap
 
 
 def name_in(scenario: dict[str, Any]) -> str:
@@ -29,14 +23,28 @@ def name_in(scenario: dict[str, Any]) -> str:
     return str(objective if isinstance(objective, str) else objective.get("name", "own"))
 
 
-def quantity_in(scenario: dict[str, Any]) -> str:
-    return _UNITS.get(name_in(scenario), "Objective")
+def quantity_of(name: str, bandwidth: float) -> Quantity:
+    """An objective's value as a paper gives it."""
+    power = max(power_of(bandwidth), 0)
+    return {
+        "sum-rate": Quantity("Weighted sum-rate", "bit/s/Hz"),
+        "max-min": Quantity("Smallest weighted rate", "bit/s/Hz"),
+        "energy-efficiency": Quantity(
+            "Energy efficiency", f"{PREFIXES[power]}bit/J", bandwidth / 1000**power
+        ),
+        "min-power": Quantity("Power saved", "%", 100),
+        "harvested-power": Quantity("Harvested power", "mW", 1e3),
+    }.get(name, Quantity("Objective", ""))
 
 
 @dataclass
 class OnObjective(OnBlocks):
     name: str = "own"
     total_power: float = 1.0
+
+    @property
+    def quantity(self) -> Quantity:
+        return quantity_of(self.name, self.bandwidth)
 
     def example(
         self, scenario: Scenario, scheme: Scheme, methods: list[Entering], draws: list[Draw]
@@ -79,9 +87,15 @@ class OnObjective(OnBlocks):
         return value
 
     def cells(self, summary: Any) -> dict[str, str]:
-        value = summary.value.value
-        cells = {"value": figure(value, ".1e" if 0 < abs(value) < 0.01 else "#.4g", 1)}
-        cells |= super().cells(summary)
+        value, cells = summary.value.value * self.quantity.times, super().cells(summary)
+        if self.name != "sum-rate":  # That has its column already.
+            names = {
+                "max-min": "least rate",
+                "min-power": "saved %",
+                "harvested-power": "harvest mW",
+            }
+            column = names.get(self.name, self.quantity.unit or "objective")
+            cells = {column: figure(value, ".1e" if 0 < abs(value) < 0.01 else "#.4g", 1)} | cells
         time, cells["power dBm"] = cells.pop("ms"), figure(summary.power_dbm, ".1f", 1)
         if self.name == "min-power":
             cells["excess dB"] = figure(summary.excess_db, ".2f", 1)

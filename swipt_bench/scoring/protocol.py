@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from swipt_env import Scenario, Scheme
 from swipt_env.base.arrays import FloatArray
@@ -25,6 +25,22 @@ USELESS_GAP = 1.0
 Entering = Callable[[list[Draw]], Evaluator]
 
 
+class Quantity(NamedTuple):
+    """What scores are, and the factor that gives them in a paper's unit."""
+
+    name: str
+    unit: str
+    times: float = 1.0
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+
+class Outage(str):
+    """A caution that a sweep leaves out, since it shows the outage itself."""
+
+
 class Scoring(Protocol):
     length: int  # the blocks of an episode, which intervals take as one sample
     whole: ClassVar[str]  # what a share is of
@@ -32,6 +48,9 @@ class Scoring(Protocol):
     ignored: ClassVar[tuple[str, ...]]  # the fields of a scenario that no score depends on
     csv_file: ClassVar[str]
     csv_columns: ClassVar[tuple[str, ...]]
+
+    @property
+    def quantity(self) -> Quantity: ...
 
     def select(self, scenario: Scenario, preset: str, blocks: int | None) -> Selection:
         """The blocks to score. Raises, before any work is done, if the scenario cannot be."""
@@ -65,6 +84,12 @@ class Scoring(Protocol):
 
     def by_user(self, record: FloatArray) -> FloatArray:
         """For each row of the CSV file, the users' rates and then their harvests."""
+
+    def counted(self, record: FloatArray) -> FloatArray:
+        """`by_user`, as the scores count it."""
+
+    def power(self, record: FloatArray) -> FloatArray:
+        """The watts that were sent in each block that scored. Empty if they are not recorded."""
 
     def shares(self, record: FloatArray, reference: FloatArray) -> FloatArray:
         """As `Results.shares` gives them."""

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 
+PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
 _PREFIXES = {
     "p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "": 1.0,
     "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9,
@@ -55,3 +56,8 @@ def parse_quantity(name: str, text: str, unit: str) -> float:
         f"{_EXAMPLES.get(unit, unit)}, "
         f"got {text!r}."
     )
+
+
+def power_of(value: float) -> int:
+    """Of 1000, for a unit's prefix."""
+    return min(max(math.floor(math.log10(abs(value) or 1) / 3 + 1e-9), -3), 3)

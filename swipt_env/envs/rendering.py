@@ -1,11 +1,8 @@
 """Pictures of a block and an allocation. Imported only on demand, because it loads Matplotlib."""
 
-import io
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -19,14 +16,10 @@ from ..model.problem import Problem
 from ..model.storage import Storage
 from ..schemes.interface import Scheme
 from ..schemes.ofdm import OFDM
+from .figures import COLOURS, colour, new_figure, styled
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000")
-_SIZE = (11.0, 3.4)
-
-
-def colour(index: int) -> str:
-    return COLOURS[index % len(COLOURS)]
+Named = dict[str, tuple[Scheme | None, Any]]  # An allocation of TS, PS or UB tells its own scheme.
+_FRAME = 3.4, 11.0  # inches high and wide
 
 
 def draw_gains(axes: Axes, problem: Problem) -> None:
@@ -36,12 +29,11 @@ def draw_gains(axes: Axes, problem: Problem) -> None:
         axes.plot(decibels, color=colour(user), label=f"user {user}", marker=marker)
     axes.set(xlabel="Subcarrier", ylabel="Gain (dB)", title="Channel")
     if problem.antennas > 1:
-        axes.set(
-            ylabel="Gain on a matched beam (dB)", title=f"Channel, {problem.antennas} antennas"
-        )
+        axes.set(title=f"Channel, {problem.antennas} antennas, matched beams")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if problem.users <= len(COLOURS):
-        axes.legend(fontsize="x-small", ncols=2)
+        axes.margins(y=0.25)
+        axes.legend(ncols=4, loc="upper center", handlelength=1)
 
 
 def draw_allocation(axes: Axes, allocation: Allocation) -> None:
@@ -53,13 +45,13 @@ def draw_allocation(axes: Axes, allocation: Allocation) -> None:
             label = f"{name}: α = {allocation.time[slot]:.2f}"
             axes.stairs(below + energy, edges, baseline=below, fill=True, color=shade, label=label)
             below = below + energy
-        axes.set(ylabel="Average power, by slot", ylim=(0, 1.45 * below.max() or 1))
+        axes.set(ylabel="Mean power", ylim=(0, 1.9 * below.max() or 1))
         if users <= len(COLOURS):
-            axes.legend(fontsize="x-small", ncols=2, loc="upper center")
+            axes.legend(ncols=2, loc="upper center", labelspacing=0.1, borderpad=0)
     else:
         shades = [colour(user) for user in allocation.owner]
         axes.bar(range(len(shades)), allocation.power, width=1.0, color=shades)
-        axes.set(ylabel="Power, coloured by owner")
+        axes.set(ylabel="Power, by owner")
     axes.set(xlabel="Subcarrier")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.yaxis.set_major_formatter(EngFormatter("W"))
@@ -90,11 +82,11 @@ def draw_energy(axes: Axes, problem: Problem, harvested: np.ndarray) -> None:
         color="black",
         label="spending" if problem.storage else "demand",
     )
-    top = 1.25 * max(harvested.max(), problem.min_energy.max()) or 1
+    top = 1.35 * max(harvested.max(), problem.min_energy.max()) or 1
     axes.set(xlabel="User", ylabel="Harvested", title="Energy", ylim=(0, top))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.yaxis.set_major_formatter(EngFormatter("W"))
-    axes.legend(fontsize="x-small", loc="upper right")
+    axes.legend(loc="upper right")
 
 
 def draw_storage(axes: Axes, storage: Storage) -> None:
@@ -120,9 +112,7 @@ def draw_storage(axes: Axes, storage: Storage) -> None:
         xlabel="User", ylabel="Full (%)", title="Levels", ylim=(0, 125), yticks=range(0, 101, 25)
     )
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.legend(
-        fontsize="x-small", loc="upper center", ncols=2, columnspacing=0.6, handlelength=1.2
-    )
+    axes.legend(loc="upper center", ncols=2, columnspacing=0.6, handlelength=1.2)
 
 
 def _draw_outcome(panels: Any, problem: Problem, allocation: Allocation | None, title: str) -> None:
@@ -134,97 +124,60 @@ def _draw_outcome(panels: Any, problem: Problem, allocation: Allocation | None, 
     outcome = evaluate(problem, allocation)
     draw_allocation(panels[0], allocation)
     missed = "" if outcome.demands_met or problem.storage else ", demand missed"
-    panels[0].set_title(f"{title}: {outcome.value:.2f} bit/s/Hz{missed}", parse_math=False)
+    panels[0].set_title(f"{title}: {outcome.weighted_sum_rate:.2f} bit/s/Hz{missed}")
     draw_energy(panels[1], problem, outcome.harvested)
-    if isinstance(allocation, PSAllocation):
+    if isinstance(allocation, PSAllocation) and problem.users <= 16:
         labels = [f"ρ = {split:.3f}" for split in allocation.split]
         for user, label in enumerate(labels):
             where = user, 0.03 * panels[1].get_ylim()[1]
             box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
-            size = "small" if len(labels) <= 8 else "xx-small"
-            panels[1].text(
-                *where, label, rotation=90, ha="center", va="bottom", size=size, bbox=box
-            )
+            look = {"rotation": 90 * (len(labels) > 4), "ha": "center", "va": "bottom", "size": 7}
+            panels[1].text(*where, label, bbox=box, **look)
 
 
-class _Shown(Figure):
-    """A notebook draws it even if pyplot has not been imported."""
-
-    def _repr_png_(self) -> bytes:
-        self.savefig(buffer := io.BytesIO(), format="png", dpi=130)
-        return buffer.getvalue()
-
-
-def new_figure(width: float, height: float) -> Figure:
-    return _Shown(figsize=(width, height), layout="constrained")
-
-
-def _fill(figure: Figure, problem: Problem, allocations: dict[str, Allocation | None]) -> None:
-    """The channel once, and a row for each named allocation. In an episode, the levels too."""
-    widths = 3, 4, 2, *[3.5] * (problem.antennas > 1), *[2] * bool(problem.storage)
-    grid = figure.add_gridspec(len(allocations), len(widths), width_ratios=widths)
-    draw_gains(figure.add_subplot(grid[:, 0]), problem)
-    for row, (name, allocation) in enumerate(allocations.items()):
-        _draw_outcome(
-            [figure.add_subplot(grid[row, at]) for at in (1, 2)], problem, allocation, name
-        )
-        if problem.antennas > 1:
-            draw_beams(figure.add_subplot(grid[row, 3]), problem, allocation)
-    if problem.storage:
-        draw_storage(figure.add_subplot(grid[:, -1]), problem.storage)
-
-
-def _fill_plainly(figure: Figure, problem: Problem, allocation: Any, scheme: Scheme) -> None:
+def _draw_flows(panels: Any, problem: Problem, allocation: Any, scheme: Scheme) -> None:
     """For a scheme of which only the flows are known."""
-    panels, users = figure.subplots(1, 3 + bool(problem.storage)), range(problem.users)
-    draw_gains(panels[0], problem)
+    users = range(problem.users)
     outcome = None if allocation is None else evaluate(problem, allocation, scheme)
     rates, harvested = (outcome.rates, outcome.harvested) if outcome else np.zeros((2, len(users)))
-    panels[1].bar(users, rates, color=[*map(colour, users)])
+    panels[0].bar(users, rates, color=[*map(colour, users)])
     title = f"{scheme.name}: {outcome.transmit_power:.3g} W sent" if outcome else "No action yet"
-    panels[1].set(xlabel="User", ylabel="Rate (bit/s/Hz)", title=title, ylim=(0, None))
-    panels[1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    draw_energy(panels[2], problem, harvested)
+    panels[0].set(xlabel="User", ylabel="Rate (bit/s/Hz)", title=title, ylim=(0, None))
+    panels[0].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    draw_energy(panels[1], problem, harvested)
+
+
+@styled()
+def _fill(figure: Figure, problem: Problem, allocations: Named, across: bool) -> None:
+    """The channel, a few panels for each allocation, and in an episode the levels."""
+    beamed = [isinstance(s, OFDM | None) and problem.antennas > 1 for s, _ in allocations.values()]
+    count = 1 + 2 * len(beamed) + sum(beamed) + bool(problem.storage)
+    panels = [*figure.subplots(*((1, count) if across else (count, 1)))]
+    draw_gains(panels.pop(0), problem)
+    for (name, (scheme, allocation)), beams in zip(allocations.items(), beamed, strict=True):
+        pair = panels.pop(0), panels.pop(0)
+        if isinstance(scheme, OFDM | None):
+            _draw_outcome(pair, problem, allocation, name)
+        else:
+            _draw_flows(pair, problem, allocation, scheme)
+        if beams:
+            draw_beams(panels.pop(0), problem, allocation)
     if problem.storage:
-        draw_storage(panels[3], problem.storage)
+        draw_storage(panels.pop(), problem.storage)
 
 
-def _fill_for(figure: Figure, problem: Problem, allocation: Any, scheme: Scheme) -> Figure:
-    if isinstance(scheme, OFDM):
-        _fill(figure, problem, {"Allocation": allocation})
-    else:
-        _fill_plainly(figure, problem, allocation, scheme)
+def block_figure(problem: Problem, allocations: Named) -> Figure:
+    _fill(figure := new_figure(1), problem, allocations, False)
+    figure.set_figheight(1.55 * len([own for own in figure.axes if own.get_title()]))
     return figure
-
-
-def block_figure(problem: Problem, allocations: dict[str, Allocation | None]) -> Figure:
-    height = _SIZE[1] + 2.4 * (len(allocations) - 1)
-    figure = new_figure(_SIZE[0] + 4 * (problem.antennas > 1), height)
-    _fill(figure, problem, allocations)
-    return figure
-
-
-def save(figure: Figure, path: Path, dpi: int) -> None:
-    """A PDF is for a paper, where the caption does a title's job. Several panels are lettered,
-    and named below. That changes the figure, so save the PDF last."""
-    if path.suffix.lower() == ".pdf":
-        figure.suptitle("")
-        titled = [axes for axes in figure.axes if axes.get_title()]
-        for number, axes in enumerate(titled):
-            if len(titled) > 1:
-                name = f"({chr(ord('a') + number % 26)}) {axes.get_title()}"
-                axes.set_xlabel(f"{axes.get_xlabel()}\n{name}".strip(), parse_math=False)
-            axes.set_title("")
-    with rc_context({"pdf.fonttype": 42}):  # Publishers require TrueType fonts.
-        figure.savefig(path, dpi=dpi)
 
 
 def frame(problem: Problem, allocation: Any, scheme: Scheme) -> np.ndarray:
     figure = new_figure(
-        _SIZE[0] + 4 * (problem.antennas > 1 and isinstance(scheme, OFDM)), _SIZE[1]
+        _FRAME[0], _FRAME[1] + 4 * (problem.antennas > 1 and isinstance(scheme, OFDM))
     )
-    canvas = FigureCanvasAgg(_fill_for(figure, problem, allocation, scheme))
-    canvas.draw()
+    _fill(figure, problem, {"Allocation": (scheme, allocation)}, True)
+    (canvas := FigureCanvasAgg(figure)).draw()
     return np.asarray(canvas.buffer_rgba())[:, :, :3].copy()
 
 
@@ -235,11 +188,11 @@ class Window:
         from matplotlib import pyplot
 
         self._pyplot = pyplot
-        self._figure = pyplot.figure(figsize=_SIZE, layout="constrained")
+        self._figure = pyplot.figure(figsize=_FRAME[::-1], layout="constrained")
 
     def show(self, problem: Problem, allocation: Any, scheme: Scheme, seconds: float) -> None:
         self._figure.clear()
-        _fill_for(self._figure, problem, allocation, scheme)
+        _fill(self._figure, problem, {"Allocation": (scheme, allocation)}, True)
         # Without a screen, Matplotlib falls back on a backend that has no window to update.
         if self._figure.canvas.required_interactive_framework:
             self._pyplot.pause(seconds)
