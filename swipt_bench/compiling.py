@@ -10,9 +10,11 @@ import numpy as np
 import baselines
 from baselines.kernels.boxes import contested_carrier
 from swipt_env import Episode, Harvester, Problem, Replay, SwiptEnv, draw_problems, get_scenario
-from swipt_env.actions import ACTION_MODES
+from swipt_env.actions import ACTION_MODES, modes_of
 from swipt_env.base.jit import own_cache
 from swipt_env.model.blocks import Blocks, scale
+from swipt_env.scenarios.catalogue import scenario_names
+from swipt_env.scenarios.scenario import size_in
 from swipt_env.schemes.ofdm import OFDM_SCHEMES
 
 # Users worth sharing a subcarrier between, so that the searches have to branch.
@@ -106,6 +108,15 @@ def _antennas() -> str:
     return "several antennas"
 
 
+def _other_schemes() -> str:
+    for name in scenario_names():
+        for mode in modes_of((scenario := get_scenario(name)).scheme, size_in(scenario)):
+            env = SwiptEnv(None, scenario, action_mode=mode)
+            env.reset(seed=0)
+            env.step(env.action_space.sample())
+    return "the other schemes"
+
+
 def _paper() -> str:
     problem = Problem([[1e-3, 2e-3], [2e-3, 1e-3]], 2e-4)
     baselines.solve_table_one(problem)
@@ -131,6 +142,7 @@ def compile_all(jobs: int) -> Iterator[str]:
                 _harvesters,
                 _objectives,
                 _antennas,
+                _other_schemes,
                 _paper,
             )
         ]:

@@ -68,7 +68,9 @@ def plot_rate_energy(
         scheme, chosen = paired(given, base, on_infeasible="keep")
         problems = draw_problems(chosen, check.whole("draws", draws), seed)
         each = [rate_energy_curve(problem, scheme) for problem in problems]
-        rates = np.nan_to_num([own.values for own in each]).mean(axis=0)
+        # What meets a higher demand meets a lower one, though a search may have missed it there.
+        rates = np.nan_to_num([own.values[::-1] for own in each])
+        rates = np.maximum.accumulate(rates, axis=1).mean(axis=0)[::-1]
         demands = np.mean([own.min_energy.sum(axis=1) for own in each], axis=0)
         curves[scheme.name.upper() + ", best known" * (not is_ofdm(chosen))] = demands, rates
     return region_figure(curves)

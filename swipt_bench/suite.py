@@ -39,7 +39,7 @@ def blocks_for(scenario: Scenario, preset: str) -> int:
 
 def episodes_for(scenario: Scenario, preset: str) -> int:
     """Fewer where the controllers search."""
-    return WHOLE_EPISODES[preset] * (5 if is_ofdm(scenario) else 2) // 5
+    return WHOLE_EPISODES[preset] if is_ofdm(scenario) else min(WHOLE_EPISODES[preset], 20)
 
 
 def version_for(scenario: Scenario) -> int:

@@ -152,12 +152,17 @@ class Sweep:
         self.notes += self._warnings + self._gathered(cautions)
         self._warnings += self._gathered(left_out)
 
+    def _where(self, table: ResultTable) -> str:
+        _, values, given = self._point(table)
+        each = (f"{f}={v if isinstance(v, str) else shown(f, values[f])}" for f, v in given.items())
+        return printable(", ".join([*each, table.scheme.upper()]))
+
     def _gathered(self, lines_of: Callable[[ResultTable], list[str]]) -> list[str]:
         """Each line once, with the points at which it holds."""
         said: dict[str, list[str]] = {}
         for table in self._tables:
             for line in (own for own in lines_of(table) if not isinstance(own, Outage)):
-                said.setdefault(line, []).append(printable(table.title.rpartition(" at ")[2]))
+                said.setdefault(line, []).append(self._where(table))
         return [
             line if len(where) == len(self._tables) else f"At {'; '.join(where)}: {line}"
             for line, where in said.items()
@@ -415,7 +420,7 @@ def sweep(
         vary: A field and its values, which may have units. Several give every combination. A
             key such as "scheme.leak" or "nodes.surface.antennas" varies a part of a field.
         blocks: For each point; by default 100, or 5 episodes with batteries or queues. Other
-            schemes than TS, PS and UB have 20, or 2 episodes.
+            schemes than TS, PS and UB have 20 blocks.
     """
     if not isinstance(vary, Mapping) or any(
         isinstance(own, str) or not np.iterable(own) for own in vary.values()

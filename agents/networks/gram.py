@@ -26,8 +26,8 @@ def _square(values: Tensor) -> Tensor:
 def gram_features(parts: Parts, antennas: int) -> tuple[Tensor, Tensor]:
     """Each user's, shape (B, K, F), and each pair's, shape (B, P, K, K): means over subcarriers."""
     snr, users = parts["snr"], parts["snr"].shape[1]
-    pairs = parts["channel"].reshape(len(snr), users, -1, antennas, 2).contiguous()
-    rows = torch.view_as_complex(pairs).swapaxes(1, 2)
+    pairs = parts["channel"].reshape(len(snr), users, -1, antennas, 2)
+    rows = torch.complex(*pairs.unbind(-1)).swapaxes(1, 2)
     rows = rows / _square(rows).sum(3, keepdim=True).sqrt().clamp_min(1e-6)
     gram, identity = rows @ rows.mH, torch.eye(users, device=rows.device)
     # The share of the power that a user would need for its demand, were it alone.

@@ -36,12 +36,9 @@ def columns(table: ResultTable) -> list[str]:
     return list(row(table.entries[0]))
 
 
-def caption(table: ResultTable) -> str:
-    return printable(f"{table.title}: {table.scoring.size(table.about['blocks'], table.skipped)}")
-
-
 def heading(table: ResultTable) -> str:
-    return f"{caption(table)}, fingerprint {printable(table.about['fingerprint'])}"
+    size = table.scoring.size(table.about["blocks"], table.skipped)
+    return printable(f"{table.title}: {size}, fingerprint {table.about['fingerprint']}")
 
 
 def legend_names(tables: list[ResultTable]) -> dict[str, str]:

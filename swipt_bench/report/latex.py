@@ -6,12 +6,12 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from ..tables import ResultTable
-from .content import Picked, caption, cautions, columns, legend_names, picked, printable, row
+from .content import Picked, cautions, columns, legend_names, picked, printable, row
 from .settings import by_scenario, settings_rows
 from .varied import Shown
 
 HEAD = r"% Needs \usepackage{booktabs}."
-_WIDTH, _LETTER, _BETWEEN = 250, 4.3, 6  # points: of a column, a small letter, and a column's gap
+_WIDTH, _LETTER, _BETWEEN = 250, 4.1, 6  # points: of a column, a small letter, and a column's gap
 _ESCAPES = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
@@ -101,14 +101,23 @@ def table_latex(
 
 def provenance(tables: list[ResultTable], names: dict[str, str]) -> list[str]:
     """What produced each learned score."""
-    entries = {
-        e.label: e.about for t in tables for e in t.ranked("agent", "policy") if e.about["mode"]
-    }
-    return [
-        printable(f"{name}: {', '.join(filter(None, (about['method'], about['mode'])))} mode.")
-        for label, name in names.items()
-        if (about := entries.get(label))
-    ]
+    several, lines = len({table.scheme for table in tables}) > 1, []
+    for table in tables:
+        for entry in table.ranked("agent", "policy"):
+            if entry.label in names and entry.about["mode"]:
+                how = ", ".join(filter(None, (entry.about["method"], entry.about["mode"])))
+                lines.append(
+                    f"{names[entry.label]}{f', {table.scheme.upper()}' * several}: {how} mode."
+                )
+    return [*dict.fromkeys(map(printable, lines))]
+
+
+def _scenario(table: ResultTable) -> str:
+    """A long list of changes is left to the table of settings."""
+    name, _, changes = printable(table.scenario).partition(" (")
+    return (
+        f"{name} (modified)" if len(changes) > 40 or "#" in changes else printable(table.scenario)
+    )
 
 
 def _result(
@@ -127,10 +136,10 @@ def _result(
     notes = [f"Shares are of the {table.whole}."] * ("share %" in heads)
     notes += ["Power is the mean over the blocks without a miss."] * ("power dBm" in heads)
     notes += [*provenance([table], names), *cautions(table)]
+    size = table.scoring.size(table.about["blocks"], table.skipped)
+    title = title or escaped(f"{_scenario(table)}, {table.scheme.upper()}: {size}")
     label = f"{table.scenario}-{table.scheme}" + f"-{number}" * bool(number)
-    body = table_latex(
-        title or escaped(caption(table)), label, [[["policy", *heads.values()], *rows]], notes
-    )
+    body = table_latex(title, label, [[["policy", *heads.values()], *rows]], notes)
     return f"% Fingerprint {escaped(printable(table.about['fingerprint']))}\n{body}"
 
 
@@ -156,11 +165,12 @@ def sweep_latex(
     places = [*range(len(first.texts))]
     if not {*(points := places if points is None else points)} <= {*places} or not points:
         raise ValueError(f"points must be places from 0 to {places[-1]}, got {points!r:.60}.")
-    frame = shown.frame.assign(text=shown.frame["y"].map("{:.4g}".format).replace("nan", "-"))
-    most = max(
-        int(165 // cell_width([*frame["text"], *(t.rpartition(" ")[0] or t for t in first.texts)])),
-        1,
-    )
+    largest = shown.frame["y"].abs().max()
+    digits = 3 - math.floor(math.log10(largest)) if largest > 0 else 0
+    form = f"{{:.{digits}f}}" if 0 <= digits <= 5 else "{:.2e}"
+    frame = shown.frame.assign(text=shown.frame["y"].map(form.format).replace("nan", "-"))
+    heads = [text.replace(" ", "") for text in first.texts]
+    most = max(int(175 // cell_width([*frame["text"], *heads])), 1)
     count = math.ceil(len(points) / math.ceil(len(points) / most))
     for (scheme, *settings), panel in frame.groupby(
         ["scheme", *(f.field for f in rest)], sort=False
@@ -173,7 +183,7 @@ def sweep_latex(
         for start in range(0, len(points), count):
             own = points[start : start + count]
             rows = [[name, *(cells[key, at] for at in own)] for key, name in names.items()]
-            parts.append([[head, *(first.texts[at] for at in own)], *rows])
+            parts.append([[head, *(heads[at] for at in own)], *rows])
     against = (
         first.label[0].lower() + first.label[1:] if first.label[1:2].islower() else first.label
     )
@@ -184,7 +194,7 @@ def sweep_latex(
 def settings_latex(tables: list[ResultTable], varied: dict[str, str] | None = None) -> str:
     lines = [HEAD]
     for table in by_scenario(tables):
-        name = "" if varied else f": {escaped(printable(table.scenario))}"
+        name = "" if varied else f": {escaped(_scenario(table))}"
         rows = settings_rows(table, varied or {})
         lines += [
             r"\begin{table}\centering\footnotesize",

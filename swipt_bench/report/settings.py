@@ -72,7 +72,7 @@ ROWS: dict[str, tuple[str, str, Any]] = {
 
 def _decibels(value: Any, unit: str) -> str:
     offset = 30 * (unit == "dBm")
-    return f"{10 * math.log10(value) + offset:.4g} {unit}" if value else "0"
+    return f"{10 * math.log10(value) + offset:.{3 + (unit == 'dBm')}g} {unit}" if value else "0"
 
 
 def _text(value: Any, unit: str = "", joint: str = ", ") -> str:

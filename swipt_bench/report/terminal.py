@@ -17,7 +17,7 @@ _SHOWN = {
     "missed %": ("missed", "%", 6), "dropped %": ("drop", "%", 5),
     "delay": ("delay", "blocks", 6), "ms": ("time", "ms", 7), "objective": ("objec-", "tive", 7),
     "power dBm": ("power", "dBm", 5), "excess dB": ("over", "dB", 5), "saved %": ("saved", "%", 7),
-    "least rate": ("least", "bit/s/Hz", 8), "harvest mW": ("harvest", "mW", 7),
+    "least bit/s/Hz": ("least", "bit/s/Hz", 8), "harvest mW": ("harvest", "mW", 7),
     **{f"{prefix}bit/J": ("", f"{prefix}bit/J", 7) for prefix in ("", "k", "M", "G")},
 }  # fmt: skip
 

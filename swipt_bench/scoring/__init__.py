@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..suite import EPISODE_LENGTH
 from .blocks import OnBlocks
 from .episodes import OnEpisodes
 from .objectives import OnObjective, OnOwnObjective, name_in
@@ -12,10 +13,12 @@ def scoring_for(scenario: dict[str, Any]) -> Scoring:
     """From a scenario's record."""
     if "battery_capacity" in scenario or "arrivals" in scenario:
         return OnEpisodes(scenario["bandwidth"], scenario["episode_length"])
+    # The other schemes are scored on fewer blocks, so each counts wherever they are independent.
+    recorded = any("channels" in own for own in (scenario, *scenario.get("links", {}).values()))
+    alone = "scheme" in scenario and scenario["doppler"] is None and not recorded
+    both = scenario["bandwidth"], EPISODE_LENGTH, 1 if alone else EPISODE_LENGTH
     if "objective" in scenario or "min_rate" in scenario:
         # A result of an earlier release has no digest of the code, and keeps its definition.
         kind = OnOwnObjective if "code" in scenario.get("objective", ()) else OnObjective
-        return kind(
-            scenario["bandwidth"], name=name_in(scenario), total_power=scenario["total_power"]
-        )
-    return OnBlocks(scenario["bandwidth"])
+        return kind(*both, name_in(scenario), scenario["total_power"])
+    return OnBlocks(*both)

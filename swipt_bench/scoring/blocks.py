@@ -103,20 +103,17 @@ def _alone(method: Entering, known: Problem, true: Problem) -> Decision:
         return method([Draw.of(known, true)]).decide(known, true)
 
 
-def by_episode(values: FloatArray) -> Shares:
-    """For the mean of those values that are not NaN."""
-    starts = np.arange(0, len(values), suite.EPISODE_LENGTH)
-    counts = np.add.reduceat(~np.isnan(values), starts)
-    sums = np.add.reduceat(np.nan_to_num(values), starts)
-    return Shares(sums[counts > 0], counts[counts > 0].astype(float))
-
-
 def unscored(reference: FloatArray) -> list[str]:
     """Cautions about these blocks, on which the oracle earns nothing."""
     cautions, possible = list[str](), reference[:, 1] > 0
     if hopeless := (~possible).sum():
         cautions.append(Outage(f"On {hopeless} blocks no policy can score; shares leave them out."))
-    if open_blocks := possible.sum():
+    if unmet := (reference[:, 1] == np.inf).sum():
+        cautions.append(
+            f"WARNING: on {unmet} blocks the search could not meet the demands, which is no proof "
+            "that nothing can; shares leave them out."
+        )
+    if open_blocks := possible.sum() - unmet:
         cautions.append(
             f"WARNING: on {open_blocks} blocks the oracle found no rate, but has not proven "
             "that there is none; shares leave them out."
@@ -128,6 +125,7 @@ def unscored(reference: FloatArray) -> list[str]:
 class OnBlocks:
     bandwidth: float
     length: int = suite.EPISODE_LENGTH
+    sample: int = suite.EPISODE_LENGTH  # the blocks that an interval takes as one
     whole: ClassVar[str] = "oracle"
     rehearsed: ClassVar[slice] = slice(1)
     ignored: ClassVar[tuple[str, ...]] = "name", "episode_length", "penalty"
@@ -140,6 +138,13 @@ class OnBlocks:
     @property
     def quantity(self) -> Quantity:
         return Quantity("Weighted sum-rate", "bit/s/Hz")
+
+    def by_sample(self, values: FloatArray) -> Shares:
+        """For the mean of those values that are not NaN."""
+        starts = np.arange(0, len(values), self.sample)
+        counts = np.add.reduceat(~np.isnan(values), starts)
+        sums = np.add.reduceat(np.nan_to_num(values), starts)
+        return Shares(sums[counts > 0], counts[counts > 0].astype(float))
 
     def select(self, scenario: Scenario, preset: str, blocks: int | None) -> suite.Selection:
         return suite.single_blocks(scenario, blocks or suite.blocks_for(scenario, preset))
@@ -217,7 +222,7 @@ class OnBlocks:
 
     def terms(self, record: FloatArray, reference: FloatArray) -> Shares:
         has_shares = self.has_shares(reference)
-        return by_episode(self.shares(record, reference) if has_shares else self.scores(record))
+        return self.by_sample(self.shares(record, reference) if has_shares else self.scores(record))
 
     def nearness(self, record: FloatArray, reference: FloatArray) -> FloatArray:
         """To the oracle on each block: 1 where it is matched."""
@@ -236,15 +241,15 @@ class OnBlocks:
             _column(record, RATE, scores) * (status == OK),
             self.has_shares(reference),
         )
-        ranked, rate = np.sort(share[~np.isnan(share)]), share_of(by_episode(rates))
+        ranked, rate = np.sort(share[~np.isnan(share)]), share_of(self.by_sample(rates))
         return Summary(
             rate=rate,
             mbit_s=rate.value * self.bandwidth / 1e6,
-            share=share_of(self.terms(record, reference) if has_shares else by_episode(share)),
+            share=share_of(self.terms(record, reference) if has_shares else self.by_sample(share)),
             share_of_bound=self._share_of_bound(record, reference) if has_shares else math.nan,
             worst_5=known_mean(ranked[: math.ceil(0.05 * len(ranked))]),
             # A failed decision delivers no energy, so it must not look like a met demand.
-            missed=share_of(by_episode((status != OK).astype(float))),
+            missed=share_of(self.by_sample((status != OK).astype(float))),
             miss_size=known_mean(record[status == MISSED, LARGEST_MISS]),
             fairness=known_mean(record[status == OK, FAIRNESS]),
             seconds=float(np.median(record[:, SECONDS])),

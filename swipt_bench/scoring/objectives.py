@@ -13,7 +13,7 @@ from swipt_env.scenarios.stream import Draw
 
 from ..statistics import Estimate, ObjectiveSummary, Shares, known_mean, ratio, share_of
 from ..suite import PROOF_GAP
-from .blocks import FLOOR, POWER, VALUE, OnBlocks, by_episode, unscored
+from .blocks import FLOOR, POWER, VALUE, OnBlocks, unscored
 from .protocol import OK, STATUS, USELESS_GAP, Entering, Quantity, figure, wide_gap
 
 
@@ -75,7 +75,7 @@ class OnObjective(OnBlocks):
         with np.errstate(all="ignore"):
             dbm, excess = 10 * np.log10(1e3 * known_mean(watts)), 10 * np.log10(watts / least)
         figures = (
-            share_of(by_episode(self.scores(record))),
+            share_of(self.by_sample(self.scores(record))),
             *usual,
             float(dbm) if np.isfinite(dbm) else math.nan,
             known_mean(excess[np.isfinite(excess)]) if self.name == "min-power" else math.nan,
@@ -90,7 +90,7 @@ class OnObjective(OnBlocks):
         value, cells = summary.value.value * self.quantity.times, super().cells(summary)
         if self.name != "sum-rate":  # That has its column already.
             names = {
-                "max-min": "least rate",
+                "max-min": "least bit/s/Hz",
                 "min-power": "saved %",
                 "harvested-power": "harvest mW",
             }
@@ -98,7 +98,7 @@ class OnObjective(OnBlocks):
             cells = {column: figure(value, ".1e" if 0 < abs(value) < 0.01 else "#.4g", 1)} | cells
         time, cells["power dBm"] = cells.pop("ms"), figure(summary.power_dbm, ".1f", 1)
         if self.name == "min-power":
-            cells["excess dB"] = figure(summary.excess_db, ".2f", 1)
+            cells["excess dB"] = figure(summary.excess_db, "z.2f", 1)
         return cells | {"ms": time}
 
     def gap_notes(self, reference: FloatArray) -> tuple[list[str], list[str]]:
@@ -132,7 +132,7 @@ class OnOwnObjective(OnObjective):
         if not self.has_shares(reference):
             return super().terms(record, reference)
         scores = self.scores(record) + 0 * reference[:, 0]
-        return Shares(by_episode(scores).parts, by_episode(reference[:, 0]).parts)
+        return Shares(self.by_sample(scores).parts, self.by_sample(reference[:, 0]).parts)
 
     def _share_of_bound(self, record: FloatArray, reference: FloatArray) -> float:
         bounds = reference[:, 1]

@@ -56,9 +56,7 @@ def legend_below(figure: Any, handles: Iterable[Any], labels: Iterable[str]) -> 
     root = figure.figure
     letters = int(root.get_figwidth() * 17)
     # Matplotlib hides a label that starts with an underscore.
-    names = [
-        textwrap.fill(f" {name}" if name[:1] == "_" else name, letters - 12) for name in labels
-    ]
+    names = [textwrap.fill(re.sub("^_", " _", name.strip()), letters - 12) for name in labels]
     columns = max(1, min(letters // (max(map(len, names), default=1) + 8), len(names)))
     figure.legend([*handles], names, loc="outside lower center", ncols=columns, handlelength=2.6)
     lines = sum(name.count("\n") + 1 for name in names)

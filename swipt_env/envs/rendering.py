@@ -19,6 +19,7 @@ from ..schemes.ofdm import OFDM
 from .figures import COLOURS, colour, new_figure, styled
 
 Named = dict[str, tuple[Scheme | None, Any]]  # An allocation of TS, PS or UB tells its own scheme.
+_TIGHT: Any = {"handlelength": 1, "handletextpad": 0.4, "labelspacing": 0.1, "borderpad": 0}
 _FRAME = 3.4, 11.0  # inches high and wide
 
 
@@ -32,8 +33,9 @@ def draw_gains(axes: Axes, problem: Problem) -> None:
         axes.set(title=f"Channel, {problem.antennas} antennas, matched beams")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if problem.users <= len(COLOURS):
-        axes.margins(y=0.25)
-        axes.legend(ncols=4, loc="upper center", handlelength=1)
+        low, high = axes.get_ylim()
+        axes.set_ylim(low, high + (0.25 if problem.users <= 4 else 0.6) * (high - low))
+        axes.legend(ncols=4, loc="upper center", **_TIGHT)
 
 
 def draw_allocation(axes: Axes, allocation: Allocation) -> None:
@@ -47,7 +49,7 @@ def draw_allocation(axes: Axes, allocation: Allocation) -> None:
             below = below + energy
         axes.set(ylabel="Mean power", ylim=(0, 1.9 * below.max() or 1))
         if users <= len(COLOURS):
-            axes.legend(ncols=2, loc="upper center", labelspacing=0.1, borderpad=0)
+            axes.legend(ncols=2, loc="upper center", **_TIGHT)
     else:
         shades = [colour(user) for user in allocation.owner]
         axes.bar(range(len(shades)), allocation.power, width=1.0, color=shades)
@@ -59,7 +61,7 @@ def draw_allocation(axes: Axes, allocation: Allocation) -> None:
 
 def draw_beams(axes: Axes, problem: Problem, allocation: Allocation | None) -> None:
     """The power that each user receives on each subcarrier, over the whole block."""
-    axes.set(xlabel="Subcarrier", ylabel="User", title="Where the beams send their power")
+    axes.set(xlabel="Subcarrier", ylabel="User", title="Power that is received")
     if allocation is None:
         axes.set(xticks=[], yticks=[])
         return
@@ -67,7 +69,9 @@ def draw_beams(axes: Axes, problem: Problem, allocation: Allocation | None) -> N
     gains = gains_under(Blocks.of(problem).channel, np.asarray(allocation.beams)[None])
     received = (gains.reshape(len(sent), problem.users, -1) * sent[:, None]).sum(axis=0)
     image = axes.imshow(received, aspect="auto", vmin=0, cmap="magma", interpolation="nearest")
-    axes.figure.colorbar(image, ax=axes, format=EngFormatter("W"), label="Received")
+    axes.figure.colorbar(
+        image, ax=axes, format=EngFormatter("W"), location="bottom", ticks=MaxNLocator(3)
+    )
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
@@ -127,7 +131,7 @@ def _draw_outcome(panels: Any, problem: Problem, allocation: Allocation | None, 
     panels[0].set_title(f"{title}: {outcome.weighted_sum_rate:.2f} bit/s/Hz{missed}")
     draw_energy(panels[1], problem, outcome.harvested)
     if isinstance(allocation, PSAllocation) and problem.users <= 16:
-        labels = [f"ρ = {split:.3f}" for split in allocation.split]
+        labels = [f"ρ={split:.3f}" for split in allocation.split]
         for user, label in enumerate(labels):
             where = user, 0.03 * panels[1].get_ylim()[1]
             box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
@@ -168,7 +172,7 @@ def _fill(figure: Figure, problem: Problem, allocations: Named, across: bool) ->
 
 def block_figure(problem: Problem, allocations: Named) -> Figure:
     _fill(figure := new_figure(1), problem, allocations, False)
-    figure.set_figheight(1.55 * len([own for own in figure.axes if own.get_title()]))
+    figure.set_figheight(sum(1.55 if own.get_title() else 0.45 for own in figure.axes))
     return figure
 
 

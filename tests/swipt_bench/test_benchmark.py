@@ -13,7 +13,7 @@ import baselines
 from swipt_bench import benchmark, load_results, statistics, suite
 from swipt_bench.harness import runner
 from swipt_bench.scoring import oracle_cache, scoring_for
-from swipt_bench.scoring.blocks import OnBlocks, by_episode
+from swipt_bench.scoring.blocks import OnBlocks
 from swipt_bench.scoring.protocol import FAILED, MISSED, OK
 from swipt_env import (
     SCENARIOS,
@@ -177,7 +177,7 @@ def test_a_recording_is_scored_once_through_its_test_part():
 
 
 def mean_of(values):
-    return statistics.share_of(by_episode(values))
+    return statistics.share_of(OnBlocks(1).by_sample(values))
 
 
 def test_intervals_widen_when_an_episodes_blocks_are_alike():
@@ -213,7 +213,7 @@ def test_the_summary_by_hand():
 
 
 def test_the_interquartile_mean_drops_the_outer_seeds():
-    runs = [by_episode(np.full(30, value)) for value in (0, 0.8, 0.9, 1)]
+    runs = [OnBlocks(1).by_sample(np.full(30, value)) for value in (0, 0.8, 0.9, 1)]
     estimate = statistics.interquartile_mean(runs)
     assert estimate.value == pytest.approx(0.85) and estimate.low < 0.8 < estimate.high
 
