@@ -3,8 +3,8 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .formats import LOG, read_content
 from .matrices import Table, table_of
 from .meaning import KINDS, gains_of, kind_of, paired
 from .tables import Columns, TableOptions
-from .variables import choose
+from .variables import choose, sizes_in
 
 
 def _account(file: Path, name: str, axes: str, kind: str, gains: FloatArray, antennas: int) -> str:
@@ -51,10 +51,9 @@ def load_channels(
             real and imaginary parts in turn. By default what the header or the variable's name
             says, or else "power". Complex values are responses.
         axes: The file's axes in order, from t (snapshots), k (users), n (subcarriers), m (the
-            access point's antennas), and c for one
-            that holds the real and the imaginary part. The default is what the header says,
-            or else "tkn" or "kn". Further axes of length one are dropped. "sionna" and
-            "deepmimo" name those tools' layouts.
+            access point's antennas), and c (the real and the imaginary part); or "sionna" or
+            "deepmimo". By default what the header says, or else "tkn" or "kn". Further axes of
+            length one are dropped.
         index: One entry to take along other axes, such as cells: {2: 0}.
         users, subcarriers: Those to keep, numbered from 0.
         header: Whether a first row of numbers is a header. Only needed where it is unclear.
@@ -78,9 +77,16 @@ def read_channels(
 ) -> np.ndarray:
     """As `load_channels`, but complex responses stay so with one antenna too."""
     check.one_of("kind", kind, KINDS)
+    sizes: dict[int, str] = {}
+
+    def pick(tree: dict[str, Any]) -> tuple[str, Any]:
+        sizes.update(sizes_in(tree))
+        return choose(tree, variable)
+
     try:
-        name, found = read_content(file, partial(choose, variable=variable), options)
+        name, found = read_content(file, pick, options)
         if isinstance(found, Columns):  # In a workbook, `variable` has named the sheet.
+            found = found._replace(gaps=users is not None or subcarriers is not None)
             table = table_of(found, options.label_column, None if name else variable)
         else:
             table = Table(np.asarray(found))
@@ -88,8 +94,7 @@ def read_channels(
             values, axes = layout.as_saved_by(str(axes).lower(), table.values, index)
         else:
             values = layout.indexed(table.values, index)
-        told = axes or table.axes or None
-        unsure = layout.dropped_axes(table.values.shape, values, name) if told is None else []
+        told, unsure = axes or table.axes, [*table.doubts] * (axes is None)
         if isinstance(axes, str) and "c" in axes:
             values = values.squeeze() if values.ndim > len(axes) else values
             parts = np.moveaxis(values, min(axes.index("c"), values.ndim - 1), -1)
@@ -98,7 +103,10 @@ def read_channels(
             values = paired(values, 0 if told == "nk" and values.shape[1] % 2 else -1)
         elif kind == "auto" and not np.iscomplexobj(values):
             kind = kind_of(values, " ".join([name.rpartition(".")[2], *table.columns]), table.title)
-        values, taken = layout.arranged(values, told)
+        if not told:
+            told, more = layout.guessed(table.values, values, name, sizes)
+            unsure = unsure or more
+        values = layout.arranged(values, told)
         values = layout.picked(layout.picked(values, 1, users), 2, subcarriers)
         if values.ndim == 4 and values.shape[3] == 1:
             values = values[..., 0]
@@ -110,12 +118,8 @@ def read_channels(
             values = values[..., None].astype(complex) if np.iscomplexobj(values) else gains
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
-    for doubt in [
-        *(table.doubts if axes is None else ()),
-        *unsure,
-        *layout.doubts(gains, bool(told)),
-    ]:
+    for doubt in unsure + layout.doubts(gains):
         warnings.warn(f"{file}: {doubt}", stacklevel=3)
     antennas = values.shape[3] if values.ndim == 4 else 1
-    LOG.info(_account(file, name, taken, KINDS[kind] or "complex responses", gains, antennas))
+    LOG.info(_account(file, name, told, KINDS[kind] or "complex responses", gains, antennas))
     return values

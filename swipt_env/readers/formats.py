@@ -3,13 +3,12 @@
 import contextlib
 import logging
 import re
+import struct
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from ..base import checks as check
 from .binary import mat_variables, npy_variables, npz_variables
@@ -35,6 +34,7 @@ _KNOWN = {
     rb"\x1f\x8b": "compressed with gzip. Unpack it first",
     rb"\x80[\x02-\x05]": "a pickle, which could run code. Load it yourself and use numpy.save",
 }
+_MARKS = b"\x93NUMPY", b"PK\x03\x04", b"\x89HDF"
 _FORMATS = "NumPy, MATLAB, Octave, HDF5, .xlsx or a text table"
 
 
@@ -74,20 +74,15 @@ def _from_binary(path: Path, head: bytes, pick: Pick, options: TableOptions) -> 
 def _is_mat_4(head: bytes) -> bool:
     """It has no mark, but starts with a type code, a shape, a flag and the length of a name."""
     for order in "<>":
-        code, rows, columns, flag, length = np.frombuffer(
-            head[:20].ljust(20), f"{order}u4"
-        ).tolist()
+        code, rows, columns, flag, length = struct.unpack(f"{order}5I", head[:20].ljust(20))
         if code < 1053 and rows * columns and flag < 2 and 1 < length < 65:
             return bool(re.fullmatch(rb"\w+\0", head[20 : 20 + length]))
     return False
 
 
 def _is_binary(head: bytes) -> bool:
-    marked = head.startswith((b"\x93NUMPY", b"PK\x03\x04", b"\x89HDF")) or head[124:128] in (
-        b"\0\x01IM",
-        b"\x01\0MI",
-    )
-    return marked or _is_mat_4(head) or not is_text(head)
+    is_mat = head[124:128] in (b"\0\x01IM", b"\x01\0MI") or _is_mat_4(head)
+    return is_mat or head.startswith(_MARKS) or not is_text(head)
 
 
 def read_content(path: Path, pick: Pick, options: TableOptions) -> tuple[str, Any]:
@@ -100,9 +95,7 @@ def read_content(path: Path, pick: Pick, options: TableOptions) -> tuple[str, An
     with path.open("rb") as file:
         head = file.read(4096)
     for start, what in _KNOWN.items():
-        if re.match(start, head) and not head.startswith(
-            (b"\x93NUMPY", b"PK", b"MATLAB", b"\x89HDF")
-        ):
+        if re.match(start, head) and not head.startswith((*_MARKS, b"MATLAB")):
             raise ValueError(f"it is {what}.")
     if _is_binary(head):
         try:

@@ -45,11 +45,7 @@ def _only(sheet: Sheet, what: str, *choices: list[Series]) -> Series:
     found = next(filter(None, choices), [])
     if len(found) != 1:
         names = ", ".join(repr(one.name) for one in found)
-        said = (
-            f"several columns could be the {what}: {names}"
-            if found
-            else f"no column is clearly the {what} among {sheet.listed}"
-        )
+        said = f"no column is clearly the {what} among {names or sheet.listed}"
         raise ValueError(f"{said}. Name one: {what}_column (--{what}-column).")
     return found[0]
 
@@ -58,33 +54,24 @@ def _columns(
     sheet: Sheet, first: str | int | None, second: str | int | None
 ) -> tuple[Series, Series]:
     figures = [one for one in sheet.series if not one.is_text]
-    output = None if second is None else sheet.named("output_column", second)
+    output = sheet.column if second is None else sheet.named("output_column", second)
     others = [one for one in figures if one is not output and not _is_efficiency(one)]
     powers = [one for one in others if _unit_of(one) or _DENSITY.search(one.name)]
-    given = (
-        sheet.named("input_column", first)
-        if first is not None
-        else _only(
-            sheet,
-            "input",
-            [one for one in powers if one.says(_INPUT) and not one.says(_OUTPUT)],
-            [one for one in others if not one.says(_OUTPUT)][:1] * (len(figures) == 2),
-            [one for one in powers if not one.says(_OUTPUT)],
-            [one for one in others if one.says(_INPUT)],
-        )
+    inputs = (
+        [one for one in powers if one.says(_INPUT) and not one.says(_OUTPUT)],
+        [one for one in others if not one.says(_OUTPUT)][:1] * (len(figures) == 2),
+        [one for one in powers if not one.says(_OUTPUT)],
+        [one for one in others if one.says(_INPUT)],
     )
+    given = _only(sheet, "input", *inputs) if first is None else sheet.named("input_column", first)
     rest = [one for one in figures if one is not given]
-    return given, output or _only(
-        sheet,
-        "output",
-        [
-            one
-            for one in rest
-            if _unit_of(one) in _POWERS and one.says(_OUTPUT) and not _is_efficiency(one)
-        ],
+    said = [one for one in rest if _unit_of(one) in _POWERS and one.says(_OUTPUT)]
+    outputs = (
+        [one for one in said if not _is_efficiency(one)],
         [one for one in rest if _is_efficiency(one)],
         [one for one in rest if _unit_of(one) or len(rest) == 1],
     )
+    return given, output or _only(sheet, "output", *outputs)
 
 
 def _one_sweep(sheet: Sheet, curve: tuple[Series, Series], select: Mapping[str, Any]) -> BoolArray:
@@ -93,11 +80,9 @@ def _one_sweep(sheet: Sheet, curve: tuple[Series, Series], select: Mapping[str, 
     rows = np.ones(len(inputs), bool)
     for name, wanted in select.items():
         labels = sheet.named("column to select by", name).labels()
-        same = (
-            labels == str(wanted)
-            if labels.dtype.kind == "U"
-            else np.isclose(labels, check.number(f"select's {name}", wanted, check.FINITE), 1e-9, 0)
-        )
+        same = labels == str(wanted)
+        if labels.dtype.kind != "U":
+            same = np.isclose(labels, check.number(name, wanted, check.FINITE), 1e-9, 0)
         if not (rows := rows & same).any():
             raise ValueError(
                 f"no row has {name} = {wanted!r}. It has {np.unique(labels).tolist()[:20]}."

@@ -62,10 +62,8 @@ def _node(node: Any, reverse: bool, depth: int) -> Node:
     if not isinstance(node, h5py.Group) or depth >= _DEEPEST or "MATLAB_sparse" in node.attrs:
         return Other("a sparse or deeply nested value, which is not read", True)
     members = _members(node)
-    if (
-        set(members) == {"type", "value"}
-        and getattr(members["type"], "dtype", np.dtype(int)).kind == "S"
-    ):
+    named = getattr(members.get("type"), "dtype", np.dtype(int)).kind == "S"
+    if named and set(members) == {"type", "value"}:
         return _octave(_text(members["type"][()]), members["value"], depth)
     return {name: _node(member, reverse, depth + 1) for name, member in members.items()}
 

@@ -2,39 +2,36 @@
 
 import numpy as np
 
-from ..base import checks as check
-from .words import axis_named, part_of
+from .words import axis_named, by_number, part_of
 
-_AXES = {"t": "time", "k": "user", "n": "subcarrier"}
+_AXES = {"t": "time", "k": "user", "n": "subcarrier", "m": "antenna"}
 
 
 def joined_parts(values: np.ndarray, names: list[str]) -> tuple[np.ndarray, list[str]]:
     """Real and imaginary columns as complex ones. Phases beside amplitudes are left out."""
     parts = np.array([part_of(name) for name in names])
     real, imaginary = parts == "re", parts == "im"
-    if real.sum() == imaginary.sum() == len(names) / 2:
+    if real.sum() == imaginary.sum() == len(names) / 2 > 0:
         return values[:, real] + 1j * values[:, imaginary], [*np.array(names)[real]]
     kept = parts != "phase"
     return (values[:, kept], [*np.array(names)[kept]]) if kept.any() else (values, names)
 
 
 def ranks_of(labels: list[str]) -> np.ndarray:
-    """Each label's rank: by value if they are numbers, or else as they first appear."""
+    """Each label's rank: by its value or the number in it, or else as they first appear."""
     try:
-        return np.unique([float(label.replace(",", ".")) for label in labels], return_inverse=True)[
-            1
-        ]
+        values = [float(label.replace(",", ".")) for label in labels]
     except ValueError:
-        order = {label: rank for rank, label in enumerate(dict.fromkeys(labels))}
-        return np.array([order[label] for label in labels])
+        names = [*dict.fromkeys(labels)]
+        ranks = {names[at]: rank for rank, at in enumerate(by_number(names))}
+        values = [ranks[label] for label in labels]
+    return np.unique(values, return_inverse=True)[1]
 
 
 def _pivoted(values: np.ndarray, keys: dict[str, list[str]]) -> np.ndarray:
     places = [ranks_of(labels) for labels in keys.values()]
     shape = [int(place.max()) + 1 for place in places]
-    if np.prod(shape, dtype=float) != len(values) or len({*zip(*places, strict=True)}) != len(
-        values
-    ):
+    if not np.prod(shape, dtype=float) == len(values) == len({*zip(*places, strict=True)}):
         each = " and ".join(_AXES[axis] for axis in keys)
         raise ValueError(
             f"it must have exactly one row for each {each}, which makes "
@@ -46,43 +43,31 @@ def _pivoted(values: np.ndarray, keys: dict[str, list[str]]) -> np.ndarray:
 
 
 def arranged(
-    values: np.ndarray, names: list[str], keys: dict[str, list[str]], column: str | None
-) -> tuple[np.ndarray, str, list[str]]:
-    """The values, their axes as far as the table says ("" if it does not), and their names.
-
-    Args:
-        keys: For each axis that a column names, that column's cells.
-        column: The one column of values to keep.
-    """
-    if column in names:
-        values, names = values[:, [names.index(column)]], [column]
-    elif names:
-        values, names = joined_parts(values, names)
+    values: np.ndarray, names: list[str], keys: dict[str, list[str]]
+) -> tuple[np.ndarray, str]:
+    """The values, and their axes as far as the table says. `keys` holds the cells of each column
+    that names an axis."""
     across = axis_named(names) if len(names) > 1 else ""
     keys = {axis: labels for axis, labels in keys.items() if len(set(labels)) > 1 or len(keys) == 1}
-    if (
-        len(keys) > 1
-        and not {"k", "n"} <= set(keys)
-        and any(len(set(c)) == len(c) for c in keys.values())
-    ):
-        keys.pop("t")  # A time for each row says nothing of the others.
+    if len(keys) > 1 and len({*keys.get("t", ())}) == len(values):
+        del keys["t"]  # A time for each row says nothing of the others.
     if len(keys) > 1:
         if values.shape[1] == 1:
-            return _pivoted(values, keys)[..., 0], "".join(keys), names
-        if {"k", "n"} <= set(keys):
-            if column is None:
-                raise ValueError(
-                    "it has a row for each user and subcarrier, and the columns "
-                    f"{', '.join(names)}. Name the one to read: variable (--variable)."
-                )
-            check.one_of("column", column, names)
-        return _pivoted(values, keys), "".join(keys) + ("n" if "k" in keys else "k"), names
-    down = next(iter(keys), "")
-    if down and len(set(keys[down])) < len(keys[down]) and down != "t":
+            return _pivoted(values, keys)[..., 0], "".join(keys)
+        if (across := across or ("n" if "k" in keys else "k")) in keys:
+            raise ValueError(
+                f"it has a row for each {' and '.join(map(_AXES.__getitem__, keys))}, and the "
+                f"columns {', '.join(names)}. Name the one to read: variable (--variable)."
+            )
+        return _pivoted(values, keys), "".join(keys) + across
+    down, labels = next(iter(keys.items()), ("", []))
+    if down != "t" and len({*labels}) < len(labels):
         raise ValueError(
             f"several of its rows are for one {_AXES[down]}. Add a column that tells them apart, "
-            "called user, subcarrier or time."
+            "called user, subcarrier, antenna or time."
         )
-    if across == "k":
-        return values, "tk" if down == "t" else "nk", names
-    return values, "nk" if down == "n" else "kn" if down == "k" or across else "", names
+    if down not in ("", "t") and labels == sorted(labels):  # Text order puts ue10 before ue2.
+        values = values[by_number(labels)]
+    if down in ("", "t", across):
+        return values, {"k": "tk" if down == "t" else "nk", "n": "kn", "m": "km"}.get(across, "")
+    return values, down + (across or ("n" if down == "k" else "k"))

@@ -1,7 +1,8 @@
 """From a file's axes to (snapshots, users, subcarriers), with a warning where in doubt."""
 
-import warnings
-from collections.abc import Mapping, Sequence
+import itertools
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ from ..base.arrays import FloatArray
 from .words import names_a_user
 
 AXES = {"t": "snapshots", "k": "users", "n": "subcarriers", "m": "antennas"}
-_SPELLED = {"sionna": "Sionna", "deepmimo": "DeepMIMO"}
 # Sionna's OFDM channel: batch, receivers and their antennas, transmitters and their antennas,
-# symbols, subcarriers. DeepMIMO's: users and their antennas, the station's antennas, subcarriers.
-TOOLS = {"sionna": "tk--mtn", "deepmimo": "k-mn"}
+# symbols, subcarriers; Sionna RT's has no batch. DeepMIMO's: users and their antennas, the
+# station's antennas, subcarriers, and perhaps time.
+TOOLS = {"sionna": {7: "tk--mtn", 6: "k--mtn"}, "deepmimo": {4: "k-mn", 5: "k-mnt"}}
+_KEY = "(--axes), where t is snapshots, k users, n subcarriers and m antennas."
 _FEW_USERS = 8  # A longer column is taken for one user's subcarriers.
 
 
@@ -23,10 +25,8 @@ def indexed(values: np.ndarray, index: Mapping[Any, int] | None) -> np.ndarray:
     if not isinstance(index or {}, Mapping):
         raise ValueError(f"index must map axes to entries, such as {{2: 0}}, got {index!r}.")
     for axis, entry in (index or {}).items():
-        known = (
-            str(axis).isdigit() and int(axis) < values.ndim and isinstance(entry, int | np.integer)
-        )
-        if not known or not 0 <= entry < values.shape[int(axis)]:
+        length = values.shape[int(axis)] if str(axis) in map(str, range(values.ndim)) else 0
+        if not isinstance(entry, int | np.integer) or not 0 <= entry < length:
             raise ValueError(
                 f"index must name an axis and an entry of {values.shape}, each from 0; "
                 f"got {axis}={entry}."
@@ -35,85 +35,80 @@ def indexed(values: np.ndarray, index: Mapping[Any, int] | None) -> np.ndarray:
     return values[tuple(at)]
 
 
-def _antennas(tool: str, shape: tuple[int, ...]) -> dict[int, int]:
-    """An `index` that takes the first receiving antenna and transmitter, of several."""
-    return {axis: 0 for axis, letter in enumerate(TOOLS[tool]) if letter == "-" and shape[axis] > 1}
+def _one_of_each(letters: str, shape: tuple[int, ...], kinds: str = "-") -> str:
+    """Advice to take the first entry of each such axis that has several."""
+    index = {at: 0 for at, letter in enumerate(letters) if letter in kinds and shape[at] > 1}
+    return f"index={index} (--index {','.join(f'{at}=0' for at in index)})" * bool(index)
 
 
-def _index_advice(index: dict[int, int]) -> str:
-    return f"index={index} (--index {','.join(f'{axis}=0' for axis in index)})"
-
-
-def as_saved_by(
-    tool: str, values: np.ndarray, index: Mapping[Any, int] | None
-) -> tuple[np.ndarray, str]:
+def as_saved_by(tool: str, values: np.ndarray, index: Any) -> tuple[np.ndarray, str]:
     """Sionna's batches of symbols become one run of snapshots."""
-    letters, picked = TOOLS[tool], [str(axis) for axis in index or ()]
-    if values.ndim != len(letters):
-        raise ValueError(f"axes={tool!r} is for {len(letters)} axes, got shape {values.shape}.")
-    left = {axis: 0 for axis in _antennas(tool, values.shape) if str(axis) not in picked}
-    if left:
-        raise ValueError(
-            f"its array {values.shape} has several receiving antennas or transmitters. Pick one: "
-            f"{_index_advice(_antennas(tool, values.shape))}."
-        )
-    values = np.expand_dims(indexed(values, index), sorted(map(int, picked)))
+    if not (letters := TOOLS[tool].get(values.ndim)):
+        raise ValueError(f"axes={tool!r} is for {[*TOOLS[tool]]} axes, got shape {values.shape}.")
+    advice = _one_of_each(letters, values.shape)
+    values = np.expand_dims(indexed(values, index), sorted(map(int, index or ())))
+    if _one_of_each(letters, values.shape):
+        raise ValueError(f"it has several receiving antennas or transmitters. Pick one: {advice}.")
     values = np.moveaxis(values, [letters.index(axis) for axis in "knm"], [-3, -2, -1])
     values = values.reshape(-1, *values.shape[-3:])
     return (values, "tknm") if values.shape[-1] > 1 else (values[..., 0], "tkn")
 
 
-def dropped_axes(saved: tuple[int, ...], values: np.ndarray, name: str) -> list[str]:
-    """A doubt, where the first of three axes may well be users rather than snapshots."""
-    shape, by_user = values.squeeze().shape, "." in name and names_a_user(name.rpartition(".")[0])
-    # Whoever gave an index has counted the axes. Sionna's with one symbol come out right.
-    unsure = values.ndim == len(saved) > 3
-    if len(saved) == len(TOOLS["sionna"]):
-        unsure = shape != (*saved[:2], saved[-1])
-    if len(shape) != 3 or not (unsure or by_user):
-        return []
-    likely = (
-        "If the first axis is users, pass axes='ktn' (--axes ktn). If one is antennas, call it m, "
-        "as in 'kmn'."
-    )
-    for tool in (tool for tool, letters in TOOLS.items() if len(letters) == len(saved)):
-        antennas = _antennas(tool, saved)
-        likely = f"If it is from {_SPELLED[tool]}, pass axes={tool!r} (--axes {tool})"
-        likely += f" and {_index_advice(antennas)}." if antennas else "."
-    return [
-        f"Its array {saved} is read as {shape[0]} snapshots of {shape[1]} users on {shape[2]} "
-        f"subcarriers. {likely} If this reading is right, pass axes='tkn' (--axes tkn)."
-    ]
+def _of_tools(saved: np.ndarray, read: tuple[int, ...]) -> Iterator[str]:
+    """The tool whose layout has so many axes, unless it comes to the same."""
+    for tool, layouts in TOOLS.items():
+        if letters := layouts.get(saved.ndim):
+            index = _one_of_each(letters, saved.shape, "-m"[: 1 + np.isrealobj(saved)])
+            if index or as_saved_by(tool, saved, None)[0].shape != read:
+                yield " with ".join(filter(None, (f"axes={tool!r}", index)))
 
 
-def _default_axes(values: np.ndarray) -> str:
+def _others(values: np.ndarray, sizes: dict[int, str], by_user: bool) -> list[str]:
+    """Layouts that are as likely as the usual one. `sizes` has what the file's scalars count."""
+    shape, last, usual = values.shape, values.shape[-1], "tkn"[-values.ndim :]
+    said = "".join(sizes.get(length, ".") for length in shape)
+    every = map("".join, itertools.permutations("tknm", len(shape)))
+    found = [] if re.match(said, usual) else [a for a in every if re.match(said, a) and "k" in a]
+    found += ["tk", "nk", "mk", "tnk", "tmk", "knt"] * (len(shape) > 1 and shape[-2] > last)
+    # MATLAB users keep their draws last, and draw a round number of them.
+    if last % 10 == 0 and (last == max(shape) != 30 or found):
+        found += ["kt", "kmt", "mkt", "knt", "nkt"]
+    found += ["km", "tkm"] * (last in (2, 4, 8)) + ["ktn", "kmn"] * by_user
+    found = [axes for axes in found if "m" not in axes or np.iscomplexobj(values)]
+    return [f"axes={axes!r}" for axes in dict.fromkeys(found) if len(axes) == len(shape)]
+
+
+def guessed(
+    saved: np.ndarray, values: np.ndarray, name: str, sizes: dict[int, str]
+) -> tuple[str, list[str]]:
+    """The axes of an array that nothing names, and a doubt if another reading is as likely."""
+    tools = values.ndim == saved.ndim  # Whoever gave an index has counted the axes.
+    values = np.atleast_1d(values.squeeze() if values.ndim > 3 else values)
     if values.ndim > 3:
+        options = [*_of_tools(saved, ())] * tools
+        options += ["axes='tknm'"] * (values.ndim == 4 and np.iscomplexobj(values))
         raise ValueError(
-            f"its array has more than three axes that are longer than 1: {values.shape}. Name them "
-            "in axes (--axes), such as 'tknm' with m for antennas; or pick one entry of some: "
-            "index={AXIS: ENTRY} (--index AXIS=ENTRY), with the axes of the whole array "
-            "counted from 0."
-            " For Sionna's or DeepMIMO's layout, also pass axes='sionna' or 'deepmimo' (--axes)."
+            f"its array has more than three axes that are longer than 1: {values.shape}. Pick one "
+            "entry of some, with the axes of the whole array counted from 0: index={AXIS: ENTRY} "
+            "(--index AXIS=ENTRY)." + f" Or: {', or '.join(options)} {_KEY}" * bool(options)
         )
-    if values.shape[1:] == (1,) and len(values) > _FEW_USERS:
-        warnings.warn(
-            f"A column of {len(values)} values is read as one user's subcarriers. If they "
-            "are users, "
-            "pass axes='kn' (--axes).",
-            stacklevel=5,
-        )
-        return "nk"
-    return "tkn"[-values.ndim :]
+    axes = "nk" if values.shape[1:] == (1,) and len(values) > _FEW_USERS else "tkn"[-values.ndim :]
+    read, by_user = arranged(values, axes).shape, names_a_user(name.rpartition(".")[0])
+    options = [*_of_tools(saved, read)] * tools
+    others = _others(values, sizes, by_user or bool(options))
+    options += ["axes='kn'", "axes='tk'"] if axes == "nk" else others
+    doubt = (
+        f"Its array {saved.shape} is read as {read[0]} snapshots of {read[1]} users on {read[2]} "
+        f"subcarriers. If that is right, pass axes={axes!r}. Or: {', or '.join(options)} {_KEY}"
+    )
+    return axes, [doubt] * bool(options)
 
 
-def arranged(values: np.ndarray, axes: str | None) -> tuple[np.ndarray, str]:
-    """As (snapshots, users, subcarriers), and any antennas; and the axes as they were read."""
+def arranged(values: np.ndarray, axes: str) -> np.ndarray:
+    """As (snapshots, users, subcarriers), and any antennas."""
     if values.size == 0:
         raise ValueError(f"its array must have some values, got shape {values.shape}.")
-    if values.ndim > (3 if axes is None else len(str(axes))):
-        values = values.squeeze()
-    values = np.atleast_1d(values)
-    axes = _default_axes(values) if axes is None else axes
+    values = np.atleast_1d(values.squeeze() if values.ndim > len(str(axes)) else values)
     letters = set(axes) if isinstance(axes, str) else set()
     if not letters <= set(AXES) or not len(letters) == len(str(axes)) == values.ndim:
         usual = "tknm" if values.ndim > 3 else "tkn"[-values.ndim :]
@@ -125,7 +120,7 @@ def arranged(values: np.ndarray, axes: str | None) -> tuple[np.ndarray, str]:
     order = "tknm" if "m" in axes else "tkn"
     every = axes + "".join(letter for letter in order if letter not in axes)
     values = values.reshape(values.shape + (1,) * (len(order) - values.ndim))
-    return values.transpose([every.index(letter) for letter in order]), axes
+    return values.transpose([every.index(letter) for letter in order])
 
 
 def picked(values: np.ndarray, axis: int, kept: Sequence[int] | None) -> np.ndarray:
@@ -140,20 +135,12 @@ def picked(values: np.ndarray, axis: int, kept: Sequence[int] | None) -> np.ndar
     return values.take(chosen, axis)
 
 
-def doubts(gains: FloatArray, axes_known: bool) -> list[str]:
-    _, users, carriers = gains.shape
+def doubts(gains: FloatArray) -> list[str]:
     found = []
-    if users > carriers and not axes_known:
-        found.append(
-            f"It is read as {users} users on only {carriers} subcarriers. If the axes are "
-            "otherwise, "
-            "say so: axes='nk' (--axes nk) where rows are subcarriers, with m for antennas."
-        )
     if len(dead := np.flatnonzero(~gains.any(axis=(0, 2)))):
         found.append(
             f"All the gains of user {', '.join(map(str, dead))} are zero, so no demand of "
-            "that user "
-            "can be met. To leave it out, use users (--users)."
+            "that user can be met. To leave it out, use users (--users)."
         )
     weakest, typical = gains.mean(axis=0).min(axis=0), np.median(gains.mean(axis=0), axis=1).max()
     if len(spikes := np.flatnonzero(weakest > 1e3 * typical)) and typical > 0:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .keyed import arranged
+from ..base import checks as check
+from .keyed import arranged, joined_parts
 from .tables import MISSING, Columns, Row, counts_up, is_figure, number_in
-from .words import axis_named, role_of
+from .words import axis_named, role_of, series_in
 
 
 class Table(NamedTuple):
@@ -32,9 +33,7 @@ def _looks_like_times(cells: list[str], others: list[str]) -> bool:
 def _check_not_long(data: list[Row]) -> None:
     pairs = {tuple(row.cells[:2]) for row in data}
     firsts, seconds = ({pair[i % len(pair)] for pair in pairs} for i in (0, 1))
-    whole = all(
-        re.fullmatch(r"\d+(\.0*(e\+\d+)?)?|\d\.\d*e\+0\d", cell) for cell in firsts | seconds
-    )
+    whole = all(re.fullmatch(r"\d+(\.0*(e\+\d+)?)?|\d\.\d*e\+0\d", c) for c in firsts | seconds)
     grid = len(pairs) == len(firsts) * len(seconds) and min(len(firsts), len(seconds)) > 1
     if whole and grid and 2 < len(data[0].cells) < 6:
         raise ValueError(
@@ -98,11 +97,19 @@ def table_of(found: Columns, label_column: bool | None, column: str | None) -> T
     keys = {axis: found.cells(used[at]) for at, axis in labels.items() if axis}
     if not (kept := [at for place, at in enumerate(used) if place not in labels]):
         raise ValueError("it holds no rows of numbers.")
-    names = [found.names[at] for at in kept if found.names]
-    values, axes, names = arranged(found.numbers(kept), names, keys, column)
-    doubt = (
-        "Its time column is left out, and its rows are read as users. If they are snapshots of "
-        "one user, pass axes='tn' (--axes tn)."
-    )
-    doubts = (doubt,) * (set(keys) == {"t"} and "t" not in axes)
-    return Table(values, found.title, tuple(names), axes, doubts)
+    header, doubts = {found.names[at]: at for at in kept if found.names}, []
+    if column is not None:
+        kept = [header[check.one_of("variable, which names a column of a table,", column, header)]]
+    elif header and label_column is not False:
+        chosen = [kept[at] for at in series_in([found.names[at] for at in kept])] or kept
+        if others := ", ".join(found.names[at] for at in kept if at not in chosen):
+            doubts.append(f"It is read without its columns {others}, which are not like the rest.")
+        kept = chosen
+    values, names = joined_parts(found.numbers(kept), [found.names[at] for at in kept if header])
+    values, axes = arranged(values, names, keys)
+    if set(keys) == {"t"} and "t" not in axes:
+        doubts.append(
+            "Its time column is left out, and its rows are read as users. If they are snapshots of "
+            f"one user, pass axes='t{(axes or 'n')[-1]}' (--axes)."
+        )
+    return Table(values, found.title, tuple(names), axes, tuple(doubts))

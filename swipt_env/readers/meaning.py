@@ -22,9 +22,7 @@ def _ask(reason: str, *kinds: str) -> ValueError:
 def _unnamed(values: np.ndarray) -> str:
     if not (negative := values < 0).any():
         return "power"
-    reason = (
-        f"it holds negative values such as {values[negative][0]:g}, which power gains cannot be"
-    )
+    reason = f"it holds negative values such as {values[negative][0]:g}, unlike power gains"
     if negative.all():
         raise _ask(reason, "db", "dbm")
     paired = values.shape[-1] % 2 == 0 or 2 in values.shape
@@ -67,9 +65,8 @@ def paired(values: np.ndarray, axis: int) -> np.ndarray:
         )
     last = np.moveaxis(values, axis, -1)
     joined = last[..., 0::2] + 1j * last[..., 1::2]
-    return (
-        joined[..., 0] if last.shape[-1] == 2 and values.ndim > 2 else np.moveaxis(joined, -1, axis)
-    )
+    alone = last.shape[-1] == 2 and values.ndim > 2
+    return joined[..., 0] if alone else np.moveaxis(joined, -1, axis)
 
 
 def gains_of(values: np.ndarray, kind: str) -> FloatArray:
@@ -88,6 +85,4 @@ def gains_of(values: np.ndarray, kind: str) -> FloatArray:
             stacklevel=4,
         )
         return to_gains(name, values - 30.0, "db")
-    return (
-        to_gains(name, -1.0 * values, "db") if kind == "loss-db" else to_gains(name, values, kind)
-    )
+    return to_gains(name, -1.0 * values if kind == "loss-db" else values, kind.replace("loss-", ""))

@@ -42,6 +42,7 @@ class Sheet(NamedTuple):
     series: list[Series]
     title: str  # and comments, and the variable's name
     places: Callable[[int], str]  # how an error points at a row
+    column: Series | None = None  # the one of a text table that `variable` names
 
     def named(self, option: str, name: str | int) -> Series:
         """By its number from 0, by its name, or by a part of that which no other has."""
@@ -79,11 +80,8 @@ def _pick(variable: str | None, tree: dict[str, Any]) -> tuple[str, Any]:
 def _of_text(name: str, found: Columns) -> Sheet:
     # The decimal mark shows in all the figures together. Dates and addresses are none.
     first = found.rows[0].cells
-    figures = [
-        at
-        for at, cell in enumerate(first)
-        if re.fullmatch(r"[-+]?[\d,]*\.?[\d,]*(?i:e[-+]?\d+)? ?%?", cell)
-    ]
+    figure = re.compile(r"[-+]?[\d,]*\.?[\d,]*(?i:e[-+]?\d+)? ?%?")
+    figures = [at for at, cell in enumerate(first) if figure.fullmatch(cell)]
     rows = [Row(row.line, [row.cells[at] for at in figures]) for row in found.rows]
     found, series = found._replace(decimal=found.decimal_mark(rows) if figures else "."), []
     for at, own in enumerate(found.names or [""] * found.width):
@@ -96,7 +94,9 @@ def _of_text(name: str, found: Columns) -> Sheet:
 def read_series(path: Path, variable: str | None, options: TableOptions) -> Sheet:
     name, found = read_content(path, partial(_pick, variable), options)
     if isinstance(found, Columns):
-        return _of_text(name, found)
+        sheet = _of_text(name, found)
+        column = None if name or variable is None else sheet.named("variable", variable)
+        return sheet._replace(column=column)
     if isinstance(found, dict):
         pairs = [(own.rpartition(".")[2], vector) for own, vector in found.items()]
     elif (matrix := np.asarray(found)).ndim in (1, 2) and matrix.size:

@@ -157,18 +157,18 @@ def _check_not_cut(data: list[Row]) -> None:
         )
 
 
-def _parse_row(row: Row, decimal: str, columns: list[int]) -> list[complex]:
+def _parse_row(row: Row, decimal: str, columns: list[int], gaps: bool) -> list[complex]:
     thousands = re.compile(rf"(?<=\d){re.escape(',' if decimal == '.' else '.')}(?=\d{{3}}(?!\d))")
     values = []
     for column, cell in zip(columns, row.cells, strict=True):
         plain = thousands.sub("", cell) if re.match(r"[+-]?[1-9]\d{0,2}[.,]", cell) else cell
         value = None if decimal == "," and "." in plain else number_in(plain, decimal)
-        if value is None or value != value:
-            found = repr(cell) if cell else "nothing"
+        if (value is None or value != value) and not (gaps and cell.lower() in {"nan", *MISSING}):
+            place = f"line {row.line}, column {column + 1}"
             raise ValueError(
-                f"line {row.line}, column {column + 1} must hold a number, got {found}."
+                f"{place} must hold a number, got {repr(cell) if cell else 'nothing'}."
             )
-        values.append(value)
+        values.append(complex("nan") if value is None else value)
     return values
 
 
@@ -176,9 +176,8 @@ def _is_notes(name: str, cells: list[str]) -> bool:
     """By its name, or since it holds text and nothing like a figure, mistyped or in error."""
     texts = [cell for cell in cells if cell.lower() not in MISSING]
     figures = any(is_figure(cell) or re.match(r"[#=]|[-+(<>~]*\s*\d", cell) for cell in texts)
-    return bool(texts and not figures) or bool(
-        {*words_of(name)} & _NOTES and not all(map(is_figure, cells))
-    )
+    called = {*words_of(name)} & _NOTES and not all(map(is_figure, cells))
+    return bool(called or (texts and not figures))
 
 
 class Columns(NamedTuple):
@@ -190,6 +189,7 @@ class Columns(NamedTuple):
     title: str  # and any comments
     above: list[str]  # a first line of the header, where the second may hold only the units
     decimal: str | None
+    gaps: bool = False  # whether a missing value is NaN, since its row or column may be left out
 
     @property
     def width(self) -> int:
@@ -207,33 +207,27 @@ class Columns(NamedTuple):
         """Shape (rows, columns). Complex only if a cell is. "54%" is 0.54."""
         rows = [Row(row.line, [row.cells[at] for at in columns]) for row in self.rows]
         decimal = self.decimal_mark(rows)
-        values = np.array([_parse_row(row, decimal, columns) for row in rows])
+        values = np.array([_parse_row(row, decimal, columns, self.gaps) for row in rows])
         is_complex = any(c.rstrip(")").endswith(tuple("ijIJ")) for row in rows for c in row.cells)
         return values if is_complex else values.real
 
 
 def _squared(heading: list[Row], data: list[Row]) -> tuple[list[Row], set[int]]:
-    """Rows of one length, and the columns of text. Only those may be left empty at a row's end."""
+    """Rows of one length, and the columns of text. Under a header, a row may end early."""
     names = heading[-1].cells if heading else []
     width, first = max(len(row.cells) for row in data), data[0]
-    while width < len(names) and {*words_of(names[width])} & _NOTES:
-        width += 1
+    width = max(width, len(names) * (len(names) > 2 or bool({*words_of(" ".join(names))} & _NOTES)))
     rows = [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in data]
-    named = (
-        names + [""] * width
-        if len(names) != width - 1 or is_figure(first.cells[0])
-        else ["", *names]
-    )
+    named = [""] * (len(names) == width - 1 and not is_figure(first.cells[0])) + names
+    named += [""] * width
     notes = {at for at in range(width) if _is_notes(named[at], [row.cells[at] for row in rows])}
     needed = max({*range(width)} - notes, default=-1) + 1
-    for row in data:
+    for row in data * (len(names) != width):
         if min(len(row.cells), needed) != min(len(first.cells), needed):
             raise ValueError(
                 f"line {row.line} has {len(row.cells)} cells, but line {first.line} has "
                 f"{len(first.cells)}. Every row must have the same number."
             )
-    if len(names) > max(width, 2):
-        raise ValueError(f"line {heading[-1].line} names more columns than have values.")
     if len(data) > 1 and data[-1].cells[0].lower().rstrip(":") in ("total", "sum", "mean"):
         raise ValueError(f"line {data[-1].line} is a summary row, not data. Remove it.")
     return rows, notes

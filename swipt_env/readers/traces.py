@@ -15,7 +15,7 @@ from .keyed import ranks_of
 from .layout import picked
 from .series import Series, Sheet, read_series
 from .tables import TableOptions, counts_up
-from .words import axis_named, role_of, words_of
+from .words import axis_named, role_of, series_in, words_of
 
 MOST_VALUES = 2**22
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
@@ -123,23 +123,18 @@ def _spacing(seconds: FloatArray) -> float:
 
 def _users(sheet: Sheet, label_column: bool | None) -> list[Series]:
     """The columns of arrivals."""
-    kept = [
-        one for one in sheet.series[bool(label_column) :] if not one.is_text and not _is_time(one)
-    ]
+    kept = [one for one in sheet.series[bool(label_column) :] if not (one.is_text or _is_time(one))]
     kept = [one for one in kept if not any(o.name for o in sheet.series) or role_of(one.name) != ""]
+    names = [one.name for one in kept]
+    if not sheet.column and (others := {*names} - {names[at] for at in series_in(names)}):
+        warnings.warn(f"{', '.join(sorted(others))} is no user, and is left out.", stacklevel=2)
+    kept = [sheet.column] if sheet.column else [kept[at] for at in series_in(names)]
     for one in (kept[0], kept[-1]) if len(kept) > 1 and label_column is None else ():
-        steps, cells = np.diff(one.numbers()), one.cells or [*map(str, one.numbers())]
-        even = len(steps) > 1 and (
-            counts_up(cells) or (len(steps) > 2 and np.allclose(steps, steps[0], 1e-3, 0))
-        )
-        if (
-            (steps > 0).all()
-            and (even or len(steps) > 6)
-            and not (one.says(_OWNER) or _unit_in(one.name))
-        ):
-            others = [other for other in kept if other is not one]
-            if axis_named([other.name for other in others]) == "k":
-                return others
+        if (values := one.labels()).dtype.kind == "U" or one.says(_OWNER) or _unit_in(one.name):
+            continue
+        steps, cells = np.diff(values), one.cells or [*map(str, values)]
+        even = counts_up(cells) or (len(steps) > 2 and np.allclose(steps, steps[0], 1e-3, 0))
+        if len(steps) > 1 and (steps > 0).all() and (even or len(steps) > 6):
             raise ValueError(
                 f"its column {one.name or sheet.series.index(one) + 1} only rises "
                 f"({', '.join(cells[:3])}, ...), so it could be times or a user's data. "
@@ -164,13 +159,10 @@ def _blocks_of(clock: Series, seconds: FloatArray | None, duration: float) -> np
 
 
 def _arrivals(
-    sheet: Sheet,
-    given: Unit | None,
-    time_unit: str | None,
-    label_column: bool | None,
-    duration: float,
-) -> tuple[FloatArray, list[Unit], float]:
-    """Shape (blocks, users), each user's unit, and the seconds that a row stands for."""
+    sheet: Sheet, given: Unit | None, time_unit: str | None, label_column: bool | None,
+    duration: float, kept: Sequence[int] | None,
+) -> tuple[FloatArray, list[Unit], float]:  # fmt: skip
+    """Shape (blocks, kept users), their units, and the seconds that a row stands for."""
     clocks = sorted(filter(_is_time, sheet.series), key=lambda one: one.says(_SLOT))
     clock = clocks[0] if clocks else None
     seconds = _seconds(clock, time_unit) if clock else None
@@ -183,42 +175,44 @@ def _arrivals(
     sized = [one for one in rest.series if one.says(_SIZE) and not re.search(r"\d", one.name)]
     if clock is None or not (owners or sized or len(rest.series) == len(clocks) + 1):
         columns = _users(sheet, label_column)
+        columns = [columns[at] for at in picked(np.arange(len(columns))[None], 1, kept)[0]]
+        names = [one.name for one in columns]
+        alike = len({re.sub(r"\d+|\b\w\b", "", name) for name in names}) == 1
+        if kept is None and not (alike or axis_named(names) == "k"):
+            warnings.warn(
+                f"Its columns {', '.join(names)} are read as {len(names)} users. If they are other "
+                "measurements, name one: variable (--variable). Or list the users: users "
+                "(--users).",
+                stacklevel=2,
+            )
         units = [_unit_of(column, sheet, given) for column in columns]
+        table = np.column_stack([column.numbers() for column in columns])
         spacing = 0.0 if seconds is None else _spacing(seconds)
         if not clock or seconds is None or spacing or any(unit.is_rate for unit in units):
-            return np.column_stack([c.numbers() for c in columns]), units, spacing or duration
-        blocks, table = (
-            _blocks_of(clock, seconds, duration),
-            np.column_stack([c.numbers() for c in columns]),
-        )
-        return _binned(blocks[:, None], np.arange(len(columns))[None], table), units, duration
-    values = sized or _users(rest, False)
+            return table, units, spacing or duration
+        blocks = _blocks_of(clock, seconds, duration)[:, None]
+        return _binned(blocks, np.arange(len(columns))[None], table), units, duration
+    values = sized if sized and not sheet.column else _users(rest, False)
     values = [one for one in values if _unit_in(one.name)] or values
     if len(values) > 1:
         raise ValueError(
             f"it has a row for each arrival, and several columns of values: "
-            f"{', '.join(one.name for one in values)}. Keep only one."
+            f"{', '.join(one.name for one in values)}. Name one: variable (--variable)."
         )
     amounts, unit = values[0].numbers(), _unit_of(values[0], sheet, given)
-    users = (
-        ranks_of(owners[-1].labels().astype(str).tolist())
-        if owners
-        else np.zeros(len(amounts), int)
-    )
+    users = ranks_of(owners[-1].labels().astype(str).tolist() if owners else [""] * len(amounts))
     times, count = ranks_of(clock.labels().astype(str).tolist()), int(users.max()) + 1
     whole = len({*zip(times, users, strict=True)}) == len(users) == count * (times.max() + 1)
     spacing = _spacing(times * 1.0 if seconds is None else seconds)
     if whole and (unit.is_rate or (spacing and (seconds is not None or not sized))):
-        return (
-            _binned(times, users, amounts),
-            [unit] * count,
-            duration if seconds is None else spacing or duration,
-        )
+        spacing = duration if seconds is None else spacing or duration
+        return picked(_binned(times, users, amounts), 1, kept), [unit], spacing
     if seconds is None and not clock.says(_SLOT) and not unit.is_rate:
         raise ValueError(
             f"{clock.name!r} has no unit. Give it: time_unit='ms' or the like (--time-unit)."
         )
-    return _binned(_blocks_of(clock, seconds, duration), users, amounts), [unit] * count, duration
+    table = _binned(_blocks_of(clock, seconds, duration), users, amounts)
+    return picked(table, 1, kept), [unit], duration
 
 
 def _binned(blocks: np.ndarray, users: np.ndarray, amounts: FloatArray) -> FloatArray:
@@ -250,7 +244,9 @@ def load_trace(
     with advising("arrivals", f"arrivals: {path}"):
         sheet = read_series(path, variable, TableOptions(header, label_column, decimal))
         given = None if unit is None else _given_unit(unit)
-        table, units, spacing = _arrivals(sheet, given, time_unit, label_column, block_duration)
+        table, units, spacing = _arrivals(
+            sheet, given, time_unit, label_column, block_duration, users
+        )
         if abs(spacing / block_duration - 1) < 0.01:
             spacing = block_duration
         elif not all(own.is_rate for own in units):
@@ -259,13 +255,10 @@ def load_trace(
                 stacklevel=2,
             )
         rates = [own.bits / (1 if own.is_rate else spacing) / bandwidth or 1.0 for own in units]
-        table = picked(table * rates, 1, users)
-    said, mean = (
-        " and ".join(dict.fromkeys(own.text for own in units)),
-        table.mean() * bandwidth / 1e6,
-    )
+        table = table * rates
+    said = " and ".join(dict.fromkeys(own.text for own in units))
     LOG.info(
         f"Read {path}: arrivals in {said}, {len(table)} blocks for {table.shape[1]} users, "
-        f"a mean of {mean:.4g} Mbit/s each"
+        f"a mean of {table.mean() * bandwidth / 1e6:.4g} Mbit/s each"
     )
     return table

@@ -10,13 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base import checks as check
-from .words import without_users_number, words_of
+from .words import axis_counted, without_users_number, words_of
 
 MAX_VALUES = 2**25
 _CHANNEL = re.compile(r"[hg]|hf|csi|cfr|chan(nel)?s?|gains?|resp(onse)?|amp(litude)?s?|(path)?loss")
-_PARTS = dict.fromkeys(("real", "re", "r"), 1 + 0j) | dict.fromkeys(
-    ("imaginary", "imag", "im", "i"), 1j
-)
+_PARTS = {"real": 1, "re": 1, "r": 1, "imaginary": 1j, "imag": 1j, "im": 1j, "i": 1j}
 # A name's word for the real part, and what the imaginary part's may be.
 _REAL = re.compile(r"(?i:real)|(?<![a-z])re(?![a-z])|R[Ee](?![a-z])|(?<=[._])[rI]$|^I$")
 _IMAGINARY = {"real": ("imag", "imaginary"), "re": ("im",), "r": ("i",), "i": ("q",)}
@@ -112,9 +110,7 @@ def _wholes(found: dict[str, Array | Other]) -> dict[str, tuple[Array, list[str]
                 other = lowered.get(f"{before}{word}{after}".lower(), "")
                 if other in arrays and name in arrays and arrays[other].shape == real.shape:
                     whole = (before.rstrip("._") + after).strip("._") or "H"
-                    joined = Array(
-                        real.shape, partial(_complex, arrays.pop(name), arrays.pop(other))
-                    )
+                    joined = real._replace(load=partial(_complex, *map(arrays.pop, (name, other))))
                     arrays[whole], wholes[whole] = joined, (joined, [name, other])
     groups: dict[str, dict[int, str]] = {}
     for name in arrays:
@@ -147,9 +143,7 @@ def _only_candidate(found: dict[str, Array | Other]) -> str:
     hidden = [
         f"{n} ({a.what})" for n, a in found.items() if isinstance(a, Other) and a.hides_numbers
     ]
-    unread = (
-        f" It also holds {', '.join(hidden)}; save the values as a plain array." if hidden else ""
-    )
+    unread = f" It also holds {', '.join(hidden)}; save the values as a plain array." * bool(hidden)
     if not arrays:
         raise ValueError(
             f"it holds no numeric array. Text and pickled objects are not read.{unread}"
@@ -160,8 +154,9 @@ def _only_candidate(found: dict[str, Array | Other]) -> str:
     likely = [name for name, array in several.items() if not _is_side(name, array)]
     matrices = [name for name in likely if sum(n > 1 for n in arrays[name].shape) > 1]
     named = [name for name in likely if _says(_CHANNEL, name)]
-    # A matrix outranks vectors, unless one of those is called a channel and it is not.
-    rivals = matrices if matrices and (not named or set(named) & set(matrices)) else likely
+    # A matrix outranks only those vectors that are real, and not called a channel.
+    rivals = [n for n in likely if n in matrices + named or np.iscomplexobj(arrays[n].load())]
+    rivals = rivals if matrices else likely
     outer = [name for name in rivals if "." not in name and "{" not in name]
     if len(rivals) > 1 and len(outer) == 1 and [name for name in rivals if name in named] == outer:
         rivals = outer  # A struct of settings beside it may hold matrices too.
@@ -170,6 +165,14 @@ def _only_candidate(found: dict[str, Array | Other]) -> str:
     listed = ", ".join(f"{name} {array.shape}" for name, array in several.items())
     what = "several arrays" if len(several) > 1 else "no array that is clearly the one, only"
     raise ValueError(f"it holds {what}: {listed}. Name one: variable (--variable).{unread}")
+
+
+def sizes_in(tree: dict[str, Any]) -> dict[int, str]:
+    """For the value of each scalar that counts something, such as K or trials, that axis."""
+    scalars = ((n, a) for n, a in flattened(tree) if isinstance(a, Array) and {*a.shape} <= {1})
+    named = [(a.load(), axis) for n, a in scalars if (axis := axis_counted(n.rpartition(".")[2]))]
+    pairs = {(int(abs(np.nan_to_num(np.ravel(value)[0]))), axis) for value, axis in named}
+    return {n: axis for n, axis in pairs if n > 1 and [own for own, _ in pairs].count(n) == 1}
 
 
 def choose(tree: dict[str, Any], variable: str | None) -> tuple[str, Any]:
@@ -188,14 +191,9 @@ def choose(tree: dict[str, Any], variable: str | None) -> tuple[str, Any]:
         variable = variable.strip("/").replace("/", ".")
         # A cell of one item needs no number.
         variable = next((n for n in wholes if n.replace("{1}", "") == variable), variable)
-        if inside := {
-            n: a
-            for n, a in found.items()
-            if n.startswith((f"{variable}.", f"{variable}{{")) and variable not in found
-        }:
-            variable = _only_candidate(
-                {n: a for n, a in inside.items() if pieces.get(n) not in inside}
-            )
+        inside = [n for n in found if n.startswith((f"{variable}.", f"{variable}{{"))]
+        if inside and variable not in found:
+            variable = _only_candidate({n: found[n] for n in inside if pieces.get(n) not in inside})
     array = found[check.one_of("variable", variable, found)]
     if isinstance(array, Other):
         raise ValueError(f"variable {variable!r} is not a numeric array, but {array.what}.")

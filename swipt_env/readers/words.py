@@ -8,7 +8,11 @@ _CARRIER = r"subcarriers?|sub|carriers?|sc|tones?|subbands?|bins?|freq(uency)?|f
 _TIME = r"time(stamp)?|ts|t|date(time)?|snapshot|frame|packet|sample|slot|block|step|epoch"
 _OTHER = r"id|index|idx|rows?|no|nr|num|number|seq|unnamed|label|name"
 _UNITS = r"id|index|idx|no|nr|num|number|stamp|carrier|s|sec|ms|us|ns|hz|khz|mhz|ghz|k|m|g|utc"
-_ROLES = {"k": f"{_USER}|k", "n": f"{_CARRIER}|n", "t": _TIME, "": _OTHER}
+_ANTENNA = r"ant(enna)?s?|tx|elements?"
+_ROLES = {"k": f"{_USER}|k", "n": f"{_CARRIER}|n", "m": f"{_ANTENNA}|m", "t": _TIME, "": _OTHER}
+_DRAWS = rf"({_TIME}|trial|draw|run|iter\w*|real\w*|mc)s?"
+_COUNTED = _ROLES | {"m": f"{_ANTENNA}|m|t|bs", "t": _DRAWS}  # t, since Nt counts antennas
+_PLACE = r"([xyz]|dist(ance)?s?|pos(ition)?s?|lat|lon|(lati|longi)tude|height|azimuth|speed)\b"
 
 
 def words_of(text: str) -> list[str]:
@@ -18,9 +22,9 @@ def words_of(text: str) -> list[str]:
 
 
 def role_of(name: str) -> str | None:
-    """For a column that only says which user ("k"), subcarrier ("n") or time ("t") a row is for,
-    or only numbers it (""). None for a column of values."""
-    words = words_of(name)
+    """For a column that only says which user ("k"), subcarrier ("n"), antenna ("m") or time ("t")
+    a row is for, or only numbers it (""). None for a column of values."""
+    words = words_of(re.sub(r"(?i)^(tx|bs|ap)[_ ]?(?=ant)", "", name))
     if name.strip() in ("", "#") or words[:1] == ["unnamed"]:
         return ""
     if not words or re.search(r"\d", name) or not all(re.fullmatch(_UNITS, w) for w in words[1:]):
@@ -28,13 +32,34 @@ def role_of(name: str) -> str | None:
     return next((role for role, known in _ROLES.items() if re.fullmatch(known, words[0])), None)
 
 
+def axis_counted(name: str) -> str:
+    """The axis whose length a scalar such as K, Nt or numUsers gives; or "" for none."""
+    word = re.sub(r"^(num(berof)?|no?(?!$))", "", "".join(words_of(re.sub("^T$", "time", name))))
+    return next((axis for axis, known in _COUNTED.items() if re.fullmatch(known, word)), "")
+
+
+def series_in(names: list[str]) -> list[int]:
+    """The columns of a series such as ue1, ue2, ..., without what stands beside it; or all but
+    the positions. Text order, which puts ue10 before ue2, is undone."""
+    kept = [at for at, name in enumerate(names) if re.search(r"\d", name)]
+    if len(kept) < 2:
+        kept = [at for at, own in enumerate(names) if not re.match(_PLACE, " ".join(words_of(own)))]
+    own = [names[at] for at in kept]
+    return [kept[at] for at in (by_number(own) if own == sorted(own) else range(len(own)))]
+
+
+def by_number(names: list[str]) -> list[int]:
+    """Their order by the numbers in them, as ue2 comes before ue10."""
+    number = r"-?" * any("-" not in name for name in names) + r"\d+\.?\d*"
+    keys = [[*map(float, re.findall(number, name))] for name in names]
+    return sorted(range(len(names)), key=lambda at: keys[at] if {*map(len, keys)} == {1} else [])
+
+
 def axis_named(names: list[str]) -> str:
-    """What names such as user0, user1 run along: "k", "n", or "" if they do not say."""
-    for axis, known in (("k", _USER), ("n", _CARRIER)):
+    """What names such as user0, user1 run along: "k", "n", "m", or "" if they do not say."""
+    for axis, known in (("k", _USER), ("n", _CARRIER), ("m", _ANTENNA)):
         said = (any(re.fullmatch(known, word) for word in words_of(name)) for name in names)
-        numbers = {
-            tuple(re.findall(rf"(?:{known})[\W_]*(\w)(\d*)", name.lower())) for name in names
-        }
+        numbers = {(*re.findall(rf"(?:{known})[\W_]*(\w)(\d*)", own.lower()),) for own in names}
         if all(said) and len(numbers) == len(names):
             return axis
     return ""
@@ -43,12 +68,8 @@ def axis_named(names: list[str]) -> str:
 def part_of(name: str) -> str:
     """The part of a complex number that a column holds: re, im or phase. Empty for none."""
     words = set(words_of(name))
-    parts = {
-        "re": {"re", "real", "i"},
-        "im": {"im", "imag", "imaginary", "q"},
-        "phase": {"phase", "angle", "arg"},
-    }
-    return next((part for part, known in parts.items() if words & known), "")
+    parts = {"re": "re real i", "im": "im imag imaginary q", "phase": "phase angle arg"}
+    return next((part for part, known in parts.items() if words & {*known.split()}), "")
 
 
 def meanings_in(text: str) -> set[str]:

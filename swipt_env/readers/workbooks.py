@@ -11,11 +11,8 @@ from .variables import Array
 
 def _text(cell: Any) -> str:
     # In a format, a percent sign that is quoted or escaped scales nothing.
-    if (
-        cell.data_type == "n"
-        and cell.value is not None
-        and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
-    ):
+    is_number = cell.data_type == "n" and cell.value is not None
+    if is_number and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
         return f"{100 * cell.value:.15g}%"
     return "" if cell.value is None else plain_text(str(cell.value)).strip()
 

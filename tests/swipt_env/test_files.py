@@ -92,7 +92,7 @@ def test_an_ambiguous_table_names_the_option_that_settles_it(tmp_path, text, mes
         ("0.1,0.2,0.3\n0.1,0.2", "line 2 has 2 cells"),
         ("(30.5),(31.5)\n(2.5),(3.5)", "line 1, column 1"),
         ("0,0012,0,0005\n0,003,0,25", "decimal commas"),
-        ("a,b,c\n0.1,0.2,\n0.1,0.2,", "more columns"),
+        ("a,b,c\n0.1,0.2,\n0.1,0.2,", "line 2, column 3"),
         ("0.1,inf\n0.1,0.2", "finite"),
     ],
 )

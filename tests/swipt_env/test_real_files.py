@@ -59,7 +59,7 @@ def test_a_file_gives_its_gains(name, options):
 @pytest.mark.parametrize(
     ("name", "warning"),
     [
-        ("silent_transposed.csv", "16 users on only 4 subcarriers"),
+        ("silent_transposed.csv", "16 users on 4 subcarriers"),
         ("silent_timestamp_column.csv", "time column is left out"),
         ("silent_null_subcarrier_spikes.mat", r"Subcarriers \[0, 8\]"),
     ],

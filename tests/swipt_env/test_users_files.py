@@ -160,7 +160,7 @@ def test_a_density_is_not_a_power():
     [
         ("wrong_dimension.xlsx", {}),
         ("split_parts.h5", {}),
-        ("compound_names.h5", {}),
+        ("compound_names.h5", {"axes": "kn"}),
         ("antenna_axis.npy", {"axes": "sionna", "index": {4: 0}}),
         ("cell_per_user.mat", {"index": {1: 0}}),
     ],
@@ -196,7 +196,7 @@ def test_a_tools_layout_is_named(tmp_path, shape, tool, index, read):
 
 
 def test_parts_in_two_variables_are_one_response(tmp_path):
-    parts = np.random.default_rng(0).normal(size=(2, 3, 8))
+    parts = np.random.default_rng(0).normal(size=(2, 3, 16))
     savemat(tmp_path / "h.mat", {"Hre": parts[0], "Him": parts[1]})
     np.testing.assert_allclose(load_channels(tmp_path / "h.mat")[0], (parts**2).sum(0))
 
