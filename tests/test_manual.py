@@ -30,11 +30,14 @@ def fenced(page, language):
         ("score_your_policy", [], "halfway"),
         ("score_your_controller", [], "top-up"),
         ("proportional_fairness", [], "equal-times"),
+        ("own_scheme", [], "best known"),
+        ("train_by_gradient", ["20"], "my-module"),
         ("own_learner", ["30"], "the best constant action"),
         ("own_channels", [], "my-lab, TS: 50 blocks"),
     ],
 )
-def test_an_example_runs(name, arguments, shown, monkeypatch, capsys):
+def test_an_example_runs(name, arguments, shown, monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [name, *arguments])
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
     output = capsys.readouterr().out

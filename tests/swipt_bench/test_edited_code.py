@@ -43,15 +43,6 @@ def mine(tmp_path, monkeypatch, request):
     return write
 
 
-@pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
-    distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(
-        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    ) as own:
-        yield own
-
-
 def priced(cost):
     return Objective(lambda rates, _, power: rates.sum() - cost * max(0, power - 1))
 
