@@ -308,11 +308,14 @@ def _candidates(block: _Block, starts: int | None) -> Iterator[Candidate]:
             break
         program = programs[turn % len(programs)]
         own = program.coordinates
-        start = own.random(rng) if turn >= len(programs) else own.middle()
-        if priced and turn % 3:  # Its allocations are of the right kind, whatever the prices.
-            found.append(from_allocation(priced.arrays(priced.coordinates.random(rng)), 1e-5))
+        if priced and turn % 3 < 2:  # Its allocations are of the right kind, and it climbs quickly.
+            start, other = priced.coordinates.middle(), priced.coordinates.random(rng)
+            start += (other - start) * (turn > 0) / (1 + turn % 3)
+            found.append(from_allocation(priced.climb(start, 1e-3).arrays, 1e-5))
         else:
-            found.append(program.climb(start, 1e-5))
+            found.append(
+                program.climb(own.random(rng) if turn >= len(programs) else own.middle(), 1e-5)
+            )
         yield found[-1]
     yield from_allocation(max(found, key=_merit).arrays, accuracy)
 
