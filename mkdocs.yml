@@ -8,36 +8,41 @@ theme:
   font: false
   features: [navigation.sections, content.code.copy, search.highlight]
 nav:
-  - Start:
+  - Learn:
       - Home: index.md
       - Tutorial: tutorial.md
-      - Make it your own: own.md
-      - What works with what: support.md
       - Scores: scores.md
-  - The system:
-      - Model: model.md
+      - What works with what: support.md
+  - Systems:
+      - OFDMA with TS or PS: model.md
+      - OFDMA with antennas: antennas.md
+      - SDMA: sdma.md
+      - RIS: ris.md
+      - WPCN: wpcn.md
       - Batteries and queues: episodes.md
       - Real harvesters: harvesters.md
       - Objectives: objectives.md
-      - Several antennas: antennas.md
-      - Your own channels: channels.md
-  - The tools:
+  - How to:
+      - Write a system: own-scheme.md
+      - Bring your agent: own.md
+      - Train our agents: agents.md
+      - Use your channels: channels.md
+      - Run the benchmark: benchmark.md
+      - Draw a paper's figures: figures.md
+  - Reference:
+      - Scenarios: scenarios.md
       - Environments: environment.md
       - Action modes: actions.md
-      - Oracles: oracles.md
-      - Agents: agents.md
-      - Benchmark: benchmark.md
-      - A paper's figures: figures.md
-  - Background:
-      - The paper: paper.md
+      - Oracles and the search: oracles.md
+      - The paper, reproduced: paper.md
       - Speed: speed.md
       - Architecture: architecture.md
-  - Reference:
-      - Overview: reference.md
-      - swipt_env: reference/swipt_env.md
-      - baselines: reference/baselines.md
-      - agents: reference/agents.md
-      - swipt_bench: reference/swipt_bench.md
+      - Public names:
+          - Overview: reference.md
+          - swipt_env: reference/swipt_env.md
+          - baselines: reference/baselines.md
+          - agents: reference/agents.md
+          - swipt_bench: reference/swipt_bench.md
 validation:
   links:
     not_found: warn

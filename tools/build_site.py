@@ -12,6 +12,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from latex2mathml.converter import convert
+
 ROOT = Path(__file__).parents[1]
 STAGE = ROOT / "build" / "pages"
 PACKAGES = ("swipt_env", "baselines", "agents", "swipt_bench")
@@ -21,6 +23,15 @@ def linked(text: str) -> str:
     text = re.sub(r"(\]\(|src=\")(docs|\.\.)/", r"\1", text)
     text = re.sub(r"\]\((examples/\w+)\.py\)", r"](\1.md)", text)
     return text.replace("](tutorial.ipynb)", "](tutorial.md)").replace("](README.md", "](index.md")
+
+
+def typeset(text: str) -> str:
+    """Equations as MathML, which browsers draw with no script."""
+    return re.sub(
+        r"(?m)^\$\$(.+)\$\$$",
+        lambda found: f"<div>{convert(found[1], display='block')}</div>",
+        text,
+    )
 
 
 def shown(output: dict, name: str) -> str:
@@ -55,7 +66,7 @@ def pages() -> dict[str, str]:
         found["reference.md"] = found["reference.md"].replace(
             f"| `{name}`", f"| [`{name}`](reference/{name}.md)"
         )
-    return found | {"tutorial.md": tutorial()}
+    return {name: typeset(text) for name, text in (found | {"tutorial.md": tutorial()}).items()}
 
 
 def missing_files() -> list[str]:

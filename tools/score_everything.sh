@@ -1,25 +1,32 @@
 #!/bin/sh
-# Measure all that docs/scores.md shows, which takes about two hours on two cores. Repeat the command
+# Measure all that docs/scores.md shows, which takes about four hours on two cores. Repeat the command
 # to resume. Usage: sh tools/score_everything.sh [WI-FI CAPTURE...]
+# With TRIAL=1 everything runs at a small size, and the page goes to results/trial, not to docs.
 set -eu
-out=results/scores
+name=scores few_steps="" few_blocks="" into=""
+if [ "${TRIAL:-}" ]; then
+    name=trial few_steps="--steps 1000 --checkpoints 1" few_blocks="--blocks 2"
+    into="--into results/trial"
+fi
+out=results/$name runs=runs/$name
 
 score() { # NAME [ARGUMENT...]
     folder=$out/$1
     shift
-    [ -e "$folder/report.html" ] || swipt benchmark "$@" --out "$folder"
+    [ -e "$folder/report.html" ] || swipt benchmark "$@" $few_blocks --out "$folder"
 }
 
 learn() { # SCHEME SCENARIO ALGORITHM [OPTION...]
     name=$2-$1-$3 where="--scheme $1 --scenario $2" algorithm=$3
     shift 3
-    swipt train $where --algorithm "$algorithm" "$@" --out "runs/scores/$name"
-    score "$name" "$algorithm=runs/scores/$name" $where --no-baselines
+    swipt train $where --algorithm "$algorithm" "$@" $few_steps --out "$runs/$name"
+    score "$name" "$algorithm=$runs/$name" $where --no-baselines
 }
 
-score 0-suite --suite 3
+score 0-suite-3 --suite 3
+score 0-suite-4 --suite 4
 for scheme in ts ps; do
-    for scenario in tight rectenna fair efficient low-power antennas; do
+    for scenario in tight rectenna fair efficient low-power; do
         learn $scheme $scenario ppo
     done
     learn $scheme tight sac
@@ -34,6 +41,13 @@ learn ps battery dqn --steps 2000000
 learn ts battery ppo --steps 500000
 learn ts battery sac --steps 100000
 learn ts battery td3 --steps 100000
+# The shipped agents are the gradient learner on sdma and ris, and PPO on wpcn-battery.
+for scenario in sdma sdma-power ris wpcn wpcn-battery; do
+    learn ${scenario%-*} $scenario sac --action-mode direct
+    [ $scenario = wpcn-battery ] || learn ${scenario%-*} $scenario ppo
+done
+learn sdma sdma-power gradient
+learn wpcn wpcn gradient
 for change in doppler=100 doppler=200 users=6; do
     score battery-$change pretrained planner --no-baselines --scenario battery --blocks 2000 \
         --set $change
@@ -41,4 +55,4 @@ done
 for capture in "$@"; do
     score "wifi-$(basename "$capture")" --channels "$capture" --normalise block
 done
-python tools/write_scores.py $out/*
+python tools/write_scores.py $into $(dirname $out/*/results.json)

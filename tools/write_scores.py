@@ -1,10 +1,10 @@
-"""Write docs/scores.md, its picture and the README's table from the summaries in docs/scores.json.
+"""Write docs/scores.md, its picture and the README's tables from the summaries in docs/scores.json.
 
-Usage: python tools/write_scores.py [RESULTS...], where result folders replace their scenarios'.
+Result folders, if any are given, first replace the summaries of their scenarios.
 """
 
+import argparse
 import re
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -14,42 +14,42 @@ from swipt_bench.scoring.blocks import OnBlocks
 from swipt_bench.suite import PROOF_GAP, SUITE_SCHEMES, SUITES
 from swipt_bench.tables import Entry, ResultTable, lead_of
 from swipt_env.base.files import read_json, write_json
-from swipt_env.envs.figures import colour, new_figure
+from swipt_env.envs.figures import colour, legend_below, new_figure, save, styled
 
 ROOT = Path(__file__).parents[1]
 STORED, FORMAT = ROOT / "docs/scores.json", ("swipt-scores", 1)
 CLASSICAL = ("heuristic", "controller", "reference", "mode")
-QUESTIONS = {
-    "tight": "How near the optimum can an agent get?",
-    "stale-csi": "Can it cope with old channel estimates?",
-    "battery": "Does it store energy for a fade?",
-    "traffic": "Can it also manage data queues?",
-    "markov": "And if the future is really uncertain?",
-    "rectenna": "Can it work with a real harvester?",
-    "fair": "Can it serve the weakest user?",
-    "antennas": "Can it steer four antennas?",
+HEADLINE = {
+    "tight": "TS / PS near the energy limit",
+    "stale-csi": "with old channel estimates",
+    "traffic": "with batteries and data queues",
+    "antennas": "with four antennas",
+    "sdma": "multiuser beamforming",
+    "ris": "with a reflecting surface",
+    "wpcn-battery": "the uplink, with batteries",
 }
 INTRODUCTION = """\
 # Scores
 
 <!-- Written by tools/write_scores.py from scores.json. -->
 
-Scores are shares in percent of the oracle's value, with their 95% intervals. A missed demand scores
-zero. With batteries or queues they are shares of a bound that knows the future, which no causal
-policy can reach. [The benchmark](benchmark.md#figures) defines each figure. Pairs are TS / PS, and
-times are the median for a decision, with both cores of [the reference machine](speed.md) busy.
+Scores are shares, in percent, of the optimum or the best known value, with their 95% intervals. A
+missed demand scores zero. With batteries or queues they are shares of a bound that knows the future,
+which no causal policy can reach. [The benchmark](benchmark.md#figures) defines each figure. Pairs are
+TS / PS, and times are the median for a decision, with both cores of
+[the reference machine](speed.md) busy.
 
 `pretrained` is [the shipped agent](agents.md#the-shipped-agents). The other learners were each
-trained once, with seed 0. The `assisted`, `prices` and `discrete` [modes](actions.md) do much of a
-learner's work: its gain is its lead over their best constant action. `sh tools/score_everything.sh`
-trains them, runs `swipt benchmark --suite 3`, and writes this page. But for `stale-csi`, the
-intervals here are percentile bootstrap ones; the benchmark's are up to a fifth wider.
+trained once, with seed 0. Each row names its [action mode](actions.md).
+`sh tools/score_everything.sh` trains them, runs suites 3 and 4, and writes this page. But for
+`stale-csi`, `antennas` and suite 4, the intervals here are percentile bootstrap ones; the
+benchmark's are up to a fifth wider.
 
-![Where learning wins](images/leads.png)
+<img src="images/leads.png" width="420" alt="The best learner's lead over the best baseline">
 
-Where the channel is known and nothing is stored, the oracle is itself a policy, and beats every
-learner. The picture and the leads below leave it out: their baseline is the best heuristic,
-controller or constant action.
+Where the channel is known and nothing is stored, the oracle or the search is itself a policy, and
+beats every learner. The picture and the leads below leave it out: their baseline is the best
+heuristic, controller or constant action.
 """
 ELSEWHERE = """\
 The shipped agents have not trained on six users, at 200 Hz, or on any measured channel. The Wi-Fi
@@ -61,8 +61,11 @@ captures are an Atheros one from citysu/csiread (Hecheng Su), and an Intel 5300 
 def summary_of(entry: Entry, table: ResultTable) -> dict:
     about, own = entry.about, entry.summary
     found = {"kind": about["kind"], "mode": about["mode"], "method": about["method"]}
+    found |= {"kind": "search"} if entry.label == "best known" else {}
     found |= {"memory": bool(about.get("memory")), "share": [round(100 * x, 3) for x in own.share]}
     found |= {"missed": round(100 * own.missed.value, 3), "ms": float(f"{1e3 * own.seconds:.2g}")}
+    if table.settings.get("objective") == "min-power" and "scheme" in table.settings:
+        found["excess_db"] = None if np.isnan(own.excess_db) else round(own.excess_db, 3)
     if about["kind"] == "agent":
         rival = table.ranked(*CLASSICAL)[0]
         found["lead"] = [rival.name, *(round(100 * x, 3) for x in lead_of(entry, rival))]
@@ -73,10 +76,23 @@ def summary_of(entry: Entry, table: ResultTable) -> dict:
 
 
 def gaps_of(table: ResultTable) -> list[float]:
-    if not isinstance(table.scoring, OnBlocks):
+    if not isinstance(table.scoring, OnBlocks) or not table.is_proven:
         return []
-    gaps = table.reference[:, 1] / table.reference[:, 0] - 1
+    value, bound = table.reference[~np.isnan(table.reference[:, 0])].T
+    saves = table.settings.get("objective") == "min-power"  # Its gap is that of the power.
+    gaps = (bound - value) / (1 - bound if saves else value)
     return [round(100 * float(x), 4) for x in (gaps.mean(), gaps.max(), np.mean(gaps <= PROOF_GAP))]
+
+
+def reference_of(table: ResultTable) -> str:
+    """What the shares are of, with its mean."""
+    summary = table.entries[0].summary
+    if not isinstance(table.scoring, OnBlocks):
+        return f"the bound in hindsight, {table.reference[:, 1].mean():.3f} bit/s/Hz on average"
+    what = "the proven optimum" if table.is_proven else "the best known value"
+    if table.settings.get("objective") == "min-power":
+        return f"the power that {what} saves; it sends {summary.power_dbm:.1f} dBm on average"
+    return f"{what}, {table.scoring.mean(summary).value:.3f} bit/s/Hz on average"
 
 
 def summaries_of(folders: list[str]) -> dict:
@@ -87,8 +103,10 @@ def summaries_of(folders: list[str]) -> dict:
             "fingerprint": table.about["fingerprint"],
             "size": table.scoring.size(table.about["blocks"], table.skipped),
             "gaps": gaps_of(table),
-            "policies": {entry.name: summary_of(entry, table) for entry in rows},
+            "policies": {entry.label: summary_of(entry, table) for entry in rows},
         }
+        if table.scheme not in SUITE_SCHEMES:
+            found[table.scenario][table.scheme]["reference"] = reference_of(table)
     return found
 
 
@@ -117,19 +135,25 @@ def pair(cells: list[str]) -> str:
 
 
 def section(experiments: dict) -> str:
-    both, rows = [experiments[scheme] for scheme in SUITE_SCHEMES], {}
+    both, rows = [*experiments.values()], {}
+    columns = {"untrained": ".1f", "missed": ".1f", "ms": "g"}
+    head = [scheme.upper() for scheme in experiments] if both[1:] else ["share"]
+    head = ["policy", "kind, mode", *head, "untrained", "missed %", "ms"]
+    if any("excess_db" in own for own in both[0]["policies"].values()):
+        columns["excess_db"], head = "z.2f", [*head, "excess dB"]
     for name in dict.fromkeys(name for experiment in both for name in experiment["policies"]):
         each = [experiment["policies"].get(name) for experiment in both]
         cells = [f"`{name}`", pair([*dict.fromkeys(map(kind_of, filter(None, each)))])]
         cells += [interval(*own["share"]) if own else "-" for own in each]
-        for key, form in (("untrained", ".1f"), ("missed", ".1f"), ("ms", "g")):
-            shown = [format(own[key], form) if key in (own or {}) else "-" for own in each]
-            cells.append("" if shown == ["-", "-"] else pair(shown))
+        for key, form in columns.items():
+            values = [(own or {}).get(key) for own in each]
+            shown = ["-" if value is None else format(value, form) for value in values]
+            cells.append("" if {*shown} == {"-"} else pair(shown))
         rows[name] = max(own["share"][0] for own in each if own), cells
     ranked = [cells for _, cells in sorted(rows.values(), reverse=True)]
-    text = table(["policy", "kind, mode", "TS", "PS", "untrained", "missed %", "ms"], ranked)
-    leads = []
-    for scheme, experiment in zip(SUITE_SCHEMES, both, strict=True):
+    text = f"Shares are of {both[0]['reference']}.\n\n" if "reference" in both[0] else ""
+    text, leads = text + table(head, ranked), []
+    for scheme, experiment in experiments.items():
         name, own = best(experiment, "agent")
         leads.append(
             f"{scheme.upper()}, `{name}` over `{own['lead'][0]}`: {interval(*own['lead'][1:])}"
@@ -138,30 +162,25 @@ def section(experiments: dict) -> str:
 
 
 def page(stored: dict) -> str:
-    parts, rows = [INTRODUCTION], []
-    for name in SUITES[3]:
+    parts, rows, suites = [INTRODUCTION], [], (*SUITES[3], *SUITES[4])
+    for name in suites:
         parts += [f"## `{name}`\n", section(stored[name])]
-    parts += ["## Beyond the suite\n", ELSEWHERE]
-    for name in (name for name in stored if name not in SUITES[3]):
+    parts += ["## Beyond the suites\n", ELSEWHERE]
+    for name in (name for name in stored if name not in suites):
         parts += [f"### `{name}`\n", section(stored[name])]
     for name, experiments in stored.items():
-        gaps = zip(*(experiments[scheme]["gaps"] for scheme in SUITE_SCHEMES), strict=True)
+        first, *_ = each = [*experiments.values()]
+        gaps = zip(*(experiment["gaps"] for experiment in each), strict=True)
         cells = [
-            pair([f"{x:.{digits}f}" for x in own])
+            pair([f"{x:z.{digits}f}" for x in own])
             for own, digits in zip(gaps, (2, 2, 1), strict=False)
-        ] or ["-"] * 3
-        rows.append(
-            [
-                f"`{name}`",
-                experiments["ts"]["size"],
-                f"`{experiments['ts']['fingerprint']}`",
-                *cells,
-            ]
-        )
+        ]
+        rows.append([f"`{name}`", first["size"], f"`{first['fingerprint']}`", *(cells or "---")])
     parts += [
         "## The reference values\n",
         "A gap is how far a block's proven bound lies above the oracle's own value, in percent.\n"
-        "With storage, the oracle's own share above tells that instead.\n",
+        "With storage, the oracle's own share above tells that instead. `sdma` and `ris` have no\n"
+        "bound. A fingerprint is a digest of the blocks that were scored.\n",
     ]
     head = ["scenario", "size", "fingerprint", "mean gap", "largest gap", "% within 0.1%"]
     return "\n".join([*parts, table(head, rows)])
@@ -169,17 +188,15 @@ def page(stored: dict) -> str:
 
 def headline(stored: dict) -> str:
     rows = []
-    for name, question in QUESTIONS.items():
-        both = [stored[name][scheme] for scheme in SUITE_SCHEMES]
+    for name, task in HEADLINE.items():
         classical, learned = (
-            [best(c, *kinds)[1] for c in both] for kinds in (CLASSICAL, ["agent"])
+            [best(own, *kinds)[1] for own in stored[name].values()]
+            for kinds in (CLASSICAL, ["agent"])
         )
         shares = (pair([f"{own['share'][0]:.1f}" for own in each]) for each in (classical, learned))
         kinds = pair([*dict.fromkeys(kind_of(own | {"memory": False}) for own in learned)])
-        rows.append([f"`{name}`", question, *shares, kinds])
-    return table(
-        ["scenario", "the question", "best baseline", "best learner", "its kind and mode"], rows
-    )
+        rows.append([f"`{name}`", task, *shares, kinds])
+    return table(["scenario", "task", "best baseline", "best learner", "its kind and mode"], rows)
 
 
 def readme(stored: dict) -> str:
@@ -187,28 +204,33 @@ def readme(stored: dict) -> str:
     return re.sub(r"(?s)(<!-- scores -->\n\n).*?(\n<!-- /scores)", rf"\1{headline(stored)}\2", text)
 
 
-def draw_leads(stored: dict) -> None:
-    figure = new_figure(7, 4.6)
-    axes, places = figure.subplots(), np.arange(len(SUITES[3]))
-    for index, scheme in enumerate(SUITE_SCHEMES):
-        lead, *ends = np.array(
-            [best(stored[n][scheme], "agent")[1]["lead"][1:] for n in SUITES[3]]
-        ).T
-        look = {"color": colour(index), "label": scheme.upper(), "xerr": abs(ends - lead)}
-        axes.barh(places + 0.38 * (index - 0.5), lead, 0.36, **look)
+@styled()
+def draw_leads(stored: dict, path: Path) -> None:
+    figure, names, bars = new_figure(4.2), (*SUITES[3], *SUITES[4]), {}
+    axes, kinds = figure.subplots(), ["TS", "PS", "the scenario's scheme"]
+    for place, name in enumerate(names):
+        for scheme, experiment in stored[name].items():
+            lead, *ends = best(experiment, "agent")[1]["lead"][1:]
+            kind = (*SUITE_SCHEMES, scheme).index(scheme)
+            look = {"color": colour(kind), "xerr": abs(np.c_[ends] - lead), "error_kw": {"lw": 0.7}}
+            bars[kinds[kind]] = axes.barh(place + (-0.19, 0.19, 0)[kind], lead, 0.36, **look)
     axes.axvline(0, color="black", linewidth=0.8)
-    axes.set_yticks(places, SUITES[3])
-    axes.set_xlabel("Best learner's lead over the best baseline (points, 95% interval)")
+    axes.set_yticks(range(len(names)), names)
+    axes.set_xlabel("Best learner's lead over the best baseline\n(points, with 95% intervals)")
     axes.invert_yaxis()
-    axes.legend(loc="lower right")
-    figure.savefig(ROOT / "docs/images/leads.png", dpi=120)
+    legend_below(figure, bars.values(), bars)
+    save(figure, path)
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        kept = read_json(STORED, *FORMAT)["scenarios"]
-        write_json(STORED, *FORMAT, {"scenarios": kept | summaries_of(sys.argv[1:])})
-    stored = read_json(STORED, *FORMAT)["scenarios"]
-    (ROOT / "docs/scores.md").write_text(page(stored), encoding="utf-8")
-    (ROOT / "README.md").write_text(readme(stored), encoding="utf-8")
-    draw_leads(stored)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("results", nargs="*")
+    parser.add_argument("--into", type=Path, default=ROOT, help="Write there, for a trial.")
+    given, stored = parser.parse_args(), read_json(STORED, *FORMAT)["scenarios"]
+    (given.into / "docs/images").mkdir(parents=True, exist_ok=True)
+    if given.results:
+        stored |= summaries_of(given.results)
+        write_json(given.into / "docs/scores.json", *FORMAT, {"scenarios": stored})
+    (given.into / "docs/scores.md").write_text(page(stored), encoding="utf-8")
+    (given.into / "README.md").write_text(readme(stored), encoding="utf-8")
+    draw_leads(stored, given.into / "docs/images/leads.png")

@@ -44,8 +44,8 @@ def pretrained(
 
     Args:
         stale_csi: Take the agent that was trained to keep a margin against an outdated channel.
-        scenario: Take the agent that suits it: with queues the one for `traffic`, with only
-            batteries the one for `battery`. Its forecast uses that scenario's statistics.
+        scenario: Take the agent that suits it: the one for `antennas`, for `traffic` or, with
+            only batteries, for `battery`. Its forecast uses that scenario's statistics.
     """
     name = str(getattr(scheme, "name", scheme)).lower()
     if check.one_of("pretrained scheme", name, ("ts", "ps", *_OTHERS)) in _OTHERS:
@@ -54,9 +54,12 @@ def pretrained(
             raise ValueError(f"The shipped agent for {name} is for scenarios like {_OTHERS[name]}.")
         return load_weights(SHIPPED / f"{_OTHERS[name]}.npz").acting_in(chosen)
     chosen = get_scenario(scenario or "paper")
-    instead = "Train one: swipt train --scenario antennas."
-    require_one_antenna("Every shipped agent", chosen.antennas, instead)
-    if chosen.sequential:
+    if chosen.sequential or stale_csi or not chosen.perfect_knowledge:
+        what = "The shipped agent for storage or stale channels"
+        require_one_antenna(what, chosen.antennas, "Train one with swipt train.")
+    if chosen.antennas > 1:
+        name += "-antennas"
+    elif chosen.sequential:
         name += "-battery" if chosen.arrivals is None else "-traffic"
     elif stale_csi or not chosen.perfect_knowledge:
         name += "-stale-csi"

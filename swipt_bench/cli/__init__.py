@@ -56,8 +56,9 @@ def _about(
 ) -> None:
     """Train agents for wireless information and power transfer; score them against the optimum.
 
-    The receivers are of one scheme: ts switches in time between decoding and harvesting, ps splits
-    the received power, and ub is an ideal one that does both at once, as an upper bound.
+    A scheme is a system. On OFDM, ts switches in time between decoding and harvesting, ps splits
+    the received power, and ub is an ideal receiver. sdma shares a carrier by beams, ris adds a
+    reflecting surface, wpcn is the uplink, and MODULE:NAME is your own.
 
     \b
     Example:

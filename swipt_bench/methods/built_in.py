@@ -51,13 +51,14 @@ def standard(scenario: Scenario, scheme: Scheme) -> list[str]:
         return names
     if not scenario.perfect_knowledge and not scenario.sequential:
         names += ["oracle-estimate", "oracle-margin"]
+    shipped = ["pretrained"] * (has_agents() and scheme.name != "ub")
     if antennas > 1:
-        return names
+        return names + shipped * (scenario.perfect_knowledge and not scenario.sequential)
     if scenario.csi_delay and not scenario.sequential:
         names.append("forecast-margin")
     if scenario.harvester and not scenario.sequential:
         names.append("linear-fit")
-    return [*names, "pretrained"] if has_agents() and scheme.name != "ub" else names
+    return names + shipped
 
 
 def _is_shipped(scenario: Scenario) -> bool:
@@ -151,14 +152,12 @@ def _paper(name: str, source: str, place: Place) -> list[Method]:
 def _pretrained(name: str, source: str, place: Place) -> list[Method]:
     if place.scheme.name == "ub":
         raise Misfit("There is no pretrained agent for ub.")
-    if isinstance(place.scheme, OFDM):
-        _one_antenna(source, place)
     import agents
 
     try:
         agent = agents.pretrained(place.scheme, scenario=place.scenario)
     except ValueError as error:
-        raise Misfit(str(error)) from None
+        raise (WrongSize if isinstance(place.scheme, OFDM) else Misfit)(str(error)) from None
     return enter_agent(name, agent, place)
 
 

@@ -94,7 +94,7 @@ class _KeptByName:
 
 @dataclass(frozen=True)
 class Scenario:
-    """The defaults are the paper's set-up. docs/model.md describes every field.
+    """The defaults are the paper's set-up. docs/scenarios.md describes every field.
 
     `distance`, `weights` and `min_energy` are one number or one for each user. Each has an
     alternative that is drawn afresh: `distance_range`, `weight_range` and `tightness`.
