@@ -99,3 +99,23 @@ def test_the_documented_commands_are_those_of_the_shipped_weights(swipt, monkeyp
     for command, name in commands:
         assert swipt(*command.split())[0] == 0
         assert given[-1] == agents.load(SHIPPED / f"{name}.npz").settings | {"checkpoints": 20}
+
+
+@pytest.mark.parametrize(
+    ("page", "words"),
+    {
+        "sdma": "beamforming MISO SDMA SINR",
+        "model": "OFDMA",
+        "ris": "RIS",
+        "wpcn": "WPCN uplink",
+        "figures": "outage",
+    }.items(),
+)
+def test_the_fields_words_are_in_the_right_pages_headings(page, words):
+    text = (ROOT / f"docs/{page}.md").read_text(encoding="utf-8")
+    assert {*words.split()} <= {*re.findall(r"\w+", " ".join(re.findall(r"(?m)^#+ .*", text)))}
+
+
+def test_the_manuals_scheme_is_the_examples():
+    scheme = fenced(ROOT / "docs/own-scheme.md", "python")[0].partition("@dataclass")[2]
+    assert scheme and scheme in (ROOT / "examples/own_scheme.py").read_text(encoding="utf-8")

@@ -24,55 +24,79 @@ MEANINGS = [
     {"linear": {}, "real": {"harvester": "P2110B"}},
     {"perfect": {}, "stale": {"doppler": 50, "csi_delay": 1}},
 ]
-LINES = (Path(__file__).parents[1] / "docs/support.md").read_text(encoding="utf-8").splitlines()
-ROWS = [line.strip("| ").split(" | ") for line in LINES if line.startswith("|")][2:]
+OTHER_MEANINGS = [
+    *MEANINGS[:2],
+    {name: {"objective": name} for name in ("sum-rate", "max-min")}
+    | {"min-power": {"objective": "min-power", "min_rate": 0.1}, "other": MEANINGS[2]["other"]},
+    *MEANINGS[3:],
+]
+PAGE = (Path(__file__).parents[1] / "docs/support.md").read_text(encoding="utf-8")
+ROWS, OTHER_ROWS = (
+    [line.strip("| ").split(" | ") for line in part.splitlines() if line.startswith("|")][2:]
+    for part in PAGE.split("\n## ")[1:3]
+)
 
 
-def cases(row):
-    pairs = zip(row, MEANINGS, strict=False)
-    return [
-        *itertools.product(*(own if cell == "any" else cell.split(", ") for cell, own in pairs))
-    ]
+def cases(row, meanings):
+    pairs = zip(row, meanings, strict=False)
+    return itertools.product(*(own if cell == "any" else cell.split(", ") for cell, own in pairs))
 
 
-def test_the_table_has_every_combination_once():
-    assert sorted(case for row in ROWS for case in cases(row)) == sorted(
-        itertools.product(*MEANINGS)
-    )
+def changes_for(case, meanings):
+    return {k: v for name, own in zip(case, meanings, strict=True) for k, v in own[name].items()}
+
+
+@pytest.mark.parametrize(("rows", "meanings"), [(ROWS, MEANINGS), (OTHER_ROWS, OTHER_MEANINGS)])
+def test_a_table_has_every_combination_once(rows, meanings):
+    listed = sorted(case for row in rows for case in cases(row, meanings))
+    assert listed == sorted(itertools.product(*meanings))
 
 
 def oracle(scenario, scheme, gap):
     (episode,) = draw_episodes(scenario, 1)
     if scenario.sequential:
         return solve_episode(episode, scheme)
-    best = solve(episode.problems[0], scheme, gap=gap)
-    assert evaluate(episode.problems[0], best.allocation).feasible
+    best = solve(episode.problems[0], scheme, gap=gap, **{"starts": 0} if scenario.scheme else {})
+    assert evaluate(episode.problems[0], best.allocation, scheme=scheme).feasible
     return best
+
+
+def check(scenario, scheme, modes, said):
+    for mode, kind in itertools.product(ACTION_MODES, (SwiptEnv, SwiptVectorEnv)):
+        if mode not in modes:
+            with pytest.raises(ValueError, match=r"one antenna|mode"):
+                kind(scheme, scenario, action_mode=mode)
+            continue
+        env = kind(scheme, scenario, action_mode=mode)
+        env.reset(seed=0)
+        env.action_space.seed(0)
+        assert np.isfinite(env.step(env.action_space.sample())[1])
+    if said == "refused":
+        with pytest.raises(ValueError, match=r"oracle|hindsight"):
+            oracle(scenario, scheme, None)
+    elif said in ("bound", "best known"):
+        best = oracle(scenario, scheme, 0.1)
+        assert 0 < best.value <= best.upper_bound
+        assert np.isfinite(best.upper_bound) == (said == "bound")
+    else:
+        gap = float(said.rstrip("%")) / 100
+        assert oracle(scenario, scheme, gap).gap <= gap
 
 
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: "-".join(row[:4]))
 def test_a_row_is_true(row):
     modes = ACTION_MODES if row[5] == "all" else row[5].split(", ")
-    for case, (scheme, said) in itertools.product(
-        cases(row), [*zip(("ts", "ps", "ub"), row[6:], strict=True)]
-    ):
-        changes = [own[name] for name, own in zip(case, MEANINGS, strict=True)]
-        scenario = SMALL.replace(**{field: own[field] for own in changes for field in own})
-        for mode, kind in itertools.product(ACTION_MODES, (SwiptEnv, SwiptVectorEnv)):
-            if mode not in modes:
-                with pytest.raises(ValueError, match="one antenna"):
-                    kind(scheme, scenario, action_mode=mode)
-                continue
-            env = kind(scheme, scenario, action_mode=mode)
-            env.reset(seed=0)
-            env.action_space.seed(0)
-            assert np.isfinite(env.step(env.action_space.sample())[1])
-        if said == "refused":
-            with pytest.raises(ValueError, match="oracle"):
-                oracle(scenario, scheme, None)
-        elif said == "bound":
-            best = oracle(scenario, scheme, 0.1)
-            assert 0 < best.value <= best.upper_bound < np.inf
-        else:
-            gap = float(said.rstrip("%")) / 100
-            assert oracle(scenario, scheme, gap).gap <= gap
+    for case in cases(row, MEANINGS):
+        for scheme, said in zip(("ts", "ps", "ub"), row[6:], strict=True):
+            check(SMALL.replace(**changes_for(case, MEANINGS)), scheme, modes, said)
+
+
+@pytest.mark.parametrize("row", OTHER_ROWS, ids=lambda row: "-".join(row[:4]))
+def test_a_row_of_the_other_schemes_is_true(row):
+    near = {"users": 2, "episode_length": 3, "positions": [(1, 0), (1, 0.5)], "min_energy": 1e-6}
+    near |= {"antennas": 1, "total_power": 10, "noise_power": 1e-8}
+    for case in cases(row, OTHER_MEANINGS):
+        for scheme, said in zip(("sdma", "ris", "wpcn"), row[5:], strict=True):
+            few = {"nodes": {"surface": {"antennas": 2}}} if scheme == "ris" else {}
+            scenario = get_scenario(scheme, **near | few | changes_for(case, OTHER_MEANINGS))
+            check(scenario, scheme, ["direct", "dict", *["prices"] * (scheme != "wpcn")], said)

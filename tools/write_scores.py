@@ -34,9 +34,9 @@ INTRODUCTION = """\
 <!-- Written by tools/write_scores.py from scores.json. -->
 
 Scores are shares, in percent, of the optimum or the best known value, with their 95% intervals. A
-missed demand scores zero. With batteries or queues they are shares of a bound that knows the future,
-which no causal policy can reach. [The benchmark](benchmark.md#figures) defines each figure. Pairs are
-TS / PS, and times are the median for a decision, with both cores of
+missed demand scores zero. With batteries or queues they are shares of a bound that knows the
+future, which no causal policy can reach. [The benchmark](benchmark.md#figures) defines each figure.
+Pairs are TS / PS, and times are the median for a decision, with both cores of
 [the reference machine](speed.md) busy.
 
 `pretrained` is [the shipped agent](agents.md#the-shipped-agents). The other learners were each

@@ -118,9 +118,14 @@ class SDMA(Scheme):
         signs = np.hstack([signs, -np.ones((users, 1)) * (inputs > 0)])
         terms = signs[:, :, None, None] * np.tile(grams, (2, 1, 1))
         columns = np.einsum("kjmn,kn->jkm", terms, beams).reshape(2 * users, -1)
-        columns = np.ascontiguousarray(columns).view(np.float64)
+        # Where the beams leave the multipliers open, as with one antenna, the splits settle them.
+        odds, both = split[0].clip(1e-9) / (1 - split[0]).clip(1e-9), served & (inputs > 0)
+        balance = np.vstack([np.diag(blocks.noise_power * odds), -np.diag(inputs / odds)]) * both
+        balance *= 1e-3 / np.linalg.norm(beams).clip(1e-150)
+        columns = np.hstack([np.ascontiguousarray(columns).view(np.float64), balance])
+        wanted = np.append(-beams.ravel().view(np.float64), np.zeros(users))
         sizes = np.linalg.norm(columns, axis=1).clip(1e-150)
-        found = nnls((columns / sizes[:, None]).T, -beams.ravel().view(np.float64))[0] / sizes
+        found = nnls((columns / sizes[:, None]).T, wanted)[0] / sizes
         lowest = np.linalg.eigvalsh(np.einsum("j,kjmn->kmn", found, terms)).min()
         sinr, energy = (found / max(-lowest, 1.0)).reshape(2, users) * [served, inputs > 0]
         splitting = (np.sqrt(sinr * blocks.noise_power) + np.sqrt(energy * inputs)) ** 2

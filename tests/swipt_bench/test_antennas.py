@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import agents
+from baselines import heuristic
 from swipt_bench import benchmark, load_results, sweep
 from swipt_env import Objective, Problem, TSAllocation, draw_problems, evaluate, get_scenario
 
@@ -25,7 +26,7 @@ def test_an_agent_trains_with_its_defaults_and_is_scored_beside_the_baselines(sw
     results = load_results("r")
     assert {"matched-beams", "price-search", "prices best constant"} <= {*results.policies}
     assert results.summary("sb3").share.value == pytest.approx(results.summary("run").share.value)
-    for antennas in (1, 8):  # Its network sees no phases, and so serves any number.
+    for antennas in (1, 8):  # Its network sees only angles, and so serves any number.
         (problem,) = draw_problems(SMALL.replace(antennas=antennas, min_energy=5e-5), 1)
         assert evaluate(problem, agents.load("run")(problem)).feasible
 
@@ -34,12 +35,12 @@ def test_what_cannot_work_with_antennas_refuses():
     (problem,) = draw_problems(SMALL, 1)
     for refusing in (
         lambda: agents.pretrained("ts")(problem),
-        lambda: agents.pretrained("ts", scenario=SMALL),
+        lambda: agents.pretrained("ts", scenario=SMALL.replace(csi_error=0.1)),
         lambda: agents.TrainSettings(scenarios=SMALL, algorithm="dqn"),
         lambda: agents.TrainSettings(scenarios=SMALL, action_mode="direct"),
         *(
             lambda name=name: benchmark([name], scenarios=SMALL, schemes="ts", blocks=1)
-            for name in ("pretrained", "table-one", "uniform")
+            for name in ("table-one", "uniform")
         ),
     ):
         with pytest.raises(ValueError, match="for one antenna"):
@@ -71,3 +72,14 @@ def test_a_file_with_antennas_is_solved_and_its_beams_are_written(swipt):
     best = stored["solutions"]["ts"]
     outcome = evaluate(Problem(**stored["problem"]), TSAllocation(**best["allocation"]))
     assert outcome.feasible and outcome.value == pytest.approx(best["value"])
+
+
+@pytest.mark.parametrize("scheme", ["ts", "ps"])
+def test_the_shipped_agent_for_antennas_beats_matched_beams(scheme):
+    agent, matched = (
+        agents.pretrained(scheme, scenario="antennas"),
+        heuristic("matched-beams", scheme),
+    )
+    problems = draw_problems("antennas", 6)
+    ours, theirs = ([evaluate(p, own(p)).value for p in problems] for own in (agent, matched))
+    assert np.mean(ours) > 1.05 * np.mean(theirs)

@@ -56,13 +56,14 @@ def test_the_suite_is_frozen(name):
     assert fingerprint(SCENARIOS[name], 1000) == FROZEN[name]
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_what_a_later_suite_adds_is_frozen(version):
     added = json.loads((Path(__file__).parents[1] / f"data/suite_v{version}.json").read_text())
-    assert suite.SUITES[version] == (*suite.SUITES[version - 1], *added)
+    assert suite.SUITES[version] == (*(suite.SUITES[version - 1] if version < 4 else ()), *added)
     for name, frozen in added.items():
-        blocks = scoring_for(describe(SCENARIOS[name])).select(SCENARIOS[name], "full", None).blocks
-        assert fingerprint(SCENARIOS[name], blocks) == frozen
+        scenario = get_scenario(name)
+        blocks = scoring_for(describe(scenario)).select(scenario, "full", None).blocks
+        assert fingerprint(scenario, blocks) == frozen
 
 
 def test_a_collapsed_agent_is_named_with_its_remedy():
