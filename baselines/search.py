@@ -184,12 +184,7 @@ class _Program:
         )
         self.evaluations += found.nfev
         end = found.x if np.isfinite(found.x).all() else start
-        last = self.block.judged(self.arrays(end[:count]))
-        if last.merit[0] or broken:
-            return last
-        return self.block.judged(
-            self.arrays(start[:count])
-        )  # It fell over a harvester's threshold.
+        return self.block.judged(self.arrays(end[:count]))
 
 
 def _choices(variables: Variables) -> Iterator[Arrays]:

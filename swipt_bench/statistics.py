@@ -120,7 +120,7 @@ def share_of(shares: Shares, paired: bool = False) -> Estimate:
         return Estimate(value, math.nan, math.nan)
     errors = (shares.parts - value * shares.wholes) / shares.wholes.mean()
     spread, t = float(errors.std(ddof=1)), _student(size)
-    skew = float(np.mean((errors / max(spread, 1e-300)) ** 3))
+    skew = float(np.mean(((errors - errors.mean()) / max(spread, 1e-300)).clip(-size, size) ** 3))
     # The first term of the Cornish-Fisher expansion, with the normal quantile.
     below, above = (t * (1 + 2 / size) + 1.45 * max(s, 0) / math.sqrt(size) for s in (-skew, skew))
     low, high = (value + side * spread / math.sqrt(size) for side in (-below, above))

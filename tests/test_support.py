@@ -53,7 +53,7 @@ def test_a_table_has_every_combination_once(rows, meanings):
 
 
 def oracle(scenario, scheme, gap):
-    (episode,) = draw_episodes(scenario, 1)
+    (episode,) = draw_episodes(scenario, 1, seed=2 if scenario.scheme else 0)
     if scenario.sequential:
         return solve_episode(episode, scheme)
     best = solve(episode.problems[0], scheme, gap=gap, **{"starts": 0} if scenario.scheme else {})

@@ -191,6 +191,11 @@ def sweep_latex(
     return "\n".join([HEAD, table_latex(title, f"sweep-{first.field}", parts, notes)])
 
 
+def _wrapping(cell: str) -> str:
+    """A cell that may take several lines is not justified."""
+    return r"\raggedright " * (len(cell) > 24) + escaped(cell)
+
+
 def settings_latex(tables: list[ResultTable], varied: dict[str, str] | None = None) -> str:
     lines = [HEAD]
     for table in by_scenario(tables):
@@ -201,10 +206,7 @@ def settings_latex(tables: list[ResultTable], varied: dict[str, str] | None = No
             rf"\caption{{Simulation settings{name}}}",
             r"\begin{tabular}{@{}p{120pt}p{115pt}@{}}",
             *(r"\toprule", r"Setting & Value \\", r"\midrule"),
-            *(
-                " & ".join(rf"\raggedright {escaped(c)}" for c in own) + r" \tabularnewline"
-                for own in rows
-            ),
+            *(" & ".join(map(_wrapping, own)) + r" \tabularnewline" for own in rows),
             *(r"\bottomrule", r"\end{tabular}", r"\end{table}", ""),
         ]
     return "\n".join(lines)

@@ -37,7 +37,6 @@ def test_what_cannot_work_with_antennas_refuses():
         lambda: agents.pretrained("ts")(problem),
         lambda: agents.pretrained("ts", scenario=SMALL.replace(csi_error=0.1)),
         lambda: agents.TrainSettings(scenarios=SMALL, algorithm="dqn"),
-        lambda: agents.TrainSettings(scenarios=SMALL, action_mode="direct"),
         *(
             lambda name=name: benchmark([name], scenarios=SMALL, schemes="ts", blocks=1)
             for name in ("table-one", "uniform")

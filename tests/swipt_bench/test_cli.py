@@ -12,6 +12,7 @@ from swipt_bench.cli import listing
 from swipt_bench.methods.built_in import BUILT_IN
 from swipt_bench.paper import comparison, curves
 from swipt_bench.speed.measure import Row
+from swipt_bench.suite import SUITES
 from swipt_env import (
     SCENARIOS,
     Problem,
@@ -199,7 +200,8 @@ def test_each_commands_help_has_an_example_and_nothing_cut_off(swipt, command):
 
 
 def test_the_list_is_complete(swipt):
-    assert set(listing.SCENARIOS) == set(SCENARIOS) and set(listing.POLICIES) == set(BUILT_IN)
+    assert set(listing.SCENARIOS) == {*SCENARIOS, *SUITES[4]}
+    assert set(listing.POLICIES) == set(BUILT_IN)
     assert set(listing.FIELDS) == set(vars(get_scenario())) and set(listing.MODES) == set(
         ACTION_MODES
     )

@@ -71,7 +71,7 @@ def test_resuming_notices_another_sampler(tmp_path):
 def test_a_run_that_dies_in_its_report_resumes(swipt, tmp_path, monkeypatch):
     command = "benchmark", "blend", *OPTIONS, "--jobs", 1
     with monkeypatch.context() as patch:
-        patch.setattr("swipt_bench.report.latex", lambda tables: sys.exit(9))
+        patch.setattr("swipt_bench.report.results_latex", lambda tables: sys.exit(9))
         assert swipt(*command)[0] == 9
     assert swipt(*command)[0] == 0 and (tmp_path / "results/run-1/report.html").exists()
     assert not (tmp_path / "results/run-1/unfinished").exists()

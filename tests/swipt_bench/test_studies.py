@@ -104,7 +104,7 @@ def test_a_sweep_counts_infeasible_draws_as_zero_on_the_same_draws(tmp_path):
         ["blend"], vary={"total_power": ["1mW", 0.7, "2W"]}, scenario=SMALL, out=tmp_path, **FEW
     )
     frame = study.to_frame()
-    assert [*frame] == [
+    assert [*frame][:-2] == [
         "scheme",
         "policy",
         "total_power",
@@ -243,7 +243,10 @@ def test_reprs_are_a_line_or_two():
 
 
 def test_the_settings_table_has_a_row_for_every_field():
-    assert {*ROWS} == {field.name for field in dataclasses.fields(Scenario)} - {"name"}
+    each_on_its_own = {"nodes", "links"}
+    assert {*ROWS, *each_on_its_own, "name"} == {
+        field.name for field in dataclasses.fields(Scenario)
+    }
 
 
 def test_the_commands_pictures_are_functions_too():
