@@ -1,4 +1,4 @@
-"""Files as earlier releases wrote them, in format versions 1 to 3. Never regenerate these."""
+"""Files as earlier releases wrote them, in format versions 1 to 4. Never regenerate these."""
 
 import json
 import pickle
@@ -13,7 +13,16 @@ import torch
 import agents
 from baselines import solve
 from swipt_bench import load_results, write_report
-from swipt_env import Harvester, Problem, SwiptEnv, draw_episodes, evaluate, get_scenario, play
+from swipt_env import (
+    Harvester,
+    Problem,
+    SwiptEnv,
+    draw_episodes,
+    draw_problems,
+    evaluate,
+    get_scenario,
+    play,
+)
 
 STORED = Path(__file__).parent / "data" / "stored_v1"
 SECOND = STORED.with_name("stored_v2")
@@ -177,3 +186,27 @@ def test_pickles_with_antennas_and_objectives_open():
         for seen, reward in steps:
             now = env.step(np.zeros(env.action_space.shape, np.float32))
             assert now[0] == pytest.approx(seen, abs=1e-5) and now[1] == pytest.approx(reward)
+
+
+FOURTH = STORED.with_name("stored_v4")
+OF_FOURTH = {
+    "ris": get_scenario("ris", nodes={"surface": {"antennas": 2}}, users=2, antennas=2),
+    "wpcn": get_scenario("wpcn", users=2, distance=8),
+}
+
+
+@pytest.mark.parametrize("name", OF_FOURTH)
+def test_agents_for_other_schemes_decide_as_they_did(name):
+    (problem,) = draw_problems(OF_FOURTH[name], 1)
+    allocation = agents.load(FOURTH / "runs" / name)(problem)
+    expected = json.loads((FOURTH / "runs/expected.json").read_text())[name]
+    assert evaluate(problem, allocation, scheme=name).rates == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_result_for_another_scheme_opens_with_its_figures():
+    results = load_results(FOURTH / "results")
+    (experiment,) = json.loads((FOURTH / "results/results.json").read_text())["contests"]
+    for policy in experiment["policies"]:
+        share = results.summary(policy["name"]).share
+        assert share._asdict() == pytest.approx(policy["summary"]["share"])
+    assert "best known" in str(results)
