@@ -52,6 +52,8 @@ def algorithm_for(name: str, scheme: Scheme, scenario: Scenario) -> Algorithm:
     row = replace(row, modes=modes if plain and row.reward != "own" else _direct_first(modes))
     if row.network != "mlp":
         row = replace(row, network="dense", network_in={"prices": "gram"})
+    if row.family == "PPO" and row.tries > 1 and "prices" in modes:
+        row = replace(row, learning_rate=1e-3)  # Any faster, its outputs can saturate for good.
     # The shaping is made for users who spend what they are told to.
     return replace(row, reward="scaled", discount=0.9) if row.reward == "shaped" else row
 
