@@ -1,10 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 DEMO := demo/$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: demo docs check test
+.PHONY: demo docs lint kernels check test
 
 demo: $(VENV)/.agents
 	$(BIN)/swipt train --scheme ts --scenario tight --steps 200000 --checkpoints 4 --out $(DEMO)/run
@@ -17,13 +17,18 @@ docs: $(VENV)/.dev
 	$(BIN)/python tools/build_site.py
 
 check: SELECTED = -m "not slow"
-test: docs
+test: ALSO = docs
 check test: $(VENV)/.dev
+	$(MAKE) --jobs 2 lint $(ALSO) kernels
+	$(BIN)/pytest --numprocesses 2 --dist worksteal --quiet $(SELECTED)
+
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+kernels: $(VENV)/.dev
 	$(BIN)/swipt compile
-	$(BIN)/pytest --numprocesses 2 --quiet $(SELECTED)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11 ...")'

@@ -49,3 +49,10 @@ def cluster():
         n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as own:
         yield own
+
+
+@pytest.fixture
+def cheap_baselines(monkeypatch):
+    """For tests of something else: a learning curve's baselines take longer than its training."""
+    monkeypatch.setattr("baselines.validation.controllers_for", lambda _: ["greedy"])
+    monkeypatch.setattr("baselines.heuristics.constant._BLOCKS", 4)

@@ -44,8 +44,11 @@ learn ts battery td3 --steps 100000
 # The shipped agents are the gradient learner on sdma and ris, and PPO on wpcn-battery.
 for scenario in sdma sdma-power ris wpcn wpcn-battery; do
     learn ${scenario%-*} $scenario sac --action-mode direct
-    [ $scenario = wpcn-battery ] || learn ${scenario%-*} $scenario ppo
 done
+for scenario in sdma ris wpcn; do
+    learn $scenario $scenario ppo
+done
+learn sdma sdma-power ppo --learning-rate 0.003
 learn sdma sdma-power gradient
 learn wpcn wpcn gradient
 for change in doppler=100 doppler=200 users=6; do

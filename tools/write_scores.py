@@ -40,7 +40,8 @@ Pairs are TS / PS, and times are the median for a decision, with both cores of
 [the reference machine](speed.md) busy.
 
 `pretrained` is [the shipped agent](agents.md#the-shipped-agents). The other learners were each
-trained once, with seed 0. Each row names its [action mode](actions.md).
+trained once, with seed 0; but PPO on `sdma`, `sdma-power` and `ris` is the better of two learning
+rates on validation blocks. Each row names its [action mode](actions.md).
 `sh tools/score_everything.sh` trains them, runs suites 3 and 4, and writes this page. But for
 `stale-csi`, `antennas` and suite 4, the intervals here are percentile bootstrap ones; the
 benchmark's are up to a fifth wider.

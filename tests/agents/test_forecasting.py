@@ -35,8 +35,8 @@ def test_every_learner_takes_it(algorithm, mode):
     settings = agents.TrainSettings("ts", SMALL, algorithm, mode, width=8, forecast=True)
     learner = learner_for(settings)
     learner.learn(1)
-    assert "forecast" in learner.blueprint.codec(2, 4, 1).slices
-    assert learner.model.observation_space == learner.blueprint.codec(2, 4, 1).observation_space()
+    assert "forecast" in learner.blueprint.own_codec().slices
+    assert learner.model.observation_space == learner.blueprint.own_codec().observation_space()
 
 
 def test_a_run_acts_as_in_its_environment_and_the_table_says_that_it_remembers(tmp_path):

@@ -12,12 +12,12 @@ from torch.nn.utils import parameters_to_vector
 
 import agents
 from agents import TrainSettings, train
-from agents.learners import learner
+from agents.learners import algorithm_named, learner
 from agents.runs.loading import SHIPPED
 from agents.runs.settings import learner_for
 from swipt_env import ActorPolicy, SwiptEnv, draw_problems, evaluate, get_scenario
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("cheap_baselines")]
 
 SMALL = get_scenario("tight", users=2, subcarriers=8)
 # A high penalty and a low start, so that a short training has much to win by storing.
@@ -152,6 +152,8 @@ def test_neither_checkpoints_nor_a_death_in_one_change_the_weights(
     tmp_path, monkeypatch, scenario, algorithm, steps
 ):
     monkeypatch.setattr("baselines.validation.EPISODE_BLOCKS", 20)
+    monkeypatch.setattr("baselines.validation.BLOCKS", 8)
+    monkeypatch.setitem(algorithm_named("ppo-stock", False).arguments, "n_epochs", 1)
     settings = TrainSettings(
         "ps", scenario, algorithm, steps=steps, checkpoints=2 if steps == 4096 else 3
     )
@@ -184,7 +186,6 @@ def test_other_settings_never_overwrite_a_run(run, tmp_path):
 @pytest.mark.parametrize("changes", [{"users": 1}, {"users": 10, "csi_delay": 1, "doppler": 50}])
 @pytest.mark.parametrize("base", [SMALL, STORING.replace(min_energy=5e-5)], ids=["alone", "stored"])
 def test_dqn_takes_any_menu_and_its_zip_is_an_ordinary_one(tmp_path, monkeypatch, base, changes):
-    monkeypatch.setattr("baselines.validation.controllers_for", lambda _: ["greedy"])
     monkeypatch.setattr("baselines.validation.EPISODE_BLOCKS", 4)
     monkeypatch.setattr("baselines.validation.BLOCKS", 8)
     scenario = base.replace(**changes)
@@ -226,7 +227,9 @@ def test_bad_settings_name_the_field(changes):
 
 
 def test_the_shipped_weights_are_small():
-    assert 0 < sum(path.stat().st_size for path in SHIPPED.glob("*.npz")) < 3e6
+    for_beams = {"sdma", "ris", "ts-antennas", "ps-antennas"}
+    sizes = {path.stem: path.stat().st_size for path in SHIPPED.glob("*.npz")}
+    assert all(sizes.pop(name) < 8e5 for name in for_beams) and 0 < sum(sizes.values()) < 3e6
 
 
 def test_a_folder_refuses_another_sampler_and_a_second_trainer(tmp_path):
