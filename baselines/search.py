@@ -291,8 +291,11 @@ def _candidates(block: _Block, starts: int | None) -> Iterator[Candidate]:
     priced = prices and next(_heuristic_programs(block, "prices", prices))
     for name, rule in itertools.islice(rules.items(), type(scheme).bound is not Scheme.bound):
         first = next(_heuristic_programs(block, name, rule))
-        found.append(from_allocation(first.arrays(first.coordinates.middle()), accuracy))
-        yield found[-1]
+        arrays = first.arrays(first.coordinates.middle())
+        for enough in (3e-8, accuracy):  # The first closes most bounds.
+            found.append(from_allocation(arrays, enough))
+            yield found[-1]
+            arrays = found[-1].arrays
     for name, rule in rules.items():
         found.append(_heuristic(block, name, rule))
         yield found[-1]

@@ -24,7 +24,7 @@ class Row(NamedTuple):
     def __str__(self) -> str:
         target = f"{'>=' if self.at_least else '<='} {self.limit:g}"
         verdict = "met" if self.met else "MISSED"
-        return f"{self.what:<35}{self.detail:>20}{self.figure:>9.4g} {target:<8}{verdict}"
+        return f"{self.what:<35}{self.detail:>20}{self.figure:>9.4g} {target:<9} {verdict}"
 
 
 def timed(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:

@@ -78,12 +78,11 @@ class WPCN(Scheme):
         }
 
     def physics(self, blocks: Any, time: Any, beam: Any, spend: Any) -> Flows:
-        heard, slots = blocks.xp.einsum("bkm,bm->bk", blocks.channel[:, :, 0], beam), time[:, 1:]
+        heard, slots = (blocks.channel[:, :, 0] * beam[:, None]).sum(2), time[:, 1:]
         harvested = time[:, :1] * blocks.harvest((heard * heard.conj()).real)
         spent = spend * (blocks.levels + harvested - blocks.min_energy).clip(0)
-        rates = (
-            slots * blocks.xp.log1p(spent * _snr_per_watt(blocks) / (slots + 1e-15)) / math.log(2)
-        )
+        nats = slots * blocks.xp.log1p(spent * _snr_per_watt(blocks) / (slots + 1e-15))
+        rates = nats / math.log(2)
         return Flows(rates, harvested, time[:, 0] * (beam * beam.conj()).real.sum(1), spent)
 
     def heuristics(self, size: Any) -> dict[str, Any]:
