@@ -295,7 +295,6 @@ def _candidates(block: _Block, starts: int | None) -> Iterator[Candidate]:
         for enough in (3e-8, accuracy):  # The first closes most bounds.
             found.append(from_allocation(arrays, enough))
             yield found[-1]
-            arrays = found[-1].arrays
     for name, rule in rules.items():
         found.append(_heuristic(block, name, rule))
         yield found[-1]

@@ -64,7 +64,10 @@ def summary_of(entry: Entry, table: ResultTable) -> dict:
     found = {"kind": about["kind"], "mode": about["mode"], "method": about["method"]}
     found |= {"kind": "search"} if entry.label == "best known" else {}
     found |= {"memory": bool(about.get("memory")), "share": [round(100 * x, 3) for x in own.share]}
-    found |= {"missed": round(100 * own.missed.value, 3), "ms": float(f"{1e3 * own.seconds:.2g}")}
+    found |= {
+        "missed": round(100 * np.nan_to_num(own.missed.value), 3),
+        "ms": float(f"{1e3 * own.seconds:.2g}"),
+    }
     if table.settings.get("objective") == "min-power" and "scheme" in table.settings:
         found["excess_db"] = None if np.isnan(own.excess_db) else round(own.excess_db, 3)
     if about["kind"] == "agent":

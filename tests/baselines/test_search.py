@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from baselines import UnsolvedError, controller, heuristic, solve, solve_episode
+from swipt_bench import suite
 from swipt_bench.speed.schemes import least_power_by_cvxpy, uplink_by_cvxpy
 from swipt_env import RIS, SDMA, Problem, draw_episodes, draw_problems, evaluate, get_scenario, play
 from tests.own_schemes import FLAT, Broadcast, Scheduled
@@ -88,3 +89,15 @@ def test_it_declines_at_once_past_its_size_and_says_when_it_finds_nothing():
         solve(draw_problems(get_scenario("sdma", subcarriers=64), 1)[0], SDMA())
     with pytest.raises(UnsolvedError, match="There may be none"):
         solve(draw_problems(FLAT, 1)[0].replace(min_energy=1.0), Broadcast())
+
+
+def test_the_least_power_is_proven_next_to_the_budget():
+    scenario = get_scenario("sdma-power")
+    problem = next(suite.episodes(scenario, 10, 20))[8].true.problem(0)
+    best = solve(problem, scenario.scheme)
+    assert best.converged and 10 * (1 - best.value) == pytest.approx(9.68628, rel=1e-4)  # CVXPY's
+
+
+def test_the_least_power_is_proven_with_one_antenna():
+    scenario = get_scenario("sdma-power", antennas=1, users=2, min_rate=0.1, min_energy=1e-7)
+    assert all(solve(problem, scenario.scheme).converged for problem in draw_problems(scenario, 4))
