@@ -246,9 +246,23 @@ def _heuristic(block: _Block, name: str, heuristic: Any) -> Candidate:
     return best
 
 
+def _price_search(priced: _Program) -> Candidate:
+    """One climb among the actions of a prices mode; a few more if that misses the demands."""
+    rng, own = np.random.default_rng(1), priced.coordinates
+    best = priced.climb(own.middle(), 1e-5)
+    for _ in range(_FEWEST):
+        if not best.merit[0]:
+            best = max(best, priced.climb((own.middle() + own.random(rng)) / 2, 1e-5), key=_merit)
+    return best
+
+
 def by_heuristic(scheme: Scheme, name: str, problem: Problem) -> Any:
-    """The allocation of one of a scheme's own heuristics. It may miss the demands."""
-    heuristic = scheme.heuristics((blocks := Blocks.of(problem)).size)[name]
+    """The allocation of one of a scheme's own heuristics, or else of "price-search". It may miss
+    the demands."""
+    heuristic = scheme.heuristics((blocks := Blocks.of(problem)).size).get(name)
+    if heuristic is None:
+        programs = _heuristic_programs(_Block(scheme, blocks), "prices", scheme.prices(blocks.size))
+        return unbatch(scheme, _price_search(next(programs)).arrays)
     if isinstance(heuristic, Scheme):
         return unbatch(heuristic, best_found(heuristic, blocks)[0].arrays)
     return unbatch(scheme, _heuristic(_Block(scheme, blocks), name, heuristic).arrays)
@@ -310,9 +324,13 @@ def _candidates(block: _Block, starts: int | None) -> Iterator[Candidate]:
             break
         program = programs[turn % len(programs)]
         own = program.coordinates
-        if priced and turn % 3 < 2:  # Its allocations are of the right kind, and it climbs quickly.
+        if priced and not turn:
+            found.append(_price_search(priced))
+            yield found[-1]
+            found.append(from_allocation(found[-1].arrays, 1e-5))
+        elif priced and turn % 3 < 2:  # Its allocations are of the right kind, and it climbs fast.
             start, other = priced.coordinates.middle(), priced.coordinates.random(rng)
-            start += (other - start) * (turn > 0) / (1 + turn % 3)
+            start += (other - start) / (1 + turn % 3)
             found.append(from_allocation(priced.climb(start, 1e-3).arrays, 1e-5))
         else:
             found.append(

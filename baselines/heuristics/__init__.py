@@ -129,9 +129,8 @@ def heuristic(name: str, scheme: SchemeLike) -> Policy:
     """One of `HEURISTICS` as a policy. The last two meet the demands whenever anything can.
 
     For other objectives there are also "equal-rates", "least-power", "power-search" and
-    "max-harvest". With
-    several antennas there are "random", "price-search" and "matched-beams". Any other scheme has
-    "random", "search" and its own.
+    "max-harvest". With several antennas there are "random", "price-search" and "matched-beams".
+    Any other scheme has "random", "search", its own and, with a prices mode, "price-search".
     """
     if not isinstance(own := get_scheme(scheme), OFDM):
         return partial(general_heuristic, own, name)

@@ -18,7 +18,10 @@ from ..search import best_found, by_heuristic
 
 
 def own_heuristics(scheme: Scheme, size: Size) -> dict[str, Any]:
-    return dict(called(scheme, "heuristics", scheme.heuristics, size))
+    """With a prices mode, it has a search among that mode's actions too."""
+    prices = called(scheme, "prices", scheme.prices, size)
+    priced = {"price-search": prices} if prices else {}
+    return priced | dict(called(scheme, "heuristics", scheme.heuristics, size))
 
 
 def random_action(scheme: Scheme, problem: Problem) -> Any:
