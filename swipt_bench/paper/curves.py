@@ -2,6 +2,7 @@
 
 import csv
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import resources
@@ -62,7 +63,8 @@ def _channels(key: Key, users: int, draws: int, seed: int) -> tuple[list[Problem
     scenario = get_scenario("paper", users=users, peak_to_average=PEAKS[key.peak], min_energy=1e-6)
     if key.figure == 5:  # One subcarrier, normalised to the path gain: there is no fading.
         scenario, draws = scenario.replace(subcarriers=1, bandwidth=1e6), 1
-    return draw_problems(scenario, draws, seed), scenario.bandwidth / 1e6
+    with warnings.catch_warnings(action="ignore" if key.figure == 5 else None):
+        return draw_problems(scenario, draws, seed), scenario.bandwidth / 1e6
 
 
 def _solved(

@@ -33,7 +33,9 @@ def _featured(panel: Any, curves: Shown, baselines: int) -> list[str]:
     known = panel[panel["policy"].isin([*drawn, *others])]["y"]
     least, most = _APART * (known.max() - known.min()), len(drawn) + baselines
     for name in others:
-        gaps = (np.nan_to_num(abs(heights[name] - heights[own])).max() for own in drawn)
+        shown = ~np.isnan(heights[name])  # It differs from a curve that lacks one of these points.
+        apart = (np.nan_to_num(abs(heights[name] - heights[own]), nan=np.inf) for own in drawn)
+        gaps = (own[shown].max(initial=0) for own in apart)
         drawn += [name] * (len(drawn) < most and name not in drawn and all(g > least for g in gaps))
     return drawn
 

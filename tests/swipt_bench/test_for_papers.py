@@ -77,6 +77,13 @@ def test_the_default_curves_differ_and_have_uniform():
     assert [text.get_text() for text in study.plot().legends[0].texts] == ["oracle", "uniform"]
 
 
+def test_a_curve_of_one_point_hides_no_other():
+    hard = SMALL.replace(min_energy=3e-4, normalise=False)
+    study = sweep(vary={"antennas": [1, 8]}, scenario=hard, schemes="ub", blocks=2)
+    drawn = {text.get_text() for text in study.plot().legends[0].texts}
+    assert {"oracle", "uniform", "matched-beams"} <= drawn
+
+
 def test_ticks_do_not_overlap():
     ranges = [[1.125, 2.125 + far] for far in range(12)]
     study = sweep(
