@@ -140,6 +140,8 @@ def distributions(table: ResultTable, colours: Colours) -> Figure:
         for axes, own, label in zip(column, values, labels, strict=True):
             _draw_cdf(axes, own.ravel(), _look(index, entry, colours), index)
             axes.set_xlabel(label + _skipped(table) * (axes is column[-1]))
+    for axes in column:  # Microwatts have many digits.
+        axes.locator_params("x", nbins=4)
     legend_below(figure, column[0].lines, [_labels(table)[entry.name] for entry in entries])
     return figure
 

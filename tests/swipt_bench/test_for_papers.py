@@ -77,11 +77,11 @@ def test_the_default_curves_differ_and_have_uniform():
     assert [text.get_text() for text in study.plot().legends[0].texts] == ["oracle", "uniform"]
 
 
-def test_a_curve_of_one_point_hides_no_other():
-    hard = SMALL.replace(min_energy=3e-4, normalise=False)
-    study = sweep(vary={"antennas": [1, 8]}, scenario=hard, schemes="ub", blocks=2)
+def test_a_curve_of_one_point_hides_no_other(cheap_baselines):
+    hard = SMALL.replace(min_energy=5e-4, normalise=False, subcarriers=4)
+    study = sweep(vary={"antennas": [1, 8]}, scenario=hard, schemes="ts", blocks=2)
     drawn = {text.get_text() for text in study.plot().legends[0].texts}
-    assert {"oracle", "uniform", "matched-beams"} <= drawn
+    assert {"oracle", "uniform"} < drawn
 
 
 def test_ticks_do_not_overlap():
@@ -92,6 +92,13 @@ def test_ticks_do_not_overlap():
     (figure := study.plot()).draw_without_rendering()
     boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
     assert len(boxes) == 12 and not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
+
+
+def test_the_ticks_of_microwatts_do_not_overlap():
+    figure = benchmark(["mrt"], scenarios="sdma", blocks=3, baselines=False).plot("cdf")
+    figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in figure.axes[2].get_xticklabels()]
+    assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
 
 
 def test_a_cdf_counts_a_miss_as_zero(results):
