@@ -5,6 +5,7 @@ Result folders, if any are given, first replace the summaries of their scenarios
 
 import argparse
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -59,11 +60,16 @@ captures are an Atheros one from citysu/csiread (Hecheng Su), and an Intel 5300 
 """
 
 
+def percent(shares: Iterable[float]) -> list[float | None]:
+    """One episode has no interval."""
+    return [None if np.isnan(share) else round(100 * share, 3) for share in shares]
+
+
 def summary_of(entry: Entry, table: ResultTable) -> dict:
     about, own = entry.about, entry.summary
     found = {"kind": about["kind"], "mode": about["mode"], "method": about["method"]}
     found |= {"kind": "search"} if entry.label == "best known" else {}
-    found |= {"memory": bool(about.get("memory")), "share": [round(100 * x, 3) for x in own.share]}
+    found |= {"memory": bool(about.get("memory")), "share": percent(own.share)}
     found |= {
         "missed": round(100 * np.nan_to_num(own.missed.value), 3),
         "ms": float(f"{1e3 * own.seconds:.2g}"),
@@ -72,7 +78,7 @@ def summary_of(entry: Entry, table: ResultTable) -> dict:
         found["excess_db"] = None if np.isnan(own.excess_db) else round(own.excess_db, 3)
     if about["kind"] == "agent":
         rival = table.ranked(*CLASSICAL)[0]
-        found["lead"] = [rival.name, *(round(100 * x, 3) for x in lead_of(entry, rival))]
+        found["lead"] = [rival.name, *percent(lead_of(entry, rival))]
         found["untrained"] = round(
             100 * table.entry(f"{entry.name} (untrained)").summary.share.value, 3
         )
@@ -118,8 +124,8 @@ def table(head: list[str], rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (head, ["---"] * len(head), *rows)) + "\n"
 
 
-def interval(value: float, low: float, high: float) -> str:
-    return f"{value:.1f} ({low:.1f} to {high:.1f})".replace("-0.0", "0.0")
+def interval(value: float, low: float | None, high: float | None) -> str:
+    return f"{value:z.1f}" + ("" if low is None else f" ({low:z.1f} to {high:z.1f})")
 
 
 def kind_of(own: dict) -> str:
@@ -214,7 +220,7 @@ def draw_leads(stored: dict, path: Path) -> None:
     axes, kinds = figure.subplots(), ["TS", "PS", "the scenario's scheme"]
     for place, name in enumerate(names):
         for scheme, experiment in stored[name].items():
-            lead, *ends = best(experiment, "agent")[1]["lead"][1:]
+            lead, *ends = np.array(best(experiment, "agent")[1]["lead"][1:], float)
             kind = (*SUITE_SCHEMES, scheme).index(scheme)
             look = {"color": colour(kind), "xerr": abs(np.c_[ends] - lead), "error_kw": {"lw": 0.7}}
             bars[kinds[kind]] = axes.barh(place + (-0.19, 0.19, 0)[kind], lead, 0.36, **look)
