@@ -351,7 +351,10 @@ def best_found(
     block, best, bound = _Block(scheme, blocks, bonus), None, math.inf
     for found in _candidates(block, starts):
         if best is None or found.merit > best.merit:
-            best, bound = found, min(bound, _bound(block, found))
+            best = found
+        # A tie may have converged further than the best, and so give the tighter bound.
+        if math.isclose(found.merit[1], best.merit[1], rel_tol=1e-6):
+            bound = min(bound, _bound(block, found))
         if best.merit[0] and (left := _gap(blocks, best.merit[1], bound)) <= gap:
             # A demand may be missed by its tolerance, which can be worth a few times as much.
             if left < -1e-4:
