@@ -26,7 +26,9 @@ def _square(values: Tensor) -> Tensor:
 def gram_features(parts: Parts, antennas: int) -> tuple[Tensor, Tensor]:
     """Each user's, shape (B, K, F), and each pair's, shape (B, P, K, K): means over subcarriers."""
     snr, users = parts["snr"], parts["snr"].shape[1]
-    pairs = parts["channel"].reshape(len(snr), users, -1, antennas, 2)
+    # With one antenna TS and PS observe no phases: all the users' channels are parallel.
+    pairs = parts.get("channel", snr.new_ones(len(snr), 2 * users))
+    pairs = pairs.reshape(len(snr), users, -1, antennas, 2)
     rows = torch.complex(*pairs.unbind(-1)).swapaxes(1, 2)
     rows = rows / _square(rows).sum(3, keepdim=True).sqrt().clamp_min(1e-6)
     gram, identity = rows @ rows.mH, torch.eye(users, device=rows.device)
