@@ -1,5 +1,6 @@
 import os
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -54,5 +55,8 @@ def cluster():
 @pytest.fixture
 def cheap_baselines(monkeypatch):
     """For tests of something else: a learning curve's baselines take longer than its training."""
+    from baselines.heuristics import constant
+
     monkeypatch.setattr("baselines.validation.controllers_for", lambda _: ["greedy"])
-    monkeypatch.setattr("baselines.heuristics.constant._BLOCKS", 4)
+    monkeypatch.setattr(constant, "_BLOCKS", 4)
+    monkeypatch.setattr(constant, "remembered", cache(constant._tuned))  # No other test gets these.

@@ -8,6 +8,7 @@ import pytest
 
 import agents
 from baselines import solve, solve_ts
+from baselines.heuristics.general import own_heuristics
 from swipt_bench.cli import listing
 from swipt_bench.methods.built_in import BUILT_IN
 from swipt_bench.paper import comparison, curves
@@ -24,6 +25,7 @@ from swipt_env import (
     load_channels,
 )
 from swipt_env.actions import ACTION_MODES
+from swipt_env.scenarios.scenario import size_in
 
 pytestmark = pytest.mark.slow
 
@@ -201,7 +203,9 @@ def test_each_commands_help_has_an_example_and_nothing_cut_off(swipt, command):
 
 def test_the_list_is_complete(swipt):
     assert set(listing.SCENARIOS) == {*SCENARIOS, *SUITES[4]}
-    assert set(listing.POLICIES) == set(BUILT_IN)
+    own = [get_scenario(name) for name in SUITES[4]]
+    heuristics = {name for s in own for name in own_heuristics(s.scheme, size_in(s))}
+    assert set(listing.POLICIES) == {*BUILT_IN, *heuristics}
     assert set(listing.FIELDS) == set(vars(get_scenario())) and set(listing.MODES) == set(
         ACTION_MODES
     )

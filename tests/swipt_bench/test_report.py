@@ -40,7 +40,7 @@ def test_the_page_is_self_contained_and_names_stay_text(report):
     assert ODD in texts and not {"b", "script", "link"} & {tag for tag, _ in tags}
     sources = [attributes["src"] for tag, attributes in tags if tag == "img"]
     assert len(sources) == 4 and all(source.startswith("data:") for source in sources)
-    assert len(list((report / "figures").glob("*.pdf"))) == 3
+    assert len(list((report / "figures").glob("*.pdf"))) == 4
 
 
 def test_names_stay_text_in_latex_and_markdown(report):
