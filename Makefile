@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 DEMO := demo/$(shell date +%Y%m%d-%H%M%S)
+# The install compiles no bytecode, so the first import must keep it. Many containers forbid that.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo docs lint kernels check test
 
