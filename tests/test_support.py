@@ -64,7 +64,7 @@ def oracle(scenario, scheme, gap):
 def check(scenario, scheme, modes, said):
     for mode, kind in itertools.product(ACTION_MODES, (SwiptEnv, SwiptVectorEnv)):
         if mode not in modes:
-            with pytest.raises(ValueError, match=r"one antenna|mode"):
+            with pytest.raises(ValueError, match="mode" if scenario.scheme else "one antenna"):
                 kind(scheme, scenario, action_mode=mode)
             continue
         env = kind(scheme, scenario, action_mode=mode)
@@ -72,7 +72,7 @@ def check(scenario, scheme, modes, said):
         env.action_space.seed(0)
         assert np.isfinite(env.step(env.action_space.sample())[1])
     if said == "refused":
-        with pytest.raises(ValueError, match=r"oracle|hindsight"):
+        with pytest.raises(ValueError, match=r"oracle|hindsight" if scenario.scheme else "oracle"):
             oracle(scenario, scheme, None)
     elif said in ("bound", "best known"):
         best = oracle(scenario, scheme, 0.1)

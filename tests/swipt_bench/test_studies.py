@@ -104,7 +104,7 @@ def test_a_sweep_counts_infeasible_draws_as_zero_on_the_same_draws(tmp_path):
         ["blend"], vary={"total_power": ["1mW", 0.7, "2W"]}, scenario=SMALL, out=tmp_path, **FEW
     )
     frame = study.to_frame()
-    assert [*frame][:-2] == [
+    assert [*frame] == [
         "scheme",
         "policy",
         "total_power",
@@ -113,6 +113,8 @@ def test_a_sweep_counts_infeasible_draws_as_zero_on_the_same_draws(tmp_path):
         "high",
         "outage",
         "share",
+        "transmit_power",
+        "harvested_power",
     ]
     oracle = frame[frame.policy == "oracle"]
     assert [*oracle.total_power] == [0.001, 0.7, 2] and oracle.value.is_monotonic_increasing
