@@ -37,7 +37,7 @@ from .coordinates import Coordinates, has_coordinates
 from .solution import LeastPower, Solution, UnsolvedError
 
 # Stored values are keyed by this: raise it with any change, here or in a scheme, that can move one.
-SEARCH_VERSION = 1
+SEARCH_VERSION = 2
 MAX_VARIABLES, MAX_CHOICES, MAX_CELLS = 400, 24, 2**23
 GAP = 1e-4  # within which a bound counts as closed, unless another is asked for
 _FEWEST, _MOST = 3, 20  # random starts, after the heuristics, unless their number is given
