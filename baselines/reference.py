@@ -8,8 +8,8 @@ from swipt_env.schemes.interface import Scheme
 from swipt_env.schemes.ofdm import OFDM
 
 from .episodes.clairvoyant import solve_episode
+from .local import why_declined
 from .oracles.objectives import has_oracle
-from .search import why_declined
 
 
 def why_no_reference(scheme: Scheme, scenario: Scenario) -> str:

@@ -13,8 +13,8 @@ PACKAGES = ["swipt_env", "baselines", "agents", "swipt_bench"]
 LAYERS = {
     "swipt_env": "_version | base | model | channels | schemes | variables dynamics pricing "
     "| actions | readers | scenarios | envs | moved",
-    "baselines": "solution coordinates | kernels search | oracles | episodes heuristics paper "
-    "| controllers reference | validation",
+    "baselines": "solution coordinates | local | kernels search | oracles "
+    "| episodes heuristics paper | controllers reference | validation",
     "agents": "networks | agent sb3 | learners | runs | moved",
     "swipt_bench": "suite statistics compiling demonstrations progress | methods scoring "
     "| tables | report | results paper learning | harness pictures "

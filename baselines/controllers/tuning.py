@@ -22,7 +22,7 @@ from swipt_env.scenarios.validation import validation_episodes
 from swipt_env.schemes import SchemeLike
 from swipt_env.schemes.allocations import DeclinedError
 
-from ..search import why_declined
+from ..local import why_declined
 from .control import RULES, Controller, made
 from .general import SearchController, tuned_price
 

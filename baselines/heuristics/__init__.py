@@ -17,7 +17,7 @@ from swipt_env.schemes import SchemeLike, get_scheme
 from swipt_env.schemes.interface import Scheme
 from swipt_env.schemes.ofdm import OFDM
 
-from ..search import why_declined
+from ..local import why_declined
 from . import beams, objectives
 from .general import general_heuristic, own_heuristics, random_action
 

@@ -17,7 +17,7 @@ from baselines.heuristics.forecast_margin import tune_forecast
 from baselines.heuristics.general import own_heuristics
 from baselines.heuristics.linear_fit import fit_linear
 from baselines.heuristics.menu import best_choice, best_single_choice
-from baselines.search import why_declined
+from baselines.local import why_declined
 from swipt_env import ActorPolicy, Problem, Scenario, Scheme
 from swipt_env.scenarios.scenario import goal_in, size_in
 from swipt_env.schemes import BUILT_IN as BUILT_IN_SCHEMES

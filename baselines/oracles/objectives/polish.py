@@ -11,7 +11,8 @@ from swipt_env.schemes.interface import Flows, Scheme
 from swipt_env.schemes.ofdm import OFDM
 from swipt_env.schemes.variables import Fraction, Shares, Variables
 
-from ...search import improved, why_declined
+from ...local import why_declined
+from ...search import improved
 
 _ROOM = 1 + 1e-4  # A search ends just outside a constraint as often as inside.
 _FREE_CELLS = 160  # of TS's slots, up to which each has a power of its own
