@@ -16,8 +16,8 @@ LAYERS = {
     "baselines": "solution coordinates | local | kernels search | oracles "
     "| episodes heuristics paper | controllers reference | validation",
     "agents": "networks | agent sb3 | learners | runs | moved",
-    "swipt_bench": "suite statistics compiling demonstrations progress | methods scoring "
-    "| tables | report | results paper learning | harness pictures "
+    "swipt_bench": "suite statistics compiling demonstrations progress points "
+    "| methods scoring | tables | report | results paper learning | harness pictures "
     "| sweeps | speed | cli | __main__",
 }
 FILES = {

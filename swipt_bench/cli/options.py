@@ -13,7 +13,7 @@ from swipt_env import Scenario, get_scenario
 from swipt_env.scenarios.catalogue import Default, implied_scenario, paired
 from swipt_env.schemes import get_scheme
 
-from ..sweeps import MAX_POINTS, combined
+from ..points import MAX_POINTS, combined
 
 Settings = Annotated[
     list[str] | None,

@@ -7,8 +7,9 @@ from typer import Argument, Option
 
 from swipt_env.base import checks as check
 
+from ..points import Keys, points_of
 from ..results import Results
-from ..sweeps import FIGURES, Keys, Sweep, points_of, request_for
+from ..sweeps import FIGURES, Sweep, request_for
 from . import scoring
 from .options import (
     SCENARIO,
