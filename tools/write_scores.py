@@ -88,9 +88,7 @@ def summary_of(entry: Entry, table: ResultTable) -> dict:
 def gaps_of(table: ResultTable) -> list[float]:
     if not isinstance(table.scoring, OnBlocks) or not table.is_proven:
         return []
-    value, bound = table.reference[~np.isnan(table.reference[:, 0])].T
-    saves = table.settings.get("objective") == "min-power"  # Its gap is that of the power.
-    gaps = (bound - value) / (1 - bound if saves else value)
+    _, gaps = table.scoring._gaps(*table.reference[~np.isnan(table.reference[:, 0])].T)
     return [round(100 * float(x), 4) for x in (gaps.mean(), gaps.max(), np.mean(gaps <= PROOF_GAP))]
 
 
