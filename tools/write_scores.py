@@ -45,7 +45,8 @@ trained once, with seed 0; but PPO on `sdma`, `sdma-power` and `ris` is the bett
 rates on validation blocks. Each row names its [action mode](actions.md).
 `sh tools/score_everything.sh` trains them, runs suites 3 and 4, and writes this page. But for
 `stale-csi`, `antennas` and suite 4, the intervals here are percentile bootstrap ones; the
-benchmark's are up to a fifth wider.
+benchmark's are up to a fifth wider. Baselines that end in a local search vary between machines: by
+up to 2 points on `sdma-power`, and a quarter of a point on `sdma`.
 
 <img src="images/leads.png" width="420" alt="The best learner's lead over the best baseline">
 
