@@ -16,6 +16,7 @@ from swipt_bench import load_results, write_report
 from swipt_env import (
     Harvester,
     Problem,
+    Replay,
     SwiptEnv,
     draw_episodes,
     draw_problems,
@@ -210,3 +211,32 @@ def test_a_result_for_another_scheme_opens_with_its_figures():
         share = results.summary(policy["name"]).share
         assert share._asdict() == pytest.approx(policy["summary"]["share"])
     assert "best known" in str(results)
+
+
+RECORDING = 1e-3 * (1.5 + np.cos(np.arange(20 * 2 * 8) ** 1.5)).reshape(20, 2, 8)
+UNFINISHED = {
+    "ppo": (
+        get_scenario("tight", weights=3, channels=Replay(RECORDING), **SMALL),
+        {"steps": 2048, "rounds": 1},
+    ),
+    "actor-critic": (QUEUED, {"steps": 2400, "rounds": 2, "forecast": True}),
+    "dqn": (QUEUED, {"steps": 1200, "rounds": 1}),
+}
+
+
+@pytest.mark.usefixtures("cheap_baselines")
+@pytest.mark.parametrize("algorithm", UNFINISHED)
+def test_a_checkpoint_resumes_from_its_place_to_the_weights_of_an_unbroken_run(
+    algorithm, tmp_path, recwarn
+):
+    folder = shutil.copytree(FOURTH / "unfinished-runs" / algorithm, tmp_path / "run")
+    scenario, options = UNFINISHED[algorithm]
+    settings = agents.TrainSettings("ts", scenario, algorithm, checkpoints=2, width=2, **options)
+    done = []
+    agents.train(settings, folder, done.append)
+    assert min(done) > options["steps"] / 2
+    assert not [w for w in recwarn if "new episodes" in str(w.message)]
+    with np.load(folder / "policy.npz") as weights:
+        sizes = [abs(weights[name]).sum() for name in weights if name != "header"]
+    expected = json.loads((FOURTH / "unfinished-runs/expected.json").read_text())[algorithm]
+    assert sizes == pytest.approx(expected, rel=1e-3, abs=1e-4)
