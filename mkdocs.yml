@@ -37,6 +37,7 @@ nav:
       - The paper, reproduced: paper.md
       - Speed: speed.md
       - Architecture: architecture.md
+      - Upgrading: CHANGELOG.md
       - Public names:
           - Overview: reference.md
           - swipt_env: reference/swipt_env.md

@@ -74,8 +74,7 @@ class Agent:
 
     def acting_in(self, scenario: ScenarioLike) -> "Agent":
         """A copy whose forecast, if it has one, uses this scenario's statistics. Until then it
-        uses those of the first scenario that it was trained on. The same holds for a scheme's
-        parameters."""
+        uses those of the first scenario that it was trained on."""
         agent = Agent(self._blueprint, self._policy, self.settings)
         agent._scenario, agent.scheme = get_scenario(scenario), self.scheme
         if (
@@ -114,18 +113,20 @@ def _trained_on(agent: Agent) -> Scenario:
     return get_scenario(kept)
 
 
-def fitted_codec(agent: Agent, size: Size) -> Codec:
-    """Raises unless the agent can act at this size."""
+def fitted_codec(agent: Agent, size: Size, drawn_for: Scheme | None = None) -> Codec:
+    """Raises unless the agent can act at this size. Its scheme takes the parameters of the one
+    that the blocks were `drawn_for`."""
     own = agent._blueprint
     agent.check_fit(*size[:3])
     if own.entries is None:
         return make_codec(own.scheme, own.action_mode, size._replace(links=NO_LINKS), own.form)
-    if isinstance(agent.scheme, str):
+    scheme = drawn_for if drawn_for and drawn_for.name == own.scheme else agent.scheme
+    if isinstance(scheme, str):
         raise ValueError(
             f"This agent is for the scheme {own.scheme!r}, which is not defined here, or has been "
             "edited since. Import it, or use agent.acting_in(get_scenario(..., scheme=YOURS))."
         )
-    codec = make_codec(agent.scheme, own.action_mode, size, own.form)
+    codec = make_codec(scheme, own.action_mode, size, own.form)
     # The Gram network takes any number of users, in a variable that has an entry for each.
     entries = [size.users if n == own.users else n for n in own.entries]
     if codec.row_lengths != entries or (own.network != "gram" and size != own.size):
@@ -137,7 +138,7 @@ def fitted_codec(agent: Agent, size: Size) -> Codec:
 
 
 def on_batch(agent: Agent, block: int, blocks: Blocks) -> tuple[Scheme, Arrays]:
-    codec = fitted_codec(agent, blocks.size)
+    codec = fitted_codec(agent, blocks.size, blocks.scheme)
     if agent._blueprint.forecast and agent._memory is None:
         agent._memory = memory_for(agent._scenario or _trained_on(agent))
     policy, seen = agent._policy, codec.observe(blocks, agent._memory)
@@ -187,6 +188,8 @@ def load_weights(path: Path) -> Agent:
     check_version(path, version, FORMAT_VERSION)
     try:
         blueprint = Blueprint(**header["blueprint"])
+        if ":" in blueprint.scheme:  # MODULE:NAME would be imported wherever it is used.
+            raise ValueError(f"{damaged}: it names code, {blueprint.scheme!r}, as its scheme.")
         policy = blueprint.build()
         policy.load_state_dict(state)
     except (KeyError, TypeError, RuntimeError):

@@ -88,6 +88,7 @@ class Program:
     ) -> None:
         self.block, self._complete, blocks = block, complete, block.blocks
         self.coordinates = Coordinates(variables, blocks.radio)
+        self._peaked = {name: v for name, v in variables.items() if v.has_peak(blocks.radio)}
         count, self._goal = self.coordinates.length, blocks.radio.goal or Goal(SUM_RATE, ())
         self._moves = _STEP * np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
         self._view = BlockView(blocks.copies(len(self._moves)), leak=_LEAK)
@@ -102,19 +103,26 @@ class Program:
 
     def arrays(self, point: FloatArray) -> Arrays:
         view = BlockView(self.block.blocks)
-        return self._complete(view, self.coordinates.arrays(point[None]))
+        free = self.coordinates.arrays(point[None])
+        for name, variable in self._peaked.items():  # A climb may end just outside a constraint.
+            free[name] = variable.below_peak(free[name], self.block.blocks.radio)
+        return self._complete(view, free)
 
     def _figures(self, point: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """At and around the point: what is to rise, the logarithms that must not be negative,
         and the scheme's own slacks."""
         (scheme, blocks, bonus), view = self.block, self._view
-        arrays = self._complete(view, self.coordinates.arrays(point + self._moves))
+        free = self.coordinates.arrays(point + self._moves)
+        arrays = self._complete(view, free)
         rates, harvested, power, spent, slack = physics_of(scheme, view, arrays)
         rates, has = np.minimum(rates, self._backlog), harvested + self._level
         needs = blocks.demands + (0 if spent is None else spent)
         asked = (blocks.demands[0] > 0) | (spent is not None)
         served, weights = self._due > 0, view.weights
         ratios = [((has + _TINY) / (needs + _TINY))[:, asked], rates[:, served] / self._due[served]]
+        for name, variable in self._peaked.items():
+            loads = variable.peak_loads(free[name], blocks.radio).reshape(len(view), -1)
+            ratios.append(np.exp(1 - loads))  # Its logarithm is the room that is left.
         if self._fair:
             value = np.log(rates[:, weights[0] > 0] / weights[0, weights[0] > 0] + _TINY)
         elif self._goal.objective.name == "min-power" and not bonus:
@@ -183,12 +191,13 @@ def programs_of(block: Block, variables: Variables, rule: Any = None) -> Iterato
     """One for each combination of choices. `rule` gives some of the scheme's variables."""
     if reason := why_declined(block.scheme, size := block.blocks.size, variables):
         raise DeclinedError(reason)
-    names = [*variables_of(block.scheme, size)]
+    of_scheme = variables_of(block.scheme, size)
     for chosen in choices_of(variables):
 
         def complete(view: BlockView, free: Arrays, chosen: Arrays = chosen) -> Arrays:
             free = free | {name: own.repeat(len(view), axis=0) for name, own in chosen.items()}
-            free |= rule(view, free) if rule else {}
-            return {name: free[name] for name in names}
+            for name, values in rule(view, free).items() if rule else ():
+                free[name] = of_scheme[name].below_peak(values, block.blocks.radio)
+            return {name: free[name] for name in of_scheme}
 
         yield Program(block, {n: v for n, v in variables.items() if n not in chosen}, complete)

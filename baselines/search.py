@@ -30,7 +30,7 @@ from .solution import LeastPower, Solution, UnsolvedError
 
 # Stored values are keyed by this: raise it with any change that can move one, be it here, in
 # local.py or in a scheme.
-SEARCH_VERSION = 2
+SEARCH_VERSION = 3
 GAP = 1e-4  # within which a bound counts as closed, unless another is asked for
 _FEWEST, _MOST = 3, 20  # random starts, after the heuristics, unless their number is given
 

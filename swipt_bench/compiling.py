@@ -13,8 +13,8 @@ from swipt_env import Episode, Harvester, Problem, Replay, SwiptEnv, draw_proble
 from swipt_env.actions import ACTION_MODES, modes_of
 from swipt_env.base.jit import own_cache
 from swipt_env.model.blocks import Blocks, scale
-from swipt_env.scenarios.catalogue import scenario_names
 from swipt_env.scenarios.scenario import size_in
+from swipt_env.schemes import BUILT_IN
 from swipt_env.schemes.ofdm import OFDM_SCHEMES
 
 # Users worth sharing a subcarrier between, so that the searches have to branch.
@@ -109,7 +109,7 @@ def _antennas() -> str:
 
 
 def _other_schemes() -> str:
-    for name in scenario_names():
+    for name in (name for scheme in BUILT_IN.values() for name in scheme.scenarios):
         for mode in modes_of((scenario := get_scenario(name)).scheme, size_in(scenario)):
             env = SwiptEnv(None, scenario, action_mode=mode)
             env.reset(seed=0)

@@ -13,6 +13,7 @@ from swipt_env import Allocation, Problem, play
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import Arrays
 from swipt_env.base.files import refuse_overwrite
+from swipt_env.base.randomness import repeatable
 from swipt_env.dynamics.episode import Decide
 from swipt_env.scenarios.catalogue import ScenarioLike, paired
 from swipt_env.scenarios.labels import label_of, mix_label
@@ -25,7 +26,7 @@ from swipt_env.schemes.interface import Scheme
 from .methods.acting import Wrap
 from .methods.method import Place
 from .methods.sources import enter, load_source, seeds_in
-from .scoring.evaluator import Evaluator, repeatable
+from .scoring.evaluator import Evaluator
 from .tables import plain_name
 
 

@@ -10,7 +10,7 @@ from swipt_env import Problem, draw_problems, get_scenario
 from swipt_env.base import checks as check
 from swipt_env.scenarios.catalogue import ScenarioLike, paired
 from swipt_env.scenarios.scenario import describe, is_ofdm
-from swipt_env.schemes import SchemeLike, get_scheme
+from swipt_env.schemes import SchemeLike, scheme_for
 
 
 def plot_block(
@@ -23,7 +23,7 @@ def plot_block(
     """
     from swipt_env.envs.rendering import block_figure
 
-    own = None if scheme is None else get_scheme(scheme)
+    own = scheme_for(problem, scheme) if scheme or problem.scheme else None
     return block_figure(problem, {name: (own, found) for name, found in allocations.items()})
 
 
@@ -60,12 +60,16 @@ def plot_rate_energy(
     """
     from .report.plots import region_figure
 
-    base, curves = get_scenario(scenario, objective="sum-rate", min_rate=None), {}
-    if base.sequential or not base.perfect_knowledge:
-        raise ValueError("A rate-energy region is for known channels, without batteries or queues.")
+    curves = {}
     listed: Any = schemes if isinstance(schemes, list | tuple) else [schemes]
-    for given in listed if schemes or base.scheme else ("ts", "ps", "ub"):
-        scheme, chosen = paired(given, base, on_infeasible="keep")
+    for given in listed if schemes or get_scenario(scenario).scheme else ("ts", "ps", "ub"):
+        scheme, chosen = paired(
+            given, scenario, objective="sum-rate", min_rate=None, on_infeasible="keep"
+        )
+        if chosen.sequential or not chosen.perfect_knowledge:
+            raise ValueError(
+                "A rate-energy region is for known channels, without batteries or queues."
+            )
         problems = draw_problems(chosen, check.whole("draws", draws), seed)
         each = [rate_energy_curve(problem, scheme) for problem in problems]
         # What meets a higher demand meets a lower one, though a search may have missed it there.

@@ -1,6 +1,5 @@
 """Stored benchmark results, and the questions that can be asked of them."""
 
-import hashlib
 import json
 import math
 import os
@@ -20,13 +19,12 @@ from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.files import read_json, refuse_overwrite
 from swipt_env.scenarios.labels import changes
-from swipt_env.scenarios.skipping import skipped_warning
 from swipt_env.schemes import SchemeLike
 from swipt_env.schemes.records import record_of
 
 from . import statistics
 from .report import report_files, write_files
-from .report.content import Pair, Picked, cautions, heading
+from .report.content import Pair, Picked, cautions, heading, skipped_caution
 from .report.latex import results_latex
 from .report.terminal import terminal_text
 from .statistics import INTERVALS_VERSION, Estimate
@@ -46,15 +44,11 @@ from .tables import (
 )
 
 
-def _checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def add_summaries(record: dict[str, Any], blocks: Path) -> None:
     """Complete a run's record with its figures and the checksum of its blocks."""
-    record["blocks_sha256"] = _checksum(blocks)
-    for table in tables_of(record, Archive(blocks)):
+    archive = Archive(blocks.open("rb"))
+    record["blocks_sha256"] = archive.checksum
+    for table in tables_of(record, archive):
         for entry in table.entries:
             entry.about["summary"] = plain(entry.summary)
 
@@ -134,7 +128,7 @@ class Results:
         return str(self._table(scenario, scheme).about["fingerprint"])
 
     def skipped(self, scenario: str | None = None, scheme: SchemeLike | None = None) -> float:
-        """The share of the draws that cannot meet the demands, and that no figure counts."""
+        """The share of the draws that cannot meet the demands, which no policy is given."""
         return self._table(scenario, scheme).skipped
 
     def score_matrix(self, scheme: SchemeLike) -> tuple[list[str], dict[str, FloatArray]]:
@@ -212,14 +206,6 @@ class Results:
         )
 
 
-def detach(results: Results) -> Results:
-    """Read a single run's arrays into memory, so that its folder can go."""
-    archive = results._tables[0].entries[0].archive
-    if isinstance(archive.source, Path):
-        archive.source = archive.source.read_bytes()
-    return results
-
-
 def _read(path: Path) -> list[ResultTable]:
     file = path / RESULTS_FILE if path.is_dir() else path
     if not file.exists():
@@ -227,10 +213,11 @@ def _read(path: Path) -> list[ResultTable]:
             f"{file} does not exist. If its run was interrupted, repeat it to resume."
         )
     record, blocks = read_json(file, FORMAT, NEWEST_VERSION), file.with_name(BLOCKS_FILE).resolve()
-    if _checksum(blocks) != record.get("blocks_sha256"):
+    archive = Archive(blocks.open("rb"))
+    if archive.checksum != record.get("blocks_sha256"):
         raise ValueError(f"{blocks} is damaged, or belongs to another run than {file}.")
     try:
-        return _intact_tables(file, record, Archive(blocks))
+        return _intact_tables(file, record, archive)
     except (KeyError, TypeError) as error:
         raise ValueError(f"{file} is damaged: it lacks {error}.") from None
 
@@ -308,8 +295,8 @@ def load_results(*paths: str | os.PathLike[str]) -> Results:
                 tables.append(table)
     for alike in by_label.values():
         _tell_apart(alike)
-    for label, share in {table.scenario: table.skipped for table in tables}.items():
-        if warning := skipped_warning(share):
+    for label, table in {table.scenario: table for table in tables}.items():
+        if warning := skipped_caution(table):
             warnings.warn(f"{label}: {warning}", stacklevel=2)
     return Results(tables)
 
@@ -318,6 +305,16 @@ def refuse_report(folder: Path, overwrite: bool) -> None:
     """A benchmark's own folder takes a report, if it has none yet."""
     for path in report_files(folder) if (folder / RESULTS_FILE).exists() else [folder]:
         refuse_overwrite(path, overwrite)
+
+
+def warn_of_unpaired(results: Results, pairs: Sequence[Pair]) -> None:
+    for pair in pairs:
+        if not any({*pair} <= table.names for table in results._tables):
+            warnings.warn(
+                f"{pair[0]} and {pair[1]} were not scored on the same blocks with the same "
+                "settings, so they have no paired difference.",
+                stacklevel=3,
+            )
 
 
 def write_report(
@@ -335,11 +332,5 @@ def write_report(
         pdf: Also write every plot as a PDF file.
     """
     refuse_report(Path(folder), overwrite)
-    for pair in pairs:
-        if not any({*pair} <= table.names for table in results._tables):
-            warnings.warn(
-                f"{pair[0]} and {pair[1]} were not scored on the same blocks with the same "
-                "settings, so they have no paired difference.",
-                stacklevel=2,
-            )
-    return write_files(results._tables, Path(folder), pairs, pdf)
+    warn_of_unpaired(results, pairs)
+    return write_files(results._tables, Path(folder), pairs, pdf, overwrite)

@@ -6,9 +6,11 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from swipt_env import InfeasibleError, Scenario
 from swipt_env.base import checks as check
-from swipt_env.base.arrays import FloatArray
+from swipt_env.base.arrays import FloatArray, IntArray
 from swipt_env.scenarios.scenario import goal_in, is_ofdm
 from swipt_env.scenarios.stream import BlockStream, Draw, seed_key
 
@@ -63,6 +65,33 @@ class Selection(NamedTuple):
     blocks: int
     positions: tuple[int, ...] | None = None
     skipped: int = 0
+
+
+class Draws(NamedTuple):
+    """What each scored block stands for among all the draws, the skipped ones too."""
+
+    scored: FloatArray  # 1 if the block counts as a draw that can be served, or else 0
+    drawn: FloatArray  # the draws that it stands for
+
+    @property
+    def skipped_share(self) -> float:
+        return float(1 - self.scored.sum() / self.drawn.sum())
+
+
+def draws_behind(scenario: Scenario, selection: Selection, redraws: IntArray) -> Draws:
+    """For blocks that each took so many redraws."""
+    ones = np.ones(selection.blocks)
+    if selection.positions is not None:
+        drawn = np.diff(selection.positions, prepend=-1).astype(float)
+        drawn[-1] += selection.blocks + selection.skipped - drawn.sum()  # Those after the last.
+        return Draws(ones, drawn)
+    if scenario.doppler is None or not redraws.any():
+        return Draws(ones, ones + redraws)
+    # A redraw moves the rest of an episode to a channel that stays good for a while, so redraws
+    # understate the outage. The channel that was drawn first tells it.
+    kept = episodes(scenario.replace(on_infeasible="keep"), 0, selection.blocks)
+    attainable = [draw.attainable[0] for episode in kept for draw in episode]
+    return Draws(np.array(attainable, float), ones)
 
 
 def whole_episodes(scenario: Scenario, wanted: int) -> Selection:

@@ -5,7 +5,7 @@ import math
 import os
 import textwrap
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 
 from swipt_env.base import checks as check
-from swipt_env.base.files import atomic, write_text
+from swipt_env.base.arrays import FloatArray
+from swipt_env.base.files import checksum_of, staged, write_text
+from swipt_env.base.text import printable, spreadsheet_cell
 from swipt_env.scenarios.catalogue import Default, ScenarioLike
 from swipt_env.scenarios.labels import shown
 from swipt_env.scenarios.scenario import goal_in, is_ofdm
@@ -22,13 +24,16 @@ from swipt_env.schemes import SchemeLike
 
 from .harness.plan import Policies, Request, Wraps
 from .harness.runner import run_request
+from .methods.sources import import_named
 from .points import Point, Points, base_for, changes_of, combined, points_of
 from .progress import Update
-from .report.content import Picked, cautions, left_out, legend_names, picked, printable
-from .report.documents import spreadsheet_text
+from .report import SWEEP_FILES
+from .report.common_blocks import common_means
+from .report.content import Picked, cautions, left_out, legend_names, picked
 from .report.latex import provenance, settings_latex, sweep_latex
 from .report.varied import Shown, varied
 from .results import Results
+from .scoring.objectives import name_in
 from .scoring.protocol import OK, STATUS, Outage, Quantity
 from .statistics import known_mean
 from .suite import PRESETS, blocks_for
@@ -47,6 +52,25 @@ def _demands_move(points: Points) -> bool:
     return bool(firsts) and not np.allclose(firsts, firsts[0], 1e-6, 0)
 
 
+def _outage(entry: Entry) -> float:
+    missed = float((entry.record[:, STATUS] != OK).mean())
+    return missed + entry.table.skipped * (1 - missed)
+
+
+def _powers(entry: Entry, column: str) -> FloatArray:
+    """The watts sent or harvested, shape (seeds, blocks). NaN where a figure must not count."""
+    scoring = entry.table.scoring
+    record = entry.record
+    watts = scoring.power(record) if column == "transmit_power" else scoring.harvest(record)
+    if column == "transmit_power" and _minimises_power(entry.table):
+        watts = np.where(record[:, STATUS] == OK, watts, np.nan)  # A miss can take less power.
+    return watts.reshape(len(entry.runs), -1)
+
+
+def _minimises_power(table: ResultTable) -> bool:
+    return name_in(table.about["scenario"]) == "min-power"
+
+
 class Sweep:
     """What `sweep` returns. `print` it for the table.
 
@@ -59,6 +83,7 @@ class Sweep:
         self.results, self._points = results, points
         self._fields = [*next(iter(points.values()))[1]]
         self.notes, self._warnings = list[str](), list[str]()
+        self._saved: set[str] = set()  # the checksums of the files that `save` has written
         if not any(b.skipped or b.scoring.whole != "oracle" for b in self._tables):
             goals = ((goal_in(s), s.total_power) for s, *_ in points.values())
             low, *_, high = sorted(
@@ -112,25 +137,22 @@ class Sweep:
 
     def to_frame(self) -> Any:
         """A pandas row for each scheme, policy and point. `value` is the mean score, with its 95%
-        interval; `outage` is the share of the blocks with a miss. `harvested_power` is of all
-        users, and zero for a miss; `transmit_power` is the mean over the other blocks. Both are in
-        watts. Where a policy does not fit, they are NaN."""
+        interval; `outage` is the share of the blocks with a miss. `transmit_power` and all users'
+        `harvested_power` are in watts, and are means over the blocks on which the policy gave an
+        allocation, the missed ones too. Where a policy does not fit, its figures are NaN."""
         import pandas as pd
 
         rows = []
         for policy, table, entry in self._entries():
             rows.append({"scheme": table.scheme, "policy": policy} | self._point(table).values)
             if entry:
-                scoring, record, users = (
-                    table.scoring,
-                    entry.record,
-                    table.about["scenario"]["users"],
-                )
+                scoring = table.scoring
+                record = entry.record
                 rows[-1] |= scoring.mean(entry.summary)._asdict() | {
-                    "outage": (record[:, STATUS] != OK).mean(),
+                    "outage": _outage(entry),
                     "share": entry.summary.share.value,
                     "transmit_power": known_mean(scoring.power(record)),
-                    "harvested_power": scoring.counted(record)[:, users:].sum(axis=1).mean(),
+                    "harvested_power": known_mean(scoring.harvest(record)),
                 }
         figures = "value", "low", "high", "outage", "share", "transmit_power", "harvested_power"
         return pd.DataFrame(rows, columns=["scheme", "policy", *self._fields, *figures])
@@ -141,9 +163,7 @@ class Sweep:
     def _quantity(self, y: str) -> tuple[str, Quantity]:
         """The column, and how it is shown."""
         own, *others = {table.scoring.quantity for table in self._tables}
-        if y == "value" and all(
-            getattr(t.scoring, "name", "") == "min-power" for t in self._tables
-        ):
+        if y == "value" and all(map(_minimises_power, self._tables)):
             y = "transmit_power"
         if y == "transmit_power" and any(t.scoring.whole != "oracle" for t in self._tables):
             raise ValueError("The transmit power is not recorded with batteries or queues.")
@@ -154,13 +174,43 @@ class Sweep:
             else Quantity("Each point's own objective", ""),
             "share": Quantity(f"Share of the {min(wholes)}", "%", 100),
             "outage": Quantity("Outage probability", ""),
-            "transmit_power": Quantity("Transmit power, without outages", "dBm"),
+            "transmit_power": Quantity("Transmit power", "dBm"),
             "harvested_power": Quantity("Harvested power", "mW", 1e3),
         }
         return y, known[check.one_of("y", y, known)]
 
+    def _common_powers(self, column: str, policies: Container[str]) -> tuple[FloatArray, list[str]]:
+        """A mean for each row of the frame, over the same blocks for all the curves at a point.
+        It comes with a note if any block is left out."""
+        entries = [entry if name in policies else None for name, _, entry in self._entries()]
+        by_point: dict[str, dict[int, FloatArray]] = {}
+        for row, entry in enumerate(entries):
+            if entry:
+                point = entry.table.about["scenario"]["name"]
+                by_point.setdefault(point, {})[row] = _powers(entry, column)
+        means = np.full(len(entries), np.nan)
+        counts = []
+        is_complete = True
+        for powers in by_point.values():
+            means[[*powers]], count = common_means([*powers.values()])
+            counts.append(str(count))
+            is_complete &= not any(np.isnan(watts).any() for watts in powers.values())
+        note = (
+            "At each point, the powers are means over the blocks that all the policies serve: "
+            f"{', '.join(counts)}. A policy that serves under half as many as the others has none."
+        )
+        return means, [] if is_complete else [note]
+
     def _shown(self, y: str, policies: Picked) -> Shown:
         (column, quantity), frame, entries = self._quantity(y), self.to_frame(), [*self._entries()]
+        kinds = {n: "own" if e.is_users else e.about["kind"] for n, _, e in entries if e}
+        usual = legend_names(self._tables)
+        names = {name: usual.get(name, name) for name in kinds}
+        chosen = names if policies is None else picked("policy", policies, names)
+        label, notes = quantity.label, list[str]()
+        if column in ("transmit_power", "harvested_power"):
+            frame[column], notes = self._common_powers(column, chosen)
+            label += ", on the blocks that all serve" if notes else ""
         frame["y"] = quantity.times * frame[column]
         if column == "value":  # Energy efficiency is in bit/J at each point's own bandwidth.
             each = (table.scoring.quantity for _, table, _ in entries)
@@ -184,11 +234,7 @@ class Sweep:
             fields.append(varied(field, [*given], [*given.values()]))
             places = {value: at for at, value in enumerate(given)}
             frame[field] = [places[self._point(table).values[field]] for _, table, _ in entries]
-        kinds = {n: "own" if e.is_users else e.about["kind"] for n, _, e in entries if e}
-        usual = legend_names(self._tables)
-        names = {name: usual.get(name, name) for name in kinds}
-        chosen = names if policies is None else picked("policy", policies, names)
-        return Shown(frame, fields, quantity.label, kinds, chosen, policies is not None)
+        return Shown(frame, fields, label, kinds, chosen, policies is not None, notes)
 
     def plot(
         self,
@@ -229,33 +275,41 @@ class Sweep:
             caption: In LaTeX.
         """
         shown = self._shown(y, policies)
-        notes = [*provenance(self._tables, shown.names), *self.notes]
+        notes = [*provenance(self._tables, shown.names), *shown.notes, *self.notes]
         return sweep_latex(shown, points, caption, notes)
 
-    def save(self, folder: str | os.PathLike[str], **options: Any) -> None:
-        """Write sweep.csv, .png, .pdf and .tex, and settings.tex, in place of any that are there.
+    def save(
+        self, folder: str | os.PathLike[str], *, overwrite: bool = False, **options: Any
+    ) -> None:
+        """Write sweep.csv, .png, .pdf and .tex, and settings.tex.
 
         Args:
+            overwrite: Also replace files that this sweep did not write, or that were edited since.
             options: Those of `plot`.
         """
         from swipt_env.envs.figures import save
 
-        frame, figure = self.to_frame(), self.plot(**options)
-        frame = frame.map(lambda cell: spreadsheet_text(cell) if isinstance(cell, str) else cell)
-        with atomic(Path(folder, "sweep.csv")) as scratch:
-            frame.assign(format_version=FORMAT_VERSION).to_csv(scratch, index=False)
-        for name in ("sweep.png", "sweep.pdf"):
-            save(figure, Path(folder, name))
+        folder = Path(folder)
+        present = (name for name in SWEEP_FILES if (folder / name).is_file())
+        unedited = [name for name in present if checksum_of(folder / name) in self._saved]
+        cells = self.to_frame().map(spreadsheet_cell).assign(format_version=FORMAT_VERSION)
+        figure = self.plot(**options)
         table = self.to_latex(options.get("policies"), y=options.get("y", "value"))
-        write_text(Path(folder, "sweep.tex"), table)
         texts = {
             f.field: f"{', '.join(f.texts)} {f.unit}".strip()
             for f in self._shown("value", None).fields
         }
-        write_text(Path(folder, "settings.tex"), settings_latex(self._tables[:1], texts))
+        with staged(folder, overwrite, unedited) as scratch:
+            cells.to_csv(scratch / "sweep.csv", index=False)
+            save(figure, scratch / "sweep.png")
+            save(figure, scratch / "sweep.pdf")
+            write_text(scratch / "sweep.tex", table)
+            write_text(scratch / "settings.tex", settings_latex(self._tables[:1], texts))
+        self._saved |= {checksum_of(folder / name) for name in SWEEP_FILES}
 
-    def _table(self) -> tuple[str, Any]:
-        frame, fields, label, *_ = self._shown("value", None)
+    def _table(self) -> tuple[str, Any, list[str]]:
+        """Its title, its figures and its notes."""
+        frame, fields, label, *_, notes = self._shown("value", None)
         frame["policy"] = frame["policy"].map(printable)
         wide = frame.pivot(index=["scheme", "policy"], columns=self._fields, values="y")
         for at, own in enumerate(fields):
@@ -263,19 +317,20 @@ class Sweep:
         wide.columns.names = [
             f"{own.field} ({own.unit})" if own.unit else own.field for own in fields
         ]
-        return label, wide.loc[[*dict.fromkeys(zip(frame["scheme"], frame["policy"], strict=True))]]
+        rows = dict.fromkeys(zip(frame["scheme"], frame["policy"], strict=True))
+        return label, wide.loc[[*rows]], notes + self.notes
 
     def __str__(self) -> str:
-        label, table = self._table()
-        notes = (textwrap.fill(note, 80, subsequent_indent="  ") for note in self.notes)
+        label, table, remarks = self._table()
+        notes = (textwrap.fill(note, 80, subsequent_indent="  ") for note in remarks)
         return "\n".join([label, table.to_string(float_format="{:.4g}".format, na_rep="-"), *notes])
 
     def __repr__(self) -> str:
         return f"Sweep({len(self._points)} points of {', '.join(self._fields)})"
 
     def _repr_html_(self) -> str:
-        label, table = self._table()
-        first, *notes = (f"<p>{escape(line)}</p>" for line in (label, *self.notes))
+        label, table, remarks = self._table()
+        first, *notes = (f"<p>{escape(line)}</p>" for line in (label, *remarks))
         return "".join([first, table.to_html(float_format="{:.4g}".format, na_rep="-"), *notes])
 
 
@@ -341,15 +396,21 @@ def sweep(
         isinstance(own, str) or not np.iterable(own) for own in vary.values()
     ):
         raise ValueError(f"vary must map fields to lists of values, got {vary!r:.60}.")
+    import_named([policies, wrap, oracle])
     choices = [own if isinstance(own, Sequence | np.ndarray) else [*own] for own in vary.values()]
     varied = (changes_of(vary, values) for values in combined(choices))
     points = points_of(base_for(scenario, schemes), varied)
     request = request_for(
         points, policies, schemes, blocks, baselines, action_mode, wrap, time_limit, oracle
     )
-    study = Sweep(run_request(request, out, overwrite, jobs, cluster, cache, progress), points)
-    for note in study._warnings:
+    studies = []
+
+    def present(results: Results) -> None:
+        studies.append(Sweep(results, points))
+        if out is not None:
+            studies[0].save(out, overwrite=overwrite)
+
+    run_request(request, out, overwrite, jobs, cluster, cache, progress, present)
+    for note in studies[0]._warnings:
         warnings.warn(note, stacklevel=2)
-    if out is not None:
-        study.save(out)
-    return study
+    return studies[0]

@@ -1,16 +1,18 @@
 """One stored result in memory: a result table for each experiment, with an entry for each
 policy."""
 
+import hashlib
 import io
 import json
 import math
 import re
-import struct
-import zipfile
+import shutil
+import tempfile
+import weakref
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -21,12 +23,13 @@ from swipt_env.scenarios.skipping import skipped_share
 
 from .scoring import Scoring, scoring_for
 from .statistics import Estimate, Shares, interquartile_difference, interquartile_mean, share_of
-from .suite import PROOF_GAP
+from .suite import PROOF_GAP, Draws
 
-FORMAT, NEWEST_VERSION = "swipt-results", 3
+FORMAT, NEWEST_VERSION = "swipt-results", 4
 FORMAT_VERSION = 1  # of the files that are made from a result
 RESULTS_FILE, BLOCKS_FILE = "results.json", "blocks.npz"
 _SHARES = {"share", "share_of_bound", "worst_5"}
+_BYTES_IN_MEMORY = 2**24  # A larger copy of the blocks' file is kept on disk.
 RECORD = "record"  # in the blocks' file: results.json without its summaries
 
 
@@ -37,31 +40,35 @@ def _figure(stored: Any) -> Any:
     return math.nan if stored is None else stored
 
 
-@dataclass
 class Archive:
-    """The per-block arrays, read one at a time so that memory does not grow with a run."""
+    """The per-block arrays, read one at a time so that memory does not grow with a run.
 
-    source: Path | bytes
+    It takes a copy of the file, and closes it. So a later run in the same folder changes nothing.
+    """
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._copy = tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
+        weakref.finalize(self, self._copy.close)
+        with file:
+            shutil.copyfileobj(file, self._copy)
+        self._copy.seek(0)
+        self.checksum = hashlib.file_digest(self._copy, "sha256").hexdigest()
 
     @cached_property
-    def _members(self) -> dict[str, zipfile.ZipInfo]:
-        """Read once: the list is as long as the run is large."""
-        with zipfile.ZipFile(self._open()) as archive:
-            return {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
-
-    def _open(self) -> Any:
-        return io.BytesIO(self.source) if isinstance(self.source, bytes) else self.source
+    def _arrays(self) -> Mapping[str, np.ndarray]:
+        self._copy.seek(0)
+        arrays: Mapping[str, np.ndarray] = np.load(self._copy, allow_pickle=False)
+        return arrays
 
     def holds(self, name: str) -> bool:
-        return name in self._members
+        return name in self._arrays
 
     def read(self, name: str) -> np.ndarray:
-        source, member = self._open(), self._members[name]
-        with source.open("rb") if isinstance(source, Path) else source as file:
-            # Members are not compressed. Each follows 30 bytes, its name and its extra field.
-            file.seek(member.header_offset + 26)
-            file.seek(sum(struct.unpack("<HH", file.read(4))), io.SEEK_CUR)
-            return np.asarray(np.lib.format.read_array(file, allow_pickle=False))
+        return self._arrays[name]
+
+    def __reduce__(self) -> tuple[type, tuple[BinaryIO]]:
+        self._copy.seek(0)
+        return Archive, (io.BytesIO(self._copy.read()),)
 
 
 @dataclass(eq=False)
@@ -177,9 +184,7 @@ class Seeds(Entry):
         """Of all the seeds' blocks. The share and the mean score are interquartile means."""
         scoring, count = self.table.scoring, len(self.seeds)
         pooled = scoring.summary(self.record, np.tile(self.table.reference, (count, 1)))
-        starts = np.arange(0, self.table.about["blocks"], scoring.length)
-        sizes = np.diff(starts, append=self.table.about["blocks"]) * 1.0
-        means = [Shares(np.add.reduceat(seed.scores, starts), sizes) for seed in self.seeds]
+        means = [scoring.score_terms(seed.record, scoring.length) for seed in self.seeds]
         share = interquartile_mean(self.runs) if self.table.has_shares else pooled.share
         return pooled._replace(**{pooled._fields[0]: interquartile_mean(means), "share": share})
 
@@ -211,9 +216,16 @@ class ResultTable:
     def title(self) -> str:
         return f"{self.scenario}, {self.scheme.upper()}"
 
-    @property
+    @cached_property
+    def draws(self) -> Draws | None:
+        """None for a result that was stored when figures left the skipped draws out."""
+        oracle = self.entries[0]
+        name = f"{oracle.experiment}/draws"
+        return Draws(*oracle.archive.read(name).T) if oracle.archive.holds(name) else None
+
+    @cached_property
     def scoring(self) -> Scoring:
-        return scoring_for(self.about["scenario"])
+        return scoring_for(self.about["scenario"], self.draws)
 
     @property
     def oracle(self) -> str:
@@ -260,6 +272,8 @@ class ResultTable:
     @property
     def skipped(self) -> float:
         """The share of the draws that were thrown away, since they cannot meet the demands."""
+        if self.draws:
+            return self.draws.skipped_share
         about = self.about
         return skipped_share(about["blocks"], about["redraws"] + about.get("skipped_snapshots", 0))
 
@@ -268,6 +282,7 @@ class ResultTable:
         """All that a score depends on, but the blocks themselves."""
         scenario, limit = self.about["scenario"], {"time_limit": self.about.get("time_limit")}
         limit |= {"oracle": self.oracle} if self.oracle else {}
+        limit |= {"skipped_draws": "left out"} if self.skipped and not self.draws else {}
         return {k: v for k, v in scenario.items() if k not in self.scoring.ignored} | limit
 
     @property

@@ -57,6 +57,7 @@ def tutorial() -> str:
 
 def pages() -> dict[str, str]:
     sources = {"index.md": ROOT / "README.md"} | {p.name: p for p in (ROOT / "docs").glob("*.md")}
+    sources["CHANGELOG.md"] = ROOT / "CHANGELOG.md"
     found = {name: linked(path.read_text(encoding="utf-8")) for name, path in sources.items()}
     for path in (ROOT / "examples").glob("*.py"):
         code = path.read_text(encoding="utf-8")

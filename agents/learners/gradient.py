@@ -30,7 +30,7 @@ def why_no_gradient(scheme: Scheme, scenario: Scenario, mode: str) -> str:
     try:
         simulator.preview(actions).reward.sum().backward()
     except (ValueError, RuntimeError, TypeError) as error:
-        return f"{error!s:.200}"
+        return str(error)
     return ""
 
 

@@ -9,12 +9,14 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 
 from swipt_env import get_scenario
 from swipt_env.base import checks as check
+from swipt_env.base.randomness import repeatable
 from swipt_env.model.problem import require_one_antenna
 from swipt_env.scenarios.catalogue import ScenarioLike, paired
 from swipt_env.schemes import SchemeLike
 
 from ..agent import Agent, load_weights
 from ..sb3.own_models import load_model
+from . import migrate
 
 RUN_FORMAT, FORMAT_VERSION = "swipt-run", 1
 RUN_RECORD, WEIGHTS, MODEL = "run.json", "policy.npz", "model.zip"
@@ -33,7 +35,8 @@ def _inside(path: str | os.PathLike[str], name: str) -> Path:
 
 def load(run: str | os.PathLike[str]) -> Agent:
     """The policy of a run's folder (or of its policy.npz). Nothing is unpickled."""
-    return load_weights(_inside(run, WEIGHTS))
+    with repeatable(0):  # Building a network draws random numbers.
+        return load_weights(_inside(run, WEIGHTS))
 
 
 def pretrained(
@@ -71,4 +74,7 @@ def load_sb3(path: str | os.PathLike[str]) -> BaseAlgorithm:
 
     Stable-Baselines3 unpickles its files, so they can run code. Load only files that you trust.
     """
-    return load_model(_inside(path, MODEL))
+    file = _inside(path, MODEL)
+    model = load_model(file)
+    migrate.upgrade_model(model, file)
+    return model

@@ -12,6 +12,7 @@ from swipt_env.scenarios.catalogue import Default, ScenarioLike, implied_scenari
 from swipt_env.scenarios.labels import mix_label
 from swipt_env.scenarios.scenario import describe, goal_in, is_ofdm, penalty_of
 from swipt_env.scenarios.statistics import memory_for
+from swipt_env.scenarios.unused import refuse_links
 from swipt_env.schemes import get_scheme, public_form
 
 from ..learners import algorithm_for, algorithm_named, default_algorithm
@@ -41,7 +42,7 @@ class TrainSettings:
         algorithm: "ppo", "sac", "td3", "dqn" or another that docs/agents.md lists. Each picks its
             settings by whether the scenario has batteries or queues. By default "ppo"; but
             "gradient" for another scheme than TS, PS and UB, where that applies.
-        penalty: By default the scenario's, or else 100.
+        penalty: By default the scenario's, or else 100 times the objective's scale.
         discount: γ, with batteries or queues. Without them it is 0.
         steps: Actions to try in all.
         misses_earn_nothing: Also take the rate off the reward of a step that misses a demand, as
@@ -136,13 +137,14 @@ class TrainSettings:
 
 
 def _paired(scheme: Any, scenario: Any) -> tuple[Scheme, Scenario]:
-    """The networks for TS, PS and UB have no use for links, so those are left out."""
     if not isinstance(scheme, Default):
         scenario = implied_scenario(scheme, scenario)
     elif (scenario := get_scenario(scenario)).scheme:
         scheme = None
     own, chosen = paired(scheme, scenario)
-    return own, chosen.replace(links=None) if is_ofdm(chosen) and chosen.links else chosen
+    if is_ofdm(chosen):
+        refuse_links(chosen)
+    return own, chosen
 
 
 def _algorithm(settings: TrainSettings) -> Algorithm:

@@ -1,6 +1,5 @@
 """A training run, from settings to a folder."""
 
-import copy
 import hashlib
 import math
 import os
@@ -20,7 +19,15 @@ import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from baselines.validation import Cases, Validation
-from baselines.validation.curves import Curve, Point, Setting, curves_figure, write_curve
+from baselines.validation.curves import (
+    CURVE_FILE,
+    Curve,
+    Point,
+    Setting,
+    curves_figure,
+    read_curve,
+    write_curve,
+)
 from swipt_env import Scenario, __version__
 from swipt_env.base.files import DAMAGE, atomic, contents, locked, read_json, write_json
 from swipt_env.dynamics.episode import Decide
@@ -34,6 +41,7 @@ from swipt_env.schemes import get_scheme
 
 from ..agent import Agent, on_batch, save_weights
 from ..learners.learner import Learner
+from . import migrate
 from .loading import FORMAT_VERSION, MODEL, RUN_FORMAT, RUN_RECORD, WEIGHTS, load
 from .settings import TrainSettings, learner_for, record_of
 
@@ -73,27 +81,20 @@ def _check_same_draws(folder: Path, stored: Any, drawn: list[float], again: list
         )
 
 
-def _as_recorded(given: dict[str, Any], stored: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """The settings without the digests that an earlier release did not store."""
-    given = copy.deepcopy(given) | {"checkpoints": stored.get("checkpoints")}
-    for now, then in zip(given["scenarios"], stored["scenarios"], strict=False):
-        if "code" in now.get("objective", ()) and "code" not in then.get("objective", ("code",)):
-            del now["objective"]["code"]
-            warnings.warn(
-                f"{folder} has no record of its objective's code, so an edit may go unnoticed.",
-                stacklevel=2,
-            )
-    return given
+def _stored_record(folder: Path) -> dict[str, Any] | None:
+    """None for an empty folder. One that holds anything but a run is refused."""
+    if (folder / RUN_RECORD).exists():
+        return read_json(folder / RUN_RECORD, RUN_FORMAT, FORMAT_VERSION)
+    if contents(folder):
+        raise FileExistsError(f"{folder} already holds other files. Choose another folder.")
+    return None
 
 
-def _resumable(folder: Path, settings: TrainSettings, now: dict[str, Any]) -> dict[str, Any] | None:
-    """The record in this run's own folder, or None for an empty one; anything else is refused."""
-    if not (folder / RUN_RECORD).exists():
-        if contents(folder):
-            raise FileExistsError(f"{folder} already holds other files. Choose another folder.")
-        return None
-    stored = read_json(folder / RUN_RECORD, RUN_FORMAT, FORMAT_VERSION)
-    given = _as_recorded(now["settings"], stored["settings"], folder)
+def _require_same_run(
+    folder: Path, settings: TrainSettings, now: dict[str, Any], stored: dict[str, Any]
+) -> None:
+    given = migrate.comparable(now["settings"], stored["settings"], folder)
+    given["checkpoints"] = stored["settings"].get("checkpoints")
     names = given | stored["settings"]
     differing = [name for name in names if stored["settings"].get(name) != given.get(name)]
     if not math.isclose(stored.get("own_values", now["own_values"]), now["own_values"]):
@@ -106,7 +107,16 @@ def _resumable(folder: Path, settings: TrainSettings, now: dict[str, Any]) -> di
         )
     if now["drawn"]:
         _check_same_draws(folder, stored.get("drawn"), now["drawn"], _drawn(settings))
-    return stored
+
+
+def _require_finished(folder: Path, settings: TrainSettings) -> None:
+    """For a run that has weights and no checkpoints. Training again would overwrite them."""
+    steps = read_curve(folder).points[-1].steps if (folder / CURVE_FILE).exists() else 0
+    if steps < (settings.steps or 0):
+        raise FileExistsError(
+            f"{folder} holds trained weights, but no checkpoint to go on from. Training again "
+            "would start from 0 and overwrite them. Choose another folder."
+        )
 
 
 def _write_record(folder: Path, now: dict[str, Any], extended: list[int]) -> None:
@@ -147,7 +157,7 @@ def _resume(folder: Path, learner: Learner) -> list[Point]:
             damaged.rename(aside)
         return curve
     if errors:
-        raise ValueError(f"{' '.join(errors)} To train again, remove {folder / 'checkpoints'}.")
+        raise ValueError(f"{' '.join(errors)} To train again, choose another folder.")
     return []
 
 
@@ -184,9 +194,17 @@ def _publish(
 
 
 def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object]) -> None:
+    stored = _stored_record(folder)
+    if stored:
+        settings = migrate.as_begun(settings, stored)
     record, drawn = record_of(settings), _drawn(settings)
     now = {"settings": record, "drawn": drawn, "own_values": _own_values(settings)}
-    stored = _resumable(folder, settings, now)
+    if stored:
+        _require_same_run(folder, settings, now, stored)
+        now |= {"fixed_defaults": True} if migrate.began_with_fixed_defaults(stored) else {}
+        if (folder / WEIGHTS).exists() and not _checkpoints(folder):
+            _require_finished(folder, settings)
+            return
     validation = Validation(
         get_scheme(settings.scheme), settings.resolved_scenarios, settings.action_mode
     )

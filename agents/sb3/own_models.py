@@ -1,10 +1,8 @@
 """Users' own Stable-Baselines3 models: which algorithm each is, and what stood around it."""
 
-import contextlib
 import importlib
 import json
 import pickle
-import re
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,9 +14,11 @@ from stable_baselines3.common import vec_env
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from swipt_env.base.files import DAMAGE
-from swipt_env.schemes import get_scheme
+from swipt_env.base.randomness import repeatable
+from swipt_env.envs.origin import Origin, origin_of
 
-from .vec_env import SwiptVecEnv
+from .layers import gymnasium_wrappers, is_harmless, is_open, vec_wrappers
+from .statistics_files import statistics_for
 
 # A file does not name its algorithm. Each is known by a stored setting, or by its policy's module.
 # Those that extend another come before it.
@@ -56,9 +56,9 @@ def load_model(file: Path) -> BaseAlgorithm:
         )
     package, _, family = found.partition(".")
     try:
-        model: BaseAlgorithm = getattr(importlib.import_module(package), family).load(
-            file, device="cpu"
-        )
+        algorithm = getattr(importlib.import_module(package), family)
+        with repeatable(0):  # Loading seeds the global generators with the model's own seed.
+            model: BaseAlgorithm = algorithm.load(file, device="cpu")
     except ModuleNotFoundError as error:
         missing = str(error.name).partition(".")[0]
         raise ImportError(f"{file} was saved with {missing}: install it.") from None
@@ -73,24 +73,21 @@ def algorithm_of(model: Any) -> str:
     return "DDPG" if plain else type(model).__name__
 
 
-def trained_for(model: Any) -> dict[str, str]:
-    """The scheme and the action mode, as far as the model knows them."""
+def trained_in(model: Any) -> Origin:
+    """As far as the model, its spaces and its environment tell."""
     arguments = getattr(model, "policy_kwargs", None) or {}
     arguments = arguments.get("blueprint", arguments)
-    known = {name: arguments[name] for name in ("scheme", "action_mode") if name in arguments}
-    env = getattr(getattr(model, "env", None), "unwrapped", None)
-    if isinstance(env, vec_env.DummyVecEnv | SwiptVecEnv) and env.has_attr("scheme"):
-        known["scheme"] = get_scheme(env.get_attr("scheme", 0)[0]).name
-    return known
-
-
-def training_penalty(model: Any, file: Path | None) -> float | None:
-    """From its action space or, for a run of an earlier release, from the record beside it."""
-    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        if file and file.name == "model.zip":
-            record = json.loads(file.with_name("run.json").read_text(encoding="utf-8"))
-            return float(record["settings"]["penalty"])
-    return getattr(model.action_space, "swipt_penalty", None)
+    origin = Origin()
+    for name in ("scheme", "action_mode"):
+        if name in arguments:
+            origin[name] = arguments[name]
+    origin |= origin_of(model.observation_space) | origin_of(model.action_space)
+    env = getattr(model, "env", None)
+    if env is None or not is_open(env) or not env.has_attr("origin"):
+        return origin
+    live: Origin = env.get_attr("origin", 0)[0]
+    # A model that was only loaded into an environment has not been trained in that one.
+    return live | origin if model._last_obs is None else origin | live
 
 
 class UnknownWrapper(ValueError):
@@ -101,7 +98,7 @@ class UnknownWrapper(ValueError):
 class Wrappers:
     """Builds a model's VecEnv wrappers again, innermost first: pickled statistics, or frames."""
 
-    layers: list[Any]
+    layers: list[bytes | int]
     description: str
 
     def __call__(self, env: gymnasium.Env) -> vec_env.VecEnv:
@@ -119,63 +116,56 @@ class Wrappers:
         return outer
 
 
-def _of_live_model(env: Any) -> Wrappers | None:
-    layers: list[Any] = []
+def _of_live_model(env: vec_env.VecEnv) -> Wrappers | None:
+    layers: list[bytes | int] = []
     names: list[str] = []
-    while isinstance(env, vec_env.VecEnvWrapper):
-        if isinstance(env, vec_env.VecNormalize | vec_env.VecFrameStack):
-            frames = getattr(vars(env).get("stacked_obs"), "n_stack", None)
-            layers.insert(0, frames or pickle.dumps(env))
-            names.insert(0, type(env).__name__)
-        elif env.observation_space != env.venv.observation_space:
-            raise UnknownWrapper(f"was trained behind {type(env).__name__}.")
-        env = env.venv
-    inner = next(iter(getattr(env, "envs", ())), None)
-    while isinstance(inner, gymnasium.Wrapper):
-        if isinstance(inner, gymnasium.ActionWrapper | gymnasium.ObservationWrapper):
-            raise UnknownWrapper(f"was trained behind {type(inner).__name__}.")
-        inner = inner.env
+    unknown = [name for name in gymnasium_wrappers(env) if not is_harmless(name)]
+    for wrapper in vec_wrappers(env):
+        name = type(wrapper).__name__
+        if isinstance(wrapper, vec_env.VecFrameStack):
+            layers.insert(0, wrapper.stacked_obs.n_stack)
+        elif isinstance(wrapper, vec_env.VecNormalize):
+            layers.insert(0, pickle.dumps(wrapper))
+        else:
+            unknown += [] if is_harmless(name) else [name]
+            continue
+        names.insert(0, name)
+    if unknown:
+        raise UnknownWrapper(f"was trained behind {unknown[0]}.")
     return Wrappers(layers, " and ".join(names)) if layers else None
 
 
-def _statistics_beside(file: Path) -> list[Path]:
-    """In its folder or, as RL Zoo keeps them, one below. A name that matches settles it."""
-
-    def is_statistics(path: Path) -> bool:
-        with path.open("rb") as content:
-            return b"VecNormalize" in content.read(200)
-
-    nearby = [*file.parent.glob("*.pkl"), *file.parent.glob("*/vecnormalize.pkl")]
-    found = sorted(filter(is_statistics, nearby))
-
-    def bare(name: str) -> str:
-        return re.sub(r"vec.?norm(alize)?|stats|[^a-z0-9]", "", name.lower())
-
-    named = [path for path in found if bare(file.stem) in (bare(path.stem), bare(path.parent.name))]
-    return named or found
-
-
 def _of_file(model: Any, file: Path) -> Wrappers | None:
-    found = _statistics_beside(file)
+    found = statistics_for(model, file)
     if len(found) > 1:
         names = ", ".join(path.name for path in found)
         raise UnknownWrapper(f"has several VecNormalize files beside it ({names}).")
     if not found:
         return None
-    statistics = found[0].read_bytes()
-    try:
-        shape = pickle.loads(statistics).observation_space.shape
-    except Exception:
-        raise ValueError(f"{found[0]} is damaged: it does not load as VecNormalize.") from None
-    if shape != model.observation_space.shape:
-        raise UnknownWrapper(f"has observations of another shape than {found[0].name} beside it.")
-    return Wrappers([statistics], f"VecNormalize with the statistics in {found[0].name}")
+    ((path, statistics),) = found.items()
+    if statistics.observation_space.shape != model.observation_space.shape:
+        raise UnknownWrapper(f"has observations of another shape than {path.name} beside it.")
+    # `statistics_for` has seen that the file holds nothing but statistics.
+    return Wrappers([path.read_bytes()], f"VecNormalize with the statistics in {path.name}")
+
+
+def _has_forgotten(model: Any) -> bool:
+    """Loading a model into an environment clears the last observation that it saw. In an
+    off-policy model, nothing else shows whether it was trained behind VecNormalize."""
+    is_off_policy = hasattr(model, "replay_buffer")
+    return is_off_policy and model._last_obs is None and model._last_original_obs is not None
 
 
 def training_wrappers(model: Any, file: Path | None, size: tuple[int, int]) -> Wrappers | None:
     """What the model acted through in training, where that can be found."""
     if getattr(model, "env", None) is not None:
-        return _of_live_model(model.env)
+        wrappers = _of_live_model(model.env)
+        if _has_forgotten(model) and model.get_vec_normalize_env() is None:
+            raise UnknownWrapper(
+                "was loaded into a new environment, so it no longer shows whether it was trained "
+                "behind VecNormalize. Pass its .zip instead."
+            )
+        return wrappers
     # Statistics beside a model that saw raw observations belong to another model.
     if file and (model._last_obs is None or saw_altered_observations(model, *size)):
         return _of_file(model, file)

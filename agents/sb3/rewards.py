@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import gymnasium
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
@@ -10,6 +11,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 from swipt_env import Scenario, draw_problems
 from swipt_env.envs.simulator import Simulator
 from swipt_env.scenarios.scenario import is_ofdm
+
+from .layers import gymnasium_wrappers, is_harmless, names_of_kind, vec_wrappers
 
 
 def _value(info: dict[str, Any]) -> float:
@@ -93,6 +96,15 @@ class ScaledReward(_Rewarding):
         return observations, self.scaled(rewards), dones, infos
 
 
+def _altering_observations(venv: VecEnv) -> list[str]:
+    """The wrappers after which an observation is no longer the environment's."""
+    names = [type(wrapper).__name__ for wrapper in vec_wrappers(venv)]
+    altering = [name for name in names if not is_harmless(name)]
+    of_observations = names_of_kind(gymnasium.ObservationWrapper)
+    inner = gymnasium_wrappers(venv)
+    return altering + [name for name in inner if name in of_observations or "Observation" in name]
+
+
 class ShapedReward(VecEnvWrapper):
     """Adds each step's change in a rough utility of the batteries.
 
@@ -105,6 +117,12 @@ class ShapedReward(VecEnvWrapper):
         times the penalty, and at most 14."""
         if "levels" not in venv.get_attr("observation_slices", 0)[0]:
             raise ValueError("ShapedReward needs a scenario with batteries or queues.")
+        if altering := _altering_observations(venv):
+            raise ValueError(
+                f"ShapedReward reads the batteries from the environment's own observation, which "
+                f"{altering[0]} changes. Put ShapedReward inside it, as in "
+                "VecNormalize(ShapedReward(env))."
+            )
         super().__init__(venv)
         self._slices, self._price = venv.get_attr("observation_slices", 0)[0], price
         self.before = np.zeros(self.num_envs)

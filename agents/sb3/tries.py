@@ -1,12 +1,12 @@
 """The environment that the tuned learners train on: each block, tried several times."""
 
-import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from swipt_env import Replay, Scenario, Scheme
+from swipt_env.channels.replay import played_with
 from swipt_env.envs.simulator import Simulator
 
 from .vec_env import BatchedVecEnv
@@ -15,7 +15,8 @@ from .vec_env import BatchedVecEnv
 def _shuffled(scenario: Scenario) -> Scenario:
     if not isinstance(scenario.channels, Replay):
         return scenario
-    return scenario.replace(channels=dataclasses.replace(scenario.channels, shuffle=True))
+    shuffled = played_with(scenario.channels, shuffle=True, test_share=scenario.channels.test_share)
+    return scenario.replace(channels=shuffled)
 
 
 class TriesVecEnv(BatchedVecEnv):

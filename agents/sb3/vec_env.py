@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from swipt_env import SwiptVectorEnv
-from swipt_env.envs.fixed import FixedSettings
+from swipt_env.envs.fixed import FixedSettings, refuse_options
 from swipt_env.envs.simulator import Simulator, row_of
 from swipt_env.envs.vector import simulator_of
 from swipt_env.scenarios.catalogue import Default, ScenarioLike, implied_scenario
@@ -90,9 +90,11 @@ class SwiptVecEnv(FixedSettings, BatchedVecEnv):
         super().__init__(num_envs, batch.single_observation_space, batch.single_action_space)
 
     def reset(self) -> np.ndarray:
+        options = {name: value for given in self._options for name, value in given.items()}
+        self._reset_options()
+        refuse_options(options)
         observation, info = self._batch.reset(seed=self._seeds)
         self._reset_seeds()
-        self._reset_options()
         self.reset_infos = _rows(info, self.num_envs)
         self._returns[:], self._length = 0, 0
         return observation

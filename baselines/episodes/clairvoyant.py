@@ -12,7 +12,7 @@ from swipt_env.dynamics import stepping
 from swipt_env.dynamics.episode import require_episode, stores_of
 from swipt_env.model.blocks import Blocks, radio_of_problem
 from swipt_env.model.problem import Size, size_of
-from swipt_env.schemes import SchemeLike, get_scheme, ofdm_scheme
+from swipt_env.schemes import SchemeLike, ofdm_scheme, scheme_for
 from swipt_env.schemes.allocations import DeclinedError, SchemeError, unbatch
 from swipt_env.schemes.flows import called
 from swipt_env.schemes.interface import Scheme
@@ -25,7 +25,7 @@ from .master import Needs, Plan, solve_master, storage_bound
 from .rounding import round_plan
 
 # As `SOLVER_VERSION`, for episodes.
-EPISODE_SOLVER_VERSION = 3
+EPISODE_SOLVER_VERSION = 4
 # TS's value and bound are to be within this share, or this much reward for a block.
 TOLERANCE = 1e-3
 _MAX_ROUNDS = 60
@@ -173,14 +173,14 @@ def _hindsight(scheme: Scheme, episode: Episode) -> tuple[Arrays, float]:
     return {name: np.asarray(own) for name, own in found[0].items()}, found[1] * len(episode)
 
 
-def solve_episode(episode: Episode, scheme: SchemeLike) -> EpisodeSolution:
+def solve_episode(episode: Episode, scheme: SchemeLike | None = None) -> EpisodeSolution:
     """The best schedule for an episode whose channels and arrivals are all known in advance.
 
     For "ts" with a linear harvester it is the optimum, and so it is for "wpcn" with one antenna.
     Otherwise it is good, with a true bound. A scheme of your own needs a method `hindsight`.
     """
     require_episode(episode)
-    if not isinstance(own := get_scheme(scheme), OFDM):
+    if not isinstance(own := scheme_for(episode.problems[0], scheme), OFDM):
         arrays, bound = _hindsight(own, episode)
     elif radio_of_problem(episode.problems[0]).goal:
         raise DeclinedError(

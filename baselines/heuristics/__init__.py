@@ -133,7 +133,7 @@ def heuristic(name: str, scheme: SchemeLike) -> Policy:
     Any other scheme has "random", "search", its own and, with a prices mode, "price-search".
     """
     if not isinstance(own := get_scheme(scheme), OFDM):
-        return partial(general_heuristic, own, name)
+        return partial(general_heuristic, scheme, name)
     rules = _RULES[own.name] | FOR_OBJECTIVES | {"matched-beams": beams.matched_beams}
     rule = rules[check.one_of("heuristic", name, rules)]
     return partial(rule if name in FOR_ANTENNAS else partial(_without_beams, name, rule), own)

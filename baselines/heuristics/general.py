@@ -10,6 +10,7 @@ from swipt_env.actions import make_codec
 from swipt_env.base import checks as check
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.problem import Size, size_of
+from swipt_env.schemes import SchemeLike, scheme_for
 from swipt_env.schemes.allocations import unbatch
 from swipt_env.schemes.flows import called
 from swipt_env.schemes.interface import Scheme
@@ -33,7 +34,8 @@ def random_action(scheme: Scheme, problem: Problem) -> Any:
     return codec.allocation(Blocks.of(problem), action)
 
 
-def general_heuristic(scheme: Scheme, name: str, problem: Problem) -> Any:
+def general_heuristic(given: SchemeLike, name: str, problem: Problem) -> Any:
+    scheme = scheme_for(problem, given)
     own = own_heuristics(scheme, size_of(problem))
     if check.one_of(f"heuristic of {scheme.name}", name, [*own, "random", "search"]) in own:
         return by_heuristic(scheme, name, problem)

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from swipt_env import Problem, PSAllocation, TSAllocation, UBAllocation
+from swipt_env import Problem, PSAllocation, Scheme, TSAllocation, UBAllocation
 from swipt_env.base import checks as check
 from swipt_env.base.machine import usable_cores
 from swipt_env.model.blocks import radio_of_problem
 from swipt_env.model.problem import size_of
-from swipt_env.schemes import SchemeLike, get_scheme
+from swipt_env.schemes import SchemeLike, scheme_for
 from swipt_env.schemes.ofdm import OFDM
 
 from ..kernels.batches import Batch, all_slots
@@ -37,9 +37,9 @@ def _time_switching(batch: Batch) -> Answers:
 
 
 def _solver(
-    scheme: SchemeLike, gap: float | None, max_boxes: int, starts: int | None = None
+    own: Scheme, gap: float | None, max_boxes: int, starts: int | None = None
 ) -> Callable[[list[Problem]], list[Solution[Any]]]:
-    own, max_boxes = get_scheme(scheme), check.whole("max_boxes", max_boxes)
+    max_boxes = check.whole("max_boxes", max_boxes)
     gap = None if gap is None else check.number("gap", gap, check.POSITIVE)
     if not isinstance(own, OFDM):
         starts = None if starts is None else check.whole("starts", starts, 0)
@@ -67,13 +67,15 @@ def _solver(
 
 def solve(
     problem: Problem,
-    scheme: SchemeLike,
+    scheme: SchemeLike | None = None,
     *,
     gap: float | None = None,
     max_boxes: int = DEFAULT_MAX_BOXES,
     starts: int | None = None,
 ) -> Solution[Any]:
     """`solve_ts`, `solve_ps` or `solve_ub`, by name; or, for any other scheme, a local search.
+
+    A scheme's name, or none, stands for the scheme that the problem was drawn for.
 
     The search gives the best known value, from the scheme's heuristics and so many random `starts`.
     `converged` says whether the scheme's bound proves it, to within `gap` or 1e-4. Past its size
@@ -82,7 +84,7 @@ def solve(
     `gap` and `max_boxes` are for PS, and for TS with a harvester that is not concave. For another
     objective, with minimum rates, or with several antennas, docs/support.md gives the guarantees.
     """
-    return _solver(scheme, gap, max_boxes, starts)([problem])[0]
+    return _solver(scheme_for(problem, scheme), gap, max_boxes, starts)([problem])[0]
 
 
 def solve_ts(problem: Problem) -> Solution[TSAllocation]:
@@ -130,10 +132,16 @@ def solve_batch(
     threads: int | None = None,
 ) -> list[Solution[Any]]:
     """Solve many problems, in order, on `threads` cores (default: all), as `solve` would."""
-    solver = _solver(scheme, gap, max_boxes)
+
+    def solver(chunk: list[Problem]) -> list[Solution[Any]]:
+        return _solver(scheme_for(chunk[0], scheme), gap, max_boxes)(chunk)
+
+    def kind_of(problem: Problem) -> tuple[object, ...]:
+        return radio_of_problem(problem), size_of(problem), id(problem.scheme)
+
     threads = usable_cores() if threads is None else check.whole("threads", threads)
     chunks = []
-    for _, group in itertools.groupby(problems, lambda p: (size_of(p), radio_of_problem(p))):
+    for _, group in itertools.groupby(problems, kind_of):
         alike = list(group)
         size = max(1, min(_CHUNK_CELLS // alike[0].gains.size, len(alike) // (4 * threads)))
         chunks += [alike[first : first + size] for first in range(0, len(alike), size)]

@@ -11,7 +11,7 @@ from swipt_env import Flows, InfeasibleError, Problem, Scheme, energy_margin
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.reprs import brief
-from swipt_env.schemes import SchemeLike, get_scheme
+from swipt_env.schemes import SchemeLike, scheme_for
 from swipt_env.schemes.ofdm import OFDM
 
 from ..solution import UnsolvedError
@@ -76,7 +76,7 @@ def rate_energy_curve(
     """
     if not problem.min_energy.any():
         problem = problem.replace(min_energy=1.0)
-    limit = _limit(problem, own := get_scheme(scheme))
+    limit = _limit(problem, own := scheme_for(problem, scheme))
     if factors is None:
         factors = 0.999 * limit * np.sin(np.linspace(0, np.pi / 2, 21))
     scales = check.array("factors", factors, check.NON_NEGATIVE).ravel()

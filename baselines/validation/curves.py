@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from swipt_env.base.files import atomic, check_version
+from swipt_env.base.text import from_spreadsheet, spreadsheet_cell
 from swipt_env.envs.figures import colour, legend_below, new_figure, styled
 from swipt_env.scenarios.skipping import skipped_text
 
@@ -60,15 +61,15 @@ def write_curve(folder: Path, curve: Curve) -> None:
         scratch.open("w", encoding="utf-8", newline="") as file,
     ):
         rows: list[Any] = [("format_version", *Point._fields, *Setting._fields)]
-        rows += [(FORMAT_VERSION, *point, *curve.setting) for point in curve.points]
+        setting = [spreadsheet_cell(value) for value in curve.setting]
+        rows += [(FORMAT_VERSION, *point, *setting) for point in curve.points]
         csv.writer(file, lineterminator="\n").writerows(rows)
 
 
 def _parsed(kind: Any, row: dict[str, str]) -> Any:
     """Files of earlier releases lack some columns."""
-    return kind(
-        **{name: own(row[name]) for name, own in kind.__annotations__.items() if name in row}
-    )
+    types = kind.__annotations__
+    return kind(**{name: types[name](from_spreadsheet(row[name])) for name in types if name in row})
 
 
 def read_curve(folder: Path) -> Curve:

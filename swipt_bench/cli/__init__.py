@@ -13,9 +13,10 @@ import typer
 
 from baselines import UnsolvedError
 from swipt_env import __version__
+from swipt_env.base.importing import imported
+from swipt_env.base.text import printable
 from swipt_env.readers.formats import LOG
 
-from ..report.content import printable
 from . import listing, scoring, solving, studies, sweeping, training
 
 app = typer.Typer(
@@ -53,6 +54,14 @@ def _about(
         bool,
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
+    modules: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--import",
+            metavar="MODULE",
+            help="Import your module first, so that a scenario's file may refer to it. Repeatable.",
+        ),
+    ] = None,
 ) -> None:
     """Train agents for wireless information and power transfer; score them against the optimum.
 
@@ -65,6 +74,8 @@ def _about(
       swipt train --scheme ts --scenario tight --out runs/first
       swipt benchmark runs/first --scenario tight --preset quick
     """
+    for module in modules or ():
+        imported(f"{module}:__name__", "module")
 
 
 def _on_swallowed(error: Any) -> None:

@@ -13,17 +13,19 @@ from typer import Argument, Option
 from swipt_env.base import checks as check
 from swipt_env.base.files import atomic, locked, refuse_overwrite
 from swipt_env.base.machine import usable_cores
+from swipt_env.base.text import spreadsheet_cell
 
 from ..harness.plan import Request, Wraps, make_plan
 from ..harness.runner import free_folder, run_plan
 from ..harness.workers import executor_for
 from ..learning import curves_frame, curves_in, figure_of, is_training_run
 from ..methods.built_in import has_agents
+from ..methods.sources import import_named
 from ..progress import narrated, progress_bar
+from ..report import write_files
 from ..report.content import Pair
-from ..report.documents import spreadsheet_text
 from ..report.terminal import terminal_text
-from ..results import Results, load_results, refuse_report, write_report
+from ..results import Results, load_results, refuse_report, warn_of_unpaired
 from ..tables import FORMAT_VERSION
 from .options import (
     SCENARIO,
@@ -96,9 +98,9 @@ def wraps_from(specs: list[str] | None) -> Wraps:
     return dict(spec.rsplit("=", 1) for spec in specs)
 
 
-def _present(results: Results, folder: Path, pairs: list[Pair], pdf: bool) -> None:
+def _present(results: Results, folder: Path, pairs: list[Pair], pdf: bool, overwrite: bool) -> None:
     print(terminal_text(results._tables, pairs), flush=True)
-    page = write_report(results, folder, pairs=pairs, pdf=pdf, overwrite=True)
+    page = write_files(results._tables, folder, pairs, pdf, overwrite)
     print(f"Report: {page}\nPlot:   {folder / 'leaderboard.png'}")
 
 
@@ -184,12 +186,12 @@ def benchmark(
     Example:
       swipt benchmark mine=runs/first --scenario tight --preset quick
     """
+    import_named([named(policies), wraps_from(wrap), oracle])
     settings = with_harvester(settings, harvester)
-    custom = scenario or settings or channels or normalise
     names = scenario or [usual(only(scheme), "tight")]
-    scenarios = (
-        scenarios_from(names, settings, channels, normalise, only(scheme)) if custom else None
-    )
+    scenarios: list[Any] | None = scenario  # Several schemes may each have one of a name.
+    if settings or channels or normalise:
+        scenarios = scenarios_from(names, settings, channels, normalise, only(scheme))
     if baselines and not has_agents():
         print("The shipped agents are left out: they need the agents extra.", file=sys.stderr)
     request = Request(
@@ -205,7 +207,8 @@ def benchmark(
         suite,
         oracle,
     )
-    run(request, out, overwrite, jobs, cluster, cache, partial(_present, pairs=[], pdf=pdf))
+    present = partial(_present, pairs=[], pdf=pdf, overwrite=overwrite)
+    run(request, out, overwrite, jobs, cluster, cache, present)
 
 
 def _report_curves(runs: dict[Any, str], out: Path, overwrite: bool) -> None:
@@ -216,9 +219,8 @@ def _report_curves(runs: dict[Any, str], out: Path, overwrite: bool) -> None:
         refuse_overwrite(path, overwrite)
     frame, figure = curves_frame(methods), figure_of(runs)
     with atomic(paths[0]) as scratch:
-        frame.assign(
-            method=frame["method"].map(spreadsheet_text), format_version=FORMAT_VERSION
-        ).to_csv(scratch, index=False)
+        cells = frame.map(spreadsheet_cell).assign(format_version=FORMAT_VERSION)
+        cells.to_csv(scratch, index=False)
     for path in paths[1:]:
         save(figure, path)
     last = frame.groupby("method", sort=False).tail(1)[
@@ -265,4 +267,6 @@ def report(
         refuse_report(out, overwrite)
         if runs:
             _report_curves(runs, out, overwrite)
-        _present(loaded, out, list(zip(names[::2], names[1::2], strict=True)), pdf)
+        pairs = list(zip(names[::2], names[1::2], strict=True))
+        warn_of_unpaired(loaded, pairs)
+        _present(loaded, out, pairs, pdf, overwrite)

@@ -195,7 +195,8 @@ def solve(
     }
     changes = {name: numbers(text) for name, text in given.items() if text is not None}
     changes |= {"tightness": tightness} if tightness is not None else {}
-    changes |= {"channels": Replay(gains, normalise=normalise or "none"), "on_infeasible": "keep"}
+    recording = Replay(gains, test_share=0, normalise=normalise or "none")
+    changes |= {"channels": recording, "on_infeasible": "keep"}
     changes = changes_from(with_harvester(settings, harvester)) | changes
     changes |= {"csi_delay": 0, "csi_error": 0, "antennas": (*gains.shape, 1)[3]}
     # Without a scheme, the three that the paper compares.

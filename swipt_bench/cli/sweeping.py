@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from swipt_env.base import checks as check
 
+from ..methods.sources import import_named
 from ..points import Keys, points_of
 from ..results import Results
 from ..sweeps import FIGURES, Sweep, request_for
@@ -78,6 +79,7 @@ def sweep(
     Example:
       swipt sweep runs/first --vary total_power=0.5W,1W,2W --scheme ts
     """
+    import_named([scoring.named(policies), scoring.wraps_from(wrap), oracle])
     check.one_of("y", y, FIGURES)
     check.number("width", width, check.POSITIVE)
     names, settings = (
@@ -92,7 +94,7 @@ def sweep(
 
     def present(results: Results, folder: Path) -> None:
         study = Sweep(results, points)
-        study.save(folder, y=y, one_panel=one_panel, width=width)
+        study.save(folder, overwrite=overwrite, y=y, one_panel=one_panel, width=width)
         print(f"{study}\nTable:  {folder / 'sweep.csv'} and .tex\nFigure: {folder / 'sweep.pdf'}")
 
     scoring.run(request, out, overwrite, jobs, cluster, cache, present)

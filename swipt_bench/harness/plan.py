@@ -15,9 +15,10 @@ from baselines.reference import why_no_reference
 from swipt_env import Scenario, Scheme, __version__, get_scenario
 from swipt_env.base import checks as check
 from swipt_env.base.importing import imported
-from swipt_env.scenarios.catalogue import ScenarioLike, default_scenario, paired
+from swipt_env.scenarios.catalogue import ScenarioLike, default_scenario, paired, scenario_for
 from swipt_env.scenarios.scenario import describe, is_ofdm, size_in
 from swipt_env.scenarios.stream import Draw
+from swipt_env.scenarios.unused import has_peak_limit
 from swipt_env.scenarios.validation import check_scheme
 from swipt_env.schemes import SchemeLike, get_scheme
 from swipt_env.schemes.ofdm import OFDM_SCHEMES
@@ -27,7 +28,14 @@ from .. import suite
 from ..methods.acting import Wrap
 from ..methods.built_in import BUILT_IN, modes_alone, standard
 from ..methods.method import Method, Misfit, Place, WrongSize
-from ..methods.sources import each_seed, enter, enter_solver, load_source, takes_wrappers
+from ..methods.sources import (
+    each_seed,
+    enter,
+    enter_solver,
+    import_named,
+    load_source,
+    takes_wrappers,
+)
 from ..scoring import Scoring, scoring_for
 from ..scoring.evaluator import Evaluator, OutOfTime, within
 from ..statistics import INTERVALS_VERSION
@@ -92,6 +100,7 @@ class Experiment:
             "left_out": self.left_out,
             "skipped_snapshots": self.selection.skipped,
             "time_limit": self.time_limit,
+            "peak_limit": not is_ofdm(self.scenario) and has_peak_limit(self.scenario),
             "unsolved": self.unsolved * (not self.solver and not is_ofdm(self.scenario)),
             "oracle": self.solver.name if self.solver else "" if self.has_oracle else "none",
         }
@@ -169,25 +178,33 @@ def _pairs(request: Request) -> list[tuple[Scheme, Scenario]]:
     """What is to be scored. Where only one of the two is given, it implies the other."""
     asked, found = _listed(request.schemes or []), []
     loaded = [*map(get_scheme, asked)]  # Their modules may define scenarios.
+    chosen: list[tuple[Scenario, list[Any]]] = []
     if request.scenarios:
-        chosen = [(get_scenario(own), asked) for own in _listed(request.scenarios)]
-        _require_distinct("scenarios", [scenario.name for scenario, _ in chosen])
+        names = []
+        for given in _listed(request.scenarios):
+            # Each scheme may have a scenario of its own by that name.
+            versions = [(scenario_for(scheme, given), [scheme]) for scheme in asked]
+            chosen += versions or [(get_scenario(given), [])]
+            names.append(chosen[-1][0].name)
+        _require_distinct("scenarios", names)
     else:  # A scheme enters those of the suite that are for it, or else its own.
-        chosen = []
         left = dict(enumerate(zip(asked, loaded, strict=True)))
         for scenario in map(get_scenario, suite.SUITES[request.suite]):
-            names = [scenario.scheme.name] if scenario.scheme else OFDM_SCHEMES
+            names = [scenario.scheme.name] if scenario.scheme else [*OFDM_SCHEMES]
             fitting = [at for at, own in enumerate(loaded) if own.name in names]
             left = {at: own for at, own in left.items() if at not in fitting}
             chosen += [(scenario, [asked[at] for at in fitting])] * bool(fitting or not asked)
-        chosen += [(get_scenario(default_scenario(own)), [given]) for given, own in left.values()]
+        chosen += [
+            (scenario_for(own, default_scenario(own)), [given]) for given, own in left.values()
+        ]
+    seen = []
     for scenario, schemes in chosen:
-        pairs: list[tuple[Scheme, Scenario]] = []
-        for scheme in schemes or ([None] if scenario.scheme else suite.SUITE_SCHEMES):
-            pair = paired(scheme, scenario)
-            check_scheme(pair[1])
-            pairs += [pair] * all(scheme_record(pair[0]) != scheme_record(s) for s, _ in pairs)
-        found += pairs
+        for given in schemes or ([None] if scenario.scheme else suite.SUITE_SCHEMES):
+            scheme, with_scheme = paired(given, scenario)
+            check_scheme(with_scheme)
+            if (key := (scenario.name, scheme_record(scheme))) not in seen:
+                seen.append(key)
+                found.append((scheme, with_scheme))
     return found
 
 
@@ -198,6 +215,7 @@ def make_plan(request: Request, executor: Executor) -> list[Experiment]:
     blocks = None if request.blocks is None else check.whole("blocks", request.blocks)
     limit, mode = request.time_limit, request.action_mode
     limit = None if limit is None else check.number("time_limit", limit, _SECONDS)
+    import_named([request.policies, request.wrap, request.oracle])
     everyone = _pairs(request)
     schemes = [*{scheme.name: scheme for scheme, _ in everyone}.values()]
     built_in = [*BUILT_IN, *(n for s, own in everyone for n in own_heuristics(s, size_in(own)))]

@@ -19,9 +19,9 @@ from swipt_env.schemes import SchemeLike
 
 from ..compiling import warm_up
 from ..progress import Update, updates_for
-from ..report import report_files
-from ..results import Results, add_summaries, detach, load_results
-from ..suite import fingerprint
+from ..report import SWEEP_FILES, report_files
+from ..results import Results, add_summaries, load_results
+from ..suite import draws_behind, fingerprint
 from ..tables import BLOCKS_FILE, FORMAT, NEWEST_VERSION, RECORD, RESULTS_FILE
 from . import parts
 from .plan import Experiment, Policies, Request, Wraps, make_plan, record_of
@@ -38,12 +38,6 @@ def free_folder(parent: Path, experiments: list[Experiment]) -> Path:
 
 def _assemble(folder: Path, experiments: list[Experiment], plan: dict[str, Any]) -> None:
     """Join the parts, one experiment at a time."""
-    # An earlier run's report must not stand beside this one's figures.
-    for path in (
-        *report_files(folder),
-        *(folder / f"sweep.{own}" for own in ("csv", "pdf", "png")),
-    ):
-        path.unlink(missing_ok=True)
     with atomic(folder / BLOCKS_FILE) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         for index, (experiment, record) in enumerate(
             zip(experiments, plan["contests"], strict=True)
@@ -59,14 +53,16 @@ def _assemble(folder: Path, experiments: list[Experiment], plan: dict[str, Any])
                 )
                 policy["wavering"] = any(p["wavering"][place] for p in done if "wavering" in p)
             arrays[f"{index}/example"] = example["example"]
+            handling = np.concatenate([part["handling"] for part in done])
+            draws = draws_behind(experiment.scenario, experiment.selection, handling[:, 0])
+            arrays[f"{index}/draws"] = np.column_stack(draws)
             for name, array in arrays.items():
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, array, allow_pickle=False)
             record["fingerprint"] = fingerprint(np.concatenate([p["signatures"] for p in done]))
             if own := float(sum(part["own"].sum() for part in done)):
                 record["own_values"] = own
-            handling = np.concatenate([part["handling"] for part in done]).sum(axis=0)
-            record["redraws"], record["scaled"] = handling.tolist()
+            record["redraws"], record["scaled"] = handling.sum(axis=0).tolist()
         # The checksum of the blocks then covers every setting that a figure depends on.
         with archive.open(f"{RECORD}.npy", "w") as member:
             np.lib.format.write_array(member, np.array(json.dumps(plan).encode()))
@@ -88,6 +84,9 @@ def run_plan(
     plan = record_of(experiments)
     with locked(folder):
         parts.prepare(folder, experiments, plan, overwrite, executor)
+        if overwrite:  # An earlier run's report must not stand beside this one's figures.
+            for path in (*report_files(folder), *(folder / name for name in SWEEP_FILES)):
+                path.unlink(missing_ok=True)
         for experiment in (own for own in experiments if is_ofdm(own.scenario)):
             # Once, and with a notice, rather than in every worker.
             scenario = experiment.scenario
@@ -124,21 +123,22 @@ def run_request(
     cluster: str | None,
     cache: str | os.PathLike[str] | None,
     progress: Update | bool,
+    present: Callable[[Results], object] = lambda results: None,
 ) -> Results:
     with (
         executor_for(jobs, cluster, isolate=False) as executor,
         tempfile.TemporaryDirectory() as scratch,
         updates_for(progress) as update,
     ):
-        results = run_plan(
+        return run_plan(
             make_plan(request, executor),
             Path(scratch if out is None else out),
             executor,
             cache=None if cache is None else Path(cache).resolve(),
             overwrite=overwrite,
             progress=update,
+            present=present,
         )
-        return detach(results) if out is None else results
 
 
 def benchmark(

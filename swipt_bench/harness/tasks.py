@@ -10,12 +10,12 @@ import numpy as np
 
 from swipt_env import Problem
 from swipt_env.base.arrays import FloatArray
+from swipt_env.base.randomness import repeatable
 from swipt_env.scenarios.signature import own_values, signature
 from swipt_env.scenarios.stream import Draw
 
 from .. import suite
 from ..methods.method import Method
-from ..scoring.evaluator import repeatable
 from ..scoring.oracle_cache import default_folder
 from ..scoring.protocol import EARNED, FAILED, STATUS
 from .plan import Experiment

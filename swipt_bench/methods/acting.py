@@ -1,5 +1,6 @@
 """A model that acts as it did in training: through an environment, and the user's wrappers."""
 
+import inspect
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -33,6 +34,16 @@ def _layers(env: Any) -> Iterator[Any]:
 
 def stacks_frames(env: Any) -> bool:
     return any("FrameStack" in type(layer).__name__ for layer in _layers(env))
+
+
+def takes_masks(model: Any) -> bool:
+    return "action_masks" in inspect.signature(model.predict).parameters
+
+
+def masks_of(env: Any) -> np.ndarray | None:
+    """The actions that a wrapper allows now, as sb3-contrib asks for them."""
+    masking = (layer for layer in _layers(env) if "action_masks" in dir(layer))
+    return next((np.asarray(layer.action_masks()) for layer in masking), None)
 
 
 def wrapped(env: ScriptedEnv, wrap: Wrap | None) -> Any:
@@ -70,6 +81,7 @@ class ActsInEnvironment:
     def cue(self, draws: list[Draw]) -> None:
         self._inner = ScriptedEnv(self._scenario, draws, *self._fit)
         self._outer = wrapped(self._inner, self._wrap)
+        self._is_masked = hasattr(self._actor, "predict") and takes_masks(self._actor)
         self._observation: Any = None
 
     def _restart(self) -> None:
@@ -81,8 +93,13 @@ class ActsInEnvironment:
     def _act(self) -> Any:
         if hasattr(self._actor, "predict"):
             starting, self._starting = np.array([self._starting]), False
+            masks = {"action_masks": masks_of(self._outer)} if self._is_masked else {}
             action, self._memory = self._actor.predict(
-                self._observation, state=self._memory, episode_start=starting, deterministic=True
+                self._observation,
+                state=self._memory,
+                episode_start=starting,
+                deterministic=True,
+                **masks,
             )
             return action
         if hasattr(self._outer, "num_envs"):

@@ -19,7 +19,7 @@ from baselines.heuristics.linear_fit import fit_linear
 from baselines.heuristics.menu import best_choice, best_single_choice
 from baselines.local import why_declined
 from swipt_env import ActorPolicy, Problem, Scenario, Scheme
-from swipt_env.scenarios.scenario import goal_in, size_in
+from swipt_env.scenarios.scenario import describe, goal_in, size_in
 from swipt_env.schemes import BUILT_IN as BUILT_IN_SCHEMES
 from swipt_env.schemes.ofdm import OFDM
 
@@ -76,6 +76,21 @@ def _is_shipped(scenario: Scenario) -> bool:
     return True
 
 
+def _saw_all_of(scenario: Scenario, trained: dict[str, Any]) -> bool:
+    """Whether a training held out less of this scenario's recording or trace than is scored."""
+    scored = describe(scenario)
+    recording = scored.get("channels", {})
+    seen = trained.get("channels", {})
+    same_recording = "gains" in recording and recording["gains"] == seen.get("gains")
+    if same_recording and seen["test_share"] < recording["test_share"]:
+        return True
+    same_trace = isinstance(scenario.arrivals, tuple) and scored["arrivals"] == trained.get(
+        "arrivals"
+    )
+    held_out = "arrivals_test_share"
+    return same_trace and trained.get(held_out, 0) < scored.get(held_out, 0)
+
+
 def enter_agent(name: str, agent: Any, place: Place) -> list[Method]:
     from agents.agent import fitted_codec, needs_storage, weights_digest
     from agents.runs.settings import method_of
@@ -94,8 +109,9 @@ def enter_agent(name: str, agent: Any, place: Place) -> list[Method]:
     memory = bool(agent.settings.get("forecast"))
     settings = json.dumps(agent.settings | {"seed": 0, "checkpoints": 20}, sort_keys=True)
     group = f"{method} [{hashlib.sha256(settings.encode()).hexdigest()[:4]}]"
+    saw = any(_saw_all_of(scenario, record) for record in agent.settings["scenarios"])
     return [
-        Method(name, agent, "agent", mode, method, group, weights_digest(agent), memory),
+        Method(name, agent, "agent", mode, method, group, weights_digest(agent), memory, saw),
         Method(f"{name} (untrained)", agent.untrained(), "untrained", mode, memory=memory),
     ]
 

@@ -8,12 +8,13 @@ import numpy as np
 from gymnasium import spaces
 
 from swipt_env.actions import ACTION_MODES, modes_of
+from swipt_env.envs.origin import Origin, origin_of
 from swipt_env.envs.scripted import ScriptedEnv
 from swipt_env.scenarios.scenario import size_in
 from swipt_env.scenarios.stream import BlockStream, seed_key
 from swipt_env.schemes.ofdm import OFDM, OFDM_SCHEMES
 
-from .acting import ActsInEnvironment, Fit, Wrap, stacks_frames, wrapped
+from .acting import ActsInEnvironment, Fit, Wrap, masks_of, stacks_frames, takes_masks, wrapped
 from .method import Method, Misfit, Place
 
 _HOW = (
@@ -51,31 +52,41 @@ def check_mode(mode: str | None, place: Place) -> None:
         raise Misfit(f"The {mode} mode does not apply to scheme {place.scheme.name}.")
 
 
-def _candidates(place: Place, wrap: Wrap | None, known: dict[str, Any]) -> dict[Fit, Any]:
-    """The wrapped environment for each scheme and mode that the model could be for."""
-    check_mode(mode := place.action_mode or known.get("action_mode"), place)
+def _possible_fits(name: str, place: Place, origin: Origin) -> list[Fit]:
+    """The environments that the model could be for, by what it and the user state."""
+    scheme = place.scheme.name
+    if (trained := origin.get("scheme", scheme)) != scheme:
+        raise Misfit(f"{name} does not fit scheme {scheme}: it is for {trained}.")
+    mode = origin.get("action_mode", place.action_mode)
+    if place.action_mode not in (None, mode):
+        raise Misfit(f"{name} does not fit the {place.action_mode} mode: it is for {mode}.")
+    check_mode(mode, place)
     usable = modes_of(place.scheme, size_in(place.scenario))
-    modes = [mode] if mode else [name for name in usable if name != "dict"]
-    own = place.scheme.name
-    if (trained := known.get("scheme", own)) != own and {trained, own} - {*OFDM_SCHEMES}:
-        raise Misfit(f"The model does not fit scheme {own}: it is for {trained}.")
-    others = dict.fromkeys(s.name for s in place.schemes if {s.name, own} <= {*OFDM_SCHEMES})
-    schemes = [trained] if "scheme" in known else [*others] or [own]
+    modes = [mode] if mode else [other for other in usable if other != "dict"]
+    schemes = [scheme]
+    if "scheme" not in origin and scheme in OFDM_SCHEMES:
+        schemes = [other.name for other in place.schemes if other.name in OFDM_SCHEMES]
+    safeties = [origin["safety"]] if "safety" in origin else [False, True]
+    forecasts = [origin["forecast"]] if "forecast" in origin else [False, True]
+    return [
+        Fit(other, mode, safety, origin.get("penalty"), forecast)
+        for other, mode, safety, forecast in itertools.product(schemes, modes, safeties, forecasts)
+        if place.scenario.sequential or not forecast
+    ]
+
+
+def _candidates(name: str, place: Place, wrap: Wrap | None, origin: Origin) -> dict[Fit, Any]:
+    """The wrapped environment for each of those."""
     draws = list(BlockStream(place.scenario).episode(seed_key(0, "validation"), 0, 1))
     found, errors = {}, []
-    forecasts = (False, True) if place.scenario.sequential else (False,)
-    for scheme, mode, safety, forecast in itertools.product(
-        schemes, modes, (False, True), forecasts
-    ):
-        fit = Fit(scheme, mode, safety, known["penalty"], forecast)
-        env = ScriptedEnv(
-            place.scenario, draws, place.scheme if scheme == own else scheme, *fit[1:]
-        )
+    for fit in _possible_fits(name, place, origin):
+        scheme = place.scheme if fit.scheme == place.scheme.name else fit.scheme
+        env = ScriptedEnv(place.scenario, draws, scheme, *fit[1:])
         try:
             found[fit._replace(safety=env.safety)] = wrapped(env, wrap)
         except Exception as error:  # A wrapper may suit only the mode that it was written for.
             errors.append(error)
-    if not found:
+    if errors and not found:
         raise Misfit(f"wrap fails on scenario {place.scenario.name}: {errors[0]}")
     return found
 
@@ -92,14 +103,21 @@ def _check_not_stacked(name: str, model: Any, candidates: dict[Fit, Any]) -> Non
 
 
 def _only_fit(
-    name: str, model: Any, place: Place, wrap: Wrap | None, known: Any
+    name: str, model: Any, place: Place, wrap: Wrap | None, origin: Origin
 ) -> tuple[Fit, Any]:
-    candidates = _candidates(place, wrap, known)
+    candidates = _candidates(name, place, wrap, origin)
     fits = [
         fit
         for fit, env in candidates.items()
         if _same_form(env.observation_space, model.observation_space)
         and _same_form(env.action_space, model.action_space)
+    ]
+    # A wrapper can hide whether the action has safety margins. It then has the scenario's.
+    usual_safety = not place.scenario.perfect_knowledge
+    fits = [
+        fit
+        for fit in fits
+        if fit.safety == usual_safety or fit._replace(safety=usual_safety) not in fits
     ]
     if len(fits) > 1:
         raise ValueError(
@@ -125,6 +143,24 @@ def _only_fit(
     return fits[0], env
 
 
+def _check_penalty_is_known(name: str, fit: Fit, place: Place) -> None:
+    is_priced = isinstance(place.scheme, OFDM) and fit.mode not in ("direct", "dict")
+    if is_priced and place.scenario.sequential and fit.penalty is None:
+        raise ValueError(
+            f"{name} does not tell the penalty of its training, which scales its prices. Pass a "
+            "function that calls its predict, as ActorPolicy(FUNCTION, scheme, mode, penalty=...)."
+        )
+
+
+def _check_spaces_are_ours(name: str, model: Any) -> None:
+    """An environment marks both of its spaces. If one has no mark, a wrapper has made it."""
+    sees_ours = "scheme" in origin_of(model.observation_space)
+    acts_in_ours = "scheme" in origin_of(model.action_space)
+    if sees_ours != acts_in_ours:
+        what = "actions" if sees_ours else "observations"
+        raise ValueError(f"{name} was trained behind a wrapper that changes its {what}. {_HOW}")
+
+
 def enter_model(name: str, source: Model, place: Place, wrap: Wrap | None) -> Method:
     from agents.agent import weights_digest
     from agents.sb3 import own_models
@@ -138,10 +174,13 @@ def enter_model(name: str, source: Model, place: Place, wrap: Wrap | None) -> Me
     if found or wrap:
         method += f", through {found.description if found else 'the given wrappers'}"
     through = found or wrap
-    known = own_models.trained_for(model) | {
-        "penalty": own_models.training_penalty(model, source.file)
-    }
-    fit, env = _only_fit(name, model, place, through, known)
+    fit, env = _only_fit(name, model, place, through, own_models.trained_in(model))
+    if wrap:
+        _check_penalty_is_known(name, fit, place)
+    elif not found:
+        _check_spaces_are_ours(name, model)
+    if takes_masks(model) and masks_of(env) is None:
+        raise ValueError(f"{name} was trained with action masks, which a wrapper gave. {_HOW}")
     first = env.reset() if hasattr(env, "num_envs") else env.reset()[0]
     raw = not through or (
         isinstance(first, np.ndarray)
@@ -151,8 +190,8 @@ def enter_model(name: str, source: Model, place: Place, wrap: Wrap | None) -> Me
     if raw and not found and own_models.saw_altered_observations(model, *size):
         raise ValueError(
             f"{name} was trained on altered observations, as behind VecNormalize, but would be "
-            "scored on raw ones. Save the statistics beside it as vecnormalize.pkl; or, with other "
-            f"wrappers too, load them in that function. {_HOW}"
+            "scored on raw ones. Save the statistics beside it, as MODEL_vecnormalize.pkl for "
+            f"MODEL.zip; or, with other wrappers too, load them in that function. {_HOW}"
         )
     network = getattr(model, "policy", model)
     memory = fit.forecast or hasattr(network, "lstm_actor") or stacks_frames(env)

@@ -40,6 +40,16 @@ def each_seed(named: list[tuple[str, Any]], built_in: Collection[str]) -> Iterat
         yield from [(f"{name}@{path.name[5:]}", path) for path in seeds] or [(name, source)]
 
 
+def import_named(given: object) -> None:
+    """Load each MODULE:NAME in these lists or dicts, so that a scenario's file may refer to it."""
+    if isinstance(given, Mapping | list | tuple):
+        for item in given.values() if isinstance(given, Mapping) else given:
+            import_named(item)
+    elif isinstance(given, str) and ":" in given and not os.path.exists(given):
+        with contextlib.suppress(ValueError):  # It is reported where it is used.
+            imported(given.removeprefix("obs:"))
+
+
 def load_source(
     source: Any,
     schemes: list[Scheme],
@@ -83,7 +93,7 @@ def _scheme_answered(function: Any, problem: Problem, asked: Scheme) -> str | No
         if isinstance(answer := allocation_in(function(problem)), Mapping):
             fits = {*answer} == {*variables_of(asked, size_of(problem))}
             return asked.name if fits else f"a scheme with the variables {', '.join(answer)}"
-        return scheme_of(answer).name
+        return scheme_of(answer, problem).name
     return None
 
 

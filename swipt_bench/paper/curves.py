@@ -2,7 +2,6 @@
 
 import csv
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import resources
@@ -62,9 +61,9 @@ def _channels(key: Key, users: int, draws: int, seed: int) -> tuple[list[Problem
     """Problems that ask 1 µW of each user, and the bandwidth in MHz."""
     scenario = get_scenario("paper", users=users, peak_to_average=PEAKS[key.peak], min_energy=1e-6)
     if key.figure == 5:  # One subcarrier, normalised to the path gain: there is no fading.
-        scenario, draws = scenario.replace(subcarriers=1, bandwidth=1e6), 1
-    with warnings.catch_warnings(action="ignore" if key.figure == 5 else None):
-        return draw_problems(scenario, draws, seed), scenario.bandwidth / 1e6
+        scenario = scenario.replace(subcarriers=1, bandwidth=1e6, normalise=True)
+        draws = 1
+    return draw_problems(scenario, draws, seed), scenario.bandwidth / 1e6
 
 
 def _solved(

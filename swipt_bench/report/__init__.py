@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from swipt_env.base.files import write_json, write_text
+from swipt_env.base.files import staged, write_json, write_text
 
 from ..tables import FORMAT_VERSION, ResultTable, plain, score_matrix
 from .content import Pair
 from .documents import markdown, write_csv_files
 from .latex import results_latex, settings_latex
+
+SWEEP_FILES = "sweep.csv", "sweep.png", "sweep.pdf", "sweep.tex", "settings.tex"
 
 
 def _scores(tables: list[ResultTable]) -> dict[str, Any]:
@@ -33,14 +35,18 @@ def report_files(folder: Path) -> list[Path]:
     return [path for pattern in patterns for path in folder.glob(pattern)]
 
 
-def write_files(tables: list[ResultTable], target: Path, pairs: Sequence[Pair], pdf: bool) -> Path:
+def write_files(
+    tables: list[ResultTable], folder: Path, pairs: Sequence[Pair], pdf: bool, overwrite: bool
+) -> Path:
     from .page import write_page
 
-    for path in report_files(target):
-        path.unlink()
-    write_text(target / "settings.tex", settings_latex(tables))
-    write_text(target / "tables.md", markdown(tables, pairs))
-    write_text(target / "tables.tex", results_latex(tables))
-    write_json(target / "rliable.json", "swipt-scores", FORMAT_VERSION, _scores(tables))
-    write_csv_files(tables, target)
-    return write_page(tables, pairs, target, pdf)
+    with staged(folder, overwrite) as scratch:
+        write_text(scratch / "settings.tex", settings_latex(tables))
+        write_text(scratch / "tables.md", markdown(tables, pairs))
+        write_text(scratch / "tables.tex", results_latex(tables))
+        write_json(scratch / "rliable.json", "swipt-scores", FORMAT_VERSION, _scores(tables))
+        write_csv_files(tables, scratch)
+        page = write_page(tables, pairs, scratch, pdf)
+        for path in report_files(folder) if overwrite else ():
+            path.unlink()
+    return folder / page.name

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from swipt_env.base import checks as check
+from swipt_env.base.text import printable
 from swipt_env.scenarios.skipping import MANY_SKIPPED, skipped_warning
 
 from ..scoring.protocol import figure, interval
@@ -13,11 +14,6 @@ from ..tables import Entry, ResultTable, lead_of
 
 Pair = tuple[str, str]
 Picked = Sequence[str] | Mapping[str, str] | None  # some of a kind, perhaps with other names
-
-
-def printable(text: str) -> str:
-    """With control characters, such as a terminal's escapes, spelled out."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def picked(what: str, given: Picked, known: Mapping[str, str]) -> dict[str, str]:
@@ -65,14 +61,22 @@ def _draw_notes(table: ResultTable) -> list[str]:
     return notes
 
 
+def skipped_caution(table: ResultTable) -> str | None:
+    if not (warning := skipped_warning(table.skipped)):
+        return None
+    if table.draws:
+        return f"{warning} In the rate and the outage, each counts as a miss."
+    rate = table.entries[0].summary.rate.value
+    return (
+        f"{warning} So are this stored result's rate and outage: over all the draws, the oracle's "
+        f"{rate:.3g} bit/s/Hz would be about {rate * (1 - table.skipped):.2g}."
+    )
+
+
 def _draw_cautions(table: ResultTable) -> list[str]:
     about, lines = table.about, []
-    if warning := skipped_warning(table.skipped):
-        rate = table.entries[0].summary.rate.value
-        lines.append(
-            f"WARNING: {warning} The oracle's {rate:.3g} bit/s/Hz would then be about "
-            f"{rate * (1 - table.skipped):.2g}."
-        )
+    if caution := skipped_caution(table):
+        lines.append(f"WARNING: {caution}")
     if (scaled := about["scaled"] / about["blocks"]) > MANY_SKIPPED:
         lines.append(f"WARNING: the demands were lowered on {scaled:.1%} of the blocks.")
     scenario = about["scenario"]
@@ -152,6 +156,8 @@ def cautions(table: ResultTable) -> list[str]:
                 "happens when wide exploration meets a high penalty. Train with gamma=0 and "
                 "policy_kwargs=dict(log_std_init=-1.5), and with a lower penalty such as 40."
             )
+        if entry.about.get("saw_the_blocks"):
+            lines.append(f"{entry.name}: WARNING: it was trained on the blocks it is scored on.")
         if entry.about.get("wavering"):
             lines.append(
                 f"{entry.name}: WARNING: asked again, it decided otherwise. If it has memory, give "

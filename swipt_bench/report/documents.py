@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from swipt_env.base.files import atomic
+from swipt_env.base.text import printable, spreadsheet_text
 
 from ..tables import FORMAT_VERSION, ResultTable
-from .content import Pair, columns, heading, notes, printable, row
+from .content import Pair, columns, heading, notes, row
 from .settings import by_scenario, settings_rows
 
 
@@ -38,12 +39,6 @@ def markdown(tables: list[ResultTable], pairs: Sequence[Pair]) -> str:
     return "\n".join(lines)
 
 
-def spreadsheet_text(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from taking the text for a formula."""
-    text = printable(text)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-
 def _cell(value: object) -> object:
     return value if not isinstance(value, float) else f"{value:.10g}" if value == value else ""
 
@@ -61,7 +56,7 @@ def write_csv_files(tables: list[ResultTable], folder: Path) -> None:
                 for entry in table.shown:
                     names = (
                         spreadsheet_text(table.scenario),
-                        table.scheme,
+                        spreadsheet_text(table.scheme),
                         spreadsheet_text(entry.name),
                     )
                     rows, last = (

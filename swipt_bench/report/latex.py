@@ -5,8 +5,10 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+from swipt_env.base.text import printable
+
 from ..tables import ResultTable
-from .content import Picked, cautions, columns, legend_names, picked, printable, row
+from .content import Picked, cautions, columns, legend_names, picked, row
 from .settings import by_scenario, settings_rows
 from .varied import Shown
 
@@ -120,6 +122,13 @@ def _scenario(table: ResultTable) -> str:
     )
 
 
+def _power_note(table: ResultTable) -> str:
+    if not table.draws:
+        return "Power is the mean over the blocks without a miss."
+    note = "Power is the mean over the blocks whose demands can be met."
+    return f"{note} A miss counts as full power." if "excess dB" in columns(table) else note
+
+
 def _result(
     table: ResultTable, policies: Picked, shown: Picked, title: str | None, number: int
 ) -> str:
@@ -134,7 +143,8 @@ def _result(
         for label, name in names.items()
     ]
     notes = [f"Shares are of the {table.whole}."] * ("share %" in heads)
-    notes += ["Power is the mean over the blocks without a miss."] * ("power dBm" in heads)
+    if "power dBm" in heads:
+        notes.append(_power_note(table))
     notes += [*provenance([table], names), *cautions(table)]
     size = table.scoring.size(table.about["blocks"], table.skipped)
     title = title or escaped(f"{_scenario(table)}, {table.scheme.upper()}: {size}")

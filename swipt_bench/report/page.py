@@ -10,11 +10,12 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from swipt_env.base.files import write_text
+from swipt_env.base.text import printable
 from swipt_env.envs.figures import save
 
 from ..tables import ResultTable
 from . import plots
-from .content import Pair, columns, heading, notes, printable, row
+from .content import Pair, columns, heading, notes, row
 from .settings import by_scenario, settings_rows
 
 _HEAD = """<!DOCTYPE html>

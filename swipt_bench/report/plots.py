@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from swipt_env import Problem
+from swipt_env.base.text import printable
 from swipt_env.base.units import PREFIXES, power_of
 from swipt_env.envs.figures import COLOURS, colour, legend_below, new_figure, styled
 from swipt_env.envs.rendering import Named, block_figure
@@ -19,7 +20,7 @@ from swipt_env.scenarios.skipping import MANY_SKIPPED, skipped_text
 from swipt_env.schemes.ofdm import OFDM_SCHEMES
 
 from ..tables import Entry, ResultTable
-from .content import legend_names, printable
+from .content import legend_names
 from .positions import positions_figure
 
 # The user's policies take the first colours. The baselines take the paler ones after them.
@@ -108,11 +109,15 @@ def _look(index: int, entry: Entry, colours: Colours) -> dict[str, Any]:
     return marks | {"color": colours[entry.name], "linewidth": 1}
 
 
-def _draw_cdf(axes: Axes, values: np.ndarray, look: dict[str, Any], index: int) -> None:
+def _draw_cdf(
+    axes: Axes, values: np.ndarray, look: dict[str, Any], index: int, skipped: float = 0.0
+) -> None:
+    """The `skipped` share of the draws stands at zero, or at the lowest value if that is less."""
     if len(values := np.sort(values[~np.isnan(values)])):
-        levels = np.arange(len(values) + 1) / len(values)
+        lowest = min(values[0], 0) if skipped else values[0]
+        levels = np.append(0, np.linspace(skipped, 1, len(values) + 1))
         every = 0.02 * index, 0.15
-        axes.step(np.append(values[0], values), levels, where="post", markevery=every, **look)
+        axes.step(np.r_[lowest, lowest, values], levels, where="post", markevery=every, **look)
     else:
         axes.plot([], [], **look)
     axes.set(ylabel="CDF", ylim=(-0.02, 1.02))
@@ -138,7 +143,9 @@ def distributions(table: ResultTable, colours: Colours) -> Figure:
             harvests[:, harvesting(roles, users)],
         )
         for axes, own, label in zip(column, values, labels, strict=True):
-            _draw_cdf(axes, own.ravel(), _look(index, entry, colours), index)
+            # What a skipped draw would have harvested is not known.
+            skipped = table.skipped if table.draws and axes is not column[-1] else 0.0
+            _draw_cdf(axes, own.ravel(), _look(index, entry, colours), index, skipped)
             axes.set_xlabel(label + _skipped(table) * (axes is column[-1]))
     for axes in column:  # Microwatts have many digits.
         axes.locator_params("x", nbins=4)

@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from swipt_env.base.text import printable
 from swipt_env.envs.figures import colour, legend_below, new_figure, styled
-
-from .content import printable
 
 
 @styled()

@@ -168,7 +168,7 @@ _IN_WORDS: dict[str, Callable[[Any], str]] = {
 }
 
 
-def _unused(record: dict[str, Any]) -> set[str]:
+def _unused(record: dict[str, Any], has_peak_limit: bool) -> set[str]:
     """Fields that have a value but no effect."""
     stored, profile = "battery_capacity" in record or "arrivals" in record, record["profile"]
     unused = {"on_infeasible"} if stored else {"episode_length", "penalty"}
@@ -180,8 +180,8 @@ def _unused(record: dict[str, Any]) -> set[str]:
     unused |= (
         {"profile", "taps", "tap_decay"} if record["subcarriers"] == record["taps"] == 1 else set()
     )
-    # Only TS, PS and UB are known to have these.
-    unused |= {"peak_to_average", "switch_loss_db"} if "scheme" in record else set()
+    if "scheme" in record and not has_peak_limit:
+        unused.add("peak_to_average")
     if own := record.get("channels"):
         unused |= {"profile", "taps", "tap_decay", "delay_spread", "rician_factor", "normalise"}
         if own.get("normalise", "none") == "none":
@@ -200,7 +200,9 @@ def settings_rows(table: ResultTable, varied: Mapping[str, str] = {}) -> list[tu
         "objective": "sum-rate",
         "fading": None if record["doppler"] is None else "jakes",
     }
-    rows, record, unused = [], usual | record, _unused(record)
+    unused = _unused(record, table.about.get("peak_limit", False))
+    record = usual | record
+    rows = []
     for field, (name, unit, unsaid) in ROWS.items():
         if field in varied:
             rows.append((name, varied[field]))

@@ -3,10 +3,10 @@
 import math
 from typing import Any, NamedTuple
 
+from swipt_env.base.text import printable
 from swipt_env.base.units import PREFIXES, number_and_unit, power_of
 from swipt_env.scenarios.labels import shown
 
-from .content import printable
 from .settings import label_of_field
 
 
@@ -35,6 +35,7 @@ class Shown(NamedTuple):
     kinds: dict[str, str]
     names: dict[str, str]  # of the policies
     chosen: bool  # whether the user picked them
+    notes: list[str]  # on how the figures were averaged
 
 
 def varied(field: str, values: list[Any], given: list[Any]) -> Varied:

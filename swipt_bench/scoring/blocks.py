@@ -1,8 +1,9 @@
 """Scoring a scenario whose blocks stand alone."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -21,6 +22,7 @@ from swipt_env import (
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.checks import plain
 from swipt_env.base.jit import timed_warm
+from swipt_env.base.randomness import repeatable
 from swipt_env.model.blocks import radio_of_problem
 from swipt_env.model.problem import record_of
 from swipt_env.scenarios.skipping import skipped_text
@@ -29,8 +31,8 @@ from swipt_env.schemes.ofdm import OFDM
 
 from .. import suite
 from ..statistics import Estimate, Shares, Summary, jain, known_mean, ratio, share_of
-from .evaluator import Decision, Evaluator, repeatable
-from .oracle_cache import cached_blocks
+from .evaluator import Decision, Evaluator
+from .oracle_cache import Solved, cached_blocks
 from .protocol import (
     FAILED,
     MISSED,
@@ -70,9 +72,9 @@ def _row(decision: Decision, true: Problem) -> list[float]:
     return [*first, decision.seconds, status, *totals, floor, *outcome.rates, *outcome.harvested]
 
 
-def _optimum(problem: Problem, scheme: Scheme) -> list[float]:
-    """Its row, and the reference value. The value is NaN where the demands were not met, and the
-    bound too if they cannot be."""
+def _optimum(problem: Problem, scheme: Scheme) -> tuple[list[float], Allocation | None]:
+    """Its row with the reference value, and its allocation. The value is NaN where the demands
+    were not met, and the bound too if they cannot be."""
 
     def solved() -> Any:
         try:
@@ -84,9 +86,23 @@ def _optimum(problem: Problem, scheme: Scheme) -> list[float]:
     if isinstance(found, Exception):
         row = _row(Decision(None, None, seconds), problem)
         row[STATUS] = MISSED
-        return [*row, math.nan, getattr(found, "upper_bound", math.nan)]
+        return [*row, math.nan, getattr(found, "upper_bound", math.nan)], None
     row = _row(Decision(None, evaluate(problem, found.allocation, scheme), seconds), problem)
-    return [found.value, 0.0, *row[2:], found.value, found.upper_bound]
+    return [found.value, 0.0, *row[2:], found.value, found.upper_bound], found.allocation
+
+
+def _optima(problems: list[Problem], scheme: Scheme) -> Solved:
+    rows, allocations = zip(*(_optimum(problem, scheme) for problem in problems), strict=True)
+    return Solved(np.array(rows), allocations)
+
+
+def _earnings(problems: list[Problem], scheme: Scheme, allocations: Sequence[Any]) -> FloatArray:
+    """The rows of these allocations, without their times."""
+    rows = []
+    for problem, allocation in zip(problems, allocations, strict=True):
+        outcome = allocation and evaluate(problem, allocation, scheme)
+        rows.append(_row(Decision(None, outcome, 0.0), problem))
+    return np.array(rows)
 
 
 def _column(record: FloatArray, column: int, otherwise: Any) -> FloatArray:
@@ -126,6 +142,7 @@ class OnBlocks:
     bandwidth: float
     length: int = suite.EPISODE_LENGTH
     sample: int = suite.EPISODE_LENGTH  # the blocks that an interval takes as one
+    draws: suite.Draws | None = None  # Without them, the figures are of the scored blocks alone.
     whole: ClassVar[str] = "oracle"
     rehearsed: ClassVar[slice] = slice(1)
     ignored: ClassVar[tuple[str, ...]] = "name", "episode_length", "penalty"
@@ -146,6 +163,20 @@ class OnBlocks:
         sums = np.add.reduceat(np.nan_to_num(values), starts)
         return Shares(sums[counts > 0], counts[counts > 0].astype(float))
 
+    def over_draws(
+        self, values: FloatArray, if_skipped: FloatArray | float, length: int | None = None
+    ) -> Shares:
+        """For the mean over all the draws. `values` may be those of several seeds in turn."""
+        scored = drawn = np.ones(len(values))
+        if self.draws:
+            scored, drawn = (np.resize(counts, len(values)) for counts in self.draws)
+        sums = scored * values + (drawn - scored) * if_skipped
+        starts = np.arange(0, len(values), length or self.sample)
+        return Shares(np.add.reduceat(sums, starts), np.add.reduceat(drawn, starts))
+
+    def score_terms(self, record: FloatArray, length: int) -> Shares:
+        return self.over_draws(self.scores(record), _column(record, FLOOR, 0.0), length)
+
     def select(self, scenario: Scenario, preset: str, blocks: int | None) -> suite.Selection:
         return suite.single_blocks(scenario, blocks or suite.blocks_for(scenario, preset))
 
@@ -153,9 +184,8 @@ class OnBlocks:
         self, scenario: Scenario, scheme: Scheme, draws: list[Draw], cache: Path
     ) -> tuple[FloatArray, FloatArray]:
         problems = [draw.true.problem(0) for draw in draws]
-        rows = cached_blocks(
-            problems, scheme, cache, lambda: [_optimum(p, scheme) for p in problems]
-        )
+        solved = partial(_optima, problems, scheme)
+        rows = cached_blocks(problems, scheme, cache, solved, partial(_earnings, problems, scheme))
         return rows[:, :-2], rows[:, -2:]
 
     def reference_from(self, record: FloatArray) -> FloatArray:
@@ -211,18 +241,24 @@ class OnBlocks:
         return record[:, BY_USER:]
 
     def counted(self, record: FloatArray) -> FloatArray:
-        return self.by_user(record) * (record[:, [STATUS]] == OK)
+        rates, harvests = np.hsplit(self.by_user(record), 2)
+        return np.hstack([rates * (record[:, [STATUS]] == OK), harvests])
 
     def power(self, record: FloatArray) -> FloatArray:
-        return record[record[:, STATUS] == OK, POWER : POWER + 1].ravel()
+        return _column(record, POWER, np.nan)
+
+    def harvest(self, record: FloatArray) -> FloatArray:
+        _, harvests = np.hsplit(self.by_user(record), 2)
+        return np.where(np.isnan(self.power(record)), np.nan, harvests.sum(axis=1))
 
     def shares(self, record: FloatArray, reference: FloatArray) -> FloatArray:
         """NaN on a block where the oracle earns nothing."""
         return np.asarray(ratio(self.scores(record), reference[:, 0] * self.has_shares(reference)))
 
     def terms(self, record: FloatArray, reference: FloatArray) -> Shares:
-        has_shares = self.has_shares(reference)
-        return self.by_sample(self.shares(record, reference) if has_shares else self.scores(record))
+        if self.has_shares(reference):
+            return self.by_sample(self.shares(record, reference))
+        return self.score_terms(record, self.sample)
 
     def nearness(self, record: FloatArray, reference: FloatArray) -> FloatArray:
         """To the oracle on each block: 1 where it is matched."""
@@ -241,7 +277,8 @@ class OnBlocks:
             _column(record, RATE, scores) * (status == OK),
             self.has_shares(reference),
         )
-        ranked, rate = np.sort(share[~np.isnan(share)]), share_of(self.by_sample(rates))
+        ranked = np.sort(share[~np.isnan(share)])
+        rate = share_of(self.over_draws(rates, 0.0))
         return Summary(
             rate=rate,
             mbit_s=rate.value * self.bandwidth / 1e6,
@@ -249,7 +286,7 @@ class OnBlocks:
             share_of_bound=self._share_of_bound(record, reference) if has_shares else math.nan,
             worst_5=known_mean(ranked[: math.ceil(0.05 * len(ranked))]),
             # A failed decision delivers no energy, so it must not look like a met demand.
-            missed=share_of(self.by_sample((status != OK).astype(float))),
+            missed=share_of(self.over_draws((status != OK).astype(float), 1.0)),
             miss_size=known_mean(record[status == MISSED, LARGEST_MISS]),
             fairness=known_mean(record[status == OK, FAIRNESS]),
             seconds=float(np.median(record[:, SECONDS])),

@@ -1,7 +1,7 @@
 """Scoring a scenario with batteries or queues, a whole episode at a time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -14,6 +14,7 @@ from baselines.reference import why_no_reference
 from swipt_env import Allocation, Episode, Played, Problem, Scenario, Scheme, play
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import timed_warm
+from swipt_env.base.randomness import repeatable
 from swipt_env.dynamics.stepping import DEMAND_TOLERANCE
 from swipt_env.model.blocks import radio_of_problem
 from swipt_env.model.problem import size_of
@@ -23,8 +24,8 @@ from swipt_env.schemes.allocations import idle, unbatch
 
 from .. import suite
 from ..statistics import EpisodeSummary, Estimate, Shares, jain, ratio, share_of
-from .evaluator import Decision, Evaluator, repeatable
-from .oracle_cache import cached_episode
+from .evaluator import Decision, Evaluator
+from .oracle_cache import Solved, cached_episode
 from .protocol import (
     FAILED,
     MISSED,
@@ -73,15 +74,16 @@ def _played(evaluator: Evaluator, episode: Episode) -> tuple[Played, list[Decisi
     return play(episode, guarded, scheme), decisions
 
 
+def _as_scheduled(episode: Episode, scheme: Scheme, allocations: Sequence[Any]) -> Played:
+    schedule = iter(allocations)
+    return play(episode, lambda _: next(schedule), scheme)
+
+
 def _clairvoyant(episode: Episode, scheme: Scheme) -> tuple[Played, float, float]:
     """Its schedule as played, its bound, and its seconds for a block."""
     solution, seconds = timed_warm(lambda: solve_episode(episode, scheme))
-    schedule = iter(solution.allocations)
-    return (
-        play(episode, lambda _: next(schedule), scheme),
-        solution.upper_bound,
-        seconds / len(episode),
-    )
+    played = _as_scheduled(episode, scheme, solution.allocations)
+    return played, solution.upper_bound, seconds / len(episode)
 
 
 @dataclass
@@ -113,11 +115,15 @@ class OnEpisodes:
     ) -> tuple[FloatArray, FloatArray]:
         episode = episode_of(scenario, draws)
 
-        def solved() -> FloatArray:
+        def solved() -> Solved:
             played, bound, seconds = _clairvoyant(episode, scheme)
-            return np.c_[_record(episode, played, seconds, False), np.full(len(episode), bound)]
+            record = _record(episode, played, seconds, False)
+            return Solved(np.c_[record, np.full(len(episode), bound)], played.allocations)
 
-        rows = cached_episode(episode, scheme, cache, solved)
+        def earnings(allocations: Sequence[Any]) -> FloatArray:
+            return _record(episode, _as_scheduled(episode, scheme, allocations), 0, False)
+
+        rows = cached_episode(episode, scheme, cache, solved, earnings)
         return rows[:, :-1], np.tile([rows[:, REWARD].mean(), rows[0, -1]], (len(rows), 1))
 
     def reference_from(self, record: FloatArray) -> FloatArray:
@@ -159,6 +165,10 @@ class OnEpisodes:
     def _means(self, values: FloatArray) -> FloatArray:
         return np.asarray(values.reshape(-1, self.length, *values.shape[1:]).mean(axis=1))
 
+    def score_terms(self, record: FloatArray, length: int) -> Shares:
+        rewards = self._means(record[:, REWARD])
+        return Shares(rewards, np.ones(len(rewards)))
+
     def has_shares(self, reference: FloatArray) -> bool:
         return bool(reference[:, 1].sum() > 0)
 
@@ -177,7 +187,11 @@ class OnEpisodes:
         return record[:, WAITING + 1 :]
 
     def power(self, record: FloatArray) -> FloatArray:
-        return record[:0, 0]
+        return np.full(len(record), np.nan)
+
+    def harvest(self, record: FloatArray) -> FloatArray:
+        _, harvests = np.hsplit(self.counted(record), 2)
+        return np.asarray(harvests.sum(axis=1))
 
     def shares(self, record: FloatArray, reference: FloatArray) -> FloatArray:
         """Each episode's reward over the mean bound, since one bound can be near zero."""

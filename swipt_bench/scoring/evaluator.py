@@ -1,17 +1,12 @@
 """Asking a policy for its decisions, and trusting nothing but their arrays."""
 
-import contextlib
 import ctypes
 import math
-import random
-import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from swipt_env import Allocation, Outcome, Problem, Scheme, evaluate
 from swipt_env.base.jit import is_compiling
@@ -68,22 +63,6 @@ def within(seconds: float | None, call: Callable[[], Any]) -> Any:
     if error is not None:
         raise error
     return result
-
-
-@contextlib.contextmanager
-def repeatable(seed: int) -> Iterator[None]:
-    """Seed the global generators that a policy may use, and give torch one thread."""
-    with contextlib.ExitStack() as undo:
-        undo.callback(random.setstate, random.getstate())
-        undo.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
-        random.seed(seed)
-        np.random.seed(seed)  # noqa: NPY002
-        if torch := sys.modules.get("torch"):
-            undo.callback(torch.set_num_threads, torch.get_num_threads())
-            undo.enter_context(torch.random.fork_rng(devices=[]))
-            torch.set_num_threads(1)
-            torch.manual_seed(seed)
-        yield
 
 
 def _described(error: BaseException) -> str:

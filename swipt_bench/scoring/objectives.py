@@ -69,14 +69,26 @@ class OnObjective(OnBlocks):
             return super()._gaps(value, bound)
         return ", on the power,", (bound - value) / (1 - bound).clip(1e-12)
 
+    def _mean_power(self, record: FloatArray, reference: FloatArray) -> float:
+        """Over the blocks that the oracle serves, which are the same for every policy."""
+        met = record[:, STATUS] == OK
+        if not self.draws:  # As such a result was stored: over each policy's own blocks.
+            return known_mean(record[met, POWER])
+        watts = record[:, POWER]
+        if self.name == "min-power":  # A miss saves nothing, as in its score.
+            watts = np.where(met, watts, self.total_power)
+        served = ~np.isnan(reference[:, 0])
+        return known_mean(watts[served] if served.any() else watts)
+
     def summary(self, record: FloatArray, reference: FloatArray) -> Any:
-        usual, met = super().summary(record, reference), record[:, STATUS] == OK
-        watts, least = record[met, POWER], (1 - reference[met, 0]) * self.total_power
+        met = record[:, STATUS] == OK
+        least = (1 - reference[met, 0]) * self.total_power
         with np.errstate(all="ignore"):
-            dbm, excess = 10 * np.log10(1e3 * known_mean(watts)), 10 * np.log10(watts / least)
+            dbm = 10 * np.log10(1e3 * self._mean_power(record, reference))
+            excess = 10 * np.log10(record[met, POWER] / least)
         figures = (
-            share_of(self.by_sample(self.scores(record))),
-            *usual,
+            share_of(self.score_terms(record, self.sample)),
+            *super().summary(record, reference),
             float(dbm) if np.isfinite(dbm) else math.nan,
             known_mean(excess[np.isfinite(excess)]) if self.name == "min-power" else math.nan,
         )

@@ -6,7 +6,7 @@ import json
 import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,14 +15,18 @@ from baselines.oracles import DEFAULT_MAX_BOXES, SOLVER_VERSION
 from baselines.search import SEARCH_VERSION
 from swipt_env import Episode, Problem, Scheme
 from swipt_env.base.arrays import FloatArray
+from swipt_env.base.checks import plain
 from swipt_env.base.files import cache_home, read_json, write_json
 from swipt_env.base.identity import digest_of
+from swipt_env.model.blocks import Blocks
+from swipt_env.schemes.flows import flows_of, trial_allocations
 from swipt_env.schemes.ofdm import OFDM
 from swipt_env.schemes.records import record_of
 
 from ..suite import PROOF_GAP
 
-_FORMAT, _FORMAT_VERSION = "swipt-oracle-cache", 1
+_FORMAT, _FORMAT_VERSION = "swipt-oracle-cache", 2
+_SAME = 1e-9  # Relative. It allows for another machine's rounding.
 
 
 def default_folder() -> Path:
@@ -31,12 +35,34 @@ def default_folder() -> Path:
     return cache_home()
 
 
-def _checksum(key: str, rows: object) -> str:
-    return hashlib.sha256(json.dumps([key, rows]).encode()).hexdigest()
+class Solved(NamedTuple):
+    rows: FloatArray
+    allocations: Sequence[Any]  # None for a block that has none
 
 
-def _cached(folder: Path, identity: list[Any], solved: Callable[[], Any]) -> list[list[float]]:
-    """From the cache if it is intact; otherwise solved, and stored if the folder can be written."""
+# What some allocations earn, by the scheme's equations as they are now.
+Earnings = Callable[[Sequence[Any]], FloatArray]
+
+
+def _checksum(key: str, entry: object) -> str:
+    return hashlib.sha256(json.dumps([key, entry]).encode()).hexdigest()
+
+
+def _as_text(rows: FloatArray) -> list[list[str]]:
+    """JSON has no infinity and no NaN."""
+    return [[repr(float(figure)) for figure in row] for row in rows]
+
+
+def _still_holds(entry: dict[str, Any], earnings: Earnings) -> bool:
+    now = earnings(entry["allocations"])
+    return np.allclose(now, np.array(entry["earnings"], float), _SAME, 0, equal_nan=True)
+
+
+def _cached(
+    folder: Path, identity: list[Any], solve: Callable[[], Solved], earnings: Earnings | None
+) -> FloatArray:
+    """From the cache if it is intact, and its allocations still have the same `earnings`.
+    Otherwise solved, and stored if the folder can be written."""
     digest = hashlib.sha256(repr(identity[0]).encode())
     for value in identity[1:]:
         digest.update(value.encode() if isinstance(value, str) else np.asarray(value).tobytes())
@@ -44,12 +70,22 @@ def _cached(folder: Path, identity: list[Any], solved: Callable[[], Any]) -> lis
     path = folder / "oracles" / f"{key}.json"
     with contextlib.suppress(OSError, ValueError, KeyError):
         stored = read_json(path, _FORMAT, _FORMAT_VERSION)
-        if stored["checksum"] == _checksum(key, stored["rows"]):
-            return [[*map(float, row)] for row in stored["rows"]]
-    rows = [[repr(float(figure)) for figure in row] for row in solved()]
+        entry = stored["entry"]
+        is_intact = stored["checksum"] == _checksum(key, entry)
+        if is_intact and (earnings is None or _still_holds(entry, earnings)):
+            return np.array(entry["rows"], float)
+    rows, allocations = solve()
+    entry = {"rows": _as_text(rows)}
+    if earnings:
+        entry["allocations"] = [
+            allocation and {name: plain(values) for name, values in allocation.items()}
+            for allocation in allocations
+        ]
+        entry["earnings"] = _as_text(earnings(entry["allocations"]))
     with contextlib.suppress(OSError):
-        write_json(path, _FORMAT, _FORMAT_VERSION, {"checksum": _checksum(key, rows), "rows": rows})
-    return [[*map(float, row)] for row in rows]
+        content = {"checksum": _checksum(key, entry), "entry": entry}
+        write_json(path, _FORMAT, _FORMAT_VERSION, content)
+    return rows
 
 
 def _identity(problems: Sequence[Problem]) -> Iterator[Any]:
@@ -61,37 +97,47 @@ def _identity(problems: Sequence[Problem]) -> Iterator[Any]:
             if name == "links":
                 for pair in sorted((value or {}).items()):
                     yield from pair
-            else:
+            elif name != "scheme":
                 yield "none" if value is None else value
 
 
-def _key(scheme: Scheme) -> str:
-    """A user's scheme is known by its code, and by all that this uses."""
+def _cached_for(
+    scheme: Scheme,
+    problems: Sequence[Problem],
+    settings: list[Any],
+    folder: Path,
+    solve: Callable[[], Solved],
+    earnings: Earnings,
+) -> FloatArray:
+    if problems[0].objective.function:  # Nothing can tell that a user's function is still the same.
+        return solve().rows
+    identity = [*settings, scheme.name, *_identity(problems)]
     if isinstance(scheme, OFDM):
-        return scheme.name
-    return f"{record_of(scheme)} {digest_of(scheme)} {SEARCH_VERSION}"
+        return _cached(folder, identity, solve, None)
+    # Any other scheme is known by its code. That may read a file, so it is also known by what it
+    # gives for some trial allocations, and for the stored ones.
+    identity.append(f"{record_of(scheme)} {digest_of(scheme)} {SEARCH_VERSION}")
+    trials = flows_of(scheme, *trial_allocations(scheme, Blocks.of(*problems)))
+    identity += [figures for figures in trials if figures is not None]
+    return _cached(folder, identity, solve, earnings)
 
 
 def cached_blocks(
-    problems: list[Problem], scheme: Scheme, folder: Path, solved: Callable[[], Any]
+    problems: list[Problem],
+    scheme: Scheme,
+    folder: Path,
+    solve: Callable[[], Solved],
+    earnings: Earnings,
 ) -> FloatArray:
-    if problems[0].objective.function:  # Nothing can tell that a user's function is still the same.
-        return np.array(solved())
-    identity = [(SOLVER_VERSION, _key(scheme), PROOF_GAP, DEFAULT_MAX_BOXES), *_identity(problems)]
-    return np.array(_cached(folder, identity, solved))
+    solver = SOLVER_VERSION, PROOF_GAP, DEFAULT_MAX_BOXES
+    return _cached_for(scheme, problems, [solver], folder, solve, earnings)
 
 
 def cached_episode(
-    episode: Episode, scheme: Scheme, folder: Path, solved: Callable[[], FloatArray]
+    episode: Episode, scheme: Scheme, folder: Path, solve: Callable[[], Solved], earnings: Earnings
 ) -> FloatArray:
-    if episode.problems[0].objective.function:
-        return solved()
+    solver = EPISODE_SOLVER_VERSION, "episode"
     arrivals = "none" if episode.arrivals is None else episode.arrivals
     storage = episode.battery_capacity, episode.battery_start, episode.buffer, episode.penalty
-    identity = [
-        (EPISODE_SOLVER_VERSION, _key(scheme), "episode"),
-        *_identity(episode.problems),
-        arrivals,
-        *storage,
-    ]
-    return np.array(_cached(folder, identity, solved))
+    settings = [solver, arrivals, *storage]
+    return _cached_for(scheme, episode.problems, settings, folder, solve, earnings)

@@ -74,6 +74,9 @@ class Scoring(Protocol):
     def scores(self, record: FloatArray) -> FloatArray:
         """What counts of each block."""
 
+    def score_terms(self, record: FloatArray, length: int) -> Shares:
+        """The part that each run of so many blocks has in the mean score."""
+
     def has_shares(self, reference: FloatArray) -> bool: ...
 
     def terms(self, record: FloatArray, reference: FloatArray) -> Shares:
@@ -86,10 +89,13 @@ class Scoring(Protocol):
         """For each row of the CSV file, the users' rates and then their harvests."""
 
     def counted(self, record: FloatArray) -> FloatArray:
-        """`by_user`, as the scores count it."""
+        """`by_user` for each block, with no rate where the block does not score."""
 
     def power(self, record: FloatArray) -> FloatArray:
-        """The watts that were sent in each block that scored. Empty if they are not recorded."""
+        """The watts that were sent in each block; NaN without an allocation or a record of it."""
+
+    def harvest(self, record: FloatArray) -> FloatArray:
+        """The watts that all the users harvested in each block; NaN without an allocation."""
 
     def shares(self, record: FloatArray, reference: FloatArray) -> FloatArray:
         """As `Results.shares` gives them."""

@@ -89,7 +89,8 @@ class OwnPrices(Direct):
         return arrays
 
     def smooth(self, known: BlockView, radio: Radio, entries: Any) -> Arrays:
-        return self._derived(known, super().smooth(known, radio, entries))
+        arrays = self._derived(known, super().smooth(known, radio, entries))
+        return {name: self.variables[name].below_peak(arrays[name], radio) for name in arrays}
 
     def encode(self, blocks: Blocks, arrays: Arrays) -> Any:
         return Codec.encode(self, blocks, arrays)

@@ -1,12 +1,16 @@
 """Atomic writes and versioned JSON, for everything that the project stores."""
 
+import filecmp
+import hashlib
 import json
 import os
+import shutil
+import tempfile
 import tokenize
 import uuid
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -110,7 +114,34 @@ def locked(folder: Path) -> Iterator[None]:
 def refuse_overwrite(path: Path, overwrite: bool) -> None:
     occupied = contents(path) if path.is_dir() else path.exists()
     if occupied and not overwrite:
-        raise FileExistsError(f"{path} already exists. Choose another path, or pass --overwrite.")
+        raise FileExistsError(
+            f"{path} already exists. Choose another path, or pass --overwrite (overwrite=True)."
+        )
+
+
+@contextmanager
+def staged(folder: Path, overwrite: bool, replaceable: Container[str] = ()) -> Iterator[Path]:
+    """Yield a scratch folder, whose files then go to `folder`: all of them, or none.
+
+    Without `overwrite`, a file there with other contents is refused, unless it is `replaceable`.
+    """
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        yield scratch
+        files = sorted(path.relative_to(scratch) for path in scratch.rglob("*") if path.is_file())
+        for file in files:
+            target = folder / file
+            is_same = target.is_file() and filecmp.cmp(scratch / file, target, shallow=False)
+            if not is_same and str(file) not in replaceable:
+                refuse_overwrite(target, overwrite)
+        for file in files:
+            with atomic(folder / file) as partial:
+                shutil.copyfile(scratch / file, partial)
+
+
+def checksum_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def cache_home() -> Path:

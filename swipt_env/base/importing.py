@@ -1,6 +1,7 @@
 """A user's code, by its name, and never as it was before an edit."""
 
 import contextlib
+import contextvars
 import hashlib
 import importlib
 import importlib.util
@@ -15,6 +16,7 @@ from typing import Any
 
 _OURS = ("swipt_env", "baselines", "agents", "swipt_bench")
 _loaded: set[str] = set()  # the user's modules that came in under `fresh_modules`
+_in_a_file = contextvars.ContextVar("in_a_file", default=False)
 
 
 @cache
@@ -25,6 +27,11 @@ def _is_users(file: str) -> bool:
     return path.suffix == ".py" and not any(
         path.is_relative_to(Path(p).resolve()) for p in installed
     )
+
+
+def is_users_code(file: str) -> bool:
+    """Whether code that was compiled from this file or notebook cell is the user's."""
+    return not file.startswith("<frozen") and (file.startswith("<") or _is_users(file))
 
 
 def users_file(module: Any) -> str | None:
@@ -89,8 +96,36 @@ def fresh_modules(*names: str) -> Iterator[None]:
                 _loaded.add(name)
 
 
+@contextlib.contextmanager
+def named_by_a_file() -> Iterator[None]:
+    """Within it, `imported` loads no new module: opening a file of data must not run code."""
+    token = _in_a_file.set(True)
+    try:
+        yield
+    finally:
+        _in_a_file.reset(token)
+
+
+def _require_imported(module: str, spec: str, what: str) -> None:
+    is_path = module.endswith(".py")
+    name = Path(module).stem if is_path else module
+    if name.partition(".")[0] in sys.stdlib_module_names:
+        raise ValueError(f"its {what} {spec!r} is a part of Python, and no code of yours.")
+    file = getattr(sys.modules.get(name), "__file__", None)
+    is_another = is_path and not (file and Path(file).resolve() == Path(module).resolve())
+    if name not in sys.modules or is_another:
+        raise ValueError(
+            f"its {what} {spec!r} is code that you have not imported, and a file may not run code "
+            f"by itself. If you trust it, `import {name}` first, or on the command line use "
+            f"`swipt --import {module} COMMAND ...`."
+        )
+
+
 def imported(spec: str, what: str = "policy") -> Any:
+    """The object that MODULE:NAME or FILE.py:NAME stands for."""
     module, _, attribute = spec.rpartition(":")
+    if _in_a_file.get():
+        _require_imported(module, spec, what)
     folders = [os.getcwd()]  # A console script does not look in the current folder.
     if module.endswith(".py"):
         folders.append(str(Path(module).resolve().parent))
@@ -99,7 +134,11 @@ def imported(spec: str, what: str = "policy") -> Any:
     sys.path += [folder for folder in folders if folder not in sys.path]
     try:
         with fresh_modules(module):
-            return getattr(importlib.import_module(module), attribute)
+            token = _in_a_file.set(False)  # The module's own code is the user's, not the file's.
+            try:
+                return getattr(importlib.import_module(module), attribute)
+            finally:
+                _in_a_file.reset(token)
     except (Exception, SystemExit) as error:
         raise ValueError(
             f"Cannot load the {what} {spec!r}: {type(error).__name__}: {error}"

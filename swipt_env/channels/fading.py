@@ -1,6 +1,7 @@
 """Frequency-selective slow fading from a tapped delay line."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,11 @@ from .paths import Kept, moving_taps, room_for
 from .profiles import STANDARD_PROFILES
 
 _DRAWN = np.empty((0, 0))
+
+
+# The mean correlation of the subcarriers' gains, above which a channel counts as flat. Scaling
+# each block to its mean would then leave less than a hundredth of the gains' variance.
+_FLAT_FROM = 0.99
 
 
 class FadingModel(NamedTuple):
@@ -130,20 +136,31 @@ def k_factor(model: FadingModel) -> float:
     return float(direct / max(1 - direct, 1e-300))
 
 
+@lru_cache(maxsize=64)
+def is_flat(model: FadingModel) -> bool:
+    """Whether all the subcarriers fade together, as with one of them, one tap or a narrow band."""
+    delays, powers = delay_profile(model)
+    count = model.subcarriers
+    spacings = np.arange(count) * model.bandwidth / count
+    correlations = abs(np.exp(-2j * np.pi * np.outer(spacings, delays)) @ powers) ** 2
+    pairs = 2 * (count - np.arange(count))  # of subcarriers that are so far apart
+    pairs[0] = count
+    return bool(np.average(correlations, weights=pairs) > _FLAT_FROM)
+
+
 class Fading:
     """Draws gains of mean 1, or a channel with that for each antenna. The stream applies the path
     gain. An antenna's taps do not depend on how many more there are."""
 
     absolute = False
-    _kept: Kept | None = None
-
-    _phases, _stream = False, counters.TAPS
 
     def __init__(
         self, model: FadingModel, phases: bool = False, stream: int = counters.TAPS
     ) -> None:
         """`phases` asks for a channel even with one antenna."""
         self._model, self._phases, self._stream = model, phases, stream
+        self._kept: Kept | None = None
+        self.mean_gains = np.ones((1, 1, 1, 1))
         delays, powers = delay_profile(model)
         frequencies = np.arange(model.subcarriers) * model.bandwidth / model.subcarriers
         delayed = np.sqrt(powers)[:, None] * np.exp(-2j * np.pi * np.outer(delays, frequencies))
@@ -174,23 +191,30 @@ class Fading:
         return _power_response(taps, self._real, self._imag, model.normalise)
 
 
-def noisy_estimate(drawn: np.ndarray, key: IntArray, error: float) -> np.ndarray:
-    """√(1 − e) h + √e z, where z is white with the user's mean gain as its power; or its gain."""
+def noisy_estimate(
+    drawn: np.ndarray, mean_gains: FloatArray, key: IntArray, error: float
+) -> np.ndarray:
+    """√(1 − e) h + √e z, where z is white noise. For gains it gives the gain of that.
+
+    Args:
+        mean_gains: The power of z, in a shape that broadcasts to that of `drawn` with one
+            subcarrier. It must not depend on the fade, or the noise would give the fade away.
+    """
+    spread = np.sqrt(error * mean_gains)
     if drawn.ndim == 3:
-        return _noisy_gains(drawn, key, error)
+        return _noisy_gains(drawn, spread[:, :, 0] + np.zeros(drawn.shape[:2]), key, error)
     _, users, carriers, antennas = drawn.shape
-    spread = np.sqrt(error * matched_gains(drawn).mean(axis=2) / antennas)[..., None, None]
     noise = _independent_taps(key, users, carriers * antennas).reshape(drawn.shape)
     return np.asarray(math.sqrt(1 - error) * drawn + spread * noise)
 
 
 @kernel
-def _noisy_gains(gains: FloatArray, key: IntArray, error: float) -> FloatArray:
+def _noisy_gains(gains: FloatArray, spreads: FloatArray, key: IntArray, error: float) -> FloatArray:
     batch, users, carriers = gains.shape
     estimate = np.empty((batch, users, carriers))
     for b in range(batch):
         for k in range(users):
-            spread = math.sqrt(error * total_of(gains[b, k]) / carriers)
+            spread = spreads[b, k]
             for n in range(carriers):
                 noise = spread * complex_normal(key[b], k * carriers + n)
                 # The noise is circular, so the phase of h does not matter.

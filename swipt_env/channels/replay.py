@@ -1,8 +1,9 @@
 """The user's own channels: a recording to replay, or a sampler to call."""
 
-import warnings
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,19 @@ from ..base.arrays import ComplexArray, FloatArray, IntArray
 from ..base.reprs import brief
 from . import counters
 from .gains import NORMALISINGS, normalised, to_drawn
+from .passivity import require_passive
 
 Sampler = Callable[[np.random.Generator], ArrayLike]
 PARTS = ("train", "test")
+_HELD_OUT = 0.2
+_FEWEST_HELD_OUT = 2  # One block alone would give a score with no spread to judge it by.
+_SAMPLES_FOR_A_MEAN = 1000  # They give a Rayleigh channel's mean gain to about 3%.
+
+
+def default_test_share(length: int, needed: int = 1) -> float:
+    """A fifth of a recording or a trace, unless that is fewer than the `needed` blocks."""
+    enough = _HELD_OUT * length >= max(needed, _FEWEST_HELD_OUT)
+    return _HELD_OUT if enough else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +40,7 @@ class Replay:
             Otherwise episode e starts at snapshot e × episode_length, wrapping round.
         test_share: The share of the snapshots, taken from the end, that is held out. Environments
             replay the rest by default; the benchmark replays these. At 0 both replay them all.
+            By default it is a fifth, where the recording is long enough.
         normalise: "none" takes the gains as absolute. Otherwise the scenario's path gain sets
             the mean of: each user in each snapshot ("block"), each user ("user"), or the
             whole recording ("all"). The last two means are those of the training part.
@@ -36,7 +48,7 @@ class Replay:
 
     gains: Any = field(repr=False)
     shuffle: bool = False
-    test_share: float = 0.0
+    test_share: float | None = None
     normalise: str = "none"
 
     __repr__ = brief
@@ -58,6 +70,8 @@ class Replay:
         object.__setattr__(self, "gains", gains)
         object.__setattr__(self, "shuffle", check.flag("shuffle", self.shuffle))
         check.one_of("normalise", self.normalise, NORMALISINGS)
+        if self.test_share is None:
+            return
         share = check.number("test_share", self.test_share, check.UNIT)
         object.__setattr__(self, "test_share", share)
         if share > 0 and not 0 < round(share * len(gains)) < len(gains):
@@ -65,6 +79,11 @@ class Replay:
                 f"test_share must leave a snapshot in each part, but {share} of "
                 f"{len(gains)} snapshots does not."
             )
+
+    @property
+    def has_phases(self) -> bool:
+        """Whether it was given complex responses, and not power gains."""
+        return self.gains.ndim == 4 or "_phases" in vars(self)
 
     @property
     def responses(self) -> ComplexArray:
@@ -81,9 +100,10 @@ class Replay:
 
     def _part(self, name: str, gains: np.ndarray) -> np.ndarray:
         check.one_of("part", name, PARTS)
-        first_test = len(self.gains) - round(self.test_share * len(self.gains))
+        share = default_test_share(len(gains)) if self.test_share is None else self.test_share
+        first_test = len(gains) - round(share * len(gains))
         gains = normalised(gains, self.normalise, first_test)
-        if self.test_share == 0:
+        if share == 0:
             return gains
         return gains[:first_test] if name == "train" else gains[first_test:]
 
@@ -96,6 +116,19 @@ class Replay:
         return hash(self.gains.shape)
 
 
+def played_with(replay: Replay, shuffle: bool, test_share: float | None) -> Replay:
+    """The same recording, with its phases, under other options."""
+    other = copy.copy(replay)
+    vars(other).update(shuffle=shuffle, test_share=test_share)
+    return other
+
+
+def _mean_gains(drawn: np.ndarray) -> FloatArray:
+    """Over the snapshots and the subcarriers. Shape (1, K, 1, M), with M = 1 for gains."""
+    powers = drawn[..., None] if drawn.ndim == 3 else abs(drawn) ** 2
+    return np.asarray(powers.mean(axis=(0, 2), keepdims=True))
+
+
 class Player:
     """Serves one part of a `Replay`."""
 
@@ -103,14 +136,8 @@ class Player:
         self, replay: Replay, part: str, episode_length: int, csi_delay: int, phases: bool = False
     ) -> None:
         self.absolute = replay.normalise == "none"
+        self._replay = replay
         self._gains = replay._part(part, replay.responses if phases else replay.gains)
-        mean = (abs(self._gains) ** 2 if self._gains.ndim == 4 else self._gains).mean()
-        if self.absolute and mean > 1:
-            warnings.warn(
-                f"The channels' mean gain is {mean:.3g}, so users would receive more "
-                "than is sent. If the gains are not absolute, set normalise (--normalise block).",
-                stacklevel=2,
-            )
         self._shuffle = replay.shuffle
         self._episode_length = episode_length
         # The first snapshots serve only as the outdated estimates of later ones.
@@ -119,6 +146,11 @@ class Player:
             raise ValueError(
                 f"csi_delay must be less than the {len(self._gains)} snapshots of the {part} part."
             )
+
+    @cached_property
+    def mean_gains(self) -> FloatArray:
+        """Those of the training part, which tell nothing of one snapshot's fade."""
+        return _mean_gains(self._replay.part("train"))
 
     def __len__(self) -> int:
         return len(self._gains) - self._first
@@ -136,9 +168,18 @@ class SamplerSource:
 
     absolute = True
 
-    def __init__(self, sampler: Sampler, shape: tuple[int, ...]) -> None:
+    def __init__(self, sampler: Sampler, shape: tuple[int, ...], efficiency: float) -> None:
         self._sampler = sampler
         self._shape = shape
+        self._efficiency = efficiency
+
+    @cached_property
+    def mean_gains(self) -> FloatArray:
+        """From draws at positions that no environment reaches."""
+        clock = np.zeros((_SAMPLES_FOR_A_MEAN, 4), np.int64)
+        clock[:, counters.EPISODE] = -1 - np.arange(_SAMPLES_FOR_A_MEAN)
+        means = [_mean_gains(self.draw(row[None], 0)) for row in clock]
+        return np.asarray(np.mean(means, axis=0))
 
     def draw(self, clock: IntArray, blocks_ago: int) -> FloatArray:
         gains = np.empty((len(clock), *self._shape), complex if len(self._shape) > 2 else float)
@@ -152,4 +193,6 @@ class SamplerSource:
                 )
             check.shape(f"The sampler's gains ({axes})", drawn, self._shape)
             gains[row] = drawn
+        way_out = "It must return absolute gains: multiply them by the path gain, such as 1e-3."
+        require_passive(gains, self._efficiency, "the sampler's gains", way_out)
         return gains

@@ -16,7 +16,7 @@ from ..model.allocations import Allocation, allocation_in
 from ..model.blocks import Blocks, radio_of_problem
 from ..model.problem import Problem, size_of
 from ..model.storage import first_stores
-from ..schemes import SchemeLike, get_scheme
+from ..schemes import SchemeLike, scheme_for
 from ..schemes.allocations import LIMIT_TOLERANCE, batch, load, scheme_of, unbatch
 from ..schemes.interface import Scheme
 from . import stepping
@@ -217,12 +217,13 @@ def play(
     require_episode(episode)
     getattr(policy, "reset", lambda: None)()
     allocations: list[Allocation] = []
-    given = None if scheme is None else get_scheme(scheme)
+    first = episode.problems[0]
+    given = None if scheme is None else scheme_for(first, scheme)
 
     def decide(block: int, known: Blocks) -> tuple[Scheme, Arrays]:
         answer, size = allocation_in(policy(known.problem(0))), known.size
         # The receivers are the same throughout, so the first answer sets the scheme.
-        own = scheme_of(allocations[0] if allocations else answer, given)
+        own = scheme_of(allocations[0] if allocations else answer, first, given)
         allocations.append(unbatch(own, arrays := batch(own, answer, size)))
         if not load(own, arrays, size, known.radio) <= 1 + LIMIT_TOLERANCE:
             raise ValueError(f"The allocation for block {block} breaks a power or time limit.")

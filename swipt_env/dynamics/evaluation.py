@@ -53,8 +53,9 @@ def evaluate(problem: Problem, allocation: Any, scheme: SchemeLike | None = None
 
     Args:
         allocation: Of TS, PS or UB, whose type says which; or a dict of the variables of `scheme`.
+        scheme: By default the one that the problem was drawn for.
     """
-    own, blocks = scheme_of(allocation, scheme), Blocks.of(problem)
+    own, blocks = scheme_of(allocation, problem, scheme), Blocks.of(problem)
     blocks.stores, arrays = None, batch(own, allocation, size := blocks.size)
     found = step(own, blocks, arrays)
     return Outcome(

@@ -5,7 +5,6 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.envs.registration import EnvSpec
 
 from ..actions import Codec
 from ..base import checks as check
@@ -16,14 +15,14 @@ from ..model.problem import Problem
 from ..scenarios.catalogue import ScenarioLike, paired
 from ..schemes import SchemeLike, public_form
 from ..schemes.allocations import unbatch
-from .fixed import FixedSettings
+from .fixed import FixedSettings, refuse_options
 from .lookahead import LookaheadSimulator
 from .preview import Preview
 from .simulator import row_of, seed_from
-from .spec import completed, spec_for
+from .spec import HasSpec, spec_for
 
 
-class SwiptEnv(FixedSettings, gymnasium.Env[Float32Array, Any]):
+class SwiptEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
     """An access point that sends data and power to K users over N subcarriers, a block a step.
 
     ## Observation
@@ -52,7 +51,8 @@ class SwiptEnv(FixedSettings, gymnasium.Env[Float32Array, Any]):
       for `SWIPT-v0`; there it is by default the scenario's, and the scenario the scheme's.
     - scenario: A name, the path of a TOML file, or a `Scenario`.
     - action_mode: "direct", "dict", "assisted", "prices" or "discrete".
-    - penalty: Reward lost for each unit of cost. By default the scenario's, or else 100.
+    - penalty: Reward lost for each unit of cost. By default the scenario's, or else 100 times
+      the objective's scale.
     - part: The part of a `Replay` to use, "train" or "test".
     - render_mode: "rgb_array" or "human".
     - forecast: With batteries or queues, end the observation in a forecast of the gains.
@@ -80,23 +80,19 @@ class SwiptEnv(FixedSettings, gymnasium.Env[Float32Array, Any]):
         own, self.scenario = paired(scheme, scenario, **changes)
         self._simulator = self._core(own, self.scenario, action_mode, penalty, part, 1, forecast)
         self.scheme = public_form(own)
-        self.observation_space: gymnasium.Space[Any] = self._codec.observation_space()
+        self.observation_space: gymnasium.Space[Any] = self._simulator.observation_space()
+        self.origin = self._simulator.origin
         self.action_space = self._simulator.action_space()
         self._played: tuple[Blocks, Arrays, Any] | None = None
         self._window: Any = None
         options = {"action_mode": action_mode, "penalty": penalty, "part": part}
         options |= {"forecast": True} if forecast else {}
-        self.spec = spec_for(self.scheme, {"scenario": scenario} | options | changes)
+        if type(self) is SwiptEnv:
+            self.spec = spec_for(self.scheme, {"scenario": scenario} | options | changes)
+        else:
+            self.spec = self._spec_of_subclass()
         super().reset(seed=self._simulator.seeds[0])
         self._followed = self._np_random
-
-    @property
-    def spec(self) -> EnvSpec | None:
-        return self._spec
-
-    @spec.setter
-    def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = completed(spec, self.scenario.episode_length)
 
     @property
     def _codec(self) -> Codec:
@@ -132,6 +128,7 @@ class SwiptEnv(FixedSettings, gymnasium.Env[Float32Array, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Float32Array, dict[str, Any]]:
+        refuse_options(options)
         replaced = seed is None and self._np_random is not self._followed
         self._simulator.reset([seed_from(self.np_random) if replaced else seed])
         super().reset(seed=None if seed is None else int(seed))
@@ -179,14 +176,6 @@ class SwiptEnv(FixedSettings, gymnasium.Env[Float32Array, Any]):
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_window": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["_played"] and isinstance(
-            arrays := state["_played"][1], tuple
-        ):  # An earlier release's.
-            named = dict(zip(state["_simulator"].codec.variables, arrays, strict=True))
-            state["_played"] = state["_played"][0], named, state["_played"][2]
-        vars(self).update(state)
 
 
 def true_problem(env: SwiptEnv) -> Problem:

@@ -103,5 +103,8 @@ def save(figure: Figure, path: Path) -> None:
                 name = f"({chr(ord('a') + number % 26)}) {axes.get_title()}"
                 axes.set_xlabel(f"{axes.get_xlabel()}\n{name}".strip(), parse_math=False)
             axes.set_title("")
-    with atomic(path) as scratch:
-        figure.savefig(scratch, dpi=200)
+    undated: dict[str, Any] = (
+        {"metadata": {"CreationDate": None}} if path.suffix.lower() == ".pdf" else {}
+    )
+    with atomic(path) as scratch:  # Without a date, the same figure gives the same bytes.
+        figure.savefig(scratch, dpi=200, **undated)

@@ -1,11 +1,21 @@
 """Refusing to set what an environment reads only when it is made."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from ..scenarios.scenario import Scenario
 
 _ARGUMENTS = ("action_mode", "penalty", "part", *Scenario.__dataclass_fields__)
 _FIXED = {"scenario", "scheme", *_ARGUMENTS} - {"name"}
+
+
+def refuse_options(options: Mapping[str, Any] | None, known: tuple[str, ...] = ()) -> None:
+    """An option of `reset` that is not known would do nothing, silently."""
+    if unknown := [name for name in options or () if name not in known]:
+        raise ValueError(
+            f"reset has no option {unknown[0]!r}. A scenario is fixed when an environment is made: "
+            "to change a field, make another environment."
+        )
 
 
 class FixedSettings:

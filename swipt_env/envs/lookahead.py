@@ -61,10 +61,8 @@ class LookaheadSimulator(Simulator):
 
     def status(self) -> tuple[bool, dict[str, Any]]:
         """Whether the episode has ended, and `block_info` as Python scalars."""
-        _, _, redraws, scale, attainable, _ = self.draw
-        info = {
-            "redraws": redraws.item(),
-            "demand_scale": scale.item(),
-            "attainable": attainable.item(),
-        }
+        draw = self.draw
+        info = {"redraws": draw.redraws.item(), "demand_scale": draw.demand_scale.item()}
+        if self.stream.screens:
+            info["attainable"] = draw.attainable.item()
         return self._clock.item(0, STEP) >= self.episode_length, info

@@ -39,10 +39,13 @@ class ActorPolicy:
     penalty: float | None = None
     forecast: ScenarioLike | None = None
     _memory: Memory | None = field(default=None, init=False, repr=False, compare=False)
+    # A scheme that is only named takes its parameters from each problem.
+    _by_name: bool = field(default=False, init=False, repr=False, compare=False)
 
     __repr__ = brief
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "_by_name", isinstance(self.scheme, str))
         object.__setattr__(self, "scheme", public_form(get_scheme(self.scheme)))
         check.one_of("action_mode", self.action_mode, ACTION_MODES)
         if self.penalty is not None:
@@ -59,5 +62,7 @@ class ActorPolicy:
     def __call__(self, problem: Problem) -> Allocation:
         blocks = Blocks.of(problem).under(self.penalty)
         form = Form(storage=bool(problem.storage), goal=bool(blocks.radio.goal), safety=self.safety)
-        codec = make_codec(self.scheme, self.action_mode, blocks.size, form)
+        same_kind = type(problem.scheme) is type(self.scheme)
+        scheme = problem.scheme if self._by_name and same_kind else self.scheme
+        codec = make_codec(scheme, self.action_mode, blocks.size, form)
         return codec.allocation(blocks, self.act(codec.observe(blocks, self._memory)[0]))

@@ -4,6 +4,7 @@ The physics is the scheme's own. A test holds the result to `step`.
 """
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,9 @@ from ..base.arrays import namespace_of
 from ..model.blocks import Blocks
 from ..model.objective import SUM_RATE, Goal
 from ..model.receivers import by_role
+from ..schemes.allocations import SchemeError
 from ..schemes.flows import called
+from ..schemes.spelling import torch_advice
 from ..schemes.view import BlockView
 
 
@@ -50,13 +53,25 @@ def preview(codec: Codec, known: Blocks, true: Blocks, penalty: float, actions: 
             "TS, PS and UB search for their allocations, and so have no gradient."
         )
     actions = actions if hasattr(actions, "dtype") else np.asarray(actions, np.float64)
-    entries, xp, radio = (
-        _entries(codec, actions, len(known.gains)),
-        namespace_of(actions),
-        true.radio,
-    )
+    entries = _entries(codec, actions, len(known.gains))
     if len(entries) != len(known.gains):
         known, true = known.copies(len(entries)), true.copies(len(entries))
+    xp = namespace_of(actions)
+    sums = partial(_sums, codec, known, true, penalty, entries)
+    try:
+        figures = sums()
+    except Exception as error:
+        if xp is np:
+            raise
+        cause = error.__cause__ or error
+        rule = f"it fails on torch tensors, with {type(cause).__name__}: {cause!s:.200}"
+        raise SchemeError(codec.scheme, f"{rule.rstrip('.')}. {torch_advice(sums)}") from error
+    return Preview._make(xp.astype(figure, actions.dtype) for figure in figures)
+
+
+def _sums(codec: Direct, known: Blocks, true: Blocks, penalty: float, entries: Any) -> Preview:
+    xp = namespace_of(entries)
+    radio = true.radio
     like, scheme = None if xp is np else entries, codec.scheme
     arrays = codec.smooth(BlockView(known, like=like), radio, entries)
     blocks = BlockView(true, known.stores, like)
@@ -74,5 +89,6 @@ def preview(codec: Codec, known: Blocks, true: Blocks, penalty: float, actions: 
     goal = radio.goal or Goal(SUM_RATE, ())
     value = goal.values(delivered, harvested, power, blocks.weights, radio.total_power)
     value = xp.where(value > -math.inf, value, goal.floor(radio.total_power))
-    found = value - penalty * cost, value, cost, rates, harvested, power
-    return Preview._make(xp.astype(own, actions.dtype) for own in found)
+    for figure in (rates, harvested, power):
+        xp.isfinite(figure)  # It refuses what is no array, such as the pair that `x.max(1)` gives.
+    return Preview(value - penalty * cost, value, cost, rates, harvested, power)

@@ -43,6 +43,7 @@ class ScriptedEnv(SwiptEnv):
         super().__init__(
             scheme, scenario, action_mode=action_mode, penalty=penalty, forecast=forecast
         )
+        self.spec = None  # Wrappers would copy its arguments, which hold the blocks.
         simulator: Any = self._simulator
         simulator.draws = draws
         simulator.codec = codec_for(

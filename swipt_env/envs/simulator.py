@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from gymnasium import Space
 from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Box
 
 from ..base import checks as check
 from ..base.arrays import Arrays, Float32Array, FloatArray, IntArray
@@ -18,12 +19,14 @@ from ..model.allocations import Allocation
 from ..model.forecast import Memory
 from ..model.problem import Problem
 from ..model.storage import first_stores
+from ..scenarios.direct_link import sizes_in
 from ..scenarios.scenario import Scenario, codec_for, penalty_of, rewards_harvest, storage_of
 from ..scenarios.statistics import memory_for
-from ..scenarios.stream import BlockStream, Draw, seed_key, sizes_in
+from ..scenarios.stream import BlockStream, Draw, seed_key
 from ..scenarios.validation import check_scheme
 from ..schemes.interface import Scheme
 from ..schemes.view import BlockView
+from .origin import Origin, marked
 from .preview import Preview, preview
 
 
@@ -85,12 +88,24 @@ class Simulator:
             raise ResetNeeded("There is no block yet: call reset() before step().")
         return self._draw
 
+    @property
+    def origin(self) -> Origin:
+        codec = self.codec
+        origin = Origin(
+            scheme=codec.scheme.name,
+            action_mode=codec.mode,
+            safety=codec.form.safety,
+            forecast=codec.form.forecast,
+        )
+        if codec.form.storage:
+            origin["penalty"] = self.penalty
+        return origin
+
+    def observation_space(self) -> Box:
+        return marked(self.codec.observation_space(), self.origin)
+
     def action_space(self) -> Space[Any]:
-        space = self.codec.action_space(self.stream.radio)
-        if self.codec.form.storage:
-            # It scales the prices. A saved model keeps its space, and so can be scored as trained.
-            vars(space)["swipt_penalty"] = self.penalty
-        return space
+        return marked(self.codec.action_space(self.stream.radio), self.origin)
 
     def ends(self) -> tuple[np.ndarray, np.ndarray]:
         """Terminations and truncations. Only an episode with storage has an end of its own."""
@@ -169,11 +184,13 @@ class Simulator:
     def block_info(self) -> dict[str, np.ndarray]:
         """What was done to make the current blocks feasible."""
         draw = self.draw
-        return {
+        info: dict[str, np.ndarray] = {
             "redraws": draw.redraws.copy(),
             "demand_scale": draw.demand_scale.copy(),
-            "attainable": draw.attainable.copy(),
         }
+        if self.stream.screens:
+            info["attainable"] = draw.attainable.copy()
+        return info
 
     def score(self, action: Any, batch: tuple[int, ...]) -> tuple[Arrays, stepping.Step]:
         """These actions' allocations, and what they earn on the current blocks. Changes nothing."""

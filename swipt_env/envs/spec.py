@@ -1,16 +1,19 @@
-"""An environment's `spec`, kept so that Gymnasium's tools can use it."""
+"""An environment's `spec`, which can be written as JSON although it holds our objects."""
 
 import dataclasses
+import enum
+import inspect
 import os
-import sys
-from typing import Any
+from typing import Any, Self
 
-import gymnasium
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from ..base import checks as check
 from ..channels.geometry import Link
+from ..channels.replay import Replay
+from ..scenarios.penalty import RelativePenalty
+from ..scenarios.scenario import Scenario, penalty_of
 from ..schemes.interface import Scheme
 from ..schemes.records import record_of
 
@@ -25,6 +28,11 @@ def _plain(value: Any) -> Any:
         return record
     if isinstance(value, Link) and value.channels:
         return vars(value) | {"channels": check.plain(value.channels.responses)}
+    if isinstance(value, Replay) and value.has_phases:
+        options = {name: getattr(value, name) for name in ("shuffle", "test_share", "normalise")}
+        return options | {"gains": check.plain(value.responses)}
+    if isinstance(value, Scenario) and isinstance(value.penalty, RelativePenalty):
+        return _plain(value.replace(penalty=penalty_of(value)))
     if dataclasses.is_dataclass(value):
         return {name: _plain(item) for name, item in vars(value).items() if name[0] != "_"}
     if isinstance(value, dict):
@@ -32,9 +40,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [*map(_plain, value)]
     if isinstance(value, np.ndarray | np.generic):
-        return check.plain(
-            np.abs(value) ** 2 if np.iscomplexobj(value) and value.ndim < 4 else value
-        )
+        return check.plain(value)
+    if isinstance(value, enum.Enum):
+        return value.value
     if callable(value):
         raise ValueError(
             "A spec whose channels or objective are a function cannot be written as JSON."
@@ -42,23 +50,11 @@ def _plain(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+def _fields(spec: EnvSpec) -> dict[str, Any]:
+    return {f.name: getattr(spec, f.name) for f in dataclasses.fields(spec) if f.init}
+
+
 class _Spec(EnvSpec):
-    """Wrappers read the episode's length from `max_episode_steps`. But `gymnasium.make` would turn
-    it into a time limit, and cut short a longer episode that it is asked for. So that function
-    sees only a limit that the user has set."""
-
-    limit: int | None
-    length: int | None = None
-
-    @property
-    def max_episode_steps(self) -> int | None:
-        making = sys._getframe(1).f_code in (gymnasium.make.__code__, gymnasium.make_vec.__code__)
-        return self.limit if making or self.limit else self.length
-
-    @max_episode_steps.setter
-    def max_episode_steps(self, steps: int | None) -> None:
-        self.limit = steps
-
     def __eq__(self, other: object) -> bool:
         return isinstance(other, EnvSpec) and _fields(self) == _fields(other)
 
@@ -66,27 +62,44 @@ class _Spec(EnvSpec):
         return EnvSpec(**_fields(self) | {"kwargs": _plain(self.kwargs)}).to_json()
 
 
-def _fields(spec: EnvSpec) -> dict[str, Any]:
-    return {f.name: getattr(spec, f.name) for f in dataclasses.fields(spec) if f.init}
-
-
-def completed(spec: EnvSpec | None, episode_length: int) -> EnvSpec | None:
-    """With the episode's length, which wrappers read, and with JSON for objects it holds."""
-    if spec is None:
-        return None
-    own, limit = _Spec(**_fields(spec)), getattr(spec, "limit", spec.max_episode_steps)
-    own.limit, own.length = limit and min(limit, episode_length), episode_length
-    return own
-
-
-_SpecWithObjects = EnvSpec  # Pickled environments of earlier releases name it.
-
-
 def spec_for(scheme: Any, arguments: dict[str, Any]) -> EnvSpec:
-    """For an environment that was built without `gymnasium.make`."""
-    return EnvSpec(
+    """That of a `SwiptEnv` with these arguments."""
+    return _Spec(
         f"SWIPT-{scheme.upper()}-v0" if isinstance(scheme, str) else "SWIPT-v0",
         "swipt_env:SwiptEnv",
         kwargs={"scheme": scheme} | arguments,
         vector_entry_point="swipt_env:SwiptVectorEnv",
     )
+
+
+class HasSpec:
+    """Gives an environment a spec that can be saved, and that makes its own class again."""
+
+    _spec: EnvSpec | None = None
+    _arguments: tuple[tuple[Any, ...], dict[str, Any]]
+
+    def __new__(cls, *arguments: Any, **named: Any) -> Self:
+        env = super().__new__(cls)
+        env._arguments = arguments, named
+        return env
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and _Spec(**_fields(spec))
+
+    def _spec_of_subclass(self) -> EnvSpec | None:
+        """None if its arguments cannot all be given by name, as a spec gives them."""
+        kind = type(self)
+        positional, named = self._arguments
+        _, *parameters = inspect.signature(kind.__init__).parameters.values()
+        names = [p.name for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD]
+        if len(positional) > len(names):
+            return None
+        is_importable = kind.__qualname__.isidentifier()
+        entry_point: Any = f"{kind.__module__}:{kind.__qualname__}" if is_importable else kind
+        arguments = dict(zip(names, positional, strict=False)) | named
+        return EnvSpec(f"{kind.__name__}-v0", entry_point, kwargs=arguments)

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
@@ -16,11 +15,11 @@ from ..model.problem import Problem
 from ..scenarios.catalogue import ScenarioLike, paired
 from ..schemes import SchemeLike, public_form
 from ..schemes.allocations import unbatch
-from .fixed import FixedSettings
+from .fixed import FixedSettings, refuse_options
 from .member import Member
 from .preview import Preview
 from .simulator import Simulator, seed_from
-from .spec import completed, spec_for
+from .spec import HasSpec, spec_for
 
 
 def _masked(info: dict[str, np.ndarray], rows: BoolArray) -> dict[str, Any]:
@@ -33,7 +32,7 @@ def _masked(info: dict[str, np.ndarray], rows: BoolArray) -> dict[str, Any]:
     return info | {f"_{key}": rows.copy() for key in info}
 
 
-class SwiptVectorEnv(FixedSettings, VectorEnv):
+class SwiptVectorEnv(FixedSettings, HasSpec, VectorEnv):
     """`num_envs` copies of `SwiptEnv`, stepped as arrays, with the same blocks for the same seeds.
 
     It takes `SwiptEnv`'s arguments, and `autoreset_mode`: any of Gymnasium's three.
@@ -72,9 +71,8 @@ class SwiptVectorEnv(FixedSettings, VectorEnv):
             # As TimeLimit does for a single environment: it can only shorten an episode.
             limit = check.whole("max_episode_steps", max_episode_steps)
             self._simulator.episode_length = min(limit, self.scenario.episode_length)
-        codec = self._simulator.codec
         self.scheme = public_form(own)
-        self.single_observation_space = codec.observation_space()
+        self.single_observation_space = self._simulator.observation_space()
         self.single_action_space = self._simulator.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -84,22 +82,15 @@ class SwiptVectorEnv(FixedSettings, VectorEnv):
         shared = {
             "observation_space": self.single_observation_space,
             "action_space": self.single_action_space,
-            "spec": completed(single, self._simulator.episode_length),
+            "spec": replace(single, max_episode_steps=max_episode_steps),
             **{name: getattr(self, name) for name in ("scenario", "scheme", "render_mode")},
             "observation_slices": self.observation_slices,
+            "origin": self._simulator.origin,
             "metadata": SwiptVectorEnv.metadata,
         }
         self.envs = [Member(self._simulator, row, shared) for row in range(self.num_envs)]
         super().reset(seed=self._simulator.seeds[0])
         self._followed = self._np_random
-
-    @property
-    def spec(self) -> EnvSpec | None:
-        return vars(self).get("_spec")
-
-    @spec.setter
-    def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = completed(spec, self._simulator.episode_length)
 
     @property
     def np_random_seed(self) -> Any:
@@ -152,6 +143,7 @@ class SwiptVectorEnv(FixedSettings, VectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Float32Array, dict[str, Any]]:
+        refuse_options(options, known=("reset_mask",))
         size = self.num_envs
         seeds: Sequence[int | None] | None
         replaced = seed is None and self._np_random is not self._followed

@@ -84,6 +84,7 @@ class Blocks:
     stores: FloatArray | None = None  # in an episode: see `storage`
     channel: Any = None  # (B, K, N, M), with several antennas. `gains` are then the matched ones.
     links: Links = NO_LINKS  # each (B, receivers, N, transmitting antennas)
+    scheme: Any = None  # as `Problem.scheme`
 
     @classmethod
     def over(
@@ -93,14 +94,16 @@ class Blocks:
         weights: FloatArray,
         radio: Radio,
         links: Links = NO_LINKS,
+        scheme: Any = None,
     ) -> "Blocks":
         """`drawn` holds gains, or a channel."""
         if drawn.ndim == 3:
-            return cls(drawn, demands, weights, radio, links=links)
+            return cls(drawn, demands, weights, radio, links=links, scheme=scheme)
         channel, links = (
             (drawn, links) if drawn.shape[3] > 1 else (None, Links(links | {DIRECT: drawn}))
         )
-        return cls(matched_gains(drawn), demands, weights, radio, channel=channel, links=links)
+        gains = matched_gains(drawn)
+        return cls(gains, demands, weights, radio, channel=channel, links=links, scheme=scheme)
 
     @classmethod
     def of(cls, *problems: Problem) -> "Blocks":
@@ -124,6 +127,7 @@ class Blocks:
             stores=np.array(stores) if len(stores) == len(problems) else None,
             channel=np.array([p.channel for p in problems]) if first.antennas > 1 else None,
             links=links,
+            scheme=first.scheme,
         )
 
     @property
@@ -199,7 +203,14 @@ class Blocks:
         arrays = self.gains[row] if channel is None else None, self.demands[row], self.weights[row]
         radio: Any = self.radio._asdict() | ({"efficiency": None} if self.radio.harvester else {})
         radio |= goal._asdict() if (goal := radio.pop("goal")) else {}
-        return Problem(*arrays, **radio, storage=storage, channel=channel, links=links or None)
+        return Problem(
+            *arrays,
+            **radio,
+            storage=storage,
+            channel=channel,
+            links=links or None,
+            scheme=self.scheme,
+        )
 
     def copies(self, count: int) -> "Blocks":
         """Each block `count` times in a row."""
@@ -210,9 +221,9 @@ class Blocks:
         margins = self.margins and self.margins._make([own[at] for own in self.margins])
         arrays = self.gains[at], self.demands[at], self.weights[at]
         links = self.links and Links((name, own[at]) for name, own in self.links.items())
-        return Blocks(
-            *arrays, self.radio, margins, _part(self.stores, at), _part(self.channel, at), links
-        )
+        stores = _part(self.stores, at)
+        channel = _part(self.channel, at)
+        return Blocks(*arrays, self.radio, margins, stores, channel, links, self.scheme)
 
     def put(self, rows: np.ndarray, other: "Blocks") -> None:
         """Overwrite some rows with the rows of a smaller batch."""

@@ -175,6 +175,8 @@ class Problem:
             (receivers, N, transmitting antennas).
         receivers: Each user's role: "information", "energy" or "both". An energy receiver has no
             rate, weight or minimum rate, and an information receiver no harvest or demand.
+        scheme: The `Scheme` that it was drawn for, unless that is TS, PS or UB. Wherever that
+            scheme is then given by its name, or not at all, it has these parameters.
     """
 
     gains: FloatArray
@@ -194,6 +196,7 @@ class Problem:
     channel: ComplexArray | None = None
     links: Mapping[str, ComplexArray] | None = None
     receivers: Receivers = None
+    scheme: Any = None
 
     __repr__ = brief
 
@@ -217,6 +220,7 @@ class Problem:
         channel: ArrayLike | None = None,
         links: Mapping[str, ArrayLike] | None = None,
         receivers: Sequence[str] | None = None,
+        scheme: Any = None,
     ) -> None:
         matrix, responses = _checked_channel(gains, channel)
         if not check.array("min_rate", min_rate, check.NON_NEGATIVE).any():
@@ -243,6 +247,10 @@ class Problem:
             )
             values["min_rate"] *= decoding(roles, len(matrix))
             values["receivers"] = roles
+        if scheme is not None:
+            if not hasattr(scheme, "physics"):
+                raise ValueError(f"scheme must be a Scheme, such as SDMA(); got {scheme!r:.60}.")
+            values["scheme"] = scheme
         if responses is not None:
             values["channel"] = responses
         if links is not None and (checked := _checked_links(links, matrix.shape[1])):
@@ -298,7 +306,9 @@ class Problem:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Problem) or size_of(self) != size_of(other):
             return False
-        names = (vars(self) | vars(other)).keys() - {"links"}
+        if self.scheme is not other.scheme and repr(self.scheme) != repr(other.scheme):
+            return False  # By their text, since a scheme's fields may be arrays.
+        names = (vars(self) | vars(other)).keys() - {"links", "scheme"}
         pairs = [(getattr(self, name), getattr(other, name)) for name in names]
         pairs += zip(*((own.links or {}).values() for own in (self, other)), strict=True)
         return all(np.array_equal(*pair) for pair in pairs)
@@ -330,7 +340,7 @@ def record_of(problem: Problem) -> dict[str, Any]:
     record = {
         name: check.plain(value)
         for name, value in _arguments(problem).items()
-        if value is not None and name not in ("objective", "links")
+        if value is not None and name not in ("objective", "links", "scheme")
     }
     if problem.links:
         record["links"] = {name: check.plain(own) for name, own in problem.links.items()}

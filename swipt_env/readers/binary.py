@@ -75,14 +75,18 @@ def mat_variables(file: IO[bytes]) -> dict[str, Node]:
         parts = io.matlab.varmats_from_mat(file)
     found: dict[str, Node] = {}
     for name, part in parts:
-        if name == "None":  # An object's own name is inside it.
-            found[f"object{len(found) + 1}"] = MATLAB_OBJECT
-        elif name and not name.startswith("__"):  # The rest are MATLAB's own bytes for its objects.
-            shape, kind = next(entry[1:] for entry in io.whosmat(part) if entry[0] == name)
-            if kind.startswith(_MATLAB_NUMBERS):
-                found[name] = Array(shape, partial(load, part, name))
-            else:
-                found[name] = (
-                    Other(kind) if kind in ("char", "logical") else _node(load(part, name))
-                )
+        if not name or name.startswith("__"):  # MATLAB's own bytes for its objects.
+            continue
+        try:
+            listed = io.whosmat(part)
+        except TypeError:  # SciPy cannot list an object, and before 1.18 it calls each "None".
+            found[f"object{len(found) + 1}" if name == "None" else name] = MATLAB_OBJECT
+            continue
+        shape, kind = next(entry[1:] for entry in listed if entry[0] == name)
+        if kind.startswith(_MATLAB_NUMBERS):
+            found[name] = Array(shape, partial(load, part, name))
+        elif kind in ("char", "logical"):
+            found[name] = Other(kind)
+        else:
+            found[name] = _node(load(part, name))
     return found

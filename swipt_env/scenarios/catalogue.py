@@ -11,6 +11,7 @@ from typing import Any
 
 from ..base import checks as check
 from ..base.files import check_version
+from ..base.importing import imported, named_by_a_file
 from ..base.units import parse_quantity
 from ..channels.geometry import Disc, Link, Node
 from ..channels.replay import Replay
@@ -26,6 +27,7 @@ from ..schemes.interface import DEFINED, Scheme
 from ..schemes.ofdm import OFDM
 from ..schemes.records import changed
 from . import storing
+from .penalty import RelativePenalty
 from .scenario import Scenario
 
 ScenarioLike = Scenario | str | os.PathLike[str]
@@ -46,7 +48,7 @@ _BATTERY = Scenario(
     doppler=50.0,
     min_energy=180e-6,
     battery_capacity=1.8e-3,
-    penalty=10.0,
+    penalty=RelativePenalty(10.0),
 )
 _RECTENNA = Scenario("rectenna", distance=2.0, tightness=0.6, harvester=Harvester.named("P2110B"))
 SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
@@ -213,29 +215,61 @@ def _changed(base: Scenario, changes: dict[str, Any], folder: Path) -> Scenario:
     return base.replace(**changes)
 
 
-def scenario_names() -> dict[str, Any]:
-    """Those of the other schemes, each with its scheme's class. No scheme can take ours."""
-    ours = [type(own) for own in BUILT_IN.values()]
-    kinds = [*DEFINED.values(), *ours]
-    found = {name: kind for kind in kinds for name in vars(kind).get("scenarios", ())}
-    return {name: kind for name, kind in found.items() if name not in SCENARIOS}
+def _owners(name: str) -> list[type[Scheme]]:
+    """The classes that have a scenario of this name. Of several with one name, the newest."""
+    kinds = {kind.name: kind for kind in DEFINED.values()}
+    return [kind for kind in kinds.values() if name in vars(kind).get("scenarios", ())]
+
+
+def scenario_names() -> list[str]:
+    """Those of the schemes that are defined, but for the names of `SCENARIOS`."""
+    names = (name for kind in DEFINED.values() for name in vars(kind).get("scenarios", ()))
+    return [name for name in dict.fromkeys(names) if name not in SCENARIOS]
 
 
 def _of_scheme(scheme: Scheme, name: str) -> Scenario:
     table = {"name": name} | dict(scheme.scenarios[name])
-    base = _named("base", table.pop("base", "paper"))
+    base_name = table.pop("base", "paper")
+    base = _named("base", base_name, None if base_name == name else scheme)
     return _changed(base, table | {"scheme": changed(scheme, table.get("scheme", {}))}, Path())
 
 
-def _named(what: str, name: Any) -> Scenario:
-    if isinstance(name, str) and name in SCENARIOS:
+def _named(what: str, name: Any, scheme: Scheme | None = None) -> Scenario:
+    """A scheme's own scenario comes first. Without a scheme, no user's can take one of ours."""
+    if scheme is not None and isinstance(name, str) and name in scheme.scenarios:
+        return _of_scheme(scheme, name)
+    if check.one_of(what, name, [*SCENARIOS, *scenario_names()]) in SCENARIOS:
         return SCENARIOS[name]
-    names = scenario_names()
-    return _of_scheme(names[check.one_of(what, name, [*SCENARIOS, *names])](), name)
+    ours = [built_in for built_in in BUILT_IN.values() if name in built_in.scenarios]
+    if ours:
+        return _of_scheme(ours[0], name)
+    owners = _owners(name) or [kind for kind in DEFINED.values() if name in kind.scenarios][-1:]
+    if len(owners) > 1:
+        raise ValueError(
+            f"The schemes {' and '.join(kind.name for kind in owners)} each have a scenario called "
+            f"{name!r}. Say which scheme it is for."
+        )
+    return _of_scheme(owners[0](), name)
 
 
-def named_scenario(name: str) -> Scenario | None:
-    return _named("scenario", name) if name in SCENARIOS or name in scenario_names() else None
+def named_scenario(name: str, scheme_name: str | None = None) -> Scenario | None:
+    """None unless the name tells of one scenario, by itself or with the name of its scheme."""
+    kinds = [k for k in DEFINED.values() if k.name == scheme_name and name in k.scenarios]
+    try:
+        return _named("scenario", name, kinds[-1]() if kinds else None)
+    except (TypeError, ValueError):
+        return None
+
+
+def scenario_for(scheme: Any, scenario: ScenarioLike) -> Scenario:
+    """As `get_scenario`, but a name is first looked up among this scheme's own scenarios."""
+    is_name = isinstance(scenario, str) and not scenario.lower().endswith(".toml")
+    may_be_the_scenarios = isinstance(scheme, str) and ":" not in scheme
+    if not is_name or scheme is None:
+        return get_scenario(scenario)
+    if may_be_the_scenarios:
+        return named_scenario(str(scenario), scheme.lower()) or get_scenario(scenario)
+    return _named("scenario", scenario, get_scheme(scheme))
 
 
 def default_scenario(scheme: Any) -> str:
@@ -264,7 +298,8 @@ def paired(
         scheme = get_scheme(scheme)  # Its module may define the scenario.
         if isinstance(scenario, Scenario) and type(scenario.scheme) is type(scheme):
             scheme = scheme.name
-    base = get_scenario(default_scenario(scheme) if scenario is None else scenario)
+    import_named_in(changes)
+    base = scenario_for(scheme, default_scenario(scheme) if scenario is None else scenario)
     if scheme is None and base.scheme is None:
         raise ValueError(
             f"Scenario {base.name!r} implies no scheme. Name one: {', '.join(BUILT_IN)}, or your "
@@ -278,6 +313,15 @@ def paired(
     return own, get_scenario(base, **changes)
 
 
+def import_named_in(changes: Mapping[str, Any]) -> None:
+    """Load the code that the user names beside a scenario's file, which may then refer to it."""
+    for field, key in (("scheme", "name"), ("objective", "function")):
+        given = changes.get(field)
+        spec = given.get(key) if isinstance(given, dict) else given
+        if isinstance(spec, str) and ":" in spec:
+            imported(spec, field)
+
+
 def _from_file(path: Path) -> Scenario:
     text = read_text(path)
     try:
@@ -285,12 +329,15 @@ def _from_file(path: Path) -> Scenario:
         if not table:
             raise ValueError("it sets nothing. It needs at least one key, such as base.")
         check_version("It", table.pop("format_version", 1), FORMAT_VERSION)
-        if isinstance(scheme := table.get("scheme"), str):
-            table["scheme"] = (
-                scheme if scheme in BUILT_IN else get_scheme(scheme)
-            )  # For its scenarios.
-        base = _named("base", table.pop("base", "paper"))
-        return _changed(base, {"name": path.stem} | table, path.parent)
+        scheme = table.get("scheme")
+        scheme = scheme.get("name") if isinstance(scheme, dict) else scheme
+        if isinstance(scheme, str) and ":" in scheme:
+            with named_by_a_file():
+                scheme = get_scheme(scheme)
+        base_name = table.pop("base", "paper")
+        base = _named("base", base_name, scheme if isinstance(scheme, Scheme) else None)
+        with named_by_a_file():
+            return _changed(base, {"name": path.stem} | table, path.parent)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -301,6 +348,7 @@ def get_scenario(scenario: ScenarioLike = "paper", /, **changes: Any) -> Scenari
     Quantities may carry units: `get_scenario("paper", min_energy="100uW")`. `channels`,
     `arrivals` and `harvester` may be dicts with the keys of a TOML file's tables of those names.
     """
+    import_named_in(changes)
     if isinstance(scenario, Scenario):
         base = scenario
     elif isinstance(scenario, dict):  # Its fields, as a spec's JSON holds them.

@@ -56,7 +56,7 @@ def changes(record: Record, *others: Record) -> str:
 def label_of(record: Record) -> str:
     """Its name; but a variant of a named scenario never passes for that one."""
     base = record["name"].removesuffix("-changed")
-    if (named := named_scenario(base)) is None:
+    if (named := named_scenario(base, record.get("scheme", {}).get("name"))) is None:
         return str(record["name"])
     usual = describe(named)
     if (scheme := record.get("scheme", {}).get("name")) != usual.get("scheme", {}).get("name"):

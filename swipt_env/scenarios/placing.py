@@ -146,6 +146,21 @@ def users_at(scenario: Any, clock: IntArray) -> FloatArray:
     return np.ascontiguousarray(offsets)[..., None].view(np.float64) + disc.centre
 
 
+def distance_limits(scenario: Any) -> FloatArray:
+    """Each user's least and greatest distance from the access point, shape (2, K)."""
+    positions = scenario.positions
+    if isinstance(positions, Disc):
+        centre = math.hypot(*positions.centre)
+        limits = [[max(centre - positions.radius, 0)], [centre + positions.radius]]
+    elif positions:
+        limits = [[math.hypot(*point) for point in positions]]
+    elif scenario.distance_range:
+        limits = [[end] for end in scenario.distance_range]
+    else:
+        limits = scenario.distance
+    return np.full((2, scenario.users), limits, float)
+
+
 def path_gains(scenario: Any, metres: FloatArray, exponent: float) -> FloatArray:
     return np.asarray(np.minimum(scenario.reference_gain * metres**-exponent, 1.0))
 
@@ -153,41 +168,48 @@ def path_gains(scenario: Any, metres: FloatArray, exponent: float) -> FloatArray
 class LinkSource:
     """Draws one link, from a random stream that only its name sets."""
 
-    def __init__(self, scenario: Any, name: str, model: FadingModel, part: str) -> None:
+    def __init__(self, scenario: Any, name: str, model: FadingModel, player: Player | None) -> None:
         self._scenario, self._link = scenario, scenario.links[name]
-        self.stream = counters.LINKS + 2 * zlib.crc32(name.encode())  # The next is the estimate's.
+        fading_stream = counters.LINKS + 2 * zlib.crc32(name.encode())
+        self.stream = fading_stream + 1  # of the noise in its estimate
         receivers, _, antennas = self._shape = link_shapes(scenario)[name]
-        self.player = None
-        if recorded := self._link.channels:
-            if isinstance(direct := scenario.channels, Replay):  # They are played in step.
-                recorded = Replay(recorded.responses, direct.shuffle, direct.test_share)
-            self.player = Player(recorded, part, scenario.episode_length, scenario.csi_delay, True)
+        self.player = player
         own = {"users": receivers, "antennas": antennas, "rician_factor": 0.0, "normalise": False}
-        self._fading = Fading(model._replace(**own), True, self.stream)
+        self._fading = Fading(model._replace(**own), True, fading_stream)
 
     def _place(self, end: str, users: Any) -> Any:
         point = (0.0, 0.0) if end in ("ap", "users") else self._scenario.nodes[end].position
         return users if end == "users" else np.array([[point]])
 
-    def draw(self, clock: IntArray, blocks_ago: int, users: Any) -> ComplexArray:
-        if self.player:
-            return self.player.draw(clock, blocks_ago)
-        scenario, link, (receivers, _, antennas) = self._scenario, self._link, self._shape
+    def _paths(self, users: Any) -> tuple[FloatArray, FloatArray]:
+        """Their gains and their angles' sines, each of shape (B, receivers or 1, antennas or 1)."""
+        scenario, link = self._scenario, self._link
         apart = (
             self._place(link.target, users)[:, :, None] - self._place(link.source, users)[:, None]
         )
-        metres = np.hypot(apart[..., 0], apart[..., 1])  # (B, receivers or 1, antennas or 1)
+        metres = np.hypot(apart[..., 0], apart[..., 1])
         exponent = link.path_loss_exponent
-        gains = path_gains(
-            scenario, metres, scenario.path_loss_exponent if exponent is None else exponent
-        )
+        if exponent is None:
+            exponent = scenario.path_loss_exponent
+        return path_gains(scenario, metres, exponent), apart[..., 1] / metres
+
+    def mean_gains(self, clock: IntArray, users: Any) -> FloatArray:
+        """Over the fading, in a shape that broadcasts to the link's."""
+        return self.player.mean_gains if self.player else self._paths(users)[0][:, :, None]
+
+    def draw(self, clock: IntArray, blocks_ago: int, users: Any) -> ComplexArray:
+        if self.player:
+            return self.player.draw(clock, blocks_ago)
+        link = self._link
+        receivers, _, antennas = self._shape
+        gains, sine = self._paths(users)
         scattered, channel = (
             np.sqrt(gains / (1 + link.rician_factor)),
             self._fading.draw(clock, blocks_ago),
         )
         channel *= scattered[:, :, None]
         if link.rician_factor:
-            direct, sine = math.sqrt(link.rician_factor) * scattered, apart[..., 1] / metres
+            direct = math.sqrt(link.rician_factor) * scattered
             if link.source != "users":
                 direct = direct * steering(sine[:, :, 0], antennas)
             if link.target != "users":

@@ -12,10 +12,10 @@ from ..actions import Codec, Form, make_codec
 from ..base import checks as check
 from ..base.arrays import FloatArray
 from ..base.reprs import brief
-from ..channels.fading import FadingModel
+from ..channels.fading import FadingModel, is_flat
 from ..channels.geometry import Disc, Link, Node
 from ..channels.profiles import STANDARD_PROFILES
-from ..channels.replay import Replay, Sampler
+from ..channels.replay import Replay, Sampler, default_test_share, played_with
 from ..dynamics.episode import checked_start
 from ..model.harvester import Harvester, harvester_from, record_of
 from ..model.objective import SUM_RATE, Goal, Objective, goal_of, objective_from, rises_with_harvest
@@ -25,9 +25,8 @@ from ..model.receivers import checked_receivers, decoding
 from ..schemes import records
 from ..schemes.ofdm import OFDM
 from . import placing, storing
+from .penalty import DEFAULT_PENALTY, RelativePenalty, objective_scale
 
-# Above the largest price of a demand on the named scenarios: see docs/environment.md.
-DEFAULT_PENALTY = 100.0
 PerUser = float | tuple[float, ...]
 
 _DECIBELS = check.Rule("between -300 and 300", lambda x: abs(x) <= 300)
@@ -131,7 +130,7 @@ class Scenario:
     tap_decay: float = 1.5
     delay_spread: float = 100e-9
     rician_factor: float = 0.0
-    normalise: bool = True
+    normalise: bool | None = None
     doppler: float | None = None
     block_duration: float = 1e-3
     channels: Replay | Sampler | None = None
@@ -176,7 +175,8 @@ class Scenario:
         check.together(2**25, taps=self.taps, subcarriers=self.subcarriers)
         for name, choices in _CHOICES.items():
             check.one_of(name, getattr(self, name), choices)
-        self._set("normalise", check.flag("normalise", self.normalise))
+        if self.normalise is not None:
+            self._set("normalise", check.flag("normalise", self.normalise))
         if self.doppler is not None:
             self._set("doppler", check.number("doppler", self.doppler, check.NON_NEGATIVE))
         if self.noise_power is not None:
@@ -370,8 +370,44 @@ def radio_of(scenario: Scenario) -> Radio:
 
 def penalty_of(scenario: Scenario, chosen: float | None = None) -> float:
     """The one that was chosen, or else the scenario's own."""
-    own = DEFAULT_PENALTY if scenario.penalty is None else scenario.penalty
-    return own if chosen is None else check.number("penalty", chosen, check.NON_NEGATIVE)
+    if chosen is not None:
+        return check.number("penalty", chosen, check.NON_NEGATIVE)
+    penalty = DEFAULT_PENALTY if scenario.penalty is None else scenario.penalty
+    if not isinstance(penalty, RelativePenalty):
+        return penalty
+    weights = np.mean(scenario.weight_range) if scenario.weight_range else scenario.weights
+    weights = decoding(scenario.receivers, scenario.users) * np.asarray(weights)
+    harvests = scenario.total_power * (scenario.efficiency or 1) * usual_path_gains(scenario)
+    scale = objective_scale(goal_in(scenario), weights.max(), harvests, scenario.total_power)
+    return float(penalty * scale)
+
+
+def usual_path_gains(scenario: Scenario) -> FloatArray:
+    """Each user's, at its distance or at the middle of those that it can have. Shape (K,)."""
+    metres = np.mean(placing.distance_limits(scenario), axis=0)
+    return np.asarray(scenario.reference_gain * metres**-scenario.path_loss_exponent)
+
+
+def _test_share(scenario: Scenario, chosen: float | None, length: int) -> float:
+    if chosen is not None:
+        return chosen
+    # With batteries or queues only whole episodes are scored.
+    scored = scenario.episode_length if scenario.sequential else 1
+    return default_test_share(length, scored + scenario.csi_delay)
+
+
+def as_played(scenario: Scenario, recording: Replay) -> Replay:
+    """With its held-out share settled. A link's recording is played in step with the channels'."""
+    leader = scenario.channels if isinstance(scenario.channels, Replay) else recording
+    share = _test_share(scenario, leader.test_share, len(leader.gains))
+    return played_with(recording, leader.shuffle, share)
+
+
+def trace_test_share(scenario: Scenario) -> float:
+    """The held-out share of a trace of arrivals. It is 0 without a trace."""
+    if not isinstance(scenario.arrivals, tuple):
+        return 0.0
+    return _test_share(scenario, scenario.arrivals_test_share, len(scenario.arrivals))
 
 
 def storage_of(scenario: Scenario) -> tuple[FloatArray, FloatArray, FloatArray | None]:
@@ -382,7 +418,10 @@ def storage_of(scenario: Scenario) -> tuple[FloatArray, FloatArray, FloatArray |
 
 
 def fading_of(scenario: Scenario) -> FadingModel:
-    return FadingModel._make(getattr(scenario, name) for name in FadingModel._fields)
+    model = FadingModel._make(getattr(scenario, name) for name in FadingModel._fields)
+    if scenario.normalise is None:  # Normalising a flat channel would leave no fading at all.
+        return model._replace(normalise=scenario.channels is not None or not is_flat(model))
+    return model
 
 
 def _plain(value: Any) -> Any:
@@ -402,6 +441,14 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     if scenario.scheme:
         record["scheme"] = records.record_of(scenario.scheme)
     record["objective"] = objective_record(objective_from(scenario.objective), scenario.users)
+    # A record holds what each default came to, so that it keeps its meaning.
+    record["normalise"] = fading_of(scenario).normalise
+    penalty = penalty_of(scenario)
+    if "penalty" in record or (scenario.sequential and penalty != DEFAULT_PENALTY):
+        record["penalty"] = penalty
+    record.pop("arrivals_test_share", None)
+    if held_out := trace_test_share(scenario):
+        record["arrivals_test_share"] = held_out
     for name, default in LEFT_OUT.items():
         if record[name] == default:
             del record[name]
@@ -412,6 +459,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         record["arrivals"] = {"trace": digest, "blocks": len(scenario.arrivals)}
     channels = scenario.channels
     if isinstance(channels, Replay):
+        channels = as_played(scenario, channels)
         digest = hashlib.sha256(channels.gains.tobytes()).hexdigest()[:16]
         options = {own.name: getattr(channels, own.name) for own in fields(channels)}
         record["channels"] = options | {"gains": digest, "shape": [*channels.gains.shape]}

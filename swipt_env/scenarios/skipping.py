@@ -16,7 +16,4 @@ def skipped_text(share: float) -> str:
 def skipped_warning(share: float) -> str | None:
     if share <= MANY_SKIPPED:
         return None
-    return (
-        f"{skipped_text(share)}, since they cannot meet the demands. The figures hold only for "
-        "the rest. With on_infeasible='keep', a rate counts such draws as zero."
-    )
+    return f"{skipped_text(share)}, since they cannot meet the demands. Shares are of the rest."

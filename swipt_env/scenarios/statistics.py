@@ -10,7 +10,7 @@ from ..base.arrays import FloatArray, IntArray
 from ..channels.counters import EPISODE, SEED, STEP
 from ..model.beams import matched_gains
 from ..model.forecast import AHEAD, PAST, Forecaster, Memory, few_carriers
-from .scenario import Scenario, size_in
+from .scenario import Scenario, size_in, trace_test_share
 from .stream import BlockStream, seed_key
 
 _LENGTH = PAST + AHEAD
@@ -61,7 +61,7 @@ def arrival_statistics(scenario: Scenario) -> tuple[FloatArray, FloatArray]:
     """Each user's mean, and the correlation with each of the next AHEAD blocks."""
     recorded = None
     if isinstance(scenario.arrivals, tuple):
-        recorded = round(len(scenario.arrivals) * (1 - (scenario.arrivals_test_share or 0)))
+        recorded = round(len(scenario.arrivals) * (1 - trace_test_share(scenario)))
         scenario = scenario.replace(arrivals_shuffle=False)
     stream = BlockStream(scenario)
     runs = np.array([stream.arrivals(clock) for clock in _clocks(512, recorded)])

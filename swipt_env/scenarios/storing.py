@@ -12,6 +12,7 @@ from ..base.arrays import FloatArray
 from ..base.units import parse_quantity
 from ..channels.arrivals import KINDS, MOST_PACKETS
 from ..dynamics.episode import checked_start
+from .penalty import RelativePenalty
 
 # Fields that suite 1's scenarios lack. They are None unless a scenario sets them.
 FIELDS = (
@@ -65,12 +66,13 @@ def _trace(given: dict[str, Any]) -> dict[str, Any]:
     check.together(2**22, blocks_of_arrivals=len(trace), users=given["users"])
     _refuse(given, SHAPING, "does not apply to a trace of arrivals")
     shuffle, share = (given[name] for name in REPLAYING)
-    share = check.number("test_share", 0 if share is None else share, check.UNIT)
+    if share is not None:
+        share = check.number("test_share", share, check.UNIT)
     if share and not 0 < round(share * len(trace)) < len(trace):
         raise ValueError(
             f"test_share must leave a block in each part, but {share} of {len(trace)} does not."
         )
-    kept = (shuffle is not None and check.flag("shuffle", shuffle)) or None, share or None
+    kept = (shuffle is not None and check.flag("shuffle", shuffle)) or None, share
     return {
         "arrivals": tuple(map(tuple, trace.tolist())),
         **dict(zip(REPLAYING, kept, strict=True)),
@@ -103,7 +105,9 @@ def checked(given: dict[str, Any]) -> dict[str, Any]:
     """The fields that need it, in the form in which a scenario keeps them."""
     found, buffer = _battery(given), given["buffer"]
     if given["penalty"] is not None:
-        found["penalty"] = check.number("penalty", given["penalty"], check.NON_NEGATIVE)
+        penalty = check.number("penalty", given["penalty"], check.NON_NEGATIVE)
+        is_relative = isinstance(given["penalty"], RelativePenalty)
+        found["penalty"] = RelativePenalty(penalty) if is_relative else penalty
     if given["arrivals"] is None or isinstance(given["arrivals"], str):
         _refuse(given, REPLAYING, "applies only to a trace of arrivals")
     if given["arrivals"] is None:
@@ -138,7 +142,8 @@ def _energy(name: str, text: str, scenario: Any, user: int) -> float:
 
 def _data(name: str, text: str, scenario: Any, user: int) -> float:
     if name == "min_rate" and text.strip().lower().endswith("db"):  # An SINR target.
-        return math.log2(1 + parse_quantity(name, text, ""))
+        snr_gap = 10 ** (scenario.snr_gap_db / 10)
+        return math.log2(1 + parse_quantity(name, text, "") / snr_gap)
     unit = "bit/s" if name.endswith("_rate") else "bit"
     text = text.replace("bit/s/Hz", "") if unit == "bit/s" else text
     value = parse_quantity(name, text, unit)

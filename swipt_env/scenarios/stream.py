@@ -1,35 +1,36 @@
 """Scenario → Problem: the one place where blocks are drawn."""
 
-import warnings
 from collections.abc import Iterator
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base import checks as check
 from ..base.arrays import BoolArray, FloatArray, IntArray
 from ..channels import arrivals, counters
-from ..channels.fading import Fading, noisy_estimate
-from ..channels.replay import PARTS, Player, Replay, SamplerSource
+from ..channels.fading import noisy_estimate
+from ..channels.replay import PARTS
 from ..dynamics.episode import Episode
 from ..model.blocks import Blocks
-from ..model.problem import NO_LINKS, InfeasibleError, Links, Problem
+from ..model.problem import InfeasibleError, Links, Problem
 from ..model.receivers import by_role, decoding
 from ..pricing.margin import FEASIBLE_FROM, beams_can_meet, delivered_factors, margins_of
 from .catalogue import ScenarioLike, get_scenario
-from .placing import LinkSource, path_gains, users_at
-from .scenario import Scenario, fading_of, is_ofdm, penalty_of, radio_of, storage_of
+from .direct_link import DirectLink, drawn_for_users, player_of, sizes_in
+from .placing import LinkSource, users_at
+from .scenario import (
+    Scenario,
+    fading_of,
+    is_ofdm,
+    penalty_of,
+    radio_of,
+    storage_of,
+    trace_test_share,
+)
 
 MAX_REDRAWS = 1000
 # Each purpose has seeds of its own, so no seed of an environment gives the benchmark's blocks.
 PURPOSES = {"train": 0, "validation": 1, "benchmark": 2, "statistics": 3}
-
-
-class Source(Protocol):
-    absolute: bool
-
-    def draw(self, clock: IntArray, blocks_ago: int) -> np.ndarray:
-        """Gains; or with several antennas, a channel."""
 
 
 class Draw(NamedTuple):
@@ -74,93 +75,34 @@ def seed_key(seed: int, purpose: str = "train") -> int:
     return int(np.random.SeedSequence(entropy).generate_state(1, np.uint64).view(np.int64)[0])
 
 
-def _repeated(each: Any, rows: int, users: int) -> FloatArray:
-    array = np.empty((rows, users))
-    array[:] = each
-    return array
-
-
-def _without_fading(scenario: Scenario) -> str | None:
-    own = scenario.channels
-    if own is None and scenario.normalise:
-        one_tap = scenario.profile == "exponential" and scenario.taps == 1
-        cause, way_out = "one tap" * one_tap, "normalise=False (--set normalise=false)"
-    elif isinstance(own, Replay) and own.normalise == "block":
-        cause, way_out = "", "the channels' normalise to 'user' or 'all'"
-    else:
-        return None
-    if not (cause := "one subcarrier" if scenario.subcarriers == 1 else cause):
-        return None
-    return (
-        f"With {cause}, normalise leaves no fading in the gains: it scales each block's to the "
-        f"path gain. To keep the fading, set {way_out}."
-    )
-
-
 class BlockStream:
     """Draws the blocks at the positions that a clock gives (see `channels.counters`)."""
-
-    _ofdm, _links = True, NO_LINKS  # for a pickle of an earlier release
 
     def __init__(self, scenario: Scenario, part: str = "train") -> None:
         check.one_of("part", part, PARTS)
         self.scenario = scenario
         self.radio = radio_of(scenario)
         if isinstance(scenario.arrivals, tuple):
-            held_out = scenario.arrivals_test_share or 0.0
+            held_out = trace_test_share(scenario)
             self._generated = arrivals.trace_part(np.array(scenario.arrivals), held_out, part)
         else:
             self._generated = np.full(scenario.users, scenario.arrival_rate or 0.0)
         self._generated = self._generated * decoding(scenario.receivers, scenario.users)
-        if no_fading := _without_fading(scenario):
-            warnings.warn(no_fading, stacklevel=2)
-        self._source: Source
-        self._ofdm, model = is_ofdm(scenario), fading_of(scenario)
-        self._links = Links((n, LinkSource(scenario, n, model, part)) for n in scenario.links or ())
-        if scenario.channels is None:
-            self._source = Fading(model, not self._ofdm)
-        elif isinstance(scenario.channels, Replay):
-            self._source = Player(
-                scenario.channels, part, scenario.episode_length, scenario.csi_delay, not self._ofdm
-            )
-        else:
-            self._source = SamplerSource(scenario.channels, (*sizes_in(scenario).values(),))
-
-    def _per_user(self, clock: IntArray, stream: int, fixed: object, ends: object) -> FloatArray:
-        scenario = self.scenario
-        if not isinstance(ends, tuple):
-            return _repeated(fixed, len(clock), scenario.users)
-        # Users who move slowly enough to have a Doppler shift keep their places for an episode.
-        key = counters.keys(clock, stream, scenario.doppler is None)
-        return counters.uniforms(key, scenario.users, *ends)
-
-    def _gains(self, clock: IntArray, blocks_ago: int, users: Any) -> np.ndarray:
-        scenario, source = self.scenario, self._source
-        if source.absolute:
-            return source.draw(clock, blocks_ago)
-        if users is None:
-            rows = clock if scenario.distance_range else clock[:1]
-            metres = self._per_user(
-                rows, counters.DISTANCE, scenario.distance, scenario.distance_range
-            )
-            path = scenario.reference_gain * metres**-scenario.path_loss_exponent
-        else:
-            metres = np.hypot(users[..., 0], users[..., 1])
-            path = path_gains(scenario, metres, scenario.path_loss_exponent)
-        if users is not None and scenario.rician_factor and isinstance(source, Fading):
-            gains = source.draw(
-                clock, blocks_ago, users[..., 1] / metres + np.zeros((len(clock), 1))
-            )
-        else:
-            gains = source.draw(clock, blocks_ago)
-        gains *= path[:, :, None] if gains.ndim == 3 else np.sqrt(path)[:, :, None, None]
-        return gains
+        # Whether it is known of each block if its demands can be met. With storage, what a block
+        # cannot deliver is a cost. Of other schemes the energy margin says nothing.
+        self.screens = is_ofdm(scenario) and not scenario.sequential
+        self._direct = DirectLink(scenario, part)
+        self._links: dict[str, LinkSource] = {}
+        for name, link in (scenario.links or {}).items():
+            player = link.channels and player_of(scenario, link.channels, part, phases=True)
+            self._links[name] = LinkSource(scenario, name, fading_of(scenario), player)
 
     def _with_demands(self, gains: FloatArray, weights: FloatArray, links: Links) -> Blocks:
         scenario = self.scenario
-        demands = _repeated(1.0 if scenario.tightness else scenario.min_energy, *weights.shape)
+        demands = np.empty(weights.shape)
+        demands[:] = 1.0 if scenario.tightness else scenario.min_energy
         weights, demands = by_role(scenario.receivers, weights, demands)
-        blocks = Blocks.over(gains, demands, weights, self.radio, links)
+        blocks = Blocks.over(gains, demands, weights, self.radio, links, scenario.scheme)
         if scenario.tightness is None:
             return blocks
         if scenario.demand_shape != "equal":
@@ -210,41 +152,44 @@ class BlockStream:
         share, length = scenario.burst_share or 1.0, scenario.burst_length or 1.0
         return arrivals.bursts(key, step, self._generated / share, share, length)
 
-    def _estimate_and_truth(self, draw: Any, clock: IntArray, stream: int, users: Any) -> Any:
+    def _estimate_and_truth(
+        self, link: DirectLink | LinkSource, clock: IntArray, users: FloatArray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
         scenario = self.scenario
-        estimate = draw(clock, scenario.csi_delay, users)
-        true = draw(clock, 0, users) if scenario.csi_delay else estimate
+        estimate = link.draw(clock, scenario.csi_delay, users)
+        true = link.draw(clock, 0, users) if scenario.csi_delay else estimate
         if scenario.csi_error:
-            key = counters.keys(clock, stream, True)
-            estimate = noisy_estimate(estimate, key, scenario.csi_error)
+            key = counters.keys(clock, link.stream, True)
+            mean_gains = link.mean_gains(clock, users)
+            mean_gains = mean_gains[..., 0] if estimate.ndim == 3 else mean_gains
+            estimate = noisy_estimate(estimate, mean_gains, key, scenario.csi_error)
         return estimate, true
 
-    def channels(self, clock: IntArray, users: Any = None) -> tuple[np.ndarray, np.ndarray]:
+    def channels(self, clock: IntArray) -> tuple[np.ndarray, np.ndarray]:
         """The gains, or the channels, as the policy knows them, and as they are."""
-        if users is None and self.scenario.positions:
-            users = users_at(self.scenario, clock)
-        estimate, true = self._estimate_and_truth(self._gains, clock, counters.ESTIMATE, users)
-        return estimate, true
+        users = users_at(self.scenario, clock) if self.scenario.positions else None
+        return self._estimate_and_truth(self._direct, clock, users)
 
     def draw_once(self, clock: IntArray) -> Draw:
         """The blocks as they come, feasible or not."""
         scenario = self.scenario
-        weights = self._per_user(clock, counters.WEIGHT, scenario.weights, scenario.weight_range)
+        weights = drawn_for_users(
+            scenario, clock, counters.WEIGHT, scenario.weights, scenario.weight_range
+        )
         users = users_at(scenario, clock) if scenario.positions else None
-        (estimate, gains), told, real = self.channels(clock, users), Links(), Links()
+        estimate, gains = self._estimate_and_truth(self._direct, clock, users)
+        estimated_links = Links()
+        true_links = Links()
         for name, link in self._links.items():
-            told[name], real[name] = self._estimate_and_truth(
-                link.draw, clock, link.stream + 1, users
-            )
+            estimated_links[name], true_links[name] = self._estimate_and_truth(link, clock, users)
         # Demands follow the estimate, so that they say nothing of the true channel.
-        true = known = self._with_demands(estimate, weights, told)
+        true = known = self._with_demands(estimate, weights, estimated_links)
         if gains is not estimate:
-            true = Blocks.over(gains, known.demands, known.weights, self.radio, real)
+            true = Blocks.over(
+                gains, known.demands, known.weights, self.radio, true_links, scenario.scheme
+            )
         size = len(clock)
-        # With storage nothing is redrawn: what a block cannot deliver is a cost. Nor is it for
-        # another scheme, which the energy margin says nothing of.
-        screened = self._ofdm and not scenario.sequential
-        attainable = self._attainable(true, known) if screened else np.ones(size, bool)
+        attainable = self._attainable(true, known) if self.screens else np.ones(size, bool)
         handled = np.zeros(size, np.int64), np.ones(size), attainable
         return Draw(known, true, *handled, self.arrivals(clock))
 
@@ -289,13 +234,13 @@ class BlockStream:
     @property
     def snapshots(self) -> int | None:
         """How many different blocks a recording holds; None for endless channels."""
-        sources = self._source, *(link.player for link in self._links.values())
-        return next((len(own) for own in sources if isinstance(own, Player)), None)
+        players = self._direct.player, *(link.player for link in self._links.values())
+        return next((len(player) for player in players if player), None)
 
     @property
     def held_out_arrivals(self) -> int | None:
         """The blocks in this part of a trace, if it has parts."""
-        return len(self._generated) if self.scenario.arrivals_test_share else None
+        return len(self._generated) if trace_test_share(self.scenario) else None
 
     def snapshot(self, key: int, position: int) -> Draw:
         """One block of a recording. Where a redraw is due it is left unattainable, since the
@@ -311,11 +256,6 @@ class BlockStream:
         for step in range(length):
             clock[0, counters.STEP] = step
             yield self.draw(clock)
-
-
-def sizes_in(scenario: Scenario) -> dict[str, int]:
-    several = {"antennas": scenario.antennas} if scenario.antennas > 1 else {}
-    return {"users": scenario.users, "subcarriers": scenario.subcarriers} | several
 
 
 def draw_problems(scenario: ScenarioLike, count: int, seed: int = 0) -> list[Problem]:

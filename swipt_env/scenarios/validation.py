@@ -11,6 +11,7 @@ from ..model.problem import Problem
 from ..schemes.flows import check_rules
 from .scenario import Scenario, is_ofdm
 from .stream import BlockStream, Draw, episodes_for, seed_key
+from .unused import refuse_links, refuse_unused
 
 
 def _spread_over(stream: BlockStream, key: int, count: int, size: int) -> Iterator[Draw]:
@@ -48,7 +49,12 @@ def validation_episodes(scenario: Scenario, count: int) -> list[Episode]:
 
 def check_scheme(scenario: Scenario) -> None:
     """Try a scenario's scheme on a few of its blocks, before any long run."""
-    if not is_ofdm(scenario):
-        clock = np.zeros((3, 4), np.int64)
-        clock[:, SEED], clock[:, STEP] = seed_key(0, "validation"), range(3)
-        check_rules(scenario.scheme, BlockStream(scenario).draw_once(clock).true)
+    if is_ofdm(scenario):
+        refuse_links(scenario)
+        return
+    clock = np.zeros((3, 4), np.int64)
+    clock[:, SEED] = seed_key(0, "validation")
+    clock[:, STEP] = range(3)
+    blocks = BlockStream(scenario).draw_once(clock).true
+    check_rules(scenario.scheme, blocks)
+    refuse_unused(scenario, blocks)

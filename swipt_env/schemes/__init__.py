@@ -7,6 +7,7 @@ from typing import Any
 
 from ..base import checks as check
 from ..base.importing import imported
+from ..model.problem import Problem
 from .interface import Scheme
 from .ofdm import OFDM, OFDM_SCHEMES
 from .ris import RIS
@@ -35,6 +36,20 @@ def get_scheme(given: Any) -> Scheme:
     }:
         raise ValueError(f"Scheme {found.name!r} has fields, so it needs @dataclass(frozen=True).")
     return found
+
+
+def scheme_for(problem: Problem, given: SchemeLike | None) -> Scheme:
+    """The scheme to use on a problem. A name, or none, stands for the one that it was drawn for,
+    with the parameters that it had there."""
+    drawn_for: Scheme | None = getattr(problem, "scheme", None)
+    if drawn_for is None and given is None:
+        raise ValueError(f"This problem implies no scheme. Name one: {', '.join(BUILT_IN)}.")
+    if drawn_for is None or not isinstance(given, str | None):
+        return get_scheme(given)
+    if given is None or given.lower() == drawn_for.name.lower():
+        return drawn_for
+    named = get_scheme(given)
+    return drawn_for if type(named) is type(drawn_for) else named
 
 
 def ofdm_scheme(given: Any, what: str = "This") -> OFDM:

@@ -11,11 +11,11 @@ import numpy as np
 
 from ..base import checks as check
 from ..base.arrays import Arrays
-from ..model.problem import Radio, Size
-from . import get_scheme
+from ..model.problem import Problem, Radio, Size
+from . import scheme_for
 from .interface import Scheme
 from .ofdm import OFDM, OFDM_SCHEMES
-from .variables import Variable, Variables
+from .variables import SubcarrierCount, Variable, Variables
 
 # Relative. It leaves room for an allocation that was computed in float32.
 LIMIT_TOLERANCE = 1e-6
@@ -41,7 +41,7 @@ def variables_of(scheme: Scheme, size: Size) -> Variables:
     if type(scheme) is type(OFDM_SCHEMES.get(scheme.name)):
         return _of_ofdm(scheme.name, size)
     try:
-        found = scheme.variables(size)
+        found = scheme.variables(size._replace(subcarriers=SubcarrierCount(size.subcarriers)))
     except (ValueError, NotImplementedError) as error:
         raise SchemeError(scheme, str(error)) from error
     if not (
@@ -52,13 +52,15 @@ def variables_of(scheme: Scheme, size: Size) -> Variables:
     return found
 
 
-def scheme_of(allocation: object, given: Any = None) -> Scheme:
-    """The one that is given; or else the one that the allocation's type is for."""
+def scheme_of(allocation: object, problem: Problem, given: Any = None) -> Scheme:
+    """The one that is given; or else the one that the allocation's type or the problem is for."""
     if given is not None:
-        return get_scheme(given)
+        return scheme_for(problem, given)
     for scheme in OFDM_SCHEMES.values():
         if isinstance(allocation, scheme.allocation):
             return scheme
+    if getattr(problem, "scheme", None):
+        return scheme_for(problem, None)
     raise ValueError(
         "allocation must be a TSAllocation, PSAllocation or UBAllocation, or a dict with scheme= "
         f"to say what it is for; got {type(allocation).__name__}."
@@ -117,5 +119,9 @@ def idle(scheme: Scheme, size: Size, radio: Radio) -> Arrays:
 
 def load(scheme: Scheme, arrays: Arrays, size: Size, radio: Radio) -> float:
     """The largest ratio of a power or a time to its limit, for a batch of one."""
-    variables = variables_of(scheme, size).items()
-    return max(variable.load(arrays[name], radio, arrays) for name, variable in variables)
+    loads = []
+    for name, variable in variables_of(scheme, size).items():
+        loads.append(variable.load(arrays[name], radio, arrays))
+        if variable.has_peak(radio):
+            loads.append(float(variable.peak_loads(arrays[name], radio).max()))
+    return max(loads)

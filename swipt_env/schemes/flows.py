@@ -14,6 +14,9 @@ from .interface import Flows, Scheme
 from .ofdm import OFDM
 from .view import BlockView
 
+# No other axis is likely to be as long, so a missing batch axis cannot pass by luck.
+_TRIALS = 11
+
 
 def called(scheme: Scheme, what: str, function: Any, *arguments: Any, **named: Any) -> Any:
     """A scheme's own code. Its errors name the scheme."""
@@ -87,19 +90,27 @@ def flows_of(scheme: Scheme, blocks: Blocks, arrays: Arrays, stores: Any = None)
     return Flows(*by_role(roles, *found[:2]), found.transmit_power) if roles else found
 
 
+def trial_allocations(scheme: Scheme, blocks: Blocks) -> tuple[Blocks, Arrays]:
+    """A batch made of these blocks, with random allocations and some at the limits."""
+    rng = np.random.default_rng(0)
+    blocks = blocks.view(np.arange(_TRIALS) % len(blocks.gains))
+    arrays = Arrays()
+    for name, variable in variables_of(scheme, blocks.size).items():
+        entries = rng.uniform(-1, 1, (_TRIALS, variable.entries))
+        entries[2] = -1
+        entries[3] = 1
+        entries[4:6] = np.sign(entries[4:6])
+        arrays[name] = variable.of(entries, blocks.radio, arrays)
+    return blocks, arrays
+
+
 def check_rules(scheme: Scheme, blocks: Blocks) -> None:
-    """Try a scheme on these blocks, with random allocations and those at the limits."""
+    """Try a scheme on these blocks, and raise a `SchemeError` if it breaks a rule."""
     if isinstance(scheme, OFDM):
         return
-    # No other axis is likely to be as long, so a missing batch axis cannot pass by luck.
-    rng, rows, arrays = np.random.default_rng(0), 11, Arrays()
-    blocks = blocks.view(np.arange(rows) % len(blocks.gains))
-    for name, variable in variables_of(scheme, blocks.size).items():
-        entries = rng.uniform(-1, 1, (rows, variable.entries))
-        entries[2], entries[3], entries[4:6] = -1, 1, np.sign(entries[4:6])
-        arrays[name] = variable.of(entries, blocks.radio, arrays)
+    blocks, arrays = trial_allocations(scheme, blocks)
     together = flows_of(scheme, blocks, arrays)
-    for at in (slice(1), slice(rows - 2, rows)):
+    for at in (slice(1), slice(_TRIALS - 2, _TRIALS)):
         alone = flows_of(scheme, blocks.view(at), {name: own[at] for name, own in arrays.items()})
         for name, whole, part in zip(Flows._fields, together, alone, strict=True):
             if whole is not None and not np.allclose(

@@ -125,7 +125,10 @@ class SDMA(Scheme):
         columns = np.hstack([np.ascontiguousarray(columns).view(np.float64), balance])
         wanted = np.append(-beams.ravel().view(np.float64), np.zeros(users))
         sizes = np.linalg.norm(columns, axis=1).clip(1e-150)
-        found = nnls((columns / sizes[:, None]).T, wanted)[0] / sizes
+        try:
+            found = nnls((columns / sizes[:, None]).T, wanted)[0] / sizes
+        except RuntimeError:  # It ran out of iterations, so nothing is proven.
+            return math.inf
         lowest = np.linalg.eigvalsh(np.einsum("j,kjmn->kmn", found, terms)).min()
         sinr, energy = (found / max(-lowest, 1.0)).reshape(2, users) * [served, inputs > 0]
         splitting = (np.sqrt(sinr * blocks.noise_power) + np.sqrt(energy * inputs)) ** 2

@@ -104,6 +104,11 @@ def as_given(variable: "Variable", values: np.ndarray) -> np.ndarray:
     return as_parts(values) if isinstance(variable, Complex) else values
 
 
+class SubcarrierCount(int):
+    """`size.subcarriers`, as a scheme's `variables` is given it. A power that has an axis of this
+    length is thereby known to be spread over the subcarriers, and obeys their peak limit."""
+
+
 class Variable:
     """An array of an allocation. Values have a batch axis, and `earlier` holds those of the
     variables that were declared before this one."""
@@ -114,6 +119,8 @@ class Variable:
         sizes = shape[0] if len(shape) == 1 and isinstance(shape[0], tuple | list) else shape
         self.shape = tuple(check.whole(f"A size of {type(self).__name__}", n) for n in sizes)
         self.count = self.entries = math.prod(self.shape)
+        axes = (axis for axis, length in enumerate(sizes) if isinstance(length, SubcarrierCount))
+        self.subcarrier_axis = next(axes, None)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(map(str, self.shape))})"
@@ -139,6 +146,26 @@ class Variable:
         """The values for the dict mode's actions, brought within the limit."""
         return np.clip(given, 0, 1)
 
+    def has_peak(self, radio: Radio) -> bool:
+        """Whether the peak limit of a subcarrier can bind it."""
+        is_power = isinstance(self, Power | Precoder) and self.subcarrier_axis is not None
+        return is_power and radio.peak_power < radio.total_power
+
+    def peak_loads(self, values: Any, radio: Radio) -> Any:
+        """Each subcarrier's power over the peak limit, in a shape that multiplies the values."""
+        watts = (values * values.conj()).real if isinstance(self, Precoder) else values
+        others = [1 + axis for axis in range(len(self.shape)) if axis != self.subcarrier_axis]
+        if others:
+            watts = namespace_of(watts).sum(watts, axis=tuple(others), keepdims=True)
+        return watts / radio.peak_power
+
+    def below_peak(self, values: Any, radio: Radio) -> Any:
+        """With each subcarrier that is over the peak limit scaled down to it."""
+        if not self.has_peak(radio):
+            return values
+        excess = self.peak_loads(values, radio).clip(1)
+        return values / (excess**0.5 if isinstance(self, Precoder) else excess)
+
     def load(self, values: Any, radio: Radio, earlier: Arrays) -> float:
         """The largest ratio to a limit, for a batch of one."""
         return 0.0
@@ -158,11 +185,13 @@ class Shares(Variable):
     def of(self, entries: Any, radio: Radio, earlier: Arrays) -> Any:
         cap, most = self.limits(radio, earlier)
         values = cap * (0.5 + 0.5 * entries.reshape(-1, *self.shape)) ** 2
-        return values * (most / totals(values).clip(most))
+        return self.below_peak(values * (most / totals(values).clip(most)), radio)
 
     def decode(self, actions: Float32Array, first: int, radio: Radio, earlier: Arrays) -> Any:
         values = _levels(actions, first, self.count, *self.limits(radio, earlier))
-        return values if len(self.shape) == 1 else values.reshape(-1, *self.shape)
+        if len(self.shape) != 1:
+            values = values.reshape(-1, *self.shape)
+        return values if self.subcarrier_axis is None else self.below_peak(values, radio)
 
     def encode(self, values: Any, radio: Radio, earlier: Arrays) -> Float32Array:
         cap = self.limits(radio, earlier)[0]
@@ -174,7 +203,7 @@ class Shares(Variable):
     def within(self, given: FloatArray, radio: Radio, earlier: Arrays) -> Any:
         cap, most = self.limits(radio, earlier)
         values = np.clip(given, 0, cap)
-        return values * (most / totals(values).clip(most))
+        return self.below_peak(values * (most / totals(values).clip(most)), radio)
 
     def load(self, values: Any, radio: Radio, earlier: Arrays) -> float:
         cap, most = self.limits(radio, earlier)
@@ -182,7 +211,8 @@ class Shares(Variable):
 
 
 class Power(Shares):
-    """Watts that sum to at most `total_power`."""
+    """Watts that sum to at most `total_power`. With an axis of `size.subcarriers`, each
+    subcarrier's are at most `peak_power`."""
 
     def limits(self, radio: Radio, earlier: Arrays) -> tuple[Any, float]:
         return radio.total_power, radio.total_power
@@ -236,7 +266,7 @@ class Complex(Variable):
 
 class Precoder(Complex):
     """Complex, in √W, with a squared norm of at most `total_power`. A direct action gives its
-    direction, and in one last entry its power."""
+    direction, and in one last entry its power. It obeys the peak limit as `Power` does."""
 
     def __init__(self, *shape: Any) -> None:
         super().__init__(*shape)
@@ -246,11 +276,12 @@ class Precoder(Complex):
         parts = entries[:, :-1]
         length = ((parts * parts).sum(1)[:, None] + 1e-24) ** 0.5
         parts = parts * (math.sqrt(radio.total_power) * (0.5 + 0.5 * entries[:, -1:]) / length)
-        return (parts[:, ::2] + 1j * parts[:, 1::2]).reshape(-1, *self.shape)
+        values = (parts[:, ::2] + 1j * parts[:, 1::2]).reshape(-1, *self.shape)
+        return self.below_peak(values, radio)
 
     def decode(self, actions: Float32Array, first: int, radio: Radio, earlier: Arrays) -> Any:
         parts = _at_power(actions, first, 2 * self.count, radio.total_power)
-        return parts.view(np.complex128).reshape(-1, *self.shape)
+        return self.below_peak(parts.view(np.complex128).reshape(-1, *self.shape), radio)
 
     def encode(self, values: Any, radio: Radio, earlier: Arrays) -> Float32Array:
         parts, level = as_parts(values).ravel(), np.sqrt([self.load(values, radio, earlier)])
@@ -264,7 +295,7 @@ class Precoder(Complex):
     def within(self, given: FloatArray, radio: Radio, earlier: Arrays) -> Any:
         given = given.clip(-1e100, 1e100)
         parts = given / np.sqrt(totals(given * given) / radio.total_power).clip(1)
-        return parts.view(np.complex128)[..., 0]
+        return self.below_peak(parts.view(np.complex128)[..., 0], radio)
 
     def load(self, values: Any, radio: Radio, earlier: Arrays) -> float:
         return float(np.vdot(values, values).real / radio.total_power)

@@ -76,7 +76,7 @@ class BlockView:
         """A copy with other arrays. The gains follow a new channel."""
         for name in arrays:
             getattr(self, name)
-        copy = object.__new__(BlockView)
+        copy = object.__new__(type(self))
         vars(copy).update(vars(self) | arrays)
         if "channel" in arrays and "gains" not in arrays:
             vars(copy).pop("gains", None)

@@ -1,6 +1,7 @@
 """A user's model earns in the benchmark what it earns in its own loop on the same blocks."""
 
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -8,8 +9,10 @@ import sb3_contrib
 import stable_baselines3 as sb3
 import torch
 from gymnasium import wrappers
-from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+from sb3_contrib.common.wrappers import ActionMasker
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
 
+import agents
 from baselines import heuristic, solve_ts
 from swipt_bench import benchmark, suite, write_report
 from swipt_env import ActorPolicy, Replay, SwiptEnv, draw_problems, get_scenario
@@ -19,7 +22,7 @@ pytestmark = pytest.mark.slow
 DRAWN = get_scenario("tight", name="small", users=2, subcarriers=8)
 # A recording, so that an ordinary environment can play the benchmark's blocks.
 GAINS = np.array([problem.gains for problem in draw_problems(DRAWN, 20)])
-SMALL = DRAWN.replace(channels=Replay(GAINS), episode_length=10)
+SMALL = DRAWN.replace(channels=Replay(GAINS, test_share=0), episode_length=10)
 ON_POLICY = {"n_steps": 16, "batch_size": 16}
 
 
@@ -139,7 +142,7 @@ class Resetting(Counting):
 def test_memory_is_reset_at_each_episode_or_the_table_warns():
     results = score(ActorPolicy(Resetting(), "ts", "prices"))
     by_hand = ActorPolicy(Counting(), "ts", "prices")
-    second = score(by_hand, scenarios=SMALL.replace(channels=Replay(GAINS[10:])))
+    second = score(by_hand, scenarios=SMALL.replace(channels=Replay(GAINS[10:], test_share=0)))
     assert results.shares("mine")[10:] == pytest.approx(second.shares("mine"))
     assert "WARNING" not in str(results) and "WARNING" in str(second)
 
@@ -170,3 +173,86 @@ def test_a_scenario_that_a_model_does_not_fit_is_reported(tmp_path, monkeypatch)
     assert "does not fit" in stored["left_out"]["b"]["mine"]
     for text in (str(results), *((tmp_path / n).read_text() for n in ("tables.md", "tables.tex"))):
         assert "SKIPPED" in text
+
+
+def test_a_saved_model_keeps_its_scheme(tmp_path):
+    trained(environment()).save(tmp_path / "m.zip")
+    with pytest.raises(ValueError, match="it is for ts"):
+        score(tmp_path / "m.zip", schemes="ps")
+
+
+def test_scoring_leaves_the_global_random_numbers_alone(tmp_path):
+    trained(environment()).save(tmp_path / "m.zip")
+    np.random.seed(41)  # noqa: NPY002
+    score(tmp_path / "m.zip")
+    assert np.random.rand() == np.random.RandomState(41).rand()  # noqa: NPY002
+
+
+def test_a_masked_model_gets_its_masks(tmp_path):
+    def wrap(env):
+        return ActionMasker(env, lambda env: np.arange(env.action_space.n) == 16)
+
+    model = trained(wrap(SwiptEnv("ts", SMALL, action_mode="discrete")), sb3_contrib.MaskablePPO)
+    always = score(ActorPolicy(lambda seen: 16, "ts", "discrete"))
+    assert (score(model, wrap=wrap).shares("mine") == always.shares("mine")).all()
+    model.save(tmp_path / "m.zip")
+    with pytest.raises(ValueError, match="action masks"):
+        score(tmp_path / "m.zip")
+
+
+def test_a_wrapped_model_keeps_the_penalty_of_its_training(tmp_path):
+    def wrap(env):
+        return wrappers.RescaleAction(env, np.float32(0), np.float32(1))
+
+    short = get_scenario("battery", users=2, subcarriers=8, episode_length=10)
+    model = sb3.PPO("MlpPolicy", wrap(SwiptEnv("ts", short, action_mode="prices", penalty=2)))
+    torch.nn.init.zeros_(model.policy.action_net.weight)
+    torch.nn.init.constant_(model.policy.action_net.bias, 0.75)
+    model.save(tmp_path / "m.zip")
+    same = ActorPolicy(lambda seen: np.full(6, 0.5), "ts", "prices", penalty=2)
+    expected = score(same, scenarios=short, blocks=10).shares("mine")
+    found = score(tmp_path / "m.zip", scenarios=short, blocks=10, wrap=wrap).shares("mine")
+    assert found == pytest.approx(expected)
+
+
+def negated(env):
+    return wrappers.TransformAction(env, np.negative, env.action_space)
+
+
+def test_wrappers_in_other_processes_are_seen():
+    envs = SubprocVecEnv([lambda: negated(environment())], start_method="fork")
+    try:
+        with pytest.raises(ValueError, match="behind TransformAction"):
+            score(sb3.PPO("MlpPolicy", envs))
+    finally:
+        envs.close()
+
+
+def test_a_model_that_has_forgotten_its_statistics_is_refused(tmp_path):
+    trained(VecNormalize(vec(environment())), sb3.SAC, buffer_size=50).save(tmp_path / "m.zip")
+    with pytest.raises(ValueError, match="loaded into a new environment"):
+        score(sb3.SAC.load(tmp_path / "m.zip", env=environment()))
+
+
+class Planted:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return open, (str(self.path), "w")
+
+
+def test_only_a_models_own_statistics_are_read(tmp_path):
+    other = trained(VecNormalize(vec(SwiptEnv("ts", DRAWN, action_mode="prices"))))
+    other.get_env().save(tmp_path / "first_vecnormalize.pkl")
+    (tmp_path / "notes.pkl").write_bytes(pickle.dumps(["VecNormalize", Planted(tmp_path / "ran")]))
+    trained(VecNormalize(vec(environment()))).save(tmp_path / "second.zip")
+    with pytest.raises(ValueError, match="scored on raw ones"):
+        score(tmp_path / "second.zip")
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize("outer", [VecNormalize, lambda envs: VecFrameStack(envs, 2)])
+def test_a_shaped_reward_needs_the_environments_own_observation(outer):
+    with pytest.raises(ValueError, match="Put ShapedReward inside"):
+        agents.ShapedReward(outer(agents.SwiptVecEnv("ts", "battery")))

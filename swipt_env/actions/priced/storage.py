@@ -5,6 +5,7 @@ and a search finds an allocation for those dual variables. docs/actions.md gives
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,6 +27,16 @@ STEEPEST = 2.0, 0.4  # the falls of a price and of a weight
 def dearest_price(blocks: Blocks) -> FloatArray:
     """That of an entry of 1, shape (B, K)."""
     return np.minimum(blocks.stored[:, PENALTY], _DEAREST * blocks.weights.max(1)[:, None])
+
+
+def _with_a_penalty(blocks: Blocks) -> Blocks:
+    """Prices are shares of the penalty. Where the reward has none, as in constrained RL, they are
+    shares of the highest price, so that an agent can still ask for energy."""
+    if blocks.stored[0, PENALTY, 0] > 0:
+        return blocks
+    stores = blocks.stored.copy()
+    stores[:, PENALTY] = _DEAREST * blocks.weights.max(1)[:, None]
+    return replace(blocks, stores=stores)
 
 
 @kernel
@@ -59,6 +70,7 @@ class DualPrices(Codec):
         return None
 
     def decode(self, blocks: Blocks, actions: Float32Array) -> Arrays:
+        blocks = _with_a_penalty(blocks)
         entries, first = actions.clip(-1, 1), self.length - (2 + self.form.safety) * self.users - 2
         duals = _duals(np.ascontiguousarray(entries[:, first:]), blocks.weights, blocks.stored)
         powers = self.powers(blocks, entries[:, :first])

@@ -1,0 +1,65 @@
+"""Refusing a scenario's settings where its scheme would silently ignore them."""
+
+from typing import Any
+
+from ..model.blocks import Blocks
+from ..schemes.allocations import variables_of
+from ..schemes.flows import physics_of, trial_allocations
+from ..schemes.view import BlockView
+from .scenario import Scenario, radio_of, size_in
+
+# Each field, the name under which `physics` finds it, and the values at which it may go unread.
+_FIELDS = (
+    ("switch_loss_db", "switch_loss", (0,)),
+    ("splitter_loss_db", "splitter_loss", (0,)),
+    ("snr_gap_db", "snr_gap", (0, Scenario.snr_gap_db)),
+    ("links", "links", (None,)),
+)
+
+
+def _names_read(scenario: Scenario, blocks: Blocks) -> set[str]:
+    """The attributes of `blocks` that the scheme's physics asks for."""
+    names = set()
+
+    class Watched(BlockView):
+        def __getattribute__(self, name: str) -> Any:
+            names.add(name)
+            return super().__getattribute__(name)
+
+    blocks, arrays = trial_allocations(scenario.scheme, blocks)
+    physics_of(scenario.scheme, Watched(blocks), arrays)
+    return names
+
+
+def has_peak_limit(scenario: Scenario) -> bool:
+    """Whether a variable of the scenario's scheme is held to the peak limit."""
+    variables = variables_of(scenario.scheme, size_in(scenario)).values()
+    return any(variable.has_peak(radio_of(scenario)) for variable in variables)
+
+
+def refuse_links(scenario: Scenario) -> None:
+    """For TS, PS and UB, which have only the direct channel."""
+    if scenario.links:
+        raise ValueError(
+            f"TS, PS and UB make no use of the links of scenario {scenario.name!r} "
+            f"({', '.join(scenario.links)}), so those would change nothing. Set links=None, or "
+            "use a scheme that has them, such as ris."
+        )
+
+
+def refuse_unused(scenario: Scenario, blocks: Blocks) -> None:
+    """For a scenario with a scheme of its own, and some of its blocks."""
+    names = _names_read(scenario, blocks)
+    for field, name, harmless in _FIELDS:
+        if name not in names and getattr(scenario, field) not in harmless:
+            raise ValueError(
+                f"Scheme {scenario.scheme.name} makes no use of {field}, so that setting would "
+                f"change nothing. Set {field}={harmless[0]}, or use a scheme that has it."
+            )
+    peak = scenario.peak_to_average
+    was_set = peak != Scenario.peak_to_average and peak < scenario.subcarriers
+    if was_set and "peak_power" not in names and not has_peak_limit(scenario):
+        raise ValueError(
+            f"peak_to_average would change nothing for scheme {scenario.scheme.name}: none of its "
+            "variables is a Power or a Precoder with an axis of size.subcarriers."
+        )
