@@ -44,6 +44,8 @@ _CODECS = {
 class _OldCodec(Direct):
     """Turns into today's codec as it is unpickled."""
 
+    mode: str
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         mode = self.mode or state["inner"].old_mode
         size = Size(state["users"], state["subcarriers"], state.get("antennas", 1))

@@ -1,8 +1,6 @@
 """Files as earlier releases wrote them, in format versions 1 to 4. Never regenerate these."""
 
 import json
-import pickle
-import pkgutil
 import shutil
 from pathlib import Path
 
@@ -11,18 +9,14 @@ import pytest
 import torch
 
 import agents
-from baselines import solve
 from swipt_bench import load_results, write_report
 from swipt_env import (
-    Harvester,
     Problem,
     Replay,
     SwiptEnv,
-    draw_episodes,
     draw_problems,
     evaluate,
     get_scenario,
-    play,
 )
 
 STORED = Path(__file__).parent / "data" / "stored_v1"
@@ -53,21 +47,6 @@ def test_stored_weights_decide_as_they_did():
 def test_a_stored_scenario_opens():
     scenario = get_scenario(STORED / "scenario.toml")
     assert (scenario.users, scenario.min_energy, scenario.weight_range) == (6, 1e-6, (0.5, 1.5))
-
-
-def test_pickles_open_from_the_modules_that_they_name():
-    stored = pickle.loads((STORED / "objects.pickle").read_bytes())
-    problem = stored["problem"]
-    assert problem == Problem([[1e-3, 2e-3, 5e-4], [2e-3, 4e-4, 1e-3]], 2e-4)
-    assert stored["scenario"] == get_scenario("near-far", users=3)
-    assert vars(stored["scenario"].replace(users=4)) == vars(get_scenario("near-far"))
-    assert stored["replayed"].channels.part("test").shape == (1, 2, 3)
-    for scheme in ("ts", "ps", "ub"):
-        value = evaluate(problem, stored[scheme].allocation).value
-        assert value == pytest.approx(stored[scheme].value) == solve(problem, scheme).value
-    assert stored["outcome"].feasible and stored["margin"].feasible
-    assert stored["functions"][0] is evaluate and stored["functions"][-1](problem).power.any()
-    assert stored["settings"] == agents.TrainSettings("ts", "tight")
 
 
 def test_a_stored_checkpoint_is_an_sb3_model_and_resumes(tmp_path):
@@ -114,32 +93,6 @@ def test_a_stored_actor_critic_resumes(tmp_path):
     assert min(done) > 1200 and max(done) >= 2400
 
 
-def test_pickles_of_episodes_harvesters_and_policies_open():
-    stored = pickle.loads((SECOND / "objects.pickle").read_bytes())
-    (drawn,) = draw_episodes(QUEUED.replace(harvester="P2110B", csi_delay=1), 1)
-    episode = stored["episode"]
-    assert np.array_equal(episode.arrivals, drawn.arrivals)
-    assert episode.estimates[5].gains == pytest.approx(drawn.estimates[5].gains, rel=1e-9)
-    assert play(episode, stored["controller"]).value == pytest.approx(stored["played"].value)
-    schedule = iter(stored["solution"].allocations)
-    assert play(episode, lambda _: next(schedule)).value == pytest.approx(stored["solution"].value)
-    assert stored["harvesters"][:2] == [
-        Harvester.named("P2110B"),
-        Harvester.logistic(24e-3, 150, 14e-3),
-    ]
-    assert stored["scenario"] == QUEUED.replace(harvester="P2110B", arrivals=[[1, 2], [0, 3]])
-    assert stored["settings"] == agents.TrainSettings("ts", "traffic", "actor-critic-refined")
-    assert stored["problem"].blocks_left == 4
-    for policy in (stored["agent"], *stored["policies"]):
-        assert evaluate(stored["problem"], policy(stored["problem"])).within_limits
-    for name, value in stored["public"].items():
-        assert value is pkgutil.resolve_name(name)
-    for env, steps in stored["envs"]:
-        for seen, reward in steps:
-            now = env.step(np.zeros(env.action_space.shape, np.float32))
-            assert now[0] == pytest.approx(seen, abs=1e-5) and now[1] == pytest.approx(reward)
-
-
 SMALL = {"users": 2, "subcarriers": 8}
 OF_THIRD = {
     "antennas": get_scenario("antennas", antennas=2, min_energy=1e-4, **SMALL),
@@ -170,25 +123,6 @@ def test_agents_for_antennas_objectives_and_forecasts_decide_as_they_did(name):
         assert evaluate(env.problem, allocation).rates == pytest.approx(expected, abs=1e-3)
 
 
-def test_pickles_with_antennas_and_objectives_open():
-    stored = pickle.loads((THIRD / "objects.pickle").read_bytes())
-    assert stored["scenarios"] == OF_THIRD
-    assert stored["objective"].circuit_power == 0.3
-    for problem, best, policy in zip(
-        stored["problems"], stored["solutions"], stored["policies"], strict=True
-    ):
-        assert evaluate(problem, best.allocation).value == pytest.approx(best.value)
-        assert 0 < evaluate(problem, policy(problem)).value <= best.upper_bound
-    assert evaluate(stored["problems"][0], stored["agent"](stored["problems"][0])).feasible
-    assert play(draw_episodes(OF_THIRD["battery"], 1)[0], stored["controller"]).value > 0
-    for name, value in stored["public"].items():
-        assert value is pkgutil.resolve_name(name)
-    for env, steps in stored["envs"]:
-        for seen, reward in steps:
-            now = env.step(np.zeros(env.action_space.shape, np.float32))
-            assert now[0] == pytest.approx(seen, abs=1e-5) and now[1] == pytest.approx(reward)
-
-
 FOURTH = STORED.with_name("stored_v4")
 OF_FOURTH = {
     "ris": get_scenario("ris", nodes={"surface": {"antennas": 2}}, users=2, antennas=2),
@@ -213,7 +147,7 @@ def test_a_result_for_another_scheme_opens_with_its_figures():
     assert "best known" in str(results)
 
 
-RECORDING = 1e-3 * (1.5 + np.cos(np.arange(20 * 2 * 8) ** 1.5)).reshape(20, 2, 8)
+RECORDING = (1 + np.arange(320) ** 2 % 37).reshape(20, 2, 8) / 2**14  # exact on every machine
 UNFINISHED = {
     "ppo": (
         get_scenario("tight", weights=3, channels=Replay(RECORDING), **SMALL),

@@ -7,8 +7,7 @@ import pytest
 
 from tests.trajectories import trajectory
 
-RELEASES = sorted((Path(__file__).parent / "data" / "trajectories").glob("*.json"))
-ROWS = [row for path in RELEASES for row in json.loads(path.read_text(encoding="utf-8"))]
+ROWS = json.loads((Path(__file__).parent / "data/trajectories.json").read_text(encoding="utf-8"))
 
 
 @pytest.mark.parametrize(("case", "figures"), ROWS, ids=[str(case) for case, _ in ROWS])

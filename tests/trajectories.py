@@ -1,6 +1,6 @@
-"""Short seeded runs of the installed release: `python tests/trajectories.py` prints them as JSON.
+"""Short seeded runs of every environment: `python tests/trajectories.py` prints them as JSON.
 
-After a release, store that in tests/data/trajectories. Never regenerate one that is there.
+tests/data/trajectories.json holds them. A row there changes only when a wrong result is corrected.
 """
 
 import itertools
@@ -32,6 +32,9 @@ def cases():
         for mode in MODES:
             if changes.get("antennas", SCENARIOS[name].antennas) == 1 or mode not in MODES[2::2]:
                 yield [name, changes, scheme, mode]
+    for name in ("sdma", "sdma-power", "ris", "wpcn", "wpcn-battery"):
+        for mode in ("direct", "dict") if name.startswith("wpcn") else ("direct", "dict", "prices"):
+            yield [name, {}, None, mode]
 
 
 def action_in(space, rng):

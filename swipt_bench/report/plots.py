@@ -114,10 +114,12 @@ def _draw_cdf(
 ) -> None:
     """The `skipped` share of the draws stands at zero, or at the lowest value if that is less."""
     if len(values := np.sort(values[~np.isnan(values)])):
-        lowest = min(values[0], 0) if skipped else values[0]
-        levels = np.append(0, np.linspace(skipped, 1, len(values) + 1))
+        levels = np.linspace(skipped, 1, len(values) + 1)
+        if skipped:
+            levels = np.append(0, levels)
+            values = np.append(min(values[0], 0), values)
         every = 0.02 * index, 0.15
-        axes.step(np.r_[lowest, lowest, values], levels, where="post", markevery=every, **look)
+        axes.step(np.append(values[0], values), levels, where="post", markevery=every, **look)
     else:
         axes.plot([], [], **look)
     axes.set(ylabel="CDF", ylim=(-0.02, 1.02))

@@ -22,7 +22,11 @@ from .priced import priced_codec
 
 ANY_RADIO = Radio(1, 1, 1, 1, 1, 1, 1)  # Only the dict mode's action space depends on it.
 ACTION_MODES = "direct", "dict", "assisted", "prices", "discrete"
-_OF_VARIABLES = {kind.mode: kind for kind in (Direct, Physical, OwnPrices)}
+_OF_VARIABLES: dict[str, type[Direct | Physical]] = {
+    "direct": Direct,
+    "dict": Physical,
+    "prices": OwnPrices,
+}
 _PLAIN = Form()
 
 

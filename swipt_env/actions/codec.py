@@ -59,7 +59,6 @@ class Codec(ABC):
     Actions are flat and in [-1, 1] unless a mode says otherwise. Values outside are clipped.
     """
 
-    mode: str
     derives = False  # whether the mode does part of the deciding, and so earns something alone
 
     def __init__(self, scheme: Any, size: Size, form: Form) -> None:

@@ -19,8 +19,6 @@ from .codec import Codec, Layout
 
 
 class Direct(Codec):
-    mode = "direct"
-
     @property
     def decided(self) -> Variables:
         return self.variables
@@ -62,7 +60,7 @@ class Direct(Codec):
 class OwnPrices(Direct):
     """A scheme's own prices mode: a direct action for the variables of its `prices`."""
 
-    mode, derives = "prices", True
+    derives = True
 
     @cached_property
     def _prices(self) -> Parametrisation:

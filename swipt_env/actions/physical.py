@@ -16,8 +16,6 @@ from .codec import Codec, Layout, real_array
 class Physical(Codec):
     """A complex variable has a last axis for its real and its imaginary part."""
 
-    mode = "dict"
-
     @property
     def layout(self) -> Layout:
         return ()

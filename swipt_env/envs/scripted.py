@@ -4,6 +4,8 @@ import copy
 from collections import deque
 from typing import Any
 
+from gymnasium.envs.registration import EnvSpec
+
 from ..base.arrays import Float32Array, IntArray
 from ..channels.counters import STEP
 from ..model.allocations import Allocation
@@ -43,7 +45,8 @@ class ScriptedEnv(SwiptEnv):
         super().__init__(
             scheme, scenario, action_mode=action_mode, penalty=penalty, forecast=forecast
         )
-        self.spec = None  # Wrappers would copy its arguments, which hold the blocks.
+        # It has no arguments, since wrappers would copy the blocks with them.
+        self.spec = EnvSpec("Scripted-v0", max_episode_steps=scenario.episode_length)
         simulator: Any = self._simulator
         simulator.draws = draws
         simulator.codec = codec_for(

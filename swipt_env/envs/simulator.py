@@ -52,6 +52,7 @@ class Simulator:
         forecast: bool = False,
     ) -> None:
         self.penalty = penalty_of(scenario, penalty)
+        self._mode = action_mode
         self.codec = codec_for(scenario, scheme, action_mode, check.flag("forecast", forecast))
         if action_mode not in ("direct", "dict") and rewards_harvest(scenario):
             warnings.warn(
@@ -93,7 +94,7 @@ class Simulator:
         codec = self.codec
         origin = Origin(
             scheme=codec.scheme.name,
-            action_mode=codec.mode,
+            action_mode=self._mode,
             safety=codec.form.safety,
             forecast=codec.form.forecast,
         )

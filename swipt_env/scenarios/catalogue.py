@@ -97,7 +97,7 @@ _READ_IN = UNITS | {
 _REPLAYING = ("shuffle", "test_share", "normalise")
 
 
-def _options(field: str, table: dict[str, Any], reader: Any, *others: str) -> dict[str, Any]:
+def _reader_options(field: str, table: dict[str, Any], reader: Any, *others: str) -> dict[str, Any]:
     """Those of a table's keys that are the reader's own arguments."""
     parameters = inspect.signature(reader).parameters.values()
     own = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
@@ -126,7 +126,7 @@ def _replay_from(table: dict[str, Any], folder: Path) -> Replay:
 
 
 def _read(field: str, table: dict[str, Any], folder: Path, *others: str) -> Any:
-    options = _options(field, table, load_channels, *others)
+    options = _reader_options(field, table, load_channels, *others)
     text = TableOptions(*(options.pop(key, None) for key in TableOptions._fields[:3]))
     with advising(field):
         return read_channels(folder / table["file"], text, **options)
@@ -177,7 +177,9 @@ def _harvester_from(given: Any, folder: Path) -> Any:
         return given
     if "file" not in given:
         return {key: _in_si(key, value) for key, value in given.items()}
-    return load_harvester(folder / given["file"], **_options("harvester", given, load_harvester))
+    return load_harvester(
+        folder / given["file"], **_reader_options("harvester", given, load_harvester)
+    )
 
 
 def _trace_from(table: dict[str, Any], radio: Scenario, folder: Path) -> dict[str, Any]:
@@ -185,7 +187,7 @@ def _trace_from(table: dict[str, Any], radio: Scenario, folder: Path) -> dict[st
     fields = {f"arrivals_{key}": table[key] for key in _REPLAYING[:2] if key in table}
     if len(fields) == len(table):
         return fields
-    options = _options("arrivals", table, load_trace, *_REPLAYING[:2])
+    options = _reader_options("arrivals", table, load_trace, *_REPLAYING[:2])
     read = partial(load_trace, (folder / table["file"]).absolute(), **options)
     units = radio.bandwidth, radio.block_duration
     rows = load_trace(folder / table["file"], *units, **options)

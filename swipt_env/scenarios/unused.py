@@ -18,13 +18,19 @@ _FIELDS = (
 
 
 def _names_read(scenario: Scenario, blocks: Blocks) -> set[str]:
-    """The attributes of `blocks` that the scheme's physics asks for."""
+    """The attributes of `blocks` that the scheme's physics asks for, and the links by name."""
     names = set()
+
+    class WatchedLinks(dict[str, Any]):
+        def __getitem__(self, name: str) -> Any:
+            names.add(f"links.{name}")
+            return super().__getitem__(name)
 
     class Watched(BlockView):
         def __getattribute__(self, name: str) -> Any:
             names.add(name)
-            return super().__getattribute__(name)
+            value = super().__getattribute__(name)
+            return WatchedLinks(value) if name == "links" else value
 
     blocks, arrays = trial_allocations(scenario.scheme, blocks)
     physics_of(scenario.scheme, Watched(blocks), arrays)
@@ -50,6 +56,9 @@ def refuse_links(scenario: Scenario) -> None:
 def refuse_unused(scenario: Scenario, blocks: Blocks) -> None:
     """For a scenario with a scheme of its own, and some of its blocks."""
     names = _names_read(scenario, blocks)
+    has_surface = "reflected" in (scenario.links or ())
+    if has_surface and not any(name.startswith("links.") for name in names):
+        names.discard("links")  # It has only looked for a link of its own.
     for field, name, harmless in _FIELDS:
         if name not in names and getattr(scenario, field) not in harmless:
             raise ValueError(

@@ -258,7 +258,7 @@ def test_a_cut_off_checkpoint_gives_way_to_the_one_before(tmp_path, file):
     assert weights(tmp_path) == whole
     for path in (older, newest):
         path.write_bytes(b"")
-    with pytest.raises(ValueError, match=r"is damaged.*To train again, remove"):
+    with pytest.raises(ValueError, match=r"is damaged.*To train again, choose"):
         train(settings, tmp_path)
 
 

@@ -124,9 +124,10 @@ def test_a_sweep_of_too_many_points_is_refused_at_once(swipt):
 
 
 @pytest.mark.parametrize("changes", [{"subcarriers": 1}, {"taps": 1}])
-def test_normalising_away_all_the_fading_is_warned_of(changes):
-    with pytest.warns(UserWarning, match="no fading.*normalise=False"):
-        first, second = draw_problems(SMALL.replace(**changes), 2)
+def test_a_flat_channel_is_normalised_only_when_that_is_asked_for(changes):
+    first, second = draw_problems(SMALL.replace(**changes), 2)
+    assert first.gains != pytest.approx(second.gains)
+    first, second = draw_problems(SMALL.replace(normalise=True, **changes), 2)
     assert first.gains == pytest.approx(second.gains)
 
 

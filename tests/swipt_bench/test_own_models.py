@@ -71,7 +71,10 @@ def check(source, model, **options):
         (lambda env: wrappers.RescaleAction(env, np.float32(0), np.float32(1)), "from 0 to 1"),
         (lambda env: VecFrameStack(vec(env), 3), "3 stacked"),
         (lambda env: wrappers.FrameStackObservation(env, 2), "2 stacked"),
-        (wrappers.TimeAwareObservation, "behind a wrapper"),
+        (
+            lambda env: wrappers.TimeAwareObservation(wrappers.TimeLimit(env, 10)),
+            "behind a wrapper",
+        ),
         (
             lambda env: wrappers.TransformObservation(env, np.tanh, env.observation_space),
             "altered observations",
@@ -194,7 +197,7 @@ def test_a_masked_model_gets_its_masks(tmp_path):
 
     model = trained(wrap(SwiptEnv("ts", SMALL, action_mode="discrete")), sb3_contrib.MaskablePPO)
     always = score(ActorPolicy(lambda seen: 16, "ts", "discrete"))
-    assert (score(model, wrap=wrap).shares("mine") == always.shares("mine")).all()
+    assert score(model, wrap=wrap).shares("mine") == pytest.approx(always.shares("mine"))
     model.save(tmp_path / "m.zip")
     with pytest.raises(ValueError, match="action masks"):
         score(tmp_path / "m.zip")
@@ -243,7 +246,7 @@ class Planted:
 
 
 def test_only_a_models_own_statistics_are_read(tmp_path):
-    other = trained(VecNormalize(vec(SwiptEnv("ts", DRAWN, action_mode="prices"))))
+    other = trained(VecNormalize(vec(SwiptEnv("ts", DRAWN, action_mode="prices", taps=2))))
     other.get_env().save(tmp_path / "first_vecnormalize.pkl")
     (tmp_path / "notes.pkl").write_bytes(pickle.dumps(["VecNormalize", Planted(tmp_path / "ran")]))
     trained(VecNormalize(vec(environment()))).save(tmp_path / "second.zip")

@@ -137,7 +137,7 @@ def test_a_scheduler_without_workers_gets_a_message():
 @pytest.mark.parametrize("shuffle", [False, True])
 def test_infeasible_snapshots_are_skipped_once_and_counted(tmp_path, shuffle):
     levels = np.where(np.arange(90) % 3, 1e-3, 1e-5) * (1 + np.arange(90) / 1e3)
-    replay = Replay(levels[:, None, None] * np.ones((2, 8)), shuffle=shuffle)
+    replay = Replay(levels[:, None, None] * np.ones((2, 8)), shuffle=shuffle, test_share=0)
     scenario = SMALL.replace(channels=replay, min_energy=1e-4)
     score([], scenarios=scenario, out=tmp_path)
     results = load_results(tmp_path)

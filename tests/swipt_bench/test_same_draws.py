@@ -80,7 +80,7 @@ def test_a_sweeps_frame_has_the_powers_of_a_miss():
     scenario = HARD.replace(channels=Replay(gains))
 
     def half_each(problem):
-        return TSAllocation(time=[0.5, 0.5, 0], power=np.full((3, 8), 1 / 8))
+        return TSAllocation(time=[0.5, 0.5, 0], energy=np.outer([0.5, 0.5, 0], np.full(8, 1 / 8)))
 
     vary = {"min_energy": ["1W"]}
     frame = sweep(
@@ -99,7 +99,7 @@ def test_a_policy_that_gives_up_on_hard_blocks_is_not_shown_below_the_least_powe
     )
 
     def idle(problem):
-        return TSAllocation(time=[0, 0, 0], power=np.zeros((3, 8)))
+        return TSAllocation(time=[0, 0, 0], energy=np.zeros((3, 8)))
 
     def gives_up(problem):
         return solve(problem, "ts") if problem.gains.mean() > 5e-4 else idle(problem)

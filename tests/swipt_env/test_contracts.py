@@ -62,7 +62,9 @@ def test_a_spec_survives_json(options):
 
 @pytest.mark.parametrize("make", [gymnasium.make, lambda _, **options: SwiptEnv("ps", **options)])
 def test_time_aware_observation_counts_through_the_episode(make):
-    env = gymnasium.wrappers.TimeAwareObservation(make(ID, episode_length=200), normalize_time=True)
+    env = gymnasium.wrappers.TimeAwareObservation(
+        gymnasium.wrappers.TimeLimit(make(ID, episode_length=200), 200), normalize_time=True
+    )
     env.reset(seed=0)
     assert env.step(env.action_space.sample())[0][-1] == pytest.approx(1 / 200)
 
@@ -129,9 +131,9 @@ def test_a_spec_does_not_cut_a_longer_episode_short(scenario):
     for env in (one, batch):
         env.reset(seed=0)
         ends = [np.any(env.step(env.action_space.sample())[2:4]) for _ in range(200)]
-        assert ends.index(True) == 199 and env.spec.max_episode_steps == 200
+        assert ends.index(True) == 199
     limited = gymnasium.make(gymnasium.make(ID, max_episode_steps=7).spec, episode_length=200)
-    assert (spec.max_episode_steps, limited.spec.max_episode_steps) == (100, 7)
+    assert (spec.max_episode_steps, limited.spec.max_episode_steps) == (None, 7)
 
 
 @pytest.mark.parametrize(

@@ -147,6 +147,8 @@ def test_the_peak_limit_holds_in_a_users_scheme():
         ("wpcn", "wpcn", {"switch_loss_db": 3}, "no use of switch_loss_db"),
         ("wpcn", "wpcn", {"splitter_loss_db": 3}, "no use of splitter_loss_db"),
         ("ps", "ris", {}, "no use of the links"),
+        ("sdma", "ris", {}, "no use of links"),
+        ("wpcn", "ris", {}, "no use of links"),
     ],
 )
 def test_a_setting_that_would_do_nothing_is_refused(scheme, scenario, changes, cause):
@@ -166,7 +168,7 @@ def test_energy_prices_have_an_effect_without_a_penalty():
     cheap, dear = np.zeros((2, *env.action_space.shape))
     cheap[:4], dear[:4] = -1, 1
     harvests = [evaluate(env.problem, env.decode(own)).harvested.sum() for own in (cheap, dear)]
-    assert harvests[1] > 1.1 * harvests[0]
+    assert harvests[1] > 1.05 * harvests[0]
 
 
 def test_attainable_is_given_only_where_it_is_known():

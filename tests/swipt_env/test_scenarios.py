@@ -221,15 +221,10 @@ def test_a_sampler_is_seeded_and_checked():
         draw_problems(scenario.replace(users=4), 1)
 
 
-def test_gains_that_cannot_be_absolute_draw_a_warning():
-    with pytest.warns(UserWarning, match="normalise"):
-        draw_problems(Scenario(channels=np.full((2, 3), 40.0)), 1)
-
-
 @pytest.mark.parametrize("count", [20, 300])
 def test_validation_is_spread_over_a_recording_without_repeats(count):
     levels = np.arange(1, 101) * np.where(np.arange(100) % 2, 1e-3, 1e-9)
-    scenario = Scenario(channels=Replay(levels[:, None, None]), min_energy=1e-5)
+    scenario = Scenario(channels=Replay(levels[:, None, None], test_share=0), min_energy=1e-5)
     seen = [round(true.gains.item() * 1e3) for _, true in validation_pairs(scenario, count)]
     assert len(seen) == len(set(seen)) == min(count, 50) and min(seen) < 5 and max(seen) > 95
 

@@ -52,8 +52,6 @@ class WPCN(Scheme):
             raise ValueError(f"it is for one carrier, got {size.subcarriers}: set subcarriers=1.")
         if size.links.get("uplink", (0, 0, size.users))[2] != size.users:
             raise ValueError("the link uplink must go from the users to their receiver.")
-        if unused := sorted(size.links.keys() - {"uplink"}):
-            raise ValueError(f"it makes no use of the link {unused[0]}: only of one called uplink.")
         return {
             "time": Shares(size.users + 1),
             "beam": Precoder(size.antennas),
