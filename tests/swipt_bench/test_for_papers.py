@@ -101,13 +101,13 @@ def test_the_ticks_of_microwatts_do_not_overlap():
     assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
 
 
-def test_a_cdf_counts_a_miss_as_zero(results):
+def test_a_cdf_gives_a_miss_no_value_but_its_harvest(results):
     figure = results.plot("cdf")
     at = [text.get_text() for text in figure.legends[0].texts].index(NAME)
     missed = results.summary(NAME).missed.value
-    for axes in figure.axes[::2]:
-        assert np.mean(axes.lines[at].get_xdata()[1:] == 0) == pytest.approx(missed)
-    assert missed > 0
+    values, _, harvests = (axes.lines[at].get_xdata()[1:] for axes in figure.axes)
+    assert np.mean(values == 0) == pytest.approx(missed)
+    assert missed > 0 and (harvests > 0).all()
 
 
 def test_values_are_in_a_papers_units(results):
