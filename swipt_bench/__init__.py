@@ -7,6 +7,7 @@ from .pictures import plot_block, plot_paper, plot_positions, plot_rate_energy
 from .results import Results, load_results, write_report
 from .statistics import EpisodeSummary, Estimate, ObjectiveSummary, Summary
 from .sweeps import Sweep, sweep
+from .task_scores import Score, plot_scores, score
 
 __all__ = [
     "EpisodeSummary",
@@ -14,6 +15,7 @@ __all__ = [
     "LearningCurve",
     "ObjectiveSummary",
     "Results",
+    "Score",
     "Summary",
     "Sweep",
     "benchmark",
@@ -24,6 +26,8 @@ __all__ = [
     "plot_paper",
     "plot_positions",
     "plot_rate_energy",
+    "plot_scores",
+    "score",
     "sweep",
     "write_report",
 ]

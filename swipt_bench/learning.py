@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines.validation import Cases, Validation
-from swipt_env import Allocation, Problem, play
+from swipt_env import Allocation, Problem, Task, play
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import Arrays
 from swipt_env.base.files import refuse_overwrite
@@ -22,10 +22,11 @@ from swipt_env.scenarios.stream import Draw, episode_of
 from swipt_env.schemes import SchemeLike
 from swipt_env.schemes.allocations import stack
 from swipt_env.schemes.interface import Scheme
+from swipt_env.tasks.catalogue import get_task
 
 from .methods.acting import Wrap
 from .methods.method import Place
-from .methods.sources import enter, load_source, seeds_in
+from .methods.sources import as_actor, enter, load_source, seeds_in
 from .scoring.evaluator import Evaluator
 from .tables import plain_name
 
@@ -34,6 +35,7 @@ class LearningCurve:
     """The validation curve of `swipt train`, for any training loop.
 
     Args:
+        scheme, scenario: Or, in their place, a `Task` or its id.
         folder: Keep it there as curve.csv, for `swipt report`. Call a method's folders seed-0,
             seed-1 and so on, and they are drawn as one.
         action_mode, wrap: As for `benchmark`. The baselines include that mode's best constant
@@ -45,8 +47,8 @@ class LearningCurve:
 
     def __init__(
         self,
-        scheme: SchemeLike,
-        scenario: ScenarioLike,
+        scheme: SchemeLike | Task,
+        scenario: ScenarioLike | None = None,
         folder: str | os.PathLike[str] | None = None,
         *,
         action_mode: str | None = None,
@@ -55,13 +57,19 @@ class LearningCurve:
     ) -> None:
         from baselines.validation.curves import CURVE_FILE, Setting
 
+        self._task = None
+        if isinstance(scheme, Task) or (isinstance(scheme, str) and "swipt/" in scheme):
+            if scenario or action_mode:
+                raise ValueError("A task has its own scenario and action mode: give it alone.")
+            self._task = task = get_task(scheme)
+            scheme, scenario, action_mode = task.scheme, task.scenario, task.action_mode
         self._scheme, self._scenario = paired(scheme, scenario)
         self._folder, self._mode, self._wrap = Path(folder) if folder else None, action_mode, wrap
         if self._folder:
             refuse_overwrite(self._folder / CURVE_FILE, overwrite)
         self._validation = Validation(self._scheme, (self._scenario,), action_mode or "direct")
-        task = f"{label_of(describe(self._scenario))}, {self._scheme.name.upper()}"
-        self._setting, self._began = Setting.of(task, self._validation), time.time()
+        title = f"{label_of(describe(self._scenario))}, {self._scheme.name.upper()}"
+        self._setting, self._began = Setting.of(title, self._validation), time.time()
         self.points: list[Any] = []
 
     def _allocations(self, policy: Any, cases: Cases, draws: list[Draw]) -> list[Allocation]:
@@ -78,18 +86,19 @@ class LearningCurve:
         return [ask(draws[0].known.problem(0))]
 
     def record(self, steps: int, policy: Any) -> Any:
-        """Score the policy as it is now. It may be anything that `benchmark` takes.
+        """Score the policy as it is now. It may be anything that `benchmark` takes or, for a task,
+        that `score` takes.
 
         Returns the point, with its `share`, `reward` and `missed`.
         """
         from baselines.validation.curves import Curve, Point, write_curve
 
         steps, scheme = check.whole("steps", steps, 0), self._scheme
-        source = load_source(policy, [scheme], self._mode)
+        source = as_actor(load_source(policy)) if self._task else load_source(policy)
 
         def deciding(cases: Cases) -> Decide:
             place, size = (
-                Place(cases.scenario, scheme, [scheme], self._mode),
+                Place(cases.scenario, scheme, [scheme], self._mode, self._task),
                 cases.draws[0][0].true.size,
             )
             own = enter("The policy", source, place, self._wrap, lambda call: call())[0].policy

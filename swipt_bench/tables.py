@@ -87,7 +87,7 @@ class Entry:
         """What tables and plots call it. Programs look it up by `name` too."""
         if self.about["kind"] == "oracle" and not self.table.is_proven:
             return "best known"
-        return self.name.replace("pretrained (untrained)", "untrained network")
+        return self.name.replace("pretrained (untrained)", "untrained network of pretrained")
 
     @property
     def is_users(self) -> bool:
@@ -296,9 +296,10 @@ class ResultTable:
         return by_name[check.one_of("policy", name, by_name)]
 
     def ranked(self, *kinds: str) -> list[Entry]:
-        """Best first; of some kinds only, if any are given."""
+        """Those of some kinds, best first. Or, as a table has them, all with the user's first."""
         chosen = [entry for entry in self.rows if not kinds or entry.about["kind"] in kinds]
-        return sorted(chosen, key=lambda entry: -self.scoring.merit(entry.summary))
+        chosen.sort(key=lambda entry: -self.scoring.merit(entry.summary))
+        return chosen if kinds else sorted(chosen, key=lambda entry: not entry.is_users)
 
     @cached_property
     def rows(self) -> list[Entry]:

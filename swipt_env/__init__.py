@@ -26,11 +26,15 @@ from .schemes.interface import Flows, Scheme
 from .schemes.ris import RIS
 from .schemes.sdma import SDMA
 from .schemes.wpcn import WPCN
+from .tasks.catalogue import TASKS
+from .tasks.env import TaskEnv
+from .tasks.task import Task
 
 __all__ = [
     "RIS",
     "SCENARIOS",
     "SDMA",
+    "TASKS",
     "WPCN",
     "ActorPolicy",
     "Allocation",
@@ -54,6 +58,8 @@ __all__ = [
     "SwiptEnv",
     "SwiptVectorEnv",
     "TSAllocation",
+    "Task",
+    "TaskEnv",
     "UBAllocation",
     "__version__",
     "draw_episodes",
@@ -75,4 +81,11 @@ for _id, _kwargs in (_IDS | {"SWIPT-v0": dict.fromkeys(("scheme", "scenario"))})
         entry_point="swipt_env:SwiptEnv",
         vector_entry_point="swipt_env:SwiptVectorEnv",
         kwargs=_kwargs,
+    )
+for _id in TASKS:
+    gymnasium.register(
+        _id,
+        entry_point="swipt_env.tasks.catalogue:make",
+        vector_entry_point="swipt_env.tasks.catalogue:make_vec",
+        kwargs={"task": _id},
     )

@@ -12,13 +12,13 @@ PACKAGES = ["swipt_env", "baselines", "agents", "swipt_bench"]
 # and from those before it.
 LAYERS = {
     "swipt_env": "_version | base | model | channels | schemes | variables dynamics pricing "
-    "| actions | readers | scenarios | envs | moved",
+    "| actions | readers | scenarios | envs | tasks moved",
     "baselines": "solution coordinates | local | kernels search | oracles "
     "| episodes heuristics paper | controllers reference | validation",
     "agents": "networks | agent sb3 | learners | runs | moved",
     "swipt_bench": "suite statistics compiling demonstrations progress points "
     "| methods scoring | tables | report | results paper learning | harness pictures "
-    "| sweeps | speed | cli | __main__",
+    "| sweeps ladders | task_scores | speed | cli | __main__",
 }
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import gymnasium
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnv, VecEnvWrapper
 
-from swipt_env import SwiptEnv
+from swipt_env import SwiptEnv, TaskEnv
 
 # These change neither observations nor actions.
 _HARMLESS = {
@@ -45,5 +45,5 @@ def gymnasium_wrappers(env: VecEnv) -> list[str]:
     # Gymnasium writes them as <Outer<Inner<SwiptEnv<SWIPT-v0>>>>, or <Outer<SwiptEnv instance>>.
     (text,) = env.env_method("__str__", indices=0)
     names = re.findall(r"<(\w+)", text)
-    ours = names_of_kind(SwiptEnv)
+    ours = names_of_kind(SwiptEnv) | names_of_kind(TaskEnv)
     return list(itertools.takewhile(lambda name: name not in ours, names))

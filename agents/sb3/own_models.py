@@ -158,15 +158,20 @@ def _has_forgotten(model: Any) -> bool:
 
 def training_wrappers(model: Any, file: Path | None, size: tuple[int, int]) -> Wrappers | None:
     """What the model acted through in training, where that can be found."""
+    # A task's observation is standardised already, so nothing in it shows a VecNormalize, and one
+    # changes little.
+    is_of_task = "conditioning" in trained_in(model)
     if getattr(model, "env", None) is not None:
         wrappers = _of_live_model(model.env)
-        if _has_forgotten(model) and model.get_vec_normalize_env() is None:
+        if _has_forgotten(model) and not is_of_task and model.get_vec_normalize_env() is None:
             raise UnknownWrapper(
                 "was loaded into a new environment, so it no longer shows whether it was trained "
                 "behind VecNormalize. Pass its .zip instead."
             )
         return wrappers
     # Statistics beside a model that saw raw observations belong to another model.
+    if file and is_of_task:
+        return None if model._last_original_obs is None else _of_file(model, file)
     if file and (model._last_obs is None or saw_altered_observations(model, *size)):
         return _of_file(model, file)
     return None

@@ -1,5 +1,6 @@
 """The best action to take in every block: what a mode earns with tuning, but no policy."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -16,61 +17,108 @@ from swipt_env.schemes.interface import Scheme
 from swipt_env.schemes.ofdm import OFDM
 
 _BLOCKS, _EPISODE_BLOCKS = 200, 800
+# The priced modes of TS, PS and UB search on every block, and have few entries. Any other mode is
+# cheap to try and has many, so it is tuned on this many times the blocks.
+_MORE_BLOCKS = 4
 _STEPS = (0.6, 0.6, 0.3, 0.3, 0.3, 0.15, 0.15, 0.15, 0.07, 0.07)
+# A step of 2 takes an entry to either end, as it must to leave a user out.
+_WIDE_STEPS = (2, 1, 2, 1, 0.5, 0.5, 0.25, 0.25, 0.12, 0.12, 0.06, 0.03)
+_DRAWN, _DRAWN_STARTS = 100, 4  # random actions, and the best of them that are climbed from
+_SHORT_ROW = 8  # Up to this length, each entry of a row is tuned by itself.
+_MOST_USERS_APART = 16
+
+Earned = Callable[[FloatArray], float]
 
 
-def _parameters(codec: Codec, scenario: Scenario) -> IntArray:
-    """The one that sets each entry. A row of the action has one, unless a few users differ."""
+def _by_rows(codec: Codec, scenario: Scenario) -> IntArray:
+    """The parameter that sets each entry. A row has one, unless a few users differ."""
     each = (scenario.distance, scenario.weights, scenario.min_energy, scenario.arrival_rate)
     alike = scenario.channels is None and not any(isinstance(value, tuple) for value in each)
     rows = [kind == "user" for kind, count in codec.layout for _ in range(count)]
     general = not is_ofdm(scenario)  # Its users may have roles, and its entries any meaning.
     starts = [
-        (np.arange(length) == 0) | (((of_users and not alike) or general) and length <= 8)
+        (np.arange(length) == 0) | (((of_users and not alike) or general) and length <= _SHORT_ROW)
         for of_users, length in zip(rows, codec.row_lengths, strict=True)
     ]
     return np.concatenate(starts).cumsum() - 1
 
 
-def _validation(scenario: Scenario) -> Lockstep | None:
+def _by_users(codec: Codec) -> IntArray:
+    """With a parameter for each user's part of a row. Even among users who are alike, it can pay
+    to serve one and let the others harvest."""
+    kinds = [kind for kind, count in codec.layout for _ in range(count)]
+    users = codec.users
+    starts = []
+    for kind, length in zip(kinds, codec.row_lengths, strict=True):
+        part = length
+        if length <= _SHORT_ROW and kind != "carrier":
+            part = 1
+        elif kind != "carrier" and users <= _MOST_USERS_APART:
+            part = max(length // users, 1)
+        starts.append(np.arange(length) % part == 0)
+    return np.concatenate(starts).cumsum() - 1
+
+
+def _validation(scenario: Scenario, times: int) -> Lockstep | None:
     if scenario.sequential:
         shorter = scenario.replace(episode_length=min(scenario.episode_length, _BLOCKS))
         count = min(_EPISODE_BLOCKS // shorter.episode_length, 32)
-        return Lockstep.of(*validation_episodes(shorter, count))
-    known, true = [*zip(*validation_pairs(scenario, _BLOCKS), strict=True)] or ((), ())
+        return Lockstep.of(*validation_episodes(shorter, times * count))
+    known, true = [*zip(*validation_pairs(scenario, times * _BLOCKS), strict=True)] or ((), ())
     return Lockstep([Blocks.of(*known)], [Blocks.of(*true)]) if known else None
 
 
+def _climbed(
+    earned: Earned, action: FloatArray, parameters: IntArray, steps: tuple[float, ...]
+) -> FloatArray:
+    """A compass search: each parameter in turn takes a step up or down, if that earns more."""
+    most = earned(action)
+    for step in steps:
+        for parameter in range(parameters[-1] + 1):
+            move = step * (parameters == parameter)
+            for tried in ((action + move).clip(-1, 1), (action - move).clip(-1, 1)):
+                if (tried != action).any() and (score := earned(tried)) > most:
+                    action, most = tried, score
+                    break
+    return action
+
+
 def best_constant_action(scenario: Scenario, scheme: Scheme, mode: str) -> FloatArray:
-    """By a compass search on validation blocks, from the all-zero action."""
+    """By compass searches on validation blocks."""
     return (remembered if isinstance(scheme, OFDM) else _tuned)(scenario, scheme, mode)
 
 
 def _tuned(scenario: Scenario, scheme: Scheme, mode: str) -> FloatArray:
     codec = codec_for(scenario, scheme, mode)
-    setter, batch = _parameters(codec, scenario), _validation(scenario)
-    best = np.zeros(setter[-1] + 1)
+    is_priced = codec.derives and isinstance(scheme, OFDM)
+    batch = _validation(scenario, 1 if is_priced else _MORE_BLOCKS)
+    zeros = np.zeros(codec.length)
     if batch is None:
-        return best[setter]
+        return zeros
 
     PREPARING.info(
         f"Tuning the {mode} mode's constant action for {scenario.name}, {scheme.name.upper()}"
     )
 
-    def earned(values: FloatArray) -> float:
-        actions = np.tile(values[setter].astype(np.float32), (len(batch.known[0].gains), 1))
+    def earned(action: FloatArray) -> float:
+        actions = np.tile(action.astype(np.float32), (len(batch.known[0].gains), 1))
         steps = batch.run(lambda _, known: (codec.scheme, codec.decode(known, actions)))
         # Where every block misses a demand, the cost alone shows the way.
         return float(np.mean([step.score - 1e-9 * step.cost for step in steps]))
 
-    most = earned(best)
-    for step in _STEPS:
-        for move in step * np.eye(len(best)):
-            for tried in ((best + move).clip(-1, 1), (best - move).clip(-1, 1)):
-                if (score := earned(tried)) > most:
-                    best, most = tried, score
-                    break
-    return best[setter]
+    rows = _by_rows(codec, scenario)
+    best = _climbed(earned, zeros, rows, _STEPS)
+    if is_priced:
+        return best
+    users = _by_users(codec)
+    # Equal parts at full power are often best, and no small step from zero may lead there.
+    starts = [best, _climbed(earned, zeros + 1, rows, _STEPS)]
+    if not scenario.sequential:  # A try there is a whole episode.
+        drawn = np.random.default_rng(0).uniform(-1, 1, (_DRAWN, users[-1] + 1))[:, users]
+        starts += sorted(drawn, key=earned)[-_DRAWN_STARTS:]
+    best = max((_climbed(earned, start, users, _WIDE_STEPS) for start in starts), key=earned)
+    # Where one miss loses the block, the users must move together to gain anything.
+    return _climbed(earned, best, rows, _WIDE_STEPS)
 
 
 remembered = lru_cache(maxsize=64)(_tuned)

@@ -13,8 +13,8 @@ from swipt_env.base.files import DAMAGE, atomic, contents, read_json, write_json
 
 from ..scoring.protocol import EARNED, FAILED, STATUS
 from ..tables import FORMAT_VERSION
+from .pieces import Piece, pieces_of, rehearse
 from .plan import Experiment
-from .tasks import Task, rehearse, tasks_of
 from .workers import Executor
 
 _FORMAT, _PLAN, _FOLDER = "swipt-plan", "plan.json", "unfinished"
@@ -41,15 +41,15 @@ def _edited(folder: Path, plan: dict[str, Any]) -> str | None:
     return names[0] if names and stored == plan else None
 
 
-def store(folder: Path, task: Task, part: dict[str, Any]) -> None:
-    arrays: Any = {"example": json.dumps(part).encode()} if task.first is None else part
-    with atomic(folder / _FOLDER / f"{task.name}.npz") as scratch:
+def store(folder: Path, piece: Piece, part: dict[str, Any]) -> None:
+    arrays: Any = {"example": json.dumps(part).encode()} if piece.first is None else part
+    with atomic(folder / _FOLDER / f"{piece.name}.npz") as scratch:
         np.savez(scratch, **arrays)
 
 
-def load(folder: Path, task: Task) -> dict[str, np.ndarray] | None:
+def load(folder: Path, piece: Piece) -> dict[str, np.ndarray] | None:
     try:
-        with np.load(folder / _FOLDER / f"{task.name}.npz", allow_pickle=False) as file:
+        with np.load(folder / _FOLDER / f"{piece.name}.npz", allow_pickle=False) as file:
             return dict(file)
     except DAMAGE:
         return None
@@ -69,9 +69,9 @@ def _alike(first: np.ndarray, second: np.ndarray) -> bool:
 
 
 def _change(
-    folder: Path, experiment: Experiment, task: Task, fresh: Any, executor: Executor
+    folder: Path, experiment: Experiment, piece: Piece, fresh: Any, executor: Executor
 ) -> str | None:
-    stored = load(folder, task) or {}
+    stored = load(folder, piece) or {}
     if not np.allclose(
         fresh["signatures"], stored["signatures"][: len(fresh["signatures"])], 0, 1e-6
     ):
@@ -85,7 +85,7 @@ def _change(
         late = experiment.time_limit and FAILED in (*now[:, STATUS], *then[: len(now), STATUS])
         if late or _alike(now, then):
             continue
-        again = again or executor.ask(partial(rehearse, experiment, task.first or 0))
+        again = again or executor.ask(partial(rehearse, experiment, piece.first or 0))
         if _alike(now, again["records"][place]):
             return f"{method.name} now decides otherwise"
         warnings.warn(
@@ -100,9 +100,9 @@ def _first_change(folder: Path, experiments: list[Experiment], executor: Executo
     """Names and files say little of what a policy imports, so stored episodes are played again."""
     calls = {}
     for index, experiment in enumerate(experiments):
-        done = [task for task in tasks_of(index, experiment)[:-1] if load(folder, task)]
-        for task in done[:1] + done[len(done) // 2 :][:1] + done[-1:]:
-            calls[task] = partial(rehearse, experiment, task.first or 0)
+        done = [piece for piece in pieces_of(index, experiment)[:-1] if load(folder, piece)]
+        for piece in done[:1] + done[len(done) // 2 :][:1] + done[-1:]:
+            calls[piece] = partial(rehearse, experiment, piece.first or 0)
     rehearsed = list(executor.run(calls))
     changes = (
         _change(folder, experiments[t.experiment], t, fresh, executor) for t, fresh in rehearsed
@@ -122,8 +122,8 @@ def prepare(
         if not (change := _first_change(folder, experiments, executor)):
             # An example cannot be checked, and is quick to make again if nothing else was done.
             for index, experiment in enumerate(experiments):
-                *scored, example = tasks_of(index, experiment)
-                if not any(load(folder, task) for task in scored):
+                *scored, example = pieces_of(index, experiment)
+                if not any(load(folder, piece) for piece in scored):
                     (folder / _FOLDER / f"{example.name}.npz").unlink(missing_ok=True)
             return
         what = f"an unfinished run, but {change}"

@@ -1,6 +1,7 @@
 """What a benchmark run will score, checked before any work is done."""
 
 import contextlib
+import itertools
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -12,7 +13,7 @@ from baselines.episodes.clairvoyant import EPISODE_SOLVER_VERSION
 from baselines.heuristics.general import own_heuristics
 from baselines.oracles import SOLVER_VERSION
 from baselines.reference import why_no_reference
-from swipt_env import Scenario, Scheme, __version__, get_scenario
+from swipt_env import Scenario, Scheme, Task, __version__, get_scenario
 from swipt_env.base import checks as check
 from swipt_env.base.importing import imported
 from swipt_env.scenarios.catalogue import ScenarioLike, default_scenario, paired, scenario_for
@@ -23,6 +24,7 @@ from swipt_env.scenarios.validation import check_scheme
 from swipt_env.schemes import SchemeLike, get_scheme
 from swipt_env.schemes.ofdm import OFDM_SCHEMES
 from swipt_env.schemes.records import record_of as scheme_record
+from swipt_env.tasks.catalogue import TaskLike, get_task
 
 from .. import suite
 from ..methods.acting import Wrap
@@ -54,17 +56,19 @@ class Request:
     """What the user asked to have scored; `benchmark` describes each field."""
 
     policies: Policies
-    scenarios: ScenarioLike | Sequence[ScenarioLike] | None
-    schemes: SchemeLike | Sequence[SchemeLike] | None
-    preset: str
-    blocks: int | None
-    baselines: bool
-    action_mode: str | None
-    wrap: Wraps
-    time_limit: float | None
-    suite: int
+    scenarios: ScenarioLike | Sequence[ScenarioLike] | None = None
+    schemes: SchemeLike | Sequence[SchemeLike] | None = None
+    preset: str = "full"
+    blocks: int | None = None
+    baselines: bool = True
+    action_mode: str | None = None
+    wrap: Wraps = None
+    time_limit: float | None = None
+    suite: int = 1
     oracle: Any = None
     swept: bool = False  # whether the scenarios are a sweep's points
+    tasks: TaskLike | Sequence[TaskLike] | None = None
+    constants: bool = True  # whether each action mode in use gets its best constant action
 
 
 @dataclass(frozen=True)
@@ -208,6 +212,16 @@ def _pairs(request: Request) -> list[tuple[Scheme, Scenario]]:
     return found
 
 
+def _tasks(request: Request) -> list[Task]:
+    tasks = [get_task(task) for task in _listed(request.tasks or [])]
+    if tasks and (request.scenarios or request.schemes or request.action_mode):
+        raise ValueError(
+            "A task has its own scenario, scheme and action mode: give either tasks or those."
+        )
+    _require_distinct("tasks", [task.name for task in tasks])
+    return tasks
+
+
 def make_plan(request: Request, executor: Executor) -> list[Experiment]:
     preset = check.one_of("preset", request.preset, suite.PRESETS)
     if request.suite not in suite.SUITES:
@@ -216,11 +230,12 @@ def make_plan(request: Request, executor: Executor) -> list[Experiment]:
     limit, mode = request.time_limit, request.action_mode
     limit = None if limit is None else check.number("time_limit", limit, _SECONDS)
     import_named([request.policies, request.wrap, request.oracle])
-    everyone = _pairs(request)
+    tasks = _tasks(request)
+    everyone = [paired(task.scheme, task.scenario) for task in tasks] or _pairs(request)
     schemes = [*{scheme.name: scheme for scheme, _ in everyone}.values()]
     built_in = [*BUILT_IN, *(n for s, own in everyone for n in own_heuristics(s, size_in(own)))]
     given = [
-        (name, load_source(source, schemes, mode, built_in))
+        (name, load_source(source, built_in))
         for name, source in each_seed(_named(request.policies), built_in)
         if (name, source) != ("oracle", "oracle")
     ]
@@ -235,9 +250,9 @@ def make_plan(request: Request, executor: Executor) -> list[Experiment]:
         raise ValueError("oracle solves one scheme: name it with schemes (--scheme).")
     experiments: list[Experiment] = []
     misfits = {}
-    for scheme, scenario in everyone:
+    for (scheme, scenario), task in itertools.zip_longest(everyone, tasks):
         selection = scoring_for(describe(scenario)).select(scenario, preset, blocks)
-        place = Place(scenario, scheme, schemes, mode)
+        place = Place(scenario, scheme, schemes, mode, task)
         usual = [(name, name) for name in (standard(scenario, scheme) if request.baselines else ())]
         methods: list[Method] = []
         for name, source in [pair for pair in usual if pair not in given] + given:
@@ -245,7 +260,7 @@ def make_plan(request: Request, executor: Executor) -> list[Experiment]:
                 methods += enter(name, source, place, wraps.get(name), ask)
             except Misfit as error:
                 misfits[name, len(experiments)] = error
-        methods += modes_alone(methods, place)
+        methods += modes_alone(methods, place) if request.constants else []
         _require_distinct("policies", [method.name for method in methods])
         more = solver, not request.swept, why_no_reference(scheme, scenario)
         experiments.append(Experiment(scenario, scheme, selection, methods, limit, {}, *more))

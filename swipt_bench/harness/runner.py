@@ -1,4 +1,4 @@
-"""A benchmark run: plan it, do the tasks that are not yet done, and store the result."""
+"""A benchmark run: plan it, do the pieces that are not yet done, and store the result."""
 
 import itertools
 import json
@@ -16,6 +16,7 @@ from swipt_env.base.files import atomic, locked, write_json
 from swipt_env.scenarios.catalogue import ScenarioLike
 from swipt_env.scenarios.scenario import goal_in, is_ofdm
 from swipt_env.schemes import SchemeLike
+from swipt_env.tasks.catalogue import TaskLike
 
 from ..compiling import warm_up
 from ..progress import Update, updates_for
@@ -24,8 +25,8 @@ from ..results import Results, add_summaries, load_results
 from ..suite import draws_behind, fingerprint
 from ..tables import BLOCKS_FILE, FORMAT, NEWEST_VERSION, RECORD, RESULTS_FILE
 from . import parts
+from .pieces import perform, pieces_of
 from .plan import Experiment, Policies, Request, Wraps, make_plan, record_of
-from .tasks import perform, tasks_of
 from .workers import Executor, executor_for
 
 
@@ -43,7 +44,7 @@ def _assemble(folder: Path, experiments: list[Experiment], plan: dict[str, Any])
             zip(experiments, plan["contests"], strict=True)
         ):
             *done, example = (
-                parts.load(folder, task) or {} for task in tasks_of(index, experiment)
+                parts.load(folder, piece) or {} for piece in pieces_of(index, experiment)
             )
             arrays = {f"{index}/yardstick": np.concatenate([part["yardstick"] for part in done])}
             for place, policy in enumerate(record["policies"]):
@@ -98,16 +99,16 @@ def run_plan(
                 aimed,
                 scenario.antennas > 1,
             )
-        tasks = [task for index, c in enumerate(experiments) for task in tasks_of(index, c)]
+        pieces = [piece for index, c in enumerate(experiments) for piece in pieces_of(index, c)]
         left = {
-            task: partial(perform, experiments[task.experiment], task, cache)
-            for task in tasks
-            if parts.load(folder, task) is None
+            piece: partial(perform, experiments[piece.experiment], piece, cache)
+            for piece in pieces
+            if parts.load(folder, piece) is None
         }
-        progress(len(tasks) - len(left), len(tasks))
-        for done, (task, part) in enumerate(executor.run(left), len(tasks) - len(left) + 1):
-            parts.store(folder, task, part)
-            progress(done, len(tasks))
+        progress(len(pieces) - len(left), len(pieces))
+        for done, (piece, part) in enumerate(executor.run(left), len(pieces) - len(left) + 1):
+            parts.store(folder, piece, part)
+            progress(done, len(pieces))
         _assemble(folder, experiments, plan)
         results = load_results(folder)
         present(results)
@@ -160,6 +161,7 @@ def benchmark(
     cache: str | os.PathLike[str] | None = None,
     progress: Update | bool = lambda done, total: None,
     oracle: Any = None,
+    tasks: TaskLike | Sequence[TaskLike] | None = None,
 ) -> Results:
     """Score policies against the oracle on the suite's fixed blocks.
 
@@ -179,9 +181,11 @@ def benchmark(
         out: The folder to store the result in. An interrupted run resumes from it.
         jobs, cluster: The number of local processes, or a Dask scheduler's address.
         cache: The folder for oracle values; by default the user's cache folder.
-        progress: True for a bar; or a function of the number of tasks done, and their total.
+        progress: True for a bar; or a function of the number of pieces done, and their total.
         oracle: Your own solver, as the reference value in place of ours: a function from a
             `Problem`, with the true channel, to an allocation.
+        tasks: In place of `scenarios` and `schemes`: `Task`s, or their ids or names. Give a
+            function of a task's observation as `task.policy(function)`.
     """
     request = Request(
         policies,
@@ -195,5 +199,6 @@ def benchmark(
         time_limit,
         suite,
         oracle,
+        tasks=tasks,
     )
     return run_request(request, out, overwrite, jobs, cluster, cache, progress)

@@ -207,7 +207,7 @@ class _Cluster(_Remote):
         try:
             yield from super().run(calls)
         except KilledWorker:
-            raise ChildProcessError(f"A task keeps killing its worker. {_ENDED}") from None
+            raise ChildProcessError(f"A piece of work keeps killing its worker. {_ENDED}") from None
 
     def close(self) -> None:
         self._client.close()

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import gymnasium
 import numpy as np
 
-from swipt_env import Allocation, Problem, Scenario
+from swipt_env import Allocation, Problem, Scenario, TaskEnv
 from swipt_env.envs.scripted import ScriptedEnv
 from swipt_env.scenarios.stream import Draw
+from swipt_env.tasks.conditioning import Conditioning
 
 Wrap = Callable[[gymnasium.Env], Any]
 
@@ -22,6 +23,11 @@ class Fit(NamedTuple):
     safety: bool
     penalty: float | None
     forecast: bool = False
+    conditioning: Conditioning | None = None  # that of a task
+
+
+def scripted(scenario: Scenario, draws: list[Draw], fit: Fit) -> ScriptedEnv:
+    return ScriptedEnv(scenario, draws, fit.scheme, fit.mode, fit.safety, fit.penalty, fit.forecast)
 
 
 def _layers(env: Any) -> Iterator[Any]:
@@ -46,8 +52,9 @@ def masks_of(env: Any) -> np.ndarray | None:
     return next((np.asarray(layer.action_masks()) for layer in masking), None)
 
 
-def wrapped(env: ScriptedEnv, wrap: Wrap | None) -> Any:
+def wrapped(inner: ScriptedEnv, wrap: Wrap | None, conditioning: Conditioning | None) -> Any:
     """With any running statistics frozen, as they must be for a test."""
+    env = TaskEnv(inner, conditioning) if conditioning else inner
     outer = env if wrap is None else wrap(env)
     if not hasattr(outer, "step") or not any(layer is env for layer in _layers(outer)):
         raise ValueError(
@@ -79,8 +86,8 @@ class ActsInEnvironment:
         self._actor, self._wrap, self._scenario, self._fit = actor, wrap, scenario, fit
 
     def cue(self, draws: list[Draw]) -> None:
-        self._inner = ScriptedEnv(self._scenario, draws, *self._fit)
-        self._outer = wrapped(self._inner, self._wrap)
+        self._inner = scripted(self._scenario, draws, self._fit)
+        self._outer = wrapped(self._inner, self._wrap, self._fit.conditioning)
         self._is_masked = hasattr(self._actor, "predict") and takes_masks(self._actor)
         self._observation: Any = None
 

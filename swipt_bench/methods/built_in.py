@@ -273,15 +273,22 @@ def _menu_rows(place: Place) -> list[Method]:
 
 
 def modes_alone(methods: list[Method], place: Place) -> list[Method]:
-    """For each mode that does part of a policy's work, what it earns with no policy at all."""
-    scenario, scheme, rows = place.scenario, place.scheme, []
-    used, safety = {scored.mode for scored in methods}, not scenario.perfect_knowledge
-    for mode in filter(used.__contains__, ("assisted", "prices")):
+    """For each action mode in use, what it earns with no policy at all."""
+    scenario, scheme = place.scenario, place.scheme
+    used = {method.mode for method in methods} | ({place.task.action_mode} if place.task else set())
+    rows = []
+    for mode in ("direct", "assisted", "prices"):
+        if mode not in used:
+            continue
         best = best_constant_action(scenario, scheme, mode)
-        for name, action, method in (
-            ("mode alone", 0 * best, "an all-zero action"),
-            ("best constant", best, "one action for every block, tuned on validation blocks"),
-        ):
-            policy = ActorPolicy(partial(_always, action), scheme, mode, safety)
+        actions = {
+            "best constant": (best, "one action for every block, tuned on validation blocks")
+        }
+        if mode != "direct":  # It does part of a policy's work.
+            actions = {"mode alone": (0 * best, "an all-zero action")} | actions
+        for name, (action, method) in actions.items():
+            policy = ActorPolicy(
+                partial(_always, action), scheme, mode, not scenario.perfect_knowledge
+            )
             rows.append(Method(f"{mode} {name}", policy, "mode", mode, method))
     return rows + _menu_rows(place) if "discrete" in used else rows

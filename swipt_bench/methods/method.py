@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from swipt_env import Scenario, Scheme
+from swipt_env import Scenario, Scheme, Task
 
 
 class Misfit(ValueError):
@@ -39,3 +39,4 @@ class Place(NamedTuple):
     scheme: Scheme
     schemes: list[Scheme]  # all that the run scores
     action_mode: str | None
+    task: Task | None = None

@@ -1,21 +1,33 @@
 """A user's own Stable-Baselines3 model: finding how it was trained, or refusing to guess."""
 
 import itertools
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
+from swipt_env import ActorPolicy
 from swipt_env.actions import ACTION_MODES, modes_of
 from swipt_env.envs.origin import Origin, origin_of
-from swipt_env.envs.scripted import ScriptedEnv
 from swipt_env.scenarios.scenario import size_in
 from swipt_env.scenarios.stream import BlockStream, seed_key
 from swipt_env.schemes.ofdm import OFDM, OFDM_SCHEMES
+from swipt_env.tasks.conditioning import Conditioning
+from swipt_env.tasks.task import Conditioned
 
-from .acting import ActsInEnvironment, Fit, Wrap, masks_of, stacks_frames, takes_masks, wrapped
-from .method import Method, Misfit, Place
+from .acting import (
+    ActsInEnvironment,
+    Fit,
+    Wrap,
+    masks_of,
+    scripted,
+    stacks_frames,
+    takes_masks,
+    wrapped,
+)
+from .method import Method, Misfit, Place, WrongSize
 
 _HOW = (
     "Pass the function that wraps an environment as in training: wrap=FUNCTION in Python, or "
@@ -57,7 +69,13 @@ def _possible_fits(name: str, place: Place, origin: Origin) -> list[Fit]:
     scheme = place.scheme.name
     if (trained := origin.get("scheme", scheme)) != scheme:
         raise Misfit(f"{name} does not fit scheme {scheme}: it is for {trained}.")
+    conditioning = None
     mode = origin.get("action_mode", place.action_mode)
+    if "conditioning" in origin:
+        conditioning = Conditioning.from_record(origin["conditioning"])
+    elif place.task and "scheme" not in origin:  # Wrappers have hidden where it was trained.
+        conditioning = place.task.conditioning
+        mode = place.task.action_mode
     if place.action_mode not in (None, mode):
         raise Misfit(f"{name} does not fit the {place.action_mode} mode: it is for {mode}.")
     check_mode(mode, place)
@@ -69,7 +87,7 @@ def _possible_fits(name: str, place: Place, origin: Origin) -> list[Fit]:
     safeties = [origin["safety"]] if "safety" in origin else [False, True]
     forecasts = [origin["forecast"]] if "forecast" in origin else [False, True]
     return [
-        Fit(other, mode, safety, origin.get("penalty"), forecast)
+        Fit(other, mode, safety, origin.get("penalty"), forecast, conditioning)
         for other, mode, safety, forecast in itertools.product(schemes, modes, safeties, forecasts)
         if place.scenario.sequential or not forecast
     ]
@@ -81,9 +99,13 @@ def _candidates(name: str, place: Place, wrap: Wrap | None, origin: Origin) -> d
     found, errors = {}, []
     for fit in _possible_fits(name, place, origin):
         scheme = place.scheme if fit.scheme == place.scheme.name else fit.scheme
-        env = ScriptedEnv(place.scenario, draws, scheme, *fit[1:])
+        env = scripted(place.scenario, draws, fit._replace(scheme=scheme))
+        if fit.conditioning and (fit.conditioning.length,) != env.observation_space.shape:
+            raise WrongSize(
+                f"{name} was trained on a task of another size than {place.scenario.name}."
+            )
         try:
-            found[fit._replace(safety=env.safety)] = wrapped(env, wrap)
+            found[fit._replace(safety=env.safety)] = wrapped(env, wrap, fit.conditioning)
         except Exception as error:  # A wrapper may suit only the mode that it was written for.
             errors.append(error)
     if errors and not found:
@@ -161,6 +183,10 @@ def _check_spaces_are_ours(name: str, model: Any) -> None:
         raise ValueError(f"{name} was trained behind a wrapper that changes its {what}. {_HOW}")
 
 
+def _predicted(network: Any, observation: np.ndarray) -> Any:
+    return network.predict(observation, deterministic=True)[0]
+
+
 def enter_model(name: str, source: Model, place: Place, wrap: Wrap | None) -> Method:
     from agents.agent import weights_digest
     from agents.sb3 import own_models
@@ -187,7 +213,12 @@ def enter_model(name: str, source: Model, place: Place, wrap: Wrap | None) -> Me
         and first.ravel()[: size[1]].any()  # Not a stack's padding.
         and own_models.looks_raw(first, *size)
     )
-    if raw and not found and own_models.saw_altered_observations(model, *size):
+    if (
+        raw
+        and not found
+        and not fit.conditioning
+        and own_models.saw_altered_observations(model, *size)
+    ):
         raise ValueError(
             f"{name} was trained on altered observations, as behind VecNormalize, but would be "
             "scored on raw ones. Save the statistics beside it, as MODEL_vecnormalize.pkl for "
@@ -195,7 +226,13 @@ def enter_model(name: str, source: Model, place: Place, wrap: Wrap | None) -> Me
         )
     network = getattr(model, "policy", model)
     memory = fit.forecast or hasattr(network, "lstm_actor") or stacks_frames(env)
-    policy = ActsInEnvironment(network, through, place.scenario, fit._replace(scheme=place.scheme))
+    policy: Any = ActsInEnvironment(
+        network, through, place.scenario, fit._replace(scheme=place.scheme)
+    )
+    if not (through or memory) and hasattr(model, "policy"):  # It needs no environment round it.
+        act: Any = partial(_predicted, network)
+        act = Conditioned(act, fit.conditioning) if fit.conditioning else act
+        policy = ActorPolicy(act, place.scheme, fit.mode, fit.safety, fit.penalty)
     return Method(
         name, policy, "policy", fit.mode, method, identity=weights_digest(network), memory=memory
     )

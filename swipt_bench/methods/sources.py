@@ -3,7 +3,7 @@
 import contextlib
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,13 @@ from .models import Model, check_mode, enter_model
 
 # Runs a user's code where it can do no harm, and returns its answer or None.
 Ask = Callable[[Callable[[], Any]], Any]
+
+
+@dataclass(frozen=True)
+class Actor:
+    """A function from an observation to an action, in the task or the mode that is scored."""
+
+    act: Callable[[Any], Any]
 
 
 def seeds_in(folder: Path) -> list[Path]:
@@ -50,19 +57,12 @@ def import_named(given: object) -> None:
             imported(given.removeprefix("obs:"))
 
 
-def load_source(
-    source: Any,
-    schemes: list[Scheme],
-    action_mode: str | None,
-    built_in: Collection[str] = BUILT_IN,
-) -> Any:
+def load_source(source: Any, built_in: Collection[str] = BUILT_IN) -> Any:
     """A built-in name as it is; anything else as the object that it names."""
     if isinstance(source, str) and source in built_in:
         return source
     if isinstance(source, str) and source.startswith("obs:"):
-        if len({scheme.name for scheme in schemes}) != 1:
-            raise ValueError(f"{source} returns actions, so name the one scheme that they are for.")
-        return ActorPolicy(imported(source[4:]), schemes[0], action_mode or "direct")
+        return Actor(imported(source[4:]))
     if isinstance(source, str | os.PathLike):
         path = Path(source)
         if path.exists() or path.suffix in (".zip", ".npz"):
@@ -76,9 +76,17 @@ def load_source(
         source = imported(str(source))
     if hasattr(source, "predict") and hasattr(source, "observation_space"):
         return Model(source)
-    if not callable(source):
+    if not (callable(source) or isinstance(source, Actor | Model)):
         raise ValueError(f"A policy must be callable or an SB3 model, got {type(source).__name__}.")
     return source
+
+
+def as_actor(source: Any) -> Any:
+    """A loaded source, with a bare function taken as one from an observation to an action."""
+    is_bare = callable(source) and not (
+        isinstance(source, ActorPolicy) or hasattr(source, "untrained")
+    )
+    return Actor(source) if is_bare else source
 
 
 def _code_digest(function: Any) -> str:
@@ -122,6 +130,20 @@ def _actor(name: str, actor: ActorPolicy, place: Place, wrap: Wrap | None) -> Me
     )
 
 
+def _bare_actor(name: str, actor: Actor, place: Place, wrap: Wrap | None) -> Method:
+    if not place.task:
+        if len({scheme.name for scheme in place.schemes}) != 1:
+            raise ValueError(f"{name} returns actions, so name the one scheme that they are for.")
+        policy = ActorPolicy(actor.act, place.scheme, place.action_mode or "direct")
+        return _actor(name, policy, place, wrap)
+    policy = place.task.policy(actor.act)
+    method = replace(_actor(name, policy, place, None), identity=_code_digest(actor.act))
+    if not wrap:
+        return method
+    fit = Fit(place.scheme, policy.action_mode, policy.safety, None, False, place.task.conditioning)
+    return replace(method, policy=ActsInEnvironment(actor.act, wrap, place.scenario, fit))
+
+
 def _function(name: str, function: Any, place: Place, ask: Ask) -> Method:
     identity = _code_digest(function)
     # Where several schemes are scored, a first answer shows which one the function is for.
@@ -136,7 +158,7 @@ def _function(name: str, function: Any, place: Place, ask: Ask) -> Method:
 
 
 def takes_wrappers(source: Any) -> bool:
-    return isinstance(source, Model | ActorPolicy)
+    return isinstance(source, Model | ActorPolicy | Actor)
 
 
 def enter(name: str, source: Any, place: Place, wrap: Wrap | None, ask: Ask) -> list[Method]:
@@ -147,6 +169,8 @@ def enter(name: str, source: Any, place: Place, wrap: Wrap | None, ask: Ask) -> 
         methods = enter_agent(name, source, place)
     elif isinstance(source, Model):
         methods = [enter_model(name, source, place, wrap)]
+    elif isinstance(source, Actor):
+        methods = [_bare_actor(name, source, place, wrap)]
     elif isinstance(source, ActorPolicy):
         methods = [_actor(name, source, place, wrap)]
     else:

@@ -131,11 +131,16 @@ def _collapsed(table: ResultTable, entry: Entry) -> bool:
     )
 
 
+def reference_cautions(table: ResultTable) -> list[str]:
+    """Those that hold whatever the policy: of the draws, and of the reference value."""
+    return _draw_cautions(table) + _gap_notes(table)[1]
+
+
 def cautions(table: ResultTable) -> list[str]:
     """What a table must not be shown without: skipped draws, a loose reference value, memory,
     failures, wavering, and policies left out."""
     reference = table.reference
-    lines = _draw_cautions(table) + _gap_notes(table)[1]
+    lines = reference_cautions(table)
     if remembering := [entry.label for entry in table.ranked() if entry.about.get("memory")]:
         lines.append(f"With memory of earlier blocks: {', '.join(remembering)}.")
     for entry in table.ranked():
@@ -153,8 +158,8 @@ def cautions(table: ResultTable) -> list[str]:
         if _collapsed(table, entry):
             lines.append(
                 f"{entry.name}: COLLAPSED: it meets every demand and decodes next to nothing, as "
-                "happens when wide exploration meets a high penalty. Train with gamma=0 and "
-                "policy_kwargs=dict(log_std_init=-1.5), and with a lower penalty such as 40."
+                "happens when wide exploration meets a high penalty. Train on a task, as "
+                "Task(scheme, scenario).make() gives it. TD3 and DDPG also need an action_noise."
             )
         if entry.about.get("saw_the_blocks"):
             lines.append(f"{entry.name}: WARNING: it was trained on the blocks it is scored on.")

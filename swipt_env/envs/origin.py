@@ -16,6 +16,7 @@ class Origin(TypedDict, total=False):
     safety: bool
     forecast: bool
     penalty: float  # With batteries or queues it scales the prices.
+    conditioning: dict[str, Any]  # that of a task
 
 
 def marked(space: AnySpace, origin: Origin) -> AnySpace:

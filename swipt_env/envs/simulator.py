@@ -135,6 +135,13 @@ class Simulator:
         self._move(clock, rows, self._start)
         self.seeds = chosen
 
+    def start_for(self, purpose: str) -> None:
+        """Start each row on an episode of its own, from seeds that no environment can be given."""
+        clock = np.zeros((self.size, 4), np.int64)
+        clock[:, SEED] = seed_key(0, purpose)
+        clock[:, EPISODE] = np.arange(self.size)
+        self._move(clock, None, self._start)
+
     def advance(self, stores: FloatArray | None, rows: np.ndarray | None = None) -> None:
         """On to the next block, with the stores as `score` left them."""
         clock = self._clock.copy()

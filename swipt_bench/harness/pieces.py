@@ -20,10 +20,10 @@ from ..scoring.oracle_cache import default_folder
 from ..scoring.protocol import EARNED, FAILED, STATUS
 from .plan import Experiment
 
-_EPISODES_PER_TASK = 5
+_EPISODES_PER_PIECE = 5
 
 
-class Task(NamedTuple):
+class Piece(NamedTuple):
     experiment: int
     first: int | None  # None for the experiment's example
 
@@ -33,13 +33,13 @@ class Task(NamedTuple):
 
 
 def _size(experiment: Experiment) -> int:
-    """The blocks of one task."""
-    return _EPISODES_PER_TASK * experiment.scoring.length
+    """The blocks of one piece."""
+    return _EPISODES_PER_PIECE * experiment.scoring.length
 
 
-def tasks_of(index: int, experiment: Experiment) -> list[Task]:
+def pieces_of(index: int, experiment: Experiment) -> list[Piece]:
     firsts = range(0, experiment.selection.blocks, _size(experiment))
-    return [Task(index, first) for first in (*firsts, None)]
+    return [Piece(index, first) for first in (*firsts, None)]
 
 
 def _episodes(experiment: Experiment, first: int) -> Iterator[list[Draw]]:
@@ -53,7 +53,7 @@ def _signatures(draws: list[Draw], first: int) -> list[FloatArray]:
     return [signature(draw, block) for block, draw in enumerate(draws, first)]
 
 
-def _record(
+def record_of_episode(
     experiment: Experiment, method: Method, draws: list[Draw], seed: int
 ) -> tuple[FloatArray, str]:
     """A row for each block of the episode, and the first error."""
@@ -65,10 +65,12 @@ def _record(
 
 
 def rehearse(experiment: Experiment, first: int) -> dict[str, Any]:
-    """The records on a task's first episode, by their places, and what identifies its blocks."""
+    """The records on a piece's first episode, by their places, and what identifies its blocks."""
     draws = next(_episodes(experiment, first))
     methods = enumerate(experiment.methods, 1)
-    records = {place: _record(experiment, method, draws, first)[0] for place, method in methods}
+    records = {
+        place: record_of_episode(experiment, method, draws, first)[0] for place, method in methods
+    }
     if experiment.solver:
         records[0] = _reference(experiment, draws, first, Path())[0]
     figures = {"signatures": _signatures(draws, first), "own": [own_values(draws[0].true)]}
@@ -78,10 +80,10 @@ def rehearse(experiment: Experiment, first: int) -> dict[str, Any]:
 def _wavers(
     experiment: Experiment, method: Method, draws: list[Draw], first: int, record: FloatArray
 ) -> bool:
-    """Whether a user's policy, asked for the task's first blocks again, now answers otherwise."""
+    """Whether a user's policy, asked for the piece's first blocks again, now answers otherwise."""
     if method.kind != "policy":
         return False
-    again = _record(experiment, method, draws[experiment.scoring.rehearsed], first)[0]
+    again = record_of_episode(experiment, method, draws[experiment.scoring.rehearsed], first)[0]
     before = record[: len(again)]
     failed = FAILED in (*before[:, STATUS], *again[:, STATUS])
     return not failed and not np.allclose(before[:, EARNED], again[:, EARNED], rtol=1e-5, atol=1e-9)
@@ -99,7 +101,7 @@ def _reference(
         return experiment.scoring.oracle(experiment.scenario, experiment.scheme, draws, cache)
     told, solver = [draw._replace(known=draw.true) for draw in draws], experiment.solver
     patient = replace(experiment, time_limit=None)
-    record, error = _record(patient, solver or Method("none", _refuse), told, seed)
+    record, error = record_of_episode(patient, solver or Method("none", _refuse), told, seed)
     if solver and error and not error.startswith(("InfeasibleError", "UnsolvedError")):
         raise ValueError(f"The oracle {solver.name} failed: {error}")
     return record, experiment.scoring.reference_from(record) * (1 if solver else np.nan)
@@ -113,7 +115,7 @@ def _score(experiment: Experiment, first: int, cache: Path) -> dict[str, Any]:
     for draws in episodes:
         block = first + len(signatures)
         oracle, reference = _reference(experiment, draws, block, cache)
-        played = [_record(experiment, method, draws, block) for method in methods]
+        played = [record_of_episode(experiment, method, draws, block) for method in methods]
         records.append([oracle, *(record for record, _ in played)])
         errors = [earlier or error for earlier, (_, error) in zip(errors, played, strict=True)]
         references.append(reference)
@@ -132,13 +134,13 @@ def _score(experiment: Experiment, first: int, cache: Path) -> dict[str, Any]:
     }
 
 
-def perform(experiment: Experiment, task: Task, cache: Path | None) -> dict[str, Any]:
-    if task.first is None and not experiment.pictured:
+def perform(experiment: Experiment, piece: Piece, cache: Path | None) -> dict[str, Any]:
+    if piece.first is None and not experiment.pictured:
         return {}
-    if task.first is None:
+    if piece.first is None:
         methods: list[Any] = [
             partial(experiment.evaluator, method) for method in experiment.methods
         ]
         draws = next(_episodes(experiment, 0))
         return experiment.scoring.example(experiment.scenario, experiment.scheme, methods, draws)
-    return _score(experiment, task.first, cache or default_folder())
+    return _score(experiment, piece.first, cache or default_folder())

@@ -1,0 +1,115 @@
+"""A task's Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium
+
+from ..base.arrays import Float32Array
+from ..envs.env import SwiptEnv
+from ..envs.fixed import FixedSettings
+from ..envs.origin import Origin, marked
+from ..envs.spec import HasSpec
+from ..model.allocations import Allocation
+from ..model.problem import Problem
+from .conditioning import Conditioning
+
+
+class TaskEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
+    """A `SwiptEnv` in the form that stock RL algorithms expect. It has no physics of its own.
+
+    ## Observation
+    The entries of the environment's observation that vary and can matter, each less its mean and
+    over its standard deviation. Those figures are fixed. Where the action mode derives the beams,
+    the channel is replaced by how alike the users' channels are.
+
+    ## Action
+    The action mode's, stretched to `Box(-2, 2)`, or to `Box(-4, 4)` with more than 128 entries.
+    Stable-Baselines3's checker advises `Box(-1, 1)`. But PPO starts with a deviation of 1, which
+    would then clip a third of its entries, and miss many demands. Where nothing is demanded, as in
+    `Uplink`, it is `Box(-1, 1)`.
+
+    ## Reward
+    The objective's value over a fixed unit, so that it is near 1. Where a block stands alone, a
+    miss loses a fifth of that, and 1.5 times the cost. With batteries or queues it is the
+    environment's reward over the unit.
+
+    ## Start
+    The seed fixes the blocks of this and every later episode, whatever the actions.
+
+    ## End
+    Where nothing carries over from a block, an episode is one step, and terminates. With batteries
+    or queues it terminates after the scenario's `episode_length` blocks.
+
+    ## Information
+    `cost`, `demands_met`, and the environment's physical figures in their own units, such as
+    `weighted_sum_rate`, `rates`, `harvested` and `transmit_power`.
+
+    ## Arguments
+    - render_mode: "rgb_array" or "human". It draws the last action, and what that earned.
+    - part: The part of a `Replay` to use, "train" or "test".
+    - Any other keyword changes the action mode or a field of the scenario, and makes a variant.
+    """
+
+    metadata = SwiptEnv.metadata
+
+    def __init__(self, env: SwiptEnv, conditioning: Conditioning, task: Any = None) -> None:
+        self.env = env
+        self.task = task
+        self.scenario = env.scenario
+        self.scheme = env.scheme
+        self.render_mode = env.render_mode
+        self.origin = env.origin | Origin(conditioning=conditioning.record())
+        observations: gymnasium.Space[Any] = conditioning.observation_space()
+        self.observation_space = marked(observations, self.origin)
+        self.action_space = marked(conditioning.action_space(env.action_space), self.origin)
+        self._conditioning = conditioning
+        self._is_sequential = env.scenario.sequential
+        # After a step, the observation of the block that the next episode is for.
+        self._upcoming: Float32Array | None = None
+        super().reset(seed=env.np_random_seed)
+        self._followed = self._np_random
+
+    @property
+    def problem(self) -> Problem:
+        """The block that the next action is for, as the policy knows it."""
+        return self.env.problem
+
+    def decode(self, action: Any) -> Allocation:
+        """The allocation that this action would give on the next step."""
+        return self.env.decode(self._conditioning.mode_action(action))
+
+    def encode(self, allocation: Allocation) -> Float32Array:
+        """The action that gives this allocation, in the `direct` mode."""
+        action: Float32Array = self.env.encode(allocation) * self._conditioning.action_limit
+        return action
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Float32Array, dict[str, Any]]:
+        upcoming, self._upcoming = self._upcoming, None
+        is_reseeded = seed is not None or self._np_random is not self._followed
+        if upcoming is not None and not is_reseeded and not options:
+            return upcoming.copy(), {}
+        if seed is None and is_reseeded:
+            self.env.np_random = self.np_random
+        observation, _ = self.env.reset(seed=seed, options=options)
+        super().reset(seed=None if seed is None else int(seed))
+        self._followed = self._np_random
+        return self._conditioning.observe(observation[None])[0], {}
+
+    def step(self, action: Any) -> tuple[Float32Array, float, bool, bool, dict[str, Any]]:
+        conditioning = self._conditioning
+        seen, reward, terminated, truncated, info = self.env.step(conditioning.mode_action(action))
+        observation = conditioning.observe(seen[None])[0]
+        if self._is_sequential:
+            return observation, reward / conditioning.reward_unit, terminated, truncated, info
+        self._upcoming = None if truncated else observation
+        value = info["value"] if "value" in info else info["weighted_sum_rate"]
+        reward = conditioning.block_reward(value, info["cost"], info["demands_met"])
+        return observation, reward, True, False, info
+
+    def render(self) -> Any:
+        return self.env.render()
+
+    def close(self) -> None:
+        self.env.close()
