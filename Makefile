@@ -9,11 +9,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo docs lint kernels check test
 
 demo: $(VENV)/.agents
-	$(BIN)/swipt train --scheme ts --scenario tight --steps 200000 --checkpoints 4 --out $(DEMO)/run
-	$(BIN)/swipt benchmark just-trained=$(DEMO)/run --scenario tight --scheme ts --preset quick \
-		--out $(DEMO)/tight
-	$(BIN)/swipt sweep just-trained=$(DEMO)/run --scheme ts --out $(DEMO)/sweep \
-		--vary min_energy=50uW,150uW,200uW,225uW,250uW,300uW
+	$(BIN)/python examples/first_task.py 100000 $(DEMO)
 
 docs: $(VENV)/.dev
 	$(BIN)/python tools/build_site.py

@@ -24,14 +24,12 @@ from swipt_env.scenarios.storing import FIELDS
 from swipt_env.schemes.allocations import unbatch
 from swipt_env.schemes.interface import Scheme
 from swipt_env.schemes.records import rebuilt
+from swipt_env.tasks.conditioning import Conditioning
 
 from .networks.blueprint import Blueprint
 from .networks.policy import EquivariantPolicy, mean_actions
 
-# Version 2 adds `storage` to the blueprint, and more kinds of network. Version 3 adds `forecast`,
-# `goal` and `antennas`, and is written only for an agent that has one of them. Version 4 adds
-# `links`, `entries` and the networks "gram" and "dense", and likewise.
-FORMAT, FORMAT_VERSION = "swipt-weights", 4
+FORMAT, FORMAT_VERSION = "swipt-weights", 5
 
 
 class Agent:
@@ -50,6 +48,8 @@ class Agent:
         self._blueprint, self._policy, self.settings = blueprint, policy, settings
         self.scheme: Any = blueprint.scheme
         self.action_mode = blueprint.action_mode
+        record = blueprint.conditioning
+        self._conditioning = Conditioning.from_record(record) if record else None
         if blueprint.entries is not None:
             self.scheme = rebuilt(settings["scenarios"][0]["scheme"]) or self.scheme
 
@@ -145,6 +145,8 @@ def on_batch(agent: Agent, block: int, blocks: Blocks) -> tuple[Scheme, Arrays]:
     if isinstance(policy, EquivariantPolicy):
         with torch.inference_mode():
             actions = mean_actions(policy, torch.from_numpy(seen), codec).numpy()
+    elif task := agent._conditioning:
+        actions = task.mode_action(policy.predict(task.observe(seen), deterministic=True)[0])
     else:
         actions = policy.predict(seen, deterministic=True)[0]
     as_trained = blocks.under(agent.settings.get("penalty"))
@@ -162,15 +164,12 @@ def weights_digest(network: Any) -> str:
 
 
 def save_weights(agent: Agent, path: Path) -> None:
-    own, blueprint = agent._blueprint, asdict(agent._blueprint)
-    version = 4 if own.entries or own.network in ("gram", "dense") else 3
-    if version < 4:
-        del blueprint["links"], blueprint["entries"]
-        if not (own.forecast or own.goal or own.antennas > 1):
-            version = 2
-            del blueprint["forecast"], blueprint["goal"], blueprint["antennas"]
-    header = {"format": FORMAT, "format_version": version}
-    header |= {"blueprint": blueprint, "settings": agent.settings}
+    header = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "blueprint": asdict(agent._blueprint),
+        "settings": agent.settings,
+    }
     arrays: dict[str, Any] = {k: v.numpy() for k, v in agent._policy.state_dict().items()}
     with atomic(path) as scratch:
         np.savez_compressed(scratch, header=np.array(json.dumps(header)), **arrays)

@@ -9,7 +9,16 @@ import numpy as np
 
 import baselines
 from baselines.kernels.boxes import contested_carrier
-from swipt_env import Episode, Harvester, Problem, Replay, SwiptEnv, draw_problems, get_scenario
+from swipt_env import (
+    TASKS,
+    Episode,
+    Harvester,
+    Problem,
+    Replay,
+    SwiptEnv,
+    draw_problems,
+    get_scenario,
+)
 from swipt_env.actions import ACTION_MODES, modes_of
 from swipt_env.base.jit import own_cache
 from swipt_env.model.blocks import Blocks, scale
@@ -117,6 +126,12 @@ def _other_schemes() -> str:
     return "the other schemes"
 
 
+def _tasks() -> str:
+    env = TASKS["swipt/Beamforming-v0"].make()
+    env.reset(seed=0)
+    return "the tasks"
+
+
 def _paper() -> str:
     problem = Problem([[1e-3, 2e-3], [2e-3, 1e-3]], 2e-4)
     baselines.solve_table_one(problem)
@@ -143,6 +158,7 @@ def compile_all(jobs: int) -> Iterator[str]:
                 _objectives,
                 _antennas,
                 _other_schemes,
+                _tasks,
                 _paper,
             )
         ]:

@@ -92,13 +92,13 @@ class Score:
     def _verdict(self) -> str:
         form, times, unit = ("+.1f", 100, " points") if self.reference else ("+.3g", 1, "")
         lead = (
-            f"Its lead over the best constant action is {figure(self.lead.value, form, times)}{unit} "
-            f"({interval(self.lead, form, times)})"
+            f"Its lead over the best constant action is {figure(self.lead.value, form, times)}"
+            f"{unit} ({interval(self.lead, form, times)})"
         )
         if self.beats_constant:
             return f"{lead}, which is significant."
         if self.lead.high < 0:
-            return f"{lead}: it is significantly worse than an agent that never looks."
+            return f"{lead}, so it is significantly worse than that."
         return f"{lead}, which is not significant: nothing shows that it has learned."
 
     def __str__(self) -> str:

@@ -26,6 +26,7 @@ def fenced(page, language):
 @pytest.mark.parametrize(
     ("name", "arguments", "shown"),
     [
+        ("first_task", ["1"], "best constant action"),
         ("train_with_sb3", ["1"], "my-ppo"),
         ("score_your_policy", [], "halfway"),
         ("score_your_controller", [], "top-up"),

@@ -18,11 +18,11 @@ from stable_baselines3.common.utils import ConstantSchedule, update_learning_rat
 from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor
 
-from swipt_env import Scenario, Scheme
+from swipt_env import Scenario, Scheme, Task
 from swipt_env.base import checks as check
 from swipt_env.envs.simulator import Simulator
 from swipt_env.model.problem import require_one_antenna
-from swipt_env.scenarios.scenario import codec_for, goal_in, is_ofdm, size_in
+from swipt_env.scenarios.scenario import codec_for, goal_in, is_ofdm, penalty_of, size_in
 
 from ..networks.blueprint import Blueprint
 from ..sb3.tries import TriesVecEnv
@@ -47,6 +47,7 @@ class Job(NamedTuple):
     seed: int
     discount: float
     forecast: bool
+    conditioned: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,6 +90,11 @@ class Algorithm:
     def check(self, job: Job) -> None:
         """Raise if it cannot do the job."""
         check.one_of(f"action_mode for {self.name}", job.action_mode, self.modes)
+        if job.conditioned and (self.reward != "own" or job.forecast):
+            raise ValueError("Only ppo-stock trains in a task's environment, and with no forecast.")
+        first = job.scenarios[0]
+        if job.conditioned and not first.sequential and job.penalty != penalty_of(first):
+            raise ValueError("penalty would change nothing: a one-block task's reward has none.")
         if job.misses_earn_nothing and self.reward != "relative":
             raise ValueError("misses_earn_nothing applies only to learners that compare tries.")
         if len(job.scenarios) > 1 and (self.storage or self.reward == "own") and not self.mixes:
@@ -123,6 +129,10 @@ class Learner:
     def __init__(self, algorithm: Algorithm, job: Job) -> None:
         self.algorithm, self.job, scenario = algorithm, job, job.scenarios[0]
         codec, general = codec_for(scenario, job.scheme, job.action_mode), not is_ofdm(scenario)
+        self.task = None
+        if job.conditioned:
+            penalty = {"penalty": job.penalty} if scenario.sequential else {}
+            self.task = Task(job.scheme, scenario, action_mode=job.action_mode, **penalty)
         self.blueprint = Blueprint(
             job.scheme.name,
             job.action_mode,
@@ -140,6 +150,7 @@ class Learner:
             scenario.antennas,
             dict(codec.size.links) or None,
             codec.row_lengths if general else None,
+            self.task.conditioning.record() if self.task else None,
         )
         self.simulators: list[Simulator] = []
         self.memory = SimpleNamespace()

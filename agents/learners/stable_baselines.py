@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
+
+from swipt_env.tasks.env import simulator_under
 
 from ..sb3.rewards import LagrangianReward, RelativeReward, ScaledReward, ShapedReward
 from ..sb3.vec_env import simulator_in
@@ -20,6 +22,10 @@ class StableBaselines(Learner):
 
     def make_env(self) -> VecEnv:
         job, own = self.job, self.algorithm
+        if self.task:
+            single = self.task.make()
+            self.simulators.append(simulator_under(single))
+            return DummyVecEnv([lambda: single])
         env: VecEnv
         if own.reward in ("relative", "lagrangian"):
             env = self.tried_blocks(job.scenarios)

@@ -11,6 +11,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from swipt_env import Scheme
 from swipt_env.actions import ANY_RADIO, Codec, Form, make_codec
 from swipt_env.model.problem import Links, Size
+from swipt_env.tasks.conditioning import Conditioning
 from swipt_env.variables import Fraction
 
 from .policy import EquivariantPolicy, UserFeatures
@@ -44,6 +45,7 @@ class Blueprint:
     antennas: int = 1
     links: dict[str, Sequence[int]] | None = None  # their shapes
     entries: Sequence[int] | None = None  # of each variable, unless the scheme is TS, PS or UB
+    conditioning: dict[str, Any] | None = None  # that of the task which it was trained on
 
     @property
     def size(self) -> Size:
@@ -95,6 +97,9 @@ class Blueprint:
         codec = self.own_codec()
         kind, arguments = self.policy()
         spaces = codec.observation_space(), codec.action_space(ANY_RADIO)
+        if self.conditioning:
+            task = Conditioning.from_record(self.conditioning)
+            spaces = task.observation_space(), task.action_space(spaces[1])
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(self.seed)
             policy: BasePolicy = kind(*spaces, lambda _: 0.0, **arguments)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import InitVar, dataclass
 from typing import Any, NamedTuple
 
-from swipt_env import Scenario, Scheme, get_scenario
+from swipt_env import Scenario, Scheme, Task, get_scenario
 from swipt_env.base import checks as check
 from swipt_env.base.reprs import brief
 from swipt_env.scenarios.catalogue import Default, ScenarioLike, implied_scenario, paired
@@ -14,9 +14,12 @@ from swipt_env.scenarios.scenario import describe, goal_in, is_ofdm, penalty_of
 from swipt_env.scenarios.statistics import memory_for
 from swipt_env.scenarios.unused import refuse_links
 from swipt_env.schemes import get_scheme, public_form
+from swipt_env.tasks.catalogue import TaskLike, get_task
 
 from ..learners import algorithm_for, algorithm_named, default_algorithm
 from ..learners.learner import Algorithm, Job, Learner
+
+_TASK_STEPS = 100_000  # The tasks' published scores are at this many.
 
 
 class Recipe(NamedTuple):
@@ -52,6 +55,10 @@ class TrainSettings:
         refine: For "actor-critic": spend half of the steps on a policy gradient that the frozen
             critic judges. Such a run's algorithm is stored as "actor-critic-refined".
         forecast: With batteries or queues, let the agent see a forecast of the gains.
+        task: In place of the scheme, the scenario and the action mode: a `Task`, or its id. The
+            algorithm is then "ppo-stock" by default, which trains in the task's own environment.
+            The tuned learners take its scheme, scenario and mode, and do their own scaling.
+        conditioned: Whether "ppo-stock" trains in a task's environment. `task` sets it.
     """
 
     scheme: Any = Default("ps")
@@ -69,10 +76,28 @@ class TrainSettings:
     discount: float | None = None
     refine: InitVar[bool] = False
     forecast: bool = False
+    task: InitVar[TaskLike | None] = None
+    conditioned: bool = False
 
     __repr__ = brief
 
-    def __post_init__(self, refine: bool) -> None:
+    def _take_from(self, task: Task) -> None:
+        are_open = isinstance(self.scheme, Default) and isinstance(self.scenarios, Default)
+        if not are_open or self.action_mode not in (None, task.action_mode):
+            raise ValueError(
+                "A task has its own scheme, scenario and action mode: give either it or those."
+            )
+        values = vars(self)
+        values |= {"scheme": task.scheme, "scenarios": task.scenario}
+        values["action_mode"] = task.action_mode
+        if isinstance(self.algorithm, Default):
+            values["algorithm"] = "dqn" if task.action_mode == "discrete" else "ppo-stock"
+        if self.algorithm == "ppo-stock":
+            values |= {"conditioned": True, "steps": self.steps or _TASK_STEPS}
+
+    def __post_init__(self, refine: bool, task: TaskLike | None) -> None:
+        if task is not None:
+            self._take_from(get_task(task))
         given = self.scenarios if isinstance(self.scenarios, list | tuple) else [self.scenarios]
         pairs = [_paired(self.scheme, own) for own in given]
         values: dict[str, Any] = vars(self) | {"scenarios": tuple(own for _, own in pairs)}
@@ -180,5 +205,7 @@ def record_of(settings: TrainSettings) -> dict[str, Any]:
     given = {name: value for name, value in vars(settings).items() if value is not None}
     if not settings.forecast:  # As earlier releases record it.
         del given["forecast"]
+    if not settings.conditioned:
+        del given["conditioned"]
     given["scheme"] = get_scheme(settings.scheme).name
     return given | {"scenarios": [describe(s) for s in settings.resolved_scenarios]}

@@ -10,6 +10,7 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from stable_baselines3 import PPO
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.base_class import BaseAlgorithm
 
@@ -65,6 +66,11 @@ def load_model(file: Path) -> BaseAlgorithm:
     except (RuntimeError, TypeError, KeyError, AttributeError, pickle.UnpicklingError) as error:
         raise ValueError(f"{file} does not load as {family}: {error!s:.200}") from None
     return model
+
+
+def untrained_ppo(env: gymnasium.Env) -> BaseAlgorithm:
+    """With every default, to time what a user's model costs."""
+    return PPO("MlpPolicy", env, device="cpu")
 
 
 def algorithm_of(model: Any) -> str:

@@ -71,8 +71,8 @@ def _about(
 
     \b
     Example:
-      swipt train --scheme ts --scenario tight --out runs/first
-      swipt benchmark runs/first --scenario tight --preset quick
+      swipt train --task PowerSplitting --out runs/first
+      swipt benchmark runs/first --task PowerSplitting
     """
     for module in modules or ():
         imported(f"{module}:__name__", "module")

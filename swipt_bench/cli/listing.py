@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from swipt_env import Scenario
+from swipt_env import TASKS, Scenario
 from swipt_env.base import checks as check
 
 from ..methods.built_in import has_agents
@@ -123,7 +123,8 @@ FIELDS = {
     "tap_decay": "How fast their powers fall.",
     "delay_spread": "Of a TDL profile, such as 100ns.",
     "rician_factor": "The first tap's direct over its scattered power, such as 5dB.",
-    "normalise": "Scale each user's gains to the path gain in every block.",
+    "normalise": "Scale each user's gains to the path gain in every block. If none, that is "
+    "done unless the channel is flat.",
     "doppler": "Such as 50Hz; none for independent blocks.",
     "fading": "How channels move at that shift: jakes or gauss-markov.",
     "block_duration": "Such as 1ms.",
@@ -143,7 +144,8 @@ FIELDS = {
     "buffer": "The most data that may wait, such as 20 or '200 kbit'.",
     "arrivals_shuffle": "Let the seed choose the stretches of a trace.",
     "arrivals_test_share": "The share of a trace, from its end, that only the benchmark sees.",
-    "penalty": "Reward lost for missing one whole demand; 100 if none.",
+    "penalty": "Reward lost for missing one whole demand; if none, 100 times the "
+    "objective's scale.",
 }
 
 
@@ -169,7 +171,15 @@ def _algorithms() -> dict[str, str]:
     return rows
 
 
+def _tasks() -> dict[str, str]:
+    return {
+        task.name: f"{str(task.__doc__).splitlines()[0]} [{task_id}, {task.action_mode} mode]"
+        for task_id, task in TASKS.items()
+    }
+
+
 _TOPICS: dict[str, tuple[str, Callable[[], dict[str, str]]]] = {
+    "tasks": ("Tasks, for --task, with their Gymnasium ids", _tasks),
     "schemes": ("Schemes, for --scheme", SCHEMES.copy),
     "scenarios": ("Scenarios, for --scenario", SCENARIOS.copy),
     "policies": ("Built-in policies, for swipt benchmark", POLICIES.copy),

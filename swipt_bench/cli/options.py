@@ -9,9 +9,10 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from swipt_env import Scenario, get_scenario
+from swipt_env import Scenario, Task, get_scenario
 from swipt_env.scenarios.catalogue import Default, implied_scenario, paired
 from swipt_env.schemes import get_scheme
+from swipt_env.tasks.catalogue import get_task
 
 from ..points import MAX_POINTS, combined
 
@@ -43,6 +44,7 @@ SCHEMES = (
     "own as MODULE:NAME"
 )
 SCENARIO = "A name from `swipt list scenarios`, or a TOML file."
+TASK = "A name from `swipt list tasks`, in place of --scheme, --scenario and --action-mode."
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing output.")]
 
@@ -155,6 +157,23 @@ def with_harvester(settings: list[str] | None, harvester: str | None) -> list[st
     return [*(settings or ()), *([f"harvester={harvester}"] if harvester else ())]
 
 
+def _changes(
+    settings: list[str] | None, channels: Path | None, normalise: str | None
+) -> dict[str, Any]:
+    changes = changes_from(settings)
+    for key, value in (("file", channels), ("normalise", normalise)):
+        if value is not None:
+            changes.setdefault("channels", {})[key] = str(value)
+    return changes
+
+
+def task_from(
+    name: str, settings: list[str] | None, channels: Path | None, normalise: str | None
+) -> Task:
+    """With any change, it is a variant."""
+    return get_task(name).variant(**_changes(settings, channels, normalise))
+
+
 def scenarios_from(
     names: list[str],
     settings: list[str] | None,
@@ -164,10 +183,7 @@ def scenarios_from(
 ) -> list[Scenario]:
     """A changed scenario gets another name, so that its scores cannot pass for the suite's. It
     holds `scheme`, unless that is TS, PS or UB."""
-    changes = changes_from(settings)
-    for key, value in (("file", channels), ("normalise", normalise)):
-        if value is not None:
-            changes.setdefault("channels", {})[key] = str(value)
+    changes = _changes(settings, channels, normalise)
     scenarios = [
         paired(scheme, name, **changes)[1] if scheme else get_scenario(name, **changes)
         for name in names

@@ -30,6 +30,7 @@ from ..tables import FORMAT_VERSION
 from .options import (
     SCENARIO,
     SCHEMES,
+    TASK,
     Channels,
     Harvester,
     Normalise,
@@ -37,6 +38,7 @@ from .options import (
     Settings,
     only,
     scenarios_from,
+    task_from,
     usual,
     with_harvester,
 )
@@ -140,6 +142,7 @@ def run(
 
 def benchmark(
     policies: Annotated[list[str] | None, Argument(help=POLICIES)] = None,
+    task: Annotated[list[str] | None, Option(help=f"{TASK} Repeatable.")] = None,
     scenario: Annotated[
         list[str] | None,
         Option(help=f"{SCENARIO} Repeatable. [default: the whole suite]"),
@@ -184,13 +187,15 @@ def benchmark(
 
     \b
     Example:
+      swipt benchmark mine=runs/first --task PowerSplitting
       swipt benchmark mine=runs/first --scenario tight --preset quick
     """
     import_named([named(policies), wraps_from(wrap), oracle])
     settings = with_harvester(settings, harvester)
     names = scenario or [usual(only(scheme), "tight")]
     scenarios: list[Any] | None = scenario  # Several schemes may each have one of a name.
-    if settings or channels or normalise:
+    tasks = [task_from(name, settings, channels, normalise) for name in task or ()]
+    if not tasks and (settings or channels or normalise):
         scenarios = scenarios_from(names, settings, channels, normalise, only(scheme))
     if baselines and not has_agents():
         print("The shipped agents are left out: they need the agents extra.", file=sys.stderr)
@@ -206,6 +211,7 @@ def benchmark(
         time_limit,
         suite,
         oracle,
+        tasks=tasks,
     )
     present = partial(_present, pairs=[], pdf=pdf, overwrite=overwrite)
     run(request, out, overwrite, jobs, cluster, cache, present)

@@ -19,6 +19,7 @@ from .options import Overwrite, Seed
 _DEFAULT_SECTIONS = (
     "oracles",
     "environments",
+    "tasks",
     "episodes",
     "harvesters",
     "objectives",
@@ -61,6 +62,10 @@ def _section(name: str, against: Path | None) -> Iterator[object]:
         from ..speed.environments import environment_rows
 
         return environment_rows()
+    if name == "tasks":
+        from ..speed.tasks import task_rows
+
+        return task_rows()
     if name == "episodes":
         from ..speed.episodes import dual_rows, episode_rows
 
@@ -94,8 +99,8 @@ def speed(
     only: Annotated[
         list[str] | None,
         Option(
-            help="oracles, environments, episodes, harvesters, objectives, antennas, schemes, "
-            "sweep, compile or table-two. "
+            help="oracles, environments, tasks, episodes, harvesters, objectives, antennas, "
+            "schemes, sweep, compile or table-two. "
             "Repeatable. [default: all but the last]"
         ),
     ] = None,

@@ -1,6 +1,7 @@
 """`swipt train` and `swipt demos`."""
 
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -22,6 +23,7 @@ from ..progress import narrated, progress_bar
 from .options import (
     SCENARIO,
     SCHEMES,
+    TASK,
     Channels,
     Harvester,
     Normalise,
@@ -30,6 +32,7 @@ from .options import (
     Settings,
     combinations,
     scenarios_from,
+    task_from,
     usual,
     with_harvester,
 )
@@ -45,6 +48,7 @@ def _train(settings: Any, folder: Path) -> None:
 
 
 def train(
+    task: Annotated[str | None, Option(help=TASK)] = None,
     scheme: Scheme = None,
     scenario: Annotated[
         list[str] | None,
@@ -54,7 +58,8 @@ def train(
         str | None,
         Option(
             help="ppo, sac, td3, gradient, or another from `swipt list algorithms`. [default: "
-            "ppo; gradient for other schemes than ts, ps and ub, where it applies]"
+            "ppo-stock for a task; or ppo; or gradient for other schemes than ts, ps and ub, "
+            "where it applies]"
         ),
     ] = None,
     action_mode: Annotated[
@@ -131,20 +136,28 @@ def train(
 
     \b
     Example:
-      swipt train --scheme ts --scenario battery --out runs/first
+      swipt train --task PowerSplitting --out runs/first
+      swipt train --scheme ts --scenario battery --out runs/second
     """
     fixed = with_harvester(settings, harvester) or []
     names = scenario or [usual(scheme, "tight")]
-    scenarios = [
-        own
-        for varied in combinations(vary or [])
-        for own in scenarios_from(names, [*fixed, *varied], channels, normalise, scheme)
-    ]
+    subject: dict[str, Any]
+    if task:
+        if scheme or scenario or vary:
+            raise ValueError("--task takes the place of --scheme, --scenario and --vary.")
+        subject = {"task": task_from(task, fixed, channels, normalise)}
+    else:
+        mix = [
+            own
+            for varied in combinations(vary or [])
+            for own in scenarios_from(names, [*fixed, *varied], channels, normalise, scheme)
+        ]
+        subject = {"scheme": mix[0].scheme.name if mix[0].scheme else scheme or "ps"}
+        subject["scenarios"] = mix
     import agents
 
     chosen = agents.TrainSettings(
-        scheme=scenarios[0].scheme.name if scenarios[0].scheme else scheme or "ps",
-        scenarios=scenarios,
+        **subject,
         algorithm=algorithm or Default("ppo"),
         action_mode=action_mode,
         steps=steps,
@@ -159,6 +172,7 @@ def train(
         refine=refine,
         forecast=forecast,
     )
+    scenarios = chosen.resolved_scenarios
     own_scheme, first = get_scheme(chosen.scheme).name, scenarios[0]
     plain = is_ofdm(first) and not (first.sequential or goal_in(first) or first.antennas > 1)
     if plain and (chosen.algorithm, chosen.action_mode) == ("ppo", "direct"):
@@ -166,6 +180,7 @@ def train(
             "In the direct mode, --algorithm reinforce learns far more than ppo.", file=sys.stderr
         )
     where = "+".join(Path(s.name).name for s in scenarios[: len(names)])
+    where = re.sub(r"[^\w.=]+", "-", first.name).strip("-") if task else where
     folder = out or Path(
         "runs",
         f"{own_scheme}-{where}-{chosen.algorithm}-{chosen.action_mode}"
@@ -188,16 +203,13 @@ def train(
     else:
         print(f"The runs are in {folder}. Draw their curves: swipt report {folder}")
     # The scenarios as they were given, since a changed one has no name of its own.
-    given = [("--scenario", name) for name in dict.fromkeys(names)]
+    given = [("--scheme", scheme or own_scheme)]
+    given += [("--scenario", name) for name in dict.fromkeys(names)]
+    given = [("--task", task)] if task else given
     given += [("--set", setting) for setting in settings or ()]
     own = {"--harvester": harvester, "--channels": channels, "--normalise": normalise}
     given += [(flag, str(value)) for flag, value in own.items() if value]
-    words = [
-        str(folder),
-        "--scheme",
-        scheme or own_scheme,
-        *(word for pair in given for word in pair),
-    ]
+    words = [str(folder), *(word for pair in given for word in pair)]
     quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
     print(f"Score it: swipt benchmark {quoted(words)} --preset quick")
 

@@ -11,7 +11,7 @@ from ..base.arrays import Float32Array, FloatArray, IntArray
 from ..base.jit import kernel
 from .overlaps import with_overlaps
 
-OBSERVATION_LIMIT = 10.0  # in standard deviations
+OBSERVATION_LIMIT = 4.0  # Twelve standard deviations, which only a stray entry reaches.
 # A block with a miss scores nothing, so its reward steps down. With the cost alone, an agent
 # settles on the edge of its demands and misses a quarter of them.
 LOST_ON_A_MISS = 0.2
@@ -25,8 +25,8 @@ def _standardised(
     result = np.empty((len(observations), len(entries)), np.float32)
     for b in range(len(observations)):
         for i in range(len(entries)):
-            deviations = (observations[b, entries[i]] - means[i]) / spreads[i]
-            result[b, i] = min(max(deviations, -OBSERVATION_LIMIT), OBSERVATION_LIMIT)
+            scaled = (observations[b, entries[i]] - means[i]) / spreads[i]
+            result[b, i] = min(max(scaled, -OBSERVATION_LIMIT), OBSERVATION_LIMIT)
     return result
 
 
@@ -39,7 +39,7 @@ class Conditioning:
         channel: For `with_overlaps`: where the channel starts, and its three sizes. None if the
             overlaps are not observed.
         entries: The places in the environment's observation that are kept.
-        means, spreads: Of those entries.
+        means, spreads: What is taken off each of those, and what it is then divided by.
         action_limit: The task's action is the mode's times this.
         reward_unit: The value that gives a reward of 1.
     """

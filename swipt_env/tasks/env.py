@@ -8,6 +8,7 @@ from ..base.arrays import Float32Array
 from ..envs.env import SwiptEnv
 from ..envs.fixed import FixedSettings
 from ..envs.origin import Origin, marked
+from ..envs.simulator import Simulator
 from ..envs.spec import HasSpec
 from ..model.allocations import Allocation
 from ..model.problem import Problem
@@ -19,8 +20,8 @@ class TaskEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
 
     ## Observation
     The entries of the environment's observation that vary and can matter, each less its mean and
-    over its standard deviation. Those figures are fixed. Where the action mode derives the beams,
-    the channel is replaced by how alike the users' channels are.
+    over three standard deviations. Those figures are fixed. Where the action mode derives the
+    beams, the channel is replaced by how alike the users' channels are.
 
     ## Action
     The action mode's, stretched to `Box(-2, 2)`, or to `Box(-4, 4)` with more than 128 entries.
@@ -113,3 +114,8 @@ class TaskEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
 
     def close(self) -> None:
         self.env.close()
+
+
+def simulator_under(env: TaskEnv) -> Simulator:
+    """For a learner that saves its place."""
+    return env.env._simulator

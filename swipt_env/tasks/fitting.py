@@ -21,6 +21,9 @@ _FEWEST_RUNS = 16
 _LONGEST_RUN = 256
 _TRIES = 16  # random actions on each block that stands alone
 _STILL = 1e-4  # An entry whose spread is below this differs only by rounding.
+# An entry is divided by so many of its standard deviations, so that nearly all lie within ±1. With
+# larger inputs TD3's actor saturates before its critic has learned, and PPO learns a little less.
+_DEVIATIONS = 3
 # PPO starts with a deviation of 1 on every entry. Wider limits make that a smaller part of the
 # range, so that it misses fewer demands. That matters the more, the more entries there are.
 _ACTION_LIMIT = 2.0
@@ -128,7 +131,7 @@ def fit_conditioning(scheme: Scheme, scenario: Scenario, action_mode: str) -> Co
         channel=channel,
         entries=np.flatnonzero(is_kept),
         means=means[is_kept],
-        spreads=spreads[is_kept].clip(_STILL),
+        spreads=_DEVIATIONS * spreads[is_kept].clip(_STILL),
         action_limit=_action_limit(simulator),
         reward_unit=float(abs(values).mean()) or 1.0,
     )
