@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -102,12 +103,17 @@ class Conditioning:
             observations = with_overlaps(observations, *self.channel)
         return _standardised(observations, self.entries, self.means, self.spreads)
 
+    @cached_property
+    def _to_mode(self) -> Float32Array:
+        """An array, which NumPy multiplies by sooner than by a number."""
+        return np.array(1 / self.action_limit, np.float32)
+
     def mode_action(self, action: Any) -> Any:
         """The environment's action or actions, from the task's."""
         if self.action_limit == 1:
             return action
         try:
-            return np.divide(action, self.action_limit)
+            return np.multiply(action, self._to_mode)
         except (TypeError, ValueError):
             return action  # It is no array of numbers, which the environment will say.
 

@@ -1,5 +1,6 @@
 """A task's Gymnasium environment."""
 
+from collections import deque
 from typing import Any
 
 import gymnasium
@@ -65,8 +66,10 @@ class TaskEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
         self.action_space = marked(conditioning.action_space(env.action_space), self.origin)
         self._conditioning = conditioning
         self._is_sequential = env.scenario.sequential
-        # After a step, the observation of the block that the next episode is for.
-        self._upcoming: Float32Array | None = None
+        # After a step it holds the observation of the block that the next episode is for. It is
+        # a container because setting an attribute here costs a tenth of a step.
+        self._upcoming: deque[Float32Array] = deque(maxlen=1)
+        self._simulator = env._simulator
         super().reset(seed=env.np_random_seed)
         self._followed = self._np_random
 
@@ -87,10 +90,10 @@ class TaskEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Float32Array, dict[str, Any]]:
-        upcoming, self._upcoming = self._upcoming, None
         is_reseeded = seed is not None or self._np_random is not self._followed
-        if upcoming is not None and not is_reseeded and not options:
-            return upcoming.copy(), {}
+        if self._upcoming and not is_reseeded and not options:
+            return self._upcoming.pop(), {}
+        self._upcoming.clear()
         if seed is None and is_reseeded:
             self.env.np_random = self.np_random
         observation, _ = self.env.reset(seed=seed, options=options)
@@ -104,7 +107,10 @@ class TaskEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
         observation = conditioning.observe(seen[None])[0]
         if self._is_sequential:
             return observation, reward / conditioning.reward_unit, terminated, truncated, info
-        self._upcoming = None if truncated else observation
+        if truncated:
+            self._upcoming.clear()
+        else:
+            self._upcoming.append(observation.copy())
         value = info["value"] if "value" in info else info["weighted_sum_rate"]
         reward = conditioning.block_reward(value, info["cost"], info["demands_met"])
         return observation, reward, True, False, info
@@ -118,4 +124,4 @@ class TaskEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
 
 def simulator_under(env: TaskEnv) -> Simulator:
     """For a learner that saves its place."""
-    return env.env._simulator
+    return env._simulator
