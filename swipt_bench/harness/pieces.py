@@ -49,7 +49,7 @@ def _episodes(experiment: Experiment, first: int) -> Iterator[list[Draw]]:
     )
 
 
-def _signatures(draws: list[Draw], first: int) -> list[FloatArray]:
+def signatures_of(draws: list[Draw], first: int) -> list[FloatArray]:
     return [signature(draw, block) for block, draw in enumerate(draws, first)]
 
 
@@ -73,7 +73,7 @@ def rehearse(experiment: Experiment, first: int) -> dict[str, Any]:
     }
     if experiment.solver:
         records[0] = _reference(experiment, draws, first, Path())[0]
-    figures = {"signatures": _signatures(draws, first), "own": [own_values(draws[0].true)]}
+    figures = {"signatures": signatures_of(draws, first), "own": [own_values(draws[0].true)]}
     return figures | {"records": records}
 
 
@@ -119,7 +119,7 @@ def _score(experiment: Experiment, first: int, cache: Path) -> dict[str, Any]:
         records.append([oracle, *(record for record, _ in played)])
         errors = [earlier or error for earlier, (_, error) in zip(errors, played, strict=True)]
         references.append(reference)
-        signatures += _signatures(draws, block)
+        signatures += signatures_of(draws, block)
     firsts = zip(methods, records[0][1:], strict=True)
     wavering = [_wavers(experiment, method, episodes[0], first, own) for method, own in firsts]
     handling = [(d.redraws[0], d.demand_scale[0] < 1) for draws in episodes for d in draws]

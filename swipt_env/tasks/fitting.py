@@ -42,6 +42,7 @@ def _phases_matter(scheme: Scheme, scenario: Scenario, blocks: Blocks) -> bool:
     turned = Blocks.over(
         blocks.responses * turns, blocks.demands, blocks.weights, blocks.radio, blocks.links
     )
+    turned.stores = blocks.stores
     pairs = zip(flows_of(scheme, blocks, arrays), flows_of(scheme, turned, arrays), strict=True)
     return not all(old is None or np.allclose(old, new, 1e-6, 0) for old, new in pairs)
 
