@@ -10,6 +10,7 @@ theme:
 nav:
   - Learn:
       - Home: index.md
+      - Tasks: tasks.md
       - Tutorial: tutorial.md
       - Scores: scores.md
       - What works with what: support.md

@@ -9,7 +9,6 @@ except ImportError as error:
         'pip install ".[agents]" in the swipt-env folder.'
     ) from error
 
-from . import moved  # noqa: F401
 from .agent import Agent
 from .networks.policy import EquivariantPolicy
 from .runs.loading import load, load_sb3, pretrained

@@ -41,13 +41,12 @@ class Agent:
         settings: How it was trained, as stored in its run.
     """
 
-    _scenario: Scenario | None = None
-    _memory: Memory | None = None
-
     def __init__(self, blueprint: Blueprint, policy: BasePolicy, settings: dict[str, Any]) -> None:
         self._blueprint, self._policy, self.settings = blueprint, policy, settings
         self.scheme: Any = blueprint.scheme
         self.action_mode = blueprint.action_mode
+        self._scenario: Scenario | None = None
+        self._memory: Memory | None = None
         record = blueprint.conditioning
         self._conditioning = Conditioning.from_record(record) if record else None
         if blueprint.entries is not None:

@@ -1,7 +1,5 @@
 """Oracles with proofs, the paper's own algorithms, and heuristics."""
 
-from swipt_env import moved as _moved
-
 from .controllers.tuning import CONTROLLERS, controller
 from .episodes.clairvoyant import EpisodeSolution, solve_episode
 from .heuristics import HEURISTICS, heuristic
@@ -35,9 +33,3 @@ __all__ = [
     "solve_with_margin",
     "tune_margin",
 ]
-
-_moved.answer_to_old_names(
-    __name__,
-    {name: f"oracles.{name}" for name in ("regret", "tradeoff")}
-    | {name: f"heuristics.{name}" for name in ("robust", "linear_fit", "menu")},
-)

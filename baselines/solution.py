@@ -1,11 +1,10 @@
 """What an oracle returns."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from swipt_env.base.arrays import FloatArray
-from swipt_env.base.reprs import brief
 
 A = TypeVar("A", covariant=True)
 
@@ -34,14 +33,12 @@ class Solution(Generic[A]):
             The allocation and the bound are valid all the same.
     """
 
-    allocation: A
+    allocation: A = field(repr=False)
     value: float
     upper_bound: float
     energy_prices: FloatArray
     power_price: float
     converged: bool
-
-    __repr__ = brief
 
     @property
     def gap(self) -> float:

@@ -16,7 +16,7 @@ from swipt_env.base.files import refuse_overwrite
 from swipt_env.base.randomness import repeatable
 from swipt_env.dynamics.episode import Decide
 from swipt_env.scenarios.catalogue import ScenarioLike, paired
-from swipt_env.scenarios.labels import label_of, mix_label
+from swipt_env.scenarios.labels import label_of
 from swipt_env.scenarios.scenario import describe, penalty_of
 from swipt_env.scenarios.stream import Draw, episode_of
 from swipt_env.schemes import SchemeLike
@@ -24,6 +24,7 @@ from swipt_env.schemes.allocations import stack
 from swipt_env.schemes.interface import Scheme
 from swipt_env.tasks.catalogue import get_task
 
+from . import migrate
 from .methods.acting import Wrap
 from .methods.method import Place
 from .methods.sources import as_actor, enter, load_source, seeds_in
@@ -158,12 +159,9 @@ def _read(folder: Path) -> Any:
     from baselines.validation.curves import read_curve
 
     curve = read_curve(folder)
-    if not curve.setting.task and (record := folder / "run.json").exists():  # of an earlier release
-        settings = json.loads(record.read_text(encoding="utf-8"))["settings"]
-        task = f"{mix_label(settings['scenarios'])}, {settings['scheme'].upper()}"
-        whole = "clairvoyant bound" if "discount" in settings else "oracle"
-        return curve._replace(setting=curve.setting._replace(task=task, whole=whole))
-    return curve
+    if curve.setting.task:
+        return curve
+    return curve._replace(setting=curve.setting._replace(**migrate.curve_setting(folder)))
 
 
 def curves_in(runs: Mapping[str | os.PathLike[str], str]) -> dict[str, list[Any]]:

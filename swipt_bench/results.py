@@ -1,6 +1,5 @@
 """Stored benchmark results, and the questions that can be asked of them."""
 
-import json
 import math
 import os
 import textwrap
@@ -22,20 +21,18 @@ from swipt_env.scenarios.labels import changes
 from swipt_env.schemes import SchemeLike
 from swipt_env.schemes.records import record_of
 
-from . import statistics
+from . import migrate, statistics
 from .report import report_files, write_files
 from .report.content import Pair, Picked, cautions, heading, skipped_caution
 from .report.latex import results_latex
 from .report.terminal import terminal_text
-from .statistics import INTERVALS_VERSION, Estimate
+from .statistics import Estimate
 from .tables import (
     BLOCKS_FILE,
     FORMAT,
     NEWEST_VERSION,
-    RECORD,
     RESULTS_FILE,
     Archive,
-    Entry,
     ResultTable,
     lead_of,
     plain,
@@ -223,10 +220,10 @@ def _read(path: Path) -> list[ResultTable]:
 
 
 def _intact_tables(file: Path, record: dict[str, Any], archive: Archive) -> list[ResultTable]:
-    """From the record's copy beside the blocks, which their checksum covers, if there is one."""
+    """From the record's copy beside the blocks, which their checksum covers."""
     stored = [p.pop("summary", None) for c in record["contests"] for p in c["policies"]]
-    intact = json.loads(archive.read(RECORD).item()) if archive.holds(RECORD) else record
-    tables = tables_of(intact, archive)
+    intact = migrate.checked_record(record, archive)
+    tables = tables_of(*migrate.upgraded(intact, archive, record["format_version"]))
     for table in tables:
         blocks, length = table.about["blocks"], table.about["scenario"]["episode_length"]
         if len(table.reference) != blocks or (
@@ -234,7 +231,7 @@ def _intact_tables(file: Path, record: dict[str, Any], archive: Archive) -> list
         ):
             raise ValueError(f"{file} is damaged: its sizes are not those of its blocks.")
     entries = (entry for table in tables for entry in table.entries)
-    confirm = partial(Entry.confirm, intervals=intact.get("intervals_version") == INTERVALS_VERSION)
+    confirm = partial(migrate.confirm, intact)
     if intact["contests"] != record["contests"] or not all(map(confirm, entries, stored)):
         warnings.warn(
             f"{file} was changed after its run. The figures are taken from {BLOCKS_FILE}.",
@@ -247,6 +244,7 @@ def _merge(table: ResultTable, other: ResultTable, label: str) -> None:
     table.about["left_out"] = table.about.get("left_out", {}) | other.about.get("left_out", {})
     entries = table.entries
     if other.solver > table.solver:
+        table.about["skipped_left_out"] = other.about.get("skipped_left_out", False)
         table.solver, entries[0] = other.solver, other.entries[0]
     for entry in other.entries[1:]:
         twin = next((known for known in entries if known.name == entry.name), None)

@@ -11,7 +11,7 @@ import numpy as np
 from swipt_env import InfeasibleError, Scenario
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray, IntArray
-from swipt_env.scenarios.scenario import goal_in, is_ofdm
+from swipt_env.scenarios.scenario import is_ofdm
 from swipt_env.scenarios.stream import BlockStream, Draw, seed_key
 
 SUITE_VERSION = 1
@@ -42,15 +42,6 @@ def blocks_for(scenario: Scenario, preset: str) -> int:
 def episodes_for(scenario: Scenario, preset: str) -> int:
     """Fewer where the controllers search."""
     return WHOLE_EPISODES[preset] if is_ofdm(scenario) else min(WHOLE_EPISODES[preset], 20)
-
-
-def version_for(scenario: Scenario) -> int:
-    """The first suite that has its kind."""
-    if not is_ofdm(scenario) or scenario.positions:
-        return 4
-    if scenario.antennas > 1 or goal_in(scenario) or scenario.fading != "jakes":
-        return 3
-    return 2 if scenario.sequential or scenario.harvester else 1
 
 
 def _stream(scenario: Scenario) -> tuple[BlockStream, int]:

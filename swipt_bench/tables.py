@@ -9,7 +9,7 @@ import re
 import shutil
 import tempfile
 import weakref
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, BinaryIO
@@ -28,7 +28,6 @@ from .suite import PROOF_GAP, Draws
 FORMAT, NEWEST_VERSION = "swipt-results", 4
 FORMAT_VERSION = 1  # of the files that are made from a result
 RESULTS_FILE, BLOCKS_FILE = "results.json", "blocks.npz"
-_SHARES = {"share", "share_of_bound", "worst_5"}
 _BYTES_IN_MEMORY = 2**24  # A larger copy of the blocks' file is kept on disk.
 RECORD = "record"  # in the blocks' file: results.json without its summaries
 
@@ -132,25 +131,21 @@ class Entry:
     def summary(self) -> Any:
         return self.table.scoring.summary(self.record, self.table.reference)
 
-    def confirm(self, stored: Any, intervals: bool) -> bool:
-        """Take a stored summary, but only if the blocks give the same, to within rounding.
 
-        Args:
-            intervals: False if an earlier release's method gave them. They then stay as stored.
-        """
-        try:
-            found = type(self.summary)(**{name: _figure(value) for name, value in stored.items()})
-            if not (intervals or self.table.has_shares):  # That release may have given shares.
-                found = found._replace(**{n: getattr(self.summary, n) for n in _SHARES & {*stored}})
-            figures = (
-                np.hstack([own if intervals else getattr(own, "value", own) for own in summary])
-                for summary in (found, self.summary)
-            )
-            same = np.allclose(next(figures), next(figures), 1e-13, 1e-15, True)
-        except (AttributeError, TypeError, ValueError):
-            return False
-        self.summary = found if same else self.summary
-        return same
+def stored_summary(entry: Entry, stored: Any) -> Any:
+    """From its JSON. None if that is no summary of this entry's kind."""
+    try:
+        return type(entry.summary)(**{name: _figure(value) for name, value in stored.items()})
+    except (AttributeError, TypeError):
+        return None
+
+
+def same_figures(first: Sequence[Any], second: Sequence[Any]) -> bool:
+    """To within rounding."""
+    try:
+        return np.allclose(np.hstack(first), np.hstack(second), 1e-13, 1e-15, equal_nan=True)
+    except (TypeError, ValueError):
+        return False
 
 
 @dataclass(eq=False)
@@ -218,10 +213,11 @@ class ResultTable:
 
     @cached_property
     def draws(self) -> Draws | None:
-        """None for a result that was stored when figures left the skipped draws out."""
+        """None where the figures leave the skipped draws out."""
+        if self.about.get("skipped_left_out"):
+            return None
         oracle = self.entries[0]
-        name = f"{oracle.experiment}/draws"
-        return Draws(*oracle.archive.read(name).T) if oracle.archive.holds(name) else None
+        return Draws(*oracle.archive.read(f"{oracle.experiment}/draws").T)
 
     @cached_property
     def scoring(self) -> Scoring:
@@ -263,11 +259,7 @@ class ResultTable:
     def reference(self) -> FloatArray:
         """One for all the entries, whichever runs they come from."""
         oracle = self.entries[0]
-        found = oracle.archive.read(f"{oracle.experiment}/yardstick")
-        if self.solver[0] < 2 and self.scheme == "ts" and "harvester" in self.about["scenario"]:
-            # That solver's search gave up in the same way as it proved a block infeasible.
-            found[np.isnan(found[:, 1]), 1] = np.inf
-        return found
+        return oracle.archive.read(f"{oracle.experiment}/yardstick")
 
     @property
     def skipped(self) -> float:
@@ -337,7 +329,7 @@ def plain(value: Any) -> Any:
 
 
 def tables_of(record: dict[str, Any], archive: Archive) -> list[ResultTable]:
-    tables, solver = [], (record["solver_version"], record.get("episode_solver_version", 0))
+    tables, solver = [], (record["solver_version"], record["episode_solver_version"])
     for index, experiment in enumerate(record["contests"]):
         table = ResultTable(
             experiment, label_of(experiment["scenario"]), experiment["scheme"], solver

@@ -3,7 +3,6 @@ environments."""
 
 import gymnasium
 
-from . import moved as _moved
 from ._version import __version__
 from .channels.geometry import Disc, Link, Node
 from .channels.replay import Replay
@@ -72,8 +71,6 @@ __all__ = [
     "play",
 ]
 
-_moved.answer_to_old_names(__name__, _moved.MOVED)
-_moved.restore_old_classes()
 _IDS = {f"SWIPT-{name.upper()}-v0": {"scheme": name} for name in ("ts", "ps", "ub")}
 for _id, _kwargs in (_IDS | {"SWIPT-v0": dict.fromkeys(("scheme", "scenario"))}).items():
     gymnasium.register(

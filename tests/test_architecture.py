@@ -12,12 +12,12 @@ PACKAGES = ["swipt_env", "baselines", "agents", "swipt_bench"]
 # and from those before it.
 LAYERS = {
     "swipt_env": "_version | base | model | channels | schemes | variables dynamics pricing "
-    "| actions | readers | scenarios | envs | tasks moved",
+    "| actions | readers | scenarios | envs | tasks",
     "baselines": "solution coordinates | local | kernels search | oracles "
     "| episodes heuristics paper | controllers reference | validation",
-    "agents": "networks | agent sb3 | learners | runs | moved",
+    "agents": "networks | agent sb3 | learners | runs | policy q_networks",
     "swipt_bench": "suite statistics compiling demonstrations progress points "
-    "| methods scoring | tables | report | results paper learning | harness pictures "
+    "| methods scoring | tables | migrate report | results paper learning | harness pictures "
     "| sweeps ladders | task_scores | speed | cli | __main__",
 }
 FILES = {

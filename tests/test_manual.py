@@ -119,3 +119,18 @@ def test_the_fields_words_are_in_the_right_pages_headings(page, words):
 def test_the_manuals_scheme_is_the_examples():
     scheme = fenced(ROOT / "docs/own-scheme.md", "python")[0].partition("@dataclass")[2]
     assert scheme and scheme in (ROOT / "examples/own_scheme.py").read_text(encoding="utf-8")
+
+
+def test_the_tasks_page_has_the_shipped_ladders():
+    from swipt_bench.ladders import ladder_of
+    from swipt_env import TASKS
+
+    page = (ROOT / "docs/tasks.md").read_text(encoding="utf-8")
+    for task in TASKS.values():
+        ladder = ladder_of(task)
+        constant, rule = (
+            f"{100 * rung.share.value:.1f}" for rung in (ladder.constant, ladder.rule)
+        )
+        start = f"| `{task.name}` | `{task.action_mode}` | {constant} |"
+        (row,) = (line for line in page.splitlines() if line.startswith(start))
+        assert row.endswith(f"| {rule}, `{ladder.rule.name}` | {ladder.reference_name} |")

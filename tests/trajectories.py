@@ -9,7 +9,7 @@ import json
 import numpy as np
 from gymnasium import spaces
 
-from swipt_env import SCENARIOS, SwiptVectorEnv
+from swipt_env import SCENARIOS, TASKS, SwiptVectorEnv
 
 MODES = "direct", "dict", "assisted", "prices", "discrete"
 # What the named scenarios do not combine.
@@ -35,6 +35,8 @@ def cases():
     for name in ("sdma", "sdma-power", "ris", "wpcn", "wpcn-battery"):
         for mode in ("direct", "dict") if name.startswith("wpcn") else ("direct", "dict", "prices"):
             yield [name, {}, None, mode]
+    for name in TASKS:
+        yield [name, {}, None, "task"]
 
 
 def action_in(space, rng):
@@ -49,7 +51,10 @@ def action_in(space, rng):
 
 def trajectory(name, changes, scheme, mode):
     """Three steps of four environments: the rewards, then a weighted mean of each observation."""
-    env = SwiptVectorEnv(scheme, name, num_envs=4, action_mode=mode, **changes)
+    if mode == "task":
+        env = TASKS[name].make_vec(4)
+    else:
+        env = SwiptVectorEnv(scheme, name, num_envs=4, action_mode=mode, **changes)
     rng, seen, rewards = np.random.default_rng(0), [env.reset(seed=0)[0]], []
     for _ in range(3):
         observation, reward, *_ = env.step(action_in(env.action_space, rng))

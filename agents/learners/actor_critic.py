@@ -31,6 +31,7 @@ from ..networks.gated import gated_features
 from ..sb3.vec_env import simulator_in
 from . import marginal_values
 from .learner import Algorithm, Learner
+from .place import kept_as
 from .rollouts import Returns, seen_of, stagger
 
 _NOISE, _MARGIN_NOISE = 0.03, 0.15  # of the actions at first; and of a try of safety margins
@@ -49,6 +50,7 @@ def _floats(array: np.ndarray) -> Tensor:
     return torch.from_numpy(array).float()
 
 
+@kept_as("units")
 class _Units:
     """Between utilities and relative dual variables. Waiting data lowers its weight by its
     utility."""

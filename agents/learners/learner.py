@@ -2,11 +2,9 @@
 
 import contextlib
 import math
-import pickle
 import random
-import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -27,9 +25,10 @@ from swipt_env.scenarios.scenario import codec_for, goal_in, is_ofdm, penalty_of
 from ..networks.blueprint import Blueprint
 from ..sb3.tries import TriesVecEnv
 from ..sb3.vec_env import SwiptVecEnv
+from .place import Place, write_place
 
 Report = Callable[[int], object]
-_MODEL, _BUFFER, _PLACE = "model.zip", "replay_buffer.pkl", "place.pkl"
+_MODEL, _BUFFER = "model.zip", "replay_buffer.pkl"
 
 
 class Job(NamedTuple):
@@ -253,21 +252,16 @@ class Learner:
         if self.algorithm.family in ("SAC", "TD3"):
             self.model.save_replay_buffer(folder / _BUFFER)
         positions = [simulator.position for simulator in self.simulators]
-        (folder / _PLACE).write_bytes(pickle.dumps((positions, self.memory, self._generators)))
+        write_place(folder, Place(positions, self.memory, self._generators))
 
-    def restore(self, folder: Path, penalty: float) -> None:
+    def restore(self, folder: Path, place: Place | None, penalty: float) -> None:
+        """Without a place, it goes on with new episodes."""
         self.model = type(self.model).load(folder / _MODEL, self.env, "cpu", force_reset=False)
-        if self.model.policy_kwargs.get("network") == "equivariant":  # As earlier releases had it.
-            self.blueprint = replace(self.blueprint, network="equivariant")
         if self.algorithm.family in ("SAC", "TD3"):
             self.model.load_replay_buffer(folder / _BUFFER)
-        try:
-            positions, self.memory, self._generators = pickle.loads((folder / _PLACE).read_bytes())
-        except (FileNotFoundError, ImportError, AttributeError):
-            warnings.warn(
-                f"{folder} is from another release, so it goes on with new episodes.", stacklevel=2
-            )
+        if place is None:
             return
+        positions, self.memory, self._generators = place
         if len(positions[0][0]) != self.simulators[0].size:  # A longer run may take more at once.
             self._generators = None
             return

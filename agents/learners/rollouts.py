@@ -12,6 +12,7 @@ from swipt_env.base.arrays import FloatArray, IntArray
 from swipt_env.envs.simulator import Simulator
 
 from ..networks.features import Parts, stored_parts
+from .place import kept_as
 
 
 def stagger(simulator: Simulator, copies: int = 1) -> IntArray:
@@ -28,6 +29,7 @@ def seen_of(stores: FloatArray, spending: FloatArray) -> Parts:
     return stored_parts(torch.from_numpy(seen), spending.shape[1])
 
 
+@kept_as("returns")
 class Returns:
     """λ-returns, each ready `stretch` steps after its state.
 

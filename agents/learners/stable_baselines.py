@@ -13,6 +13,7 @@ from swipt_env.tasks.env import simulator_under
 from ..sb3.rewards import LagrangianReward, RelativeReward, ScaledReward, ShapedReward
 from ..sb3.vec_env import simulator_in
 from .learner import Algorithm, Learner
+from .place import Place
 
 
 class StableBaselines(Learner):
@@ -73,8 +74,8 @@ class StableBaselines(Learner):
     def penalty(self) -> float:
         return self._lagrangian.multiplier if self._lagrangian else self.job.penalty
 
-    def restore(self, folder: Path, penalty: float) -> None:
-        super().restore(folder, penalty)
+    def restore(self, folder: Path, place: Place | None, penalty: float) -> None:
+        super().restore(folder, place, penalty)
         if self._lagrangian:
             self._lagrangian.multiplier = penalty
         if self._shaped:

@@ -22,6 +22,7 @@ from ..networks.features import channel_features, parts_of, storage_features
 from ..sb3.rewards import ScaledReward
 from ..sb3.vec_env import simulator_in
 from .learner import Algorithm, Learner
+from .place import kept_as
 from .rollouts import Returns, seen_of, stagger
 
 _KEPT, _BATCH = 100, 128  # the turns in the replay buffer, and the groups in a batch
@@ -44,6 +45,7 @@ def _features_of(channels: Tensor, stores: FloatArray, spending: FloatArray) -> 
     return torch.cat([channels, storage_features(seen_of(stores, spending))], 2)
 
 
+@kept_as("replay")
 class _Replay:
     def __init__(self) -> None:
         self._kept: list[Tensor] = []

@@ -59,7 +59,7 @@ class EquivariantNetwork(Network):
 
     def __init__(self, codec: Codec, width: int, rounds: int) -> None:
         super().__init__(codec, width, rounds)
-        self.layout, self.hints, self.storage = codec.layout, codec.form.hints, codec.form.storage
+        self.layout, self.storage = codec.layout, codec.form.storage
         stored = self.storage * (
             channel_count(codec.form.forecast, codec.form.goal) + STORAGE_FEATURES
         )
@@ -75,7 +75,7 @@ class EquivariantNetwork(Network):
         quieten(*(list(head.children())[-1] for head in (*self.heads, self.value)))
 
     def forward(self, observation: Tensor, users: int) -> tuple[Tensor, Tensor]:
-        seen = parts_of(observation, users, (self.hints, self.storage, *self.form[2:]))
+        seen = parts_of(observation, users, self.form)
         graph = graph_of(seen)
         if self.storage:
             graph = graph._replace(users=torch.cat([graph.users, user_features(seen)], 2))

@@ -19,10 +19,9 @@ _AHEAD = [1, 2, 3, 5]
 Parts = dict[str, Tensor]
 
 
-def parts_of(observation: Tensor, users: int, form: tuple[bool, ...]) -> Parts:
-    """`form` is a `Form`, or its first fields in a pickle of an earlier release."""
-    carriers = subcarriers_in(observation.shape[1], Size(users, 0), Form(*form))
-    slices = observation_slices(Size(users, carriers), Form(*form))
+def parts_of(observation: Tensor, users: int, form: Form) -> Parts:
+    carriers = subcarriers_in(observation.shape[1], Size(users, 0), form)
+    slices = observation_slices(Size(users, carriers), form)
     return {name: observation[:, at] for name, at in slices.items()}
 
 

@@ -2,18 +2,16 @@
 
 from torch import Tensor, nn
 
-from swipt_env.actions import Codec, Form
+from swipt_env.actions import Codec
 
 
 class Network(nn.Module):
     """Made from a codec, a width and a depth. `forward` takes observations and the number of
     users, and gives its outputs and a value."""
 
-    form = Form(storage=True)  # of its observations; a pickle of an earlier release has none
-
     def __init__(self, codec: Codec, width: int, rounds: int) -> None:
         super().__init__()
-        self.form = codec.form
+        self.form = codec.form  # of its observations
 
     def actions(self, observation: Tensor, users: int, outputs: Tensor) -> Tensor:
         """Most networks' outputs are the actions themselves."""

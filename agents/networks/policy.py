@@ -62,8 +62,6 @@ def _distinct_rows(rows: Tensor) -> tuple[Tensor, Tensor] | None:
 class UserFeatures(BaseFeaturesExtractor):
     """For an MLP in the prices mode: a few figures for each user, in place of every gain."""
 
-    _more, _length = (False, False), None
-
     def __init__(
         self,
         observation_space: spaces.Space[Any],

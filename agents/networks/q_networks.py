@@ -18,7 +18,7 @@ from .features import (
     parts_of,
     user_features,
 )
-from .network import Network, mlp, quieten
+from .network import mlp, quieten
 from .per_user import Trunk
 
 _PROBED = 6  # users, beyond which the probes leave them out
@@ -93,8 +93,6 @@ class ProbingNetwork(nn.Module):
 class DuellingNetwork(nn.Module):
     """With storage. A choice is worth the state's value, plus an advantage for each user's price
     (Tavakoli et al., 2018) and one for the safety margin."""
-
-    _form = Network.form
 
     def __init__(self, codec: Any, width: int, rounds: int) -> None:
         super().__init__()

@@ -2,7 +2,9 @@
 
 import contextlib
 import copy
+import io
 import json
+import pickle
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -13,9 +15,12 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from swipt_env import Replay, Scenario
 from swipt_env.channels.replay import played_with
 from swipt_env.envs.origin import Origin, marked, origin_of
+from swipt_env.model.forecast import Forecaster
 from swipt_env.scenarios.penalty import DEFAULT_PENALTY, RelativePenalty
 from swipt_env.scenarios.scenario import penalty_of
 
+from ..learners.learner import Learner
+from ..learners.place import KINDS, PLACE_FILE, Place, read_place
 from .settings import TrainSettings
 
 Record = dict[str, Any]
@@ -79,3 +84,34 @@ def upgrade_model(model: BaseAlgorithm, file: Path) -> None:
             penalty = float(record["settings"]["penalty"])
     if penalty is not None:
         marked(model.action_space, Origin(penalty=penalty))
+
+
+class _OldPlace(pickle.Unpickler):
+    """Before 0.5 a place was a pickle, which named our classes wherever they then stood."""
+
+    def find_class(self, module: str, name: str) -> object:
+        if not module.startswith(("agents.", "swipt_env.")):
+            return super().find_class(module, name)
+        if name == "Forecaster":
+            return Forecaster
+        if (kind := name.lstrip("_").lower()) not in KINDS:
+            raise ImportError(name)
+        return KINDS[kind]
+
+
+def place_in(checkpoint: Path) -> Place | None:
+    """None for a checkpoint of a release that kept no place, or one that no learner now has."""
+    if (checkpoint / PLACE_FILE).exists():
+        return read_place(checkpoint)
+    with contextlib.suppress(FileNotFoundError, ImportError):
+        return Place(*_OldPlace(io.BytesIO((checkpoint / "place.pkl").read_bytes())).load())
+    warnings.warn(
+        f"{checkpoint} is from another release, so it goes on with new episodes.", stacklevel=2
+    )
+    return None
+
+
+def keep_stored_network(learner: Learner) -> None:
+    """Some algorithms once trained the equivariant network, where they now take another."""
+    if learner.model.policy_kwargs.get("network") == "equivariant":
+        learner.blueprint = replace(learner.blueprint, network="equivariant")

@@ -1,13 +1,11 @@
 """Everything that determines a training run."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import InitVar, dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from swipt_env import Scenario, Scheme, Task, get_scenario
 from swipt_env.base import checks as check
-from swipt_env.base.reprs import brief
 from swipt_env.scenarios.catalogue import Default, ScenarioLike, implied_scenario, paired
 from swipt_env.scenarios.labels import mix_label
 from swipt_env.scenarios.scenario import describe, goal_in, is_ofdm, penalty_of
@@ -20,18 +18,6 @@ from ..learners import algorithm_for, algorithm_named, default_algorithm
 from ..learners.learner import Algorithm, Job, Learner
 
 _TASK_STEPS = 100_000  # The tasks' published scores are at this many.
-
-
-class Recipe(NamedTuple):
-    """What the deprecated `TrainSettings.recipe` gives."""
-
-    family: str
-    network: str
-    action_mode: str
-    steps: int
-    learning_rate: float
-    blocks: int
-    tries: int
 
 
 @dataclass(frozen=True)
@@ -78,8 +64,6 @@ class TrainSettings:
     forecast: bool = False
     task: InitVar[TaskLike | None] = None
     conditioned: bool = False
-
-    __repr__ = brief
 
     def _take_from(self, task: Task) -> None:
         are_open = isinstance(self.scheme, Default) and isinstance(self.scenarios, Default)
@@ -146,20 +130,6 @@ class TrainSettings:
         """`scenarios`, each as a `Scenario`."""
         return self.scenarios  # type: ignore[return-value]
 
-    @property
-    def recipe(self) -> Recipe:
-        """Deprecated: the settings' own fields hold the tuned values."""
-        warnings.warn(
-            "TrainSettings.recipe is deprecated. Read action_mode, steps and learning_rate from "
-            "the settings themselves.",
-            DeprecationWarning,
-            stacklevel=2,
-        )
-        row = _algorithm(self)
-        network = row.network_in.get(row.modes[0], row.network)
-        tuned = row.modes[0], row.steps, row.learning_rate, row.blocks, row.tries
-        return Recipe(row.family, network, *tuned)
-
 
 def _paired(scheme: Any, scenario: Any) -> tuple[Scheme, Scenario]:
     if not isinstance(scheme, Default):
@@ -203,9 +173,8 @@ def method_of(record: dict[str, Any]) -> str:
 def record_of(settings: TrainSettings) -> dict[str, Any]:
     """The settings as plain JSON."""
     given = {name: value for name, value in vars(settings).items() if value is not None}
-    if not settings.forecast:  # As earlier releases record it.
-        del given["forecast"]
-    if not settings.conditioned:
-        del given["conditioned"]
+    for option in ("forecast", "conditioned"):  # Each is recorded only where it is on.
+        if not given[option]:
+            del given[option]
     given["scheme"] = get_scheme(settings.scheme).name
     return given | {"scenarios": [describe(s) for s in settings.resolved_scenarios]}

@@ -133,7 +133,7 @@ def _checkpoints(folder: Path) -> list[Path]:
 
 
 def _digests(checkpoint: Path) -> dict[str, str]:
-    files = (path for path in checkpoint.iterdir() if path.suffix in (".zip", ".pkl"))
+    files = (path for path in checkpoint.iterdir() if path.suffix in (".zip", ".pkl", ".npz"))
     return {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
 
 
@@ -147,7 +147,8 @@ def _resume(folder: Path, learner: Learner) -> list[Point]:
                 raise ValueError("its files are not those that were written")
             rows: Any = ([math.nan if v is None else v for v in own] for own in stored["curve"])
             curve = [Point(*row) for row in rows]
-            learner.restore(checkpoint, curve[-1].penalty)
+            learner.restore(checkpoint, migrate.place_in(checkpoint), curve[-1].penalty)
+            migrate.keep_stored_network(learner)
         except (KeyError, TypeError, AssertionError, pickle.UnpicklingError, *DAMAGE) as error:
             errors.append(f"{checkpoint} is damaged: {error!s:.200}".rstrip(".") + ".")
             continue

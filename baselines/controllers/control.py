@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from swipt_env import Allocation, Problem, Scenario
 from swipt_env.base.arrays import Arrays, FloatArray
-from swipt_env.base.reprs import brief
 from swipt_env.model.blocks import Blocks
 from swipt_env.pricing.duals import THOROUGH, decide
 from swipt_env.schemes.allocations import unbatch
@@ -63,8 +62,6 @@ class Controller:
     scheme: str
     parameters: dict[str, float]
 
-    __repr__ = brief
-
     def duals(self, blocks: Blocks) -> FloatArray:
         return RULES[self.name].duals(OFDM_SCHEMES[self.scheme], blocks, self.parameters)
 
@@ -84,8 +81,6 @@ class Planner(Controller):
     """A controller with memory. It sees for itself where an episode begins."""
 
     planning: Planning = field(repr=False, compare=False)
-
-    __repr__ = brief
 
     def reset(self) -> None:
         self.planning.forget()

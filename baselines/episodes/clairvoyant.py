@@ -1,13 +1,12 @@
 """`solve_episode`: column generation for the prices, a bound from them, and a schedule."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from swipt_env import Allocation, Episode, play
 from swipt_env.base.arrays import Arrays, FloatArray
-from swipt_env.base.reprs import brief
 from swipt_env.dynamics import stepping
 from swipt_env.dynamics.episode import require_episode, stores_of
 from swipt_env.model.blocks import Blocks, radio_of_problem
@@ -43,12 +42,10 @@ class EpisodeSolution:
         converged: Whether they are within 0.1%, or 0.001. They are valid all the same.
     """
 
-    allocations: tuple[Allocation, ...]
+    allocations: tuple[Allocation, ...] = field(repr=False)
     value: float
     upper_bound: float
     converged: bool
-
-    __repr__ = brief
 
     @property
     def gap(self) -> float:
@@ -106,10 +103,10 @@ def _slots_of(pool: Pool, needs: Needs, plan: Plan) -> Arrays:
         # Data that is to wait for a better weight must not be sent, so its slot carries only power.
         rates = priced.scheme.flows(priced.blocks, arrays).rates
         unused = 1 - np.minimum(plan.delivered / np.maximum(rates, 1e-100), 1)
-        for field, share in ((arrays["time"], unused), (arrays["energy"], unused[:, :, None])):
-            moved = field[:, :-1] * share
-            field[:, -1] += moved.sum(axis=1)
-            field[:, :-1] -= moved
+        for amounts, share in ((arrays["time"], unused), (arrays["energy"], unused[:, :, None])):
+            moved = amounts[:, :-1] * share
+            amounts[:, -1] += moved.sum(axis=1)
+            amounts[:, :-1] -= moved
     return arrays
 
 

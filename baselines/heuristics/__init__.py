@@ -81,7 +81,6 @@ def _price_search(scheme: OFDM, problem: Problem) -> Allocation:
     return allocation
 
 
-_random = random_action  # as pickles of earlier releases name it
 _Rule = Callable[[OFDM, Problem], Allocation]
 _ON_CARRIERS: dict[str, _Rule] = {
     "random": random_action,

@@ -7,10 +7,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from loky import cpu_count
 
 from swipt_env import Problem, PSAllocation, Scheme, TSAllocation, UBAllocation
 from swipt_env.base import checks as check
-from swipt_env.base.machine import usable_cores
 from swipt_env.model.blocks import radio_of_problem
 from swipt_env.model.problem import size_of
 from swipt_env.schemes import SchemeLike, scheme_for
@@ -139,7 +139,7 @@ def solve_batch(
     def kind_of(problem: Problem) -> tuple[object, ...]:
         return radio_of_problem(problem), size_of(problem), id(problem.scheme)
 
-    threads = usable_cores() if threads is None else check.whole("threads", threads)
+    threads = cpu_count() if threads is None else check.whole("threads", threads)
     chunks = []
     for _, group in itertools.groupby(problems, kind_of):
         alike = list(group)

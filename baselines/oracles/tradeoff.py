@@ -1,7 +1,7 @@
 """The trade-off between rate and harvested energy."""
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from swipt_env import Flows, InfeasibleError, Problem, Scheme, energy_margin
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
-from swipt_env.base.reprs import brief
 from swipt_env.schemes import SchemeLike, scheme_for
 from swipt_env.schemes.ofdm import OFDM
 
@@ -29,11 +28,9 @@ class RateEnergyCurve:
     """
 
     factors: FloatArray
-    min_energy: FloatArray
+    min_energy: FloatArray = field(repr=False)
     values: FloatArray
     upper_bounds: FloatArray
-
-    __repr__ = brief
 
 
 @dataclass(frozen=True, eq=False)

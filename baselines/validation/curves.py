@@ -67,7 +67,7 @@ def write_curve(folder: Path, curve: Curve) -> None:
 
 
 def _parsed(kind: Any, row: dict[str, str]) -> Any:
-    """Files of earlier releases lack some columns."""
+    """A field without a column takes its default."""
     types = kind.__annotations__
     return kind(**{name: types[name](from_spreadsheet(row[name])) for name in types if name in row})
 

@@ -8,11 +8,11 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
+from loky import cpu_count
 from typer import Argument, Option
 
 from swipt_env.base import checks as check
 from swipt_env.base.files import atomic, locked, refuse_overwrite
-from swipt_env.base.machine import usable_cores
 from swipt_env.base.text import spreadsheet_cell
 
 from ..harness.plan import Request, Wraps, make_plan
@@ -67,7 +67,7 @@ Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask
 Cache = Annotated[
     Path | None, Option(help="The folder for oracle values. [default: your cache folder]")
 ]
-JOBS = min(usable_cores(), 8)
+JOBS = min(cpu_count(), 8)
 POLICIES = (
     "Each is a name from `swipt list policies`, a run's folder, an SB3 .zip, "
     "MODULE:FUNCTION from a problem to an allocation, or obs:MODULE:FUNCTION "

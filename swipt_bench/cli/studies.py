@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
+from loky import cpu_count
 from typer import Option
 
 from swipt_env.base import checks as check
 from swipt_env.base.files import refuse_overwrite
-from swipt_env.base.machine import usable_cores
 
 from ..compiling import cache_place, compile_all
 from ..progress import progress_bar
@@ -141,6 +141,6 @@ def compile_kernels() -> None:
       RUN swipt compile
     """
     place = cache_place()
-    for group in compile_all(min(usable_cores(), 2)):
+    for group in compile_all(min(cpu_count(), 2)):
         print(f"Ready: {group}", flush=True)
     print("The kernels are in", place)

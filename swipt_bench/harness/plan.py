@@ -271,7 +271,6 @@ def make_plan(request: Request, executor: Executor) -> list[Experiment]:
 def record_of(experiments: list[Experiment]) -> dict[str, Any]:
     return {
         "swipt_env": __version__,
-        "suite_version": max(suite.version_for(experiment.scenario) for experiment in experiments),
         "intervals_version": INTERVALS_VERSION,
         "solver_version": SOLVER_VERSION,
         "episode_solver_version": EPISODE_SOLVER_VERSION,

@@ -12,12 +12,13 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from concurrent.futures.process import BrokenProcessPool
 from types import FunctionType
 from typing import Any, TypeVar
 
 import cloudpickle
+import loky
 from threadpoolctl import threadpool_limits
 
 from swipt_env.base import checks as check
@@ -26,7 +27,7 @@ from swipt_env.base.importing import fresh_modules, users_file, version_of
 
 K = TypeVar("K")
 Call = Callable[[], Any]
-# Tasks seed global generators, so the threads of one Dask worker must take turns.
+# Calls seed global generators, so the threads of one Dask worker must take turns.
 _TURN = threading.Lock()
 _ENDED = (
     "A policy may have ended it, by os._exit, by a crash, or by using all the memory. Finished "
@@ -137,7 +138,8 @@ class _Remote(Executor):
 class _Cores(_Remote):
     def __init__(self, jobs: int) -> None:
         self._jobs = jobs
-        self.pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent)
+        spawn = multiprocessing.get_context("spawn")
+        self.pool = loky.ProcessPoolExecutor(jobs, context=spawn, initializer=_follow_parent)
 
     def window(self) -> int:
         return self._jobs + 1
@@ -156,9 +158,7 @@ class _Cores(_Remote):
 
     def close(self) -> None:
         # Waiting for them would be waiting for a policy that hangs.
-        for process in list((getattr(self.pool, "_processes", None) or {}).values()):
-            process.kill()
-        self.pool.shutdown(cancel_futures=True)
+        self.pool.shutdown(kill_workers=True)
 
 
 class _Cluster(_Remote):

@@ -1,6 +1,5 @@
 """Stored results as a pandas frame."""
 
-import numpy as np
 import pandas as pd
 
 from ..tables import Entry, ResultTable
@@ -13,8 +12,7 @@ def _frame(table: ResultTable, entry: Entry, per_user: bool) -> pd.DataFrame:
     )
     if per_user:
         names = [f"{what}_{user}" for what in ("rate", "harvest") for user in range(users)]
-        each = scoring.by_user(record)  # Results of format versions 1 and 2 have none.
-        frame = frame.join(pd.DataFrame(each if each.size else np.nan, frame.index, names))
+        frame = frame.join(pd.DataFrame(scoring.by_user(record), frame.index, names))
     first = {"scenario": table.scenario, "scheme": table.scheme, "policy": entry.name}
     return pd.DataFrame(first, frame.index).join(frame).assign(skipped_share=table.skipped)
 

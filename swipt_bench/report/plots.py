@@ -136,8 +136,7 @@ def distributions(table: ResultTable, colours: Colours) -> Figure:
     figure = new_figure(5.2)
     column = figure.subplots(3)
     for index, entry in enumerate(entries):
-        each = scoring.counted(entry.record)  # Results of format versions 1 and 2 have none.
-        each = each if each.size else np.empty((0, 2 * users))
+        each = scoring.counted(entry.record)
         rates, harvests = each[:, :users], 1e3 * each[:, users:]
         values = (
             scoring.quantity.times * entry.scores,

@@ -18,7 +18,6 @@ def scoring_for(scenario: dict[str, Any], draws: Draws | None = None) -> Scoring
     alone = "scheme" in scenario and scenario["doppler"] is None and not recorded
     both = scenario["bandwidth"], EPISODE_LENGTH, 1 if alone else EPISODE_LENGTH, draws
     if "objective" in scenario or "min_rate" in scenario:
-        # A result of an earlier release has no digest of the code, and keeps its definition.
         kind = OnOwnObjective if "code" in scenario.get("objective", ()) else OnObjective
         return kind(*both, name_in(scenario), scenario["total_power"])
     return OnBlocks(*both)

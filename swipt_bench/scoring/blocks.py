@@ -105,11 +105,6 @@ def _earnings(problems: list[Problem], scheme: Scheme, allocations: Sequence[Any
     return np.array(rows)
 
 
-def _column(record: FloatArray, column: int, otherwise: Any) -> FloatArray:
-    """Records of format versions 1 and 2 end at the status."""
-    return record[:, column] if column < record.shape[1] else np.full(len(record), otherwise)
-
-
 def _fields(allocation: Allocation | None) -> dict[str, Any] | None:
     return None if allocation is None else {k: plain(v) for k, v in vars(allocation).items()}
 
@@ -175,7 +170,7 @@ class OnBlocks:
         return Shares(np.add.reduceat(sums, starts), np.add.reduceat(drawn, starts))
 
     def score_terms(self, record: FloatArray, length: int) -> Shares:
-        return self.over_draws(self.scores(record), _column(record, FLOOR, 0.0), length)
+        return self.over_draws(self.scores(record), record[:, FLOOR], length)
 
     def select(self, scenario: Scenario, preset: str, blocks: int | None) -> suite.Selection:
         return suite.single_blocks(scenario, blocks or suite.blocks_for(scenario, preset))
@@ -245,7 +240,7 @@ class OnBlocks:
         return np.hstack([rates * (record[:, [STATUS]] == OK), harvests])
 
     def power(self, record: FloatArray) -> FloatArray:
-        return _column(record, POWER, np.nan)
+        return record[:, POWER]
 
     def harvest(self, record: FloatArray) -> FloatArray:
         _, harvests = np.hsplit(self.by_user(record), 2)
@@ -268,13 +263,10 @@ class OnBlocks:
         return known_mean(ratio(self.scores(record), np.nan_to_num(reference[:, 1], posinf=0)))
 
     def summary(self, record: FloatArray, reference: FloatArray) -> Any:
-        share, scores, status = (
-            self.nearness(record, reference),
-            self.scores(record),
-            record[:, STATUS],
-        )
+        share = self.nearness(record, reference)
+        status = record[:, STATUS]
         rates, has_shares = (
-            _column(record, RATE, scores) * (status == OK),
+            record[:, RATE] * (status == OK),
             self.has_shares(reference),
         )
         ranked = np.sort(share[~np.isnan(share)])
@@ -347,8 +339,8 @@ class OnBlocks:
 
     def rows(self, record: FloatArray, reference: FloatArray) -> Iterator[list[object]]:
         value, miss, fairness, seconds, status = record.T[: STATUS + 1]
-        scored = _column(record, RATE, value), self.scores(record), self.shares(record, reference)
-        more = miss, fairness, seconds, _column(record, POWER, np.nan), value
+        scored = record[:, RATE], self.scores(record), self.shares(record, reference)
+        more = miss, fairness, seconds, record[:, POWER], value
         for block, own in enumerate(np.column_stack([*scored, reference, *more])):
             state = ("ok", "missed", "failed")[int(status[block])]
             yield [block // self.length, block, state, *own.tolist()]

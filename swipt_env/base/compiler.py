@@ -164,3 +164,10 @@ class Entry(registry.CPUDispatcher):
         cres = self.compiled_for(arguments)
         binding.add_symbol(symbol, cres.library.get_pointer_to_function(cres.fndesc.llvm_func_name))
         LINKS[symbol] = self, arguments
+
+
+class InnerEntry(Entry):
+    """An entry whose machine code only other kernels can call. Python gets an ordinary kernel."""
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self._plain(*arguments, **named)

@@ -15,6 +15,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import platformdirs
+
 _LOCK = ".lock"
 # What reading a damaged .npz or .zip can raise. A changed flag asks for a password or an unknown
 # method, and a changed offset for a place before the file's start.
@@ -85,16 +87,9 @@ def locked(folder: Path) -> Iterator[None]:
 
     created = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
-    lock: Any = filelock.FileLock(folder / _LOCK)
+    lock = filelock.FileLock(folder / _LOCK)
     try:
-        try:
-            lock.acquire(blocking=False)
-        except (NotImplementedError, OSError) as error:
-            if isinstance(error, filelock.Timeout | PermissionError):
-                raise
-            # This file system has no locks, and the attempt has left its file.
-            lock = filelock.SoftFileLock(folder / f"{_LOCK}-file")
-            lock.acquire(blocking=False)
+        lock.acquire(blocking=False)
     except filelock.Timeout:
         raise FileExistsError(
             f"{folder} is in use by another run. Wait for it to end, or choose another folder. If "
@@ -146,4 +141,4 @@ def checksum_of(path: Path) -> str:
 
 def cache_home() -> Path:
     """The user's folder for what can be computed again."""
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "swipt-env"
+    return platformdirs.user_cache_path("swipt-env", appauthor=False)

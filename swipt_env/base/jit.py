@@ -102,8 +102,9 @@ def kernel(
             without reference counting, which otherwise dominates calls on small arrays.
         separate: True for a large kernel with several callers. It is compiled once for them all,
             and never inlined.
-        inner: True for a separate kernel that Python must never call. It gets no Python entry
-            point, which for nested tuples of arrays takes longer to compile than its body.
+        inner: True for a separate kernel that only kernels need to call. It gets no Python entry
+            point, which for nested tuples of arrays takes longer to compile than its body. A call
+            from Python compiles it again, with no cache.
     """
     if function is None:
         return partial(kernel, allocates=allocates, separate=separate, inner=inner)

@@ -23,7 +23,7 @@ import numpy as np
 from numba.core import caching, serialize
 from numba.core.compiler import CompileResult
 
-from .compiler import LINKS, Entry
+from .compiler import LINKS, Entry, InnerEntry
 from .files import atomic, cache_home
 
 _SUFFIX = ".nbc"
@@ -200,6 +200,7 @@ def cached_entry(
     separate: bool,
     on_miss: Callable[[Any], None],
 ) -> Entry:
-    entry = Entry(function, public, own, separate)
+    kind = InnerEntry if own["no_cpython_wrapper"] else Entry
+    entry = kind(function, public, own, separate)
     entry._cache = KernelCache(entry, on_miss)
     return entry

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from ..base import checks as check
-from ..base.reprs import brief
 from .replay import Replay
 
 Point = tuple[float, float]
@@ -67,8 +66,6 @@ class Link:
     path_loss_exponent: float | None = None
     rician_factor: float = 0.0
     channels: Any = None
-
-    __repr__ = brief
 
     def __post_init__(self) -> None:
         for name in ("path_loss_exponent", "rician_factor"):

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from ..base import checks as check
 from ..base.arrays import ComplexArray, FloatArray, IntArray
-from ..base.reprs import brief
 from . import counters
 from .gains import NORMALISINGS, normalised, to_drawn
 from .passivity import require_passive
@@ -50,8 +49,6 @@ class Replay:
     shuffle: bool = False
     test_share: float | None = None
     normalise: str = "none"
-
-    __repr__ = brief
 
     def __post_init__(self) -> None:
         gains = to_drawn("gains", self.gains, 4)

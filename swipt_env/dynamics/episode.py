@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from ..base import checks as check
 from ..base.arrays import Arrays, FloatArray
-from ..base.reprs import brief
 from ..model.allocations import Allocation, allocation_in
 from ..model.blocks import Blocks, radio_of_problem
 from ..model.problem import Problem, size_of
@@ -66,15 +65,13 @@ class Episode:
         estimates: The blocks as a policy is told them, if it does not know the true channels.
     """
 
-    problems: tuple[Problem, ...]
+    problems: tuple[Problem, ...] = field(repr=False)
     battery_capacity: FloatArray
     battery_start: FloatArray
-    arrivals: FloatArray | None
+    arrivals: FloatArray | None = field(repr=False)
     buffer: FloatArray
     penalty: float
-    estimates: tuple[Problem, ...] | None
-
-    __repr__ = brief
+    estimates: tuple[Problem, ...] | None = field(repr=False)
 
     def __init__(
         self,
@@ -148,16 +145,14 @@ class Played:
     """
 
     value: float
-    allocations: tuple[Allocation, ...]
-    rewards: FloatArray
-    levels: FloatArray
-    backlogs: FloatArray
-    delivered: FloatArray
-    dropped: FloatArray
-    harvested: FloatArray
-    missed: FloatArray
-
-    __repr__ = brief
+    allocations: tuple[Allocation, ...] = field(repr=False)
+    rewards: FloatArray = field(repr=False)
+    levels: FloatArray = field(repr=False)
+    backlogs: FloatArray = field(repr=False)
+    delivered: FloatArray = field(repr=False)
+    dropped: FloatArray = field(repr=False)
+    harvested: FloatArray = field(repr=False)
+    missed: FloatArray = field(repr=False)
 
 
 # From a block's number and the blocks as they are known, with their stores, to the allocations.

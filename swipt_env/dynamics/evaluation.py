@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..base.arrays import FloatArray
-from ..base.reprs import brief
 from ..model.blocks import Blocks
 from ..model.problem import Problem
 from ..schemes import SchemeLike
@@ -39,8 +38,6 @@ class Outcome:
     within_limits: bool
     transmit_power: float = math.nan
     weighted_sum_rate: float = math.nan
-
-    __repr__ = brief
 
     @property
     def feasible(self) -> bool:

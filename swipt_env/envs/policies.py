@@ -7,7 +7,6 @@ from typing import Any
 from ..actions import ACTION_MODES, Form, make_codec
 from ..base import checks as check
 from ..base.arrays import Float32Array
-from ..base.reprs import brief
 from ..model.allocations import Allocation
 from ..model.blocks import Blocks
 from ..model.forecast import Memory
@@ -41,8 +40,6 @@ class ActorPolicy:
     _memory: Memory | None = field(default=None, init=False, repr=False, compare=False)
     # A scheme that is only named takes its parameters from each problem.
     _by_name: bool = field(default=False, init=False, repr=False, compare=False)
-
-    __repr__ = brief
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_by_name", isinstance(self.scheme, str))

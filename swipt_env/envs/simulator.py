@@ -39,8 +39,6 @@ def begun(draw: Draw, stores: FloatArray | None) -> Draw:
 class Simulator:
     """`size` independent runs of one scenario, each at its own seed, episode and step."""
 
-    memory: Memory | None = None
-
     def __init__(
         self,
         scheme: Scheme,
@@ -70,7 +68,7 @@ class Simulator:
         check.together(2**28, **cells, taps=scenario.taps)
         self.stream = BlockStream(scenario, part)
         check_scheme(scenario)
-        self.memory = memory_for(scenario) if self.codec.form.forecast else None
+        self.memory: Memory | None = memory_for(scenario) if self.codec.form.forecast else None
         self.size = size
         self.episode_length = scenario.episode_length
         self._clock: IntArray = np.zeros((size, 4), np.int64)

@@ -1,6 +1,6 @@
 """What a policy decides, for each scheme. Immutable and checked for form, but not for limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from ..base import checks as check
 from ..base.arrays import ComplexArray, FloatArray, IntArray
-from ..base.reprs import brief
 
 _LENGTH_TOLERANCE = 1e-6
 _USER_NUMBER = check.Rule(
@@ -74,10 +73,8 @@ class TSAllocation(_Frozen):
     """
 
     time: FloatArray
-    energy: FloatArray
-    beams: ComplexArray | None = None
-
-    __repr__ = brief
+    energy: FloatArray = field(repr=False)
+    beams: ComplexArray | None = field(default=None, repr=False)
 
     def __init__(self, time: ArrayLike, energy: ArrayLike, beams: ArrayLike | None = None) -> None:
         shares = _vector("time", time, check.NON_NEGATIVE)
@@ -104,9 +101,7 @@ class PSAllocation(_Frozen):
     power: FloatArray
     owner: IntArray
     split: FloatArray
-    beams: ComplexArray | None = None
-
-    __repr__ = brief
+    beams: ComplexArray | None = field(default=None, repr=False)
 
     def __init__(
         self, power: ArrayLike, owner: ArrayLike, split: ArrayLike, beams: ArrayLike | None = None
@@ -121,9 +116,7 @@ class UBAllocation(_Frozen):
 
     power: FloatArray
     owner: IntArray
-    beams: ComplexArray | None = None
-
-    __repr__ = brief
+    beams: ComplexArray | None = field(default=None, repr=False)
 
     def __init__(self, power: ArrayLike, owner: ArrayLike, beams: ArrayLike | None = None) -> None:
         self._store(**_power_and_owner(power, owner))

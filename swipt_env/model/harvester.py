@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from ..base import checks as check
 from ..base.arrays import FloatArray, namespace_of
-from ..base.reprs import brief
 from . import curves
 from .curves import Curve
 
@@ -65,9 +64,7 @@ class Harvester:
     """
 
     kind: str
-    arguments: tuple[Any, ...]
-
-    __repr__ = brief
+    arguments: tuple[Any, ...] = field(repr=False)
 
     def __post_init__(self) -> None:
         names = _ARGUMENTS[check.one_of("kind of harvester", self.kind, _ARGUMENTS)]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from ..base import checks as check
 from ..base.arrays import ComplexArray, FloatArray
-from ..base.reprs import brief
 from .beams import matched_gains
 from .harvester import Harvester, harvester_from
 from .harvester import record_of as harvester_record
@@ -179,7 +178,7 @@ class Problem:
             scheme is then given by its name, or not at all, it has these parameters.
     """
 
-    gains: FloatArray
+    gains: FloatArray = field(repr=False)
     min_energy: FloatArray
     weights: FloatArray
     total_power: float
@@ -190,15 +189,13 @@ class Problem:
     switch_loss: float
     splitter_loss: float
     harvester: Harvester | None
-    storage: Storage | None
+    storage: Storage | None = field(repr=False)
     objective: Objective
     min_rate: FloatArray
-    channel: ComplexArray | None = None
-    links: Mapping[str, ComplexArray] | None = None
+    channel: ComplexArray | None = field(default=None, repr=False)
+    links: Mapping[str, ComplexArray] | None = field(default=None, repr=False)
     receivers: Receivers = None
     scheme: Any = None
-
-    __repr__ = brief
 
     def __init__(
         self,

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import FloatArray
-from ..base.reprs import brief
 
 # The kernels keep a batch's state in one array, `stores`, of shape (B, ROWS, K). A user without a
 # queue has an endless backlog and buffer.
@@ -35,8 +34,6 @@ class Storage:
     """What `Problem.storage` holds in an episode. Arrays have one entry for each user."""
 
     rows: FloatArray
-
-    __repr__ = brief
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "rows", np.array(self.rows))

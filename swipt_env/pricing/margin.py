@@ -1,7 +1,7 @@
 """LP (4): how far the demands can be scaled and still be met."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,6 @@ import numpy as np
 from ..base import simplex
 from ..base.arrays import BoolArray, ComplexArray, FloatArray
 from ..base.jit import kernel
-from ..base.reprs import brief
 from ..model.beams import Span, gains_under, single_beams, unit_length
 from ..model.blocks import BeamMargins, Blocks, Link, Margins, dot, least_at, link_of, total_of
 from ..model.harvester import INPUT_MARGIN, through
@@ -37,12 +36,10 @@ class EnergyMargin:
     """
 
     factor: float
-    power: FloatArray
+    power: FloatArray = field(repr=False)
     prices: FloatArray
     upper_bound: float = math.inf
-    beams: ComplexArray | None = None
-
-    __repr__ = brief
+    beams: ComplexArray | None = field(default=None, repr=False)
 
     @property
     def feasible(self) -> bool:

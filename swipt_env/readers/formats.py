@@ -104,7 +104,7 @@ def read_content(path: Path, pick: Pick, options: TableOptions) -> tuple[str, An
             raise
         except Exception as error:  # The parsers raise many types for a damaged file.
             raise ValueError(f"it is damaged or cut short ({error}).") from None
-    text = read_text(path, legacy=True)
+    text = read_text(path)
     return pick(octave_variables(text)) if is_octave(text) else ("", read_table(text, options))
 
 

@@ -11,7 +11,6 @@ import numpy as np
 from ..actions import Codec, Form, make_codec
 from ..base import checks as check
 from ..base.arrays import FloatArray
-from ..base.reprs import brief
 from ..channels.fading import FadingModel, is_flat
 from ..channels.geometry import Disc, Link, Node
 from ..channels.profiles import STANDARD_PROFILES
@@ -60,7 +59,7 @@ _EITHER = {
     "weights": ("weight_range", 1.0, check.NON_NEGATIVE),
     "min_energy": ("tightness", 150e-6, check.NON_NEGATIVE),
 }
-# A record leaves out these defaults, as earlier releases did.
+# A record leaves out these defaults.
 LEFT_OUT = {"fading": "jakes", "objective": "sum-rate", "antennas": 1}
 _UNSET = (
     *storing.FIELDS,
@@ -140,7 +139,7 @@ class Scenario:
 
     battery_capacity: PerUser | None = None
     battery_start: PerUser | None = None
-    arrivals: str | tuple[tuple[float, ...], ...] | None = None
+    arrivals: str | tuple[tuple[float, ...], ...] | None = field(default=None, repr=False)
     arrival_rate: PerUser | None = None
     burst_share: float | None = None
     burst_length: float | None = None
@@ -205,13 +204,6 @@ class Scenario:
             self._set(name, value)
         for name, quantity in said.items():
             self._set(name, storing.remembering(getattr(self, name), quantity))
-
-    def __repr__(self) -> str:
-        return brief(self, Scenario())
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # A pickle of an earlier release lacks the later fields.
-        vars(self).update({own.name: own.default for own in fields(self)} | state)
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)

@@ -247,7 +247,7 @@ def test_a_folder_refuses_another_sampler_and_a_second_trainer(tmp_path):
         train(settings(2e-3), tmp_path)
 
 
-@pytest.mark.parametrize("file", ["model.zip", "place.pkl", "curve.json"])
+@pytest.mark.parametrize("file", ["model.zip", "place.npz", "curve.json"])
 def test_a_cut_off_checkpoint_gives_way_to_the_one_before(tmp_path, file):
     settings = TrainSettings("ts", SMALL, steps=2048, checkpoints=2, width=4, rounds=1)
     train(settings, tmp_path)

@@ -117,13 +117,6 @@ def test_a_size_past_its_limit_is_refused(call, name):
         call()
 
 
-def test_the_default_number_of_threads_follows_the_affinity(monkeypatch):
-    from swipt_env.base.machine import usable_cores
-
-    monkeypatch.setattr("os.sched_getaffinity", lambda pid: {3, 5, 9}, raising=False)
-    assert usable_cores() == 3
-
-
 @pytest.mark.parametrize("scenario", ["paper", "battery"])
 def test_a_spec_does_not_cut_a_longer_episode_short(scenario):
     spec = gymnasium.make(ID, scenario=scenario, subcarriers=4).spec

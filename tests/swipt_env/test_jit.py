@@ -158,3 +158,10 @@ def test_the_packages_work_from_a_zip(toy, numba):
     variables = {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(toy / "home")}
     assert run(toy, used, first, **variables) == (13, 1)
     assert numba or run(toy, used, first, **variables) == (13, 0)
+
+
+def test_python_can_call_a_kernel_that_is_marked_inner():
+    # In a process of its own, since the fault was a crash. An empty program is feasible.
+    script = "from swipt_env.base import simplex as s; print(s.solve(s.new_tableau(1, 1)))"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout.strip()) == (0, "True")

@@ -1,0 +1,100 @@
+"""All that is known of results and curves which earlier releases stored. It is applied once, as
+they are read, and their files are left as they are."""
+
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swipt_env.base.arrays import FloatArray
+from swipt_env.scenarios.labels import mix_label
+
+from .scoring.blocks import BY_USER, FLOOR, RATE, VALUE
+from .statistics import INTERVALS_VERSION
+from .tables import RECORD, Archive, Entry, same_figures, stored_summary
+
+Record = dict[str, Any]
+_SHARES = {"share", "share_of_bound", "worst_5"}
+
+
+def _with_every_column(record: FloatArray, scenario: Record) -> FloatArray:
+    """Before format version 3 a record had no power, and no user's own figures."""
+    users = np.full((len(record), 2 * scenario["users"]), np.nan)
+    if "battery_capacity" in scenario or "arrivals" in scenario:
+        return np.hstack([record, users])
+    whole = np.full((len(record), BY_USER), np.nan)
+    whole[:, : record.shape[1]] = record
+    whole[:, RATE] = record[:, VALUE]
+    whole[:, FLOOR] = 0
+    return np.hstack([whole, users])
+
+
+def _before_version_3(record: Record, archive: Archive) -> Archive:
+    arrays: dict[str, Any] = {}
+    for index, experiment in enumerate(record["contests"]):
+        scenario = experiment["scenario"]
+        reference = archive.read(f"{index}/yardstick")
+        if (
+            record["solver_version"] < 2
+            and experiment["scheme"] == "ts"
+            and "harvester" in scenario
+        ):
+            # That solver's search gave up in the same way as it proved a block infeasible.
+            reference[np.isnan(reference[:, 1]), 1] = np.inf
+        arrays[f"{index}/yardstick"] = reference
+        arrays[f"{index}/example"] = archive.read(f"{index}/example")
+        for place in range(len(experiment["policies"])):
+            name = f"{index}/{place}"
+            arrays[name] = _with_every_column(archive.read(name), scenario)
+    np.savez(file := io.BytesIO(), **arrays)
+    file.seek(0)
+    return Archive(file)
+
+
+def checked_record(record: Record, archive: Archive) -> Record:
+    """The copy beside the blocks, which their checksum covers. The first results had none."""
+    return json.loads(archive.read(RECORD).item()) if archive.holds(RECORD) else record
+
+
+def upgraded(record: Record, archive: Archive, version: int) -> tuple[Record, Archive]:
+    """In today's format, and with the meaning that they were stored with."""
+    if version < 3:
+        archive = _before_version_3(record, archive)
+    experiments = record["contests"]
+    if version < 4:  # Its figures left the skipped draws out.
+        experiments = [experiment | {"skipped_left_out": True} for experiment in experiments]
+    return {"episode_solver_version": 0} | record | {"contests": experiments}, archive
+
+
+def confirm(record: Record, entry: Entry, stored: Record) -> bool:
+    """Give the entry its stored summary, but only if its blocks give the same.
+
+    Intervals that an earlier method gave cannot be made again, and stay as they were stored.
+    """
+    if (summary := stored_summary(entry, stored)) is None:
+        return False
+    if record.get("intervals_version") == INTERVALS_VERSION:
+        is_same = same_figures(summary, entry.summary)
+    else:
+        if not entry.table.has_shares:  # Such a release gave shares where now there are none.
+            summary = summary._replace(
+                **{n: getattr(entry.summary, n) for n in _SHARES & {*stored}}
+            )
+        values = ([getattr(x, "value", x) for x in side] for side in (summary, entry.summary))
+        is_same = same_figures(*values)
+    if is_same:
+        entry.summary = summary
+    return is_same
+
+
+def curve_setting(folder: Path) -> Record:
+    """For a curve.csv that does not yet say what it is of: that, from the record of its run."""
+    if not (folder / "run.json").exists():
+        return {}
+    settings = json.loads((folder / "run.json").read_text(encoding="utf-8"))["settings"]
+    return {
+        "task": f"{mix_label(settings['scenarios'])}, {settings['scheme'].upper()}",
+        "whole": "clairvoyant bound" if "discount" in settings else "oracle",
+    }
