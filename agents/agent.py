@@ -145,7 +145,9 @@ def on_batch(agent: Agent, block: int, blocks: Blocks) -> tuple[Scheme, Arrays]:
         with torch.inference_mode():
             actions = mean_actions(policy, torch.from_numpy(seen), codec).numpy()
     elif task := agent._conditioning:
-        actions = task.mode_action(policy.predict(task.observe(seen), deterministic=True)[0])
+        actions = np.asarray(
+            task.mode_action(policy.predict(task.observe(seen), deterministic=True)[0])
+        )
     else:
         actions = policy.predict(seen, deterministic=True)[0]
     as_trained = blocks.under(agent.settings.get("penalty"))

@@ -23,8 +23,9 @@ from swipt_env.scenarios.catalogue import (
     named_scenario,
     paired,
 )
+from swipt_env.scenarios.describing import describe
 from swipt_env.scenarios.labels import label_of
-from swipt_env.scenarios.scenario import describe, is_ofdm
+from swipt_env.scenarios.scenario import is_ofdm
 from swipt_env.scenarios.skipping import skipped_share, skipped_warning
 from swipt_env.scenarios.stream import BlockStream, episode_of, seed_key
 from swipt_env.schemes import BUILT_IN, SchemeLike, get_scheme

@@ -16,8 +16,9 @@ from swipt_env.base.files import refuse_overwrite
 from swipt_env.base.randomness import repeatable
 from swipt_env.dynamics.episode import Decide
 from swipt_env.scenarios.catalogue import ScenarioLike, paired
+from swipt_env.scenarios.describing import describe
 from swipt_env.scenarios.labels import label_of
-from swipt_env.scenarios.scenario import describe, penalty_of
+from swipt_env.scenarios.scenario import penalty_of
 from swipt_env.scenarios.stream import Draw, episode_of
 from swipt_env.schemes import SchemeLike
 from swipt_env.schemes.allocations import stack
@@ -63,14 +64,17 @@ class LearningCurve:
             if scenario or action_mode:
                 raise ValueError("A task has its own scenario and action mode: give it alone.")
             self._task = task = get_task(scheme)
-            scheme, scenario, action_mode = task.scheme, task.scenario, task.action_mode
+            scheme = task.scheme
+            scenario = task.scenario
+            action_mode = task.action_mode
         self._scheme, self._scenario = paired(scheme, scenario)
         self._folder, self._mode, self._wrap = Path(folder) if folder else None, action_mode, wrap
         if self._folder:
             refuse_overwrite(self._folder / CURVE_FILE, overwrite)
         self._validation = Validation(self._scheme, (self._scenario,), action_mode or "direct")
         title = f"{label_of(describe(self._scenario))}, {self._scheme.name.upper()}"
-        self._setting, self._began = Setting.of(title, self._validation), time.time()
+        self._setting = Setting.of(title, self._validation)
+        self._began = time.time()
         self.points: list[Any] = []
 
     def _allocations(self, policy: Any, cases: Cases, draws: list[Draw]) -> list[Allocation]:

@@ -9,7 +9,8 @@ from baselines import rate_energy_curve
 from swipt_env import Problem, draw_problems, get_scenario
 from swipt_env.base import checks as check
 from swipt_env.scenarios.catalogue import ScenarioLike, paired
-from swipt_env.scenarios.scenario import describe, is_ofdm
+from swipt_env.scenarios.describing import describe
+from swipt_env.scenarios.scenario import is_ofdm
 from swipt_env.schemes import SchemeLike, scheme_for
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from swipt_env import Scenario, get_scenario
 from swipt_env.base.identity import digest_of
 from swipt_env.scenarios.catalogue import ScenarioLike, implied_scenario, paired
+from swipt_env.scenarios.describing import describe
 from swipt_env.scenarios.labels import label_of, shown
-from swipt_env.scenarios.scenario import describe
 
 
 class Point(NamedTuple):

@@ -244,7 +244,6 @@ def _merge(table: ResultTable, other: ResultTable, label: str) -> None:
     table.about["left_out"] = table.about.get("left_out", {}) | other.about.get("left_out", {})
     entries = table.entries
     if other.solver > table.solver:
-        table.about["skipped_left_out"] = other.about.get("skipped_left_out", False)
         table.solver, entries[0] = other.solver, other.entries[0]
     for entry in other.entries[1:]:
         twin = next((known for known in entries if known.name == entry.name), None)

@@ -207,7 +207,8 @@ class Sweep:
         usual = legend_names(self._tables)
         names = {name: usual.get(name, name) for name in kinds}
         chosen = names if policies is None else picked("policy", policies, names)
-        label, notes = quantity.label, list[str]()
+        label = quantity.label
+        notes: list[str] = []
         if column in ("transmit_power", "harvested_power"):
             frame[column], notes = self._common_powers(column, chosen)
             label += ", on the blocks that all serve" if notes else ""

@@ -12,7 +12,7 @@ import numpy as np
 from swipt_env import Task
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.text import printable
-from swipt_env.scenarios.scenario import describe
+from swipt_env.scenarios.describing import describe
 from swipt_env.scenarios.skipping import skipped_text
 from swipt_env.scenarios.stream import Draw
 from swipt_env.tasks.catalogue import TaskLike, get_task
@@ -144,7 +144,7 @@ def _played(experiment: Experiment, method: Method, task: Task) -> tuple[FloatAr
     return np.concatenate(records), first_error
 
 
-def _kind(source: Any, method: Method) -> str:
+def _kind(source: object, method: Method) -> str:
     """Whether it is RL, as far as can be known."""
     if isinstance(source, Model):
         algorithm = method.method.partition(",")[0]

@@ -7,8 +7,9 @@ from typing import Any
 from swipt_env import Scenario, Scheme, Task, get_scenario
 from swipt_env.base import checks as check
 from swipt_env.scenarios.catalogue import Default, ScenarioLike, implied_scenario, paired
+from swipt_env.scenarios.describing import describe
 from swipt_env.scenarios.labels import mix_label
-from swipt_env.scenarios.scenario import describe, goal_in, is_ofdm, penalty_of
+from swipt_env.scenarios.scenario import goal_in, is_ofdm, penalty_of
 from swipt_env.scenarios.statistics import memory_for
 from swipt_env.scenarios.unused import refuse_links
 from swipt_env.schemes import get_scheme, public_form

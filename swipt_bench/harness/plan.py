@@ -17,7 +17,8 @@ from swipt_env import Scenario, Scheme, Task, __version__, get_scenario
 from swipt_env.base import checks as check
 from swipt_env.base.importing import imported
 from swipt_env.scenarios.catalogue import ScenarioLike, default_scenario, paired, scenario_for
-from swipt_env.scenarios.scenario import describe, is_ofdm, size_in
+from swipt_env.scenarios.describing import describe
+from swipt_env.scenarios.scenario import is_ofdm, size_in
 from swipt_env.scenarios.stream import Draw
 from swipt_env.scenarios.unused import has_peak_limit
 from swipt_env.scenarios.validation import check_scheme

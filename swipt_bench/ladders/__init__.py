@@ -110,7 +110,7 @@ def measure_ladder(
     )
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """For JSON, with nine digits."""
     if isinstance(value, np.ndarray | tuple | list):
         return [_plain(item) for item in value]

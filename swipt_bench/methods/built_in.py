@@ -19,7 +19,8 @@ from baselines.heuristics.linear_fit import fit_linear
 from baselines.heuristics.menu import best_choice, best_single_choice
 from baselines.local import why_declined
 from swipt_env import ActorPolicy, Problem, Scenario, Scheme
-from swipt_env.scenarios.scenario import describe, goal_in, size_in
+from swipt_env.scenarios.describing import describe
+from swipt_env.scenarios.scenario import goal_in, size_in
 from swipt_env.schemes import BUILT_IN as BUILT_IN_SCHEMES
 from swipt_env.schemes.ofdm import OFDM
 
@@ -274,7 +275,8 @@ def _menu_rows(place: Place) -> list[Method]:
 
 def modes_alone(methods: list[Method], place: Place) -> list[Method]:
     """For each action mode in use, what it earns with no policy at all."""
-    scenario, scheme = place.scenario, place.scheme
+    scenario = place.scenario
+    scheme = place.scheme
     used = {method.mode for method in methods} | ({place.task.action_mode} if place.task else set())
     rows = []
     for mode in ("direct", "assisted", "prices"):

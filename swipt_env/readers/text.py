@@ -1,17 +1,21 @@
 """Decoding text files as editors and spreadsheets save them."""
 
+import math
 from pathlib import Path
 
 MAX_TEXT_BYTES = 64 * 2**20
 # Only figures and units matter, so Latin-1 stands for every code page. Among all of them, a short
 # header's "µW" could be taken for one Chinese letter.
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1"]
+_NARROW = ["utf_8", "latin_1"]
+# A figure in these has zero bytes. Without any, a short file could pass for Chinese in them.
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 
 
 def _decoded(raw: bytes) -> str | None:
     import charset_normalizer  # Slow to import.
 
-    best = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS, threshold=1).best()
+    encodings = _WIDE if b"\0" in raw else _NARROW
+    best = charset_normalizer.from_bytes(raw, cp_isolation=encodings, threshold=math.inf).best()
     return None if best is None else str(best)
 
 

@@ -116,7 +116,8 @@ class DirectLink:
         return self._source.mean_gains * self._path_gains(clock, users)[:, :, None, None]
 
     def draw(self, clock: IntArray, blocks_ago: int, users: FloatArray | None) -> np.ndarray:
-        scenario, source = self._scenario, self._source
+        scenario = self._scenario
+        source = self._source
         if source.absolute:
             return source.draw(clock, blocks_ago)
         if users is not None and scenario.rician_factor and isinstance(source, Fading):

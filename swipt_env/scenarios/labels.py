@@ -5,7 +5,8 @@ import json
 from typing import Any
 
 from .catalogue import UNITS, named_scenario
-from .scenario import ALTERNATIVES, LEFT_OUT, describe
+from .describing import LEFT_OUT, describe
+from .scenario import ALTERNATIVES
 
 Record = dict[str, Any]
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Space
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Float32Array, FloatArray, IntArray
 from ..base.jit import kernel
@@ -108,7 +109,7 @@ class Conditioning:
         """An array, which NumPy multiplies by sooner than by a number."""
         return np.array(1 / self.action_limit, np.float32)
 
-    def mode_action(self, action: Any) -> Any:
+    def mode_action(self, action: ArrayLike) -> ArrayLike:
         """The environment's action or actions, from the task's."""
         if self.action_limit == 1:
             return action

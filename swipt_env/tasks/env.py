@@ -4,6 +4,7 @@ from collections import deque
 from typing import Any
 
 import gymnasium
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Float32Array
 from ..envs.env import SwiptEnv
@@ -54,7 +55,7 @@ class TaskEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
 
     metadata = SwiptEnv.metadata
 
-    def __init__(self, env: SwiptEnv, conditioning: Conditioning, task: Any = None) -> None:
+    def __init__(self, env: SwiptEnv, conditioning: Conditioning, task: object = None) -> None:
         self.env = env
         self.task = task
         self.scenario = env.scenario
@@ -78,7 +79,7 @@ class TaskEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
         """The block that the next action is for, as the policy knows it."""
         return self.env.problem
 
-    def decode(self, action: Any) -> Allocation:
+    def decode(self, action: ArrayLike) -> Allocation:
         """The allocation that this action would give on the next step."""
         return self.env.decode(self._conditioning.mode_action(action))
 
@@ -101,7 +102,7 @@ class TaskEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
         self._followed = self._np_random
         return self._conditioning.observe(observation[None])[0], {}
 
-    def step(self, action: Any) -> tuple[Float32Array, float, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[Float32Array, float, bool, bool, dict[str, Any]]:
         conditioning = self._conditioning
         seen, reward, terminated, truncated, info = self.env.step(conditioning.mode_action(action))
         observation = conditioning.observe(seen[None])[0]

@@ -14,9 +14,10 @@ from ..envs.env import SwiptEnv
 from ..envs.policies import ActorPolicy
 from ..envs.vector import SwiptVectorEnv
 from ..scenarios.catalogue import ScenarioLike, paired
+from ..scenarios.describing import describe
 from ..scenarios.labels import changes as changes_between
 from ..scenarios.labels import label_of
-from ..scenarios.scenario import codec_for, describe
+from ..scenarios.scenario import codec_for
 from ..schemes import SchemeLike, get_scheme, public_form
 from .conditioning import Conditioning
 from .env import TaskEnv

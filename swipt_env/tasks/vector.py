@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from ..base.arrays import BoolArray, Float32Array, FloatArray
 from ..envs.fixed import FixedSettings
@@ -35,7 +36,7 @@ class TaskVectorEnv(FixedSettings, HasSpec, VectorEnv):
         env: SwiptVectorEnv,
         conditioning: Conditioning,
         autoreset_mode: AutoresetMode,
-        task: Any = None,
+        task: object = None,
     ) -> None:
         self.env = env
         self.task = task
@@ -79,7 +80,7 @@ class TaskVectorEnv(FixedSettings, HasSpec, VectorEnv):
         self._ended &= ~rows
         return self._observe(), {}
 
-    def _play(self, actions: Any) -> Steps:
+    def _play(self, actions: ArrayLike) -> Steps:
         conditioning = self._conditioning
         seen, rewards, terminated, truncated, info = self.env.step(
             conditioning.mode_action(actions)
@@ -91,7 +92,7 @@ class TaskVectorEnv(FixedSettings, HasSpec, VectorEnv):
         rewards = conditioning.block_reward(values, info["cost"], info["demands_met"])
         return observations, rewards, np.ones_like(terminated), np.zeros_like(truncated), info
 
-    def _step_and_reset(self, actions: Any) -> Steps:
+    def _step_and_reset(self, actions: ArrayLike) -> Steps:
         observations, rewards, terminated, truncated, info = self._play(actions)
         ended = terminated | truncated
         if ended.any():
@@ -104,7 +105,7 @@ class TaskVectorEnv(FixedSettings, HasSpec, VectorEnv):
             observations = self._observe()
         return observations, rewards, terminated, truncated, info
 
-    def _step_or_reset(self, actions: Any) -> Steps:
+    def _step_or_reset(self, actions: ArrayLike) -> Steps:
         """Episodes that have ended are reset, and their actions ignored."""
         waiting = self._ended.copy()
         if waiting.all():
@@ -117,7 +118,7 @@ class TaskVectorEnv(FixedSettings, HasSpec, VectorEnv):
             )
         return self._play(actions)
 
-    def step(self, actions: Any) -> Steps:
+    def step(self, actions: ArrayLike) -> Steps:
         if self.autoreset_mode is AutoresetMode.SAME_STEP:
             return self._step_and_reset(actions)
         if self.autoreset_mode is AutoresetMode.DISABLED and self._ended.any():

@@ -25,7 +25,7 @@ from swipt_env import (
     draw_problems,
     get_scenario,
 )
-from swipt_env.scenarios.scenario import describe
+from swipt_env.scenarios.describing import describe
 from swipt_env.scenarios.signature import signature
 
 pytestmark = pytest.mark.slow

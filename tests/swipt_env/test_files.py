@@ -26,6 +26,11 @@ def test_any_encoding_gives_the_clean_result(tmp_path, encoding):
     )
 
 
+@pytest.mark.parametrize(("title", "encoding"), [("Kanäle", "cp1252"), ("信道增益", "gbk")])
+def test_a_short_file_in_a_code_page_is_not_taken_for_utf_16(tmp_path, title, encoding):
+    assert read(tmp_path, f"{title}\n0.3\r\n", encoding).tolist() == [[0.3]]
+
+
 @pytest.mark.parametrize(
     "text",
     [

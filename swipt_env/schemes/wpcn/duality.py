@@ -58,7 +58,8 @@ def _rate_weights(
     is_held = (blocks.min_rate > 0) & (flows.rates <= blocks.min_rate * (1 + _BINDING))
     is_free = (blocks.weights > 0) & ~is_held
     if not is_free.any():
-        is_free, is_held = blocks.weights > 0, np.zeros_like(is_held)
+        is_free = blocks.weights > 0
+        is_held = np.zeros_like(is_held)
     if blocks.objective.name == "max-min":
         # The free users' weights make a mean of rate over weight, which the least cannot exceed.
         weights = (is_free | is_held) / marginal
