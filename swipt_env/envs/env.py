@@ -1,6 +1,5 @@
 """The Gymnasium environment."""
 
-from dataclasses import replace
 from typing import Any
 
 import gymnasium
@@ -9,16 +8,16 @@ import numpy as np
 from ..actions import Codec
 from ..base import checks as check
 from ..base.arrays import Arrays, Float32Array
+from ..dynamics.stepping import Step
 from ..model.allocations import Allocation
 from ..model.blocks import Blocks
 from ..model.problem import Problem
 from ..scenarios.catalogue import ScenarioLike, paired
 from ..schemes import SchemeLike, public_form
-from ..schemes.allocations import unbatch
 from .fixed import FixedSettings, refuse_options
 from .lookahead import LookaheadSimulator
 from .preview import Preview
-from .simulator import row_of, seed_from
+from .simulator import Shown, row_of, seed_from, shown_of
 from .spec import HasSpec, spec_for
 
 
@@ -83,7 +82,7 @@ class SwiptEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
         self.observation_space: gymnasium.Space[Any] = self._simulator.observation_space()
         self.origin = self._simulator.origin
         self.action_space = self._simulator.action_space()
-        self._played: tuple[Blocks, Arrays, Any] | None = None
+        self._played: tuple[Blocks, Arrays, Step] | None = None
         self._window: Any = None
         options = {"action_mode": action_mode, "penalty": penalty, "part": part}
         options |= {"forecast": True} if forecast else {}
@@ -141,7 +140,7 @@ class SwiptEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
     def step(self, action: Any) -> tuple[Float32Array, float, bool, bool, dict[str, Any]]:
         simulator = self._simulator
         arrays, step = simulator.score(action, ())
-        played = simulator.draw.true, arrays, step.stores
+        played = simulator.draw.true, arrays, step
         simulator.advance(step.stores)
         self._played = played
         if self.render_mode == "human":
@@ -157,16 +156,12 @@ class SwiptEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
             return None
         from . import rendering
 
-        if self._played is None:
-            problem, allocation = self.problem, None
-        else:
-            blocks, arrays, stores = self._played
-            problem = replace(blocks, stores=stores).problem(0)
-            allocation = unbatch(self._codec.scheme, arrays)
+        scheme = self._codec.scheme
+        shown = shown_of(scheme, *self._played, 0) if self._played else Shown(self.problem)
         if self.render_mode == "rgb_array":
-            return rendering.frame(problem, allocation, self._codec.scheme)
+            return rendering.frame(scheme, shown)
         self._window = self._window or rendering.Window()
-        self._window.show(problem, allocation, self._codec.scheme, 1 / self.metadata["render_fps"])
+        self._window.show(scheme, shown, 1 / self.metadata["render_fps"])
         return None
 
     def close(self) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from ..model.allocations import Allocation
 from ..model.problem import Problem
 from .fixed import FixedSettings
-from .simulator import Simulator
+from .simulator import Shown, Simulator
 
 
 class Member(FixedSettings):
@@ -15,7 +15,7 @@ class Member(FixedSettings):
 
     def __init__(self, simulator: Simulator, row: int, shared: dict[str, Any]) -> None:
         self._simulator, self._row, self._shared = simulator, row, shared
-        self.played: tuple[Problem, Allocation] | None = None
+        self.played: Shown | None = None
 
     def __getattr__(self, name: str) -> Any:
         if name in ("step", "reset"):
@@ -47,8 +47,7 @@ class Member(FixedSettings):
             return None
         from .rendering import frame
 
-        problem, allocation = self.played or (self.problem, None)
-        return frame(problem, allocation, self._simulator.codec.scheme)
+        return frame(self._simulator.codec.scheme, self.played or Shown(self.problem))
 
     def close(self) -> None:
         pass

@@ -8,17 +8,21 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from ..dynamics.evaluation import evaluate
+from ..dynamics.evaluation import Outcome, evaluate
 from ..model.allocations import Allocation, PSAllocation, TSAllocation
 from ..model.beams import gains_under
 from ..model.blocks import Blocks
-from ..model.problem import Problem
+from ..model.problem import Problem, size_of
 from ..model.storage import Storage
-from ..schemes.interface import Scheme
+from ..schemes.allocations import variables_of
+from ..schemes.interface import Flows, Scheme
 from ..schemes.ofdm import OFDM
+from ..schemes.variables import Choice, Phase, Power, Precoder, Variable
 from .figures import COLOURS, colour, new_figure, styled
+from .simulator import Shown
 
 Named = dict[str, tuple[Scheme | None, Any]]  # An allocation of TS, PS or UB tells its own scheme.
+Earned = Outcome | Flows
 _TIGHT: Any = {"handlelength": 1, "handletextpad": 0.4, "labelspacing": 0.1, "borderpad": 0}
 _FRAME = 3.4, 11.0  # inches high and wide
 
@@ -139,33 +143,66 @@ def _draw_outcome(panels: Any, problem: Problem, allocation: Allocation | None, 
             panels[1].text(*where, label, bbox=box, **look)
 
 
-def _draw_flows(panels: Any, problem: Problem, allocation: Any, scheme: Scheme) -> None:
-    """For a scheme of which only the flows are known."""
+def _levels_of(variable: Variable, values: np.ndarray, problem: Problem) -> np.ndarray:
+    """Each entry, or each row's power, as a share of the most that it can be."""
+    if isinstance(variable, Power | Precoder):
+        watts = abs(values) ** 2 if isinstance(variable, Precoder) else values
+        return np.asarray(watts.reshape(len(watts), -1).sum(axis=1) / problem.total_power)
+    if isinstance(variable, Phase):
+        return np.asarray(values.ravel() / (2 * np.pi) % 1)
+    if isinstance(variable, Choice):
+        return np.asarray((values.ravel() + 1) / variable.options)
+    return np.asarray(abs(values).ravel())
+
+
+def draw_variables(axes: Axes, problem: Problem, allocation: Any, scheme: Scheme) -> None:
+    """A group of bars for each of the scheme's variables."""
+    variables = variables_of(scheme, size_of(problem)) if allocation else {}
+    for place, (name, variable) in enumerate(variables.items()):
+        levels = _levels_of(variable, np.atleast_1d(allocation[name]), problem)
+        width = 0.8 / len(levels)
+        lefts = place - 0.4 + width * np.arange(len(levels))
+        shades = [*map(colour, range(problem.users))] if len(levels) == problem.users else "0.55"
+        axes.bar(lefts, 100 * levels, 0.9 * width, align="edge", color=shades)
+    axes.set_xticks(range(len(variables)), [*variables])
+    axes.set(ylabel="Of its limit (%)", ylim=(0, 105))
+    axes.set_title(f"Allocation of {scheme.name}" if allocation else "No action yet")
+
+
+def _draw_flows(panels: Any, problem: Problem, earned: Earned | None) -> None:
+    """Two axes: the users' rates, and their energies against their demands."""
     users = range(problem.users)
-    outcome = None if allocation is None else evaluate(problem, allocation, scheme)
-    rates, harvested = (outcome.rates, outcome.harvested) if outcome else np.zeros((2, len(users)))
+    rates, harvested = (earned.rates, earned.harvested) if earned else np.zeros((2, len(users)))
     panels[0].bar(users, rates, color=[*map(colour, users)])
-    title = f"{scheme.name}: {outcome.transmit_power:.3g} W sent" if outcome else "No action yet"
+    title = f"Rates, with {earned.transmit_power:.3g} W sent" if earned else "Rates"
     panels[0].set(xlabel="User", ylabel="Rate (bit/s/Hz)", title=title, ylim=(0, None))
     panels[0].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     draw_energy(panels[1], problem, harvested)
 
 
 @styled()
-def _fill(figure: Figure, problem: Problem, allocations: Named, across: bool) -> None:
-    """The channel, a few panels for each allocation, and in an episode the levels."""
-    beamed = [isinstance(s, OFDM | None) and problem.antennas > 1 for s, _ in allocations.values()]
-    count = 1 + 2 * len(beamed) + sum(beamed) + bool(problem.storage)
+def _fill(
+    figure: Figure, problem: Problem, allocations: Named, across: bool, played: Flows | None = None
+) -> None:
+    """The channel, a few panels for counts allocation, and in an episode the levels.
+
+    Args:
+        played: What a lone allocation earned in a step, where that depends on the batteries.
+    """
+    are_ofdm = [isinstance(scheme, OFDM | None) for scheme, _ in allocations.values()]
+    counts = [2 + (problem.antennas > 1 or not is_ofdm) for is_ofdm in are_ofdm]
+    count = 1 + sum(counts) + bool(problem.storage)
     panels = [*figure.subplots(*((1, count) if across else (count, 1)))]
     draw_gains(panels.pop(0), problem)
-    for (name, (scheme, allocation)), beams in zip(allocations.items(), beamed, strict=True):
-        pair = panels.pop(0), panels.pop(0)
+    for name, (scheme, allocation) in allocations.items():
         if isinstance(scheme, OFDM | None):
-            _draw_outcome(pair, problem, allocation, name)
+            _draw_outcome((panels.pop(0), panels.pop(0)), problem, allocation, name)
+            if problem.antennas > 1:
+                draw_beams(panels.pop(0), problem, allocation)
         else:
-            _draw_flows(pair, problem, allocation, scheme)
-        if beams:
-            draw_beams(panels.pop(0), problem, allocation)
+            draw_variables(panels.pop(0), problem, allocation, scheme)
+            earned = allocation and (played or evaluate(problem, allocation, scheme))
+            _draw_flows((panels.pop(0), panels.pop(0)), problem, earned)
     if problem.storage:
         draw_storage(panels.pop(), problem.storage)
 
@@ -176,11 +213,11 @@ def block_figure(problem: Problem, allocations: Named) -> Figure:
     return figure
 
 
-def frame(problem: Problem, allocation: Any, scheme: Scheme) -> np.ndarray:
-    figure = new_figure(
-        _FRAME[0], _FRAME[1] + 4 * (problem.antennas > 1 and isinstance(scheme, OFDM))
-    )
-    _fill(figure, problem, {"Allocation": (scheme, allocation)}, True)
+def frame(scheme: Scheme, shown: Shown) -> np.ndarray:
+    problem, allocation, played = shown
+    is_wide = problem.antennas > 1 or not isinstance(scheme, OFDM)
+    figure = new_figure(_FRAME[0], _FRAME[1] + 4 * is_wide)
+    _fill(figure, problem, {"Allocation": (scheme, allocation)}, True, played)
     (canvas := FigureCanvasAgg(figure)).draw()
     return np.asarray(canvas.buffer_rgba())[:, :, :3].copy()
 
@@ -194,9 +231,10 @@ class Window:
         self._pyplot = pyplot
         self._figure = pyplot.figure(figsize=_FRAME[::-1], layout="constrained")
 
-    def show(self, problem: Problem, allocation: Any, scheme: Scheme, seconds: float) -> None:
+    def show(self, scheme: Scheme, shown: Shown, seconds: float) -> None:
+        problem, allocation, played = shown
         self._figure.clear()
-        _fill(self._figure, problem, {"Allocation": (scheme, allocation)}, True)
+        _fill(self._figure, problem, {"Allocation": (scheme, allocation)}, True, played)
         # Without a screen, Matplotlib falls back on a backend that has no window to update.
         if self._figure.canvas.required_interactive_framework:
             self._pyplot.pause(seconds)

@@ -4,7 +4,8 @@ import math
 import secrets
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import Space
@@ -16,6 +17,7 @@ from ..base.arrays import Arrays, Float32Array, FloatArray, IntArray
 from ..channels.counters import EPISODE, REDRAWS, SEED, STEP
 from ..dynamics import stepping
 from ..model.allocations import Allocation
+from ..model.blocks import Blocks
 from ..model.forecast import Memory
 from ..model.problem import Problem
 from ..model.storage import first_stores
@@ -24,10 +26,26 @@ from ..scenarios.scenario import Scenario, codec_for, penalty_of, rewards_harves
 from ..scenarios.statistics import memory_for
 from ..scenarios.stream import BlockStream, Draw, seed_key
 from ..scenarios.validation import check_scheme
-from ..schemes.interface import Scheme
+from ..schemes.allocations import unbatch
+from ..schemes.interface import Flows, Scheme
 from ..schemes.view import BlockView
 from .origin import Origin, marked
 from .preview import Preview, preview
+
+
+class Shown(NamedTuple):
+    """What a picture shows: a block, and the allocation that was played on it, if any."""
+
+    problem: Problem
+    allocation: Allocation | None = None
+    flows: Flows | None = None
+
+
+def shown_of(scheme: Scheme, true: Blocks, arrays: Arrays, step: stepping.Step, row: int) -> Shown:
+    """One row of a step, with the stores as it left them."""
+    problem = replace(true, stores=step.stores).problem(row)
+    flows = Flows(step.rates[row], step.harvested[row], step.transmit_power[row])
+    return Shown(problem, unbatch(scheme, arrays, row), flows)
 
 
 def begun(draw: Draw, stores: FloatArray | None) -> Draw:

@@ -14,11 +14,10 @@ from ..base.arrays import BoolArray, Float32Array, FloatArray
 from ..model.problem import Problem
 from ..scenarios.catalogue import ScenarioLike, paired
 from ..schemes import SchemeLike, public_form
-from ..schemes.allocations import unbatch
 from .fixed import FixedSettings, refuse_options
 from .member import Member
 from .preview import Preview
-from .simulator import Simulator, seed_from
+from .simulator import Simulator, seed_from, shown_of
 from .spec import HasSpec, spec_for
 
 
@@ -178,9 +177,10 @@ class SwiptVectorEnv(FixedSettings, HasSpec, VectorEnv):
         arrays, step = simulator.score(actions, (self.num_envs,))
         reward, scores, stores = step.reward, step.info(), step.stores
         if self.render_mode:
-            true, scheme = replace(simulator.draw.true, stores=stores), simulator.codec.scheme
             for row, env in enumerate(self.envs):
-                env.played = true.problem(row), unbatch(scheme, arrays, row)
+                env.played = shown_of(
+                    simulator.codec.scheme, simulator.draw.true, arrays, step, row
+                )
         simulator.advance(stores, ~waiting)
         if waiting.any():
             simulator.reset(None, waiting)
