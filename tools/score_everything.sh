@@ -56,6 +56,7 @@ for change in doppler=100 doppler=200 users=6; do
         --set $change
 done
 for capture in "$@"; do
-    score "wifi-$(basename "$capture")" --channels "$capture" --normalise block
+    score "wifi-$(basename "$capture")" --channels "$capture" --normalise block \
+        --set channels.test_share=0
 done
 python tools/write_scores.py $into $(dirname $out/*/results.json)

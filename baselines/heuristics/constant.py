@@ -1,5 +1,6 @@
 """The best action to take in every block: what a mode earns with tuning, but no policy."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -20,6 +21,7 @@ _BLOCKS, _EPISODE_BLOCKS = 200, 800
 # The priced modes of TS, PS and UB search on every block, and have few entries. Any other mode is
 # cheap to try and has many, so it is tuned on this many times the blocks.
 _MORE_BLOCKS = 4
+_MANY_GAINS = 1024  # A block with more, or with links, is not cheap to try in any mode.
 _STEPS = (0.6, 0.6, 0.3, 0.3, 0.3, 0.15, 0.15, 0.15, 0.07, 0.07)
 # A step of 2 takes an entry to either end, as it must to leave a user out.
 _WIDE_STEPS = (2, 1, 2, 1, 0.5, 0.5, 0.25, 0.25, 0.12, 0.12, 0.06, 0.03)
@@ -91,7 +93,8 @@ def best_constant_action(scenario: Scenario, scheme: Scheme, mode: str) -> Float
 def _tuned(scenario: Scenario, scheme: Scheme, mode: str) -> FloatArray:
     codec = codec_for(scenario, scheme, mode)
     is_priced = codec.derives and isinstance(scheme, OFDM)
-    batch = _validation(scenario, 1 if is_priced else _MORE_BLOCKS)
+    is_large = bool(codec.size.links) or math.prod(codec.size[:3]) > _MANY_GAINS
+    batch = _validation(scenario, 1 if is_priced or is_large else _MORE_BLOCKS)
     zeros = np.zeros(codec.length)
     if batch is None:
         return zeros
@@ -113,7 +116,7 @@ def _tuned(scenario: Scenario, scheme: Scheme, mode: str) -> FloatArray:
     users = _by_users(codec)
     # Equal parts at full power are often best, and no small step from zero may lead there.
     starts = [best, _climbed(earned, zeros + 1, rows, _STEPS)]
-    if not scenario.sequential:  # A try there is a whole episode.
+    if not (scenario.sequential or is_large):  # There a try takes too long for more starts.
         drawn = np.random.default_rng(0).uniform(-1, 1, (_DRAWN, users[-1] + 1))[:, users]
         starts += sorted(drawn, key=earned)[-_DRAWN_STARTS:]
     best = max((_climbed(earned, start, users, _WIDE_STEPS) for start in starts), key=earned)
