@@ -111,7 +111,7 @@ def _tuned(scenario: Scenario, scheme: Scheme, mode: str) -> FloatArray:
 
     rows = _by_rows(codec, scenario)
     best = _climbed(earned, zeros, rows, _STEPS)
-    if is_priced:
+    if is_priced or (is_large and codec.derives):  # More tuning would fit only these few blocks.
         return best
     users = _by_users(codec)
     # Equal parts at full power are often best, and no small step from zero may lead there.
