@@ -6,6 +6,7 @@ from stable_baselines3 import PPO
 
 import agents
 from agents.agent import weights_digest
+from agents.learners.place import read_place
 from agents.runs.settings import learner_for
 from swipt_bench import benchmark
 from swipt_env import draw_episodes, get_scenario, play
@@ -22,7 +23,7 @@ def test_a_mix_resumes_with_its_memory(tmp_path):
     whole.learn(8000)
     first.learn(4000)
     first.save(tmp_path)
-    second.restore(tmp_path, 10)
+    second.restore(tmp_path, read_place(tmp_path), 10)
     second.learn(8000)
     assert weights_digest(second.model.policy) == weights_digest(whole.model.policy)
     assert min(trail.turn for trail in whole.memory.trails) > 5

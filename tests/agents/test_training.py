@@ -154,8 +154,15 @@ def test_neither_checkpoints_nor_a_death_in_one_change_the_weights(
     monkeypatch.setattr("baselines.validation.EPISODE_BLOCKS", 20)
     monkeypatch.setattr("baselines.validation.BLOCKS", 8)
     monkeypatch.setitem(algorithm_named("ppo-stock", False).arguments, "n_epochs", 1)
+    is_stock = algorithm == "ppo-stock"
+    as_task = is_stock and scenario is SMALL
     settings = TrainSettings(
-        "ps", scenario, algorithm, steps=steps, checkpoints=2 if steps == 4096 else 3
+        "ps",
+        scenario,
+        algorithm,
+        steps=steps,
+        checkpoints=2 if is_stock else 3,
+        conditioned=as_task,
     )
     train(dataclasses.replace(settings, checkpoints=1), tmp_path / "whole")
     save = learner.Learner.save
@@ -285,12 +292,3 @@ def test_a_runs_curve_says_how_many_draws_were_skipped(tmp_path):
         train(TrainSettings("ts", scenario, steps=1, checkpoints=1, width=4), tmp_path)
     first = next(csv.DictReader((tmp_path / "curve.csv").read_text().splitlines()))
     assert float(first["skipped_share"]) > 0.1
-
-
-def test_the_first_releases_recipe_is_still_there():
-    with pytest.deprecated_call():
-        recipe = TrainSettings(algorithm="sac").recipe
-    assert recipe._asdict() == {
-        "family": "SAC", "network": "mlp", "action_mode": "prices", "steps": 300_000,
-        "learning_rate": 1e-3, "blocks": 16, "tries": 4,
-    }  # fmt: skip

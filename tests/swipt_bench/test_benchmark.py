@@ -71,7 +71,9 @@ def test_a_collapsed_agent_is_named_with_its_remedy():
     harvests = ActorPolicy(lambda observation: np.ones(8 + 16 + 2), "ps", "direct")
     easy = SMALL.replace(min_energy=1e-5)
     text = " ".join(str(score({"idle": harvests, "blend": blend}, scenarios=easy)).split())
-    assert "idle: COLLAPSED" in text and "log_std_init" in text and "blend: COLLAPSED" not in text
+    assert (
+        "idle: COLLAPSED" in text and "Train on a task" in text and "blend: COLLAPSED" not in text
+    )
 
 
 def test_the_discrete_mode_is_shown_with_its_best_single_choice_and_its_ceiling(monkeypatch):
@@ -198,6 +200,8 @@ def test_the_summary_by_hand():
             [0, math.nan, math.nan, 0.1, FAILED],
         ]
     )
+    power, floor = np.ones(40), np.zeros(40)
+    record = np.column_stack([record, power, record[:, 0], floor])
     s = OnBlocks(1e7).summary(record, np.tile([5.0, 10.0], (40, 1)))
     assert (s.rate.value, s.mbit_s, s.share.value, s.share_of_bound) == pytest.approx(
         (3.725, 37.25, 0.745, 0.3725)

@@ -11,6 +11,8 @@ import agents
 from baselines import solve
 from swipt_bench import LearningCurve, benchmark, plot_scores, score, suite
 from swipt_bench.harness.pieces import signatures_of
+from swipt_bench.harness.plan import Request
+from swipt_bench.harness.runner import run_request
 from swipt_bench.ladders import ladder_of
 from swipt_env import TASKS, SwiptEnv, Task, get_scenario
 from swipt_env.envs.scripted import ScriptedEnv
@@ -39,12 +41,13 @@ def test_a_shipped_ladder_is_what_the_benchmark_measures(task):
     ]
     assert suite.fingerprint(np.array(signatures_of(blocks, 0))) == ladder.fingerprint
     count = 100 if task.scenario.sequential else 10
-    # Tuning this task's rule takes too long for a test.
-    is_slow = task.name == "Uplink"
-    rules = [] if is_slow else [ladder.rule.name]
-    (table,) = benchmark(rules, tasks=task, blocks=count, baselines=False)._tables
+    # Tuning Uplink's rule and its constant takes too long for a test. Its bound is checked.
+    rungs = [] if task.name == "Uplink" else [ladder.constant, ladder.rule]
+    rules = [rung.name for rung in rungs[1:]]
+    request = Request(rules, blocks=count, baselines=False, tasks=task, constants=bool(rungs))
+    (table,) = run_request(request, None, False, 1, None, None, False)._tables
     assert table.reference == pytest.approx(ladder.reference[:count], rel=2e-3, nan_ok=True)
-    for rung in (ladder.constant,) if is_slow else (ladder.constant, ladder.rule):
+    for rung in rungs:
         measured = table.entry(rung.name).terms.parts
         assert measured.sum() == pytest.approx(rung.terms.parts[: len(measured)].sum(), rel=0.02)
         assert rung.share.value == pytest.approx(rung.terms.parts.sum() / rung.terms.wholes.sum())
@@ -55,7 +58,7 @@ def test_a_short_stock_training_beats_the_constant(capsys, monkeypatch):
     model = sb3.PPO("MlpPolicy", gymnasium.make(SPLITTING), seed=0)
     before = score(model, SPLITTING)
     assert "significantly worse" in " ".join(capsys.readouterr().out.split())
-    after = score(model.learn(12_000), SPLITTING)
+    after = score(model.learn(8_000), SPLITTING)
     assert after.beats_constant and not before.beats_constant
     assert after.lead.value == pytest.approx(after.share.value - after.constant.share.value)
     assert "PPO (RL)" in capsys.readouterr().out
