@@ -153,6 +153,8 @@ def test_neither_checkpoints_nor_a_death_in_one_change_the_weights(
 ):
     monkeypatch.setattr("baselines.validation.EPISODE_BLOCKS", 20)
     monkeypatch.setattr("baselines.validation.BLOCKS", 8)
+    for drawing in ("curves_figure", "save"):  # It takes longer than these trainings.
+        monkeypatch.setattr(f"agents.runs.training.{drawing}", lambda *_: None)
     monkeypatch.setitem(algorithm_named("ppo-stock", False).arguments, "n_epochs", 1)
     is_stock = algorithm == "ppo-stock"
     as_task = is_stock and scenario is SMALL

@@ -149,7 +149,7 @@ def test_a_tiny_minimum_rate_or_demand_costs_next_to_nothing():
     assert tiny.upper_bound >= none.value == pytest.approx(tiny.value, rel=0.02)
 
 
-def test_calls_of_the_second_release_run():
+def test_problems_and_scenarios_are_ordinary_dataclasses():
     (problem,) = draw_problems("paper", 1)
     fewer = {"gains": problem.gains[:2], "min_energy": 0, "weights": 1}
     assert problem.replace(**fewer) == dataclasses.replace(problem, **fewer)
