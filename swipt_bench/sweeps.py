@@ -180,26 +180,19 @@ class Sweep:
         return y, known[check.one_of("y", y, known)]
 
     def _common_powers(self, column: str, policies: Container[str]) -> tuple[FloatArray, list[str]]:
-        """A mean for each row of the frame, over the same blocks for all the curves at a point.
-        It comes with a note if any block is left out."""
+        """A mean for each row of the frame, all over the same blocks. It comes with a note if any
+        block is left out."""
         entries = [entry if name in policies else None for name, _, entry in self._entries()]
-        by_point: dict[str, dict[int, FloatArray]] = {}
-        for row, entry in enumerate(entries):
-            if entry:
-                point = entry.table.about["scenario"]["name"]
-                by_point.setdefault(point, {})[row] = _powers(entry, column)
+        powers = {row: _powers(entry, column) for row, entry in enumerate(entries) if entry}
         means = np.full(len(entries), np.nan)
-        counts = []
-        is_complete = True
-        for powers in by_point.values():
-            means[[*powers]], count = common_means([*powers.values()])
-            counts.append(str(count))
-            is_complete &= not any(np.isnan(watts).any() for watts in powers.values())
+        means[[*powers]], count = common_means([*powers.values()])
+        if not any(np.isnan(watts).any() for watts in powers.values()):
+            return means, []
         note = (
-            "At each point, the powers are means over the blocks that all the policies serve: "
-            f"{', '.join(counts)}. A policy that serves under half as many as the others has none."
+            f"The powers are means over the same {count} blocks, for every policy and point. A "
+            "policy has no mean at a point where it does not serve them all."
         )
-        return means, [] if is_complete else [note]
+        return means, [note]
 
     def _shown(self, y: str, policies: Picked) -> Shown:
         (column, quantity), frame, entries = self._quantity(y), self.to_frame(), [*self._entries()]
@@ -211,7 +204,7 @@ class Sweep:
         notes: list[str] = []
         if column in ("transmit_power", "harvested_power"):
             frame[column], notes = self._common_powers(column, chosen)
-            label += ", on the blocks that all serve" if notes else ""
+            label += ", on common blocks" if notes else ""
         frame["y"] = quantity.times * frame[column]
         if column == "value":  # Energy efficiency is in bit/J at each point's own bandwidth.
             each = (table.scoring.quantity for _, table, _ in entries)

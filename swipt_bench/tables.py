@@ -86,7 +86,7 @@ class Entry:
         """What tables and plots call it. Programs look it up by `name` too."""
         if self.about["kind"] == "oracle" and not self.table.is_proven:
             return "best known"
-        return self.name.replace("pretrained (untrained)", "untrained network of pretrained")
+        return self.name.replace("pretrained (untrained)", "pretrained, before training")
 
     @property
     def is_users(self) -> bool:

@@ -111,5 +111,15 @@ def test_a_policy_that_gives_up_on_hard_blocks_is_not_shown_below_the_least_powe
     easy_block = 10 * np.log10(1e3 * 1e-5 / (0.2 * 1e-3))
     assert dbm["oracle"] == pytest.approx(easy_block, abs=0.01) == dbm["gives_up"]
     assert np.isnan(dbm["idle"])
-    assert "all the policies serve: 15" in " ".join(str(study).split())
+    assert "the same 15 blocks" in " ".join(str(study).split())
     assert study.results.summary("gives_up").power_dbm > study.results.summary("oracle").power_dbm
+
+
+def test_the_least_power_is_averaged_over_the_same_blocks_at_every_point():
+    gains = 1e-3 * np.resize([1, 1, 1, 0.1], 20)[:, None, None] * np.ones((1, 2, 8))
+    scenario = HARD.replace(channels=Replay(gains, test_share=0), objective="min-power")
+    vary = {"min_energy": [1.5e-5, 2.5e-5]}  # The weak blocks cannot meet the second.
+    study = sweep(vary=vary, scenario=scenario, schemes="ts", baselines=False)
+    watts = np.array(vary["min_energy"]) / (0.2 * 1e-3)
+    drawn = study.plot().axes[0].lines[0].get_ydata()
+    assert drawn == pytest.approx(10 * np.log10(1e3 * watts), abs=0.01)
