@@ -138,6 +138,9 @@ class _Remote(Executor):
 class _Cores(_Remote):
     def __init__(self, jobs: int) -> None:
         self._jobs = jobs
+        # loky takes a worker's late import of torch for a leak, and replaces that worker. No work
+        # is lost by that, so the user need not hear of it.
+        warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while", module="loky")
         spawn = multiprocessing.get_context("spawn")
         self.pool = loky.ProcessPoolExecutor(jobs, context=spawn, initializer=_follow_parent)
 
