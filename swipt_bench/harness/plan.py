@@ -266,6 +266,14 @@ def make_plan(request: Request, executor: Executor) -> list[Experiment]:
         more = solver, not request.swept, why_no_reference(scheme, scenario)
         experiments.append(Experiment(scenario, scheme, selection, methods, limit, {}, *more))
     _account_for(misfits, experiments, bool(request.scenarios) and not request.swept)
+    if not any(
+        experiment.methods or experiment.has_oracle or experiment.solver
+        for experiment in experiments
+    ):
+        raise ValueError(
+            "There is nothing to score: no policy was given, and this scenario has no oracle. "
+            "Give a policy, or leave the baselines in."
+        )
     return experiments
 
 

@@ -319,3 +319,9 @@ def test_damaged_or_newer_results_are_refused(tmp_path):
     (tmp_path / "results.json").write_text('{"format": "swipt-results", "format_version": 99}')
     with pytest.raises(ValueError, match="Upgrade"):
         load_results(tmp_path)
+
+
+def test_a_run_with_nothing_to_score_is_refused():
+    unsolved = SMALL.replace(objective=lambda rates, harvested, power: rates.sum(-1))
+    with pytest.raises(ValueError, match="nothing to score"):
+        benchmark(scenarios=unsolved, schemes="ts", blocks=2, baselines=False)
