@@ -16,7 +16,6 @@ from swipt_env.schemes import SchemeLike
 
 from ..agent import Agent, load_weights
 from ..sb3.own_models import load_model
-from . import migrate
 
 RUN_FORMAT, FORMAT_VERSION = "swipt-run", 1
 RUN_RECORD, WEIGHTS, MODEL = "run.json", "policy.npz", "model.zip"
@@ -74,7 +73,4 @@ def load_sb3(path: str | os.PathLike[str]) -> BaseAlgorithm:
 
     Stable-Baselines3 unpickles its files, so they can run code. Load only files that you trust.
     """
-    file = _inside(path, MODEL)
-    model = load_model(file)
-    migrate.upgrade_model(model, file)
-    return model
+    return load_model(_inside(path, MODEL))

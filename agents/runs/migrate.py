@@ -72,14 +72,14 @@ def comparable(given: Record, stored: Record, folder: Path) -> Record:
     return given
 
 
-def upgrade_model(model: BaseAlgorithm, file: Path) -> None:
+def upgrade_model(model: BaseAlgorithm, file: Path | None) -> None:
     """Before 0.5 a model's spaces had no origin. Its penalty stood on its action space or, earlier
     still, only in the record of its run."""
     if origin_of(model.action_space):
         return
     penalty = vars(model.action_space).get("swipt_penalty")
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        if file.name == "model.zip":
+        if file and file.name == "model.zip":
             record = json.loads(file.with_name("run.json").read_text(encoding="utf-8"))
             penalty = float(record["settings"]["penalty"])
     if penalty is not None:

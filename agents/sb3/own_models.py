@@ -38,6 +38,7 @@ _MARKS = (
     ("stable_baselines3.TD3", "policy_delay"),
     ("stable_baselines3.A2C", "vf_coef"),
 )
+_LEAST_STRETCH = 2  # Halfway between an observation as it is, and as VecNormalize stretches it.
 
 
 def load_model(file: Path) -> BaseAlgorithm:
@@ -164,20 +165,15 @@ def _has_forgotten(model: Any) -> bool:
 
 def training_wrappers(model: Any, file: Path | None, size: tuple[int, int]) -> Wrappers | None:
     """What the model acted through in training, where that can be found."""
-    # A task's observation is standardised already, so nothing in it shows a VecNormalize, and one
-    # changes little.
-    is_of_task = "conditioning" in trained_in(model)
     if getattr(model, "env", None) is not None:
         wrappers = _of_live_model(model.env)
-        if _has_forgotten(model) and not is_of_task and model.get_vec_normalize_env() is None:
+        if _has_forgotten(model) and model.get_vec_normalize_env() is None:
             raise UnknownWrapper(
                 "was loaded into a new environment, so it no longer shows whether it was trained "
                 "behind VecNormalize. Pass its .zip instead."
             )
         return wrappers
     # Statistics beside a model that saw raw observations belong to another model.
-    if file and is_of_task:
-        return None if model._last_original_obs is None else _of_file(model, file)
     if file and (model._last_obs is None or saw_altered_observations(model, *size)):
         return _of_file(model, file)
     return None
@@ -192,11 +188,21 @@ def looks_raw(observation: np.ndarray, users: int, subcarriers: int) -> bool:
     return bool((np.isclose(means, 1, atol=1e-4) | (means < 1e-8)).all())
 
 
+def _is_stretched(seen: np.ndarray, original: np.ndarray) -> bool:
+    """Whether a task's observation is the other one as VecNormalize gives it: three times as far
+    from zero. Without that wrapper, an off-policy model's two are of successive steps."""
+    return bool((seen * original).sum() > _LEAST_STRETCH * (original * original).sum())
+
+
 def saw_altered_observations(model: Any, users: int, subcarriers: int) -> bool:
     """By the last observation of its training, which a model keeps."""
     seen = getattr(model, "_last_obs", None)
-    if isinstance(seen, np.ndarray):
-        return not looks_raw(seen[0], users, subcarriers)
-    # An on-policy model keeps an original beside it only behind VecNormalize.
     original = getattr(model, "_last_original_obs", None)
-    return original is not None and not hasattr(model, "replay_buffer")
+    if isinstance(seen, np.ndarray) and "conditioning" not in trained_in(model):
+        return not looks_raw(seen[0], users, subcarriers)
+    if original is None:
+        return False
+    # An on-policy model keeps an original beside it only behind VecNormalize.
+    if not hasattr(model, "replay_buffer"):
+        return True
+    return isinstance(seen, np.ndarray) and _is_stretched(seen, original)

@@ -189,8 +189,10 @@ def _predicted(network: Any, observation: np.ndarray) -> Any:
 
 def enter_model(name: str, source: Model, place: Place, wrap: Wrap | None) -> Method:
     from agents.agent import weights_digest
+    from agents.runs.migrate import upgrade_model
     from agents.sb3 import own_models
 
+    upgrade_model(source.model, source.file)
     model, method = source.model, own_models.algorithm_of(source.model)
     size = place.scenario.users, place.scenario.subcarriers
     try:
@@ -208,17 +210,16 @@ def enter_model(name: str, source: Model, place: Place, wrap: Wrap | None) -> Me
     if takes_masks(model) and masks_of(env) is None:
         raise ValueError(f"{name} was trained with action masks, which a wrapper gave. {_HOW}")
     first = env.reset() if hasattr(env, "num_envs") else env.reset()[0]
-    raw = not through or (
-        isinstance(first, np.ndarray)
-        and first.ravel()[: size[1]].any()  # Not a stack's padding.
-        and own_models.looks_raw(first, *size)
+    raw = (
+        not through
+        or (
+            not fit.conditioning  # Nothing in a task's observation shows whether it is raw.
+            and isinstance(first, np.ndarray)
+            and first.ravel()[: size[1]].any()  # Not a stack's padding.
+            and own_models.looks_raw(first, *size)
+        )
     )
-    if (
-        raw
-        and not found
-        and not fit.conditioning
-        and own_models.saw_altered_observations(model, *size)
-    ):
+    if raw and not found and own_models.saw_altered_observations(model, *size):
         raise ValueError(
             f"{name} was trained on altered observations, as behind VecNormalize, but would be "
             "scored on raw ones. Save the statistics beside it, as MODEL_vecnormalize.pkl for "

@@ -259,3 +259,16 @@ def test_only_a_models_own_statistics_are_read(tmp_path):
 def test_a_shaped_reward_needs_the_environments_own_observation(outer):
     with pytest.raises(ValueError, match="Put ShapedReward inside"):
         agents.ShapedReward(outer(agents.SwiptVecEnv("ts", "battery")))
+
+
+def test_a_model_from_before_spaces_had_an_origin_keeps_its_penalty_when_the_user_loads_it():
+    short = get_scenario("battery", users=2, subcarriers=8, episode_length=10)
+    model = sb3.PPO("MlpPolicy", SwiptEnv("ts", short, action_mode="prices"))
+    torch.nn.init.zeros_(model.policy.action_net.weight)
+    model.env = None
+    del model.observation_space.swipt_origin, model.action_space.swipt_origin
+    model.action_space.swipt_penalty = 2.0
+    same = ActorPolicy(lambda seen: np.zeros(6), "ts", "prices", penalty=2)
+    expected = score(same, scenarios=short, blocks=10).shares("mine")
+    found = score(model, scenarios=short, blocks=10, action_mode="prices").shares("mine")
+    assert found == pytest.approx(expected)

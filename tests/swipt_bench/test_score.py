@@ -6,6 +6,7 @@ import pytest
 import stable_baselines3 as sb3
 import torch
 from gymnasium.wrappers import FrameStackObservation
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import agents
 from baselines import solve
@@ -146,3 +147,21 @@ def test_the_commands_take_a_task(swipt, tmp_path):
     assert shares[0] == pytest.approx(shares[1], rel=1e-5)
     assert LearningCurve(variant).record(0, agents.load_sb3("run")).share > 0.1
     assert "swipt/Uplink-v0" in swipt("list", "tasks")[1]
+
+
+@pytest.mark.usefixtures("few_blocks")
+@pytest.mark.parametrize(
+    ("algorithm", "options"),
+    [(sb3.PPO, {"n_steps": 64}), (sb3.SAC, {"buffer_size": 99})],
+    ids=["PPO", "SAC"],
+)
+def test_a_tasks_model_is_not_scored_without_its_statistics(tmp_path, algorithm, options):
+    algorithm("MlpPolicy", SMALL.make(), seed=0, **options).learn(64).save(tmp_path / "plain.zip")
+    score(tmp_path / "plain.zip", SMALL)
+    envs = VecNormalize(DummyVecEnv([SMALL.make]))
+    model = algorithm("MlpPolicy", envs, seed=0, **options).learn(64)
+    model.save(tmp_path / "m.zip")
+    with pytest.raises(ValueError, match="scored on raw ones"):
+        score(tmp_path / "m.zip", SMALL)
+    envs.save(tmp_path / "m_vecnormalize.pkl")
+    assert score(tmp_path / "m.zip", SMALL).share == pytest.approx(score(model, SMALL).share)
