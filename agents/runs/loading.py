@@ -9,7 +9,6 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 
 from swipt_env import get_scenario
 from swipt_env.base import checks as check
-from swipt_env.base.randomness import repeatable
 from swipt_env.model.problem import require_one_antenna
 from swipt_env.scenarios.catalogue import ScenarioLike, paired
 from swipt_env.schemes import SchemeLike
@@ -34,8 +33,7 @@ def _inside(path: str | os.PathLike[str], name: str) -> Path:
 
 def load(run: str | os.PathLike[str]) -> Agent:
     """The policy of a run's folder (or of its policy.npz). Nothing is unpickled."""
-    with repeatable(0):  # Building a network draws random numbers.
-        return load_weights(_inside(run, WEIGHTS))
+    return load_weights(_inside(run, WEIGHTS))
 
 
 def pretrained(

@@ -1,6 +1,5 @@
 """A training run, from settings to a folder."""
 
-import hashlib
 import math
 import os
 import pickle
@@ -29,7 +28,15 @@ from baselines.validation.curves import (
     write_curve,
 )
 from swipt_env import Scenario, __version__
-from swipt_env.base.files import DAMAGE, atomic, contents, locked, read_json, write_json
+from swipt_env.base.files import (
+    DAMAGE,
+    atomic,
+    checksum_of,
+    contents,
+    locked,
+    read_json,
+    write_json,
+)
 from swipt_env.dynamics.episode import Decide
 from swipt_env.envs.figures import save
 from swipt_env.model.objective import objective_from
@@ -134,7 +141,7 @@ def _checkpoints(folder: Path) -> list[Path]:
 
 def _digests(checkpoint: Path) -> dict[str, str]:
     files = (path for path in checkpoint.iterdir() if path.suffix in (".zip", ".pkl", ".npz"))
-    return {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
+    return {path.name: checksum_of(path) for path in files}
 
 
 def _resume(folder: Path, learner: Learner) -> list[Point]:

@@ -9,14 +9,11 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
 from swipt_env import Scenario, draw_problems
+from swipt_env.dynamics.stepping import value_in
 from swipt_env.envs.simulator import Simulator
 from swipt_env.scenarios.scenario import is_ofdm
 
 from .layers import gymnasium_wrappers, is_harmless, names_of_kind, vec_wrappers
-
-
-def _value(info: dict[str, Any]) -> float:
-    return float(info["value"] if "value" in info else info["weighted_sum_rate"])
 
 
 class _Rewarding(VecEnvWrapper):
@@ -42,7 +39,7 @@ class LagrangianReward(_Rewarding):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, _, dones, infos = self.venv.step_wait()
-        rates, costs = np.array([(_value(info), info["cost"]) for info in infos]).T
+        rates, costs = np.array([(value_in(info), info["cost"]) for info in infos]).T
         rewards = rates - self.multiplier * costs
         excess = min(float(costs.mean()) / self.budget - 1, 1.0)
         self.multiplier = min(max(self.multiplier * math.exp(self.rate * excess), 1e-3), 1e4)
@@ -62,7 +59,7 @@ class RelativeReward(_Rewarding):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
         rewards = rewards.reshape(self._tries, -1)
-        rates = np.array([abs(_value(info)) for info in infos]).reshape(rewards.shape)
+        rates = np.array([abs(value_in(info)) for info in infos]).reshape(rewards.shape)
         relative = (rewards - rewards.mean(axis=0)) / np.maximum(rates.mean(axis=0), 1e-12)
         # A try that misses a demand by far must not drown the rest of the batch.
         relative /= np.maximum(relative.std(axis=0), 1.0)

@@ -89,14 +89,12 @@ def _is_closed(reference: FloatArray) -> bool:
     return bool((bound - value).sum() <= PROOF_GAP * abs(value).sum())
 
 
-def measure_ladder(
-    task: Task, blocks: int | None = None, jobs: int = 1, progress: Update | bool = False
-) -> Ladder:
+def measure_ladder(task: Task, jobs: int = 1, progress: Update | bool = False) -> Ladder:
     """By a run of the benchmark."""
     rules = [
         name for name in standard(task.scenario, get_scheme(task.scheme)) if name != "pretrained"
     ]
-    request = Request(rules, blocks=blocks, baselines=False, tasks=task)
+    request = Request(rules, baselines=False, tasks=task)
     (table,) = run_request(request, None, False, jobs, None, None, progress)._tables
     assert table.draws
     return Ladder(

@@ -227,10 +227,11 @@ def enter_model(name: str, source: Model, place: Place, wrap: Wrap | None) -> Me
         )
     network = getattr(model, "policy", model)
     memory = fit.forecast or hasattr(network, "lstm_actor") or stacks_frames(env)
-    policy: Any = ActsInEnvironment(
-        network, through, place.scenario, fit._replace(scheme=place.scheme)
-    )
-    if not (through or memory) and hasattr(model, "policy"):  # It needs no environment round it.
+    policy: ActsInEnvironment | ActorPolicy
+    if through or memory or not hasattr(model, "policy"):
+        trained = fit._replace(scheme=place.scheme)
+        policy = ActsInEnvironment(network, through, place.scenario, trained)
+    else:  # It needs no environment round it.
         act: Any = partial(_predicted, network)
         act = Conditioned(act, fit.conditioning) if fit.conditioning else act
         policy = ActorPolicy(act, place.scheme, fit.mode, fit.safety, fit.penalty)

@@ -3,6 +3,7 @@
 A block that stands alone takes the same step, with no capacity and an endless backlog.
 """
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -140,6 +141,11 @@ class Step(NamedTuple):
         if self.objective is not None:
             info |= {"value": self.objective, "rate_shortfall": self.rate_shortfall}
         return info
+
+
+def value_in(info: Mapping[str, Any]) -> Any:
+    """`Step.value`, from its `info`: a number, or an array for a batch."""
+    return info["value"] if "value" in info else info["weighted_sum_rate"]
 
 
 def _towards(

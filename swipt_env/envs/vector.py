@@ -31,6 +31,12 @@ def _masked(info: dict[str, np.ndarray], rows: BoolArray) -> dict[str, Any]:
     return info | {f"_{key}": rows.copy() for key in info}
 
 
+def autoreset_mode_of(given: AutoresetMode | str) -> AutoresetMode:
+    if not isinstance(given, AutoresetMode):
+        check.one_of("autoreset_mode", given, [mode.value for mode in AutoresetMode])
+    return AutoresetMode(given)
+
+
 class SwiptVectorEnv(FixedSettings, HasSpec, VectorEnv):
     """`num_envs` copies of `SwiptEnv`, stepped as arrays, with the same blocks for the same seeds.
 
@@ -54,12 +60,10 @@ class SwiptVectorEnv(FixedSettings, HasSpec, VectorEnv):
         forecast: bool = False,
         **changes: Any,
     ) -> None:
-        if not isinstance(autoreset_mode, AutoresetMode):
-            check.one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         if render_mode is not None:
             check.one_of("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
-        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.autoreset_mode = autoreset_mode_of(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.num_envs = check.whole("num_envs", num_envs)
         own, self.scenario = paired(scheme, scenario, **changes)

@@ -1,6 +1,7 @@
 """The fixed figures by which a task rescales an environment's observation, action and reward."""
 
 import copy
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Float32Array, FloatArray, IntArray
 from ..base.jit import kernel
+from ..dynamics.stepping import value_in
 from .overlaps import with_overlaps
 
 OBSERVATION_LIMIT = 4.0  # Twelve standard deviations, which only a stray entry reaches.
@@ -118,8 +120,8 @@ class Conditioning:
         except (TypeError, ValueError):
             return action  # It is no array of numbers, which the environment will say.
 
-    def block_reward(self, value: Any, cost: Any, demands_met: Any) -> Any:
+    def block_reward(self, info: Mapping[str, Any]) -> Any:
         """For a block that stands alone, in numbers; or for a batch of them, in arrays."""
-        earned = value / self.reward_unit
-        lost = LOST_ON_A_MISS * abs(earned) * (1 - demands_met)
-        return earned - lost - COST_WEIGHT * cost
+        earned = value_in(info) / self.reward_unit
+        lost = LOST_ON_A_MISS * abs(earned) * (1 - info["demands_met"])
+        return earned - lost - COST_WEIGHT * info["cost"]

@@ -112,9 +112,7 @@ class TaskEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
             self._upcoming.clear()
         else:
             self._upcoming.append(observation.copy())
-        value = info["value"] if "value" in info else info["weighted_sum_rate"]
-        reward = conditioning.block_reward(value, info["cost"], info["demands_met"])
-        return observation, reward, True, False, info
+        return observation, conditioning.block_reward(info), True, False, info
 
     def render(self) -> Any:
         return self.env.render()

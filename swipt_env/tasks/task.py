@@ -12,7 +12,7 @@ from ..base import checks as check
 from ..base.arrays import Float32Array
 from ..envs.env import SwiptEnv
 from ..envs.policies import ActorPolicy
-from ..envs.vector import SwiptVectorEnv
+from ..envs.vector import SwiptVectorEnv, autoreset_mode_of
 from ..scenarios.catalogue import ScenarioLike, paired
 from ..scenarios.describing import describe
 from ..scenarios.labels import changes as changes_between
@@ -115,8 +115,6 @@ class Task:
         part: str = "train",
     ) -> TaskVectorEnv:
         """Its natively batched Gymnasium environment."""
-        if not isinstance(autoreset_mode, AutoresetMode):
-            check.one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         inner = SwiptVectorEnv(
             self.scheme,
             self.scenario,
@@ -126,7 +124,7 @@ class Task:
             render_mode=render_mode,
             part=part,
         )
-        return TaskVectorEnv(inner, self.conditioning, AutoresetMode(autoreset_mode), self)
+        return TaskVectorEnv(inner, self.conditioning, autoreset_mode_of(autoreset_mode), self)
 
     def policy(self, act: Callable[[Float32Array], Any]) -> ActorPolicy:
         """A function from this task's observation to its action, as a policy for `benchmark`."""

@@ -88,8 +88,7 @@ class TaskVectorEnv(FixedSettings, HasSpec, VectorEnv):
         observations = conditioning.observe(seen)
         if self.scenario.sequential:
             return observations, rewards / conditioning.reward_unit, terminated, truncated, info
-        values = info["value"] if "value" in info else info["weighted_sum_rate"]
-        rewards = conditioning.block_reward(values, info["cost"], info["demands_met"])
+        rewards = conditioning.block_reward(info)
         return observations, rewards, np.ones_like(terminated), np.zeros_like(truncated), info
 
     def _step_and_reset(self, actions: ArrayLike) -> Steps:
