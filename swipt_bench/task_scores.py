@@ -154,14 +154,12 @@ def _kind(source: object, method: Method) -> str:
     return "your function" if method.kind == "policy" else "rule"
 
 
-def _cautions(ladder: Ladder, method: Method, failures: int, error: str, passed: str) -> list[str]:
+def _cautions(ladder: Ladder, failures: int, error: str, passed: str) -> list[str]:
     cautions = list(ladder.cautions)
     if failures:
         cautions.append(f"It FAILED on {failures} blocks, first with: {error.rstrip('.')}.")
     if passed:
         cautions.append(f"It passes the reference value on {passed}.")
-    if method.saw_the_blocks:
-        cautions.append("WARNING: it was trained on the blocks that it is scored on.")
     return cautions
 
 
@@ -209,7 +207,7 @@ def score(policy: Any, task: TaskLike, *, wrap: Wrap | None = None, quiet: bool 
         lead=share_of(terms.less(ladder.constant.terms), paired=True),
         fingerprint=ladder.fingerprint,
         size=scoring.size(len(record), ladder.draws.skipped_share).removesuffix(_NONE_SKIPPED),
-        cautions=_cautions(ladder, method, summary.failures, error, passed),
+        cautions=_cautions(ladder, summary.failures, error, passed),
     )
     if not quiet:
         print(result)

@@ -77,7 +77,7 @@ def _is_shipped(scenario: Scenario) -> bool:
     return True
 
 
-def _saw_all_of(scenario: Scenario, trained: dict[str, Any]) -> bool:
+def _saw_scored_blocks(scenario: Scenario, trained: dict[str, Any]) -> bool:
     """Whether a training held out less of this scenario's recording or trace than is scored."""
     scored = describe(scenario)
     recording = scored.get("channels", {})
@@ -106,13 +106,17 @@ def enter_agent(name: str, agent: Any, place: Place) -> list[Method]:
         fitted_codec(agent, size_in(scenario))
     except ValueError as error:
         raise WrongSize(f"{name} does not fit scenario {scenario.name}. {error}") from None
+    if any(_saw_scored_blocks(scenario, record) for record in agent.settings["scenarios"]):
+        raise ValueError(
+            f"{name} was trained on blocks that {scenario.name} holds out for scoring. Train it "
+            "again on this scenario, or score it with the test_share that it was trained with."
+        )
     method, mode = method_of(agent.settings), agent.action_mode
     memory = bool(agent.settings.get("forecast"))
     settings = json.dumps(agent.settings | {"seed": 0, "checkpoints": 20}, sort_keys=True)
     group = f"{method} [{hashlib.sha256(settings.encode()).hexdigest()[:4]}]"
-    saw = any(_saw_all_of(scenario, record) for record in agent.settings["scenarios"])
     return [
-        Method(name, agent, "agent", mode, method, group, weights_digest(agent), memory, saw),
+        Method(name, agent, "agent", mode, method, group, weights_digest(agent), memory),
         Method(f"{name} (untrained)", agent.untrained(), "untrained", mode, memory=memory),
     ]
 

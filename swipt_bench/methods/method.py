@@ -24,7 +24,6 @@ class Method:
     group: str = ""  # shared by the training seeds of one method
     identity: str = ""  # of its weights or code: a first, cheap check before a run is resumed
     memory: bool = False  # whether it keeps more of the past than a problem tells
-    saw_the_blocks: bool = False  # whether its training did not hold the scored blocks out
     scheme: Scheme | None = None  # another than the experiment's, such as one without a surface
 
     def record(self) -> dict[str, Any]:

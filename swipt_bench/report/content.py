@@ -161,8 +161,6 @@ def cautions(table: ResultTable) -> list[str]:
                 "happens when wide exploration meets a high penalty. Train on a task, as "
                 "Task(scheme, scenario).make() gives it. TD3 and DDPG also need an action_noise."
             )
-        if entry.about.get("saw_the_blocks"):
-            lines.append(f"{entry.name}: WARNING: it was trained on the blocks it is scored on.")
         if entry.about.get("wavering"):
             lines.append(
                 f"{entry.name}: WARNING: asked again, it decided otherwise. If it has memory, give "
