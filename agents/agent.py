@@ -12,7 +12,7 @@ import torch
 from stable_baselines3.common.policies import BasePolicy
 
 from swipt_env import Allocation, Problem, Scenario, get_scenario
-from swipt_env.actions import Codec, make_codec
+from swipt_env.actions import Codec
 from swipt_env.base.arrays import Arrays
 from swipt_env.base.files import DAMAGE, atomic, check_version
 from swipt_env.model.blocks import Blocks
@@ -22,8 +22,10 @@ from swipt_env.scenarios.catalogue import ScenarioLike
 from swipt_env.scenarios.statistics import memory_for
 from swipt_env.scenarios.storing import FIELDS
 from swipt_env.schemes.allocations import unbatch
+from swipt_env.schemes.engine import public_form
 from swipt_env.schemes.interface import Scheme
-from swipt_env.schemes.records import rebuilt
+from swipt_env.systems.modes import make_codec
+from swipt_env.systems.records import rebuilt
 from swipt_env.tasks.conditioning import Conditioning
 
 from .networks.blueprint import Blueprint
@@ -76,11 +78,8 @@ class Agent:
         uses those of the first scenario that it was trained on."""
         agent = Agent(self._blueprint, self._policy, self.settings)
         agent._scenario, agent.scheme = get_scenario(scenario), self.scheme
-        if (
-            self._blueprint.entries
-            and getattr(agent._scenario.scheme, "name", "") == self._blueprint.scheme
-        ):
-            agent.scheme = agent._scenario.scheme
+        if agent._scenario.scheme.name == self._blueprint.scheme:  # It has the parameters.
+            agent.scheme = public_form(agent._scenario.scheme)
         return agent
 
     def reset(self) -> None:

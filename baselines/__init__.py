@@ -1,15 +1,16 @@
 """Oracles with proofs, the paper's own algorithms, and heuristics."""
 
-from .controllers.tuning import CONTROLLERS, controller
-from .episodes.clairvoyant import EpisodeSolution, solve_episode
-from .heuristics import HEURISTICS, heuristic
-from .heuristics.robust import solve_with_margin, tune_margin
-from .oracles import solve, solve_batch, solve_ps, solve_ts, solve_ub
-from .oracles.regret import OracleRegret
-from .oracles.tradeoff import RateEnergyCurve, rate_energy_curve
-from .paper.table_one import solve_table_one
-from .paper.table_two import solve_table_two
-from .solution import Solution, UnsolvedError
+from .controllers import controller
+from .heuristics import heuristic
+from .ofdm.controllers.tuning import CONTROLLERS
+from .ofdm.heuristics import HEURISTICS
+from .ofdm.heuristics.robust import solve_with_margin, tune_margin
+from .ofdm.paper.table_one import solve_table_one
+from .ofdm.paper.table_two import solve_table_two
+from .regret import OracleRegret
+from .solution import EpisodeSolution, Solution, UnsolvedError
+from .solving import solve, solve_batch, solve_episode, solve_ps, solve_ts, solve_ub
+from .tradeoff import RateEnergyCurve, rate_energy_curve
 
 __all__ = [
     "CONTROLLERS",

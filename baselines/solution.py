@@ -1,12 +1,15 @@
-"""What an oracle returns."""
+"""What a solver returns."""
 
 import math
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
+from swipt_env import Allocation
 from swipt_env.base.arrays import FloatArray
 
 A = TypeVar("A", covariant=True)
+# An episode's value and bound are to be within this share, or this much reward for a block.
+EPISODE_TOLERANCE = 1e-3
 
 
 class UnsolvedError(RuntimeError):
@@ -55,3 +58,24 @@ class LeastPower(Solution[A]):
     def gap(self) -> float:
         """The most by which the power can exceed the least, as a share of that."""
         return (self.upper_bound - self.value) / max(1 - self.upper_bound, 1e-12)
+
+
+@dataclass(frozen=True, eq=False)
+class EpisodeSolution:
+    """A schedule that knows the future, with a proof of how good it is.
+
+    Attributes:
+        value: The mean reward for a block, as `play` gives it for `allocations`.
+        upper_bound: No policy of this scheme has a higher mean reward, whatever it knows.
+        converged: Whether they are within 0.1%, or 0.001. They are valid all the same.
+    """
+
+    allocations: tuple[Allocation, ...] = field(repr=False)
+    value: float
+    upper_bound: float
+    converged: bool
+
+    @property
+    def gap(self) -> float:
+        """The most by which the optimum can exceed `value`, as a share of the bound's size."""
+        return (self.upper_bound - self.value) / max(abs(self.upper_bound), 1e-12)

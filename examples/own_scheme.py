@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from swipt_bench import sweep
-from swipt_env import Flows, Scheme
+from swipt_env import BlockView, Flows, Scheme, Size
 from swipt_env.variables import Fraction, Power
 
 
@@ -23,19 +23,31 @@ class NOMA(Scheme):
                  "weights": (1, 2), "min_energy": "0.1uW", "noise_power": "-50dBm"},
     }  # fmt: skip
 
-    def variables(self, size):
+    def variables(self, size: Size):
         return {"power": Power(2), "split": Fraction(2)}
 
-    def physics(self, blocks, power, split):
-        xp, gains, near, far = blocks.xp, blocks.gains[:, :, 0], power[:, :1], power[:, 1:]
-        snr = (1 - split) * gains / blocks.noise_power  # for each watt, at both users
-        own = near * snr[:, :1] / (1 + self.residual * far * snr[:, :1])
-        other = xp.min(far * snr / (1 + near * snr), axis=1, keepdims=True)  # Both decode it.
-        rates = xp.log1p(xp.concat([own, other], axis=1) / blocks.snr_gap) / math.log(2)
-        return Flows(rates, blocks.harvest(split * gains * (near + far)), power.sum(1))
+    def physics(self, blocks: BlockView, power, split):
+        xp = blocks.xp  # NumPy or torch
+        gains = blocks.gains[:, :, 0]
+        near_power = power[:, :1]
+        far_power = power[:, 1:]
+        snr_per_watt = (1 - split) * gains / blocks.noise_power
+        near_signal = near_power * snr_per_watt  # at both users
+        far_signal = far_power * snr_per_watt
 
-    def heuristics(self, size):  # The search finds the best splits for it.
-        return {"fixed-powers": lambda own: {"power": own.total_power * np.array([[0.2, 0.8]])}}
+        near_sinr = near_signal[:, :1] / (1 + self.residual * far_signal[:, :1])
+        # Both users must decode the far user's signal.
+        far_sinr = xp.min(far_signal / (1 + near_signal), axis=1, keepdims=True)
+        sinr = xp.concat([near_sinr, far_sinr], axis=1)
+        rates = xp.log1p(sinr / blocks.snr_gap) / math.log(2)
+        harvested = blocks.harvest(split * gains * (near_power + far_power))
+        return Flows(rates, harvested, power.sum(1))
+
+    def heuristics(self, size: Size):
+        def fixed_powers(blocks: BlockView):  # The search finds the best splits for them.
+            return {"power": blocks.total_power * np.array([[0.2, 0.8]])}
+
+        return {"fixed-powers": fixed_powers}
 
 
 if __name__ == "__main__":

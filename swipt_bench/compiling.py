@@ -3,15 +3,14 @@
 import multiprocessing
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
 
 import numpy as np
 
 import baselines
-from baselines.kernels.boxes import contested_carrier
+from baselines.ofdm.kernels.boxes import contested_carrier
+from baselines.ofdm.solver import SHARED, warm_up
 from swipt_env import (
     TASKS,
-    Episode,
     Harvester,
     Problem,
     Replay,
@@ -19,44 +18,21 @@ from swipt_env import (
     draw_problems,
     get_scenario,
 )
-from swipt_env.actions import ACTION_MODES, modes_of
+from swipt_env.actions import ACTION_MODES
 from swipt_env.base.jit import own_cache
-from swipt_env.model.blocks import Blocks, scale
+from swipt_env.model.blocks import Blocks
 from swipt_env.scenarios.scenario import size_in
-from swipt_env.schemes import BUILT_IN
-from swipt_env.schemes.ofdm import OFDM_SCHEMES
-
-# Users worth sharing a subcarrier between, so that the searches have to branch.
-_SHARED = Problem([[300.0, 270, 330], [3, 3.3, 2.7]], 1e-3, [1, 6.5], noise_power=1, snr_gap=1)
-
-
-@cache
-def warm_up(
-    scheme: str,
-    episodes: bool = False,
-    curved: bool = False,
-    goal: bool = False,
-    beams: bool = False,
-) -> None:
-    """Compile or load this scheme's oracle, for a block or an episode, linear or not."""
-    problem = _SHARED.replace(harvester="P2110B") if curved else _SHARED
-    if beams:
-        problem = problem.replace(channel=np.sqrt(problem.gains)[..., None] * [[[1, 1]], [[1, 1j]]])
-    if goal:
-        problem = problem.replace(objective="max-min")
-        baselines.heuristic("price-search", scheme)(problem)
-        baselines.solve(problem, scheme, max_boxes=64)
-    elif episodes:
-        baselines.solve_episode(Episode([problem] * 2, 1e-3), scheme)
-    else:
-        baselines.solve(problem, scheme, gap=1e-9, max_boxes=64)
+from swipt_env.systems import BUILT_IN
+from swipt_env.systems.modes import modes_of
+from swipt_env.systems.ofdm import OFDM_SCHEMES
+from swipt_env.systems.ofdm.scaling import scale
 
 
 def _oracles() -> str:
     for scheme in OFDM_SCHEMES:
         warm_up(scheme)
     # A proof branches on an owner only late in a rare search, so that kernel is called directly.
-    blocks, everyone = Blocks.of(_SHARED), np.ones(_SHARED.gains.shape, bool)
+    blocks, everyone = Blocks.of(SHARED), np.ones(SHARED.gains.shape, bool)
     link = OFDM_SCHEMES["ps"].link(blocks.radio)
     problem = scale(blocks.gains[0], blocks.demands[0], blocks.weights[0], link)
     contested_carrier(problem, np.zeros((2, 3)), everyone, np.ones(3))

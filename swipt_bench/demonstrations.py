@@ -11,24 +11,27 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from baselines import heuristic, solve, solve_episode
-from baselines.reference import why_no_reference
+from baselines import UnsolvedError, solve, solve_episode
+from baselines.solvers import solver_for
 from swipt_env import Allocation, SwiptEnv
 from swipt_env.base import checks as check
 from swipt_env.base.files import atomic, refuse_overwrite
+from swipt_env.envs.spec import id_for
+from swipt_env.model.blocks import Blocks
 from swipt_env.scenarios.catalogue import (
     Default,
     ScenarioLike,
     implied_scenario,
     named_scenario,
-    paired,
+    open_to_all,
 )
 from swipt_env.scenarios.describing import describe
 from swipt_env.scenarios.labels import label_of
-from swipt_env.scenarios.scenario import is_ofdm
 from swipt_env.scenarios.skipping import skipped_share, skipped_warning
 from swipt_env.scenarios.stream import BlockStream, episode_of, seed_key
-from swipt_env.schemes import BUILT_IN, SchemeLike, get_scheme
+from swipt_env.schemes.allocations import unbatch
+from swipt_env.schemes.interface import SchemeLike
+from swipt_env.systems import BUILT_IN, get_scheme
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 2**32
@@ -42,10 +45,13 @@ def _oracle(env: SwiptEnv, seed: int, number: int) -> Iterator[Allocation]:
             seed_key(seed), number, env.scenario.episode_length
         )
         yield from solve_episode(episode_of(env.scenario, list(draws)), env.scheme).allocations
-    while is_ofdm(env.scenario):
-        yield solve(env.problem, env.scheme).allocation
-    while True:  # Every draw is kept, so on some the nearest allocation must do.
-        yield heuristic("search", env.scheme)(env.problem)
+    while True:
+        try:
+            allocation = solve(env.problem, env.scheme).allocation
+        except UnsolvedError:  # Nothing is proven about this draw, so the nearest miss must do.
+            scheme = env.scenario.scheme
+            allocation = unbatch(scheme, solver_for(scheme).nearest(Blocks.of(env.problem)))
+        yield allocation
 
 
 def _episode(env: SwiptEnv, seed: int, number: int, length: int) -> Episode:
@@ -107,10 +113,11 @@ def _write_minari(dataset: str, env: SwiptEnv, episodes: list[Episode]) -> None:
     }
     name, label = env.scenario.name, label_of(describe(env.scenario))
     scheme = get_scheme(env.scheme).name
-    if named_scenario(name) == env.scenario and scheme in BUILT_IN:  # Minari can make it again.
-        kind = f"SWIPT-{scheme.upper()}-v0" if is_ofdm(env.scenario) else "SWIPT-v0"
-        where = {"env": gymnasium.make(kind, scenario=name)}
-    best = "Optimal" if is_ofdm(env.scenario) else "The best known"
+    if (
+        named_scenario(name) == open_to_all(env.scenario) and scheme in BUILT_IN
+    ):  # Minari can make it again.
+        where = {"env": gymnasium.make(id_for(env.scheme), scenario=name)}
+    best = "Optimal" if solver_for(env.scenario.scheme).always_bounds else "The best known"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # Minari asks for an author and a link.
         minari.create_dataset_from_buffers(
@@ -141,8 +148,8 @@ def export_demonstrations(
     Args:
         minari: Also store them as the local Minari dataset of this id.
     """
-    file, env = Path(path), SwiptEnv(*paired(scheme, implied_scenario(scheme, scenario)))
-    if reason := why_no_reference(get_scheme(env.scheme), env.scenario):
+    file, env = Path(path), SwiptEnv(scheme, implied_scenario(scheme, scenario))
+    if reason := solver_for(env.scenario.scheme).why_no_reference(env.scenario):
         raise ValueError(f"There is nothing to export. {reason}")
     if file.suffix != ".npz":
         raise ValueError(f"The output must be an .npz file, got {file}.")

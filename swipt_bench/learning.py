@@ -14,15 +14,14 @@ from swipt_env.base import checks as check
 from swipt_env.base.arrays import Arrays
 from swipt_env.base.files import refuse_overwrite
 from swipt_env.base.randomness import repeatable
-from swipt_env.dynamics.episode import Decide
-from swipt_env.scenarios.catalogue import ScenarioLike, paired
+from swipt_env.dynamics.lockstep import Decide
+from swipt_env.scenarios.catalogue import ScenarioLike, with_scheme
 from swipt_env.scenarios.describing import describe
 from swipt_env.scenarios.labels import label_of
 from swipt_env.scenarios.scenario import penalty_of
 from swipt_env.scenarios.stream import Draw, episode_of
-from swipt_env.schemes import SchemeLike
 from swipt_env.schemes.allocations import stack
-from swipt_env.schemes.interface import Scheme
+from swipt_env.schemes.interface import Scheme, SchemeLike
 from swipt_env.tasks.catalogue import get_task
 
 from . import migrate
@@ -67,11 +66,12 @@ class LearningCurve:
             scheme = task.scheme
             scenario = task.scenario
             action_mode = task.action_mode
-        self._scheme, self._scenario = paired(scheme, scenario)
+        self._scenario = with_scheme(scheme, scenario)
+        self._scheme = self._scenario.scheme
         self._folder, self._mode, self._wrap = Path(folder) if folder else None, action_mode, wrap
         if self._folder:
             refuse_overwrite(self._folder / CURVE_FILE, overwrite)
-        self._validation = Validation(self._scheme, (self._scenario,), action_mode or "direct")
+        self._validation = Validation((self._scenario,), action_mode or "direct")
         title = f"{label_of(describe(self._scenario))}, {self._scheme.name.upper()}"
         self._setting = Setting.of(title, self._validation)
         self._began = time.time()
@@ -189,7 +189,7 @@ def curves_in(runs: Mapping[str | os.PathLike[str], str]) -> dict[str, list[Any]
 
 def figure_of(runs: Mapping[str | os.PathLike[str], str]) -> Any:
     from baselines.validation.curves import curves_figure
-    from swipt_env.envs.figures import without_folders
+    from swipt_env.drawing.figures import without_folders
 
     curves = curves_in(runs)
     short = without_folders(name for name in curves if name not in runs.values())

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from baselines import rate_energy_curve
+from baselines.solvers import solver_for
 from swipt_env import Problem, draw_problems, get_scenario
 from swipt_env.base import checks as check
-from swipt_env.scenarios.catalogue import ScenarioLike, paired
+from swipt_env.scenarios.catalogue import ScenarioLike, schemes_for, with_scheme
 from swipt_env.scenarios.describing import describe
-from swipt_env.scenarios.scenario import is_ofdm
-from swipt_env.schemes import SchemeLike, scheme_for
+from swipt_env.schemes.interface import SchemeLike
+from swipt_env.systems import scheme_of
 
 
 def plot_block(
@@ -24,14 +25,17 @@ def plot_block(
     """
     from swipt_env.envs.rendering import block_figure
 
-    own = scheme_for(problem, scheme) if scheme or problem.scheme else None
-    return block_figure(problem, {name: (own, found) for name, found in allocations.items()})
+    with_schemes = {
+        name: (scheme_of(allocation, problem, scheme), allocation)
+        for name, allocation in allocations.items()
+    }
+    return block_figure(problem, with_schemes)
 
 
 def plot_paper(draws: int = 200, seed: int = 0) -> dict[int, Any]:
     """Figs. 4 to 9 of Zhou, Zhang and Ho by their numbers, from our oracles on so many draws."""
-    from .paper.curves import reproduce
-    from .paper.figures import figures_of
+    from .ofdm.paper.curves import reproduce
+    from .ofdm.paper.figures import figures_of
 
     return figures_of(reproduce(check.whole("draws", draws), seed, lambda done, total: None))
 
@@ -63,10 +67,11 @@ def plot_rate_energy(
 
     curves = {}
     listed: Any = schemes if isinstance(schemes, list | tuple) else [schemes]
-    for given in listed if schemes or get_scenario(scenario).scheme else ("ts", "ps", "ub"):
-        scheme, chosen = paired(
+    for given in listed if schemes else schemes_for(get_scenario(scenario)):
+        chosen = with_scheme(
             given, scenario, objective="sum-rate", min_rate=None, on_infeasible="keep"
         )
+        scheme = chosen.scheme
         if chosen.sequential or not chosen.perfect_knowledge:
             raise ValueError(
                 "A rate-energy region is for known channels, without batteries or queues."
@@ -77,5 +82,6 @@ def plot_rate_energy(
         rates = np.nan_to_num([own.values[::-1] for own in each])
         rates = np.maximum.accumulate(rates, axis=1).mean(axis=0)[::-1]
         demands = np.mean([own.min_energy.sum(axis=1) for own in each], axis=0)
-        curves[scheme.name.upper() + ", best known" * (not is_ofdm(chosen))] = demands, rates
+        caveat = "" if solver_for(scheme).always_bounds else ", best known"
+        curves[scheme.name.upper() + caveat] = demands, rates
     return region_figure(curves)

@@ -9,7 +9,7 @@ import numpy as np
 
 from swipt_env import Scenario, get_scenario
 from swipt_env.base.identity import digest_of
-from swipt_env.scenarios.catalogue import ScenarioLike, implied_scenario, paired
+from swipt_env.scenarios.catalogue import ScenarioLike, implied_scenario, with_scheme
 from swipt_env.scenarios.describing import describe
 from swipt_env.scenarios.labels import label_of, shown
 
@@ -95,4 +95,4 @@ def base_for(scenario: ScenarioLike, schemes: Any) -> Scenario:
     listed = schemes if isinstance(schemes, list | tuple) else [schemes]
     if len(listed) != 1 or listed[0] is None:
         return get_scenario(str.__str__(scenario) if isinstance(scenario, str) else scenario)
-    return paired(listed[0], implied_scenario(listed[0], scenario))[1]
+    return with_scheme(listed[0], implied_scenario(listed[0], scenario))

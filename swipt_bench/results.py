@@ -18,8 +18,8 @@ from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.files import read_json, refuse_overwrite
 from swipt_env.scenarios.labels import changes
-from swipt_env.schemes import SchemeLike
-from swipt_env.schemes.records import record_of
+from swipt_env.schemes.interface import SchemeLike
+from swipt_env.systems.records import record_of
 
 from . import migrate, statistics
 from .report import report_files, write_files

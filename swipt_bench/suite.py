@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.solvers import solver_for
 from swipt_env import InfeasibleError, Scenario
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray, IntArray
-from swipt_env.scenarios.scenario import is_ofdm
 from swipt_env.scenarios.stream import BlockStream, Draw, seed_key
 
 SUITE_VERSION = 1
@@ -34,14 +34,16 @@ def episode_length(scenario: Scenario) -> int:
 def blocks_for(scenario: Scenario, preset: str) -> int:
     """Fewer with several antennas, where a proof for PS takes about a second, and for the
     search."""
-    if not is_ofdm(scenario):
+    if solver_for(scenario.scheme).is_slow:
         return PRESETS[preset] // 5
     return PRESETS[preset] * (10 if scenario.antennas == 1 else 3) // 10
 
 
 def episodes_for(scenario: Scenario, preset: str) -> int:
     """Fewer where the controllers search."""
-    return WHOLE_EPISODES[preset] if is_ofdm(scenario) else min(WHOLE_EPISODES[preset], 20)
+    if solver_for(scenario.scheme).is_slow:
+        return min(WHOLE_EPISODES[preset], 20)
+    return WHOLE_EPISODES[preset]
 
 
 def _stream(scenario: Scenario) -> tuple[BlockStream, int]:

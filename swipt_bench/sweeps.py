@@ -12,15 +12,16 @@ from typing import Any
 
 import numpy as np
 
+from baselines.solvers import solver_for
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.files import checksum_of, staged, write_text
 from swipt_env.base.text import printable, spreadsheet_cell
 from swipt_env.scenarios.catalogue import Default, ScenarioLike
 from swipt_env.scenarios.labels import shown
-from swipt_env.scenarios.scenario import goal_in, is_ofdm
+from swipt_env.scenarios.scenario import chosen_scheme, goal_in
 from swipt_env.scenarios.stream import BlockStream, seed_key
-from swipt_env.schemes import SchemeLike
+from swipt_env.schemes.interface import SchemeLike
 
 from .harness.plan import Policies, Request, Wraps
 from .harness.runner import run_request
@@ -281,7 +282,7 @@ class Sweep:
             overwrite: Also replace files that this sweep did not write, or that were edited since.
             options: Those of `plot`.
         """
-        from swipt_env.envs.figures import save
+        from swipt_env.drawing.figures import save
 
         folder = Path(folder)
         present = (name for name in SWEEP_FILES if (folder / name).is_file())
@@ -338,11 +339,12 @@ def request_for(
     """`rest` is: baselines, action_mode, wrap, time_limit, oracle."""
     scenarios = [scenario for scenario, *_ in points.values()]
     baselines, mode, wrap, limit, oracle = rest
-    if all(scenario.scheme for scenario in scenarios) and np.size(np.array(schemes, object)) == 1:
+    if all(map(chosen_scheme, scenarios)) and np.size(np.array(schemes, object)) == 1:
         schemes = None  # Each point holds its own, with its parameters.
     if blocks is None and not any(scenario.sequential for scenario in scenarios):
         # The same at every point, whatever its antennas.
-        blocks = PRESETS["quick"] if is_ofdm(scenarios[0]) else blocks_for(scenarios[0], "quick")
+        is_slow = solver_for(scenarios[0].scheme).is_slow
+        blocks = blocks_for(scenarios[0], "quick") if is_slow else PRESETS["quick"]
     return Request(
         policies,
         scenarios,

@@ -6,37 +6,44 @@ import gymnasium
 from ._version import __version__
 from .channels.geometry import Disc, Link, Node
 from .channels.replay import Replay
-from .dynamics.episode import Episode, Played, play
-from .dynamics.evaluation import Outcome, evaluate
 from .envs.env import SwiptEnv
 from .envs.policies import ActorPolicy, Policy
 from .envs.vector import SwiptVectorEnv
-from .model.allocations import Allocation, PSAllocation, TSAllocation, UBAllocation
+from .evaluation import Outcome, evaluate
+from .model.episode import Episode
 from .model.harvester import Harvester
 from .model.objective import Objective
-from .model.problem import InfeasibleError, Problem
-from .pricing.margin import EnergyMargin, energy_margin
+from .model.problem import InfeasibleError, Problem, Size
+from .playing import Played, play
 from .readers.channels import load_channels
 from .readers.harvesters import load_harvester
 from .scenarios.catalogue import SCENARIOS, get_scenario
 from .scenarios.scenario import Scenario
 from .scenarios.stream import draw_episodes, draw_problems
 from .schemes.interface import Flows, Scheme
-from .schemes.ris import RIS
-from .schemes.sdma import SDMA
-from .schemes.wpcn import WPCN
+from .schemes.view import BlockView
+from .systems.ofdm import PS, TS, UB
+from .systems.ofdm.allocations import Allocation, PSAllocation, TSAllocation, UBAllocation
+from .systems.ofdm.pricing.margin import EnergyMargin, energy_margin
+from .systems.ris import RIS
+from .systems.sdma import SDMA
+from .systems.wpcn import WPCN
 from .tasks.catalogue import TASKS
 from .tasks.env import TaskEnv
 from .tasks.task import Task
 
 __all__ = [
+    "PS",
     "RIS",
     "SCENARIOS",
     "SDMA",
     "TASKS",
+    "TS",
+    "UB",
     "WPCN",
     "ActorPolicy",
     "Allocation",
+    "BlockView",
     "Disc",
     "EnergyMargin",
     "Episode",
@@ -54,6 +61,7 @@ __all__ = [
     "Replay",
     "Scenario",
     "Scheme",
+    "Size",
     "SwiptEnv",
     "SwiptVectorEnv",
     "TSAllocation",

@@ -1,6 +1,7 @@
 import ast
 import graphlib
 import importlib
+import re
 from collections import namedtuple
 from pathlib import Path
 
@@ -9,16 +10,18 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PACKAGES = ["swipt_env", "baselines", "agents", "swipt_bench"]
 # Folders, lowest first, with the few files that stand beside them. Each imports only from itself
-# and from those before it.
+# and from those before it. A dotted name takes a part out of its folder.
 LAYERS = {
-    "swipt_env": "_version | base | model | channels | schemes | variables dynamics pricing "
-    "| actions | readers | scenarios | envs | tasks",
-    "baselines": "solution coordinates | local | kernels search | oracles "
-    "| episodes heuristics paper | controllers reference | validation",
-    "agents": "networks | agent sb3 | learners | runs | policy q_networks",
-    "swipt_bench": "suite statistics compiling demonstrations progress points "
-    "| methods scoring | tables | migrate report | results paper learning | harness pictures "
-    "| sweeps ladders | task_scores | speed | cli | __main__",
+    "swipt_env": "_version | base | model | channels | schemes | variables dynamics drawing "
+    "| actions | systems | evaluation playing readers | scenarios | envs | tasks",
+    "baselines": "solution random_action proofs | interface | search | ofdm | solvers | solving "
+    "| regret tradeoff heuristics controllers | validation",
+    "agents": "networks.features networks.network | ofdm.networks | networks | agent sb3 "
+    "| learners | ofdm | algorithms | runs | policy q_networks",
+    "swipt_bench": "suite statistics compiling demonstrations progress points methods.method "
+    "| methods.trained | ofdm.methods | methods scoring | tables | migrate report "
+    "| results ofdm learning | harness pictures | sweeps ladders | task_scores | speed | cli "
+    "| __main__",
 }
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -62,13 +65,24 @@ def test_imports_point_one_way_and_only_agents_uses_torch(package):
 def test_each_part_imports_only_from_those_below_it(package):
     rows = LAYERS[package].split("|")
     level = {part: row for row, parts in enumerate(rows) for part in parts.split()}
+
+    def part_of(module):
+        names = module.split(".")
+        return ".".join(names[1:3]) if ".".join(names[1:3]) in level else names[1]
+
     for module in (name for name in FILES if name.startswith(f"{package}.")):
-        own = module.split(".")[1]
+        own = part_of(module)
         assert own in level, f"{module} has no place in LAYERS"
         for other in imported_modules(module):
             if other.split(".")[0] == package:
-                part = other.split(".")[1]
+                part = part_of(other)
                 assert part == own or level[part] < level[own], (module, other)
+
+
+def test_few_lines_ask_whether_a_scheme_is_one_of_the_papers():
+    asks = re.compile(r"(?<!def )is_paper_scheme\(|isinstance\(.*\b(OFDM|TS|PS|UB)\b|in \(TS, ")
+    lines = [line for path in FILES.values() for line in path.read_text("utf-8").splitlines()]
+    assert 0 < sum(bool(asks.search(line)) for line in lines) <= 20
 
 
 def test_there_are_no_import_circles():

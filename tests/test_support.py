@@ -9,6 +9,7 @@ import pytest
 from baselines import solve, solve_episode
 from swipt_env import Objective, SwiptEnv, SwiptVectorEnv, draw_episodes, evaluate, get_scenario
 from swipt_env.actions import ACTION_MODES
+from swipt_env.scenarios.scenario import chosen_scheme
 
 pytestmark = pytest.mark.slow
 
@@ -53,10 +54,12 @@ def test_a_table_has_every_combination_once(rows, meanings):
 
 
 def oracle(scenario, scheme, gap):
-    (episode,) = draw_episodes(scenario, 1, seed=2 if scenario.scheme else 0)
+    (episode,) = draw_episodes(scenario, 1, seed=2 if chosen_scheme(scenario) else 0)
     if scenario.sequential:
         return solve_episode(episode, scheme)
-    best = solve(episode.problems[0], scheme, gap=gap, **{"starts": 0} if scenario.scheme else {})
+    best = solve(
+        episode.problems[0], scheme, gap=gap, **{"starts": 0} if chosen_scheme(scenario) else {}
+    )
     assert evaluate(episode.problems[0], best.allocation, scheme=scheme).feasible
     return best
 
@@ -64,7 +67,9 @@ def oracle(scenario, scheme, gap):
 def check(scenario, scheme, modes, said):
     for mode, kind in itertools.product(ACTION_MODES, (SwiptEnv, SwiptVectorEnv)):
         if mode not in modes:
-            with pytest.raises(ValueError, match="mode" if scenario.scheme else "one antenna"):
+            with pytest.raises(
+                ValueError, match="mode" if chosen_scheme(scenario) else "one antenna"
+            ):
                 kind(scheme, scenario, action_mode=mode)
             continue
         env = kind(scheme, scenario, action_mode=mode)
@@ -72,7 +77,9 @@ def check(scenario, scheme, modes, said):
         env.action_space.seed(0)
         assert np.isfinite(env.step(env.action_space.sample())[1])
     if said == "refused":
-        with pytest.raises(ValueError, match=r"oracle|hindsight" if scenario.scheme else "oracle"):
+        with pytest.raises(
+            ValueError, match=r"oracle|hindsight" if chosen_scheme(scenario) else "oracle"
+        ):
             oracle(scenario, scheme, None)
     elif said in ("bound", "best known"):
         best = oracle(scenario, scheme, 0.1)

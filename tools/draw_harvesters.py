@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines import UnsolvedError, solve
 from swipt_env import InfeasibleError, draw_problems
-from swipt_env.envs.figures import colour, new_figure, save, styled
+from swipt_env.drawing.figures import colour, new_figure, save, styled
 
 (real,) = draw_problems("rectenna", 1)
 steady = float(real.gains.mean() * real.total_power)

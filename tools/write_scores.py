@@ -15,7 +15,7 @@ from swipt_bench.scoring.blocks import OnBlocks
 from swipt_bench.suite import PROOF_GAP, SUITE_SCHEMES, SUITES
 from swipt_bench.tables import Entry, ResultTable, lead_of
 from swipt_env.base.files import read_json, write_json
-from swipt_env.envs.figures import colour, legend_below, new_figure, save, styled
+from swipt_env.drawing.figures import colour, legend_below, new_figure, save, styled
 
 ROOT = Path(__file__).parents[1]
 STORED, FORMAT = ROOT / "docs/scores.json", ("swipt-scores", 1)

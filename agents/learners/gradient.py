@@ -7,7 +7,7 @@ blocks, with gradients, as the environment's reward would teach an RL agent with
 import torch
 from torch import Tensor
 
-from swipt_env import Scenario, Scheme
+from swipt_env import Scenario
 from swipt_env.envs.preview import preview
 from swipt_env.envs.simulator import Simulator
 
@@ -22,9 +22,9 @@ _ENERGY_MARGIN, _RATE_MARGIN = 1.1, 1.03
 _COST = 0.05  # times the penalty: what missing a whole demand weighs, in blocks' values
 
 
-def why_no_gradient(scheme: Scheme, scenario: Scenario, mode: str) -> str:
+def why_no_gradient(scenario: Scenario, mode: str) -> str:
     """Empty if the physics and the objective run in torch."""
-    simulator = Simulator(scheme, scenario, mode, None, "train", 2)
+    simulator = Simulator(scenario, mode, None, "train", 2)
     simulator.reset([0, 1])
     actions = torch.full((2, simulator.codec.length), 0.1, requires_grad=True)
     try:
@@ -37,7 +37,7 @@ def why_no_gradient(scheme: Scheme, scenario: Scenario, mode: str) -> str:
 class Gradient(OnFreshBlocks):
     @staticmethod
     def check(job: Job) -> None:
-        if reason := why_no_gradient(job.scheme, job.scenarios[0], job.action_mode):
+        if reason := why_no_gradient(job.scenarios[0], job.action_mode):
             raise ValueError(
                 "gradient needs a physics and an objective that run on torch tensors: write them "
                 f"with blocks.xp in place of NumPy, or use ppo. {reason}"

@@ -20,7 +20,8 @@ from swipt_env import Scenario, Scheme, Task
 from swipt_env.base import checks as check
 from swipt_env.envs.simulator import Simulator
 from swipt_env.model.problem import require_one_antenna
-from swipt_env.scenarios.scenario import codec_for, goal_in, is_ofdm, penalty_of, size_in
+from swipt_env.scenarios.scenario import codec_for, goal_in, penalty_of, size_in
+from swipt_env.systems.ofdm import is_paper_scheme
 
 from ..networks.blueprint import Blueprint
 from ..sb3.tries import TriesVecEnv
@@ -127,7 +128,7 @@ class Learner:
 
     def __init__(self, algorithm: Algorithm, job: Job) -> None:
         self.algorithm, self.job, scenario = algorithm, job, job.scenarios[0]
-        codec, general = codec_for(scenario, job.scheme, job.action_mode), not is_ofdm(scenario)
+        codec = codec_for(scenario, job.scheme, job.action_mode)
         self.task = None
         if job.conditioned:
             penalty = {"penalty": job.penalty} if scenario.sequential else {}
@@ -148,7 +149,7 @@ class Learner:
             goal_in(scenario) is not None,
             scenario.antennas,
             dict(codec.size.links) or None,
-            codec.row_lengths if general else None,
+            None if is_paper_scheme(job.scheme) else codec.row_lengths,
             self.task.conditioning.record() if self.task else None,
         )
         self.simulators: list[Simulator] = []
@@ -194,7 +195,7 @@ class Learner:
         job, own = self.job, self.algorithm
         blocks = round(own.blocks * len(scenarios) / len(job.scenarios))
         options = job.action_mode, job.penalty, blocks, own.tries, job.misses_earn_nothing
-        env = TriesVecEnv(job.scheme, scenarios, *options)
+        env = TriesVecEnv(scenarios, *options)
         self.simulators += env.simulators
         return env
 

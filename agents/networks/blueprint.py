@@ -9,8 +9,9 @@ import torch
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 
 from swipt_env import Scheme
-from swipt_env.actions import ANY_RADIO, Codec, Form, make_codec
+from swipt_env.actions import Codec, Form
 from swipt_env.model.problem import Links, Size
+from swipt_env.systems.modes import ANY_RADIO, make_codec
 from swipt_env.tasks.conditioning import Conditioning
 from swipt_env.variables import Fraction
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from baselines.controllers.forecast import forecast_filter
+from baselines.ofdm.controllers.forecast import forecast_filter
 from swipt_env.actions.observation import Form, observation_slices, storage_slices, subcarriers_in
 from swipt_env.model.forecast import SPAN_LENGTHS, SPANS
 from swipt_env.model.problem import Size

@@ -11,13 +11,18 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from swipt_env.actions import Codec, fitting_codec
+from swipt_env.actions import Codec
 from swipt_env.actions.observation import Form, length_of, observation_slices, subcarriers_in
 from swipt_env.base import checks as check
 from swipt_env.model.problem import Size, require_one_antenna
+from swipt_env.systems.modes import fitting_codec
 
+from ..ofdm.networks.equivariant import EquivariantNetwork
+from ..ofdm.networks.gated import GatedNetwork, GatedNetworkSeeingDuals
+from ..ofdm.networks.per_user import UserNetwork
+from ..ofdm.networks.q_networks import DuellingNetwork, ProbingNetwork
+from ..ofdm.networks.structured import StructuredNetwork
 from .dense import DenseNetwork
-from .equivariant import EquivariantNetwork
 from .features import (
     STORAGE_FEATURES,
     USER_FEATURES,
@@ -26,11 +31,7 @@ from .features import (
     parts_of,
     user_features,
 )
-from .gated import GatedNetwork, GatedNetworkSeeingDuals
 from .gram import GramNetwork
-from .per_user import UserNetwork
-from .q_networks import DuellingNetwork, ProbingNetwork
-from .structured import StructuredNetwork
 
 # By the names that stored files use. The last two are for the discrete mode.
 NETWORKS: dict[str, Any] = {

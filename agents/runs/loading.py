@@ -10,8 +10,8 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from swipt_env import get_scenario
 from swipt_env.base import checks as check
 from swipt_env.model.problem import require_one_antenna
-from swipt_env.scenarios.catalogue import ScenarioLike, paired
-from swipt_env.schemes import SchemeLike
+from swipt_env.scenarios.catalogue import ScenarioLike, with_scheme
+from swipt_env.schemes.interface import SchemeLike
 
 from ..agent import Agent, load_weights
 from ..sb3.own_models import load_model
@@ -49,7 +49,7 @@ def pretrained(
     """
     name = str(getattr(scheme, "name", scheme)).lower()
     if check.one_of("pretrained scheme", name, ("ts", "ps", *_OTHERS)) in _OTHERS:
-        chosen = paired(scheme, scenario or _OTHERS[name])[1]
+        chosen = with_scheme(scheme, scenario or _OTHERS[name])
         if chosen.sequential != get_scenario(_OTHERS[name]).sequential:
             raise ValueError(f"The shipped agent for {name} is for scenarios like {_OTHERS[name]}.")
         return load_weights(SHIPPED / f"{_OTHERS[name]}.npz").acting_in(chosen)

@@ -4,18 +4,20 @@ from collections.abc import Sequence
 from dataclasses import InitVar, dataclass
 from typing import Any
 
-from swipt_env import Scenario, Scheme, Task, get_scenario
+from swipt_env import Scenario, Task, get_scenario
 from swipt_env.base import checks as check
-from swipt_env.scenarios.catalogue import Default, ScenarioLike, implied_scenario, paired
+from swipt_env.scenarios.catalogue import Default, ScenarioLike, implied_scenario, with_scheme
 from swipt_env.scenarios.describing import describe
 from swipt_env.scenarios.labels import mix_label
-from swipt_env.scenarios.scenario import goal_in, is_ofdm, penalty_of
+from swipt_env.scenarios.scenario import goal_in, penalty_of
 from swipt_env.scenarios.statistics import memory_for
-from swipt_env.scenarios.unused import refuse_links
-from swipt_env.schemes import get_scheme, public_form
+from swipt_env.scenarios.validation import check_scheme
+from swipt_env.schemes.engine import public_form
+from swipt_env.schemes.interface import SchemeLike
+from swipt_env.systems import get_scheme
 from swipt_env.tasks.catalogue import TaskLike, get_task
 
-from ..learners import algorithm_for, algorithm_named, default_algorithm
+from ..algorithms import algorithm_for, algorithm_named, default_algorithm
 from ..learners.learner import Algorithm, Job, Learner
 
 _TASK_STEPS = 100_000  # The tasks' published scores are at this many.
@@ -83,26 +85,28 @@ class TrainSettings:
     def __post_init__(self, refine: bool, task: TaskLike | None) -> None:
         if task is not None:
             self._take_from(get_task(task))
-        given = self.scenarios if isinstance(self.scenarios, list | tuple) else [self.scenarios]
-        pairs = [_paired(self.scheme, own) for own in given]
-        values: dict[str, Any] = vars(self) | {"scenarios": tuple(own for _, own in pairs)}
+        given: Any = (
+            self.scenarios if isinstance(self.scenarios, list | tuple) else [self.scenarios]
+        )
+        scenarios = tuple(_with_scheme(self.scheme, scenario) for scenario in given)
+        values: dict[str, Any] = vars(self) | {"scenarios": scenarios}
         kinds = {(s.perfect_knowledge, s.sequential, bool(goal_in(s))) for s in values["scenarios"]}
         if len(kinds) != 1:
             raise ValueError(
                 "scenarios must be one or more with one kind of channel knowledge, and all with or "
                 "all without batteries or queues, and likewise an objective or minimum rates."
             )
-        if len({scheme.name for scheme, _ in pairs}) > 1:
+        if len({scenario.scheme.name for scenario in scenarios}) > 1:
             raise ValueError("The scenarios are for several schemes: name the one to train for.")
-        values["scheme"] = public_form(pairs[0][0])
+        values["scheme"] = public_form(scenarios[0].scheme)
         if isinstance(self.algorithm, Default):
-            values["algorithm"] = default_algorithm(*pairs[0])
+            values["algorithm"] = default_algorithm(scenarios[0])
         if check.flag("refine", refine):
             check.one_of(
                 "algorithm with refine", self.algorithm, ("actor-critic", "actor-critic-refined")
             )
             values["algorithm"] = "actor-critic-refined"
-        algorithm = algorithm_for(values["algorithm"], *pairs[0])
+        algorithm = algorithm_for(values["algorithm"], scenarios[0])
         if self.discount is not None and algorithm.discount is None:
             raise ValueError(
                 "discount applies only to tuned learners on a scenario with batteries or queues."
@@ -132,20 +136,18 @@ class TrainSettings:
         return self.scenarios  # type: ignore[return-value]
 
 
-def _paired(scheme: Any, scenario: Any) -> tuple[Scheme, Scenario]:
-    if not isinstance(scheme, Default):
-        scenario = implied_scenario(scheme, scenario)
-    elif (scenario := get_scenario(scenario)).scheme:
-        scheme = None
-    own, chosen = paired(scheme, scenario)
-    if is_ofdm(chosen):
-        refuse_links(chosen)
-    return own, chosen
+def _with_scheme(scheme: SchemeLike, given: ScenarioLike) -> Scenario:
+    if isinstance(scheme, Default):
+        scenario = get_scenario(given)
+        scenario = with_scheme(scenario.scheme, scenario)
+    else:
+        scenario = with_scheme(scheme, implied_scenario(scheme, given))
+    check_scheme(scenario)
+    return scenario
 
 
 def _algorithm(settings: TrainSettings) -> Algorithm:
-    scheme = get_scheme(settings.scheme)
-    return algorithm_for(settings.algorithm, scheme, settings.resolved_scenarios[0])
+    return algorithm_for(settings.algorithm, settings.resolved_scenarios[0])
 
 
 def _job(settings: TrainSettings) -> Job:

@@ -37,14 +37,13 @@ from swipt_env.base.files import (
     read_json,
     write_json,
 )
-from swipt_env.dynamics.episode import Decide
-from swipt_env.envs.figures import save
+from swipt_env.drawing.figures import save
+from swipt_env.dynamics.lockstep import Decide
 from swipt_env.model.objective import objective_from
 from swipt_env.scenarios.labels import mix_label
 from swipt_env.scenarios.signature import own_values, signature
 from swipt_env.scenarios.skipping import skipped_warning
 from swipt_env.scenarios.stream import BlockStream, Draw, seed_key
-from swipt_env.schemes import get_scheme
 
 from ..agent import Agent, on_batch, save_weights
 from ..learners.learner import Learner
@@ -213,9 +212,7 @@ def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object])
         if (folder / WEIGHTS).exists() and not _checkpoints(folder):
             _require_finished(folder, settings)
             return
-    validation = Validation(
-        get_scheme(settings.scheme), settings.resolved_scenarios, settings.action_mode
-    )
+    validation = Validation(settings.resolved_scenarios, settings.action_mode)
     if warning := skipped_warning(validation.skipped):
         warnings.warn(warning, stacklevel=3)
     learner = learner_for(settings)

@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 from swipt_env import Scenario, draw_problems
 from swipt_env.dynamics.stepping import value_in
 from swipt_env.envs.simulator import Simulator
-from swipt_env.scenarios.scenario import is_ofdm
+from swipt_env.systems.ofdm import is_paper_scheme
 
 from .layers import gymnasium_wrappers, is_harmless, names_of_kind, vec_wrappers
 
@@ -78,8 +78,9 @@ class ScaledReward(_Rewarding):
         for p in draw_problems(scenario.replace(episode_length=1), 16):
             snr = p.gains.mean(axis=1) * p.total_power / (p.subcarriers * p.noise_power * p.snr_gap)
             rates.append((p.weights * np.log2(1 + snr)).max())
-        if not is_ofdm(scenario):  # Its rates can be anything, so take a good random action's.
-            tried = Simulator(scenario.scheme, scenario, "direct", None, "train", 256)
+        # Another scheme's rates can be anything, so take a good random action's.
+        if not is_paper_scheme(scenario.scheme):
+            tried = Simulator(scenario, "direct", None, "train", 256)
             tried.reset(range(256))
             actions = np.random.default_rng(0).uniform(-1, 1, (256, tried.codec.length))
             rates = [1.5 * np.quantile(abs(tried.score(actions, (256,))[1].value), 0.95)]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from swipt_env import Replay, Scenario, Scheme
+from swipt_env import Replay, Scenario
 from swipt_env.channels.replay import played_with
 from swipt_env.envs.simulator import Simulator
 
@@ -28,7 +28,6 @@ class TriesVecEnv(BatchedVecEnv):
 
     def __init__(
         self,
-        scheme: Scheme,
         scenarios: Sequence[Scenario],
         action_mode: str,
         penalty: float,
@@ -39,9 +38,7 @@ class TriesVecEnv(BatchedVecEnv):
         self.tries, self._misses_earn_nothing = tries, misses_earn_nothing
         each = max(1, blocks // len(scenarios))
         self.simulators = [
-            Simulator(
-                scenario.scheme or scheme, _shuffled(scenario), action_mode, penalty, "train", each
-            )
+            Simulator(_shuffled(scenario), action_mode, penalty, "train", each)
             for scenario in scenarios
         ]
         self._blocks = each * len(scenarios)

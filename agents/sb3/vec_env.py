@@ -14,7 +14,7 @@ from swipt_env.envs.fixed import FixedSettings, refuse_options
 from swipt_env.envs.simulator import Simulator, row_of
 from swipt_env.envs.vector import simulator_of
 from swipt_env.scenarios.catalogue import Default, ScenarioLike, implied_scenario
-from swipt_env.schemes import SchemeLike
+from swipt_env.schemes.interface import SchemeLike
 
 # What a `Monitor` keeps of each episode: its method, its attribute, and the key in `info`.
 _MONITORED = (

@@ -6,8 +6,8 @@ from pathlib import Path
 from swipt_env import SCENARIOS
 from swipt_env.base.files import write_text
 
-from .control import RULES
-from .tuning import STORED, search
+from ..ofdm.controllers.control import RULES
+from ..ofdm.controllers.tuning import STORED, search
 
 
 def _tuned(scenario: str, scheme: str) -> dict[str, dict[str, float]]:

@@ -2,22 +2,28 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from swipt_env import Problem, Scenario
+from swipt_env.base import checks as check
 from swipt_env.base.arrays import Arrays, FloatArray
+from swipt_env.base.identity import digest_of
 from swipt_env.base.jit import PREPARING
-from swipt_env.dynamics.episode import Lockstep
+from swipt_env.dynamics.lockstep import Lockstep
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.storage import CAPACITY, LEFT
+from swipt_env.scenarios.scenario import size_in
 from swipt_env.scenarios.validation import validation_episodes
 from swipt_env.schemes.allocations import joined, unbatch
+from swipt_env.schemes.errors import DeclinedError
 from swipt_env.schemes.interface import Scheme
 
-from ..search import best_found
+from ..search.best import best_found
+from ..search.limits import why_declined
+from ..solvers import search_for
 
 _EPISODES, _LENGTH, _TRIES = 2, 40, 8
 
@@ -39,7 +45,8 @@ class SearchController:
         stores = block.stored[0]
         price = self.price * min((stores[LEFT, 0] - 1) / 3, 1)  # What is left at the end is lost.
         bonus = partial(_utility, stores[CAPACITY], price) if price > 0 else None
-        return best_found(self.scheme, block, starts=0, bonus=bonus)[0].arrays
+        best, _ = best_found(search_for(self.scheme).block(block, bonus), starts=0)
+        return best.arrays
 
     def on_batch(self, block: int, blocks: Blocks) -> tuple[Scheme, Arrays]:
         rows = (blocks.view(slice(row, row + 1)) for row in range(len(blocks.gains)))
@@ -49,14 +56,17 @@ class SearchController:
         return unbatch(self.scheme, self._decide(Blocks.of(problem)))
 
 
-def tuned_price(scheme: Scheme, scenario: Scenario) -> float:
+@lru_cache(maxsize=64)
+def _tuned_price(scenario: Scenario, code: str) -> float:
     """By Brent's method on validation episodes, between a tenth of a block's value and what the
-    penalty could make it."""
+    penalty could make it. `code` is the scheme's digest, so that an edit is tuned afresh."""
     from scipy.optimize import minimize_scalar  # Slow to import.
 
+    scheme = scenario.scheme
     PREPARING.info(f"Tuning concave-value for {scenario.name}, {scheme.name.upper()}")
     shorter = scenario.replace(episode_length=min(scenario.episode_length, _LENGTH))
-    episodes = Lockstep.of(*(each := validation_episodes(shorter, _EPISODES)))
+    drawn = validation_episodes(shorter, _EPISODES)
+    episodes = Lockstep.of(*drawn)
 
     @cache
     def earned(price: float) -> tuple[float, float]:
@@ -64,10 +74,25 @@ def tuned_price(scheme: Scheme, scenario: Scenario) -> float:
         return float(np.mean([s.reward for s in steps])), float(np.mean([s.value for s in steps]))
 
     size = max(abs(earned(0.0)[1]), 1e-30)
-    most = 10 * (size + each[0].penalty * bool(each[0].problems[0].min_energy.any()))
+    most = 10 * (size + drawn[0].penalty * bool(drawn[0].problems[0].min_energy.any()))
     found = minimize_scalar(
         lambda x: -earned(math.exp(x))[0],
         bounds=np.log([0.1 * size, most]),
         options={"maxiter": _TRIES, "xatol": 0.1},
     )
     return float(f"{math.exp(found.x):.2g}") if -found.fun > earned(0.0)[0] else 0.0
+
+
+def controllers_for(scenario: Scenario) -> tuple[str, ...]:
+    if why_declined(scenario.scheme, size_in(scenario)):
+        return ()
+    return ("greedy",) if scenario.battery_capacity is None else ("greedy", "concave-value")
+
+
+def controller(name: str, scenario: Scenario) -> SearchController:
+    scheme = scenario.scheme
+    if reason := why_declined(scheme, size_in(scenario)):
+        raise DeclinedError(reason)
+    check.one_of(f"controller for {scheme.name}", name, controllers_for(scenario))
+    price = 0.0 if name == "greedy" else _tuned_price(scenario, digest_of(scheme))
+    return SearchController(scheme, price)

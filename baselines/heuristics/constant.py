@@ -10,12 +10,13 @@ from swipt_env import Scenario
 from swipt_env.actions import Codec
 from swipt_env.base.arrays import FloatArray, IntArray
 from swipt_env.base.jit import PREPARING
-from swipt_env.dynamics.episode import Lockstep
+from swipt_env.dynamics.lockstep import Lockstep
 from swipt_env.model.blocks import Blocks
-from swipt_env.scenarios.scenario import codec_for, is_ofdm
+from swipt_env.scenarios.scenario import codec_for
 from swipt_env.scenarios.validation import validation_episodes, validation_pairs
 from swipt_env.schemes.interface import Scheme
-from swipt_env.schemes.ofdm import OFDM
+from swipt_env.systems import is_built_in
+from swipt_env.systems.records import parameters_of
 
 _BLOCKS, _EPISODE_BLOCKS = 200, 800
 # The priced modes of TS, PS and UB search on every block, and have few entries. Any other mode is
@@ -34,14 +35,14 @@ Earned = Callable[[FloatArray], float]
 
 def _by_rows(codec: Codec, scenario: Scenario) -> IntArray:
     """The parameter that sets each entry. A row has one, unless a few users differ."""
-    each = (scenario.distance, scenario.weights, scenario.min_energy, scenario.arrival_rate)
-    alike = scenario.channels is None and not any(isinstance(value, tuple) for value in each)
-    rows = [kind == "user" for kind, count in codec.layout for _ in range(count)]
-    general = not is_ofdm(scenario)  # Its users may have roles, and its entries any meaning.
-    starts = [
-        (np.arange(length) == 0) | (((of_users and not alike) or general) and length <= _SHORT_ROW)
-        for of_users, length in zip(rows, codec.row_lengths, strict=True)
-    ]
+    per_user = (scenario.distance, scenario.weights, scenario.min_energy, scenario.arrival_rate)
+    alike = scenario.channels is None and not any(isinstance(value, tuple) for value in per_user)
+    kinds = [kind for kind, count in codec.layout for _ in range(count)]
+    starts = []
+    for kind, length in zip(kinds, codec.row_lengths, strict=True):
+        # Of a row that gives only its length, each entry may have any meaning.
+        entries_differ = isinstance(kind, int) or (kind == "user" and not alike)
+        starts.append((np.arange(length) == 0) | (entries_differ and length <= _SHORT_ROW))
     return np.concatenate(starts).cumsum() - 1
 
 
@@ -87,14 +88,15 @@ def _climbed(
 
 def best_constant_action(scenario: Scenario, scheme: Scheme, mode: str) -> FloatArray:
     """By compass searches on validation blocks."""
-    return (remembered if isinstance(scheme, OFDM) else _tuned)(scenario, scheme, mode)
+    if is_built_in(scheme) and not parameters_of(scheme):
+        return remembered(scenario, scheme, mode)
+    return _tuned(scenario, scheme, mode)  # A user's code or parameter may have changed.
 
 
 def _tuned(scenario: Scenario, scheme: Scheme, mode: str) -> FloatArray:
     codec = codec_for(scenario, scheme, mode)
-    is_priced = codec.derives and isinstance(scheme, OFDM)
     is_large = bool(codec.size.links) or math.prod(codec.size[:3]) > _MANY_GAINS
-    batch = _validation(scenario, 1 if is_priced or is_large else _MORE_BLOCKS)
+    batch = _validation(scenario, 1 if codec.searches or is_large else _MORE_BLOCKS)
     zeros = np.zeros(codec.length)
     if batch is None:
         return zeros
@@ -111,7 +113,9 @@ def _tuned(scenario: Scenario, scheme: Scheme, mode: str) -> FloatArray:
 
     rows = _by_rows(codec, scenario)
     best = _climbed(earned, zeros, rows, _STEPS)
-    if is_priced or (is_large and codec.derives):  # More tuning would fit only these few blocks.
+    if codec.searches or (
+        is_large and codec.derives
+    ):  # More tuning would fit only these few blocks.
         return best
     users = _by_users(codec)
     # Equal parts at full power are often best, and no small step from zero may lead there.

@@ -1,44 +1,51 @@
 """The baselines of any scheme: its own heuristics, the search, and a random action."""
 
-import hashlib
 from typing import Any
 
-import numpy as np
-
-from swipt_env import Problem
-from swipt_env.actions import make_codec
+from swipt_env import Problem, Scenario, Scheme
 from swipt_env.base import checks as check
 from swipt_env.model.blocks import Blocks
-from swipt_env.model.problem import Size, size_of
-from swipt_env.schemes import SchemeLike, scheme_for
+from swipt_env.scenarios.scenario import size_in
 from swipt_env.schemes.allocations import unbatch
-from swipt_env.schemes.flows import called
-from swipt_env.schemes.interface import Scheme
+from swipt_env.schemes.interface import SchemeLike
+from swipt_env.systems import scheme_for
 
-from ..search import best_found, by_heuristic
-
-
-def own_heuristics(scheme: Scheme, size: Size) -> dict[str, Any]:
-    """With a prices mode, it has a search among that mode's actions too."""
-    prices = called(scheme, "prices", scheme.prices, size)
-    priced = {"price-search": prices} if prices else {}
-    return priced | dict(called(scheme, "heuristics", scheme.heuristics, size))
-
-
-def random_action(scheme: Scheme, problem: Problem) -> Any:
-    """A uniformly random action of the default mode, seeded by the problem."""
-    codec = make_codec(scheme, "direct", size_of(problem))
-    # Single precision, so that the last bits of a draw on another machine do not change the seed.
-    digest = hashlib.sha256(problem.gains.flat[:2].astype(np.float32).tobytes()).digest()
-    action = np.random.default_rng(list(digest)).uniform(-1, 1, codec.length)
-    return codec.allocation(Blocks.of(problem), action)
+from ..random_action import random_action
+from ..search.heuristics import (
+    at_its_best,
+    own_heuristics,
+    parametrised,
+    price_search,
+    prices_program,
+)
+from ..search.limits import why_declined
+from ..solvers import search_for, solver_for
 
 
-def general_heuristic(given: SchemeLike, name: str, problem: Problem) -> Any:
+def heuristics_for(scheme: Scheme, scenario: Scenario) -> tuple[str, ...]:
+    size = size_in(scenario)
+    if why_declined(scheme, size):  # The search completes a scheme's own heuristics.
+        return ("random",)
+    return "random", *own_heuristics(scheme, size)
+
+
+def _at_best(scheme: Scheme, blocks: Blocks) -> Any:
+    return unbatch(scheme, solver_for(scheme).nearest(blocks))
+
+
+def decide(given: SchemeLike, name: str, problem: Problem) -> Any:
+    """The allocation of the heuristic with this name. It may miss the demands."""
     scheme = scheme_for(problem, given)
-    own = own_heuristics(scheme, size_of(problem))
-    if check.one_of(f"heuristic of {scheme.name}", name, [*own, "random", "search"]) in own:
-        return by_heuristic(scheme, name, problem)
-    if name == "random":
-        return random_action(scheme, problem)
-    return unbatch(scheme, best_found(scheme, Blocks.of(problem))[0].arrays)
+    blocks = Blocks.of(problem)
+    known = own_heuristics(scheme, blocks.size)
+    check.one_of(f"heuristic of {scheme.name}", name, [*known, "random", "search"])
+    if name not in known:
+        return random_action(scheme, problem) if name == "random" else _at_best(scheme, blocks)
+
+    heuristic = known[name]
+    if isinstance(heuristic, Scheme):
+        return _at_best(heuristic, blocks)
+    block = search_for(scheme).block(blocks)
+    if name not in scheme.heuristics(blocks.size) and (priced := prices_program(block)):
+        return unbatch(scheme, price_search(priced).arrays)
+    return unbatch(scheme, at_its_best(block, name, parametrised(heuristic)).arrays)

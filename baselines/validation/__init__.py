@@ -10,24 +10,24 @@ import numpy as np
 
 from swipt_env import InfeasibleError, Policy, Problem, Scenario
 from swipt_env.base.arrays import Arrays, FloatArray
-from swipt_env.dynamics.episode import Decide, Lockstep
+from swipt_env.dynamics.lockstep import Decide, Lockstep
 from swipt_env.model.blocks import Blocks
-from swipt_env.scenarios.scenario import codec_for, goal_in, is_ofdm, penalty_of, size_in
+from swipt_env.scenarios.scenario import codec_for, goal_in, penalty_of, size_in
 from swipt_env.scenarios.skipping import skipped_share
 from swipt_env.scenarios.stream import BlockStream, Draw, episode_of, seed_key
 from swipt_env.scenarios.validation import validation_blocks
 from swipt_env.schemes.allocations import stack
 from swipt_env.schemes.interface import Scheme
 
-from ..controllers.tuning import controller, controllers_for
-from ..episodes.clairvoyant import solve_episode
+from ..controllers import controller, controllers_for
 from ..heuristics import heuristic, heuristics_for
 from ..heuristics.constant import best_constant_action
-from ..heuristics.general import own_heuristics
-from ..heuristics.menu import best_single_choice
-from ..oracles import DEFAULT_MAX_BOXES, solve
-from ..reference import why_no_reference
+from ..interface import DEFAULT_MAX_BOXES
+from ..ofdm.heuristics.menu import best_single_choice
+from ..search.heuristics import own_heuristics
 from ..solution import UnsolvedError
+from ..solvers import solver_for
+from ..solving import solve, solve_episode
 
 BLOCKS, EPISODE_BLOCKS, _SEARCHED_BLOCKS = 96, 800, 32
 
@@ -88,9 +88,11 @@ def _constant(scheme: Scheme, scenario: Scenario, mode: str | None) -> dict[str,
 
 
 def _blocks(scheme: Scheme, scenario: Scenario, share: float) -> Cases | None:
-    count = BLOCKS if is_ofdm(scenario) else _SEARCHED_BLOCKS
+    solver = solver_for(scheme)
+    count = _SEARCHED_BLOCKS if solver.is_slow else BLOCKS
     drawn, skipped = validation_blocks(scenario, max(8, int(count * share)))
-    goal, unsolved = goal_in(scenario), why_no_reference(scheme, scenario)
+    goal = goal_in(scenario)
+    unsolved = solver.why_no_reference(scenario)
     boxes = 1 if goal else DEFAULT_MAX_BOXES  # For a goal, boxes lower only the bound.
     optima = np.array(
         [math.nan if unsolved else _optimum(d.true.problem(0), scheme, boxes) for d in drawn]
@@ -109,7 +111,8 @@ def _blocks(scheme: Scheme, scenario: Scenario, share: float) -> Cases | None:
 
 
 def _episodes(scheme: Scheme, scenario: Scenario, share: float) -> Cases | None:
-    blocks = EPISODE_BLOCKS if is_ofdm(scenario) else EPISODE_BLOCKS // 4
+    solver = solver_for(scheme)
+    blocks = EPISODE_BLOCKS // 4 if solver.is_slow else EPISODE_BLOCKS
     length = min(scenario.episode_length, blocks)
     count, shorter = (
         max(round(share * min(blocks // length, 8)), 1),
@@ -118,7 +121,7 @@ def _episodes(scheme: Scheme, scenario: Scenario, share: float) -> Cases | None:
     stream, key = BlockStream(shorter), seed_key(0, "validation")
     draws = [[*stream.episode(key, episode, length)] for episode in range(count)]
     episodes, bound = [episode_of(shorter, own) for own in draws], math.nan
-    if not why_no_reference(scheme, scenario):
+    if not solver.why_no_reference(scenario):
         bound = float(np.mean([solve_episode(episode, scheme).upper_bound for episode in episodes]))
     if bound <= 0:
         return None
@@ -137,16 +140,11 @@ class Validation:
         rival: The best classical policy, and its scores.
     """
 
-    def __init__(
-        self, scheme: Scheme, scenarios: tuple[Scenario, ...], mode: str | None = None
-    ) -> None:
+    def __init__(self, scenarios: tuple[Scenario, ...], mode: str | None = None) -> None:
         self.storage = scenarios[0].sequential
-        self.whole = "oracle" if is_ofdm(scenarios[0]) else "best known value"
-        self.whole = "clairvoyant bound" if self.storage else self.whole
+        self.whole = "clairvoyant bound" if self.storage else solver_for(scenarios[0].scheme).label
         cases_of = _episodes if self.storage else _blocks
-        made = {
-            s: cases_of(s.scheme or scheme, s, 1 / len(scenarios)) for s in dict.fromkeys(scenarios)
-        }
+        made = {s: cases_of(s.scheme, s, 1 / len(scenarios)) for s in dict.fromkeys(scenarios)}
         self._cases = [*filter(None, map(made.get, scenarios))]
         if not self._cases:
             raise ValueError(
@@ -154,7 +152,7 @@ class Validation:
                 "report. Lower min_energy or the penalty."
             )
         for cases in self._cases:
-            cases.rivals.update(_constant(cases.scenario.scheme or scheme, cases.scenario, mode))
+            cases.rivals.update(_constant(cases.scenario.scheme, cases.scenario, mode))
         wholes = np.concatenate([cases.wholes for cases in self._cases])
         self.optimum, self._has_shares = float(wholes.mean()), bool((wholes > 0).all())
         self.skipped = float(np.mean([cases.skipped for cases in self._cases]))

@@ -13,7 +13,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from swipt_env.base.files import atomic, check_version
 from swipt_env.base.text import from_spreadsheet, spreadsheet_cell
-from swipt_env.envs.figures import colour, legend_below, new_figure, styled
+from swipt_env.drawing.figures import colour, legend_below, new_figure, styled
 from swipt_env.scenarios.skipping import skipped_text
 
 from . import Validation

@@ -10,7 +10,7 @@ from typer import Argument
 from swipt_env import TASKS, Scenario
 from swipt_env.base import checks as check
 
-from ..methods.built_in import has_agents
+from ..methods.trained import has_agents
 
 SCHEMES = {
     "ts": "Time switching: a receiver decodes in its own slot, and harvests in the others.",
@@ -162,7 +162,7 @@ def _fields() -> dict[str, str]:
 def _algorithms() -> dict[str, str]:
     if not has_agents():
         return {"(none)": 'Training needs the agents extra: pip install ".[agents]".'}
-    from agents.learners import ALGORITHMS
+    from agents.algorithms import ALGORITHMS
 
     rows = {}
     for row in sorted(ALGORITHMS, key=lambda row: row.storage):

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 from typer import Option
 
 from swipt_env import Scenario, Task, get_scenario
-from swipt_env.scenarios.catalogue import Default, implied_scenario, paired
-from swipt_env.schemes import get_scheme
+from swipt_env.scenarios.catalogue import Default, implied_scenario, with_scheme
+from swipt_env.systems import get_scheme
 from swipt_env.tasks.catalogue import get_task
 
 from ..points import MAX_POINTS, combined
@@ -181,11 +181,10 @@ def scenarios_from(
     normalise: str | None,
     scheme: str | None = None,
 ) -> list[Scenario]:
-    """A changed scenario gets another name, so that its scores cannot pass for the suite's. It
-    holds `scheme`, unless that is TS, PS or UB."""
+    """A changed scenario gets another name, so that its scores cannot pass for the suite's."""
     changes = _changes(settings, channels, normalise)
     scenarios = [
-        paired(scheme, name, **changes)[1] if scheme else get_scenario(name, **changes)
+        with_scheme(scheme, name, **changes) if scheme else get_scenario(name, **changes)
         for name in names
     ]
     if not changes or "name" in changes:

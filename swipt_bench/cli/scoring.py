@@ -19,8 +19,8 @@ from ..harness.plan import Request, Wraps, make_plan
 from ..harness.runner import free_folder, run_plan
 from ..harness.workers import executor_for
 from ..learning import curves_frame, curves_in, figure_of, is_training_run
-from ..methods.built_in import has_agents
 from ..methods.sources import import_named
+from ..methods.trained import has_agents
 from ..progress import narrated, progress_bar
 from ..report import write_files
 from ..report.content import Pair
@@ -218,7 +218,7 @@ def benchmark(
 
 
 def _report_curves(runs: dict[Any, str], out: Path, overwrite: bool) -> None:
-    from swipt_env.envs.figures import save
+    from swipt_env.drawing.figures import save
 
     methods, paths = curves_in(runs), [out / f"curves.{own}" for own in ("csv", "png", "pdf")]
     for path in paths:

@@ -12,10 +12,12 @@ import baselines
 from swipt_env import Problem, Replay, Scheme, energy_margin, evaluate, get_scenario, load_channels
 from swipt_env.base import checks as check
 from swipt_env.base.files import refuse_overwrite, write_json
-from swipt_env.model.problem import record_of
-from swipt_env.scenarios.catalogue import paired
+from swipt_env.model.problem import record_of, size_of
+from swipt_env.scenarios.catalogue import schemes_for, with_scheme
 from swipt_env.scenarios.stream import BlockStream
-from swipt_env.schemes.ofdm import OFDM
+from swipt_env.schemes.engine import engine_of, variables_of
+from swipt_env.systems.ofdm.power_splitting import SubcarrierPower
+from swipt_env.systems.ofdm.time_switching import SlotEnergy
 
 from ..scoring.objectives import quantity_of
 from ..suite import PROOF_GAP
@@ -65,12 +67,13 @@ def _described(
         _wrapped("rates (bit/s/Hz)", outcome.rates, ".3f"),
         _wrapped("harvested (uW)", outcome.harvested * 1e6, ".4g"),
     ]
+    variables = variables_of(scheme, size_of(problem))
     for field, values in _fields(solution.allocation).items():
-        if field == "energy" and isinstance(scheme, OFDM):
+        if isinstance(variables.get(field), SlotEnergy):
             slots = [*(f"user {k}'s slot" for k in range(problem.users)), "the power slot"]
             for slot, row in zip(slots, values, strict=True):
                 lines.append(_wrapped(f"average power in {slot} (mW)", (row * 1e3).round(4), ".3g"))
-        elif field == "power" and isinstance(scheme, OFDM):
+        elif isinstance(variables.get(field), SubcarrierPower):
             lines.append(_wrapped("power (mW)", (values * 1e3).round(4), ".3g"))
         elif np.iscomplexobj(values):
             lines.append(f"  {field}: {' x '.join(map(str, values.shape))}, which --json writes")
@@ -200,25 +203,25 @@ def solve(
     changes = changes_from(with_harvester(settings, harvester)) | changes
     changes |= {"csi_delay": 0, "csi_error": 0, "antennas": (*gains.shape, 1)[3]}
     # Without a scheme, the three that the paper compares.
-    asked: Any = scheme or ([None] if get_scenario(scenario).scheme else ["ts", "ps", "ub"])
-    pairs = [paired(name, scenario, **changes) for name in asked]
-    schemes, chosen = (
-        [own for own, _ in pairs],
-        max((own for _, own in pairs), key=lambda s: bool(s.scheme)),
-    )
+    asked = scheme or schemes_for(get_scenario(scenario))
+    versions = [with_scheme(given, scenario, **changes) for given in asked]
+    schemes = [version.scheme for version in versions]
+    # The block is drawn once, with its phases if any of the schemes needs them.
+    chosen = max(versions, key=lambda version: engine_of(version.scheme).uses_phases)
     if chosen.sequential:
         raise ValueError(
             "swipt solve is for one block. For batteries or queues, use solve_episode."
         )
     # In order, the snapshot's number is the step's.
     clock = np.array([[0, 0, snapshot, 0]], dtype=np.int64)
-    problem = BlockStream(chosen).draw(clock).true.problem(0)
-    factor = np.inf if chosen.scheme else energy_margin(problem).factor
+    stream = BlockStream(chosen)
+    problem = stream.draw(clock).true.problem(0)
+    factor = energy_margin(problem).factor if stream.screens else np.inf
     which = f", snapshot {snapshot} of {len(gains)}" if len(gains) > 1 else ""
     antennas = f", {problem.antennas} antennas" * (problem.antennas > 1)
     print(f"{problem.users} users, {problem.subcarriers} subcarriers{antennas}{which}")
     print(_wrapped("demands (uW)", problem.min_energy * 1e6, ".4g"))
-    if not chosen.scheme:
+    if stream.screens:
         print(f"  margin: {factor:.6g} times the demands can be met", flush=True)
     solutions = [(own, baselines.solve(problem, own, gap=gap)) for own in schemes]
     for own, solution in solutions:
@@ -231,7 +234,7 @@ def solve(
         content["solutions"] = {own.name: _record(own, problem, s) for own, s in solutions}
         write_json(json, "swipt-solution", FORMAT_VERSION, content)
     if plot:
-        from swipt_env.envs.figures import save
+        from swipt_env.drawing.figures import save
         from swipt_env.envs.rendering import block_figure
 
         save(

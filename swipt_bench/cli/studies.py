@@ -46,9 +46,9 @@ def paper(
     Example:
       swipt paper --pdf --out figures
     """
-    from ..paper.comparison import comparison_text
-    from ..paper.curves import reproduce
-    from ..paper.figures import write_figures
+    from ..ofdm.paper.comparison import comparison_text
+    from ..ofdm.paper.curves import reproduce
+    from ..ofdm.paper.figures import write_figures
 
     refuse_overwrite(out, overwrite)
     with progress_bar("Solving") as update:

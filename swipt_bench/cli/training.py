@@ -14,8 +14,9 @@ from typer import Argument, Option
 
 from swipt_env.base import checks as check
 from swipt_env.scenarios.catalogue import Default
-from swipt_env.scenarios.scenario import goal_in, is_ofdm
-from swipt_env.schemes import get_scheme
+from swipt_env.scenarios.scenario import goal_in
+from swipt_env.systems import get_scheme
+from swipt_env.systems.ofdm import is_paper_scheme
 
 from ..demonstrations import export_demonstrations
 from ..harness.workers import executor_for
@@ -152,7 +153,7 @@ def train(
             for varied in combinations(vary or [])
             for own in scenarios_from(names, [*fixed, *varied], channels, normalise, scheme)
         ]
-        subject = {"scheme": mix[0].scheme.name if mix[0].scheme else scheme or "ps"}
+        subject = {"scheme": mix[0].scheme.name}
         subject["scenarios"] = mix
     import agents
 
@@ -174,8 +175,9 @@ def train(
     )
     scenarios = chosen.resolved_scenarios
     own_scheme, first = get_scheme(chosen.scheme).name, scenarios[0]
-    plain = is_ofdm(first) and not (first.sequential or goal_in(first) or first.antennas > 1)
-    if plain and (chosen.algorithm, chosen.action_mode) == ("ppo", "direct"):
+    plain = not (first.sequential or goal_in(first) or first.antennas > 1)
+    suits_reinforce = plain and is_paper_scheme(first.scheme)
+    if suits_reinforce and (chosen.algorithm, chosen.action_mode) == ("ppo", "direct"):
         print(
             "In the direct mode, --algorithm reinforce learns far more than ppo.", file=sys.stderr
         )
@@ -242,7 +244,7 @@ def demos(
     with progress_bar("Solving") as update:
         export_demonstrations(
             out,
-            chosen.scheme or scheme or "ps",
+            chosen.scheme,
             chosen,
             blocks=blocks,
             seed=seed,

@@ -9,27 +9,34 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
-from baselines.episodes.clairvoyant import EPISODE_SOLVER_VERSION
-from baselines.heuristics.general import own_heuristics
-from baselines.oracles import SOLVER_VERSION
-from baselines.reference import why_no_reference
+from baselines.ofdm.episodes.clairvoyant import EPISODE_SOLVER_VERSION
+from baselines.ofdm.oracles import SOLVER_VERSION
+from baselines.search.heuristics import own_heuristics
+from baselines.solvers import solver_for
 from swipt_env import Scenario, Scheme, Task, __version__, get_scenario
 from swipt_env.base import checks as check
 from swipt_env.base.importing import imported
-from swipt_env.scenarios.catalogue import ScenarioLike, default_scenario, paired, scenario_for
+from swipt_env.scenarios.catalogue import (
+    ScenarioLike,
+    default_scenario,
+    scenario_for,
+    schemes_for,
+    with_scheme,
+)
 from swipt_env.scenarios.describing import describe
-from swipt_env.scenarios.scenario import is_ofdm, size_in
+from swipt_env.scenarios.scenario import size_in
 from swipt_env.scenarios.stream import Draw
 from swipt_env.scenarios.unused import has_peak_limit
 from swipt_env.scenarios.validation import check_scheme
-from swipt_env.schemes import SchemeLike, get_scheme
-from swipt_env.schemes.ofdm import OFDM_SCHEMES
-from swipt_env.schemes.records import record_of as scheme_record
+from swipt_env.schemes.interface import SchemeLike
+from swipt_env.systems import get_scheme
+from swipt_env.systems.records import record_of as scheme_record
 from swipt_env.tasks.catalogue import TaskLike, get_task
 
 from .. import suite
 from ..methods.acting import Wrap
-from ..methods.built_in import BUILT_IN, modes_alone, standard
+from ..methods.built_in import BUILT_IN, standard
+from ..methods.constants import modes_alone
 from ..methods.method import Method, Misfit, Place, WrongSize
 from ..methods.sources import (
     each_seed,
@@ -105,8 +112,8 @@ class Experiment:
             "left_out": self.left_out,
             "skipped_snapshots": self.selection.skipped,
             "time_limit": self.time_limit,
-            "peak_limit": not is_ofdm(self.scenario) and has_peak_limit(self.scenario),
-            "unsolved": self.unsolved * (not self.solver and not is_ofdm(self.scenario)),
+            "peak_limit": has_peak_limit(self.scenario),
+            "unsolved": "" if self.solver else self.unsolved,
             "oracle": self.solver.name if self.solver else "" if self.has_oracle else "none",
         }
         return {key: value for key, value in extras.items() if value} | {
@@ -179,38 +186,50 @@ def _account_for(
             experiment.left_out[name] = str(misfit)
 
 
-def _pairs(request: Request) -> list[tuple[Scheme, Scenario]]:
-    """What is to be scored. Where only one of the two is given, it implies the other."""
-    asked, found = _listed(request.schemes or []), []
-    loaded = [*map(get_scheme, asked)]  # Their modules may define scenarios.
-    chosen: list[tuple[Scenario, list[Any]]] = []
+def _in_suite(version: int, asked: list[SchemeLike]) -> list[tuple[Scenario, list[SchemeLike]]]:
+    """A scheme enters those scenarios of the suite that are for it, or else its own."""
+    entries = []
+    entered = []
+    for scenario in map(get_scenario, suite.SUITES[version]):
+        names = [scheme.name for scheme in schemes_for(scenario)]
+        fitting = [given for given in asked if get_scheme(given).name in names]
+        entered += fitting
+        if fitting or not asked:
+            entries.append((scenario, fitting))
+    for given in asked:
+        if not any(given is other for other in entered):
+            scheme = get_scheme(given)
+            entries.append((scenario_for(scheme, default_scenario(scheme)), [given]))
+    return entries
+
+
+def _scenarios(request: Request) -> list[Scenario]:
+    """What is to be scored, each with its scheme. Either implies the other where it is left out."""
+    asked = _listed(request.schemes or [])
+    for given in asked:  # Their modules may define scenarios.
+        get_scheme(given)
+    entries: list[tuple[Scenario, list[SchemeLike]]] = []
     if request.scenarios:
         names = []
         for given in _listed(request.scenarios):
             # Each scheme may have a scenario of its own by that name.
             versions = [(scenario_for(scheme, given), [scheme]) for scheme in asked]
-            chosen += versions or [(get_scenario(given), [])]
-            names.append(chosen[-1][0].name)
+            entries += versions or [(get_scenario(given), [])]
+            names.append(entries[-1][0].name)
         _require_distinct("scenarios", names)
-    else:  # A scheme enters those of the suite that are for it, or else its own.
-        left = dict(enumerate(zip(asked, loaded, strict=True)))
-        for scenario in map(get_scenario, suite.SUITES[request.suite]):
-            names = [scenario.scheme.name] if scenario.scheme else [*OFDM_SCHEMES]
-            fitting = [at for at, own in enumerate(loaded) if own.name in names]
-            left = {at: own for at, own in left.items() if at not in fitting}
-            chosen += [(scenario, [asked[at] for at in fitting])] * bool(fitting or not asked)
-        chosen += [
-            (scenario_for(own, default_scenario(own)), [given]) for given, own in left.values()
-        ]
+    else:
+        entries = _in_suite(request.suite, asked)
+    scenarios = []
     seen = []
-    for scenario, schemes in chosen:
-        for given in schemes or ([None] if scenario.scheme else suite.SUITE_SCHEMES):
-            scheme, with_scheme = paired(given, scenario)
-            check_scheme(with_scheme)
-            if (key := (scenario.name, scheme_record(scheme))) not in seen:
+    for scenario, schemes in entries:
+        for given in schemes or schemes_for(scenario, suite.SUITE_SCHEMES):
+            chosen = with_scheme(given, scenario)
+            check_scheme(chosen)
+            key = scenario.name, scheme_record(chosen.scheme)
+            if key not in seen:
                 seen.append(key)
-                found.append((scheme, with_scheme))
-    return found
+                scenarios.append(chosen)
+    return scenarios
 
 
 def _tasks(request: Request) -> list[Task]:
@@ -232,9 +251,11 @@ def make_plan(request: Request, executor: Executor) -> list[Experiment]:
     limit = None if limit is None else check.number("time_limit", limit, _SECONDS)
     import_named([request.policies, request.wrap, request.oracle])
     tasks = _tasks(request)
-    everyone = [paired(task.scheme, task.scenario) for task in tasks] or _pairs(request)
-    schemes = [*{scheme.name: scheme for scheme, _ in everyone}.values()]
-    built_in = [*BUILT_IN, *(n for s, own in everyone for n in own_heuristics(s, size_in(own)))]
+    everyone = [task.scenario for task in tasks] or _scenarios(request)
+    schemes = [*{scenario.scheme.name: scenario.scheme for scenario in everyone}.values()]
+    built_in = [*BUILT_IN]
+    for scenario in everyone:
+        built_in += own_heuristics(scenario.scheme, size_in(scenario))
     given = [
         (name, load_source(source, built_in))
         for name, source in each_seed(_named(request.policies), built_in)
@@ -251,10 +272,11 @@ def make_plan(request: Request, executor: Executor) -> list[Experiment]:
         raise ValueError("oracle solves one scheme: name it with schemes (--scheme).")
     experiments: list[Experiment] = []
     misfits = {}
-    for (scheme, scenario), task in itertools.zip_longest(everyone, tasks):
+    for scenario, task in itertools.zip_longest(everyone, tasks):
+        scheme = scenario.scheme
         selection = scoring_for(describe(scenario)).select(scenario, preset, blocks)
         place = Place(scenario, scheme, schemes, mode, task)
-        usual = [(name, name) for name in (standard(scenario, scheme) if request.baselines else ())]
+        usual = [(name, name) for name in (standard(scenario) if request.baselines else ())]
         methods: list[Method] = []
         for name, source in [pair for pair in usual if pair not in given] + given:
             try:
@@ -263,7 +285,7 @@ def make_plan(request: Request, executor: Executor) -> list[Experiment]:
                 misfits[name, len(experiments)] = error
         methods += modes_alone(methods, place) if request.constants else []
         _require_distinct("policies", [method.name for method in methods])
-        more = solver, not request.swept, why_no_reference(scheme, scenario)
+        more = solver, not request.swept, solver_for(scheme).why_no_reference(scenario)
         experiments.append(Experiment(scenario, scheme, selection, methods, limit, {}, *more))
     _account_for(misfits, experiments, bool(request.scenarios) and not request.swept)
     if not any(

@@ -12,13 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from baselines.solvers import solver_for
 from swipt_env.base.files import atomic, locked, write_json
 from swipt_env.scenarios.catalogue import ScenarioLike
-from swipt_env.scenarios.scenario import goal_in, is_ofdm
-from swipt_env.schemes import SchemeLike
+from swipt_env.schemes.interface import SchemeLike
 from swipt_env.tasks.catalogue import TaskLike
 
-from ..compiling import warm_up
 from ..progress import Update, updates_for
 from ..report import SWEEP_FILES, report_files
 from ..results import Results, add_summaries, load_results
@@ -88,17 +87,8 @@ def run_plan(
         if overwrite:  # An earlier run's report must not stand beside this one's figures.
             for path in (*report_files(folder), *(folder / name for name in SWEEP_FILES)):
                 path.unlink(missing_ok=True)
-        for experiment in (own for own in experiments if is_ofdm(own.scenario)):
-            # Once, and with a notice, rather than in every worker.
-            scenario = experiment.scenario
-            aimed = bool(goal_in(scenario)) and not scenario.sequential
-            warm_up(
-                experiment.scheme.name,
-                scenario.sequential,
-                bool(scenario.harvester),
-                aimed,
-                scenario.antennas > 1,
-            )
+        for experiment in experiments:  # Once, and with a notice, rather than in every worker.
+            solver_for(experiment.scheme).prepare(experiment.scenario)
         pieces = [piece for index, c in enumerate(experiments) for piece in pieces_of(index, c)]
         left = {
             piece: partial(perform, experiments[piece.experiment], piece, cache)

@@ -14,7 +14,6 @@ import numpy as np
 
 from swipt_env import TASKS, Task
 from swipt_env.base.arrays import FloatArray
-from swipt_env.schemes import get_scheme
 
 from ..harness.plan import Request
 from ..harness.runner import run_request
@@ -91,9 +90,7 @@ def _is_closed(reference: FloatArray) -> bool:
 
 def measure_ladder(task: Task, jobs: int = 1, progress: Update | bool = False) -> Ladder:
     """By a run of the benchmark."""
-    rules = [
-        name for name in standard(task.scenario, get_scheme(task.scheme)) if name != "pretrained"
-    ]
+    rules = [name for name in standard(task.scenario) if name != "pretrained"]
     request = Request(rules, baselines=False, tasks=task)
     (table,) = run_request(request, None, False, jobs, None, None, progress)._tables
     assert table.draws

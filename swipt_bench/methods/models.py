@@ -9,11 +9,12 @@ import numpy as np
 from gymnasium import spaces
 
 from swipt_env import ActorPolicy
-from swipt_env.actions import ACTION_MODES, modes_of
+from swipt_env.actions import ACTION_MODES
 from swipt_env.envs.origin import Origin, origin_of
-from swipt_env.scenarios.scenario import size_in
+from swipt_env.scenarios.scenario import codec_for, size_in
 from swipt_env.scenarios.stream import BlockStream, seed_key
-from swipt_env.schemes.ofdm import OFDM, OFDM_SCHEMES
+from swipt_env.systems.modes import modes_of
+from swipt_env.systems.ofdm import is_paper_scheme
 from swipt_env.tasks.conditioning import Conditioning
 from swipt_env.tasks.task import Conditioned
 
@@ -58,10 +59,12 @@ def _check_bounds(name: str, what: str, ours: Any, theirs: Any, hint: str) -> No
 
 
 def check_mode(mode: str | None, place: Place) -> None:
-    if mode in ACTION_MODES and mode not in modes_of(place.scheme, size_in(place.scenario)):
-        if isinstance(place.scheme, OFDM):
-            raise Misfit(f"The {mode} mode is for one antenna; {place.scenario.name} has several.")
-        raise Misfit(f"The {mode} mode does not apply to scheme {place.scheme.name}.")
+    size = size_in(place.scenario)
+    if mode not in ACTION_MODES or mode in modes_of(place.scheme, size):
+        return
+    if mode in modes_of(place.scheme, size._replace(antennas=1)):
+        raise Misfit(f"The {mode} mode is for one antenna; {place.scenario.name} has several.")
+    raise Misfit(f"The {mode} mode does not apply to scheme {place.scheme.name}.")
 
 
 def _possible_fits(name: str, place: Place, origin: Origin) -> list[Fit]:
@@ -82,8 +85,9 @@ def _possible_fits(name: str, place: Place, origin: Origin) -> list[Fit]:
     usable = modes_of(place.scheme, size_in(place.scenario))
     modes = [mode] if mode else [other for other in usable if other != "dict"]
     schemes = [scheme]
-    if "scheme" not in origin and scheme in OFDM_SCHEMES:
-        schemes = [other.name for other in place.schemes if other.name in OFDM_SCHEMES]
+    with_like_spaces = [other.name for other in place.schemes if is_paper_scheme(other)]
+    if "scheme" not in origin and scheme in with_like_spaces:
+        schemes = with_like_spaces
     safeties = [origin["safety"]] if "safety" in origin else [False, True]
     forecasts = [origin["forecast"]] if "forecast" in origin else [False, True]
     return [
@@ -166,7 +170,7 @@ def _only_fit(
 
 
 def _check_penalty_is_known(name: str, fit: Fit, place: Place) -> None:
-    is_priced = isinstance(place.scheme, OFDM) and fit.mode not in ("direct", "dict")
+    is_priced = codec_for(place.scenario, place.scheme, fit.mode).searches
     if is_priced and place.scenario.sequential and fit.penalty is None:
         raise ValueError(
             f"{name} does not tell the penalty of its training, which scales its prices. Pass a "

@@ -12,16 +12,16 @@ from swipt_env import ActorPolicy, Problem, Scheme, SwiptEnv
 from swipt_env.base import checks as check
 from swipt_env.base.identity import digest_of
 from swipt_env.base.importing import imported
-from swipt_env.model.allocations import allocation_in
 from swipt_env.model.problem import size_of
-from swipt_env.schemes import get_scheme
-from swipt_env.schemes.allocations import scheme_of, variables_of
-from swipt_env.schemes.ofdm import OFDM_SCHEMES
+from swipt_env.schemes.allocations import allocation_in
+from swipt_env.schemes.engine import variables_of
+from swipt_env.systems import get_scheme, scheme_of
 
 from .acting import ActsInEnvironment, Fit, Wrap
-from .built_in import BUILT_IN, enter_agent, enter_built_in
+from .built_in import BUILT_IN, enter_built_in
 from .method import Method, Misfit, Place
 from .models import Model, check_mode, enter_model
+from .trained import enter_agent
 
 # Runs a user's code where it can do no harm, and returns its answer or None.
 Ask = Callable[[Callable[[], Any]], Any]
@@ -107,11 +107,7 @@ def _scheme_answered(function: Any, problem: Problem, asked: Scheme) -> str | No
 
 def _check_scheme(name: str, own: str | None, place: Place) -> None:
     if own not in (None, place.scheme.name):
-        what = f"a {OFDM_SCHEMES[own].allocation.__name__}" if own in OFDM_SCHEMES else None
-        raise Misfit(
-            f"{name} returns {what or f'allocations of {own}'}, so it is not for "
-            f"{place.scheme.name}."
-        )
+        raise Misfit(f"{name} returns allocations of {own}, so it is not for {place.scheme.name}.")
 
 
 def _actor(name: str, actor: ActorPolicy, place: Place, wrap: Wrap | None) -> Method:

@@ -39,7 +39,7 @@ def heading(table: ResultTable) -> str:
 
 def legend_names(tables: list[ResultTable]) -> dict[str, str]:
     """For each label. A policy that was given as a path, and no name, goes by its last part."""
-    from swipt_env.envs.figures import without_folders
+    from swipt_env.drawing.figures import without_folders
 
     labels = {e.label: e for table in tables for e in table.ranked()}
     short = without_folders(name for name, e in labels.items() if _looks_like_a_path(e))

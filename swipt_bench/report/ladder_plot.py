@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from swipt_env.envs.figures import colour, legend_below, new_figure, styled
+from swipt_env.drawing.figures import colour, legend_below, new_figure, styled
 
 from ..statistics import Estimate
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from swipt_env.base.files import write_text
 from swipt_env.base.text import printable
-from swipt_env.envs.figures import save
+from swipt_env.drawing.figures import save
 
 from ..tables import ResultTable
 from . import plots

@@ -13,11 +13,11 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from swipt_env import Problem
 from swipt_env.base.text import printable
 from swipt_env.base.units import PREFIXES, power_of
-from swipt_env.envs.figures import COLOURS, colour, legend_below, new_figure, styled
+from swipt_env.drawing.figures import COLOURS, colour, legend_below, new_figure, styled
 from swipt_env.envs.rendering import Named, block_figure
 from swipt_env.model.receivers import decoding, harvesting
 from swipt_env.scenarios.skipping import MANY_SKIPPED, skipped_text
-from swipt_env.schemes.ofdm import OFDM_SCHEMES
+from swipt_env.systems.ofdm import OFDM_SCHEMES
 
 from ..tables import Entry, ResultTable
 from .content import legend_names

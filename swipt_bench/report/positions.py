@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from swipt_env.base.text import printable
-from swipt_env.envs.figures import colour, legend_below, new_figure, styled
+from swipt_env.drawing.figures import colour, legend_below, new_figure, styled
 
 
 @styled()

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from swipt_env.envs.figures import legend_below, new_figure, part_ticks, styled
+from swipt_env.drawing.figures import legend_below, new_figure, part_ticks, styled
 
 from .plots import STRONG
 from .varied import Shown, Varied

@@ -27,7 +27,7 @@ from swipt_env.model.blocks import radio_of_problem
 from swipt_env.model.problem import record_of
 from swipt_env.scenarios.skipping import skipped_text
 from swipt_env.scenarios.stream import Draw
-from swipt_env.schemes.ofdm import OFDM
+from swipt_env.systems.ofdm import is_paper_scheme
 
 from .. import suite
 from ..statistics import Estimate, Shares, Summary, jain, known_mean, ratio, share_of
@@ -196,7 +196,7 @@ class OnBlocks:
     ) -> dict[str, Any]:
         """The first block's allocations, and every policy's rate as its demands are scaled."""
         known, true = draws[0].known.problem(0), draws[0].true.problem(0)
-        if not draws[0].attainable[0] or not isinstance(scheme, OFDM):
+        if not draws[0].attainable[0] or not is_paper_scheme(scheme):
             return {}
         asking = true if true.min_energy.any() else true.replace(min_energy=1.0)
         factors = _CURVE_POINTS * energy_margin(asking).factor

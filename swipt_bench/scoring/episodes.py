@@ -9,16 +9,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from baselines import solve_episode
-from baselines.episodes.clairvoyant import check_episode_size
-from baselines.reference import why_no_reference
+from baselines.solvers import solver_for
 from swipt_env import Allocation, Episode, Played, Problem, Scenario, Scheme, play
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import timed_warm
 from swipt_env.base.randomness import repeatable
-from swipt_env.dynamics.stepping import DEMAND_TOLERANCE
+from swipt_env.dynamics.kernels import DEMAND_TOLERANCE
 from swipt_env.model.blocks import radio_of_problem
 from swipt_env.model.problem import size_of
-from swipt_env.scenarios.scenario import goal_in, is_ofdm, size_in
 from swipt_env.scenarios.stream import Draw, episode_of
 from swipt_env.schemes.allocations import idle, unbatch
 
@@ -104,8 +102,7 @@ class OnEpisodes:
         return Quantity("Mean reward for a block", "")
 
     def select(self, scenario: Scenario, preset: str, blocks: int | None) -> suite.Selection:
-        if is_ofdm(scenario) and not goal_in(scenario):
-            check_episode_size(self.length, size_in(scenario))
+        solver_for(scenario.scheme).check_episodes(scenario, self.length)
         return suite.whole_episodes(
             scenario, blocks or suite.episodes_for(scenario, preset) * self.length
         )
@@ -139,7 +136,7 @@ class OnEpisodes:
         self, scenario: Scenario, scheme: Scheme, methods: list[Entering], draws: list[Draw]
     ) -> dict[str, Any]:
         """Everyone's levels, in blocks of spending, and backlogs through the first episode."""
-        if why_no_reference(scheme, scenario):
+        if solver_for(scheme).why_no_reference(scenario):
             return {}
         episode = episode_of(scenario, draws)
         everyone, spending = [_clairvoyant(episode, scheme)[0]], episode.problems[0].min_energy

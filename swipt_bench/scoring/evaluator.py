@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 from swipt_env import Allocation, Outcome, Problem, Scheme, evaluate
 from swipt_env.base.jit import is_compiling
-from swipt_env.model.allocations import allocation_in
 from swipt_env.model.problem import size_of
 from swipt_env.scenarios.stream import Draw
-from swipt_env.schemes.allocations import SchemeError, batch, unbatch
+from swipt_env.schemes.allocations import allocation_in, batch, unbatch
+from swipt_env.schemes.errors import SchemeError
 
 
 class Decision(NamedTuple):

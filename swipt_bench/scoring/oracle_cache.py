@@ -10,18 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.episodes.clairvoyant import EPISODE_SOLVER_VERSION
-from baselines.oracles import DEFAULT_MAX_BOXES, SOLVER_VERSION
-from baselines.search import SEARCH_VERSION
+from baselines.interface import DEFAULT_MAX_BOXES
+from baselines.ofdm.episodes.clairvoyant import EPISODE_SOLVER_VERSION
+from baselines.ofdm.oracles import SOLVER_VERSION
+from baselines.solvers import solver_for
 from swipt_env import Episode, Problem, Scheme
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.checks import plain
 from swipt_env.base.files import cache_home, read_json, write_json
-from swipt_env.base.identity import digest_of
-from swipt_env.model.blocks import Blocks
-from swipt_env.schemes.flows import flows_of, trial_allocations
-from swipt_env.schemes.ofdm import OFDM
-from swipt_env.schemes.records import record_of
 
 from ..suite import PROOF_GAP
 
@@ -111,15 +107,9 @@ def _cached_for(
 ) -> FloatArray:
     if problems[0].objective.function:  # Nothing can tell that a user's function is still the same.
         return solve().rows
-    identity = [*settings, scheme.name, *_identity(problems)]
-    if isinstance(scheme, OFDM):
-        return _cached(folder, identity, solve, None)
-    # Any other scheme is known by its code. That may read a file, so it is also known by what it
-    # gives for some trial allocations, and for the stored ones.
-    identity.append(f"{record_of(scheme)} {digest_of(scheme)} {SEARCH_VERSION}")
-    trials = flows_of(scheme, *trial_allocations(scheme, Blocks.of(*problems)))
-    identity += [figures for figures in trials if figures is not None]
-    return _cached(folder, identity, solve, earnings)
+    of_solver = solver_for(scheme).cache_key(list(problems))
+    identity = [*settings, scheme.name, *_identity(problems), *of_solver]
+    return _cached(folder, identity, solve, earnings if of_solver else None)
 
 
 def cached_blocks(

@@ -7,7 +7,7 @@ import gymnasium
 
 from swipt_env import TASKS, SwiptEnv, SwiptVectorEnv, Task
 
-from ..methods.built_in import has_agents
+from ..methods.trained import has_agents
 from ..task_scores import score
 from .environments import stepper
 from .measure import Row, alternating_medians, versus

@@ -11,9 +11,9 @@ from ..base.jit import kernel
 from ..model.blocks import Blocks, link_of
 from ..model.forecast import Memory
 from ..model.problem import Problem, Radio, Size
-from ..model.storage import CAPACITY
-from ..schemes.allocations import batch, unbatch, variables_of
-from ..schemes.ofdm import OFDM
+from ..schemes.allocations import batch, unbatch
+from ..schemes.engine import Layout, engine_of
+from ..schemes.interface import Scheme
 from .observation import (
     BOUND,
     Form,
@@ -25,10 +25,8 @@ from .observation import (
     with_storage,
 )
 
-Layout = tuple[tuple[Any, int], ...]
 
-
-def real_array(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
+def real_array(name: str, value: object, shape: tuple[int, ...]) -> np.ndarray:
     """The value as an array, if it has this shape and holds only finite real numbers."""
     try:
         result = np.asarray(value)
@@ -57,29 +55,41 @@ class Codec(ABC):
     """Turns blocks into observations, and actions into allocations, a batch at a time.
 
     Actions are flat and in [-1, 1] unless a mode says otherwise. Values outside are clipped.
+
+    Attributes:
+        derives: Whether the mode does part of the deciding, and so earns something alone.
+        searches: Whether it searches on every block, which makes an action costly to try.
+        sees_more: Whether an observation is more than `observe_channels` gives.
     """
 
-    derives = False  # whether the mode does part of the deciding, and so earns something alone
+    derives = False
+    searches = False
 
-    def __init__(self, scheme: Any, size: Size, form: Form) -> None:
-        self.scheme, self.size, self.variables = scheme, size, variables_of(scheme, size)
-        self.users, self.subcarriers = users, carriers = size.users, size.subcarriers
-        priced, other = self.derives and isinstance(scheme, OFDM), not isinstance(scheme, OFDM)
-        hints, safety = priced and not form.storage, priced and form.safety
-        self.form = form._replace(hints=hints, safety=safety, phases=other)
-        lengths: dict[Any, int] = {
-            "one": 1,
-            "user": users,
-            "carrier": carriers,
-            "cell": users * carriers,
-        }
-        lengths |= {name: own.entries for name, own in self.variables.items() if name == "beams"}
-        self.row_lengths = [
-            lengths.get(kind) or int(kind) for kind, n in self.layout for _ in range(n)
-        ]
+    def __init__(self, scheme: Scheme, size: Size, form: Form) -> None:
+        self.scheme = scheme
+        self.engine = engine_of(scheme)
+        self.size = size
+        self.users = size.users
+        self.subcarriers = size.subcarriers
+        self.variables = self.engine.variables(size)
+        self.form = self._settled(form)
+        self.row_lengths = [self._length(kind) for kind, rows in self.layout for _ in range(rows)]
         self.length = sum(self.row_lengths)
-        # Whether an observation is more than `observe_channels` gives.
-        self.sees_more = form.storage or form.goal or other or size.antennas > 1 or bool(size.links)
+        self._sees_channel = self.form.phases or size.antennas > 1
+        self.sees_more = form.storage or form.goal or self._sees_channel or bool(size.links)
+
+    def _settled(self, form: Form) -> Form:
+        """The form that was asked for, with the parts that the mode and the scheme decide."""
+        return form._replace(hints=False, safety=False, phases=self.engine.uses_phases)
+
+    def _length(self, kind: str | int) -> int:
+        """Of one row of the layout."""
+        if isinstance(kind, int):
+            return kind
+        if kind == "beams":
+            return self.variables["beams"].entries
+        cells = self.users * self.subcarriers
+        return {"one": 1, "user": self.users, "carrier": self.subcarriers, "cell": cells}[kind]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.scheme, self.size, self.form)
@@ -87,8 +97,7 @@ class Codec(ABC):
     @property
     @abstractmethod
     def layout(self) -> Layout:
-        """The action's parts in order, as (what an entry belongs to, or a length; how many
-        rows)."""
+        """The action's parts in order."""
 
     @abstractmethod
     def decode(self, blocks: Blocks, actions: Any) -> Arrays:
@@ -111,7 +120,7 @@ class Codec(ABC):
     def action_space(self, radio: Radio) -> spaces.Space[Any]:
         return spaces.Box(-1.0, 1.0, (self.length,), np.float32)
 
-    def check(self, action: Any, batch: tuple[int, ...]) -> Any:
+    def check(self, action: object, batch: tuple[int, ...]) -> Any:
         """One action (`batch` is empty) or several, checked and with a batch axis."""
         shape = (*batch, self.length)
         if type(action) is np.ndarray and action.shape == shape and action.dtype == np.float32:
@@ -127,13 +136,13 @@ class Codec(ABC):
         """`memory` gives the forecast. `seen` is `observe_channels`, if that is known already."""
         seen = self.observe_channels(blocks) if seen is None else seen
         if self.form.storage:
-            unit = blocks.demands
-            if self.form.phases:  # Its users may spend only what they choose to.
-                unit = np.where(unit > 0, unit, 0.1 * blocks.stored[:, CAPACITY])
-            seen = with_storage(seen, blocks.stored, unit)
-        more = [np.log10(1 + blocks.min_rates.clip(0, 999))] if self.form.goal else []
-        more += [memory.outlook(blocks)] if memory else []
-        if self.size.antennas > 1 or self.form.phases:
+            seen = with_storage(seen, blocks.stored, self.engine.energy_unit(blocks))
+        more: list[np.ndarray] = []
+        if self.form.goal:
+            more.append(np.log10(1 + blocks.min_rates.clip(0, 999)))
+        if memory:
+            more.append(memory.outlook(blocks))
+        if self._sees_channel:
             more += observe_responses(blocks.responses, levels=False)
         for name in self.size.links:
             more += observe_responses(blocks.links[name])
@@ -141,11 +150,11 @@ class Codec(ABC):
 
     def observe_channels(self, blocks: Blocks) -> Float32Array:
         """The part of the observation that no action affects."""
-        loss = 1.0 if self.form.phases else self.scheme.loss(blocks.radio)
-        return observe(blocks, link_of(blocks.radio, loss), loss, self.form.hints)
+        loss = self.engine.insertion_loss(blocks.radio)
+        return observe(blocks, link_of(blocks.radio, loss))
 
-    def allocation(self, blocks: Blocks, action: Any) -> Any:
+    def allocation(self, blocks: Blocks, action: object) -> Any:
         return unbatch(self.scheme, self.decode(blocks, self.check(action, ())))
 
-    def action(self, problem: Problem, allocation: Any) -> Any:
+    def action(self, problem: Problem, allocation: object) -> Any:
         return self.encode(Blocks.of(problem), batch(self.scheme, allocation, self.size))

@@ -15,7 +15,6 @@ from ..model.blocks import Blocks, Link, dot, total_of
 from ..model.forecast import SPANS
 from ..model.problem import Size
 from ..model.storage import ARRIVED, BACKLOG, BUFFER, CAPACITY, LEFT, LEVEL, MEAN_GAIN, REMEMBERED
-from ..pricing.margin import margins_of
 
 BOUND = 10.0
 _FLOOR = 1e-9
@@ -129,18 +128,13 @@ def _features(
             row[i] = min(max(row[i], _FLOOR), 1 / _FLOOR)
 
 
-def observe(blocks: Blocks, link: Link, loss: float, hints: bool) -> Float32Array:
-    """Without the stores. `hints` appends LP (4)'s answer, as a receiver with `loss`."""
+def observe(blocks: Blocks, link: Link) -> Float32Array:
+    """The gains, SNRs, demands, weights and peak limit."""
     batch, users, carriers = blocks.gains.shape
     starts = _starts(users, carriers)[0]
     out = np.empty((batch, starts[-1]), dtype=np.float32)
     _features(blocks.gains, blocks.needs, blocks.weights, link, starts, out)
-    np.log10(out, out=out)
-    if not hints:
-        return out
-    factor, power, prices = margins_of(blocks)[:3]
-    tightness = loss / np.maximum(factor[:, None], loss / BOUND)
-    return np.concatenate([out, prices, power / min(link.peak, 1.0), tightness], 1, dtype=out.dtype)
+    return np.log10(out, out=out)
 
 
 @kernel

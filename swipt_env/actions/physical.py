@@ -1,7 +1,6 @@
 """The dict mode: a scheme's variables by name, in watts, shares, radians and whole numbers."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -9,8 +8,9 @@ from gymnasium import spaces
 from ..base.arrays import Arrays
 from ..model.blocks import Blocks
 from ..model.problem import Radio
-from ..schemes.variables import Choice, Complex, Phase, as_given
-from .codec import Codec, Layout, real_array
+from ..schemes.engine import Layout
+from ..schemes.variables import Choice, Complex, Phase, as_parts
+from .codec import Codec, real_array
 
 
 class Physical(Codec):
@@ -25,16 +25,17 @@ class Physical(Codec):
         # The order in which the released ids flatten and sample them.
         return spaces.Dict(parts if len(parts) < 3 else sorted(parts, key=lambda part: part[0]))
 
-    def check(self, action: Any, batch: tuple[int, ...]) -> Arrays:
+    def check(self, action: object, batch: tuple[int, ...]) -> Arrays:
         if not isinstance(action, Mapping) or set(action) != set(self.variables):
             found = list(action) if isinstance(action, Mapping) else type(action).__name__
             keys = list(self.variables)
             raise ValueError(f"action must be a dict with the keys {keys}, got {found}.")
         checked = {}
         for key, variable in self.variables.items():
-            value, shape = action[key], variable.shape
+            value = action[key]
+            shape = variable.shape
             if isinstance(variable, Complex):
-                value = as_given(variable, np.asarray(value)) if np.iscomplexobj(value) else value
+                value = as_parts(np.asarray(value)) if np.iscomplexobj(value) else value
                 shape = *shape, 2
             value = real_array(f"action[{key!r}]", value, (*batch, *shape))
             checked[key] = np.array(value, np.float64, order="C").reshape(-1, *shape)
@@ -54,9 +55,11 @@ class Physical(Codec):
     def encode(self, blocks: Blocks, arrays: Arrays) -> Arrays:
         action = {}
         for name, variable in self.variables.items():
-            space, value = variable.space(blocks.radio), arrays[name][0]
-            value = np.angle(np.exp(1j * value)) if isinstance(variable, Phase) else value
-            action[name] = np.array(as_given(variable, value), space.dtype)
+            space = variable.space(blocks.radio)
+            values = arrays[name][0]
+            if isinstance(variable, Phase):
+                values = variable.wrapped(values)
+            action[name] = np.array(variable.as_given(values), space.dtype)
             if isinstance(space, spaces.Box):
                 action[name].clip(space.low, space.high, out=action[name])
         return action

@@ -10,6 +10,8 @@ ComplexArray = NDArray[np.complex128]
 IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
 Float32Array = NDArray[np.float32]
+# In equations that serve both libraries: a NumPy array, or a torch tensor in its place.
+Array = NDArray[Any]
 Arrays = dict[str, Any]  # a batch of allocations: each variable's array, by its name
 
 

@@ -1,1 +1,1 @@
-"""From an action to its reward: the one step, `evaluate`, episodes and `play`."""
+"""The step from an allocation to its reward, through the batteries and queues."""

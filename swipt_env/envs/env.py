@@ -1,24 +1,30 @@
 """The Gymnasium environment."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..actions import Codec
 from ..base import checks as check
 from ..base.arrays import Arrays, Float32Array
 from ..dynamics.stepping import Step
-from ..model.allocations import Allocation
 from ..model.blocks import Blocks
 from ..model.problem import Problem
-from ..scenarios.catalogue import ScenarioLike, paired
-from ..schemes import SchemeLike, public_form
+from ..scenarios.catalogue import ScenarioLike, with_scheme
+from ..schemes.engine import public_form
+from ..schemes.interface import SchemeLike
+from ..schemes.view import BlockView
+from ..systems.ofdm.allocations import Allocation
 from .fixed import FixedSettings, refuse_options
 from .lookahead import LookaheadSimulator
 from .preview import Preview
 from .simulator import Shown, row_of, seed_from, shown_of
-from .spec import HasSpec, spec_for
+from .spec import HasSpec, arguments_for, spec_for
+
+if TYPE_CHECKING:  # It loads Matplotlib.
+    from .rendering import Window
 
 
 class SwiptEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
@@ -71,23 +77,22 @@ class SwiptEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
         part: str = "train",
         render_mode: str | None = None,
         forecast: bool = False,
-        **changes: Any,
+        **changes: object,
     ) -> None:
         if render_mode is not None:
             check.one_of("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
-        own, self.scenario = paired(scheme, scenario, **changes)
-        self._simulator = self._core(own, self.scenario, action_mode, penalty, part, 1, forecast)
-        self.scheme = public_form(own)
-        self.observation_space: gymnasium.Space[Any] = self._simulator.observation_space()
+        self.scenario = with_scheme(scheme, scenario, **changes)
+        self._simulator = self._core(self.scenario, action_mode, penalty, part, 1, forecast)
+        self.scheme = public_form(self.scenario.scheme)
         self.origin = self._simulator.origin
+        self.observation_space: gymnasium.Space[Any] = self._simulator.observation_space()
         self.action_space = self._simulator.action_space()
         self._played: tuple[Blocks, Arrays, Step] | None = None
-        self._window: Any = None
-        options = {"action_mode": action_mode, "penalty": penalty, "part": part}
-        options |= {"forecast": True} if forecast else {}
+        self._window: Window | None = None
         if type(self) is SwiptEnv:
-            self.spec = spec_for(self.scheme, {"scenario": scenario} | options | changes)
+            arguments = arguments_for(scenario, action_mode, penalty, part, forecast)
+            self.spec = spec_for(self.scheme, arguments | changes)
         else:
             self.spec = self._spec_of_subclass()
         super().reset(seed=self._simulator.seeds[0])
@@ -108,11 +113,11 @@ class SwiptEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
         return self._simulator.problem(0)
 
     @property
-    def blocks(self) -> Any:
+    def blocks(self) -> BlockView:
         """That block as a scheme's `physics` is given it: a batch of one."""
         return self._simulator.blocks
 
-    def preview(self, actions: Any) -> Preview:
+    def preview(self, actions: ArrayLike) -> Preview:
         """What `step` would give for each of a batch of NumPy or torch actions. Changes nothing."""
         return self._simulator.preview(actions)
 
@@ -120,7 +125,7 @@ class SwiptEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
         """The action that gives this allocation, within float32's rounding."""
         return self._codec.action(self.problem, allocation)
 
-    def decode(self, action: Any) -> Allocation:
+    def decode(self, action: object) -> Allocation:
         """The allocation that this action would give on the next step."""
         return self._simulator.allocation(0, action)
 
@@ -128,16 +133,16 @@ class SwiptEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Float32Array, dict[str, Any]]:
         refuse_options(options)
-        replaced = seed is None and self._np_random is not self._followed
-        self._simulator.reset([seed_from(self.np_random) if replaced else seed])
+        user_set_generator = seed is None and self._np_random is not self._followed
+        self._simulator.reset([seed_from(self.np_random) if user_set_generator else seed])
         super().reset(seed=None if seed is None else int(seed))
         self._followed = self._np_random
         self._played = None
         if self.render_mode == "human":
             self.render()
-        return self._simulator.observation(), self._simulator.status()[1]
+        return self._simulator.observation(), self._simulator.scalar_block_info()
 
-    def step(self, action: Any) -> tuple[Float32Array, float, bool, bool, dict[str, Any]]:
+    def step(self, action: object) -> tuple[Float32Array, float, bool, bool, dict[str, Any]]:
         simulator = self._simulator
         arrays, step = simulator.score(action, ())
         played = simulator.draw.true, arrays, step
@@ -145,9 +150,11 @@ class SwiptEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
         self._played = played
         if self.render_mode == "human":
             self.render()
-        ended, status = simulator.status()
-        ends = (False, ended) if step.stores is None else (ended, False)
-        return simulator.observation(), step.reward.item(), *ends, row_of(step.info(), 0) | status
+        has_ended = simulator.has_ended()
+        terminated = has_ended and step.stores is not None
+        truncated = has_ended and not terminated
+        info = row_of(step.info(), 0) | simulator.scalar_block_info()
+        return simulator.observation(), step.reward.item(), terminated, truncated, info
 
     def render(self) -> np.ndarray | None:
         """Draw the block just played and its allocation; after a reset, the coming block."""

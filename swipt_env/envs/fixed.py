@@ -21,7 +21,7 @@ def refuse_options(options: Mapping[str, Any] | None, known: tuple[str, ...] = (
 class FixedSettings:
     """Setting `penalty` or `scenario` on a finished environment would do nothing, silently."""
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if name in _FIXED and self._is_fixed(name, value):
             raise AttributeError(
                 f"{name} is fixed when an environment is made, and setting it would change "
@@ -29,7 +29,7 @@ class FixedSettings:
             )
         super().__setattr__(name, value)
 
-    def _is_fixed(self, name: str, value: Any) -> bool:
+    def _is_fixed(self, name: str, value: object) -> bool:
         if not {"_simulator", "_batch"} & vars(self).keys():  # It is still being made.
             return False
         if name in ("scenario", "scheme"):
@@ -37,7 +37,7 @@ class FixedSettings:
         # A user's subclass may keep attributes of these names for its own ends.
         return type(self).__module__.startswith(("swipt_env.", "agents."))
 
-    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+    def set_wrapper_attr(self, name: str, value: object, *, force: bool = True) -> bool:
         if sets := force or name in _FIXED or hasattr(self, name):
             setattr(self, name, value)
         return sets

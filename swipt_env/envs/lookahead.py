@@ -9,7 +9,7 @@ from ..channels.counters import STEP
 from ..scenarios.stream import Draw
 from .simulator import Simulator, begun
 
-_CELLS_AHEAD = 2**14
+_CELLS_AHEAD = 2**14  # So many gains are drawn at once. More would save no time.
 
 
 class LookaheadSimulator(Simulator):
@@ -24,19 +24,18 @@ class LookaheadSimulator(Simulator):
         self._ahead = None
 
     def _look_ahead(self) -> None:
-        scenario, step = self.stream.scenario, self._clock.item(0, STEP)
-        left = self.episode_length - step % self.episode_length
-        count = min(
-            _CELLS_AHEAD
-            // (self.draw.true.gains.size + sum(map(np.size, self.draw.true.links.values()))),
-            left,
-        )
+        scenario = self.stream.scenario
+        blocks_left = self.episode_length - self._clock.item(0, STEP) % self.episode_length
+        true = self.draw.true
+        cells = true.gains.size + sum(link.size for link in true.links.values())
+        count = min(_CELLS_AHEAD // cells, blocks_left)
         # A user's sampler may keep state, so it is called only for blocks that are played.
         # After a redraw another is likely, and it would make the blocks behind it useless.
         if count > 1 and not callable(scenario.channels) and not self.draw.redraws[0]:
             clock = self._clock.repeat(count, axis=0)
             clock[:, STEP] += np.arange(1, count + 1)
-            self._ahead, self._next = self.stream.draw_once(clock), 0
+            self._ahead = self.stream.draw_once(clock)
+            self._next = 0
             self._observations = self.codec.observe_channels(self._ahead.known)
 
     def advance(self, stores: FloatArray | None, rows: np.ndarray | None = None) -> None:
@@ -54,15 +53,20 @@ class LookaheadSimulator(Simulator):
     def observation(self) -> Float32Array:
         if self._ahead is None:
             return self.observe()[0]
-        known, row = self.draw.known, self._next - 1
+        row = self._next - 1
         if not self.codec.sees_more:
             return self._observations[row].copy()
-        return self.codec.observe(known, self.memory, self._observations[row : row + 1])[0]
+        return self.codec.observe(self.draw.known, self.memory, self._observations[row : row + 1])[
+            0
+        ]
 
-    def status(self) -> tuple[bool, dict[str, Any]]:
-        """Whether the episode has ended, and `block_info` as Python scalars."""
+    def has_ended(self) -> bool:
+        return self._clock.item(0, STEP) >= self.episode_length
+
+    def scalar_block_info(self) -> dict[str, Any]:
+        """`block_info`, as Python scalars."""
         draw = self.draw
         info = {"redraws": draw.redraws.item(), "demand_scale": draw.demand_scale.item()}
         if self.stream.screens:
             info["attainable"] = draw.attainable.item()
-        return self._clock.item(0, STEP) >= self.episode_length, info
+        return info

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..model.allocations import Allocation
 from ..model.problem import Problem
+from ..systems.ofdm.allocations import Allocation
 from .fixed import FixedSettings
 from .simulator import Shown, Simulator
 
@@ -14,7 +14,9 @@ class Member(FixedSettings):
     """It has what a `SwiptEnv` has, but `step` and `reset`: the batch moves as one."""
 
     def __init__(self, simulator: Simulator, row: int, shared: dict[str, Any]) -> None:
-        self._simulator, self._row, self._shared = simulator, row, shared
+        self._simulator = simulator
+        self._row = row
+        self._shared = shared
         self.played: Shown | None = None
 
     def __getattr__(self, name: str) -> Any:
@@ -39,7 +41,7 @@ class Member(FixedSettings):
     def encode(self, allocation: Allocation) -> Any:
         return self._simulator.codec.action(self.problem, allocation)
 
-    def decode(self, action: Any) -> Allocation:
+    def decode(self, action: object) -> Allocation:
         return self._simulator.allocation(self._row, action)
 
     def render(self) -> np.ndarray | None:
@@ -58,7 +60,7 @@ class Member(FixedSettings):
     def has_wrapper_attr(self, name: str) -> bool:
         return hasattr(self, name)
 
-    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+    def set_wrapper_attr(self, name: str, value: object, *, force: bool = True) -> bool:
         if name in self._shared or hasattr(Member, name):
             raise AttributeError(f"{name} is fixed for the batch. Make another batch to change it.")
         return super().set_wrapper_attr(name, value, force=force)

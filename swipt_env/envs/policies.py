@@ -4,16 +4,19 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..actions import ACTION_MODES, Form, make_codec
+from ..actions import ACTION_MODES, Form
 from ..base import checks as check
 from ..base.arrays import Float32Array
-from ..model.allocations import Allocation
 from ..model.blocks import Blocks
 from ..model.forecast import Memory
 from ..model.problem import Problem
 from ..scenarios.catalogue import ScenarioLike, get_scenario
 from ..scenarios.statistics import memory_for
-from ..schemes import get_scheme, public_form
+from ..schemes.engine import public_form
+from ..schemes.interface import SchemeLike
+from ..systems import get_scheme
+from ..systems.modes import make_codec
+from ..systems.ofdm.allocations import Allocation
 
 Policy = Callable[[Problem], Allocation]
 """Any callable from a `Problem` to an allocation. With memory, it should have a `reset()`."""
@@ -32,7 +35,7 @@ class ActorPolicy:
     """
 
     act: Callable[[Float32Array], Any]
-    scheme: Any
+    scheme: SchemeLike
     action_mode: str = "direct"
     safety: bool = False
     penalty: float | None = None
@@ -60,6 +63,6 @@ class ActorPolicy:
         blocks = Blocks.of(problem).under(self.penalty)
         form = Form(storage=bool(problem.storage), goal=bool(blocks.radio.goal), safety=self.safety)
         same_kind = type(problem.scheme) is type(self.scheme)
-        scheme = problem.scheme if self._by_name and same_kind else self.scheme
+        scheme: SchemeLike = problem.scheme if self._by_name and same_kind else self.scheme
         codec = make_codec(scheme, self.action_mode, blocks.size, form)
         return codec.allocation(blocks, self.act(codec.observe(blocks, self._memory)[0]))

@@ -1,28 +1,25 @@
-"""What a step would give, with gradients: the step's sums again, for NumPy or torch.
+"""What a step would give, in NumPy or torch and with gradients. A test holds it to `step`."""
 
-The physics is the scheme's own. A test holds the result to `step`.
-"""
-
-import math
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..actions import Codec
 from ..actions.direct import Direct
-from ..base.arrays import namespace_of
+from ..base.arrays import Array, namespace_of
+from ..dynamics import sums
 from ..model.blocks import Blocks
-from ..model.objective import SUM_RATE, Goal
 from ..model.receivers import by_role
-from ..schemes.allocations import SchemeError
-from ..schemes.flows import called
+from ..schemes.errors import SchemeError, called
 from ..schemes.spelling import torch_advice
 from ..schemes.view import BlockView
 
 
 class Preview(NamedTuple):
-    """As a step's reward and `info`, each with a batch axis."""
+    """As a step's reward and `info`, with a batch axis. Each is an array or a tensor, as the
+    actions are."""
 
     reward: Any
     value: Any
@@ -32,7 +29,7 @@ class Preview(NamedTuple):
     transmit_power: Any
 
 
-def _entries(codec: Codec, actions: Any, rows: int) -> Any:
+def _entries(codec: Codec, actions: Array, rows: int) -> Array:
     """Clipped, and in float64 wherever the device has it: noise powers are too small for less."""
     xp = namespace_of(actions)
     wanted = "any number" if rows == 1 else rows
@@ -46,49 +43,47 @@ def _entries(codec: Codec, actions: Any, rows: int) -> Any:
     return xp.astype(actions, wide).clip(-1, 1)
 
 
-def preview(codec: Codec, known: Blocks, true: Blocks, penalty: float, actions: Any) -> Preview:
+def preview(
+    codec: Codec, known: Blocks, true: Blocks, penalty: float, actions: ArrayLike
+) -> Preview:
     if not isinstance(codec, Direct):
         raise ValueError(
             "preview needs action_mode 'direct', or a scheme's own prices mode. The other modes of "
             "TS, PS and UB search for their allocations, and so have no gradient."
         )
-    actions = actions if hasattr(actions, "dtype") else np.asarray(actions, np.float64)
-    entries = _entries(codec, actions, len(known.gains))
-    if len(entries) != len(known.gains):
-        known, true = known.copies(len(entries)), true.copies(len(entries))
-    xp = namespace_of(actions)
-    sums = partial(_sums, codec, known, true, penalty, entries)
+    given = cast(Array, actions if hasattr(actions, "dtype") else np.asarray(actions, np.float64))
+    entries = _entries(codec, given, len(known.gains))
+    if len(entries) != len(known.gains):  # Several actions are tried on one block.
+        known = known.copies(len(entries))
+        true = true.copies(len(entries))
+    xp = namespace_of(given)
+    run = partial(_run, codec, known, true, penalty, entries)
     try:
-        figures = sums()
+        figures = run()
     except Exception as error:
         if xp is np:
             raise
         cause = error.__cause__ or error
         rule = f"it fails on torch tensors, with {type(cause).__name__}: {cause!s:.200}"
-        raise SchemeError(codec.scheme, f"{rule.rstrip('.')}. {torch_advice(sums)}") from error
-    return Preview._make(xp.astype(figure, actions.dtype) for figure in figures)
+        raise SchemeError(codec.scheme, f"{rule.rstrip('.')}. {torch_advice(run)}") from error
+    return Preview._make(xp.astype(figure, given.dtype) for figure in figures)
 
 
-def _sums(codec: Direct, known: Blocks, true: Blocks, penalty: float, entries: Any) -> Preview:
+def _run(codec: Direct, known: Blocks, true: Blocks, penalty: float, entries: Array) -> Preview:
+    """From the entries through the physics to the reward."""
     xp = namespace_of(entries)
     radio = true.radio
-    like, scheme = None if xp is np else entries, codec.scheme
+    like = None if xp is np else entries
     arrays = codec.smooth(BlockView(known, like=like), radio, entries)
     blocks = BlockView(true, known.stores, like)
-    rates, harvested, power, spent, slack = called(
-        scheme, "physics", scheme.physics, blocks, **arrays
-    )
-    rates, harvested = by_role(radio.receivers, rates, harvested)
-    delivered, least = xp.minimum(rates, blocks.backlogs), blocks.min_rate
-    spending = blocks.min_energy if spent is None else blocks.min_energy + spent
-    left = blocks.levels + harvested - spending
-    cost = ((-left).clip(0) / xp.where(spending > 0, spending, 1.0)).sum(1)
-    short = (xp.minimum(least, blocks.backlogs) - delivered).clip(0)
-    cost = cost + (short / xp.where(least > 0, least, 1.0)).sum(1)
-    cost = cost if slack is None else cost + (-slack).clip(0).sum(1)
-    goal = radio.goal or Goal(SUM_RATE, ())
-    value = goal.values(delivered, harvested, power, blocks.weights, radio.total_power)
-    value = xp.where(value > -math.inf, value, goal.floor(radio.total_power))
-    for figure in (rates, harvested, power):
-        xp.isfinite(figure)  # It refuses what is no array, such as the pair that `x.max(1)` gives.
-    return Preview(value - penalty * cost, value, cost, rates, harvested, power)
+    flows = called(codec.scheme, "physics", codec.scheme.physics, blocks, **arrays)
+    for result in (flows.rates, flows.harvested, flows.transmit_power):
+        xp.isfinite(result)  # It refuses what is no array, such as the pair that `x.max(1)` gives.
+    rates, harvested = by_role(radio.receivers, flows.rates, flows.harvested)
+    flows = flows._replace(rates=rates, harvested=harvested)
+
+    balance = sums.balance_of(blocks, flows)
+    cost = sums.cost_of(blocks, flows, balance)
+    objective = sums.objective_of(radio, blocks.weights, flows, balance.delivered)
+    value = sums.with_floor(objective, sums.floor_of(radio))
+    return Preview(value - penalty * cost, value, cost, rates, harvested, flows.transmit_power)

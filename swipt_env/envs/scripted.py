@@ -2,16 +2,17 @@
 
 import copy
 from collections import deque
-from typing import Any
+from typing import Any, cast
 
 from gymnasium.envs.registration import EnvSpec
 
 from ..base.arrays import Float32Array, IntArray
 from ..channels.counters import STEP
-from ..model.allocations import Allocation
 from ..scenarios.scenario import Scenario, codec_for
 from ..scenarios.stream import Draw
 from ..schemes.allocations import idle
+from ..schemes.interface import SchemeLike
+from ..systems.ofdm.allocations import Allocation
 from .env import SwiptEnv
 from .lookahead import LookaheadSimulator
 
@@ -36,7 +37,7 @@ class ScriptedEnv(SwiptEnv):
         self,
         scenario: Scenario,
         draws: list[Draw],
-        scheme: Any,
+        scheme: SchemeLike,
         action_mode: str,
         safety: bool,
         penalty: float | None,
@@ -47,7 +48,7 @@ class ScriptedEnv(SwiptEnv):
         )
         # It has no arguments, since wrappers would copy the blocks with them.
         self.spec = EnvSpec("Scripted-v0", max_episode_steps=scenario.episode_length)
-        simulator: Any = self._simulator
+        simulator = cast(_Script, self._simulator)
         simulator.draws = draws
         simulator.codec = codec_for(
             self.scenario, simulator.codec.scheme, action_mode, forecast, safety
@@ -63,9 +64,9 @@ class ScriptedEnv(SwiptEnv):
         if not self._started:
             self._started = True
             return super().reset(seed=0)
-        return self._simulator.observation(), self._simulator.status()[1]
+        return self._simulator.observation(), self._simulator.scalar_block_info()
 
-    def step(self, action: Any) -> tuple[Float32Array, float, bool, bool, dict[str, Any]]:
+    def step(self, action: object) -> tuple[Float32Array, float, bool, bool, dict[str, Any]]:
         allocation = self.decode(action)
         observation, reward, terminated, _, info = super().step(action)
         self.decided.append(allocation)
@@ -74,6 +75,7 @@ class ScriptedEnv(SwiptEnv):
     def skip(self) -> None:
         """Pass over a block on which the policy failed."""
         self.reset()
-        simulator, codec = self._simulator, self._codec
+        simulator = self._simulator
+        codec = self._codec
         nothing = idle(codec.scheme, codec.size, simulator.stream.radio)
         simulator.advance(simulator.outcome(nothing).stores)

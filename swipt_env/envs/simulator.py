@@ -11,33 +11,44 @@ import numpy as np
 from gymnasium import Space
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
 
 from ..base import checks as check
 from ..base.arrays import Arrays, Float32Array, FloatArray, IntArray
 from ..channels.counters import EPISODE, REDRAWS, SEED, STEP
 from ..dynamics import stepping
-from ..model.allocations import Allocation
+from ..dynamics.kernels import begin_block
 from ..model.blocks import Blocks
 from ..model.forecast import Memory
 from ..model.problem import Problem
 from ..model.storage import first_stores
 from ..scenarios.direct_link import sizes_in
-from ..scenarios.scenario import Scenario, codec_for, penalty_of, rewards_harvest, storage_of
+from ..scenarios.scenario import (
+    Scenario,
+    codec_for,
+    penalty_of,
+    rewards_harvest,
+    size_in,
+    storage_of,
+)
 from ..scenarios.statistics import memory_for
 from ..scenarios.stream import BlockStream, Draw, seed_key
 from ..scenarios.validation import check_scheme
 from ..schemes.allocations import unbatch
 from ..schemes.interface import Flows, Scheme
 from ..schemes.view import BlockView
+from ..systems.ofdm.allocations import Allocation
 from .origin import Origin, marked
 from .preview import Preview, preview
+
+_MOST_ENTRIES = 2**28  # of any one array of a batch, which is 4 GiB of complex numbers
 
 
 class Shown(NamedTuple):
     """What a picture shows: a block, and the allocation that was played on it, if any."""
 
     problem: Problem
-    allocation: Allocation | None = None
+    allocation: Any = None  # of the scheme's own type
     flows: Flows | None = None
 
 
@@ -50,8 +61,18 @@ def shown_of(scheme: Scheme, true: Blocks, arrays: Arrays, step: stepping.Step, 
 
 def begun(draw: Draw, stores: FloatArray | None) -> Draw:
     if stores is not None:
-        draw.known.stores = stepping.begin_block(stores, draw.known.gains, draw.arrivals)
+        draw.known.stores = begin_block(stores, draw.known.gains, draw.arrivals)
     return draw
+
+
+def _check_memory(scenario: Scenario, runs: int) -> None:
+    """Refuse a batch whose channels, links or taps would not fit."""
+    sizes = sizes_in(scenario)
+    link_entries = sum(map(math.prod, size_in(scenario).links.values()))
+    check.together(_MOST_ENTRIES, num_envs=runs, **sizes)
+    check.together(_MOST_ENTRIES, num_envs=runs, link_entries=link_entries)
+    del sizes["subcarriers"]
+    check.together(_MOST_ENTRIES, num_envs=runs, **sizes, taps=scenario.taps)
 
 
 class Simulator:
@@ -59,7 +80,6 @@ class Simulator:
 
     def __init__(
         self,
-        scheme: Scheme,
         scenario: Scenario,
         action_mode: str,
         penalty: float | None,
@@ -69,7 +89,8 @@ class Simulator:
     ) -> None:
         self.penalty = penalty_of(scenario, penalty)
         self._mode = action_mode
-        self.codec = codec_for(scenario, scheme, action_mode, check.flag("forecast", forecast))
+        forecast = check.flag("forecast", forecast)
+        self.codec = codec_for(scenario, scenario.scheme, action_mode, forecast)
         if action_mode not in ("direct", "dict") and rewards_harvest(scenario):
             warnings.warn(
                 f"This objective rewards harvested power, but the {action_mode} mode is made to "
@@ -77,13 +98,7 @@ class Simulator:
                 "Use action_mode 'direct'.",
                 stacklevel=3,
             )
-        cells = {"num_envs": size} | sizes_in(scenario)
-        check.together(2**28, **cells)
-        check.together(
-            2**28, num_envs=size, link_entries=sum(map(math.prod, self.codec.size.links.values()))
-        )
-        del cells["subcarriers"]
-        check.together(2**28, **cells, taps=scenario.taps)
+        _check_memory(scenario, size)
         self.stream = BlockStream(scenario, part)
         check_scheme(scenario)
         self.memory: Memory | None = memory_for(scenario) if self.codec.form.forecast else None
@@ -97,7 +112,8 @@ class Simulator:
                 size, *storage_of(scenario), self.episode_length, self.penalty
             )
         # What each row's episodes follow. Until the user gives seeds, they are drawn.
-        self.seeds = list(range(first := secrets.randbits(62), first + size))
+        first_seed = secrets.randbits(62)
+        self.seeds = list(range(first_seed, first_seed + size))
 
     @property
     def draw(self) -> Draw:
@@ -126,11 +142,9 @@ class Simulator:
 
     def ends(self) -> tuple[np.ndarray, np.ndarray]:
         """Terminations and truncations. Only an episode with storage has an end of its own."""
-        ended = self.ended
-        over = (
-            self._clock[:, STEP] >= self.stream.scenario.episode_length
-        ) & self.codec.form.storage
-        return over, ended & ~over
+        is_last = self._clock[:, STEP] >= self.stream.scenario.episode_length
+        terminated = is_last & self.codec.form.storage
+        return terminated, self.ended & ~terminated
 
     @property
     def ended(self) -> np.ndarray:
@@ -143,13 +157,17 @@ class Simulator:
         clock = self._clock.copy()
         clock[:, EPISODE] += 1
         clock[:, STEP] = clock[:, REDRAWS] = 0
-        chosen = self.seeds.copy()
+        followed = self.seeds.copy()
         for row, seed in enumerate(seeds or [None] * self.size):
-            if (seed is not None or self._draw is None) and (rows is None or rows[row]):
-                chosen[row] = chosen[row] if seed is None else check.whole("seed", seed, 0)
-                clock[row, SEED], clock[row, EPISODE] = seed_key(chosen[row]), 0
+            if rows is not None and not rows[row]:
+                continue
+            if seed is not None:
+                followed[row] = check.whole("seed", seed, 0)
+            if seed is not None or self._draw is None:
+                clock[row, SEED] = seed_key(followed[row])
+                clock[row, EPISODE] = 0
         self._move(clock, rows, self._start)
-        self.seeds = chosen
+        self.seeds = followed
 
     def start_for(self, purpose: str) -> None:
         """Start each row on an episode of its own, from seeds that no environment can be given."""
@@ -170,7 +188,8 @@ class Simulator:
     def _move(self, clock: IntArray, rows: np.ndarray | None, stores: FloatArray | None) -> None:
         # Draw before anything is stored, so that an error leaves the state as it was.
         if rows is None or rows.all():
-            self._draw, self._clock = begun(self._blocks_at(clock), stores), clock
+            self._draw = begun(self._blocks_at(clock), stores)
+            self._clock = clock
         elif rows.any():
             clock = clock[rows]
             fresh = begun(self._blocks_at(clock), None if stores is None else stores[rows])
@@ -186,21 +205,22 @@ class Simulator:
         self, clock: IntArray, stores: FloatArray | None, memory: Memory | None = None
     ) -> None:
         self._move(clock, None, None)
-        self.draw.known.stores, self.memory = stores, memory
+        self.draw.known.stores = stores
+        self.memory = memory
 
     def problem(self, row: int) -> Problem:
         """The block that a row's next action is for, as the policy knows it."""
         return self.draw.known.problem(row)
 
-    def allocation(self, row: int, action: Any) -> Allocation:
+    def allocation(self, row: int, action: object) -> Allocation:
         return self.codec.allocation(self.draw.known.view(slice(row, row + 1)), action)
 
     @property
     def blocks(self) -> BlockView:
         return BlockView(self.draw.known)
 
-    def preview(self, actions: Any) -> Preview:
-        return preview(self.codec, *self.draw[:2], self.penalty, actions)
+    def preview(self, actions: ArrayLike) -> Preview:
+        return preview(self.codec, self.draw.known, self.draw.true, self.penalty, actions)
 
     def observe(self) -> Float32Array:
         return self.codec.observe(self.draw.known, self.memory)
@@ -216,14 +236,14 @@ class Simulator:
             info["attainable"] = draw.attainable.copy()
         return info
 
-    def score(self, action: Any, batch: tuple[int, ...]) -> tuple[Arrays, stepping.Step]:
+    def score(self, action: object, batch: tuple[int, ...]) -> tuple[Arrays, stepping.Step]:
         """These actions' allocations, and what they earn on the current blocks. Changes nothing."""
         arrays = self.codec.decode(self.draw.known, self.codec.check(action, batch))
         return arrays, self.outcome(arrays)
 
     def outcome(self, arrays: Arrays) -> stepping.Step:
-        known, true = self.draw[:2]
-        return stepping.step(self.codec.scheme, true, arrays, known.stores, self.penalty)
+        draw = self.draw
+        return stepping.step(self.codec.scheme, draw.true, arrays, draw.known.stores, self.penalty)
 
 
 def row_of(info: dict[str, np.ndarray], row: int) -> dict[str, Any]:

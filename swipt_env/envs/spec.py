@@ -14,11 +14,11 @@ from ..channels.geometry import Link
 from ..channels.replay import Replay
 from ..scenarios.penalty import RelativePenalty
 from ..scenarios.scenario import Scenario, penalty_of
-from ..schemes.interface import Scheme
-from ..schemes.records import record_of
+from ..schemes.interface import Scheme, SchemeLike
+from ..systems.records import record_of
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> Any:
     """As JSON values that the environment takes in its place."""
     if isinstance(value, Scheme):
         if "code" in (record := record_of(value)):
@@ -62,10 +62,23 @@ class _Spec(EnvSpec):
         return EnvSpec(**_fields(self) | {"kwargs": _plain(self.kwargs)}).to_json()
 
 
-def spec_for(scheme: Any, arguments: dict[str, Any]) -> EnvSpec:
+def arguments_for(
+    scenario: object, action_mode: str, penalty: float | None, part: str, forecast: bool
+) -> dict[str, Any]:
+    """An environment's arguments, as its spec holds them."""
+    arguments = {"scenario": scenario, "action_mode": action_mode, "penalty": penalty, "part": part}
+    return arguments | {"forecast": True} if forecast else arguments
+
+
+def id_for(scheme: SchemeLike) -> str:
+    """A scheme whose public form is its name has an id of its own."""
+    return f"SWIPT-{scheme.upper()}-v0" if isinstance(scheme, str) else "SWIPT-v0"
+
+
+def spec_for(scheme: SchemeLike, arguments: dict[str, Any]) -> EnvSpec:
     """That of a `SwiptEnv` with these arguments."""
     return _Spec(
-        f"SWIPT-{scheme.upper()}-v0" if isinstance(scheme, str) else "SWIPT-v0",
+        id_for(scheme),
         "swipt_env:SwiptEnv",
         kwargs={"scheme": scheme} | arguments,
         vector_entry_point="swipt_env:SwiptVectorEnv",
@@ -78,7 +91,7 @@ class HasSpec:
     _spec: EnvSpec | None = None
     _arguments: tuple[tuple[Any, ...], dict[str, Any]]
 
-    def __new__(cls, *arguments: Any, **named: Any) -> Self:
+    def __new__(cls, *arguments: object, **named: object) -> Self:
         env = super().__new__(cls)
         env._arguments = arguments, named
         return env

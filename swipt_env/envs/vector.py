@@ -2,23 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from ..base import checks as check
-from ..base.arrays import BoolArray, Float32Array, FloatArray
+from ..base.arrays import Arrays, BoolArray, Float32Array, FloatArray
+from ..dynamics.stepping import Step
 from ..model.problem import Problem
-from ..scenarios.catalogue import ScenarioLike, paired
-from ..schemes import SchemeLike, public_form
+from ..scenarios.catalogue import ScenarioLike, with_scheme
+from ..schemes.engine import public_form
+from ..schemes.interface import SchemeLike
+from ..schemes.view import BlockView
 from .fixed import FixedSettings, refuse_options
 from .member import Member
 from .preview import Preview
 from .simulator import Simulator, seed_from, shown_of
-from .spec import HasSpec, spec_for
+from .spec import HasSpec, arguments_for, spec_for
 
 
 def _masked(info: dict[str, np.ndarray], rows: BoolArray) -> dict[str, Any]:
@@ -58,7 +62,7 @@ class SwiptVectorEnv(FixedSettings, HasSpec, VectorEnv):
         max_episode_steps: int | None = None,
         render_mode: str | None = None,
         forecast: bool = False,
-        **changes: Any,
+        **changes: object,
     ) -> None:
         if render_mode is not None:
             check.one_of("render_mode", render_mode, self.metadata["render_modes"])
@@ -66,27 +70,28 @@ class SwiptVectorEnv(FixedSettings, HasSpec, VectorEnv):
         self.autoreset_mode = autoreset_mode_of(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.num_envs = check.whole("num_envs", num_envs)
-        own, self.scenario = paired(scheme, scenario, **changes)
+        self.scenario = with_scheme(scheme, scenario, **changes)
         self._simulator = Simulator(
-            own, self.scenario, action_mode, penalty, part, self.num_envs, forecast
+            self.scenario, action_mode, penalty, part, self.num_envs, forecast
         )
         if max_episode_steps is not None:
             # As TimeLimit does for a single environment: it can only shorten an episode.
             limit = check.whole("max_episode_steps", max_episode_steps)
             self._simulator.episode_length = min(limit, self.scenario.episode_length)
-        self.scheme = public_form(own)
+        self.scheme = public_form(self.scenario.scheme)
         self.single_observation_space = self._simulator.observation_space()
         self.single_action_space = self._simulator.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        options = {"action_mode": action_mode, "penalty": penalty, "part": part}
-        options |= {"forecast": True} if forecast else {}
-        single = spec_for(self.scheme, {"scenario": scenario} | options | changes)
+        arguments = arguments_for(scenario, action_mode, penalty, part, forecast)
+        single = spec_for(self.scheme, arguments | changes)
         shared = {
             "observation_space": self.single_observation_space,
             "action_space": self.single_action_space,
             "spec": replace(single, max_episode_steps=max_episode_steps),
-            **{name: getattr(self, name) for name in ("scenario", "scheme", "render_mode")},
+            "scenario": self.scenario,
+            "scheme": self.scheme,
+            "render_mode": self.render_mode,
             "observation_slices": self.observation_slices,
             "origin": self._simulator.origin,
             "metadata": SwiptVectorEnv.metadata,
@@ -103,21 +108,21 @@ class SwiptVectorEnv(FixedSettings, HasSpec, VectorEnv):
             return self._np_random_seed
         return tuple(seeds)
 
-    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+    def call(self, name: str, *args: object, **kwargs: object) -> tuple[Any, ...]:
         """Each environment's attribute of this name, or what its method returns."""
-        found = (getattr(env, name) for env in self.envs)
-        return tuple(value(*args, **kwargs) if callable(value) else value for value in found)
+        members = (getattr(env, name) for env in self.envs)
+        return tuple(member(*args, **kwargs) if callable(member) else member for member in members)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """Each environment's attribute of this name."""
         return self.call(name)
 
-    def set_attr(self, name: str, values: Any) -> None:
+    def set_attr(self, name: str, values: object) -> None:
         """One value for all, or one for each. The settings of the batch are refused."""
-        each = values if isinstance(values, list | tuple) else [values] * self.num_envs
-        if len(each) != self.num_envs:
+        per_env = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(per_env) != self.num_envs:
             raise ValueError(f"values must have one entry for each of the {self.num_envs}.")
-        for env, value in zip(self.envs, each, strict=True):
+        for env, value in zip(self.envs, per_env, strict=True):
             env.set_wrapper_attr(name, value)
 
     @property
@@ -131,11 +136,11 @@ class SwiptVectorEnv(FixedSettings, HasSpec, VectorEnv):
         return [env.problem for env in self.envs]
 
     @property
-    def blocks(self) -> Any:
+    def blocks(self) -> BlockView:
         """Those blocks as a scheme's `physics` is given them."""
         return self._simulator.blocks
 
-    def preview(self, actions: Any) -> Preview:
+    def preview(self, actions: ArrayLike) -> Preview:
         """What `step` would give for these NumPy or torch actions, in their precision and on their
         device, with gradients. Changes nothing."""
         return self._simulator.preview(actions)
@@ -147,62 +152,85 @@ class SwiptVectorEnv(FixedSettings, HasSpec, VectorEnv):
         options: dict[str, Any] | None = None,
     ) -> tuple[Float32Array, dict[str, Any]]:
         refuse_options(options, known=("reset_mask",))
-        size = self.num_envs
-        seeds: Sequence[int | None] | None
-        replaced = seed is None and self._np_random is not self._followed
-        seed = seed_from(self.np_random) if replaced else seed
-        if seed is None or isinstance(seed, Sequence) or np.ndim(seed):
-            seeds = None if seed is None else list(seed)  # type: ignore[arg-type]
-        else:
-            seeds = range(first := check.whole("seed", seed, 0), first + size)
-        if seeds is not None and len(seeds) != size:
-            raise ValueError(f"seed must have one entry for each of the {size} environments.")
-        rows = np.asarray((options or {}).get("reset_mask", np.ones(size, dtype=bool)))
-        if rows.shape != (size,) or rows.dtype != bool:
-            raise ValueError(f"reset_mask must be a boolean array of shape ({size},).")
+        user_set_generator = seed is None and self._np_random is not self._followed
+        seeds = self._seeds_for(seed_from(self.np_random) if user_set_generator else seed)
+        rows = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, dtype=bool)))
+        if rows.shape != (self.num_envs,) or rows.dtype != bool:
+            raise ValueError(f"reset_mask must be a boolean array of shape ({self.num_envs},).")
         self._simulator.reset(seeds, rows)
-        if seeds and seeds[0] is not None and rows[0] and not replaced:
+        if seeds and seeds[0] is not None and rows[0] and not user_set_generator:
             super().reset(seed=int(seeds[0]))
         self._followed = self._np_random
-        for env in self.envs if self.render_mode else ():
-            env.played = None
+        if self.render_mode:
+            for env in self.envs:
+                env.played = None
         return self._simulator.observe(), _masked(self._simulator.block_info(), rows)
 
+    def _seeds_for(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None] | None:
+        """One for each environment. A single seed starts a run of them."""
+        if seed is None:
+            return None
+        if not isinstance(seed, Sequence) and not np.ndim(seed):
+            first = check.whole("seed", seed, 0)
+            return range(first, first + self.num_envs)
+        seeds = list(cast(Sequence[int | None], seed))
+        if len(seeds) != self.num_envs:
+            raise ValueError(
+                f"seed must have one entry for each of the {self.num_envs} environments."
+            )
+        return seeds
+
     def step(
-        self, actions: Any
+        self, actions: object
     ) -> tuple[Float32Array, FloatArray, BoolArray, BoolArray, dict[str, Any]]:
-        simulator, everyone = self._simulator, np.ones(self.num_envs, dtype=bool)
-        waiting = simulator.ended
-        if self.autoreset_mode is AutoresetMode.DISABLED and waiting.any():
+        simulator = self._simulator
+        # Those that ended on the last step only reset on this one, and their actions do nothing.
+        resetting = simulator.ended
+        if self.autoreset_mode is AutoresetMode.DISABLED and resetting.any():
             raise ResetNeeded(
-                f"Environments {np.flatnonzero(waiting).tolist()} have ended and autoreset is "
+                f"Environments {np.flatnonzero(resetting).tolist()} have ended and autoreset is "
                 "disabled: call reset(options={'reset_mask': terminated | truncated})."
             )
         arrays, step = simulator.score(actions, (self.num_envs,))
-        reward, scores, stores = step.reward, step.info(), step.stores
         if self.render_mode:
-            for row, env in enumerate(self.envs):
-                env.played = shown_of(
-                    simulator.codec.scheme, simulator.draw.true, arrays, step, row
-                )
-        simulator.advance(stores, ~waiting)
-        if waiting.any():
-            simulator.reset(None, waiting)
-            reward[waiting] = 0
-        observation, ended = simulator.observe(), simulator.ended
+            self._keep_for_render(arrays, step)
+        simulator.advance(step.stores, ~resetting)
+        if resetting.any():
+            simulator.reset(None, resetting)
+            step.reward[resetting] = 0
+
+        observation = simulator.observe()
+        terminated, truncated = simulator.ends()
+        ended = terminated | truncated
         info: dict[str, Any] = {}
-        ends = simulator.ends()
         if self.autoreset_mode is AutoresetMode.SAME_STEP and ended.any():
-            final = np.full(self.num_envs, None, dtype=object)
-            for row in np.flatnonzero(ended).tolist():
-                final[row] = observation[row]
-            last = {key: value.copy() for key, value in scores.items()} | simulator.block_info()
-            info = {"final_obs": final, "final_info": _masked(last, ended)}
-            info |= {f"_{key}": ended.copy() for key in info}
+            info = self._final_info(observation, step, ended)
             simulator.reset(None, ended)
-            observation, waiting = simulator.observe(), ended
-        info |= _masked(scores, ~waiting) | _masked(simulator.block_info(), everyone)
-        return observation, reward, *ends, info
+            observation = simulator.observe()
+            resetting = ended
+        info |= _masked(step.info(), ~resetting)
+        info |= _masked(simulator.block_info(), np.ones(self.num_envs, dtype=bool))
+        return observation, step.reward, terminated, truncated, info
+
+    def _keep_for_render(self, arrays: Arrays, step: Step) -> None:
+        true = self._simulator.draw.true
+        for row, env in enumerate(self.envs):
+            env.played = shown_of(self.scenario.scheme, true, arrays, step, row)
+
+    def _final_info(
+        self, observation: Float32Array, step: Step, ended: BoolArray
+    ) -> dict[str, Any]:
+        """The last observation and info of the episodes that a reset in the same step follows."""
+        observations = np.full(self.num_envs, None, dtype=object)
+        for row in np.flatnonzero(ended).tolist():
+            observations[row] = observation[row]
+        info = {key: values.copy() for key, values in step.info().items()}
+        return {
+            "final_obs": observations,
+            "final_info": _masked(info | self._simulator.block_info(), ended),
+            "_final_obs": ended.copy(),
+            "_final_info": ended.copy(),
+        }
 
     def render(self) -> Any:
         """One frame for each environment, as `SwiptEnv.render` draws it."""

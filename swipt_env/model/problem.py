@@ -50,10 +50,19 @@ NO_LINKS = Links()
 
 
 class Size(NamedTuple):
+    """The sizes of a block, as a scheme's `variables` is given them.
+
+    Attributes:
+        users: K.
+        subcarriers: N.
+        antennas: M, at the access point.
+        links: The shape of each further link by its name: (receivers, N, transmitting antennas).
+    """
+
     users: int
     subcarriers: int
     antennas: int = 1
-    links: Links = NO_LINKS  # the shape of each
+    links: Links = NO_LINKS
 
 
 class Radio(NamedTuple):

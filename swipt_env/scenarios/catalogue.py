@@ -3,7 +3,7 @@
 import inspect
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from types import MappingProxyType
@@ -22,13 +22,14 @@ from ..readers.harvesters import load_harvester
 from ..readers.tables import TableOptions
 from ..readers.text import read_text
 from ..readers.traces import load_trace
-from ..schemes import BUILT_IN, get_scheme
-from ..schemes.interface import DEFINED, Scheme
-from ..schemes.ofdm import OFDM
-from ..schemes.records import changed
+from ..schemes.engine import engine_of
+from ..schemes.interface import DEFINED, Scheme, SchemeLike
+from ..systems import BUILT_IN, get_scheme
+from ..systems.ofdm import OFDM_SCHEMES
+from ..systems.records import changed
 from . import storing
 from .penalty import RelativePenalty
-from .scenario import Scenario
+from .scenario import Scenario, chosen_scheme
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 FORMAT_VERSION = 1
@@ -284,35 +285,48 @@ class Default(str):
 
 
 def implied_scenario(scheme: Any, scenario: Any) -> Any:
-    """A `Default` is for TS, PS and UB. Any other scheme has its own."""
+    """A `Default` has demands that rest on screened draws. Any other scheme has its own."""
     if not isinstance(scenario, Default):
         return scenario
-    is_general = scheme is not None and not isinstance(get_scheme(scheme), OFDM)
-    return default_scenario(scheme) if is_general else str.__str__(scenario)
+    is_suited = scheme is None or engine_of(get_scheme(scheme)).screens_draws
+    return str.__str__(scenario) if is_suited else default_scenario(scheme)
 
 
-def paired(
-    scheme: Any, scenario: ScenarioLike | None, /, **changes: Any
-) -> tuple[Scheme, Scenario]:
-    """Each implies the other where it is None. The scenario is given the scheme, unless that is
-    TS, PS or UB. A scheme's name keeps the parameters that the scenario has for it."""
+def with_scheme(
+    scheme: SchemeLike | None, scenario: ScenarioLike | None, /, **changes: Any
+) -> Scenario:
+    """The scenario, holding the scheme. Each implies the other where it is None. A scheme's name
+    keeps the parameters that the scenario has for it."""
     if isinstance(scheme, str) and ":" in scheme:
         scheme = get_scheme(scheme)  # Its module may define the scenario.
         if isinstance(scenario, Scenario) and type(scenario.scheme) is type(scheme):
             scheme = scheme.name
     import_named_in(changes)
     base = scenario_for(scheme, default_scenario(scheme) if scenario is None else scenario)
-    if scheme is None and base.scheme is None:
+    held = chosen_scheme(base)
+    if scheme is None and held is None:
         raise ValueError(
-            f"Scenario {base.name!r} implies no scheme. Name one: {', '.join(BUILT_IN)}, or your "
-            "own."
+            f"Scenario {base.name!r} implies no scheme, since it suits several alike. Name one: "
+            f"{', '.join(BUILT_IN)}, or your own."
         )
-    own = changed(base.scheme, base.scheme if scheme is None else scheme)
+    wanted = changed(held, held if scheme is None else scheme)
     if "scheme" in changes:
-        own = changed(own, _nested(t) if isinstance(t := changes.pop("scheme"), dict) else t)
-    if (kept := None if isinstance(own, OFDM) else own) is not base.scheme:
-        changes["scheme"] = kept
-    return own, get_scenario(base, **changes)
+        given = changes.pop("scheme")
+        wanted = changed(wanted, _nested(given) if isinstance(given, dict) else given)
+    if wanted is not held:
+        changes["scheme"] = wanted
+    return get_scenario(base, **changes)
+
+
+def schemes_for(scenario: Scenario, otherwise: Iterable[str] = OFDM_SCHEMES) -> list[Scheme]:
+    """Its scheme; or, while none is chosen, those of TS, PS and UB that are named."""
+    chosen = chosen_scheme(scenario)
+    return [chosen] if chosen else [get_scheme(name) for name in otherwise]
+
+
+def open_to_all(scenario: Scenario) -> Scenario:
+    """Without the choice among TS, PS and UB, which changes nothing that is drawn."""
+    return scenario.replace(scheme=engine_of(scenario.scheme).drawn_for)
 
 
 def import_named_in(changes: Mapping[str, Any]) -> None:

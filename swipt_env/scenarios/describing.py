@@ -11,7 +11,8 @@ from ..channels.replay import Replay
 from ..model.harvester import record_of
 from ..model.objective import objective_from
 from ..model.objective import record_of as objective_record
-from ..schemes import records
+from ..schemes.engine import engine_of
+from ..systems import records
 from . import placing, storing
 from .penalty import DEFAULT_PENALTY
 from .scenario import Scenario, as_played, fading_of, penalty_of, trace_test_share
@@ -43,8 +44,10 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         if name != "channels" and (value is not None or name not in _UNSET)
     }
     record |= {name: placing.record_of(record[name]) for name in placing.FIELDS if name in record}
-    if scenario.scheme:
-        record["scheme"] = records.record_of(scenario.scheme)
+    if drawn_for := engine_of(scenario.scheme).drawn_for:
+        record["scheme"] = records.record_of(drawn_for)
+    else:  # TS, PS and UB share their scenarios, and so their records.
+        record.pop("scheme", None)
     record["objective"] = objective_record(objective_from(scenario.objective), scenario.users)
     # A record holds what each default came to, so that it keeps its meaning.
     record["normalise"] = fading_of(scenario).normalise

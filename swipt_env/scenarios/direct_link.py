@@ -9,8 +9,9 @@ from ..channels import counters
 from ..channels.fading import Fading
 from ..channels.passivity import DEEPEST_RISE, cap_fades, require_passive
 from ..channels.replay import Player, Replay, SamplerSource
+from ..schemes.engine import engine_of
 from .placing import distance_limits, path_gains
-from .scenario import PerUser, Scenario, as_played, fading_of, is_ofdm, usual_path_gains
+from .scenario import PerUser, Scenario, as_played, fading_of, usual_path_gains
 
 
 def sizes_in(scenario: Scenario) -> dict[str, int]:
@@ -48,8 +49,9 @@ def player_of(scenario: Scenario, recording: Replay, part: str, phases: bool) ->
 
 def _source_of(scenario: Scenario, part: str) -> Fading | Player | SamplerSource:
     channels = scenario.channels
+    phases = engine_of(scenario.scheme).uses_phases
     if channels is None:
-        return Fading(fading_of(scenario), phases=not is_ofdm(scenario))
+        return Fading(fading_of(scenario), phases=phases)
     if not isinstance(channels, Replay):
         return SamplerSource(channels, (*sizes_in(scenario).values(),), scenario.efficiency or 1)
     if channels.normalise == "block" and scenario.subcarriers == 1:
@@ -58,7 +60,7 @@ def _source_of(scenario: Scenario, part: str) -> Fading | Player | SamplerSource
             "to the path gain. To keep the fading, set the channels' normalise to 'user' or 'all'.",
             stacklevel=2,
         )
-    return player_of(scenario, channels, part, phases=not is_ofdm(scenario))
+    return player_of(scenario, channels, part, phases)
 
 
 def _mean_harvest(scenario: Scenario, paths: FloatArray) -> float:

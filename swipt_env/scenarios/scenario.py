@@ -7,20 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from ..actions import Codec, Form, make_codec
+from ..actions import Codec, Form
 from ..base import checks as check
 from ..base.arrays import FloatArray
 from ..channels.fading import FadingModel, is_flat
 from ..channels.geometry import Disc, Link, Node
 from ..channels.profiles import STANDARD_PROFILES
 from ..channels.replay import Replay, Sampler, default_test_share, played_with
-from ..dynamics.episode import checked_start
+from ..model.episode import checked_start
 from ..model.harvester import Harvester, harvester_from
 from ..model.objective import SUM_RATE, Goal, Objective, goal_of, objective_from, rises_with_harvest
 from ..model.problem import Radio, Size, check_size, checked_efficiency, without_alternative
 from ..model.receivers import checked_receivers, decoding
-from ..schemes import records
-from ..schemes.ofdm import OFDM
+from ..schemes.engine import engine_of
+from ..schemes.interface import Scheme, SchemeLike
+from ..systems import records
+from ..systems.modes import make_codec
+from ..systems.ofdm import OFDM, PS
 from . import placing, storing
 from .penalty import DEFAULT_PENALTY, RelativePenalty, objective_scale
 
@@ -44,6 +47,7 @@ _NUMBERS = {
     "block_duration": check.POSITIVE,
     "csi_error": check.UNIT,
 }
+_DEFAULT_SCHEME = PS()
 _COUNTS = {"taps": 1, "csi_delay": 0, "episode_length": 1}
 _CHOICES = {
     "demand_shape": ("equal", "proportional"),
@@ -75,6 +79,17 @@ class _KeptByName:
         vars(scenario)["objective"] = (
             own if own.function or own.circuit_power or own.weights else own.name
         )
+
+
+class _ChosenOrPS:
+    """The scheme's field, which always gives a scheme. The paper's scenarios suit TS, PS and UB
+    alike, so `vars` holds None until one is chosen, and until then the field gives PS."""
+
+    def __get__(self, scenario: "Scenario | None", kind: type | None = None) -> Scheme:
+        return (scenario and chosen_scheme(scenario)) or _DEFAULT_SCHEME
+
+    def __set__(self, scenario: "Scenario", given: object) -> None:
+        vars(scenario)["scheme"] = None if given is None else records.changed(None, given)
 
 
 @dataclass(frozen=True)
@@ -140,7 +155,7 @@ class Scenario:
     objective: Objective | str = _KeptByName()  # type: ignore[assignment]
     min_rate: PerUser | None = None
     antennas: int = 1
-    scheme: Any = field(default=None, hash=False)
+    scheme: Scheme = field(default=None, hash=False)  # type: ignore[assignment]
     positions: Disc | tuple[tuple[float, float], ...] | None = None
     nodes: Mapping[str, Node] | None = field(default=None, hash=False)
     links: Mapping[str, Link] | None = field(default=None, hash=False)
@@ -235,16 +250,15 @@ class Scenario:
             self._set(other, tuple(ends.tolist()))
 
     def _check_scheme(self) -> None:
-        if self.scheme is not None:
-            self._set("scheme", records.changed(None, self.scheme))
-        if is_ofdm(self):
+        if engine_of(self.scheme).screens_draws:
             return
-        if self.tightness is not None or self.on_infeasible == "scale":
-            what = "on_infeasible='scale'" if self.tightness is None else "tightness"
+        # A variant of TS, PS or UB may have the demands that its parent would be given.
+        has_tightness = self.tightness is not None and not isinstance(self.scheme, OFDM)
+        if has_tightness or self.on_infeasible == "scale":
+            what = "tightness" if has_tightness else "on_infeasible='scale'"
             raise ValueError(
                 f"{what} does not apply to scheme {self.scheme.name}: it rests on the energy "
-                "margin "
-                "of TS, PS and UB. Set min_energy. Every draw is kept."
+                "margin of TS, PS and UB. Set min_energy. Every draw is kept."
             )
         self._set("on_infeasible", "keep")
 
@@ -286,7 +300,7 @@ class Scenario:
         if "noise_density_dbm_hz" in changes:
             values["noise_power"] = None
         if changes.get("scheme") is not None:
-            changes["scheme"] = records.changed(self.scheme, changes["scheme"])
+            changes["scheme"] = records.changed(chosen_scheme(self), changes["scheme"])
         if changes.get("channels") is not None:
             values["doppler"] = None
         if changes.get("doppler", values["doppler"]) is None:
@@ -306,13 +320,18 @@ class Scenario:
         return result
 
 
+# It is set here, since a field with `hash=False` cannot be given a descriptor as its default.
+Scenario.scheme = _ChosenOrPS()  # type: ignore[assignment]
+
+
 def _same(given: Any, own: Any) -> bool:
     return np.array_equal(given.rows if isinstance(given, storing.Trace) else given, own)
 
 
-def is_ofdm(scenario: Scenario) -> bool:
-    """Whether its blocks are drawn for TS, PS and UB."""
-    return scenario.scheme is None or isinstance(scenario.scheme, OFDM)
+def chosen_scheme(scenario: Scenario) -> Scheme | None:
+    """Its scheme, unless that is only the default."""
+    scheme: Scheme | None = vars(scenario)["scheme"]
+    return scheme
 
 
 def size_in(scenario: Scenario) -> Size:
@@ -410,6 +429,10 @@ def form_of(scenario: Scenario, forecast: bool = False, safety: bool | None = No
 
 
 def codec_for(
-    scenario: Scenario, scheme: Any, mode: str, forecast: bool = False, safety: bool | None = None
+    scenario: Scenario,
+    scheme: SchemeLike,
+    mode: str,
+    forecast: bool = False,
+    safety: bool | None = None,
 ) -> Codec:
     return make_codec(scheme, mode, size_in(scenario), form_of(scenario, forecast, safety))

@@ -11,7 +11,7 @@ from ..base import checks as check
 from ..base.arrays import FloatArray
 from ..base.units import parse_quantity
 from ..channels.arrivals import KINDS, MOST_PACKETS
-from ..dynamics.episode import checked_start
+from ..model.episode import checked_start
 from .penalty import RelativePenalty
 
 # Fields that suite 1's scenarios lack. They are None unless a scenario sets them.

@@ -10,18 +10,23 @@ from ..base.arrays import BoolArray, FloatArray, IntArray
 from ..channels import arrivals, counters
 from ..channels.fading import noisy_estimate
 from ..channels.replay import PARTS
-from ..dynamics.episode import Episode
 from ..model.blocks import Blocks
+from ..model.episode import Episode
 from ..model.problem import InfeasibleError, Links, Problem
 from ..model.receivers import by_role, decoding
-from ..pricing.margin import FEASIBLE_FROM, beams_can_meet, delivered_factors, margins_of
+from ..schemes.engine import engine_of
+from ..systems.ofdm.pricing.margin import (
+    FEASIBLE_FROM,
+    beams_can_meet,
+    delivered_factors,
+    margins_of,
+)
 from .catalogue import ScenarioLike, get_scenario
 from .direct_link import DirectLink, drawn_for_users, player_of, sizes_in
 from .placing import LinkSource, users_at
 from .scenario import (
     Scenario,
     fading_of,
-    is_ofdm,
     penalty_of,
     radio_of,
     storage_of,
@@ -90,7 +95,9 @@ class BlockStream:
         self._generated = self._generated * decoding(scenario.receivers, scenario.users)
         # Whether it is known of each block if its demands can be met. With storage, what a block
         # cannot deliver is a cost. Of other schemes the energy margin says nothing.
-        self.screens = is_ofdm(scenario) and not scenario.sequential
+        engine = engine_of(scenario.scheme)
+        self._drawn_for = engine.drawn_for
+        self.screens = engine.screens_draws and not scenario.sequential
         self._direct = DirectLink(scenario, part)
         self._links: dict[str, LinkSource] = {}
         for name, link in (scenario.links or {}).items():
@@ -102,7 +109,7 @@ class BlockStream:
         demands = np.empty(weights.shape)
         demands[:] = 1.0 if scenario.tightness else scenario.min_energy
         weights, demands = by_role(scenario.receivers, weights, demands)
-        blocks = Blocks.over(gains, demands, weights, self.radio, links, scenario.scheme)
+        blocks = Blocks.over(gains, demands, weights, self.radio, links, self._drawn_for)
         if scenario.tightness is None:
             return blocks
         if scenario.demand_shape != "equal":
@@ -186,7 +193,7 @@ class BlockStream:
         true = known = self._with_demands(estimate, weights, estimated_links)
         if gains is not estimate:
             true = Blocks.over(
-                gains, known.demands, known.weights, self.radio, true_links, scenario.scheme
+                gains, known.demands, known.weights, self.radio, true_links, self._drawn_for
             )
         size = len(clock)
         attainable = self._attainable(true, known) if self.screens else np.ones(size, bool)

@@ -3,8 +3,9 @@
 from typing import Any
 
 from ..model.blocks import Blocks
-from ..schemes.allocations import variables_of
-from ..schemes.flows import physics_of, trial_allocations
+from ..schemes.engine import variables_of
+from ..schemes.physics import physics_of
+from ..schemes.rules import trial_allocations
 from ..schemes.view import BlockView
 from .scenario import Scenario, radio_of, size_in
 

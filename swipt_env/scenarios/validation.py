@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..channels.counters import SEED, STEP
-from ..dynamics.episode import Episode
+from ..model.episode import Episode
 from ..model.problem import Problem
-from ..schemes.flows import check_rules
-from .scenario import Scenario, is_ofdm
+from ..schemes.rules import check_rules
+from ..systems.ofdm import is_paper_scheme
+from .scenario import Scenario
 from .stream import BlockStream, Draw, episodes_for, seed_key
 from .unused import refuse_links, refuse_unused
 
@@ -49,7 +50,7 @@ def validation_episodes(scenario: Scenario, count: int) -> list[Episode]:
 
 def check_scheme(scenario: Scenario) -> None:
     """Try a scenario's scheme on a few of its blocks, before any long run."""
-    if is_ofdm(scenario):
+    if is_paper_scheme(scenario.scheme):
         refuse_links(scenario)
         return
     clock = np.zeros((3, 4), np.int64)

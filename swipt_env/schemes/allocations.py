@@ -1,112 +1,48 @@
-"""Between the allocations that users see, and batches of their arrays by name.
+"""Between the allocations that users see, and batches of their arrays by name."""
 
-TS, PS and UB have types of their own. Any other scheme's allocation is a dict.
-"""
-
-from collections.abc import Iterable, Mapping
-from functools import lru_cache
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from ..base import checks as check
 from ..base.arrays import Arrays
-from ..model.problem import Problem, Radio, Size
-from . import scheme_for
+from ..model.problem import Radio, Size
+from .engine import engine_of, variables_of
 from .interface import Scheme
-from .ofdm import OFDM, OFDM_SCHEMES
-from .variables import SubcarrierCount, Variable, Variables
 
 # Relative. It leaves room for an allocation that was computed in float32.
-LIMIT_TOLERANCE = 1e-6
+_LIMIT_TOLERANCE = 1e-6
 
 
-class SchemeError(ValueError):
-    """A scheme breaks a rule of the interface."""
-
-    def __init__(self, scheme: Any, rule: str = "") -> None:
-        super().__init__(f"Scheme {scheme.name!r}: {rule}" if rule else scheme)
+def allocation_in(answer: object) -> Any:
+    """A policy may return an oracle's solution in place of its allocation."""
+    return getattr(answer, "allocation", answer)
 
 
-class DeclinedError(ValueError):
-    """The search does not take such a problem."""
-
-
-@lru_cache(maxsize=64)
-def _of_ofdm(name: str, size: Size) -> Variables:
-    return OFDM_SCHEMES[name].variables(size)
-
-
-def variables_of(scheme: Scheme, size: Size) -> Variables:
-    if type(scheme) is type(OFDM_SCHEMES.get(scheme.name)):
-        return _of_ofdm(scheme.name, size)
-    try:
-        found = scheme.variables(size._replace(subcarriers=SubcarrierCount(size.subcarriers)))
-    except (ValueError, NotImplementedError) as error:
-        raise SchemeError(scheme, str(error)) from error
-    if not (
-        isinstance(found, Mapping) and {isinstance(v, Variable) for v in found.values()} == {True}
-    ):
-        rule = "variables must give a dict of names and variables, such as Power(size.users)"
-        raise SchemeError(scheme, f"{rule}; got {found!r:.80}.")
-    return found
-
-
-def scheme_of(allocation: object, problem: Problem, given: Any = None) -> Scheme:
-    """The one that is given; or else the one that the allocation's type or the problem is for."""
-    if given is not None:
-        return scheme_for(problem, given)
-    for scheme in OFDM_SCHEMES.values():
-        if isinstance(allocation, scheme.allocation):
-            return scheme
-    if getattr(problem, "scheme", None):
-        return scheme_for(problem, None)
-    raise ValueError(
-        "allocation must be a TSAllocation, PSAllocation or UBAllocation, or a dict with scheme= "
-        f"to say what it is for; got {type(allocation).__name__}."
-    )
-
-
-def _named_in(scheme: Scheme, allocation: Any, size: Size, variables: Variables) -> Any:
-    if not isinstance(scheme, OFDM):
-        if not isinstance(allocation, Mapping) or set(allocation) != set(variables):
-            found = [*allocation] if isinstance(allocation, Mapping) else type(allocation).__name__
-            raise ValueError(
-                f"{scheme.name} takes a dict with the keys {[*variables]}, got {found}."
-            )
-        return {name: own.checked(name, allocation[name]) for name, own in variables.items()}
-    if isinstance(allocation, Mapping) and {*allocation} - {"beams"} == {*scheme.fields}:
-        allocation = scheme.allocation(**allocation)
-    if not isinstance(allocation, scheme.allocation):
-        raise ValueError(
-            f"{scheme.name.upper()} takes a {scheme.allocation.__name__}, "
-            f"got {type(allocation).__name__}."
-        )
-    scheme.check_fit(allocation, size)
-    return vars(allocation)
-
-
-def batch(scheme: Scheme, allocation: Any, size: Size) -> Arrays:
+def batch(scheme: Scheme, allocation: object, size: Size) -> Arrays:
     """A checked copy, as a batch of one."""
-    variables = variables_of(scheme, size)
-    named = _named_in(scheme, allocation, size, variables)
+    engine = engine_of(scheme)
+    variables = engine.variables(size)
+    arrays = engine.arrays_in(allocation, size)
     for name, variable in variables.items():
-        check.shape(name, named[name], variable.shape)
-    return {name: named[name][None].copy() for name in variables}
+        check.shape(name, arrays[name], variable.shape)
+    return {name: arrays[name][None].copy() for name in variables}
 
 
 def joined(batches: Iterable[Arrays]) -> Arrays:
-    each = [*batches]
-    return {name: np.concatenate([own[name] for own in each]) for name in each[0]}
+    parts = list(batches)
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def stack(scheme: Scheme, allocations: Iterable[Any], size: Size) -> Arrays:
+def stack(scheme: Scheme, allocations: Iterable[object], size: Size) -> Arrays:
     return joined(batch(scheme, allocation, size) for allocation in allocations)
 
 
 def unbatch(scheme: Scheme, arrays: Arrays, row: int = 0) -> Any:
-    own = {name: np.array(value[row]) for name, value in arrays.items()}
-    return scheme.allocation(**own) if isinstance(scheme, OFDM) else own
+    """A copy of one row, as the scheme's allocation."""
+    copies = {name: np.array(values[row]) for name, values in arrays.items()}
+    return engine_of(scheme).allocation_of(copies)
 
 
 def idle(scheme: Scheme, size: Size, radio: Radio) -> Arrays:
@@ -117,11 +53,12 @@ def idle(scheme: Scheme, size: Size, radio: Radio) -> Arrays:
     return arrays
 
 
-def load(scheme: Scheme, arrays: Arrays, size: Size, radio: Radio) -> float:
-    """The largest ratio of a power or a time to its limit, for a batch of one."""
-    loads = []
+def within_limits(scheme: Scheme, arrays: Arrays, size: Size, radio: Radio) -> bool:
+    """Whether a batch of one allocation obeys every limit on power and time."""
     for name, variable in variables_of(scheme, size).items():
-        loads.append(variable.load(arrays[name], radio, arrays))
+        load = variable.load(arrays[name], radio, arrays)
         if variable.has_peak(radio):
-            loads.append(float(variable.peak_loads(arrays[name], radio).max()))
-    return max(loads)
+            load = max(load, 1 - variable.peak_room(arrays[name], radio, arrays).min())
+        if not load <= 1 + _LIMIT_TOLERANCE:
+            return False
+    return True

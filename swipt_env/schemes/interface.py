@@ -1,13 +1,21 @@
 """A scheme: a system's variables and its equations."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
+from ..base.arrays import Array
+from ..model.episode import Episode
+from ..model.problem import Size
 from .variables import Parametrisation, Variables
+from .view import BlockView
 
-DEFINED: dict[tuple[str, str], Any] = {}  # every class of scheme, the newest last
+# Every class of scheme by its module and name, the newest last.
+DEFINED: dict[tuple[str, str], type["Scheme"]] = {}
+
+Heuristic: TypeAlias = "Callable[..., Mapping[str, Array]] | Parametrisation | Scheme"
+Schedule = tuple[Mapping[str, Array], float]  # each block's variables, and a bound on the reward
 
 
 class Flows(NamedTuple):
@@ -22,11 +30,11 @@ class Flows(NamedTuple):
             negative one is a miss, and its size is a cost.
     """
 
-    rates: Any
-    harvested: Any
-    transmit_power: Any
-    spent: Any = None
-    slack: Any = None
+    rates: Array
+    harvested: Array
+    transmit_power: Array
+    spent: Array | None = None
+    slack: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -45,46 +53,44 @@ class Scheme:
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
             cls.name = cls.__name__.lower()
-        DEFINED.pop(key := (cls.__module__, cls.__qualname__), None)
+        # A class that is defined again, as in a notebook, becomes the newest.
+        key = cls.__module__, cls.__qualname__
+        DEFINED.pop(key, None)
         DEFINED[key] = cls
 
-    def variables(self, size: Any) -> Variables:
-        """What is decided, by name: see `swipt_env.variables`.
-
-        Args:
-            size: Has `users`, `subcarriers`, `antennas`, and `links` with the shape of each.
-        """
+    def variables(self, size: Size) -> Variables:
+        """What is decided, by name. `swipt_env.variables` has the kinds of variable."""
         raise NotImplementedError("it has no method variables(self, size).")
 
-    def physics(self, blocks: Any, *arguments: Any, **allocation: Any) -> Flows:
-        """The equations, for a batch. Each variable comes by its name, with a batch axis.
-
-        Args:
-            blocks: Read-only, with `Problem`'s names and a batch axis. `blocks.xp` is NumPy or
-                torch, and `blocks.harvest` turns received power into harvested power.
-        """
+    def physics(self, blocks: BlockView, *arguments: Any, **allocation: Any) -> Flows:
+        """The equations, for a batch. Each variable comes by its name, with a batch axis."""
         raise NotImplementedError("it has no method physics(self, blocks, ...).")
 
-    def heuristics(self, size: Any) -> Mapping[str, Any]:
+    def heuristics(self, size: Size) -> Mapping[str, Heuristic]:
         """Baselines by name, which are also the search's first starts.
 
-        Each is a function from `blocks` to some or all of the variables, or a `Parametrisation`.
-        It is given one block, perhaps several times over, and the search finds the best values for
-        whatever it leaves open. If it has an argument `solve`, that is `solve(scheme, blocks)`, for
-        another scheme's best variables. Or it is another `Scheme`, which is scored at its best.
+        A heuristic is a function from `blocks` to some or all of the variables, or a
+        `Parametrisation`. It is given one block, perhaps several times over, and the search finds
+        the best values for whatever it leaves open. If it has an argument `solve`, then
+        `solve(scheme, blocks)` gives it another scheme's best variables.
+
+        A heuristic may also be another `Scheme`, which is scored at its best.
         """
         return {}
 
-    def bound(self, blocks: Any, *arguments: Any, **allocation: Any) -> float:
+    def bound(self, blocks: BlockView, *arguments: Any, **allocation: Any) -> float:
         """A value that no allocation exceeds on this batch of one block, or inf. It is handed a
         good allocation, from which dual variables can be found."""
         return math.inf
 
-    def prices(self, size: Any) -> Parametrisation | None:
+    def prices(self, size: Size) -> Parametrisation | None:
         """Its `prices` action mode, if it has one. The function gives all the variables."""
         return None
 
-    def hindsight(self, blocks: Any, episode: Any) -> tuple[Mapping[str, Any], float] | None:
-        """For `solve_episode`: the best variables for an `Episode`, whose blocks are this batch,
-        and a bound on its mean reward. None if it cannot give them."""
+    def hindsight(self, blocks: BlockView, episode: Episode) -> Schedule | None:
+        """For `solve_episode`: the best variables for an episode, whose blocks are this batch, and
+        a bound on its mean reward. None if it cannot give them."""
         return None
+
+
+SchemeLike = Scheme | str  # a scheme, a built-in one's name, or "MODULE:NAME"

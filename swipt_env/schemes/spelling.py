@@ -26,7 +26,7 @@ def _lines_run(call: Callable[[], object]) -> list[tuple[str, int]]:
     """The file and the number of each line of the user's that the call runs, in order."""
     lines: list[tuple[str, int]] = []
 
-    def trace(frame: FrameType, event: str, argument: Any) -> Any:
+    def trace(frame: FrameType, event: str, argument: object) -> Any:
         if not is_users_code(frame.f_code.co_filename):
             return None
         if event == "line":

@@ -12,8 +12,8 @@ from ..envs.fixed import FixedSettings
 from ..envs.origin import Origin, marked
 from ..envs.simulator import Simulator
 from ..envs.spec import HasSpec
-from ..model.allocations import Allocation
 from ..model.problem import Problem
+from ..systems.ofdm.allocations import Allocation
 from .conditioning import Conditioning
 
 

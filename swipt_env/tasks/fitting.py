@@ -9,9 +9,10 @@ from ..actions import Codec
 from ..base.arrays import Float32Array, FloatArray
 from ..envs.simulator import Simulator
 from ..model.blocks import Blocks
-from ..scenarios.scenario import Scenario, is_ofdm
-from ..schemes.flows import flows_of, trial_allocations
+from ..scenarios.scenario import Scenario
+from ..schemes.engine import engine_of, flows_of
 from ..schemes.interface import Scheme
+from ..schemes.rules import trial_allocations
 from .conditioning import Conditioning
 from .overlaps import with_overlaps
 
@@ -35,7 +36,7 @@ def _phases_matter(scheme: Scheme, scenario: Scenario, blocks: Blocks) -> bool:
     """Whether the physics uses more of the channel than its gains."""
     if scenario.antennas > 1:
         return True
-    if is_ofdm(scenario):
+    if not engine_of(scheme).uses_phases:
         return False
     blocks, arrays = trial_allocations(scheme, blocks)
     turns = np.exp(2j * np.pi * np.random.default_rng(0).random(blocks.responses.shape))
@@ -44,7 +45,9 @@ def _phases_matter(scheme: Scheme, scenario: Scenario, blocks: Blocks) -> bool:
     )
     turned.stores = blocks.stores
     pairs = zip(flows_of(scheme, blocks, arrays), flows_of(scheme, turned, arrays), strict=True)
-    return not all(old is None or np.allclose(old, new, 1e-6, 0) for old, new in pairs)
+    return not all(
+        old is None or new is None or np.allclose(old, new, 1e-6, 0) for old, new in pairs
+    )
 
 
 def _useless_parts(simulator: Simulator, scenario: Scenario) -> set[str]:
@@ -101,14 +104,14 @@ def _action_limit(simulator: Simulator) -> float:
     return _LIMIT_FOR_MANY if simulator.codec.length > _MANY_ENTRIES else _ACTION_LIMIT
 
 
-def fit_conditioning(scheme: Scheme, scenario: Scenario, action_mode: str) -> Conditioning:
+def fit_conditioning(scenario: Scenario, action_mode: str) -> Conditioning:
     gains = scenario.users * scenario.subcarriers * scenario.antennas
     blocks = min(_BLOCKS, _MOST_GAINS // gains)
     steps = min(scenario.episode_length, _LONGEST_RUN) if scenario.sequential else 1
     runs = max(blocks // steps, _FEWEST_RUNS)
     # With episodes of one block, the runs cover a recording from its start.
     sampled = scenario.replace(episode_length=steps)
-    simulator = Simulator(scheme, sampled, action_mode, None, "train", runs)
+    simulator = Simulator(sampled, action_mode, None, "train", runs)
     simulator.start_for("statistics")
     if scenario.sequential:
         observations, values = _of_episodes(simulator, steps)

@@ -13,12 +13,13 @@ from ..base.arrays import Float32Array
 from ..envs.env import SwiptEnv
 from ..envs.policies import ActorPolicy
 from ..envs.vector import SwiptVectorEnv, autoreset_mode_of
-from ..scenarios.catalogue import ScenarioLike, paired
+from ..scenarios.catalogue import ScenarioLike, with_scheme
 from ..scenarios.describing import describe
 from ..scenarios.labels import changes as changes_between
 from ..scenarios.labels import label_of
 from ..scenarios.scenario import codec_for
-from ..schemes import SchemeLike, get_scheme, public_form
+from ..schemes.engine import public_form
+from ..schemes.interface import SchemeLike
 from .conditioning import Conditioning
 from .env import TaskEnv
 from .fitting import fit_conditioning
@@ -62,7 +63,8 @@ class Task:
         action_mode: str = "direct",
         **changes: Any,
     ) -> None:
-        chosen, self.scenario = paired(scheme, scenario, **changes)
+        self.scenario = with_scheme(scheme, scenario, **changes)
+        chosen = self.scenario.scheme
         self.scheme = public_form(chosen)
         self.action_mode = check.one_of("a task's action_mode", action_mode, _MODES)
         codec_for(self.scenario, chosen, action_mode)  # It refuses a mode that does not apply.
@@ -79,7 +81,7 @@ class Task:
     @cached_property
     def conditioning(self) -> Conditioning:
         """The fixed figures by which it rescales observations, actions and rewards."""
-        return fit_conditioning(get_scheme(self.scheme), self.scenario, self.action_mode)
+        return fit_conditioning(self.scenario, self.action_mode)
 
     def variant(self, *, action_mode: str | None = None, **changes: Any) -> "Task":
         """With another action mode or other fields of the scenario, and a name that says so."""
@@ -96,7 +98,7 @@ class Task:
         if not any(differences):
             return self
         name = f"{self.name} ({', '.join(filter(None, differences))})"
-        return named_task(name, scenario.scheme or self.scheme, scenario, mode)
+        return named_task(name, scenario.scheme, scenario, mode)
 
     def make(self, *, render_mode: str | None = None, part: str = "train") -> TaskEnv:
         """Its Gymnasium environment."""

@@ -6,7 +6,7 @@ from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves
 
 from agents import TrainSettings
-from agents.learners import ALGORITHMS
+from agents.algorithms import ALGORITHMS
 from agents.runs.settings import learner_for
 from swipt_env import get_scenario
 

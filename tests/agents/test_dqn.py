@@ -4,7 +4,7 @@ import torch
 
 from agents import TrainSettings
 from agents.runs.settings import learner_for
-from baselines.heuristics.menu import best_single_choice
+from baselines.ofdm.heuristics.menu import best_single_choice
 from swipt_env import get_scenario
 from swipt_env.envs.simulator import Simulator
 
@@ -28,7 +28,7 @@ def test_a_short_run_beats_the_best_single_choice():
     scenario = get_scenario("tight")
     trainer = trainer_for("ps", scenario)
     trainer.learn(60_000)
-    unseen = Simulator("ps", scenario, "discrete", None, "train", 200)
+    unseen = Simulator(scenario, "discrete", None, "train", 200)
     unseen.reset(list(range(10**12, 10**12 + 200)))
     chosen = trainer.model.predict(unseen.observe(), deterministic=True)[0]
     always = np.full(200, best_single_choice(scenario, "ps"))

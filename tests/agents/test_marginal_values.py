@@ -5,8 +5,8 @@ import pytest
 import torch
 
 from agents import TrainSettings
-from agents.learners import marginal_values
-from agents.learners.rollouts import stagger
+from agents.ofdm.learners import marginal_values
+from agents.ofdm.learners.rollouts import stagger
 from agents.runs.settings import learner_for
 from swipt_env import get_scenario
 from swipt_env.envs.simulator import Simulator
@@ -19,7 +19,7 @@ ALONE = get_scenario("traffic", users=1, subcarriers=8)
 def measured(scenario, guess, stores):
     """The mean worth of energy and of data, and whether each was always handed on."""
     torch.manual_seed(0)
-    stagger(simulator := Simulator("ts", scenario, "prices", None, "train", ROWS))
+    stagger(simulator := Simulator(scenario.replace(scheme="ts"), "prices", None, "train", ROWS))
     known, actions = simulator.draw.known, np.zeros((ROWS, 4), np.float32)
     for row, value in stores.items():
         known.stores[:, row] = known.stores[:, CAPACITY] if value == "full" else value

@@ -6,10 +6,10 @@ from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.env_util import make_vec_env
 
 from agents import EquivariantPolicy, LagrangianReward, SwiptVecEnv, pretrained
-from agents.learners.l2o import assisted_rate
 from agents.networks.features import graph_of, parts_of
-from agents.networks.structured.carrier_layers import Block
-from agents.networks.structured.slot_layers import Slots, balanced
+from agents.ofdm.learners.l2o import assisted_rate
+from agents.ofdm.networks.structured.carrier_layers import Block
+from agents.ofdm.networks.structured.slot_layers import Slots, balanced
 from baselines import controller, solve
 from swipt_env import (
     SCENARIOS,
@@ -107,7 +107,7 @@ def test_the_multiplier_follows_the_cost(split, rises):
 
 @pytest.mark.parametrize("scenario", ["paper", "tight", "low-snr"])
 def test_the_differentiable_rate_is_the_environments(scenario):
-    simulator = Simulator("ps", SCENARIOS[scenario], "assisted", 0, "train", 16)
+    simulator = Simulator(SCENARIOS[scenario], "assisted", 0, "train", 16)
     simulator.reset(range(16))
     actions = np.random.default_rng(0).uniform(-0.6, 0.6, (16, 64)).astype(np.float32)
     rate = assisted_rate(simulator.draw.known, torch.from_numpy(actions))

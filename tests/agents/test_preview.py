@@ -8,8 +8,18 @@ import pytest
 import torch
 
 import agents
-from swipt_env import RIS, WPCN, Harvester, SwiptVectorEnv, draw_problems, evaluate, get_scenario
-from tests.own_schemes import FLAT, Broadcast
+from swipt_env import (
+    PS,
+    RIS,
+    TS,
+    WPCN,
+    Harvester,
+    SwiptVectorEnv,
+    draw_problems,
+    evaluate,
+    get_scenario,
+)
+from tests.own_schemes import FLAT, Broadcast, Scheduled
 
 SMALL = get_scenario(users=2, subcarriers=4)
 LOGISTIC = Harvester.logistic(24e-3, 150, 0.014)
@@ -18,6 +28,7 @@ CHANGES = [
     {"harvester": LOGISTIC, "objective": "harvested-power", "min_rate": 0.5},
     {"harvester": "P2110B", "objective": "energy-efficiency", "antennas": 2},
     {"battery_capacity": 1e-4, "arrivals": "poisson", "arrival_rate": 2, "buffer": 9},
+    {"arrivals": "poisson", "arrival_rate": 0.3, "buffer": 9, "min_rate": 3},
     {"objective": "max-min", "csi_error": 0.1, "receivers": ["information", "both"]},
 ]
 CASES = [
@@ -25,7 +36,12 @@ CASES = [
 ]
 CASES += [(None, name, "direct") for name in ("sdma", "sdma-power", "ris", "wpcn", "wpcn-battery")]
 CASES += [(None, name, "prices") for name in ("sdma", "sdma-power", "ris")]
-CASES += [(Broadcast(0.1), FLAT, "direct"), (RIS(WPCN()), "ris", "direct")]
+CASES += [(RIS(TS()), "ris", "direct"), (RIS(PS()), "ris", "direct")]
+CASES += [
+    (Scheduled(), FLAT, "direct"),
+    (Broadcast(0.1), FLAT, "direct"),
+    (RIS(WPCN()), "ris", "direct"),
+]
 
 
 @pytest.mark.parametrize(("scheme", "scenario", "mode"), CASES)

@@ -4,7 +4,7 @@ import torch
 from torch.nn.utils import parameters_to_vector
 
 from agents import TrainSettings
-from agents.learners.rollouts import stagger
+from agents.ofdm.learners.rollouts import stagger
 from agents.runs.settings import learner_for
 from swipt_env import get_scenario
 from swipt_env.envs.simulator import Simulator
@@ -57,7 +57,7 @@ def test_a_gain_is_the_reward_and_the_worth_of_the_stores_over_the_highest_price
 def test_the_second_half_alone_raises_the_reward():
     scenario = get_scenario("battery", users=2, subcarriers=8)
     trainer = trainer_for(scenario, steps=150_000, discount=0)
-    stagger(simulator := Simulator("ps", scenario, "prices", None, "train", 200))
+    stagger(simulator := Simulator(scenario, "prices", None, "train", 200))
 
     def reward():
         actions = trainer.model.predict(simulator.observe(), deterministic=True)[0]

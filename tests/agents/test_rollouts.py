@@ -2,8 +2,8 @@ import pytest
 import torch
 
 from agents import TrainSettings
-from agents.learners import marginal_values
-from agents.learners.rollouts import Returns
+from agents.ofdm.learners import marginal_values
+from agents.ofdm.learners.rollouts import Returns
 from agents.runs.settings import learner_for
 from swipt_env.model.storage import LEFT
 

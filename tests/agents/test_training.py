@@ -12,7 +12,8 @@ from torch.nn.utils import parameters_to_vector
 
 import agents
 from agents import TrainSettings, train
-from agents.learners import algorithm_named, learner
+from agents.algorithms import algorithm_named
+from agents.learners import learner
 from agents.runs.loading import SHIPPED
 from agents.runs.settings import learner_for
 from swipt_env import ActorPolicy, SwiptEnv, draw_problems, evaluate, get_scenario

@@ -213,7 +213,7 @@ def test_what_is_for_one_antenna_says_so(refusing):
 @pytest.mark.parametrize("rank", [0, 1, 5])
 def test_the_eigenvalues_are_lapacks_and_never_below_them(rank):
     from swipt_env.model.blocks import Link
-    from swipt_env.pricing.best_beams import top_merits
+    from swipt_env.systems.ofdm.pricing.best_beams import top_merits
 
     channel, prices = random_problem(rank, 5, 16, 4).channel.copy(), 1.0 * (np.arange(5) < rank)
     batch = channel[None], (abs(channel[None]) ** 2).sum(axis=3), np.ones((1, 5))

@@ -7,18 +7,19 @@ import numpy as np
 import pytest
 
 from baselines import CONTROLLERS, controller, solve, solve_episode
-from baselines.controllers.forecast import growth_of
-from baselines.kernels.logarithm import log1p
-from baselines.kernels.split_bound import carriers_bounds
+from baselines.ofdm.controllers.forecast import growth_of
+from baselines.ofdm.kernels.logarithm import log1p
+from baselines.ofdm.kernels.split_bound import carriers_bounds
 from swipt_env import Episode, PSAllocation, draw_episodes, draw_problems, get_scenario, play
-from swipt_env.actions import Form, make_codec
-from swipt_env.actions.priced import storage
-from swipt_env.dynamics.episode import Lockstep
+from swipt_env.actions import Form
+from swipt_env.dynamics.lockstep import Lockstep
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.problem import Size
 from swipt_env.model.storage import MEAN_GAIN
-from swipt_env.pricing.utility import PRICE, PRICE_FALL, WEIGHT, WEIGHT_FALL
-from swipt_env.schemes.ofdm import OFDM_SCHEMES
+from swipt_env.systems.modes import make_codec
+from swipt_env.systems.ofdm import OFDM_SCHEMES
+from swipt_env.systems.ofdm.modes import storage
+from swipt_env.systems.ofdm.pricing.utility import PRICE, PRICE_FALL, WEIGHT, WEIGHT_FALL
 
 ODD = {
     "battery": {"arrivals": None},

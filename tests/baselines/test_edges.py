@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from baselines import controller, solve_episode, solve_ts
-from baselines.kernels import staircase
+from baselines.ofdm.kernels import staircase
 from swipt_env import (
     Harvester,
     Problem,

@@ -7,8 +7,8 @@ import pytest
 
 import baselines
 from baselines import UnsolvedError, heuristic, solve, solve_episode, solve_ts
-from baselines.controllers.control import Controller
-from baselines.oracles import bursts
+from baselines.ofdm.controllers.control import Controller
+from baselines.ofdm.oracles import bursts
 from swipt_bench import benchmark, write_report
 from swipt_bench.speed.peer import solve_with_cvxpy
 from swipt_env import (
@@ -26,7 +26,7 @@ from swipt_env import (
     load_harvester,
     play,
 )
-from swipt_env.schemes.ofdm import OFDM_SCHEMES
+from swipt_env.systems.ofdm import OFDM_SCHEMES
 
 RATIONAL = Harvester.rational(2.463e-3, 1.635e-6, 0.826e-3)
 POINTS = np.array([0, 5e-5, 2e-4, 6e-4, 3e-3])
@@ -266,7 +266,7 @@ def test_episodes_get_a_schedule_and_a_true_bound(scheme, name):
 
 
 def test_the_benchmark_reports_what_the_linear_model_loses(tmp_path, monkeypatch):
-    monkeypatch.setattr("baselines.heuristics.linear_fit._BLOCKS", 20)
+    monkeypatch.setattr("baselines.ofdm.heuristics.linear_fit._BLOCKS", 20)
     results = benchmark(
         ["linear-fit"], scenarios="rectenna", schemes="ts", blocks=10, baselines=False
     )

@@ -15,7 +15,7 @@ from baselines import (
 )
 from swipt_env import SCENARIOS, draw_problems, evaluate
 from swipt_env.scenarios.validation import validation_pairs
-from swipt_env.schemes.ofdm import OFDM_SCHEMES
+from swipt_env.systems.ofdm import OFDM_SCHEMES
 from tests.problems import KINDS, make_problem
 
 

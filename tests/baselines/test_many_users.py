@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from baselines import solve_ps
-from baselines.oracles import ps
+from baselines.ofdm.oracles import ps
 from swipt_env import draw_problems, get_scenario
 
 KINDS = [

@@ -18,13 +18,14 @@ from swipt_env import (
     evaluate,
     get_scenario,
 )
-from swipt_env.actions import Form, make_codec
+from swipt_env.actions import Form
 from swipt_env.dynamics import stepping
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.problem import Size
-from swipt_env.pricing.margin import margins_of
 from swipt_env.scenarios.stream import BlockStream
-from swipt_env.schemes.ofdm import OFDM_SCHEMES
+from swipt_env.systems.modes import make_codec
+from swipt_env.systems.ofdm import OFDM_SCHEMES
+from swipt_env.systems.ofdm.pricing.margin import margins_of
 
 NAMED = ["fair", "efficient", "low-power"]
 ROOTS = Objective(lambda rates, harvested, power: np.sqrt(rates).sum() - power, concave=True)

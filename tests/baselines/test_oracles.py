@@ -7,12 +7,14 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from baselines import oracles, solve, solve_batch, solve_ps, solve_ts, solve_ub
-from baselines.oracles import ps
+from baselines import solve, solve_batch, solve_ps, solve_ts, solve_ub
+from baselines.ofdm import oracles
+from baselines.ofdm.oracles import ps
 from swipt_bench.speed.peer import solve_with_cvxpy
 from swipt_env import InfeasibleError, Problem, draw_problems, energy_margin, evaluate
-from swipt_env.model.blocks import Blocks, scale
-from swipt_env.schemes.ofdm import OFDM_SCHEMES
+from swipt_env.model.blocks import Blocks
+from swipt_env.systems.ofdm import OFDM_SCHEMES
+from swipt_env.systems.ofdm.scaling import scale
 from tests.problems import KINDS, at_share, load_of, make_problem
 
 pytestmark = pytest.mark.slow
@@ -129,7 +131,7 @@ def test_tiny_problems_match_exhaustive_search(kind, seed, monkeypatch):
     proven, best = solve_ps(problem, gap=1e-4), exhaustive(problem, True)
     assert proven.converged and proven.upper_bound >= best * (1 - 1e-7)
     assert proven.value == pytest.approx(best, rel=2e-4)
-    monkeypatch.setattr("baselines.oracles.ps.MAX_PROOF_USERS", 0)
+    monkeypatch.setattr("baselines.ofdm.oracles.ps.MAX_PROOF_USERS", 0)
     assert solve_ps(problem, gap=1e-4, max_boxes=5000).upper_bound >= best * (1 - 1e-7)
 
 

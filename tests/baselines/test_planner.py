@@ -6,7 +6,7 @@ import pytest
 from baselines import controller
 from baselines.heuristics.constant import best_constant_action
 from swipt_env import ActorPolicy, Replay, draw_episodes, get_scenario, play
-from swipt_env.schemes import get_scheme
+from swipt_env.systems import get_scheme
 
 
 @pytest.mark.parametrize("scheme", ["ts", "ps"])

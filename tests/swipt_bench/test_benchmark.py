@@ -77,7 +77,7 @@ def test_a_collapsed_agent_is_named_with_its_remedy():
 
 
 def test_the_discrete_mode_is_shown_with_its_best_single_choice_and_its_ceiling(monkeypatch):
-    monkeypatch.setattr("baselines.heuristics.menu._BLOCKS", 20)
+    monkeypatch.setattr("baselines.ofdm.heuristics.menu._BLOCKS", 20)
     results = score({"mine": ActorPolicy(lambda observation: 7, "ps", "discrete")})
     ceiling = results.shares("best choice")
     for name in ("mine", "discrete mode alone"):

@@ -8,10 +8,10 @@ import pytest
 
 import agents
 from baselines import solve, solve_ts
-from baselines.heuristics.general import own_heuristics
+from baselines.search.heuristics import own_heuristics
 from swipt_bench.cli import listing
 from swipt_bench.methods.built_in import BUILT_IN
-from swipt_bench.paper import comparison, curves
+from swipt_bench.ofdm.paper import comparison, curves
 from swipt_bench.speed.measure import Row
 from swipt_bench.suite import SUITES
 from swipt_env import (

@@ -12,7 +12,7 @@ from matplotlib.text import Text
 from baselines import heuristic, solve
 from swipt_bench import benchmark, plot_block, plot_positions, plot_rate_energy, sweep, write_report
 from swipt_env import Harvester, draw_problems, get_scenario
-from swipt_env.envs.figures import without_folders
+from swipt_env.drawing.figures import without_folders
 
 SMALL = get_scenario(users=2, subcarriers=8, min_energy=1e-4)
 NAME = "ε-greedy_5% (Müller)"

@@ -24,7 +24,7 @@ from swipt_env import (
 )
 from swipt_env.scenarios.scenario import DEFAULT_PENALTY
 from swipt_env.scenarios.stream import BlockStream
-from swipt_env.schemes.ofdm import OFDM_SCHEMES
+from swipt_env.systems.ofdm import OFDM_SCHEMES
 from tests.problems import load_of
 
 PERFECT = ["paper", "tight", "near-far", "low-snr", "large"]

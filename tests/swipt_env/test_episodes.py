@@ -24,7 +24,7 @@ from swipt_env import (
     play,
 )
 from swipt_env.actions import ACTION_MODES
-from swipt_env.schemes.ofdm import OFDM_SCHEMES
+from swipt_env.systems.ofdm import OFDM_SCHEMES
 from tests.problems import load_of
 
 SHORT = get_scenario("traffic", subcarriers=8, episode_length=12)

@@ -9,9 +9,9 @@ from scipy.special import j0
 
 from swipt_env import ActorPolicy, Replay, draw_episodes, get_scenario, play
 from swipt_env.channels.markov import markov_taps
-from swipt_env.dynamics.episode import Lockstep
+from swipt_env.dynamics.lockstep import Lockstep
 from swipt_env.scenarios.statistics import arrival_statistics, memory_for
-from swipt_env.schemes.ofdm import OFDM_SCHEMES
+from swipt_env.systems.ofdm import OFDM_SCHEMES
 
 
 @pytest.mark.parametrize("rho", [j0(0.1 * np.pi), 0.5, -0.3, 0.0, 1.0])

@@ -15,11 +15,11 @@ from swipt_env import (
     evaluate,
     get_scenario,
 )
-from swipt_env.actions import make_codec
 from swipt_env.model.blocks import Blocks, link_of
-from swipt_env.pricing.margin import _by_highs
-from swipt_env.schemes.ofdm import OFDM_SCHEMES
 from swipt_env.schemes.view import BlockView
+from swipt_env.systems.modes import make_codec
+from swipt_env.systems.ofdm import OFDM_SCHEMES
+from swipt_env.systems.ofdm.pricing.margin import _by_highs
 from tests.problems import KINDS, make_problem
 
 PLAIN = Problem(
@@ -186,6 +186,6 @@ def test_the_kernels_give_what_the_written_equations_do(scheme, antennas, change
     for name, value in codec.smooth(view, blocks.radio, actions.astype(float)).items():
         assert value == pytest.approx(arrays[name], rel=1e-12)
     for fast, written in zip(
-        own.flows(blocks, arrays)[:3], own.physics(view, **arrays), strict=False
+        own.compiled_physics(blocks, arrays)[:3], own.physics(view, **arrays), strict=False
     ):
         assert fast == pytest.approx(written, rel=1e-10, abs=1e-18) and fast.any()

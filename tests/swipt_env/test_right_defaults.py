@@ -27,9 +27,7 @@ from swipt_env.variables import Power
 
 
 def known_and_true(scenario, count, **changes):
-    envs = SwiptVectorEnv(
-        None if get_scenario(scenario).scheme else "ts", scenario, num_envs=count, **changes
-    )
+    envs = SwiptVectorEnv(get_scenario(scenario).scheme, scenario, num_envs=count, **changes)
     envs.reset(seed=0)
     draw = simulator_of(envs).draw
     return draw.known, draw.true

@@ -4,12 +4,11 @@ import math
 from dataclasses import dataclass
 
 import gymnasium
-import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
 from baselines import solve
-from swipt_env import RIS, SDMA, WPCN, Problem, SwiptEnv, draw_problems, evaluate, get_scenario
+from swipt_env import Problem, SwiptEnv, draw_problems, evaluate, get_scenario
 from tests.own_schemes import FLAT, Broadcast, Scheduled
 
 NAMED = "sdma", "sdma-power", "ris", "wpcn", "wpcn-battery"
@@ -20,11 +19,6 @@ FEATURES = [
     {"doppler": 50, "csi_delay": 1, "csi_error": 0.1},
     {"receivers": ["information", "energy"]},
 ]
-RNG = np.random.default_rng(0)
-
-
-def normal(*shape):
-    return RNG.normal(size=(*shape, 2)) @ [1, 1j]
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -60,29 +54,6 @@ def test_any_scheme_is_rendered():
     before = env.render()
     env.step(env.action_space.sample())
     assert before.shape[2] == 3 and (env.render() != before).any()
-
-
-def test_sdma_follows_its_equations():
-    channel, precoder, split = normal(3, 2, 4), normal(3, 2, 4) / 9, np.array([0.2, 0.5, 0.9])
-    problem = Problem(channel=channel, noise_power=0.1, snr_gap=2, efficiency=0.5)
-    found = evaluate(problem, {"precoder": precoder, "split": split}, SDMA(antenna_noise=0.03))
-    for k, kept in enumerate(1 - split):
-        q = np.array(
-            [[abs(channel[k, n] @ precoder[j, n]) ** 2 for j in range(3)] for n in range(2)]
-        )
-        sinr = kept * q[:, k] / (2 * (kept * (q.sum(1) - q[:, k] + 0.03) + 0.1))
-        assert found.rates[k] == pytest.approx(np.log2(1 + sinr).mean())
-        assert found.harvested[k] == pytest.approx(0.5 * split[k] * q.sum())
-    assert found.transmit_power == pytest.approx((abs(precoder) ** 2).sum())
-
-
-def test_a_surface_hands_its_inner_scheme_the_cascaded_channel():
-    h, g, r, phases = normal(2, 1, 3), normal(5, 1, 3), normal(2, 1, 5), RNG.uniform(-3, 3, 5)
-    cascaded = h + ((r[:, 0] * np.exp(1j * phases)) @ g[:, 0])[:, None]
-    inner = {"time": [0.4, 0.3, 0.3], "beam": normal(3) / 9, "spend": [1, 0.5]}
-    problem = Problem(channel=h, links={"incident": g, "reflected": r})
-    found = evaluate(problem, inner | {"phases": phases}, RIS(WPCN()))
-    assert found.rates == pytest.approx(evaluate(Problem(channel=cascaded), inner, "wpcn").rates)
 
 
 def test_a_negative_slack_is_a_miss_and_a_cost():

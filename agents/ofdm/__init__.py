@@ -1,0 +1,1 @@
+"""The networks and the learners that only TS, PS and UB have."""

@@ -1,0 +1,1 @@
+"""Learners that build on the priced modes, or on those networks."""

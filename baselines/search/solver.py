@@ -1,0 +1,141 @@
+"""The search, as the reference solver of any scheme."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from swipt_env import BlockView, Episode, Flows, Problem, Scenario, Scheme, Size
+from swipt_env.base import checks as check
+from swipt_env.base.arrays import Array, Arrays, FloatArray
+from swipt_env.base.identity import digest_of
+from swipt_env.model.blocks import Blocks
+from swipt_env.scenarios.scenario import size_in
+from swipt_env.scenarios.validation import validation_episodes
+from swipt_env.schemes.allocations import unbatch
+from swipt_env.schemes.engine import flows_of
+from swipt_env.schemes.errors import DeclinedError, SchemeError, called
+from swipt_env.schemes.rules import check_rules, trial_allocations
+from swipt_env.schemes.variables import Variables
+from swipt_env.systems.records import record_of
+
+from ..interface import Effort, Solver
+from ..proofs import proof_for
+from ..solution import LeastPower, Solution, UnsolvedError
+from .best import GAP, SEARCH_VERSION, best_found, gap_of
+from .block import Block, Bonus
+from .limits import why_declined
+
+
+class SearchSolver(Solver):
+    """Its values are the best known, unless the scheme's proof closes on them."""
+
+    label = "best known value"
+    always_bounds = False
+    is_slow = True
+
+    def __init__(self, scheme: Scheme, solver_for: Callable[[Scheme], Solver]) -> None:
+        """`solver_for` solves the other schemes that this one's heuristics ask about."""
+        super().__init__(scheme)
+        self._solver_for = solver_for
+        self._proof = proof_for(scheme)
+
+    def _solve_other(self, scheme: Scheme, view: BlockView) -> Arrays:
+        return self._solver_for(scheme).nearest(view.as_blocks())
+
+    def block(self, blocks: Blocks, bonus: Bonus | None = None) -> Block:
+        return Block(self.scheme, blocks, bonus, self._proof.bound, self._solve_other)
+
+    def solve(self, problems: list[Problem], effort: Effort) -> list[Solution[Any]]:
+        starts = None if effort.starts is None else check.whole("starts", effort.starts, 0)
+        return [self._solution(problem, effort.gap or GAP, starts) for problem in problems]
+
+    def _solution(self, problem: Problem, gap: float, starts: int | None) -> Solution[Any]:
+        blocks = replace(Blocks.of(problem), stores=None)
+        if reason := why_declined(self.scheme, blocks.size):
+            raise DeclinedError(reason)
+        check_rules(self.scheme, blocks)
+        best, bound = best_found(self.block(blocks), gap, starts)
+        if not best.is_feasible:
+            raise UnsolvedError(
+                f"The search found no allocation of {self.scheme.name} that meets min_energy, "
+                f"min_rate and its own constraints: the nearest has a cost of {-best.value:.3g}. "
+                "There may be none."
+            )
+        kind = LeastPower if problem.objective.name == "min-power" else Solution
+        return kind(
+            allocation=unbatch(self.scheme, best.arrays),
+            value=best.value,
+            upper_bound=max(bound, best.value),
+            energy_prices=np.full(problem.users, np.nan),
+            power_price=math.nan,
+            converged=gap_of(blocks, best.value, bound) <= gap,
+        )
+
+    def nearest(self, blocks: Blocks) -> Arrays:
+        best, _ = best_found(self.block(blocks))
+        return best.arrays
+
+    def schedule(self, episode: Episode) -> tuple[Arrays, float]:
+        view = BlockView(Blocks.of(*episode.problems))
+        schedule = called(self.scheme, "hindsight", self._proof.hindsight, view, episode)
+        if schedule is None:
+            raise DeclinedError(
+                f"Scheme {self.scheme.name!r} has no optimum in hindsight for such an episode. The "
+                "benchmark can still score it."
+            )
+        arrays, bound = schedule
+        return {name: np.asarray(values) for name, values in arrays.items()}, bound
+
+    def false_bound(self, bound: float, value: float) -> Exception:
+        rule = f"its bound {bound:.7g} is below the feasible value {value:.7g}."
+        return SchemeError(self.scheme, rule)
+
+    def energy_limit(self, problem: Problem) -> float:
+        """The best known."""
+        # In this unit the limit is about 1.
+        unit = problem.total_power * problem.gains.mean() / problem.min_energy.max()
+        demands = unit * problem.min_energy
+        fair = problem.replace(
+            objective="max-min",
+            weights=1.0 * (demands > 0),
+            min_energy=0,
+            min_rate=0,
+            receivers=None,
+        )
+        (solution,) = self._solver_for(_Margin(self.scheme, demands)).solve([fair], Effort())
+        return float(unit * solution.value)
+
+    def why_no_reference(self, scenario: Scenario) -> str:
+        if not scenario.sequential:
+            return why_declined(self.scheme, size_in(scenario))
+        (short_episode,) = validation_episodes(scenario.replace(episode_length=2), 1)
+        try:
+            self.schedule(short_episode)
+        except DeclinedError:
+            return f"Scheme {self.scheme.name} has no optimum in hindsight for such episodes."
+        return ""
+
+    def cache_key(self, problems: list[Problem]) -> list[Any]:
+        """The scheme's code. That may read a file, so also what it gives for some allocations."""
+        code = f"{record_of(self.scheme)} {digest_of(self.scheme)} {SEARCH_VERSION}"
+        blocks, arrays = trial_allocations(self.scheme, Blocks.of(*problems))
+        trials = flows_of(self.scheme, blocks, arrays)
+        return [code, *(figures for figures in trials if figures is not None)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Margin(Scheme):
+    """Its rates are the harvests over the demands, so that its max-min is the energy margin."""
+
+    inner: Scheme
+    demands: FloatArray
+
+    def variables(self, size: Size) -> Variables:
+        return self.inner.variables(size)
+
+    def physics(self, blocks: BlockView, **allocation: Array) -> Flows:
+        flows = self.inner.physics(blocks, **allocation)
+        return flows._replace(rates=flows.harvested / self.demands.clip(1e-100))

@@ -1,0 +1,1 @@
+"""What the benchmark has only for TS, PS and UB: their baselines, and the paper's figures."""

@@ -1,0 +1,1 @@
+"""What pictures are made of. Its modules load Matplotlib, so they are imported only on demand."""
