@@ -28,6 +28,7 @@ nav:
       - Bring your agent: own.md
       - Train our agents: agents.md
       - Use your channels: channels.md
+      - Read your files: files.md
       - Run the benchmark: benchmark.md
       - Draw a paper's figures: figures.md
   - Reference:

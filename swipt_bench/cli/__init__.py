@@ -15,7 +15,7 @@ from baselines import UnsolvedError
 from swipt_env import __version__
 from swipt_env.base.importing import imported
 from swipt_env.base.text import printable
-from swipt_env.readers.formats import LOG
+from swipt_env.readers.content import LOG
 
 from . import listing, scoring, solving, studies, sweeping, training
 
@@ -118,5 +118,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
         except (ValueError, OSError, ImportError, UnsolvedError) as error:
             named = isinstance(error, OSError) and error.filename and error.strerror
             message = f"{error.filename}: {error.strerror}." if named else str(error)  # type: ignore[union-attr]
-            print(f"Error: {printable(message)}", file=sys.stderr)
+            lines = map(printable, f"Error: {message}".split("\n"))
+            print(*lines, sep="\n", file=sys.stderr)
             raise SystemExit(1) from None

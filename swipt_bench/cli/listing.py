@@ -101,7 +101,7 @@ FIELDS = {
     "splitter_loss_db": "Insertion loss of the PS splitter.",
     "distance": "One for all users, or one each.",
     "distance_range": "Instead, the ends of a uniform draw, such as 1,5.",
-    "positions": "Instead, an [x,y] for each user; or a disc: positions.centre, positions.radius.",
+    "positions": "Instead, an [x,y] or [x,y,z] each; a file; or positions.centre and .radius.",
     "nodes": "A surface, a relay or the like: nodes.NAME.position and nodes.NAME.antennas.",
     "links": "Further channels, as links.NAME.KEY: source, target, path_loss_exponent, "
     "rician_factor; or file, with the keys of channels.",

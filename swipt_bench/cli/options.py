@@ -114,6 +114,20 @@ def entries(texts: list[str]) -> dict[int, int]:
     return {int(pair[1]): int(pair[2]) for pair in pairs if pair}
 
 
+def column_named(text: str | None) -> str | int | None:
+    """A name, which may hold commas; a number from 0; or true or false."""
+    if text is None:
+        return None
+    value = _value(text)
+    return value if isinstance(value, int) else text
+
+
+def selection(text: str) -> dict[str, object]:
+    """Such as freq=915,load=50."""
+    pairs = (pair.rpartition("=") for pair in text.split(","))
+    return {column: _value(wanted) for column, _, wanted in pairs}
+
+
 def _main_key(table: str, value: Any) -> str:
     if table == "objective" and ":" in str(value):
         return "function"
@@ -132,15 +146,14 @@ def changes_from(settings: list[str] | None) -> dict[str, Any]:
         key = key if table in _TABLES else dot + key
         last = "" if table == "scheme" else key.rpartition(".")[2]  # As of "links.NAME.file".
         value = text if last in _TEXTS or table == "name" else _value(text)
-        if last.endswith("_column") and isinstance(value, list):  # A name may hold a comma.
-            value = text
+        if last.endswith("_column"):
+            value = column_named(text)
         if last in ("users", "subcarriers"):
             value = ranges(last, text)
         elif last == "index":
             value = entries(text.split(","))
         elif last == "select":
-            pairs = (pair.rpartition("=") for pair in text.split(","))
-            value = {column: _value(wanted) for column, _, wanted in pairs}
+            value = selection(text)
         if table not in _TABLES or not (dot or isinstance(changes.get(table), dict)):
             changes[table + key] = value
             continue

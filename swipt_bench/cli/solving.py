@@ -29,15 +29,21 @@ from .options import (
     Overwrite,
     Settings,
     changes_from,
+    column_named,
     entries,
     numbers,
     only,
     ranges,
+    selection,
     usual,
     with_harvester,
 )
 
 FORMAT_VERSION = 1
+Column = Annotated[
+    str | None,
+    Option(help="The table's column that labels the rows so: a name, or a number from 0."),
+]
 
 
 def _wrapped(label: str, values: np.ndarray, form: str) -> str:
@@ -137,7 +143,7 @@ def solve(
         str | None,
         Option(
             help="The file's axes: t (snapshots), k (users), n (subcarriers), m (antennas), "
-            "c (real and imaginary); or sionna or deepmimo. [default: tkn or kn]"
+            "c (real and imaginary); or sionna or deepmimo."
         ),
     ] = None,
     index: Annotated[
@@ -150,6 +156,23 @@ def solve(
     ] = None,
     snapshot: Annotated[int, Option(help="Which snapshot, if the file has several.")] = 0,
     normalise: Normalise = None,
+    transmit_power: Annotated[
+        str | None, Option(help="For powers in dBm: what was sent for each, such as 20dBm.")
+    ] = None,
+    fft_size: Annotated[
+        int | None, Option(help="For DeepMIMO: its total number of subcarriers.")
+    ] = None,
+    conjugate: Annotated[bool, Option("--conjugate", help="Conjugate the responses.")] = False,
+    time_column: Column = None,
+    user_column: Column = None,
+    subcarrier_column: Column = None,
+    antenna_column: Column = None,
+    select: Annotated[
+        str | None, Option(metavar="COLUMN=VALUE", help="Keep only the rows with this value.")
+    ] = None,
+    day_first: Annotated[
+        bool | None, Option(help="Whether a date such as 01/02/2024 is in February.")
+    ] = None,
     header: Annotated[
         bool | None, Option(help="Whether a first row of numbers is a header.")
     ] = None,
@@ -184,6 +207,15 @@ def solve(
         index=entries([part for text in index or () for part in text.split(",")]),
         users=ranges("users", users),
         subcarriers=ranges("subcarriers", subcarriers),
+        transmit_power=transmit_power,
+        fft_size=fft_size,
+        conjugate=conjugate,
+        time_column=column_named(time_column),
+        user_column=column_named(user_column),
+        subcarrier_column=column_named(subcarrier_column),
+        antenna_column=column_named(antenna_column),
+        select=selection(select) if select else None,
+        day_first=day_first,
         header=header,
         label_column=label_column,
         decimal=decimal,

@@ -1,4 +1,4 @@
-"""A picture of where everything stands, from a scenario's record."""
+"""A picture of where everything stands, seen from above, from a scenario's record."""
 
 import math
 from typing import Any
@@ -17,22 +17,22 @@ def positions_figure(record: dict[str, Any]) -> Figure:
     axes, users, places = figure.subplots(), record.get("positions"), {"ap": [(0.0, 0.0)]}
     axes.plot(0, 0, "^", color="black", label="access point")
     if isinstance(users, dict):
-        places["users"] = [users["centre"]]
+        places["users"] = [users["centre"][:2]]
         look: Any = {
             "color": colour(0),
             "alpha": 0.3,
             "label": f"{record['users']} users, at random",
         }
-        axes.add_patch(Circle(users["centre"], users["radius"], **look))
+        axes.add_patch(Circle(users["centre"][:2], users["radius"], **look))
     elif users:
-        places["users"] = users
+        users = places["users"] = [point[:2] for point in users]
         axes.plot(*np.transpose(users), "o", color=colour(0), markersize=4, label="users")
         for number, point in enumerate(users[:16]):
             axes.annotate(str(number), point, (3, 3), textcoords="offset points", size=7)
     for at, (name, node) in enumerate(record.get("nodes", {}).items()):
-        places[name] = [node["position"]]
+        places[name] = [node["position"][:2]]
         label = f" {printable(name)}" + f" ({node['antennas']})" * (node["antennas"] > 1)
-        axes.plot(*node["position"], "sDPX"[at % 4], color=colour(at + 1), label=label)
+        axes.plot(*node["position"][:2], "sDPX"[at % 4], color=colour(at + 1), label=label)
     links = {"direct": {"source": "ap", "target": "users"}} | record.get("links", {})
     for at, (name, link) in enumerate(links.items()):
         ends = (places.get(link.get(end), []) for end in ("source", "target"))

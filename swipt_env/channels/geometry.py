@@ -1,7 +1,8 @@
 """Where the users and further nodes stand, and the links between them.
 
-Positions are (x, y) in metres, with the access point at the origin. Every array is a line of
-antennas half a wavelength apart, parallel to the y axis.
+Positions are (x, y) or (x, y, z) in metres, with the access point at the origin, so a height z is
+counted from its antennas. Every array is a line of antennas half a wavelength apart, parallel to
+the y axis.
 """
 
 from dataclasses import dataclass
@@ -10,22 +11,33 @@ from typing import Any
 import numpy as np
 
 from ..base import checks as check
+from ..base.arrays import FloatArray
 from .replay import Replay
 
-Point = tuple[float, float]
+Point = tuple[float, ...]  # x, y and perhaps z
 
 
 def checked_point(name: str, value: Any) -> Point:
     point = check.array(name, value, check.FINITE)
-    if point.shape != (2,):
-        raise ValueError(f"{name} must be (x, y) in metres, got {value!r:.60}.")
-    return float(point[0]), float(point[1])
+    if point.shape not in ((2,), (3,)):
+        raise ValueError(f"{name} must be (x, y) or (x, y, z) in metres, got {value!r:.60}.")
+    return tuple(point.tolist())
+
+
+def in_space(point: Point) -> Point:
+    """With a height of 0 where it has none."""
+    return (*point, 0.0)[:3]
+
+
+def lengths_of(vectors: FloatArray) -> FloatArray:
+    """Of vectors (x, y, z) along the last axis."""
+    return np.hypot(np.hypot(vectors[..., 0], vectors[..., 1]), vectors[..., 2])
 
 
 @dataclass(frozen=True)
 class Disc:
     """For a scenario's `positions`: each user is dropped uniformly within this radius, in
-    metres."""
+    metres, at the height of the centre."""
 
     centre: Point
     radius: float

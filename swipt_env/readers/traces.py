@@ -1,264 +1,329 @@
 """A trace of arrivals from a user's file: a column for each user, or a row for each arrival."""
 
-import re
-import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base import checks as check
-from ..base.arrays import FloatArray
-from .formats import LOG, advising
-from .keyed import ranks_of
-from .layout import picked
-from .series import Series, Sheet, read_series
-from .tables import TableOptions, counts_up
-from .words import axis_named, role_of, series_in, words_of
-
-MOST_VALUES = 2**22
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
-_SPELLED = {
-    "sec": "s", "secs": "s", "second": "s", "seconds": "s", "msec": "ms", "milliseconds": "ms",
-    "μs": "us", "usec": "us", "microseconds": "us", "nanoseconds": "ns", "minute": "min",
-    "minutes": "min", "hour": "h", "hours": "h",
-}  # fmt: skip
-_SLOT = r"ttis?|(time)?slots?|blocks?|(time)?steps?|(sub)?frames?|sfn|ticks?|intervals?|periods?"
-_TIME = rf"{_SLOT}|times?(tamps?)?|ts|t|date(time)?|day|epoch|elapsed|clock"
-_OWNER = r"users?|ues?|nodes?|devices?|flows?|rnti|imsi|stations?|sta|clients?|dst|dest(ination)?"
-_SIZE = r"size|length|len"
-_UNIT = re.compile(
-    r"(?<![a-z])(?P<prefix>[kmg]i?|kilo|mega|giga)?(?P<what>bits?|bytes?|octets?|b(?!\w)|b(?=ps|_))"
-    r"(?P<rate>(?:p|/|[ _]per[ _]|_)(?:s|sec|second|ms)(?![a-z]))?"
-    r"(?P<band>(?:/|_|[ _]per[ _])hz)?(?![a-z])",
-    re.IGNORECASE,
+from ..base.arrays import FloatArray, IntArray
+from . import resampling
+from .clocks import BLOCK, Clock, clock_column, clock_of
+from .columns import (
+    ALL,
+    MADE_UP,
+    could_be_labels,
+    grouped,
+    kept_indices,
+    label_column_of,
+    only_rises,
+    series_answers,
+    value_columns,
+    wanted_columns,
 )
+from .content import Content, Reading, read_file
+from .data_units import DataUnit, given_unit, unit_in, unit_in_title
+from .files.table import NOTES, Column, ColumnName, Table, selections
+from .names import USER, axis_labelled_by, ranks_of, says, says_only, series_of
+from .questions import Answer, FileOptions, Unclear
+
+_PACKET_SIZE = r"size|length|len"
+_ARRIVALS = rf"arrivals|traffic|load|{_PACKET_SIZE}"
+_DURATION = r"durations?|intervals?|gap|delta|dt|iat|inter|interarrival"
+# These have a unit of data, but are not what arrives.
+_NOT_ARRIVALS = r"buffers?|queues?|backlog|bsr|capacity|window|cwnd|lost|dropped|total|sum"
+_RISING_ROWS = 3  # So many rising values in an unnamed first column may be times.
+_COUNTER_ROWS = 8  # So many amounts seldom rise from row to row by chance.
 
 
-class Unit(NamedTuple):
-    text: str
-    bits: float  # in one of it; 0 for the model's own bit/s/Hz
-    is_rate: bool
+@dataclass(frozen=True, kw_only=True)
+class TraceOptions(FileOptions):
+    """The keys of a scenario's `arrivals`. docs/files.md describes them."""
+
+    unit: str | None = None
+    time_unit: str | None = None
+    time_column: ColumnName | None = None
+    user_column: ColumnName | None = None
+    users: Sequence[int] | None = None
+    cumulative: bool | None = None
+    label_column: bool | None = None
+    day_first: bool | None = None
 
 
-_OWN = Unit("bit/s/Hz", 0.0, True)
+class UserRows(NamedTuple):
+    """Where one user's arrivals stand in the table."""
+
+    column: Column
+    rows: IntArray
 
 
-def _unit_in(text: str) -> Unit | None:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[KMG]i?[bB]|Bytes|Bits)", " ", text)
-    for match in reversed([*_UNIT.finditer(spaced)]):
-        prefix, what, rate = (match["prefix"] or "").lower(), match["what"], match["rate"] or ""
-        if match["band"]:
-            return _OWN
-        # A lone letter is a unit only in brackets: it may name a user.
-        if len(match[0]) == 1 and not re.search(rf"[(\[]{what}[)\]]|^[\d.]+ ?{what}$", text):
-            continue
-        size = (1024.0 if prefix.endswith("i") else 1000.0) ** " kmg".index(prefix[:1] or " ")
-        size *= 8 if what == "B" or what.lower().startswith(("by", "oc")) else 1
-        return Unit(match[0], size * (1e3 if rate.lower().endswith("ms") else 1), bool(rate))
-    return None
+def _in_users_order(columns: list[Column]) -> list[Column]:
+    labels = [series_of(column.name)[1] for column in columns]
+    if not all(len(label) == 1 for label in labels) or len({min(label) for label in labels}) > 1:
+        return columns
+    ranks = ranks_of([min(label.values()) for label in labels])
+    if len(set(ranks)) < len(columns):
+        names = ", ".join(column.name for column in columns)
+        raise ValueError(f"several of its columns {names} are for one user.")
+    return [columns[at] for at in np.argsort(ranks)]
 
 
-def _given_unit(text: str) -> Unit:
-    match = re.fullmatch(r"\s*(\d+\.?\d*)?\s*(.*?)\s*", str(text))
-    assert match is not None
-    unit = _UNIT.fullmatch(match[2]) and _unit_in(f"({match[2]})")
-    if not unit or re.match("m[bB]", match[2]) or (match[1] and not unit.bits):
-        raise ValueError(
-            "unit must be such as 'Mbit/s', 'bit/s/Hz', 'bits', 'bytes' or, for packets, "
-            f"'1500 bytes'; got {text!r}."
+def _is_users(pattern: str, columns: list[Column]) -> bool:
+    """Whether a series has a column for each user, by its names or by the lack of any."""
+    if pattern == ALL or "k" in series_of(columns[0].name)[1]:
+        return True
+    return len(columns) > 1 and "*" in pattern and says_only(pattern, f"{MADE_UP}|{_ARRIVALS}")
+
+
+def _arrival_columns(
+    table: Table, columns: list[Column], has_user_column: bool, options: TraceOptions
+) -> list[Column]:
+    if table.wanted is not None:
+        return _in_users_order(wanted_columns(table, columns))
+    series = grouped(columns)
+    if not series:
+        raise ValueError(f"none of its columns holds arrivals. {table.described()}")
+    likely = [name for name in series if not says(name, _NOT_ARRIVALS)]
+    of_users = [name for name in likely if _is_users(name, series[name])]
+    if options.users is not None and not has_user_column and not of_users:
+        return [column for column in columns if not column.is_text]
+    likely = of_users or likely
+    if len(likely) > 1:
+        likely = [n for n in likely if unit_in(series[n][0].name) or says(n, _ARRIVALS)]
+    if len(likely) == 1 and (of_users or len(series[likely[0]]) == 1):
+        return _in_users_order(series[likely[0]])
+    answers = series_answers(table, series)
+    if not has_user_column:
+        answers.append(Answer("if each column is a user", variable=table.variable_for(ALL)))
+    raise Unclear("Its names do not say which columns hold the users' arrivals.", answers)
+
+
+def _is_in_order(column: Column) -> bool:
+    """Whether it could be times, as numbers or in a spelling that is not known."""
+    if column.labels.dtype != object:
+        return only_rises(column)
+    cells = column.cells.tolist()
+    return cells[0][:1].isdigit() and cells[0] != cells[-1] and cells == sorted(cells)
+
+
+def _check_no_times(
+    table: Table, columns: list[Column], unused: list[Column], options: TraceOptions
+) -> None:
+    """Each row is about to become one block, which is wrong if a column holds times."""
+    suspects = [column for column in unused if _is_in_order(column)]
+    answers = [Answer(time_column=table.key_of(column)) for column in suspects]
+    suspects += [column for column in unused if says(column.name, _DURATION)]
+    if len(columns) > 1 and options.label_column is None and not says(columns[0].name, USER):
+        first, last = columns[0], columns[-1]
+        if could_be_labels(first, columns[1], _RISING_ROWS):
+            suspects.append(first)
+            answers.append(Answer(time_column=first.key))
+            answers.append(Answer(time_column=first.key, user_column=columns[1].key))
+            answers.append(Answer("if it only numbers the rows", label_column=True))
+        if only_rises(last) and len(last.distinct()) >= _COUNTER_ROWS:
+            suspects.append(last)
+            answers.append(Answer(time_column=last.key))
+    if suspects:
+        answers.append(Answer("if each row is one block", time_column=False))
+        raise Unclear(
+            f"No column clearly says when each row starts, but {suspects[0].key!r} could be times.",
+            answers,
         )
-    return Unit(text, unit.bits * float(match[1] or 1), unit.is_rate)
 
 
-def _time_unit(column: Series) -> str | None:
-    words = (_SPELLED.get(word, word) for word in reversed(words_of(column.name)))
-    return next((word for word in words if word in _SECONDS), None)
+def _check_one_user(table: Table, clock: Column, amounts: Column, unused: list[Column]) -> None:
+    """All the rows are about to become one user's, which is wrong if a column names users."""
+    rows = len(clock.cells)
+    suspects = [column for column in unused if 1 < len(column.distinct()) < rows]
+    if len(clock.distinct()) == rows:
+        # Each row has a time of its own. Only a log of packets may still mix users.
+        suspects = [column for column in suspects if says(amounts.name, _PACKET_SIZE)]
+    suspects = [column for column in suspects if not says(column.name, NOTES)]
+    if suspects:
+        answers = [Answer(user_column=table.key_of(column)) for column in suspects]
+        answers.append(Answer("if all rows are one user's", user_column=False))
+        raise Unclear("No column is clearly that of the users.", answers)
 
 
-def _is_time(column: Series) -> bool:
-    """By its name. "ue1 (per slot)" and "bits/s" are not."""
-    if _unit_in(column.name) or re.search(r"(?i)\d|/|(?<![a-z])per(?![a-z])", column.name):
-        return False
-    spelled_out = len(words_of(column.name)) == 1 and len(column.name) > 1 and _time_unit(column)
-    return column.says(_TIME) or bool(spelled_out)
+def _check_one_direction(unused: list[Column], options: TraceOptions) -> None:
+    for column in unused:
+        if says(column.name, "dir|direction") and len(column.distinct()) > 1:
+            doubt = f"Its column {column.name!r} has traffic in more than one direction."
+            raise Unclear(doubt, selections(column, options.select))
 
 
-def _unit_of(column: Series, sheet: Sheet, given: Unit | None) -> Unit:
-    if unit := given or _unit_in(column.name) or _unit_in(sheet.title):
+def _unlabelled_columns(
+    table: Table, labels: list[Column | None], label_column: bool | None
+) -> list[Column]:
+    """Those that say neither when a row is, nor whose."""
+    places = {column.place for column in labels if column}
+    return [
+        column
+        for column in value_columns(table, [], label_column)
+        if column.place not in places
+        and not column.is_dates
+        and (axis_labelled_by(column.name) not in ("t", "k") or says(column.name, "packets"))
+    ]
+
+
+def _users_rows(table: Table, clock: Column | None, options: TraceOptions) -> list[UserRows]:
+    owner = label_column_of(table, "k", options.user_column)
+    candidates = _unlabelled_columns(table, [clock, owner], options.label_column)
+    columns = _arrival_columns(table, candidates, owner is not None, options)
+    unused = [column for column in candidates if column not in columns]
+    _check_one_direction(unused, options)
+    if clock is None and options.time_column is None:
+        _check_no_times(table, columns, unused, options)
+    if owner is None:
+        is_unowned = len(columns) == 1 and not says(columns[0].name, USER)
+        if clock and is_unowned and options.user_column is None:
+            _check_one_user(table, clock, columns[0], unused)
+        rows = np.arange(len(columns[0].cells))
+        return [UserRows(column, rows) for column in columns]
+    if len(columns) > 1:
+        answers = [Answer(variable=table.variable_for(table.key_of(column))) for column in columns]
+        raise Unclear("It has a column of users, and several of values.", answers)
+    if clock is None:
+        others = [column for column in table.columns if column not in (owner, *columns)]
+        answers = [Answer(time_column=table.key_of(column)) for column in others]
+        raise Unclear("It has a column of users, so it needs one of times or slots.", answers)
+    ranks = owner.ranks()
+    by_user = np.split(np.argsort(ranks, kind="stable"), np.bincount(ranks).cumsum()[:-1])
+    return [UserRows(columns[0], rows) for rows in by_user]
+
+
+def _unit_of(column: Column, table: Table, options: TraceOptions) -> DataUnit:
+    if options.unit is not None:
+        return given_unit(options.unit)
+    if unit := unit_in(column.name):
         return unit
-    if column.says(_SIZE):
-        warnings.warn(
-            f"{column.name!r} has no unit, and is read as bytes. Otherwise pass unit (--unit).",
-            stacklevel=2,
-        )
-        return Unit("bytes", 8.0, False)
-    if column.says("packets?|pkts?|pps"):
+    if says(column.name, "packets?|pkts?|pps") and not says(column.name, _ARRIVALS):
+        size = "1500 bytes/s" if says(column.name, "pps|s|sec|second") else "1500 bytes"
+        raise Unclear(f"{column.name!r} counts packets. Give their size.", [Answer(unit=size)])
+    if unit := unit_in_title(table.title):
+        return unit
+    answers = [Answer(unit=name) for name in ("bytes", "bits", "bit/s", "kbit/s", "Mbit/s")]
+    answers.append(Answer("as the model has them", unit="bit/s/Hz"))
+    raise Unclear("Its arrivals have no unit.", answers)
+
+
+def _amounts(values: FloatArray, name: str, cumulative: bool | None) -> FloatArray:
+    """What arrives with each row, where the values may be a counter's running total."""
+    steps = np.diff(values)
+    if cumulative is None:
+        rises = len(values) >= _COUNTER_ROWS and (steps >= 0).all() and len(set(steps)) > 2
+        if not rises and not says(name, "cum|cumul|cumulative|cumsum|counter"):
+            return values
+        answers = [Answer(cumulative=True), Answer(cumulative=False)]
+        raise Unclear("Its amounts could be a running total.", answers)
+    if not check.flag("cumulative", cumulative):
+        return values
+    if (steps < 0).any() or not len(steps):
+        raise ValueError("a running total needs two rows or more, and must never fall.")
+    return steps
+
+
+def _check_times(user: UserRows, clock: Clock, is_rate: bool) -> None:
+    times = clock.starts[user.rows]
+    _, first_rows = np.unique(times, return_index=True)
+    is_repeat = np.ones(len(times), bool)
+    is_repeat[first_rows] = False
+    # Several packets may share a time, but slots that come round again are those of a new frame.
+    if not is_rate:
+        is_repeat &= (np.diff(times, prepend=times[0]) != 0) & (clock.unit == BLOCK)
+    if is_repeat.any():
+        line = user.column.lines[user.rows[is_repeat.argmax()]]
         raise ValueError(
-            f"{column.name!r} counts packets. Give their size: unit='1500 bytes' (--unit)."
+            f"line {line} repeats an earlier time of its user. If the rows are of several users, "
+            "cells or runs, pass user_column or select. Times that start again must be unwrapped."
         )
-    return _OWN
 
 
-def _seconds(column: Series, given: str | None) -> FloatArray | None:
-    """None if it only counts blocks."""
-    labels, unit = column.labels(), given or _time_unit(column)
-    if labels.dtype.kind == "U":
-        try:
-            moments = np.array([cell.rstrip("Z") for cell in column.cells], "datetime64[ns]")
-        except ValueError:
-            return None
-        return np.asarray((moments - moments.min()) / np.timedelta64(1, "s"))
-    if unit is None and (labels % 1 == 0).all():
-        return None
-    return labels * _SECONDS[check.one_of("time_unit", unit or "s", _SECONDS)]
+def _clock(
+    table: Table, times: Column | None, block_duration: float, is_rate: bool, options: TraceOptions
+) -> Clock:
+    if times:
+        return clock_of(times, block_duration, options.time_unit, options.day_first, is_rate)
+    if options.time_unit is not None:
+        answers = [Answer(time_column=table.key_of(column)) for column in table.columns]
+        raise Unclear("It has a time_unit, but no column is clearly that of the times.", answers)
+    return Clock(np.arange(len(table.columns[0].cells), dtype=float), BLOCK)
 
 
-def _spacing(seconds: FloatArray) -> float:
-    """Of times that are evenly spaced, give or take a clock's jitter; or else 0."""
-    steps = np.diff(np.unique(seconds))
-    return float(steps.mean()) if len(steps) and np.ptp(steps) <= 0.1 * steps.mean() else 0.0
+def _times_and_bits(
+    user: UserRows, unit: DataUnit, clock: Clock, cumulative: bool | None
+) -> tuple[FloatArray, FloatArray]:
+    """In the order of time. For a rate, the bits are those of a second."""
+    numbers = user.column.numbers()
+    user.column.refuse_where(numbers < 0, "a number that is not negative")
+    rows = user.rows[np.argsort(clock.starts[user.rows], kind="stable")]
+    values = numbers[rows]
+    if not unit.is_rate:
+        values = _amounts(values, user.column.name, cumulative)
+    return clock.starts[rows[: len(values)]], values * unit.bits
 
 
-def _users(sheet: Sheet, label_column: bool | None) -> list[Series]:
-    """The columns of arrivals."""
-    kept = [one for one in sheet.series[bool(label_column) :] if not (one.is_text or _is_time(one))]
-    kept = [one for one in kept if not any(o.name for o in sheet.series) or role_of(one.name) != ""]
-    names = [one.name for one in kept]
-    if not sheet.column and (others := {*names} - {names[at] for at in series_in(names)}):
-        warnings.warn(f"{', '.join(sorted(others))} is no user, and is left out.", stacklevel=2)
-    kept = [sheet.column] if sheet.column else [kept[at] for at in series_in(names)]
-    for one in (kept[0], kept[-1]) if len(kept) > 1 and label_column is None else ():
-        if (values := one.labels()).dtype.kind == "U" or one.says(_OWNER) or _unit_in(one.name):
-            continue
-        steps, cells = np.diff(values), one.cells or [*map(str, values)]
-        even = counts_up(cells) or (len(steps) > 2 and np.allclose(steps, steps[0], 1e-3, 0))
-        if len(steps) > 1 and (steps > 0).all() and (even or len(steps) > 6):
-            raise ValueError(
-                f"its column {one.name or sheet.series.index(one) + 1} only rises "
-                f"({', '.join(cells[:3])}, ...), so it could be times or a user's data. "
-                "Call it time in a header; or say whether the first column holds labels: "
-                "label_column=True or False (--label-column, --no-label-column)."
-            )
-    if not kept:
-        raise ValueError(f"none of its columns {sheet.listed} holds arrivals.")
-    return kept
+def _bits_per_model_unit(unit: DataUnit, bandwidth: float, block_duration: float) -> float:
+    if unit.is_per_hertz:
+        return 1
+    return bandwidth if unit.is_rate else bandwidth * block_duration
 
 
-def _blocks_of(clock: Series, seconds: FloatArray | None, duration: float) -> np.ndarray:
-    """Of each row. A log starts at time 0, unless that is further back than the log is long."""
-    if seconds is None:
-        if (slots := clock.labels()).dtype.kind == "U":
-            raise ValueError(
-                f"{clock.name!r} must hold numbers, or dates such as 2024-01-31 12:00:00.5."
-            )
-        return (slots - slots.min()).astype(np.int64)
-    blocks = np.floor(seconds / duration * (1 + 4e-16) + 1e-9).astype(np.int64)
-    return blocks - (0 if 0 <= blocks.min() <= np.ptp(blocks) else blocks.min())
+def _interpret(
+    bandwidth: float, block_duration: float, content: Content, options: TraceOptions
+) -> Reading[FloatArray]:
+    table = content.table(options)
+    time_column = clock_column(table, options.time_column)
+    users = _users_rows(table, time_column, options)
+    kept = kept_indices("users", options.users, len(users))
+    if users[0].column is not users[-1].column:  # The other users' columns may have gaps.
+        users = [users[at] for at in kept]
+        kept = list(range(len(kept)))
+    units = [_unit_of(user.column, table, options) for user in users]
+    is_rate = units[0].is_rate
+    if any(unit.is_rate != is_rate for unit in units) or (is_rate and options.cumulative):
+        raise ValueError("its users must all have rates, or all amounts. A total is an amount.")
+    clock = _clock(table, time_column, block_duration, is_rate, options)
+    # In slots, the model's own unit is an amount: a slot without a row has no arrivals.
+    if units[0].is_per_hertz and clock.unit == BLOCK:
+        is_rate = False
+
+    series = []
+    for user, unit in zip(users, units, strict=True):
+        _check_times(user, clock, is_rate)
+        times, bits = _times_and_bits(user, unit, clock, options.cumulative)
+        series.append((times, bits / _bits_per_model_unit(unit, bandwidth, block_duration)))
+    arrivals, how = _resampled(series, is_rate, clock.unit == BLOCK and not options.cumulative)
+    arrivals = arrivals[:, kept]
+
+    said = " and ".join(dict.fromkeys(unit.text for unit in units))
+    timing = "a row for each block"
+    if time_column:
+        timing = f"times in {clock.unit} from column {time_column.key!r}, {how}"
+    account = (
+        f"arrivals in {said}, {timing}: {len(arrivals)} blocks for {arrivals.shape[1]} users, "
+        f"a mean of {arrivals.mean() * bandwidth / 1e6:.4g} Mbit/s each"
+    )
+    return Reading(arrivals, account)
 
 
-def _arrivals(
-    sheet: Sheet, given: Unit | None, time_unit: str | None, label_column: bool | None,
-    duration: float, kept: Sequence[int] | None,
-) -> tuple[FloatArray, list[Unit], float]:  # fmt: skip
-    """Shape (blocks, kept users), their units, and the seconds that a row stands for."""
-    clocks = sorted(filter(_is_time, sheet.series), key=lambda one: one.says(_SLOT))
-    clock = clocks[0] if clocks else None
-    seconds = _seconds(clock, time_unit) if clock else None
-    owners = [
-        one for one in sheet.series
-        if one.says(_OWNER) and not re.search(r"\d", one.name) and not _unit_in(one.name)
-        and (one.is_text or len(words_of(one.name)) == 1 or one.says("id|index|ip|no"))
-    ]  # fmt: skip
-    rest = sheet._replace(series=[one for one in sheet.series if all(one is not o for o in owners)])
-    sized = [one for one in rest.series if one.says(_SIZE) and not re.search(r"\d", one.name)]
-    if clock is None or not (owners or sized or len(rest.series) == len(clocks) + 1):
-        columns = _users(sheet, label_column)
-        columns = [columns[at] for at in picked(np.arange(len(columns))[None], 1, kept)[0]]
-        names = [one.name for one in columns]
-        alike = len({re.sub(r"\d+|\b\w\b", "", name) for name in names}) == 1
-        if kept is None and not (alike or axis_named(names) == "k"):
-            warnings.warn(
-                f"Its columns {', '.join(names)} are read as {len(names)} users. If they are other "
-                "measurements, name one: variable (--variable). Or list the users: users "
-                "(--users).",
-                stacklevel=2,
-            )
-        units = [_unit_of(column, sheet, given) for column in columns]
-        table = np.column_stack([column.numbers() for column in columns])
-        spacing = 0.0 if seconds is None else _spacing(seconds)
-        if not clock or seconds is None or spacing or any(unit.is_rate for unit in units):
-            return table, units, spacing or duration
-        blocks = _blocks_of(clock, seconds, duration)[:, None]
-        return _binned(blocks, np.arange(len(columns))[None], table), units, duration
-    values = sized if sized and not sheet.column else _users(rest, False)
-    values = [one for one in values if _unit_in(one.name)] or values
-    if len(values) > 1:
-        raise ValueError(
-            f"it has a row for each arrival, and several columns of values: "
-            f"{', '.join(one.name for one in values)}. Name one: variable (--variable)."
-        )
-    amounts, unit = values[0].numbers(), _unit_of(values[0], sheet, given)
-    users = ranks_of(owners[-1].labels().astype(str).tolist() if owners else [""] * len(amounts))
-    times, count = ranks_of(clock.labels().astype(str).tolist()), int(users.max()) + 1
-    whole = len({*zip(times, users, strict=True)}) == len(users) == count * (times.max() + 1)
-    spacing = _spacing(times * 1.0 if seconds is None else seconds)
-    if whole and (unit.is_rate or (spacing and (seconds is not None or not sized))):
-        spacing = duration if seconds is None else spacing or duration
-        return picked(_binned(times, users, amounts), 1, kept), [unit], spacing
-    if seconds is None and not clock.says(_SLOT) and not unit.is_rate:
-        raise ValueError(
-            f"{clock.name!r} has no unit. Give it: time_unit='ms' or the like (--time-unit)."
-        )
-    table = _binned(_blocks_of(clock, seconds, duration), users, amounts)
-    return picked(table, 1, kept), [unit], duration
-
-
-def _binned(blocks: np.ndarray, users: np.ndarray, amounts: FloatArray) -> FloatArray:
-    shape = int(blocks.max()) + 1, int(users.max()) + 1
-    if shape[0] * shape[1] > MOST_VALUES:
-        raise ValueError(
-            f"it spans {shape[0]:,} blocks for {shape[1]} users, past the limit of {MOST_VALUES:,} "
-            "values. Check time_unit (--time-unit), cut the log, or lengthen block_duration."
-        )
-    table = np.zeros(shape)
-    np.add.at(table, (blocks, users), check.array("its arrivals", amounts, check.NON_NEGATIVE))
-    return table
+def _resampled(
+    series: list[tuple[FloatArray, FloatArray]], is_rate: bool, is_in_slots: bool
+) -> tuple[FloatArray, str]:
+    """Shape (blocks, users), and in words how the rows became blocks."""
+    if is_rate:
+        return resampling.held(series), "each rate held until the next"
+    step = resampling.even_step(np.concatenate([times for times, _ in series]))
+    if step is None or is_in_slots:
+        return resampling.binned(series), "each amount in its own block"
+    return resampling.spread(series, step), f"each amount spread over {step:.4g} blocks"
 
 
 def load_trace(
-    path: Path,
-    bandwidth: float,
-    block_duration: float,
-    *,
-    unit: str | None = None,
-    time_unit: str | None = None,
-    users: Sequence[int] | None = None,
-    variable: str | None = None,
-    header: bool | None = None,
-    label_column: bool | None = None,
-    decimal: str | None = None,
+    path: Path, options: TraceOptions, bandwidth: float, block_duration: float
 ) -> FloatArray:
-    """Shape (blocks, users), in bit/s/Hz × blocks. docs/episodes.md gives the options."""
-    with advising("arrivals", f"arrivals: {path}"):
-        sheet = read_series(path, variable, TableOptions(header, label_column, decimal))
-        given = None if unit is None else _given_unit(unit)
-        table, units, spacing = _arrivals(
-            sheet, given, time_unit, label_column, block_duration, users
-        )
-        if abs(spacing / block_duration - 1) < 0.01:
-            spacing = block_duration
-        elif not all(own.is_rate for own in units):
-            warnings.warn(
-                f"Its rows are {spacing:.3g} s apart. Each is played as one block, at its rate.",
-                stacklevel=2,
-            )
-        rates = [own.bits / (1 if own.is_rate else spacing) / bandwidth or 1.0 for own in units]
-        table = table * rates
-    said = " and ".join(dict.fromkeys(own.text for own in units))
-    LOG.info(
-        f"Read {path}: arrivals in {said}, {len(table)} blocks for {table.shape[1]} users, "
-        f"a mean of {table.mean() * bandwidth / 1e6:.4g} Mbit/s each"
-    )
-    return table
+    """Shape (blocks, users), in bit/s/Hz × blocks."""
+    return read_file(path, partial(_interpret, bandwidth, block_duration), options, "arrivals")

@@ -1,6 +1,6 @@
 """The named scenarios, and scenarios from TOML files."""
 
-import inspect
+import dataclasses
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -9,6 +9,8 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
+
 from ..base import checks as check
 from ..base.files import check_version
 from ..base.importing import imported, named_by_a_file
@@ -16,12 +18,12 @@ from ..base.units import parse_quantity
 from ..channels.geometry import Disc, Link, Node
 from ..channels.replay import Replay
 from ..model.harvester import Harvester
-from ..readers.channels import load_channels, read_channels
-from ..readers.formats import advising
-from ..readers.harvesters import load_harvester
-from ..readers.tables import TableOptions
-from ..readers.text import read_text
-from ..readers.traces import load_trace
+from ..readers.channels import ChannelOptions, read_channels
+from ..readers.files.text import read_text
+from ..readers.harvesters import HarvesterOptions, read_harvester
+from ..readers.positions import PositionOptions, read_positions
+from ..readers.questions import Options
+from ..readers.traces import TraceOptions, load_trace
 from ..schemes.engine import engine_of
 from ..schemes.interface import DEFINED, Scheme, SchemeLike
 from ..systems import BUILT_IN, get_scheme
@@ -98,15 +100,16 @@ _READ_IN = UNITS | {
 _REPLAYING = ("shuffle", "test_share", "normalise")
 
 
-def _reader_options(field: str, table: dict[str, Any], reader: Any, *others: str) -> dict[str, Any]:
-    """Those of a table's keys that are the reader's own arguments."""
-    parameters = inspect.signature(reader).parameters.values()
-    own = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+def _reader_options(
+    field: str, table: dict[str, Any], kind: type[Options], *others: str
+) -> Options:
+    """The reader's options among a table's keys. Its other keys must be "file" or `others`."""
+    names = [option.name for option in dataclasses.fields(kind)]
     for key in table:
-        check.one_of(f"[{field}] key", key, ("file", *own, *others))
+        check.one_of(f"[{field}] key", key, ("file", *names, *others))
     if not isinstance(table.get("file"), str | os.PathLike):
         raise ValueError(f'{field} needs the key file = "...".')
-    return {key: table[key] for key in own if key in table}
+    return kind(**{name: table[name] for name in names if name in table})
 
 
 def _in_si(name: str, value: Any) -> Any:
@@ -126,11 +129,9 @@ def _replay_from(table: dict[str, Any], folder: Path) -> Replay:
     return Replay(read, **{k: table[k] for k in _REPLAYING if k in table})
 
 
-def _read(field: str, table: dict[str, Any], folder: Path, *others: str) -> Any:
-    options = _reader_options(field, table, load_channels, *others)
-    text = TableOptions(*(options.pop(key, None) for key in TableOptions._fields[:3]))
-    with advising(field):
-        return read_channels(folder / table["file"], text, **options)
+def _read(field: str, table: dict[str, Any], folder: Path, *others: str) -> np.ndarray:
+    options = _reader_options(field, table, ChannelOptions, *others)
+    return read_channels(folder / table["file"], options, field)
 
 
 def _nested(table: dict[str, Any]) -> dict[str, Any]:
@@ -156,9 +157,16 @@ def _merged(field: str, known: Any, given: Any, folder: Path) -> Any:
 
 
 def _placed(base: Scenario, changes: dict[str, Any], folder: Path) -> dict[str, Any]:
-    found = {}
-    if "positions" in changes:
-        found["positions"] = _merged("positions", base.positions, changes["positions"], folder)
+    found: dict[str, Any] = {}
+    positions = changes.get("positions")
+    if isinstance(positions, str | os.PathLike):
+        positions = {"file": positions}
+    if isinstance(positions, dict) and "file" in positions:
+        options = _reader_options("positions", positions, PositionOptions)
+        found["positions"] = read_positions(folder / positions["file"], options)
+        found["users"] = changes.get("users", len(found["positions"]))
+    elif "positions" in changes:
+        found["positions"] = _merged("positions", base.positions, positions, folder)
     for field in ("nodes", "links"):
         table = changes.get(field)
         if isinstance(table, dict) and not all(isinstance(v, Node | Link) for v in table.values()):
@@ -178,9 +186,8 @@ def _harvester_from(given: Any, folder: Path) -> Any:
         return given
     if "file" not in given:
         return {key: _in_si(key, value) for key, value in given.items()}
-    return load_harvester(
-        folder / given["file"], **_reader_options("harvester", given, load_harvester)
-    )
+    options = _reader_options("harvester", given, HarvesterOptions)
+    return read_harvester(folder / given["file"], options)
 
 
 def _trace_from(table: dict[str, Any], radio: Scenario, folder: Path) -> dict[str, Any]:
@@ -188,10 +195,10 @@ def _trace_from(table: dict[str, Any], radio: Scenario, folder: Path) -> dict[st
     fields = {f"arrivals_{key}": table[key] for key in _REPLAYING[:2] if key in table}
     if len(fields) == len(table):
         return fields
-    options = _reader_options("arrivals", table, load_trace, *_REPLAYING[:2])
-    read = partial(load_trace, (folder / table["file"]).absolute(), **options)
+    options = _reader_options("arrivals", table, TraceOptions, *_REPLAYING[:2])
+    read = partial(load_trace, (folder / table["file"]).absolute(), options)
     units = radio.bandwidth, radio.block_duration
-    rows = load_trace(folder / table["file"], *units, **options)
+    rows = load_trace(folder / table["file"], options, *units)
     return fields | {"arrivals": storing.Trace(read, units, rows)}
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..base.arrays import FloatArray, IntArray
 from ..channels import counters
 from ..channels.fading import Fading
+from ..channels.geometry import lengths_of
 from ..channels.passivity import DEEPEST_RISE, cap_fades, require_passive
 from ..channels.replay import Player, Replay, SamplerSource
 from ..schemes.engine import engine_of
@@ -103,8 +104,7 @@ class DirectLink:
         """Shape (B, K), or (1, K) where they are fixed."""
         scenario = self._scenario
         if users is not None:
-            metres = np.hypot(users[..., 0], users[..., 1])
-            return path_gains(scenario, metres, scenario.path_loss_exponent)
+            return path_gains(scenario, lengths_of(users), scenario.path_loss_exponent)
         rows = clock if scenario.distance_range else clock[:1]
         metres = drawn_for_users(
             scenario, rows, counters.DISTANCE, scenario.distance, scenario.distance_range
@@ -123,7 +123,7 @@ class DirectLink:
         if source.absolute:
             return source.draw(clock, blocks_ago)
         if users is not None and scenario.rician_factor and isinstance(source, Fading):
-            sines = users[..., 1] / np.hypot(users[..., 0], users[..., 1])
+            sines = users[..., 1] / lengths_of(users)
             drawn = source.draw(clock, blocks_ago, sines + np.zeros((len(clock), 1)))
         else:
             drawn = source.draw(clock, blocks_ago)

@@ -13,7 +13,7 @@ from ..base import checks as check
 from ..base.arrays import ComplexArray, FloatArray, IntArray
 from ..channels import counters
 from ..channels.fading import Fading, FadingModel, steering
-from ..channels.geometry import Disc, Link, Node, checked_point
+from ..channels.geometry import Disc, Link, Node, Point, checked_point, in_space, lengths_of
 from ..channels.replay import Player, Replay
 from ..model.problem import MAX_CELLS, Links
 
@@ -48,10 +48,10 @@ def _named(kind: Any, field: str, given: Any) -> dict[str, Any] | None:
 def _positions(given: Any, users: int) -> Any:
     if given is None or isinstance(given, Disc | Mapping):
         return given and _made(Disc, "positions", given)
-    if np.ndim(np.array(given, object)) != 2 or len(given) != users:
+    if not isinstance(given, list | tuple | np.ndarray) or len(given) != users:
         raise ValueError(
-            f"positions must be a Disc, or an (x, y) for each of the {users} users; got "
-            f"{given!r:.60}."
+            f"positions must be a Disc, a file, or an (x, y) or (x, y, z) for each of the {users} "
+            f"users; got {given!r:.60}."
         )
     return tuple(checked_point("Each of positions", point) for point in given)
 
@@ -81,7 +81,7 @@ def link_shapes(scenario: Any) -> Links:
 
 
 def _check_apart(positions: Any, nodes: dict[str, Node]) -> None:
-    places = [("the access point", (0.0, 0.0))]
+    places: list[tuple[str, Point]] = [("the access point", (0.0, 0.0))]
     places += [(f"node {name!r}", node.position) for name, node in nodes.items()]
     if isinstance(positions, Disc):
         users = [] if positions.radius else [("every user", positions.centre)]
@@ -89,7 +89,7 @@ def _check_apart(positions: Any, nodes: dict[str, Node]) -> None:
         users = [(f"user {k}", point) for k, point in enumerate(positions or ())]
     for at, (name, point) in enumerate([*places, *users]):
         for other, where in places[:at]:
-            if math.dist(point, where) < 1e-6:
+            if math.dist(in_space(point), in_space(where)) < 1e-6:
                 raise ValueError(
                     f"{name} stands on top of {other}, at {point}, where a path's gain has no "
                     "value. Move one of them."
@@ -136,22 +136,27 @@ def record_of(value: Any) -> Any:
 
 
 def users_at(scenario: Any, clock: IntArray) -> FloatArray:
-    """Shape (B, K, 2), or (1, K, 2) where they stand still."""
+    """Shape (B, K, 3), or (1, K, 3) where they stand still."""
     if not isinstance(disc := scenario.positions, Disc):
-        return np.array([disc])
+        return np.array([[in_space(point) for point in disc]])
     # Users who move slowly enough to have a Doppler shift keep their places for an episode.
     key = counters.keys(clock, counters.POSITION, scenario.doppler is None)
     area, turn = counters.uniforms(key, 2 * scenario.users, 0.0, 1.0).reshape(len(key), -1, 2).T
     offsets = disc.radius * np.sqrt(area.T) * np.exp(2j * np.pi * turn.T)
-    return np.ascontiguousarray(offsets)[..., None].view(np.float64) + disc.centre
+    points = np.zeros((*offsets.shape, 3))
+    points[..., 0] = offsets.real
+    points[..., 1] = offsets.imag
+    return points + in_space(disc.centre)
 
 
 def distance_limits(scenario: Any) -> FloatArray:
     """Each user's least and greatest distance from the access point, shape (2, K)."""
     positions = scenario.positions
     if isinstance(positions, Disc):
-        centre = math.hypot(*positions.centre)
-        limits = [[max(centre - positions.radius, 0)], [centre + positions.radius]]
+        x, y, height = in_space(positions.centre)
+        nearest = max(math.hypot(x, y) - positions.radius, 0)
+        furthest = math.hypot(x, y) + positions.radius
+        limits = [[math.hypot(nearest, height)], [math.hypot(furthest, height)]]
     elif positions:
         limits = [[math.hypot(*point) for point in positions]]
     elif scenario.distance_range:
@@ -179,7 +184,7 @@ class LinkSource:
 
     def _place(self, end: str, users: Any) -> Any:
         point = (0.0, 0.0) if end in ("ap", "users") else self._scenario.nodes[end].position
-        return users if end == "users" else np.array([[point]])
+        return users if end == "users" else np.array([[in_space(point)]])
 
     def _paths(self, users: Any) -> tuple[FloatArray, FloatArray]:
         """Their gains and their angles' sines, each of shape (B, receivers or 1, antennas or 1)."""
@@ -187,7 +192,7 @@ class LinkSource:
         apart = (
             self._place(link.target, users)[:, :, None] - self._place(link.source, users)[:, None]
         )
-        metres = np.hypot(apart[..., 0], apart[..., 1])
+        metres = lengths_of(apart)
         exponent = link.path_loss_exponent
         if exponent is None:
             exponent = scenario.path_loss_exponent

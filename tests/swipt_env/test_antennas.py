@@ -210,7 +210,8 @@ def test_gymnasiums_checks_pass_and_the_picture_shows_the_beams():
 def test_a_file_keeps_its_phases(axes, saved, tmp_path):
     drawn = channels(SMALL, 1 if axes == "deepmimo" else 5, antennas=4)
     np.save(tmp_path / "h.npy", saved(drawn))
-    assert np.array_equal(load_channels(tmp_path / "h.npy", axes=axes), drawn)
+    fft_size = 1 if axes == "deepmimo" else None
+    assert np.array_equal(load_channels(tmp_path / "h.npy", axes=axes, fft_size=fft_size), drawn)
     np.save(tmp_path / "h.npy", abs(drawn))
     with pytest.raises(ValueError, match="phases"):
         load_channels(tmp_path / "h.npy", axes="tknm")

@@ -28,7 +28,9 @@ def test_any_encoding_gives_the_clean_result(tmp_path, encoding):
 
 @pytest.mark.parametrize(("title", "encoding"), [("Kanäle", "cp1252"), ("信道增益", "gbk")])
 def test_a_short_file_in_a_code_page_is_not_taken_for_utf_16(tmp_path, title, encoding):
-    assert read(tmp_path, f"{title}\n0.3\r\n", encoding).tolist() == [[0.3]]
+    assert read(tmp_path, f"{title}\n0.3\r\n", encoding, axes="kn", header=False).tolist() == [
+        [0.3]
+    ]
 
 
 @pytest.mark.parametrize(
@@ -47,6 +49,11 @@ def test_a_short_file_in_a_code_page_is_not_taken_for_utf_16(tmp_path, title, en
         "user,a,b,c\n1,0.0012,0.0005,2.5e-5\n2,0.003,0.00125,0.0004",
         "u 1,0.0012,0.0005,2.5e-5\nu 2,0.003,0.00125,0.0004",
         ",0,1,2\n0,0.0012,0.0005,2.5e-5\n1,0.003,0.00125,0.0004",
+        "user,2412,2417,2422\na,0.0012,0.0005,2.5e-5\nb,0.003,0.00125,0.0004",
+        "% user sc1 sc2 sc3\n1 0.0012 0.0005 2.5e-5\n2 0.003 0.00125 0.0004",
+        "USER,SC3,SC1,SC2\n2,0.0004,0.003,0.00125\n1,2.5e-5,0.0012,0.0005\nMean,1,1,1",
+        "Site,lab\nRuns,3\n\nue,sc1,sc2,sc3\n1,0.0012,0.0005,2.5e-5\n2,0.003,0.00125,0.0004",
+        "ue1_sc1,ue1_sc2,ue1_sc3,ue2_sc1,ue2_sc2,ue2_sc3\n" + CLEAN.replace("\n", ",", 1),
         '"0,0012","0,0005","2,5E-05"\n"0,003","0,00125","0,0004"',
     ],
 )
@@ -70,7 +77,7 @@ def test_decibels_need_a_word_in_the_file_or_the_option(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message", "option"),
     [
-        ("-30,-40\n-20,-50", "negative values.*--kind", {"kind": "amplitude"}),
+        ("-30,-40\n-20,-50", "negative values.*--kind", {"kind": "db"}),
         ("SNR 20 dB\n" + CLEAN, "mentions dB.*--kind", {"kind": "power"}),
         ("1,2,3\n" + CLEAN, "header or data.*--header", {"header": True}),
         ("-1,0,1\n" + CLEAN, "header or data", {"header": True}),
@@ -79,7 +86,7 @@ def test_decibels_need_a_word_in_the_file_or_the_option(tmp_path):
     ],
 )
 def test_an_ambiguous_table_names_the_option_that_settles_it(tmp_path, text, message, option):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(ValueError, match=f"(?s){message}"):
         read(tmp_path, text)
     assert len(read(tmp_path, text, **option)) == 2
 
@@ -94,10 +101,10 @@ def test_an_ambiguous_table_names_the_option_that_settles_it(tmp_path, text, mes
         ("oops,0.2,0.3\n0.1,0.2,0.3", "line 1, column 1.*oops"),
         ("0.1,0.2,0.3\n0.1,NaN,0.3", "line 2, column 2"),
         ("N/A,N/A,N/A\n0.1,0.2,0.3", "line 1, column 1"),
-        ("0.1,0.2,0.3\n0.1,0.2", "line 2 has 2 cells"),
-        ("(30.5),(31.5)\n(2.5),(3.5)", "line 1, column 1"),
+        ("0.1,0.2,0.3\n0.1,0.2", "line 2, column 3.*nothing"),
+        ("(30.5),(31.5)\n(2.5),(3.5)", "no rows of numbers"),
         ("0,0012,0,0005\n0,003,0,25", "decimal commas"),
-        ("a,b,c\n0.1,0.2,\n0.1,0.2,", "line 2, column 3"),
+        ("a,b,c\n0.1,0.2,\n0.1,0.2,", "line 2, column c"),
         ("0.1,inf\n0.1,0.2", "finite"),
     ],
 )
@@ -123,7 +130,7 @@ def test_binary_formats_agree(tmp_path):
 
 def test_options_pick_the_variable_the_axes_and_the_users(tmp_path):
     np.savez(tmp_path / "h.npz", first=GAINS.T, second=GAINS)
-    with pytest.raises(ValueError, match=r"several arrays: first .* second .*--variable"):
+    with pytest.raises(ValueError, match=r"(?s)first \(3, 2\), second .*--variable first"):
         load_channels(tmp_path / "h.npz")
     picked = load_channels(tmp_path / "h.npz", variable="first", axes="nk", users=[1])
     assert picked.tolist() == [[GAINS[1].tolist()]]

@@ -10,6 +10,7 @@ import pytest
 from scipy.io import savemat
 
 from swipt_env import get_scenario, load_channels
+from tests.refusals import offered
 
 FILES = Path(__file__).parents[1] / "data" / "channel_files"
 H = np.random.default_rng(0).normal(size=(3, 2, 6, 2)) @ [0.01, 0.01j]
@@ -57,30 +58,23 @@ def test_a_file_gives_its_gains(name, options):
 
 
 @pytest.mark.parametrize(
-    ("name", "warning"),
+    ("name", "answer"),
     [
-        ("silent_transposed.csv", "16 users on 4 subcarriers"),
-        ("silent_timestamp_column.csv", "time column is left out"),
-        ("silent_null_subcarrier_spikes.mat", r"Subcarriers \[0, 8\]"),
+        ("silent_transposed.csv", {"axes": "nk"}),
+        ("silent_timestamp_column.csv", {"axes": "kn"}),
+        ("silent_null_subcarrier_spikes.mat", {"subcarriers": [*range(1, 8), *range(9, 16)]}),
+        ("silent_interleaved_iq.csv", {"kind": "iq"}),
+        ("silent_re_im_axis.npy", {"kind": "iq"}),
+        ("silent_octave_two_variables.txt", {"variable": "G"}),
     ],
 )
-def test_a_doubtful_reading_draws_a_warning(name, warning):
-    with pytest.warns(UserWarning, match=warning):
-        load_channels(FILES / name)
+def test_a_doubtful_file_is_refused_with_the_option_that_reads_it(name, answer):
+    assert answer in offered(load_channels, FILES / name)
 
 
-@pytest.mark.parametrize(
-    ("name", "message"),
-    [
-        ("silent_interleaved_iq.csv", "kind='iq' for I/Q pairs.$"),
-        ("silent_re_im_axis.npy", "kind='iq' for I/Q pairs.$"),
-        ("silent_octave_two_variables.txt", r"several arrays: G \(4, 16\), \w+ \(4, 16\)"),
-        ("unclear_esp32.csv", "ESP32: a raw CSI dump.*csiread"),
-    ],
-)
-def test_a_refusal_gives_only_advice_that_reads_the_file_right(name, message):
-    with pytest.raises(ValueError, match=message):
-        load_channels(FILES / name)
+def test_a_raw_dump_is_named():
+    with pytest.raises(ValueError, match=r"ESP32: a raw CSI dump.*csiread"):
+        load_channels(FILES / "unclear_esp32.csv")
 
 
 def test_null_subcarriers_can_be_dropped():
@@ -93,7 +87,7 @@ def test_matlabs_own_files(measured):
         ("siso_selective_channel", "Channel.subbandAmplitude"),
         ("data_snr", "channelAmplitude"),
     ):
-        with pytest.raises(ValueError, match=rf"several arrays.*{variable} \(16, 1\)"):
+        with pytest.raises(ValueError, match=rf"It holds .*{variable} \(16, 1\)"):
             load_channels(measured / f"matlab/{name}.mat")
         assert quietly(measured / f"matlab/{name}.mat", variable=variable, axes="n").shape == (
             1,
@@ -150,7 +144,7 @@ def test_octaves_structs_and_cells(tmp_path):
 
 def test_a_side_array_is_never_taken_for_a_channel_that_cannot_be_read(tmp_path):
     np.savez(tmp_path / "a.npz", data=np.array({"H": H}, object), x=np.linspace(1, 2, 6))
-    with pytest.raises(ValueError, match=r"only: x \(6,\).*data \(pickled objects\)"):
+    with pytest.raises(ValueError, match=r"holds x \(6,\).*data \(pickled objects\)"):
         load_channels(tmp_path / "a.npz")
     savemat(tmp_path / "b.mat", {"h": H[0, 0], "positions": G[0], "f": np.arange(6)})
     assert quietly(tmp_path / "b.mat") == pytest.approx(G[:1, :1])
@@ -216,7 +210,7 @@ def test_a_table_with_a_row_for_each_user_and_subcarrier(tmp_path):
     for header, own, message in (
         ("user,sc,x,y", rows, "--variable"),
         ("user,sc,abs,arg", rows[1:], "exactly one row"),
-        ("", rows, "Add a header"),
+        ("", rows, "user_column=0, subcarrier_column=1"),
     ):
         with pytest.raises(ValueError, match=message):
             table(tmp_path, header, own)
@@ -249,8 +243,10 @@ def test_a_variables_name_is_believed(tmp_path, name, values):
 
 def test_dbm_and_a_loss_without_a_unit(tmp_path):
     savemat(tmp_path / "h.mat", {"rx_dBm": 10 * np.log10(G) + 30, "pathLoss": -10 * np.log10(G)})
-    with pytest.warns(UserWarning, match="1 W sent"):
-        assert load_channels(tmp_path / "h.mat", variable="rx_dBm") == pytest.approx(G)
+    with pytest.raises(ValueError, match="transmit_power="):
+        load_channels(tmp_path / "h.mat", variable="rx_dBm")
+    gains = load_channels(tmp_path / "h.mat", variable="rx_dBm", transmit_power="20dBm")
+    assert gains == pytest.approx(10 * G)
     with pytest.raises(ValueError, match="loss-db"):
         load_channels(tmp_path / "h.mat", variable="pathLoss")
 
@@ -273,5 +269,5 @@ def test_a_quoted_version_is_not_told_to_upgrade(tmp_path):
 
 def test_index_columns_alone_are_not_gains(tmp_path):
     (tmp_path / "h.csv").write_text("user,subcarrier\n0,0\n0,1\n1,0\n1,1\n")
-    with pytest.raises(ValueError, match="only number the rows"):
+    with pytest.raises(ValueError, match="only label the rows"):
         load_channels(tmp_path / "h.csv")

@@ -1,6 +1,5 @@
 """Traces, harvester tables, workbooks and channels, as their owners save them."""
 
-import inspect
 import logging
 import re
 from pathlib import Path
@@ -11,10 +10,9 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-import swipt_env
 from swipt_env import get_scenario, load_channels, load_harvester
-from swipt_env.readers.traces import load_trace
 from swipt_env.scenarios.stream import BlockStream
+from tests.refusals import offered
 
 pytestmark = pytest.mark.filterwarnings("error")
 FILES = Path(__file__).parents[1] / "data" / "users_files"
@@ -43,16 +41,17 @@ def arrivals(path, users=4, **options):
 @pytest.mark.parametrize("kind", ["units", "on_off", "dead_option", "long"])
 def test_a_trace_gives_its_arrivals(kind):
     name = f"trace_{kind}.csv"
-    np.testing.assert_allclose(arrivals(FILES / name), expected(name))
+    unit = None if kind == "units" else "bit/s/Hz"
+    np.testing.assert_allclose(arrivals(FILES / name, unit=unit), expected(name))
 
 
 def test_times_are_never_a_user(saved):
-    with pytest.raises(ValueError, match=r"4 users\); got shape \(12, 3\)"):
-        arrivals(FILES / "trace_time_as_user.csv")
+    with pytest.raises(ValueError, match=r"4 users\); got shape \(\d+, 3\)"):
+        arrivals(FILES / "trace_time_as_user.csv", unit="bit/s/Hz")
     bare = saved("".join(f"{0.001 * row},1,{row % 2}\n" for row in range(9)))
-    with pytest.raises(ValueError, match="only rises"):
+    with pytest.raises(ValueError, match="could be times"):
         arrivals(bare, 3)
-    assert arrivals(bare, 2, label_column=True)[:2].tolist() == [[1, 0], [1, 1]]
+    assert arrivals(bare, 2, label_column=True, unit="bit/s/Hz")[:2].tolist() == [[1, 0], [1, 1]]
 
 
 @pytest.mark.parametrize(
@@ -63,7 +62,10 @@ def test_times_are_never_a_user(saved):
         ("ue1_Mbps", None, 0.1),
         ("ue1 [kB/s]", None, 8e-4),
         ("ue1 (bit/s/Hz)", None, 1),
-        ("ue1", None, 1),
+        ("UE1 (MBPS)", None, 0.1),
+        ("txbytes", None, 8e-4),
+        ("ue1 (bytes per slot)", None, 8e-4),
+        ("Traffic in kbit/s\nue1", None, 1e-4),
         ("ue1", "kbit", 0.1),
         ("ue1_packets", "1500 bytes", 1.2),
     ],
@@ -72,9 +74,7 @@ def test_a_traces_unit_is_believed_and_named(saved, caplog, header, unit, one):
     with caplog.at_level(logging.INFO, "swipt_env.readers"):
         found = arrivals(saved(f"{header}\n3\n0\n1\n"), 1, unit=unit)
     np.testing.assert_allclose(found[:, 0], np.array([3, 0, 1]) * one)
-    assert re.search(r"arrivals in (\S+( bytes)?),", caplog.text)[1] in (
-        unit or header + "bit/s/Hz"
-    )
+    assert re.search(r"arrivals in (.+?),", caplog.text)[1] in (unit or header)
 
 
 def test_on_off_traces_load_with_or_without_a_header(saved):
@@ -82,7 +82,7 @@ def test_on_off_traces_load_with_or_without_a_header(saved):
         trace = 9 * (np.random.default_rng(seed).random((30, 4)) < 0.25)
         rows = "\n".join(",".join(map(str, row)) for row in trace)
         for header in ("", "a,b,c,d\n"):
-            np.testing.assert_array_equal(arrivals(saved(header + rows)), trace)
+            np.testing.assert_array_equal(arrivals(saved(header + rows), unit="bit/s/Hz"), trace)
 
 
 def test_a_packet_log_is_binned_into_blocks(saved):
@@ -144,8 +144,7 @@ def test_a_real_fall_is_refused_unless_asked(saved):
 def test_several_sweeps_are_asked_about(saved):
     rows = [f"{f},{x},{e + f / 100}" for f in (900, 2400) for x, e in ((-10, 10), (0, 20))]
     path = saved("\n".join(["freq (MHz),Pin (dBm),PCE (%)", *rows]))
-    with pytest.raises(ValueError, match=r"900, 2400. Say which: select=\{'freq'"):
-        load_harvester(path)
+    assert offered(load_harvester, path) == [{"select": {"freq": 900}}, {"select": {"freq": 2400}}]
     scenario = get_scenario("paper", harvester={"file": path, "select": {"freq": 2400}})
     assert scenario.harvester(1e-3) == pytest.approx(0.44e-3)
 
@@ -188,9 +187,9 @@ def test_a_handles_copy_does_not_replace_a_variable():
 def test_a_tools_layout_is_named(tmp_path, shape, tool, index, read):
     values = np.random.default_rng(0).exponential(size=shape)
     np.save(tmp_path / "h.npy", values)
-    with pytest.warns(UserWarning, match=f"axes='{tool}'"):
-        load_channels(tmp_path / "h.npy")
-    gains = load_channels(tmp_path / "h.npy", axes=tool, index=index)
+    assert offered(load_channels, tmp_path / "h.npy")[0]["axes"] == tool
+    fft_size = 1 if tool == "deepmimo" else None
+    gains = load_channels(tmp_path / "h.npy", axes=tool, index=index, fft_size=fft_size)
     assert gains.shape == read
     np.testing.assert_array_equal(gains[0], values.squeeze()[:, 0])
 
@@ -210,19 +209,3 @@ def test_an_empty_cell_in_octaves_hdf5_is_passed_over(tmp_path):
             group["type"], group["value"] = np.bytes_(kind), value
         file["c"].attrs["OCTAVE_EMPTY_MATRIX"] = 1
     np.testing.assert_array_equal(load_channels(tmp_path / "h.mat")[0], gains)
-
-
-@pytest.mark.parametrize(
-    ("reader", "modules"),
-    [
-        (load_trace, ["traces", "series", "tables"]),
-        (load_harvester, ["harvesters", "series", "tables"]),
-        (load_channels, ["channels", "matrices", "layout", "meaning", "variables", "tables"]),
-    ],
-)
-def test_errors_advise_only_options_that_the_reader_has(reader, modules):
-    folder = Path(swipt_env.__file__).parent / "readers"
-    text = "".join((folder / f"{module}.py").read_text() for module in modules)
-    advised = {flag.replace("-", "_") for flag in re.findall(r"\(--([a-z-]*[a-z])[ ),]", text)}
-    advised -= {"no_label_column", "normalise"}  # A flag's negative, and the recording's own.
-    assert advised and advised <= set(inspect.signature(reader).parameters)

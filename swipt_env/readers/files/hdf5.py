@@ -3,8 +3,6 @@
 Those two store columns first, so HDF5 sees their axes reversed.
 """
 
-from typing import Any
-
 import h5py
 import numpy as np
 
@@ -14,14 +12,14 @@ from .variables import Array, Cell, Node, Other, as_numbers, is_numeric
 _DEEPEST = 12  # A file can refer to itself.
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def _members(group: h5py.Group) -> dict[str, Any]:
+def _members(group: h5py.Group) -> dict[str, h5py.HLObject]:
     # Links would read other files. Names with a # are MATLAB's own.
-    own = (name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink))
-    return {name: group[name] for name in own if not name.startswith("#")}
+    stored = (name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink))
+    return {name: group[name] for name in stored if not name.startswith("#")}
 
 
 def _dataset(node: h5py.Dataset, reverse: bool, depth: int) -> Node:
@@ -42,7 +40,7 @@ def _dataset(node: h5py.Dataset, reverse: bool, depth: int) -> Node:
     return Array(node.shape[::order], lambda: as_numbers(np.asarray(node[()])).transpose(axes))
 
 
-def _octave(kind: str, value: Any, depth: int) -> Node:
+def _octave(kind: str, value: h5py.HLObject, depth: int) -> Node:
     if any(word in kind for word in ("string", "range", "bool", "function")):
         return Other(kind)
     # In place of an empty value, Octave stores its sizes.
@@ -55,7 +53,7 @@ def _octave(kind: str, value: Any, depth: int) -> Node:
     return _node(value, True, depth + 1)
 
 
-def _node(node: Any, reverse: bool, depth: int) -> Node:
+def _node(node: h5py.HLObject, reverse: bool, depth: int) -> Node:
     reverse = reverse or "MATLAB_class" in node.attrs
     if isinstance(node, h5py.Dataset) and depth < _DEEPEST:
         return _dataset(node, reverse, depth)

@@ -2,9 +2,10 @@
 
 import warnings
 import zipfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -14,7 +15,7 @@ _MATLAB_NUMBERS = ("double", "single", "int", "uint")
 MATLAB_OBJECT = Other("a MATLAB object such as a table or a string, which cannot be read", True)
 
 
-def _npy(file: IO[bytes], load: Any) -> Node:
+def _npy(file: IO[bytes], load: Callable[[], np.ndarray]) -> Node:
     old = np.lib.format.read_magic(file) == (1, 0)
     read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
     shape, _, dtype = read(file)
@@ -25,7 +26,7 @@ def _npy(file: IO[bytes], load: Any) -> Node:
 
 def npy_variables(path: Path) -> dict[str, Node]:
     with path.open("rb") as file:
-        return {path.stem: _npy(file, partial(np.load, path, allow_pickle=False))}
+        return {"": _npy(file, partial(np.load, path, allow_pickle=False))}
 
 
 def npz_variables(archive: zipfile.ZipFile) -> dict[str, Node]:
@@ -41,14 +42,14 @@ def npz_variables(archive: zipfile.ZipFile) -> dict[str, Node]:
     return found
 
 
-def _node(value: Any) -> Node:
+def _node(value: object) -> Node:
     """From what SciPy makes of a MATLAB value."""
     from scipy import sparse
     from scipy.io import matlab
 
     if isinstance(value, matlab.MatlabOpaque | matlab.MatlabFunction):
         return MATLAB_OBJECT
-    if sparse.issparse(value):
+    if isinstance(value, sparse.sparray | sparse.spmatrix):
         return Array(value.shape, value.toarray)
     if not isinstance(value, np.ndarray):
         return Other("empty")
@@ -64,7 +65,7 @@ def mat_variables(file: IO[bytes]) -> dict[str, Node]:
     """Versions 4 to 7. Each variable is read by itself, since SciPy cannot even list some."""
     from scipy import io
 
-    def load(part: IO[bytes], name: str) -> Any:
+    def load(part: IO[bytes], name: str) -> np.ndarray:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             return io.loadmat(part, variable_names=[name])[name]

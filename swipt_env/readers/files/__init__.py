@@ -1,0 +1,1 @@
+"""How a file is written: from any format to its arrays, or to one plain table."""
