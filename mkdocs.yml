@@ -27,6 +27,7 @@ nav:
       - Write a system: own-scheme.md
       - Bring your agent: own.md
       - Train our agents: agents.md
+      - Train under a budget: constraints.md
       - Use your channels: channels.md
       - Read your files: files.md
       - Run the benchmark: benchmark.md

@@ -14,7 +14,8 @@ from .networks.policy import EquivariantPolicy
 from .runs.loading import load, load_sb3, pretrained
 from .runs.settings import TrainSettings
 from .runs.training import train
-from .sb3.rewards import LagrangianReward, ShapedReward
+from .sb3.lagrangian import LagrangianReward
+from .sb3.rewards import ShapedReward
 from .sb3.vec_env import SwiptVecEnv
 
 __all__ = [

@@ -107,7 +107,8 @@ def _trained_on(agent: Agent) -> Scenario:
         )
     unused = *FIELDS, "harvester", "objective", "scheme", "nodes", "links"
     kept: Any = {name: record[name] for name in record if name not in unused}
-    kept |= {"peak_to_average": 1, "battery_capacity": 1, "tightness": None}
+    kept |= {"peak_to_average": 1, "battery_capacity": 1}
+    kept |= dict.fromkeys(("tightness", "tightness_range", "min_energy_range"))
     return get_scenario(kept)
 
 

@@ -1,6 +1,7 @@
 """Oracles with proofs, the paper's own algorithms, and heuristics."""
 
 from .controllers import controller
+from .frontier import Frontier, trace_frontier
 from .heuristics import heuristic
 from .ofdm.controllers.tuning import CONTROLLERS
 from .ofdm.heuristics import HEURISTICS
@@ -8,7 +9,7 @@ from .ofdm.heuristics.robust import solve_with_margin, tune_margin
 from .ofdm.paper.table_one import solve_table_one
 from .ofdm.paper.table_two import solve_table_two
 from .regret import OracleRegret
-from .solution import EpisodeSolution, Solution, UnsolvedError
+from .solution import EpisodeSolution, SoftSolution, Solution, UnsolvedError
 from .solving import solve, solve_batch, solve_episode, solve_ps, solve_ts, solve_ub
 from .tradeoff import RateEnergyCurve, rate_energy_curve
 
@@ -16,8 +17,10 @@ __all__ = [
     "CONTROLLERS",
     "HEURISTICS",
     "EpisodeSolution",
+    "Frontier",
     "OracleRegret",
     "RateEnergyCurve",
+    "SoftSolution",
     "Solution",
     "UnsolvedError",
     "controller",
@@ -32,5 +35,6 @@ __all__ = [
     "solve_ts",
     "solve_ub",
     "solve_with_margin",
+    "trace_frontier",
     "tune_margin",
 ]

@@ -41,6 +41,13 @@ class Solver(ABC):
         """Solve problems of one size and radio."""
 
     @abstractmethod
+    def soft_optimum(
+        self, problem: Problem, penalty: float, effort: Effort
+    ) -> tuple[Arrays, float]:
+        """The best value less `penalty` times the cost: its allocation as a batch of one, and a
+        bound on it."""
+
+    @abstractmethod
     def nearest(self, blocks: Blocks) -> Arrays:
         """The best allocation for a batch of one; or, if none meets the demands, a near miss."""
 
@@ -64,6 +71,10 @@ class Solver(ABC):
     def cache_key(self, problems: list[Problem]) -> list[Any]:
         """What its values depend on besides the problems and the scheme's name. If there is
         anything, the scheme's code may change, and cached allocations must be evaluated again."""
+
+    def why_no_frontier(self, scenario: Scenario) -> str:
+        """Empty if `soft_optimum` serves this scenario's blocks."""
+        return self.why_no_reference(scenario)
 
     def check_episodes(self, scenario: Scenario, length: int) -> None:  # noqa: B027
         """Raise at once if episodes of this length are past its size limit."""

@@ -51,6 +51,20 @@ class Solution(Generic[A]):
         return self.upper_bound / abs(self.value) - math.copysign(1, self.value)
 
 
+@dataclass(frozen=True, eq=False)
+class SoftSolution(Solution[A]):
+    """What `solve` gives with a `penalty`. Its allocation may miss demands, and it has no prices.
+
+    Attributes:
+        value: The reward: `achieved` less the penalty times `cost`.
+        achieved: The objective's value, by default the weighted sum-rate.
+        cost: The sum of the shortfalls, each as a share of its demand.
+    """
+
+    achieved: float
+    cost: float
+
+
 class LeastPower(Solution[A]):
     """For min-power, whose value is 1 − P_tx / P."""
 

@@ -1,23 +1,27 @@
 """`solve` and its kin: the optimum, or the best known, for a block or for an episode."""
 
 import itertools
+import math
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from loky import cpu_count
 
 from swipt_env import Episode, Problem, PSAllocation, TSAllocation, UBAllocation, play
 from swipt_env.base import checks as check
-from swipt_env.model.blocks import radio_of_problem
+from swipt_env.dynamics.stepping import step
+from swipt_env.model.blocks import Blocks, radio_of_problem
 from swipt_env.model.episode import require_episode
 from swipt_env.model.problem import size_of
 from swipt_env.schemes.allocations import unbatch
 from swipt_env.schemes.interface import SchemeLike
 from swipt_env.systems import scheme_for
 
-from .interface import DEFAULT_MAX_BOXES, Effort
-from .solution import EPISODE_TOLERANCE, EpisodeSolution, Solution
+from .interface import DEFAULT_MAX_BOXES, Effort, Solver
+from .solution import EPISODE_TOLERANCE, EpisodeSolution, SoftSolution, Solution
 from .solvers import solver_for
 
 _CHUNK_CELLS = 2**16  # So many gains go to a thread at once.
@@ -30,6 +34,27 @@ def _effort(gap: float | None, max_boxes: int, starts: int | None = None) -> Eff
     return Effort(gap, max_boxes, starts)
 
 
+def _soft_solution(
+    solver: Solver, problem: Problem, penalty: float, effort: Effort
+) -> SoftSolution[Any]:
+    arrays, bound = solver.soft_optimum(problem, penalty, effort)
+    alone = replace(Blocks.of(problem), stores=None)
+    outcome = step(solver.scheme, alone, arrays, penalty=penalty)
+    reward = float(outcome.reward[0])
+    if not bound >= reward - _ROUNDING * (1 + abs(reward)):
+        raise solver.false_bound(bound, reward)
+    return SoftSolution(
+        allocation=unbatch(solver.scheme, arrays),
+        value=reward,
+        upper_bound=max(bound, reward),
+        energy_prices=np.full(problem.users, np.nan),
+        power_price=math.nan,
+        converged=bound - reward <= (effort.gap or EPISODE_TOLERANCE) * abs(reward),
+        achieved=float(outcome.value[0]),
+        cost=float(outcome.cost[0]),
+    )
+
+
 def solve(
     problem: Problem,
     scheme: SchemeLike | None = None,
@@ -37,6 +62,7 @@ def solve(
     gap: float | None = None,
     max_boxes: int = DEFAULT_MAX_BOXES,
     starts: int | None = None,
+    penalty: float | None = None,
 ) -> Solution[Any]:
     """`solve_ts`, `solve_ps` or `solve_ub`, by name; or, for any other scheme, a local search.
 
@@ -48,9 +74,17 @@ def solve(
 
     `gap` and `max_boxes` are for PS, and for TS with a harvester that is not concave. For another
     objective, with minimum rates, or with several antennas, docs/support.md gives the guarantees.
+
+    With a `penalty`, demands may be missed. The result is then a `SoftSolution`, for the best value
+    less the penalty times the cost. It is `converged` where its bound is within `gap` or 0.1%.
     """
     effort = _effort(gap, max_boxes, starts)
-    return solver_for(scheme_for(problem, scheme)).solve([problem], effort)[0]
+    solver = solver_for(scheme_for(problem, scheme))
+    if penalty is None:
+        return solver.solve([problem], effort)[0]
+    return _soft_solution(
+        solver, problem, check.number("penalty", penalty, check.NON_NEGATIVE), effort
+    )
 
 
 def solve_ts(problem: Problem) -> Solution[TSAllocation]:

@@ -1,6 +1,7 @@
 """The benchmark: score any policy against the oracles, and report the result."""
 
 from .demonstrations import export_demonstrations
+from .frontiers import FrontierScores, frontier, plot_frontier
 from .harness.runner import benchmark
 from .learning import LearningCurve, plot_curves
 from .pictures import plot_block, plot_paper, plot_positions, plot_rate_energy
@@ -12,6 +13,7 @@ from .task_scores import Score, plot_scores, score
 __all__ = [
     "EpisodeSummary",
     "Estimate",
+    "FrontierScores",
     "LearningCurve",
     "ObjectiveSummary",
     "Results",
@@ -20,9 +22,11 @@ __all__ = [
     "Sweep",
     "benchmark",
     "export_demonstrations",
+    "frontier",
     "load_results",
     "plot_block",
     "plot_curves",
+    "plot_frontier",
     "plot_paper",
     "plot_positions",
     "plot_rate_energy",

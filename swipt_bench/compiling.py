@@ -31,6 +31,7 @@ from swipt_env.systems.ofdm.scaling import scale
 def _oracles() -> str:
     for scheme in OFDM_SCHEMES:
         warm_up(scheme)
+    baselines.solve(SHARED, "ts", penalty=1)
     # A proof branches on an owner only late in a rare search, so that kernel is called directly.
     blocks, everyone = Blocks.of(SHARED), np.ones(SHARED.gains.shape, bool)
     link = OFDM_SCHEMES["ps"].link(blocks.radio)

@@ -94,7 +94,7 @@ class LearningCurve:
         """Score the policy as it is now. It may be anything that `benchmark` takes or, for a task,
         that `score` takes.
 
-        Returns the point, with its `share`, `reward` and `missed`.
+        Returns the point, with its `share`, `reward`, `missed`, `achieved_rate` and `cost`.
         """
         from baselines.validation.curves import Curve, Point, write_curve
 
@@ -115,9 +115,9 @@ class LearningCurve:
             return replay
 
         with repeatable(0):  # It leaves the training's random numbers as they were.
-            share, missed, reward = self._validation.score(deciding)
-        seconds = round(time.time() - self._began, 1)
-        self.points.append(Point(steps, share, missed, penalty_of(self._scenario), seconds, reward))
+            scores = self._validation.score(deciding)
+        seconds = time.time() - self._began
+        self.points.append(Point.of(steps, scores, penalty_of(self._scenario), seconds))
         if self._folder:
             write_curve(self._folder, Curve(self.points, self._setting))
         return self.points[-1]
@@ -137,10 +137,11 @@ class LearningCurve:
     def plot(self) -> Any:
         """A matplotlib Figure."""
         from baselines.validation.curves import Curve, curves_figure
+        from swipt_env.drawing.figures import for_user
 
         if not self.points:
             raise ValueError("There is nothing to draw yet: call record first.")
-        return curves_figure({"your policy": [Curve(self.points, self._setting)]})
+        return for_user(curves_figure({"your policy": [Curve(self.points, self._setting)]}))
 
     def __repr__(self) -> str:
         return f"LearningCurve({self._setting.task}: {len(self.points)} points)"
@@ -197,26 +198,28 @@ def figure_of(runs: Mapping[str | os.PathLike[str], str]) -> Any:
 
 
 def plot_curves(*runs: str | os.PathLike[str] | Mapping[str, str | os.PathLike[str]]) -> Any:
-    """A matplotlib Figure of each method's mean and band over its seeds, in reward and in share.
+    """A matplotlib Figure of each method's mean and band over its seeds.
 
     Args:
         runs: Folders of `swipt train` or of a `LearningCurve`; or a dict from names to them.
     """
+    from swipt_env.drawing.figures import for_user
+
     if not runs:
         raise ValueError("Give at least one run's folder.")
     named = (own if isinstance(own, Mapping) else {"": own} for own in runs)
-    return figure_of({path: name for own in named for name, path in own.items()})
+    return for_user(figure_of({path: name for own in named for name, path in own.items()}))
 
 
 def curves_frame(methods: dict[str, list[Any]]) -> Any:
     import pandas as pd
 
-    from baselines.validation.curves import spread_of
+    from baselines.validation.curves import FIGURES, spread_of
 
     frames = []
     for name, seeds in methods.items():
         columns = {"method": name, "task": seeds[0].setting.task, "seeds": len(seeds)}
-        for field in ("reward", "share"):
+        for field in FIGURES:
             columns["steps"], *spread = spread_of(seeds, field)
             columns |= dict(zip((field, f"{field}_least", f"{field}_most"), spread, strict=True))
         frames.append(pd.DataFrame(columns))

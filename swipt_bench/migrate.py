@@ -11,7 +11,9 @@ import numpy as np
 from swipt_env.base.arrays import FloatArray
 from swipt_env.scenarios.labels import mix_label
 
-from .scoring.blocks import BY_USER, FLOOR, RATE, VALUE
+from .scoring import episodes
+from .scoring.blocks import COST, FLOOR, RATE, VALUE
+from .scoring.protocol import OK, STATUS
 from .statistics import INTERVALS_VERSION
 from .tables import RECORD, Archive, Entry, same_figures, stored_summary
 
@@ -19,35 +21,52 @@ Record = dict[str, Any]
 _SHARES = {"share", "share_of_bound", "worst_5"}
 
 
-def _with_every_column(record: FloatArray, scenario: Record) -> FloatArray:
+def _has_episodes(scenario: Record) -> bool:
+    return "battery_capacity" in scenario or "arrivals" in scenario
+
+
+def _with_power_and_users(record: FloatArray, scenario: Record) -> FloatArray:
     """Before format version 3 a record had no power, and no user's own figures."""
     users = np.full((len(record), 2 * scenario["users"]), np.nan)
-    if "battery_capacity" in scenario or "arrivals" in scenario:
+    if _has_episodes(scenario):
         return np.hstack([record, users])
-    whole = np.full((len(record), BY_USER), np.nan)
+    whole = np.full((len(record), FLOOR + 1), np.nan)
     whole[:, : record.shape[1]] = record
     whole[:, RATE] = record[:, VALUE]
     whole[:, FLOOR] = 0
     return np.hstack([whole, users])
 
 
-def _before_version_3(record: Record, archive: Archive) -> Archive:
+def _with_cost(record: FloatArray, scenario: Record) -> FloatArray:
+    """Before format version 5 a record had no cost. It is known only of a block without a miss."""
+    if _has_episodes(scenario):
+        return np.insert(record, episodes.COST, np.nan, axis=1)
+    return np.insert(record, COST, np.where(record[:, STATUS] == OK, 0, np.nan), axis=1)
+
+
+def _reference_of(record: Record, experiment: Record, stored: FloatArray) -> FloatArray:
+    is_bursts = experiment["scheme"] == "ts" and "harvester" in experiment["scenario"]
+    if record["solver_version"] < 2 and is_bursts:
+        # That solver's search gave up in the same way as it proved a block infeasible.
+        stored[np.isnan(stored[:, 1]), 1] = np.inf
+    return stored
+
+
+def _with_every_column(record: Record, archive: Archive, version: int) -> Archive:
     arrays: dict[str, Any] = {}
     for index, experiment in enumerate(record["contests"]):
         scenario = experiment["scenario"]
-        reference = archive.read(f"{index}/yardstick")
-        if (
-            record["solver_version"] < 2
-            and experiment["scheme"] == "ts"
-            and "harvester" in scenario
-        ):
-            # That solver's search gave up in the same way as it proved a block infeasible.
-            reference[np.isnan(reference[:, 1]), 1] = np.inf
-        arrays[f"{index}/yardstick"] = reference
-        arrays[f"{index}/example"] = archive.read(f"{index}/example")
+        for name in (f"{index}/yardstick", f"{index}/example", f"{index}/draws"):
+            if archive.holds(name):
+                arrays[name] = archive.read(name)
+        arrays[f"{index}/yardstick"] = _reference_of(
+            record, experiment, arrays[f"{index}/yardstick"]
+        )
         for place in range(len(experiment["policies"])):
-            name = f"{index}/{place}"
-            arrays[name] = _with_every_column(archive.read(name), scenario)
+            rows = archive.read(f"{index}/{place}")
+            if version < 3:
+                rows = _with_power_and_users(rows, scenario)
+            arrays[f"{index}/{place}"] = _with_cost(rows, scenario)
     np.savez(file := io.BytesIO(), **arrays)
     file.seek(0)
     return Archive(file)
@@ -60,8 +79,8 @@ def checked_record(record: Record, archive: Archive) -> Record:
 
 def upgraded(record: Record, archive: Archive, version: int) -> tuple[Record, Archive]:
     """In today's format, and with the meaning that they were stored with."""
-    if version < 3:
-        archive = _before_version_3(record, archive)
+    if version < 5:
+        archive = _with_every_column(record, archive, version)
     experiments = record["contests"]
     if version < 4:  # Its figures left the skipped draws out.
         experiments = [experiment | {"skipped_left_out": True} for experiment in experiments]

@@ -153,6 +153,8 @@ class Results:
     ) -> Any:
         """A Figure: the "leaderboard"; or one experiment's "cdf", "curves", "block", "episode" or
         "positions". It is one IEEE column wide, or `width` inches."""
+        from swipt_env.drawing.figures import for_user
+
         from .report import plots
 
         colours, whole = plots.colours_for(self._tables), scenario is None and scheme is None
@@ -164,7 +166,7 @@ class Results:
             figure = kinds[check.one_of("kind", kind, ("leaderboard", *kinds))][1](table, colours)
         if width is not None:
             figure.set_figwidth(check.number("width", width, check.POSITIVE))
-        return figure
+        return for_user(figure)
 
     def to_latex(
         self,

@@ -36,11 +36,13 @@ class Summary(NamedTuple):
     fairness: float
     seconds: float
     failures: int
+    achieved_rate: Estimate
+    cost: Estimate
 
 
 class ObjectiveSummary(NamedTuple):
-    """For another objective than the sum-rate, or with minimum rates: a `Summary`, after the mean
-    score and before the power."""
+    """For another objective than the sum-rate, or with minimum rates: a `Summary`, with the mean
+    score and the power."""
 
     value: Estimate
     rate: Estimate
@@ -55,6 +57,8 @@ class ObjectiveSummary(NamedTuple):
     failures: int
     power_dbm: float
     excess_db: float
+    achieved_rate: Estimate
+    cost: Estimate
 
 
 class EpisodeSummary(NamedTuple):
@@ -69,6 +73,8 @@ class EpisodeSummary(NamedTuple):
     delay: float
     seconds: float
     failures: int
+    achieved_rate: Estimate
+    cost: Estimate
 
 
 class Shares(NamedTuple):
@@ -146,6 +152,13 @@ def _combined(value: float, over_seeds: float, over_episodes: Estimate) -> Estim
     middle, *ends = over_episodes
     below, above = (math.hypot(over_seeds, end - middle) for end in ends)
     return Estimate(value, value - below, value + above)
+
+
+def mean_over_seeds(estimates: Sequence[Estimate]) -> Estimate:
+    """Of two or more seeds' figures. The interval is over both the seeds and the episodes."""
+    values = np.array([estimate.value for estimate in estimates])
+    over_seeds = _student(len(values)) * values.std(ddof=1) / math.sqrt(len(values))
+    return _combined(float(values.mean()), over_seeds, Estimate(*np.mean(estimates, axis=0)))
 
 
 def interquartile_mean(runs: Sequence[Shares]) -> Estimate:

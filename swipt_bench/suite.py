@@ -12,6 +12,7 @@ from baselines.solvers import solver_for
 from swipt_env import InfeasibleError, Scenario
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray, IntArray
+from swipt_env.channels.replay import PARTS
 from swipt_env.scenarios.stream import BlockStream, Draw, seed_key
 
 SUITE_VERSION = 1
@@ -46,8 +47,8 @@ def episodes_for(scenario: Scenario, preset: str) -> int:
     return WHOLE_EPISODES[preset]
 
 
-def _stream(scenario: Scenario) -> tuple[BlockStream, int]:
-    stream = BlockStream(scenario.replace(episode_length=episode_length(scenario)), part="test")
+def _stream(scenario: Scenario, part: str) -> tuple[BlockStream, int]:
+    stream = BlockStream(scenario.replace(episode_length=episode_length(scenario)), part)
     # Every suite draws with the first one's seed, so that their common scenarios are the same.
     return stream, seed_key(SUITE_VERSION, "benchmark")
 
@@ -58,6 +59,7 @@ class Selection(NamedTuple):
     blocks: int
     positions: tuple[int, ...] | None = None
     skipped: int = 0
+    part: str = "test"
 
 
 class Draws(NamedTuple):
@@ -87,8 +89,18 @@ def draws_behind(scenario: Scenario, selection: Selection, redraws: IntArray) ->
     return Draws(np.array(attainable, float), ones)
 
 
-def whole_episodes(scenario: Scenario, wanted: int) -> Selection:
-    stream, length, name = _stream(scenario)[0], scenario.episode_length, scenario.name
+def check_part(scenario: Scenario, part: str) -> None:
+    if check.one_of("part", part, PARTS) == "train":
+        stream, _ = _stream(scenario, part)
+        if not (stream.snapshots or stream.held_out_arrivals):
+            raise ValueError(
+                f"Scenario {scenario.name!r} has no training part: it draws new blocks for ever. "
+                "Only a recording or a trace has parts."
+            )
+
+
+def whole_episodes(scenario: Scenario, wanted: int, part: str) -> Selection:
+    stream, length, name = _stream(scenario, part)[0], scenario.episode_length, scenario.name
     count = -(-wanted // length)
     for what, size in (
         ("snapshots", stream.snapshots),
@@ -99,14 +111,14 @@ def whole_episodes(scenario: Scenario, wanted: int) -> Selection:
                 f"Scenario {name!r} is scored on {size} {what}, fewer than one episode. "
                 "Lower episode_length, or hold out more."
             )
-    return Selection(check.whole("blocks", count * length))
+    return Selection(check.whole("blocks", count * length), part=part)
 
 
-def single_blocks(scenario: Scenario, wanted: int) -> Selection:
+def single_blocks(scenario: Scenario, wanted: int, part: str) -> Selection:
     """A recording is scored at most once through, since repeats would narrow the intervals."""
-    stream, key = _stream(scenario)
+    stream, key = _stream(scenario, part)
     if not stream.snapshots:
-        return Selection(wanted)
+        return Selection(wanted, part=part)
     skips = scenario.on_infeasible == "redraw"
     usable = (p for p in range(stream.snapshots) if not skips or stream.snapshot(key, p).attainable)
     positions = tuple(itertools.islice(usable, wanted))
@@ -116,14 +128,18 @@ def single_blocks(scenario: Scenario, wanted: int) -> Selection:
             "on can meet min_energy. Lower it, or set tightness."
         )
     seen = positions[-1] + 1 if len(positions) == wanted else stream.snapshots
-    return Selection(len(positions), positions, seen - len(positions))
+    return Selection(len(positions), positions, seen - len(positions), part)
 
 
 def episodes(
-    scenario: Scenario, first: int, stop: int, positions: tuple[int, ...] | None = None
+    scenario: Scenario,
+    first: int,
+    stop: int,
+    positions: tuple[int, ...] | None = None,
+    part: str = "test",
 ) -> Iterator[list[Draw]]:
     """Blocks `first` (a multiple of the episode length) up to `stop`, an episode at a time."""
-    stream, key = _stream(scenario)
+    stream, key = _stream(scenario, part)
     length = episode_length(scenario)
     for start in range(first, stop, length):
         end = min(start + length, stop)

@@ -19,7 +19,7 @@ from swipt_env.base.files import checksum_of, staged, write_text
 from swipt_env.base.text import printable, spreadsheet_cell
 from swipt_env.scenarios.catalogue import Default, ScenarioLike
 from swipt_env.scenarios.labels import shown
-from swipt_env.scenarios.scenario import chosen_scheme, goal_in
+from swipt_env.scenarios.scenario import chosen_scheme, goal_in, has_tightness
 from swipt_env.scenarios.stream import BlockStream, seed_key
 from swipt_env.schemes.interface import SchemeLike
 
@@ -40,12 +40,18 @@ from .statistics import known_mean
 from .suite import PRESETS, blocks_for
 from .tables import FORMAT_VERSION, Entry, ResultTable
 
-FIGURES = "value", "share", "outage", "transmit_power", "harvested_power"
+FIGURES = "value", "share", "outage", "transmit_power", "harvested_power", "achieved_rate", "cost"
+_TIGHTNESS = {"tightness", "tightness_range"}
+_TRADE_OFF = (
+    "achieved_rate", "achieved_rate_low", "achieved_rate_high", "cost", "cost_low", "cost_high",
+)  # fmt: skip
 
 
 def _demands_move(points: Points) -> bool:
     """Because of `tightness`, unless that is itself what is varied."""
-    tied = [s for s, varied, _ in points.values() if s.tightness and "tightness" not in varied]
+    tied = [
+        s for s, varied, _ in points.values() if has_tightness(s) and not _TIGHTNESS & {*varied}
+    ]
     firsts = [
         next(BlockStream(s).episode(seed_key(0, "validation"), 0, 1)).true.demands[0, 0]
         for s in tied
@@ -140,7 +146,8 @@ class Sweep:
         """A pandas row for each scheme, policy and point. `value` is the mean score, with its 95%
         interval; `outage` is the share of the blocks with a miss. `transmit_power` and all users'
         `harvested_power` are in watts, and are means over the blocks on which the policy gave an
-        allocation, the missed ones too. Where a policy does not fit, its figures are NaN."""
+        allocation, the missed ones too. `achieved_rate` and `cost` are over all the blocks, with
+        their intervals. Where a policy does not fit, its figures are NaN."""
         import pandas as pd
 
         rows = []
@@ -155,8 +162,12 @@ class Sweep:
                     "transmit_power": known_mean(scoring.power(record)),
                     "harvested_power": known_mean(scoring.harvest(record)),
                 }
+                trade_off = *entry.summary.achieved_rate, *entry.summary.cost
+                rows[-1] |= dict(zip(_TRADE_OFF, trade_off, strict=True))
         figures = "value", "low", "high", "outage", "share", "transmit_power", "harvested_power"
-        return pd.DataFrame(rows, columns=["scheme", "policy", *self._fields, *figures])
+        return pd.DataFrame(
+            rows, columns=["scheme", "policy", *self._fields, *figures, *_TRADE_OFF]
+        )
 
     def _point(self, table: ResultTable) -> Point:
         return self._points[table.about["scenario"]["name"]]
@@ -177,6 +188,8 @@ class Sweep:
             "outage": Quantity("Outage probability", ""),
             "transmit_power": Quantity("Transmit power", "dBm"),
             "harvested_power": Quantity("Harvested power", "mW", 1e3),
+            "achieved_rate": Quantity("Achieved sum-rate", "bit/s/Hz"),
+            "cost": Quantity("Mean cost", ""),
         }
         return y, known[check.one_of("y", y, known)]
 
@@ -219,6 +232,8 @@ class Sweep:
         elif column == "share":
             ends = [e.summary.share[1:] if e else (math.nan,) * 2 for *_, e in entries]
             frame[["low", "high"]] = 100 * np.array(ends)
+        elif column in _TRADE_OFF:
+            frame[["low", "high"]] = frame[[f"{column}_low", f"{column}_high"]]
         else:
             frame[["low", "high"]] = math.nan
         if column == "transmit_power":
@@ -246,14 +261,18 @@ class Sweep:
             ax: Draw on these axes instead: one for each panel, or one for all.
             policies: Those to draw; or a dict from each to its name. By default the oracle, yours,
                 `uniform`, and the best baselines whose curves differ from those.
-            y: "value", "share", "outage", "transmit_power" or "harvested_power".
+            y: "value", "share", "outage", "transmit_power", "harvested_power", "achieved_rate" or
+                "cost".
             one_panel: Draw all the schemes together.
             width: In inches; by default one IEEE column.
         """
+        from swipt_env.drawing.figures import for_user
+
         from .report.sweep_plot import sweep_figure
 
         width = check.number("width", width, check.POSITIVE)
-        return sweep_figure(self._shown(y, policies), ax, width, one_panel)
+        figure = sweep_figure(self._shown(y, policies), ax, width, one_panel)
+        return for_user(figure) if ax is None else figure
 
     def to_latex(
         self,
@@ -282,13 +301,15 @@ class Sweep:
             overwrite: Also replace files that this sweep did not write, or that were edited since.
             options: Those of `plot`.
         """
-        from swipt_env.drawing.figures import save
+        from swipt_env.drawing.figures import save, withdraw
 
         folder = Path(folder)
         present = (name for name in SWEEP_FILES if (folder / name).is_file())
         unedited = [name for name in present if checksum_of(folder / name) in self._saved]
         cells = self.to_frame().map(spreadsheet_cell).assign(format_version=FORMAT_VERSION)
         figure = self.plot(**options)
+        if options.get("ax") is None:
+            withdraw(figure)
         table = self.to_latex(options.get("policies"), y=options.get("y", "value"))
         texts = {
             f.field: f"{', '.join(f.texts)} {f.unit}".strip()

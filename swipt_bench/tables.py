@@ -22,10 +22,17 @@ from swipt_env.scenarios.labels import label_of
 from swipt_env.scenarios.skipping import skipped_share
 
 from .scoring import Scoring, scoring_for
-from .statistics import Estimate, Shares, interquartile_difference, interquartile_mean, share_of
+from .statistics import (
+    Estimate,
+    Shares,
+    interquartile_difference,
+    interquartile_mean,
+    mean_over_seeds,
+    share_of,
+)
 from .suite import PROOF_GAP, Draws
 
-FORMAT, NEWEST_VERSION = "swipt-results", 4
+FORMAT, NEWEST_VERSION = "swipt-results", 5
 FORMAT_VERSION = 1  # of the files that are made from a result
 RESULTS_FILE, BLOCKS_FILE = "results.json", "blocks.npz"
 _BYTES_IN_MEMORY = 2**24  # A larger copy of the blocks' file is kept on disk.
@@ -133,10 +140,11 @@ class Entry:
 
 
 def stored_summary(entry: Entry, stored: Any) -> Any:
-    """From its JSON. None if that is no summary of this entry's kind."""
+    """From its JSON. None if that is no summary of this entry's kind. A figure that it lacks is
+    taken from the blocks."""
     try:
-        return type(entry.summary)(**{name: _figure(value) for name, value in stored.items()})
-    except (AttributeError, TypeError):
+        return entry.summary._replace(**{name: _figure(value) for name, value in stored.items()})
+    except (AttributeError, TypeError, ValueError):
         return None
 
 
@@ -181,7 +189,11 @@ class Seeds(Entry):
         pooled = scoring.summary(self.record, np.tile(self.table.reference, (count, 1)))
         means = [scoring.score_terms(seed.record, scoring.length) for seed in self.seeds]
         share = interquartile_mean(self.runs) if self.table.has_shares else pooled.share
-        return pooled._replace(**{pooled._fields[0]: interquartile_mean(means), "share": share})
+        pooled = pooled._replace(**{pooled._fields[0]: interquartile_mean(means), "share": share})
+        return pooled._replace(
+            achieved_rate=mean_over_seeds([seed.summary.achieved_rate for seed in self.seeds]),
+            cost=mean_over_seeds([seed.summary.cost for seed in self.seeds]),
+        )
 
 
 def lead_of(first: Entry, second: Entry) -> Estimate:
@@ -274,6 +286,7 @@ class ResultTable:
         """All that a score depends on, but the blocks themselves."""
         scenario, limit = self.about["scenario"], {"time_limit": self.about.get("time_limit")}
         limit |= {"oracle": self.oracle} if self.oracle else {}
+        limit |= {"part": self.about["part"]} if "part" in self.about else {}
         limit |= {"skipped_draws": "left out"} if self.skipped and not self.draws else {}
         return {k: v for k, v in scenario.items() if k not in self.scoring.ignored} | limit
 
@@ -331,9 +344,10 @@ def plain(value: Any) -> Any:
 def tables_of(record: dict[str, Any], archive: Archive) -> list[ResultTable]:
     tables, solver = [], (record["solver_version"], record["episode_solver_version"])
     for index, experiment in enumerate(record["contests"]):
-        table = ResultTable(
-            experiment, label_of(experiment["scenario"]), experiment["scheme"], solver
-        )
+        label = label_of(experiment["scenario"])
+        if experiment.get("part") == "train":
+            label += " (training part)"
+        table = ResultTable(experiment, label, experiment["scheme"], solver)
         table.entries += [
             Entry(policy, archive, index, place, table, policy["name"])
             for place, policy in enumerate(experiment["policies"])

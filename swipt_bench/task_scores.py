@@ -4,31 +4,20 @@ import math
 import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
-from swipt_env import Task
-from swipt_env.base.arrays import FloatArray
 from swipt_env.base.text import printable
 from swipt_env.scenarios.describing import describe
 from swipt_env.scenarios.skipping import skipped_text
-from swipt_env.scenarios.stream import Draw
 from swipt_env.tasks.catalogue import TaskLike, get_task
 
-from . import suite
-from .harness.pieces import record_of_episode
-from .harness.plan import Experiment, Request, make_plan
-from .harness.workers import Executor
+from .frontiers import FrontierScores, budget_scores
 from .ladders import Ladder, Rung, ladder_of
 from .methods.acting import Wrap
-from .methods.method import Method
-from .methods.models import Model
-from .methods.sources import as_actor, load_source
+from .playing import play_on
 from .report.terminal import WIDTH
 from .scoring import scoring_for
-from .scoring.protocol import FAILED, STATUS, figure, interval
+from .scoring.protocol import figure, interval, with_margin
 from .statistics import EpisodeSummary, Estimate, ObjectiveSummary, Summary, share_of
 
 _YOURS = "your policy"
@@ -47,8 +36,10 @@ class Score:
             Each has a `name`, a `share`, a `value` and how much it `missed`.
         reference: What shares are of, in words. Empty where there are no shares.
         lead: The policy's share less the constant's, paired on the same blocks. Where there are no
-            shares, it is of their values.
+            shares, it is of their values. With a budget it is that of `on_frontier`.
         fingerprint: Of the blocks, as the benchmark gives it.
+        on_frontier: For a one-block task with a budget: the policy and the best constant action,
+            each against the best rate at its own cost. `print` shows this in the ladder's place.
     """
 
     task: str
@@ -61,6 +52,7 @@ class Score:
     fingerprint: str
     size: str
     cautions: list[str]
+    on_frontier: FrontierScores | None = None
 
     @property
     def share(self) -> Estimate:
@@ -71,6 +63,16 @@ class Score:
     def missed(self) -> Estimate:
         """The share of the blocks with a miss; with batteries, of the energy."""
         return self.summary.missed
+
+    @property
+    def achieved_rate(self) -> Estimate:
+        """The mean weighted sum-rate in bit/s/Hz, over all the blocks, the missed ones too."""
+        return self.summary.achieved_rate
+
+    @property
+    def cost(self) -> Estimate:
+        """The mean over the blocks of the shortfalls' sum, each as a share of its demand."""
+        return self.summary.cost
 
     @property
     def beats_constant(self) -> bool:
@@ -102,6 +104,9 @@ class Score:
         return f"{lead}, which is not significant: nothing shows that it has learned."
 
     def __str__(self) -> str:
+        if self.on_frontier:
+            remarks = textwrap.wrap(printable(" ".join([self._verdict(), *self.cautions])), WIDTH)
+            return "\n".join([str(self.on_frontier), *remarks])
         measure = "share %" if self.reference else "value"
         lines = [
             *textwrap.wrap(printable(f"{self.task}: {self.size}"), WIDTH),
@@ -112,46 +117,19 @@ class Score:
         ]
         if self.reference:
             lines.append(_ROW.format(self.reference, "-", "reference", "100.0", "", "").rstrip())
-        for sentence in (self._verdict(), *self.cautions):
+        trade_off = (
+            f"Over all the blocks it achieves {with_margin(self.achieved_rate, '.3f')} bit/s/Hz "
+            f"at a cost of {with_margin(self.cost, '.3f')}."
+        )
+        if not isinstance(self.summary, EpisodeSummary):
+            trade_off = f"A block with a miss scores zero. {trade_off}"
+        for sentence in (self._verdict(), trade_off, *self.cautions):
             lines += textwrap.wrap(printable(sentence), WIDTH)
         return "\n".join(lines)
 
     def __repr__(self) -> str:
         earned = f"{self.share.value:.1%}" if self.reference else f"{self.policy.value.value:.4g}"
         return f"Score({self.task}: {earned})"
-
-
-@lru_cache(maxsize=8)
-def _episodes(task: Task, selection: suite.Selection) -> list[list[Draw]]:
-    return [*suite.episodes(task.scenario, 0, selection.blocks, selection.positions)]
-
-
-def _played(experiment: Experiment, method: Method, task: Task) -> tuple[FloatArray, str]:
-    """The policy's record on every block, and its first error."""
-    records: list[FloatArray] = []
-    first_error = ""
-    block = 0
-    for draws in _episodes(task, experiment.selection):
-        record, error = record_of_episode(experiment, method, draws, block)
-        if not records and (record[:, STATUS] == FAILED).all():
-            raise ValueError(
-                f"The policy fails on {task.name}, with {error.rstrip('.')}. A function must take "
-                "the task's observation and give its action."
-            )
-        records.append(record)
-        first_error = first_error or error
-        block += len(draws)
-    return np.concatenate(records), first_error
-
-
-def _kind(source: object, method: Method) -> str:
-    """Whether it is RL, as far as can be known."""
-    if isinstance(source, Model):
-        algorithm = method.method.partition(",")[0]
-        return f"{algorithm} ({'RL' if getattr(source.model, 'num_timesteps', 1) else 'untrained'})"
-    if method.kind == "agent":
-        return "learned, not RL" if "not RL" in method.method else method.method.split(")")[0] + ")"
-    return "your function" if method.kind == "policy" else "rule"
 
 
 def _cautions(ladder: Ladder, failures: int, error: str, passed: str) -> list[str]:
@@ -176,18 +154,13 @@ def score(policy: Any, task: TaskLike, *, wrap: Wrap | None = None, quiet: bool 
         quiet: Print nothing.
     """
     task = get_task(task)
-    source = as_actor(load_source(policy))
-    request = Request(
-        {"The policy": source}, baselines=False, wrap=wrap, tasks=task, constants=False
-    )
-    (experiment,) = make_plan(request, Executor())
-    method = experiment.methods[0]
-    if method.mode not in ("", task.action_mode):
+    played = play_on(task, policy, wrap)
+    record, mode, kind, error = played
+    if mode not in ("", task.action_mode):
         raise ValueError(
-            f"The policy acts in the {method.mode} mode, and {task.name} is in {task.action_mode}, "
+            f"The policy acts in the {mode} mode, and {task.name} is in {task.action_mode}, "
             "so its ladder would mislead. Score it on a Task with its own action_mode."
         )
-    record, error = _played(experiment, method, task)
 
     ladder = ladder_of(task, quiet)
     scoring = scoring_for(describe(task.scenario), ladder.draws)
@@ -195,19 +168,22 @@ def score(policy: Any, task: TaskLike, *, wrap: Wrap | None = None, quiet: bool 
     terms = scoring.terms(record, ladder.reference)
     has_shares = not math.isnan(summary.share.value)
     mean = scoring.mean(summary)
-    kind = _kind(source, method)
     passed = scoring.passed(record, ladder.reference) if ladder.reference_name else ""
+    lead = share_of(terms.less(ladder.constant.terms), paired=True)
+    if on_frontier := budget_scores(task, {_YOURS: played}, quiet):
+        lead = on_frontier.policies[_YOURS].lead or lead
     result = Score(
         task=task.name,
         summary=summary,
-        policy=Rung(_YOURS, method.mode, kind, summary.share, mean, summary.missed.value, terms),
+        policy=Rung(_YOURS, mode, kind, summary.share, mean, summary.missed.value, terms),
         constant=ladder.constant,
         rule=ladder.rule,
         reference=ladder.reference_name if has_shares else "",
-        lead=share_of(terms.less(ladder.constant.terms), paired=True),
+        lead=lead,
         fingerprint=ladder.fingerprint,
         size=scoring.size(len(record), ladder.draws.skipped_share).removesuffix(_NONE_SKIPPED),
         cautions=_cautions(ladder, summary.failures, error, passed),
+        on_frontier=on_frontier,
     )
     if not quiet:
         print(result)
@@ -220,6 +196,8 @@ def plot_scores(scores: Mapping[int, Score]) -> Any:
     Args:
         scores: By the number of training steps at which each was taken.
     """
+    from swipt_env.drawing.figures import for_user
+
     from .report.ladder_plot import ladder_figure
 
     if len({(result.task, result.fingerprint) for result in scores.values()}) != 1:
@@ -236,4 +214,4 @@ def plot_scores(scores: Mapping[int, Score]) -> Any:
     quantity = f"Share of the {last.reference} (%)" if last.reference else "Mean score"
     name = f"{last.policy.kind}, {last.policy.mode} mode" if last.policy.mode else last.policy.kind
     curve = [height(scores[step].policy) for step in steps]
-    return ladder_figure(last.task, quantity, levels, name, steps, curve)
+    return for_user(ladder_figure(last.task, quantity, levels, name, steps, curve))

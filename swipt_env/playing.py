@@ -22,7 +22,7 @@ class Played:
 
     Attributes:
         value: The mean reward for a block.
-        rewards: Shape (T,).
+        rewards, costs: Shape (T,).
         levels, backlogs: At the end of each block. Backlogs are 0 without arrivals.
         delivered, dropped: Data, in bit/s/Hz × blocks.
         harvested, missed: Energy, in the units of `min_energy`.
@@ -37,6 +37,7 @@ class Played:
     dropped: FloatArray = field(repr=False)
     harvested: FloatArray = field(repr=False)
     missed: FloatArray = field(repr=False)
+    costs: FloatArray = field(repr=False)
 
 
 def play(
@@ -78,4 +79,5 @@ def play(
         dropped=np.concatenate([step.dropped for step in steps]),
         harvested=np.concatenate([step.harvested for step in steps]),
         missed=np.concatenate([step.missed for step in steps]),
+        costs=np.concatenate([step.cost for step in steps]),
     )

@@ -60,3 +60,10 @@ def cheap_baselines(monkeypatch):
     monkeypatch.setattr("baselines.validation.controllers_for", lambda _: ["greedy"])
     monkeypatch.setattr(constant, "_BLOCKS", 4)
     monkeypatch.setattr(constant, "remembered", cache(constant._tuned))  # No other test gets these.
+
+
+@pytest.fixture(autouse=True)
+def no_open_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -15,12 +15,13 @@ LAYERS = {
     "swipt_env": "_version | base | model | channels | schemes | variables dynamics drawing "
     "| actions | systems | evaluation playing readers | scenarios | envs | tasks",
     "baselines": "solution random_action proofs | interface | search | ofdm | solvers | solving "
-    "| regret tradeoff heuristics controllers | validation",
+    "| regret tradeoff frontier heuristics controllers | validation",
     "agents": "networks.features networks.network | ofdm.networks | networks | agent sb3 "
     "| learners | ofdm | algorithms | runs | policy q_networks",
     "swipt_bench": "suite statistics compiling demonstrations progress points methods.method "
     "| methods.trained | ofdm.methods | methods scoring | tables | migrate report "
-    "| results ofdm learning | harness pictures | sweeps ladders | task_scores | speed | cli "
+    "| results ofdm learning | harness pictures | sweeps ladders | playing "
+    "| frontiers | task_scores | speed | cli "
     "| __main__",
 }
 FILES = {

@@ -34,6 +34,7 @@ def fenced(page, language):
         ("own_scheme", [], "best known"),
         ("train_by_gradient", ["20"], "my-module"),
         ("own_learner", ["30"], "the best constant action"),
+        ("under_a_budget", ["1", "10"], "A share is of the frontier"),
         ("own_channels", [], "my-lab, TS: 50 blocks"),
     ],
 )
@@ -126,7 +127,7 @@ def test_the_tasks_page_has_the_shipped_ladders():
     from swipt_env import TASKS
 
     page = (ROOT / "docs/tasks.md").read_text(encoding="utf-8")
-    for task in TASKS.values():
+    for task in (task for task in TASKS.values() if task.budget is None):
         ladder = ladder_of(task)
         constant, rule = (
             f"{100 * rung.share.value:.1f}" for rung in (ladder.constant, ladder.rule)

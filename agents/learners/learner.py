@@ -48,6 +48,7 @@ class Job(NamedTuple):
     discount: float
     forecast: bool
     conditioned: bool
+    budget: float | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +96,8 @@ class Algorithm:
         first = job.scenarios[0]
         if job.conditioned and not first.sequential and job.penalty != penalty_of(first):
             raise ValueError("penalty would change nothing: a one-block task's reward has none.")
+        if job.budget is not None and self.reward != "lagrangian":
+            raise ValueError(f"{self.name} cannot keep to a budget. Use ppo-lagrangian.")
         if job.misses_earn_nothing and self.reward != "relative":
             raise ValueError("misses_earn_nothing applies only to learners that compare tries.")
         if len(job.scenarios) > 1 and (self.storage or self.reward == "own") and not self.mixes:

@@ -10,10 +10,15 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from swipt_env.tasks.env import simulator_under
 
-from ..sb3.rewards import LagrangianReward, RelativeReward, ScaledReward, ShapedReward
+from ..sb3.lagrangian import LagrangianReward, LagrangianVecEnv, Multiplier
+from ..sb3.rewards import RelativeReward, ScaledReward, ShapedReward
 from ..sb3.vec_env import simulator_in
 from .learner import Algorithm, Learner
-from .place import Place
+from .place import Place, kept_as
+
+kept_as("multiplier")(Multiplier)
+# Over a whole run. A short run's multiplier must move sooner, as its learning rate falls sooner.
+_MULTIPLIER_GAIN = 12.0
 
 
 class StableBaselines(Learner):
@@ -31,7 +36,9 @@ class StableBaselines(Learner):
         if own.reward in ("relative", "lagrangian"):
             env = self.tried_blocks(job.scenarios)
             if own.reward == "lagrangian":
-                env = self._lagrangian = LagrangianReward(env)
+                env = self._lagrangian = LagrangianVecEnv(
+                    env, job.budget, _MULTIPLIER_GAIN / job.steps
+                )
             return RelativeReward(env, own.tries)
         env = self.episodes(own.blocks)
         self.simulators.append(simulator_in(env))
@@ -64,6 +71,8 @@ class StableBaselines(Learner):
         before = self.model.num_timesteps
         self.model.learn(1, log_interval=None, reset_num_timesteps=False)  # One rollout.
         self.memory.worth = self._shaped and self._shaped.before
+        if self._lagrangian:
+            self.memory.multiplier = self._lagrangian.rule
         return int(self.model.num_timesteps - before)
 
     def learning_rate(self, progress: float) -> float:
@@ -77,7 +86,8 @@ class StableBaselines(Learner):
     def restore(self, folder: Path, place: Place | None, penalty: float) -> None:
         super().restore(folder, place, penalty)
         if self._lagrangian:
-            self._lagrangian.multiplier = penalty
+            rule = replace(self._lagrangian.rule, value=penalty)
+            self._lagrangian.rule = getattr(self.memory, "multiplier", rule)
         if self._shaped:
             self._shaped.before = getattr(self.memory, "worth", self._shaped.before)
 
@@ -114,8 +124,9 @@ _STORAGE: dict[str, Any] = {
 ROWS = (
     _PPO,
     replace(
-        _PPO, name="ppo-lagrangian", summary="PPO that also learns the penalty.", modes=_DIRECT,
-        reward="lagrangian", steps=500_000, learning_rate=2e-3, blocks=32, tries=16,
+        _PPO, name="ppo-lagrangian", summary="PPO that keeps the mean cost to a budget.",
+        modes=_DIRECT, reward="lagrangian",
+        steps=500_000, learning_rate=2e-3, blocks=32, tries=16,
     ),
     _STOCK, _SAC, _TD3,
     replace(

@@ -9,7 +9,7 @@ from swipt_env.base import checks as check
 from swipt_env.scenarios.catalogue import Default, ScenarioLike, implied_scenario, with_scheme
 from swipt_env.scenarios.describing import describe
 from swipt_env.scenarios.labels import mix_label
-from swipt_env.scenarios.scenario import goal_in, penalty_of
+from swipt_env.scenarios.scenario import checked_budget, goal_in, penalty_of
 from swipt_env.scenarios.statistics import memory_for
 from swipt_env.scenarios.validation import check_scheme
 from swipt_env.schemes.engine import public_form
@@ -48,6 +48,8 @@ class TrainSettings:
             algorithm is then "ppo-stock" by default, which trains in the task's own environment.
             The tuned learners take its scheme, scenario and mode, and do their own scaling.
         conditioned: Whether "ppo-stock" trains in a task's environment. `task` sets it.
+        budget: The mean cost that "ppo-lagrangian" keeps to, which is then the default algorithm.
+            Without one it aims at next to no misses. A task's own is taken.
     """
 
     scheme: Any = Default("ps")
@@ -67,6 +69,7 @@ class TrainSettings:
     forecast: bool = False
     task: InitVar[TaskLike | None] = None
     conditioned: bool = False
+    budget: float | None = None
 
     def _take_from(self, task: Task) -> None:
         are_open = isinstance(self.scheme, Default) and isinstance(self.scenarios, Default)
@@ -77,7 +80,9 @@ class TrainSettings:
         values = vars(self)
         values |= {"scheme": task.scheme, "scenarios": task.scenario}
         values["action_mode"] = task.action_mode
-        if isinstance(self.algorithm, Default):
+        if self.budget is None:
+            values["budget"] = task.budget
+        if isinstance(self.algorithm, Default) and self.budget is None:
             values["algorithm"] = "dqn" if task.action_mode == "discrete" else "ppo-stock"
         if self.algorithm == "ppo-stock":
             values |= {"conditioned": True, "steps": self.steps or _TASK_STEPS}
@@ -100,7 +105,10 @@ class TrainSettings:
             raise ValueError("The scenarios are for several schemes: name the one to train for.")
         values["scheme"] = public_form(scenarios[0].scheme)
         if isinstance(self.algorithm, Default):
-            values["algorithm"] = default_algorithm(scenarios[0])
+            has_budget = self.budget is not None
+            values["algorithm"] = (
+                "ppo-lagrangian" if has_budget else default_algorithm(scenarios[0])
+            )
         if check.flag("refine", refine):
             check.one_of(
                 "algorithm with refine", self.algorithm, ("actor-critic", "actor-critic-refined")
@@ -117,6 +125,8 @@ class TrainSettings:
         for name, default in algorithm.defaults.items():
             if values[name] is None:
                 values[name] = default
+        if self.budget is not None:
+            values["budget"] = checked_budget(scenarios[0], values["action_mode"], self.budget)
         for name in ("steps", "width", "rounds", "checkpoints", "seed"):
             values[name] = check.whole(name, values[name], 0 if name == "seed" else 1)
         if values["seed"] >= 2**64:
@@ -166,6 +176,8 @@ def method_of(record: dict[str, Any]) -> str:
     unlike = {"l2o": "learning to optimise (not RL)", "gradient": "gradient (learned, not RL)"}
     label = unlike.get(record["algorithm"], f"{record['algorithm']} (RL)")
     shaped = reward == "shaped" and "scheme" not in record["scenarios"][0]
+    if "budget" in record:
+        label += f" with a budget of {record['budget']:g}"
     if "discount" in record:
         label += f" with γ = {record['discount']:g}"
         label += " and a shaped reward" if shaped and record["discount"] else ""

@@ -52,6 +52,7 @@ from .loading import FORMAT_VERSION, MODEL, RUN_FORMAT, RUN_RECORD, WEIGHTS, loa
 from .settings import TrainSettings, learner_for, record_of
 
 _CHECKPOINT_FORMAT, _CURVE = "swipt-checkpoint", "curve.json"
+_BUDGET_TOLERANCE = 0.02  # A multiplier holds the cost about so near to its budget.
 
 
 def _drawn(settings: TrainSettings) -> list[float]:
@@ -227,10 +228,8 @@ def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object])
         return partial(on_batch, agent().acting_in(cases.scenario))
 
     def point(seconds: float) -> Point:
-        share, missed, reward = validation.score(deciding)
-        return Point(
-            learner.model.num_timesteps, share, missed, learner.penalty, round(seconds, 1), reward
-        )
+        scores = validation.score(deciding)
+        return Point.of(learner.model.num_timesteps, scores, learner.penalty, seconds)
 
     extended = [] if stored is None else stored.get("extended_from", [])
     if stored is None or stored["settings"]["steps"] != settings.steps:
@@ -253,13 +252,19 @@ def _run(settings: TrainSettings, folder: Path, report: Callable[[int], object])
             began = time.time()
             learner.learn(until, report)
             curve.append(point(curve[-1].seconds + time.time() - began))
-            for name in ("reward", "share", "missed", "penalty"):
+            for name in ("reward", "share", "missed", "penalty", "achieved_rate", "cost"):
                 logger.record(f"validation/{name}", getattr(curve[-1], name))
             logger.dump(curve[-1].steps)
             _checkpoint(folder, learner, curve)
             _publish(folder, agent(), settings, curve, validation)
     finally:
         logger.close()
+    if settings.budget is not None and curve[-1].cost_low > settings.budget + _BUDGET_TOLERANCE:
+        warnings.warn(
+            f"The run ends with a cost of {curve[-1].cost:.3g}, above its budget of "
+            f"{settings.budget:g}. Train it for longer; or no policy may have so low a cost.",
+            stacklevel=3,
+        )
 
 
 def train(

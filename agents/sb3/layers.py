@@ -14,7 +14,7 @@ _HARMLESS = {
     "Autoreset", "HumanRendering", "Monitor", "NormalizeReward", "OrderEnforcing",
     "PassiveEnvChecker", "RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "TimeLimit",
     "VecCheckNan", "VecMonitor", "VecVideoRecorder",
-    "LagrangianReward", "RelativeReward", "ScaledReward", "ShapedReward",
+    "LagrangianEnv", "LagrangianVecEnv", "RelativeReward", "ScaledReward", "ShapedReward",
 }  # fmt: skip
 
 

@@ -1,5 +1,6 @@
 """Users' own Stable-Baselines3 models: which algorithm each is, and what stood around it."""
 
+import copy
 import importlib
 import json
 import pickle
@@ -18,6 +19,7 @@ from swipt_env.base.files import DAMAGE
 from swipt_env.base.randomness import repeatable
 from swipt_env.envs.origin import Origin, origin_of
 
+from ..networks.policy import EquivariantPolicy
 from .layers import gymnasium_wrappers, is_harmless, is_open, vec_wrappers
 from .statistics_files import statistics_for
 
@@ -192,6 +194,27 @@ def _is_stretched(seen: np.ndarray, original: np.ndarray) -> bool:
     """Whether a task's observation is the other one as VecNormalize gives it: three times as far
     from zero. Without that wrapper, an off-policy model's two are of successive steps."""
     return bool((seen * original).sum() > _LEAST_STRETCH * (original * original).sum())
+
+
+def serves_any_size(model: Any, users: int, subcarriers: int) -> bool:
+    """Whether it has the network that does, and was trained on plain observations of this size."""
+    is_equivariant = type(getattr(model, "policy", None)) is EquivariantPolicy
+    return is_equivariant and not saw_altered_observations(model, users, subcarriers)
+
+
+def resized(model: BaseAlgorithm, env: gymnasium.Env, users: int) -> BaseAlgorithm:
+    """A copy of a model that serves any size, for acting in this environment."""
+    other = copy.copy(model)
+    other.observation_space = env.observation_space
+    other.action_space = env.action_space
+    other._last_obs = None
+    arguments: dict[str, Any] = model.policy_kwargs | {"users": users}
+    with repeatable(0):
+        other.policy = EquivariantPolicy(
+            env.observation_space, env.action_space, lambda _: 0.0, **arguments
+        )
+    other.policy.load_state_dict(model.policy.state_dict())
+    return other
 
 
 def saw_altered_observations(model: Any, users: int, subcarriers: int) -> bool:

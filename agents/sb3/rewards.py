@@ -1,6 +1,5 @@
 """Reward wrappers for Stable-Baselines3's VecEnvs."""
 
-import math
 from typing import Any
 
 import gymnasium
@@ -19,31 +18,6 @@ from .layers import gymnasium_wrappers, is_harmless, names_of_kind, vec_wrappers
 class _Rewarding(VecEnvWrapper):
     def reset(self) -> VecEnvObs:
         return self.venv.reset()
-
-
-class LagrangianReward(_Rewarding):
-    """Replaces the fixed penalty with a multiplier learned from `info["cost"]`.
-
-    The reward is the weighted sum-rate less `multiplier` times the cost. After each step the
-    multiplier's logarithm rises, by at most `rate`, if the mean cost was above `budget`, and
-    falls if it was below.
-    """
-
-    def __init__(
-        self, venv: VecEnv, budget: float = 2e-3, rate: float = 0.01, multiplier: float = 5.0
-    ) -> None:
-        if not min(budget, rate, multiplier) > 0:
-            raise ValueError("budget, rate and multiplier must be positive.")
-        super().__init__(venv)
-        self.budget, self.rate, self.multiplier = budget, rate, multiplier
-
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, _, dones, infos = self.venv.step_wait()
-        rates, costs = np.array([(value_in(info), info["cost"]) for info in infos]).T
-        rewards = rates - self.multiplier * costs
-        excess = min(float(costs.mean()) / self.budget - 1, 1.0)
-        self.multiplier = min(max(self.multiplier * math.exp(self.rate * excess), 1e-3), 1e4)
-        return observations, rewards, dones, infos
 
 
 class RelativeReward(_Rewarding):

@@ -86,14 +86,16 @@ def _climbed(
     return action
 
 
-def best_constant_action(scenario: Scenario, scheme: Scheme, mode: str) -> FloatArray:
-    """By compass searches on validation blocks."""
+def best_constant_action(
+    scenario: Scenario, scheme: Scheme, mode: str, penalty: float | None = None
+) -> FloatArray:
+    """By compass searches on validation blocks: for the score, or for the reward at a `penalty`."""
     if is_built_in(scheme) and not parameters_of(scheme):
-        return remembered(scenario, scheme, mode)
-    return _tuned(scenario, scheme, mode)  # A user's code or parameter may have changed.
+        return remembered(scenario, scheme, mode, penalty)
+    return _tuned(scenario, scheme, mode, penalty)  # A user's code or parameter may have changed.
 
 
-def _tuned(scenario: Scenario, scheme: Scheme, mode: str) -> FloatArray:
+def _tuned(scenario: Scenario, scheme: Scheme, mode: str, penalty: float | None) -> FloatArray:
     codec = codec_for(scenario, scheme, mode)
     is_large = bool(codec.size.links) or math.prod(codec.size[:3]) > _MANY_GAINS
     batch = _validation(scenario, 1 if codec.searches or is_large else _MORE_BLOCKS)
@@ -108,6 +110,8 @@ def _tuned(scenario: Scenario, scheme: Scheme, mode: str) -> FloatArray:
     def earned(action: FloatArray) -> float:
         actions = np.tile(action.astype(np.float32), (len(batch.known[0].gains), 1))
         steps = batch.run(lambda _, known: (codec.scheme, codec.decode(known, actions)))
+        if penalty is not None:
+            return float(np.mean([step.value - penalty * step.cost for step in steps]))
         # Where every block misses a demand, the cost alone shows the way.
         return float(np.mean([step.score - 1e-9 * step.cost for step in steps]))
 

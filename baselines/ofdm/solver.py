@@ -22,9 +22,14 @@ from .heuristics import heuristic
 from .heuristics.robust import solve_scaled
 from .oracles import solve, solve_all
 from .oracles.objectives import has_oracle
+from .soft import soft_optimum
 
 # Users worth sharing a subcarrier between, so that the searches have to branch.
 SHARED = Problem([[300.0, 270, 330], [3, 3.3, 2.7]], 1e-3, [1, 6.5], noise_power=1, snr_gap=1)
+_ONLY_SUM_RATE = (
+    "With a penalty, TS, PS and UB have an oracle only for the weighted sum-rate, without minimum "
+    "rates."
+)
 
 
 class OfdmSolver(Solver):
@@ -39,6 +44,13 @@ class OfdmSolver(Solver):
                 f"starts is for the general search, and {self.scheme.name} has an oracle."
             )
         return solve_all(self.scheme, problems, effort.gap, effort.max_boxes)
+
+    def soft_optimum(
+        self, problem: Problem, penalty: float, effort: Effort
+    ) -> tuple[Arrays, float]:
+        if radio_of_problem(problem).goal:
+            raise DeclinedError(_ONLY_SUM_RATE)
+        return soft_optimum(self.scheme, problem, penalty)
 
     def nearest(self, blocks: Blocks) -> Arrays:
         """A near miss has the best sum-rate for the largest share of the demands that is met."""
@@ -76,6 +88,9 @@ class OfdmSolver(Solver):
         if goal and scenario.sequential:
             return "This objective has no oracle with batteries or queues."
         return "" if has_oracle(goal) else "This objective has no oracle unless it is concave."
+
+    def why_no_frontier(self, scenario: Scenario) -> str:
+        return _ONLY_SUM_RATE if goal_in(scenario) else ""
 
     def check_episodes(self, scenario: Scenario, length: int) -> None:
         if not goal_in(scenario):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from swipt_env import BlockView, Scheme
+from swipt_env import BlockView
 from swipt_env.base.arrays import Arrays
 from swipt_env.model.blocks import Blocks
 from swipt_env.schemes.engine import variables_of
@@ -66,7 +66,7 @@ def best_found(
     return best, bound
 
 
-def improved(scheme: Scheme, blocks: Blocks, arrays: Arrays) -> Arrays:
+def improved(block: Block, arrays: Arrays) -> Candidate:
     """Where one climb from this allocation ends."""
-    programs = list(programs_of(Block(scheme, blocks), variables_of(scheme, blocks.size)))
-    return from_allocation(programs, arrays, ROUGH).arrays
+    programs = list(programs_of(block, variables_of(block.scheme, block.blocks.size)))
+    return from_allocation(programs, arrays, ROUGH)

@@ -16,7 +16,7 @@ class Candidate(NamedTuple):
     """An allocation, as a batch of one.
 
     Attributes:
-        value: The objective, or minus the cost if it is not feasible. With batteries or queues
+        value: The objective, or minus the cost if it is not feasible. With storage or a penalty
             every allocation counts as feasible, and this is its reward and the bonus.
     """
 
@@ -36,6 +36,7 @@ class Block(NamedTuple):
     Attributes:
         bound: As `Scheme.bound`, if the scheme has a proof.
         solve: What a heuristic is handed as `solve`: another scheme's best variables.
+        penalty: If given, demands may be missed, and the reward at this penalty is what counts.
     """
 
     scheme: Scheme
@@ -43,10 +44,13 @@ class Block(NamedTuple):
     bonus: Bonus | None = None
     bound: Callable[..., float] | None = None
     solve: Callable[[Scheme, BlockView], Arrays] | None = None
+    penalty: float | None = None
 
     def judged(self, arrays: Arrays) -> Candidate:
         """By the environment's own step, whatever a solver believes of its answer."""
-        result = step(self.scheme, self.blocks, arrays, self.blocks.stores)
+        result = step(self.scheme, self.blocks, arrays, self.blocks.stores, self.penalty or 0.0)
+        if self.penalty is not None:
+            return Candidate(True, float(result.reward[0]), arrays)
         if result.stores is not None:
             bonus = self.bonus(result.levels)[0] if self.bonus else 0.0
             return Candidate(True, float(result.reward[0] + bonus), arrays)

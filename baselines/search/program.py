@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swipt_env import BlockView, Flows
+from swipt_env import BlockView, Flows, Scheme
 from swipt_env.base.arrays import Arrays, FloatArray
 from swipt_env.dynamics import sums
 from swipt_env.schemes.engine import variables_of
 from swipt_env.schemes.errors import DeclinedError
 from swipt_env.schemes.physics import physics_of
-from swipt_env.schemes.variables import Choice, Variables
+from swipt_env.schemes.rules import trial_allocations
+from swipt_env.schemes.variables import Choice, Fraction, Variables
 
 from .block import Block, Candidate
 from .coordinates import Coordinates
@@ -26,6 +27,8 @@ DIFFERENCE = 1e-6  # the step of the central differences, in coordinates that ar
 TINY = 1e-30  # Added under a logarithm or to a divisor, which may be zero.
 _LEAK = 1e-6  # of its input, which a harvester gives even below its threshold
 _LOWEST_VALUE = -1e9  # It stands for an objective of −inf.
+# With a penalty, a further variable holds the shortfalls that are paid for. That keeps it smooth.
+_EXCUSED = "excused shortfalls"
 
 # From the blocks and the free variables to some of the scheme's variables.
 Rule = Callable[[BlockView, Arrays], Arrays]
@@ -59,10 +62,14 @@ class Program:
         blocks = block.blocks
         self.block = block
         self.choices = choices
-        self.coordinates = Coordinates(free, blocks.radio)
         self.evaluations = 0
         self._rule = rule
         self._variables = variables_of(block.scheme, blocks.size)
+        if block.penalty is not None:
+            trial_blocks, trial = trial_allocations(block.scheme, blocks)
+            shortfalls = _shortfalls(block.scheme, BlockView(trial_blocks), trial)
+            free = {**free, _EXCUSED: Fraction(shortfalls.shape[1])}
+        self.coordinates = Coordinates(free, blocks.radio)
         self._with_peaks = {name: free[name] for name in free if free[name].has_peak(blocks.radio)}
 
         count = self.coordinates.length
@@ -70,7 +77,8 @@ class Program:
         self._copies = BlockView(blocks.copies(len(self._moves)), leak=_LEAK)
         objective = self._copies.objective.name
         self.is_max_min = bool(objective == "max-min" and blocks.weights.any() and not block.bonus)
-        self.has_logarithmic_aim = self.is_max_min or objective == "min-power"
+        is_ratio = self.is_max_min or objective == "min-power"
+        self.has_logarithmic_aim = is_ratio and block.penalty is None
 
     def _completed(self, view: BlockView, free: Arrays) -> Arrays:
         arrays = free | repeated(self.choices, len(view))
@@ -91,6 +99,13 @@ class Program:
             free[name] = variable.below_peak(free[name], self.block.blocks.radio, arrays)
         return self._completed(view, free)
 
+    def point_of(self, arrays: Arrays) -> FloatArray:
+        """Where a climb from a batch of one allocation starts."""
+        if self.block.penalty is not None:
+            shortfalls = _shortfalls(self.block.scheme, BlockView(self.block.blocks), arrays)
+            arrays = {**arrays, _EXCUSED: shortfalls}
+        return self.coordinates.point_of(arrays)
+
     def candidate(self, point: FloatArray) -> Candidate:
         return self.block.judged(self.arrays(point))
 
@@ -100,12 +115,16 @@ class Program:
         arrays = self._completed(view, free)
         flows = physics_of(self.block.scheme, view, arrays)
         balance = sums.balance_of(view, flows)
+        aims = self._aims(flows, balance)
+        slacks = np.empty((len(view), 0)) if flows.slack is None else flows.slack
+        if self.block.penalty is not None:
+            balance, slacks, cost = _excusing(balance, slacks, free[_EXCUSED])
+            aims = aims - self.block.penalty * cost[:, None]
         margins = [self._demand_margins(flows, balance)]
         for name, variable in self._with_peaks.items():
             room = variable.peak_room(free[name], self.block.blocks.radio, arrays)
             margins.append(room.reshape(len(view), -1))
-        slacks = np.empty((len(view), 0)) if flows.slack is None else flows.slack
-        return Figures(self._aims(flows, balance), np.hstack(margins), slacks)
+        return Figures(aims, np.hstack(margins), slacks)
 
     def _demand_margins(self, flows: Flows, balance: sums.Balance) -> FloatArray:
         """The logarithms of what each user has over what it needs, for energy and for rate."""
@@ -121,14 +140,48 @@ class Program:
         bonus = self.block.bonus
         if self.is_max_min:
             counts = weights[0] > 0
-            return np.log(balance.delivered[:, counts] / weights[0, counts] + TINY)
-        if self._copies.objective.name == "min-power" and not bonus:
+            rates = balance.delivered[:, counts] / weights[0, counts]
+            return np.log(rates + TINY) if self.has_logarithmic_aim else rates
+        if self.has_logarithmic_aim and not bonus:
             return -np.log(flows.transmit_power + TINY)[:, None]
         values = sums.objective_of(self.block.blocks.radio, weights, flows, balance.delivered)
         values = values.clip(_LOWEST_VALUE)
         if bonus:
             values = values + bonus(balance.available - balance.spending)
         return values[:, None]
+
+
+def _shortfalls(scheme: Scheme, view: BlockView, arrays: Arrays) -> FloatArray:
+    """What these allocations need to have excused, in the form that `_excusing` takes."""
+    flows = physics_of(scheme, view, arrays)
+    balance = sums.balance_of(view, flows)
+    parts = [
+        sums.shortfall(balance.spending, balance.available) / (balance.spending + TINY),
+        sums.shortfall(balance.due, balance.delivered) / (balance.due + TINY),
+    ]
+    if flows.slack is not None:
+        broken = (-flows.slack).clip(0)
+        parts.append(broken / (1 + broken))
+    return np.hstack(parts)
+
+
+def _excusing(
+    balance: sums.Balance, slacks: FloatArray, excused: FloatArray
+) -> tuple[sums.Balance, FloatArray, FloatArray]:
+    """The balance and the slacks as if these shortfalls were made good, and their cost.
+
+    Args:
+        excused: A share of each user's energy, then of each user's rate, and then for each slack a
+            fraction that stands for any amount from 0 up.
+    """
+    users = balance.due.shape[1]
+    energy, rate, fractions = np.split(excused, [users, 2 * users], axis=1)
+    broken = fractions / (1 - fractions + DIFFERENCE)
+    made_good = balance._replace(
+        available=balance.available + energy * balance.spending,
+        delivered=balance.delivered + rate * balance.due,
+    )
+    return made_good, slacks + broken, energy.sum(axis=1) + rate.sum(axis=1) + broken.sum(axis=1)
 
 
 def repeated(arrays: Arrays, rows: int) -> Arrays:

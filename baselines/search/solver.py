@@ -24,8 +24,8 @@ from swipt_env.systems.records import record_of
 from ..interface import Effort, Solver
 from ..proofs import proof_for
 from ..solution import LeastPower, Solution, UnsolvedError
-from .best import GAP, SEARCH_VERSION, best_found, gap_of
-from .block import Block, Bonus
+from .best import GAP, SEARCH_VERSION, best_found, gap_of, improved
+from .block import Block, Bonus, merit
 from .limits import why_declined
 
 
@@ -52,11 +52,29 @@ class SearchSolver(Solver):
         starts = None if effort.starts is None else check.whole("starts", effort.starts, 0)
         return [self._solution(problem, effort.gap or GAP, starts) for problem in problems]
 
-    def _solution(self, problem: Problem, gap: float, starts: int | None) -> Solution[Any]:
+    def _checked_blocks(self, problem: Problem) -> Blocks:
         blocks = replace(Blocks.of(problem), stores=None)
         if reason := why_declined(self.scheme, blocks.size):
             raise DeclinedError(reason)
         check_rules(self.scheme, blocks)
+        return blocks
+
+    def soft_optimum(
+        self, problem: Problem, penalty: float, effort: Effort
+    ) -> tuple[Arrays, float]:
+        """The scheme's proof is for demands that are met, so there is no bound."""
+        strict = self.block(self._checked_blocks(problem))
+        soft = strict._replace(bound=None, penalty=penalty)
+        meeting = best_found(strict, GAP, effort.starts)[0].arrays
+        candidates = [
+            soft.judged(meeting),
+            improved(soft, meeting),
+            best_found(soft, GAP, effort.starts)[0],
+        ]
+        return max(candidates, key=merit).arrays, math.inf
+
+    def _solution(self, problem: Problem, gap: float, starts: int | None) -> Solution[Any]:
+        blocks = self._checked_blocks(problem)
         best, bound = best_found(self.block(blocks), gap, starts)
         if not best.is_feasible:
             raise UnsolvedError(

@@ -37,7 +37,7 @@ def from_allocation(programs: list[Program], arrays: Arrays, accuracy: float) ->
         for program in programs
         if all(np.array_equal(arrays[name], values) for name, values in program.choices.items())
     )
-    return climb(program, program.coordinates.point_of(arrays), accuracy)
+    return climb(program, program.point_of(arrays), accuracy)
 
 
 def _towards_the_bound(

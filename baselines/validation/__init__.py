@@ -32,10 +32,28 @@ from ..solving import solve, solve_episode
 BLOCKS, EPISODE_BLOCKS, _SEARCHED_BLOCKS = 96, 800, 32
 
 
+Mean = tuple[float, float, float]  # with the ends of its 95% interval
+
+
+def _mean_of(samples: list[float]) -> Mean:
+    """By Student's t, for figures that are never negative."""
+    from scipy.special import stdtrit  # Slow to import.
+
+    mean = float(np.mean(samples))
+    if len(samples) < 2:
+        return mean, math.nan, math.nan
+    half = float(stdtrit(len(samples) - 1, 0.975) * np.std(samples, ddof=1)) / math.sqrt(
+        len(samples)
+    )
+    return mean, max(mean - half, 0.0), mean + half
+
+
 class Scores(NamedTuple):
     share: float  # of the oracle, a missed demand scoring zero; NaN without one
     missed: float  # of the blocks; with storage, of the energy
     reward: float  # for a block, at the scenario's own penalty
+    achieved_rate: Mean  # over all the blocks, the missed ones too
+    cost: Mean
 
 
 class Cases(NamedTuple):
@@ -162,16 +180,22 @@ class Validation:
         )
 
     def score(self, deciding: Callable[[Cases], Decide]) -> Scores:
-        shares, rewards, missed, asked = [], [], 0.0, 1e-100
+        shares, rewards, rates, costs = [], [], [], []
+        missed = 0.0
+        asked = 1e-100
         for cases in self._cases:
             steps, penalty = cases.batch.run(deciding(cases)), penalty_of(cases.scenario)
             shares += [*np.mean([step.score for step in steps], axis=0) / cases.wholes]
             rewards += [*np.mean([step.value - penalty * step.cost for step in steps], axis=0)]
+            rates += [*np.mean([step.weighted_sum_rate for step in steps], axis=0)]
+            costs += [*np.mean([step.cost for step in steps], axis=0)]
             for step, true in zip(steps, cases.batch.true, strict=True):
                 missed += (step.missed if self.storage else ~step.demands_met).sum()
                 asked += true.demands.sum() if self.storage else len(cases.wholes)
         share = float(np.mean(shares)) if self._has_shares else math.nan
-        return Scores(share, float(missed / asked), float(np.mean(rewards)))
+        return Scores(
+            share, float(missed / asked), float(np.mean(rewards)), _mean_of(rates), _mean_of(costs)
+        )
 
 
 def _rival(name: str, cases: Cases) -> Decide:

@@ -16,10 +16,12 @@ from swipt_env.base.text import from_spreadsheet, spreadsheet_cell
 from swipt_env.drawing.figures import colour, legend_below, new_figure, styled
 from swipt_env.scenarios.skipping import skipped_text
 
-from . import Validation
+from . import Scores, Validation
 
 CURVE_FILE, FORMAT_VERSION = "curve.csv", 1
+FIGURES = "reward", "share", "achieved_rate", "cost"
 _MARKERS = "osD^vP"
+_PANEL_HEIGHT = 1.35  # inches
 
 
 class Point(NamedTuple):
@@ -29,6 +31,18 @@ class Point(NamedTuple):
     penalty: float  # the one in force in the training
     seconds: float
     reward: float = math.nan
+    # Over all the blocks, the missed ones too. Each has the ends of its 95% interval.
+    achieved_rate: float = math.nan
+    achieved_rate_low: float = math.nan
+    achieved_rate_high: float = math.nan
+    cost: float = math.nan
+    cost_low: float = math.nan
+    cost_high: float = math.nan
+
+    @classmethod
+    def of(cls, steps: int, scores: Scores, penalty: float, seconds: float) -> "Point":
+        progress = steps, scores.share, scores.missed, penalty, round(seconds, 1)
+        return cls(*progress, scores.reward, *scores.achieved_rate, *scores.cost)
 
 
 class Setting(NamedTuple):
@@ -97,40 +111,48 @@ def spread_of(seeds: list[Curve], field: str) -> tuple[np.ndarray, ...]:
     return steps, each.mean(axis=0), each.min(axis=0), each.max(axis=0)
 
 
-def _draw(axes: Axes, methods: dict[str, list[Curve]], field: str) -> None:
-    settings = [curve.setting for seeds in methods.values() for curve in seeds]
-    setting, times = (
-        max(settings, key=lambda own: (bool(own.baseline), own.baseline_share)),
-        100 if field == "share" else 1,
-    )
-    best, rival = (
-        (1.0, setting.baseline_share)
-        if field == "share"
-        else (setting.oracle_reward, setting.baseline_reward)
-    )
-    for level, dashes, label in (
-        (best, "--", setting.whole),
-        (rival, ":", f"best baseline: {setting.baseline}"),
-    ):
+def _levels(setting: Setting, field: str) -> dict[str, float]:
+    """The reference's and the best baseline's, where they are known."""
+    if field == "share":
+        levels = 100.0, 100 * setting.baseline_share
+    elif field == "reward":
+        levels = setting.oracle_reward, setting.baseline_reward
+    else:
+        return {}
+    return dict(zip((setting.whole, f"best baseline: {setting.baseline}"), levels, strict=True))
+
+
+def _draw(axes: Axes, methods: dict[str, list[Curve]], field: str, setting: Setting) -> None:
+    times = 100 if field == "share" else 1
+    for (label, level), dashes in zip(_levels(setting, field).items(), ("--", ":"), strict=False):
         if math.isfinite(level):
-            axes.axhline(times * level, color="black", linestyle=dashes, linewidth=1, label=label)
+            axes.axhline(level, color="black", linestyle=dashes, linewidth=1, label=label)
     for index, (name, seeds) in enumerate(methods.items()):
         steps, mean, least, most = spread_of(seeds, field)
-        label = f" {name}" + f" (mean and range of {len(seeds)} seeds)" * (len(seeds) > 1)
-        marks: Any = {
-            "marker": _MARKERS[index % 6],
-            "markersize": 3,
-            "markevery": max(len(steps) // 20, 1),
-        }
-        axes.plot(steps, times * mean, color=colour(index), label=label, **marks)
+        label = f" {name}"
+        if len(seeds) > 1:
+            label += f" (mean and range of {len(seeds)} seeds)"
+        elif f"{field}_low" in Point._fields:  # One seed's band is its interval.
+            least, most = (spread_of(seeds, f"{field}_{end}")[1] for end in ("low", "high"))
+        axes.plot(
+            steps,
+            times * mean,
+            color=colour(index),
+            label=label,
+            marker=_MARKERS[index % len(_MARKERS)],
+            markersize=3,
+            markevery=max(len(steps) // 20, 1),
+        )
         axes.fill_between(
             steps, times * least, times * most, color=colour(index), alpha=0.2, linewidth=0
         )
-    skipped = f"\n{skipped_text(setting.skipped_share)}" if setting.skipped_share else ""
-    quantity = (
-        f"Share of the {setting.whole} (%)" if field == "share" else "Mean reward for a block"
-    )
-    axes.set(xlabel=f"Training steps{skipped}", ylabel=textwrap.fill(quantity, 24))
+    quantities = {
+        "reward": "Mean reward for a block",
+        "share": f"Share of the {setting.whole} (%)",
+        "achieved_rate": "Achieved rate (bit/s/Hz)",
+        "cost": "Mean cost",
+    }
+    axes.set_ylabel(textwrap.fill(quantities[field], 18))
     axes.xaxis.set_major_formatter(EngFormatter())
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.grid()
@@ -138,20 +160,24 @@ def _draw(axes: Axes, methods: dict[str, list[Curve]], field: str) -> None:
 
 @styled()
 def curves_figure(methods: dict[str, list[Curve]]) -> Figure:
-    """For each task: the reward, and the share where there is one."""
+    """For each task, a panel for each figure that its curves have."""
     tasks = dict.fromkeys(seeds[0].setting.task for seeds in methods.values())
-    figure = new_figure(4.2 * len(tasks))
+    figure = new_figure(_PANEL_HEIGHT * len(FIGURES) * len(tasks))
     for task, part in zip(tasks, figure.subfigures(len(tasks), squeeze=False)[:, 0], strict=True):
-        own = {name: seeds for name, seeds in methods.items() if seeds[0].setting.task == task}
+        on_task = {name: seeds for name, seeds in methods.items() if seeds[0].setting.task == task}
+        curves = [curve for seeds in on_task.values() for curve in seeds]
+        settings = (curve.setting for curve in curves)
+        setting = max(settings, key=lambda one: (bool(one.baseline), one.baseline_share))
+        ends = [curve.points[-1] for curve in curves]
         fields = [
-            f
-            for f in ("reward", "share")
-            if any(math.isfinite(getattr(c[0].points[-1], f)) for c in own.values())
+            name for name in FIGURES if any(math.isfinite(getattr(end, name)) for end in ends)
         ]
-        for axes, field in zip(
-            part.subplots(len(fields), squeeze=False)[:, 0], fields, strict=True
-        ):
-            _draw(axes, own, field)
+        panels = part.subplots(len(fields), squeeze=False, sharex=True)[:, 0]
+        for axes, field in zip(panels, fields, strict=True):
+            _draw(axes, on_task, field, setting)
+        skipped = f"\n{skipped_text(setting.skipped_share)}" if setting.skipped_share else ""
+        panels[-1].set_xlabel(f"Training steps{skipped}")
         part.suptitle(textwrap.fill(task, 55))
-        legend_below(part, *axes.get_legend_handles_labels())
+        with_levels = panels[fields.index("share") if "share" in fields else 0]
+        legend_below(part, *with_levels.get_legend_handles_labels())
     return figure

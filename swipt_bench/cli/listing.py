@@ -116,6 +116,8 @@ FIELDS = {
     "objective.circuit_power and objective.amplifier_efficiency), or MODULE:FUNCTION (with "
     "objective.concave).",
     "tightness": "Instead, a share of the most that each channel can deliver.",
+    "min_energy_range": "Instead, the ends of a uniform draw for each user.",
+    "tightness_range": "Instead, the ends of a uniform draw of the tightness.",
     "demand_shape": "With tightness: equal, or proportional to the mean gain.",
     "on_infeasible": "redraw, scale or keep a block that cannot meet its demands.",
     "profile": "Of the delays: exponential, TDL-A, TDL-C, EPA, EVA or ETU.",

@@ -165,6 +165,9 @@ def benchmark(
     blocks: Annotated[
         int | None, Option(help="Blocks for each scenario, in place of the preset's.")
     ] = None,
+    part: Annotated[
+        str, Option(help="Of a recording or a trace: test, which is held out, or train.")
+    ] = "test",
     baselines: Baselines = True,
     action_mode: ActionMode = None,
     wrap: Wrap = None,
@@ -212,6 +215,7 @@ def benchmark(
         suite,
         oracle,
         tasks=tasks,
+        part=part,
     )
     present = partial(_present, pairs=[], pdf=pdf, overwrite=overwrite)
     run(request, out, overwrite, jobs, cluster, cache, present)

@@ -89,6 +89,9 @@ def train(
             "and traffic]"
         ),
     ] = None,
+    budget: Annotated[
+        float | None, Option(help="The mean cost to keep to, with ppo-lagrangian.")
+    ] = None,
     discount: Annotated[
         float | None,
         Option(help="The discount, for batteries or queues. [default for ppo, sac and td3: 0.7]"),
@@ -164,6 +167,7 @@ def train(
         steps=steps,
         learning_rate=learning_rate,
         penalty=penalty,
+        budget=budget,
         misses_earn_nothing=misses_earn_nothing,
         width=width,
         rounds=rounds,

@@ -43,9 +43,9 @@ def pieces_of(index: int, experiment: Experiment) -> list[Piece]:
 
 
 def _episodes(experiment: Experiment, first: int) -> Iterator[list[Draw]]:
-    blocks, positions, _ = experiment.selection
+    blocks, positions, _, part = experiment.selection
     return suite.episodes(
-        experiment.scenario, first, min(first + _size(experiment), blocks), positions
+        experiment.scenario, first, min(first + _size(experiment), blocks), positions, part
     )
 
 

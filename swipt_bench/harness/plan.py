@@ -77,6 +77,7 @@ class Request:
     swept: bool = False  # whether the scenarios are a sweep's points
     tasks: TaskLike | Sequence[TaskLike] | None = None
     constants: bool = True  # whether each action mode in use gets its best constant action
+    part: str = "test"
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,7 @@ class Experiment:
         extras = {
             "left_out": self.left_out,
             "skipped_snapshots": self.selection.skipped,
+            "part": "train" if self.selection.part == "train" else "",
             "time_limit": self.time_limit,
             "peak_limit": has_peak_limit(self.scenario),
             "unsolved": "" if self.solver else self.unsolved,
@@ -274,8 +276,9 @@ def make_plan(request: Request, executor: Executor) -> list[Experiment]:
     misfits = {}
     for scenario, task in itertools.zip_longest(everyone, tasks):
         scheme = scenario.scheme
-        selection = scoring_for(describe(scenario)).select(scenario, preset, blocks)
-        place = Place(scenario, scheme, schemes, mode, task)
+        suite.check_part(scenario, request.part)
+        selection = scoring_for(describe(scenario)).select(scenario, preset, blocks, request.part)
+        place = Place(scenario, scheme, schemes, mode, task, request.part)
         usual = [(name, name) for name in (standard(scenario) if request.baselines else ())]
         methods: list[Method] = []
         for name, source in [pair for pair in usual if pair not in given] + given:

@@ -152,6 +152,7 @@ def benchmark(
     progress: Update | bool = lambda done, total: None,
     oracle: Any = None,
     tasks: TaskLike | Sequence[TaskLike] | None = None,
+    part: str = "test",
 ) -> Results:
     """Score policies against the oracle on the suite's fixed blocks.
 
@@ -176,6 +177,8 @@ def benchmark(
             `Problem`, with the true channel, to an allocation.
         tasks: In place of `scenarios` and `schemes`: `Task`s, or their ids or names. Give a
             function of a task's observation as `task.policy(function)`.
+        part: "train" scores the training part of a recording or a trace. Its lead over the
+            held-out part's score shows how far a policy has fitted those blocks.
     """
     request = Request(
         policies,
@@ -190,5 +193,6 @@ def benchmark(
         suite,
         oracle,
         tasks=tasks,
+        part=part,
     )
     return run_request(request, out, overwrite, jobs, cluster, cache, progress)

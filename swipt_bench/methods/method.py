@@ -39,3 +39,4 @@ class Place(NamedTuple):
     schemes: list[Scheme]  # all that the run scores
     action_mode: str | None
     task: Task | None = None
+    part: str = "test"

@@ -191,6 +191,22 @@ def _predicted(network: Any, observation: np.ndarray) -> Any:
     return network.predict(observation, deterministic=True)[0]
 
 
+def _wrong_size(name: str, trained: tuple[int, int], place: Place) -> WrongSize:
+    scenario = place.scenario
+    sizes = zip(
+        trained, (scenario.users, scenario.subcarriers), ("users", "subcarriers"), strict=True
+    )
+    differing = [(before, now, what) for before, now, what in sizes if before != now]
+    was = " and ".join(f"{before} {what}" for before, _, what in differing)
+    has = " and ".join(str(now) for _, now, _ in differing)
+    return WrongSize(f"{name} was trained for {was}, and does not fit {has}.")
+
+
+def _plain_environment(name: str, place: Place, origin: Origin) -> Any:
+    """The one of this scenario that is like the model's own."""
+    return next(iter(_candidates(name, place, None, origin).values()))
+
+
 def enter_model(name: str, source: Model, place: Place, wrap: Wrap | None) -> Method:
     from agents.agent import weights_digest
     from agents.runs.migrate import upgrade_model
@@ -198,15 +214,22 @@ def enter_model(name: str, source: Model, place: Place, wrap: Wrap | None) -> Me
 
     upgrade_model(source.model, source.file)
     model, method = source.model, own_models.algorithm_of(source.model)
+    origin = own_models.trained_in(model)
     size = place.scenario.users, place.scenario.subcarriers
+    trained_size = origin.get("users", size[0]), origin.get("subcarriers", size[1])
     try:
-        found = None if wrap else own_models.training_wrappers(model, source.file, size)
+        found = None if wrap else own_models.training_wrappers(model, source.file, trained_size)
     except own_models.UnknownWrapper as error:
         raise ValueError(f"{name} {error} {_HOW}") from None
     if found or wrap:
         method += f", through {found.description if found else 'the given wrappers'}"
     through = found or wrap
-    fit, env = _only_fit(name, model, place, through, own_models.trained_in(model))
+    if trained_size != size and not wrap:
+        _possible_fits(name, place, origin)  # A wrong scheme or mode is the better reason.
+        if found or not own_models.serves_any_size(model, *trained_size):
+            raise _wrong_size(name, trained_size, place)
+        model = own_models.resized(model, _plain_environment(name, place, origin), size[0])
+    fit, env = _only_fit(name, model, place, through, origin)
     if wrap:
         _check_penalty_is_known(name, fit, place)
     elif not found:

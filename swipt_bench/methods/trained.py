@@ -46,7 +46,8 @@ def enter_agent(name: str, agent: Any, place: Place) -> list[Method]:
         fitted_codec(agent, size_in(scenario))
     except ValueError as error:
         raise WrongSize(f"{name} does not fit scenario {scenario.name}. {error}") from None
-    if any(_saw_scored_blocks(scenario, record) for record in agent.settings["scenarios"]):
+    records = agent.settings["scenarios"] if place.part == "test" else []
+    if any(_saw_scored_blocks(scenario, record) for record in records):
         raise ValueError(
             f"{name} was trained on blocks that {scenario.name} holds out for scoring. Train it "
             "again on this scenario, or score it with the test_share that it was trained with."

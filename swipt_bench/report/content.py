@@ -79,6 +79,8 @@ def _draw_cautions(table: ResultTable) -> list[str]:
         lines.append(f"WARNING: {caution}")
     if (scaled := about["scaled"] / about["blocks"]) > MANY_SKIPPED:
         lines.append(f"WARNING: the demands were lowered on {scaled:.1%} of the blocks.")
+    if about.get("part") == "train":
+        return [*lines, "These are the training blocks. Only the held-out part gives a fair score."]
     scenario = about["scenario"]
     seen = {
         "recording": scenario.get("channels", {}).get("test_share") == 0,

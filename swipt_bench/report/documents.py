@@ -20,7 +20,8 @@ def _markdown(text: str) -> str:
 def markdown(tables: list[ResultTable], pairs: Sequence[Pair]) -> str:
     lines = []
     for result_table in tables:
-        rows = [columns(result_table), *([*row(entry).values()] for entry in result_table.ranked())]
+        headings = [*map(result_table.scoring.heading, columns(result_table))]
+        rows = [headings, *([*row(entry).values()] for entry in result_table.ranked())]
         table = [f"| {' | '.join(map(_markdown, cells))} |" for cells in rows]
         table.insert(1, "| --- | --- |" + " ---: |" * (len(columns(result_table)) - 2))
         remarks = [f"- {_markdown(note)}" for note in notes(result_table, pairs)]

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Sequence
 
 from swipt_env.base.text import printable
 
+from ..scoring.protocol import with_margin
+from ..statistics import Estimate
 from ..tables import ResultTable
 from .content import Picked, cautions, columns, legend_names, picked, row
 from .settings import by_scenario, settings_rows
@@ -14,6 +16,7 @@ from .varied import Shown
 
 HEAD = r"% Needs \usepackage{booktabs}."
 _WIDTH, _LETTER, _BETWEEN = 250, 4.1, 6  # points: of a column, a small letter, and a column's gap
+_NAME = 50  # the fewest points for the names, which wrap
 _ESCAPES = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
@@ -86,7 +89,7 @@ def table_latex(
             for own in rows
         ]
     left = _WIDTH - sum(map(cell_width, texts))
-    kind, left = ("table", left) if left >= 56 else ("table*", max(left + _WIDTH, 56))
+    kind, left = ("table", left) if left >= _NAME else ("table*", max(left + _WIDTH, _NAME))
     longest = cell_width(own[0] for part in parts for own in part)
     return "\n".join([
         rf"\begin{{{kind}}}\centering\footnotesize\setlength{{\tabcolsep}}{{3pt}}",
@@ -134,15 +137,29 @@ def _result(
 ) -> str:
     known, usual = columns(table), legend_names([table])
     first = "power dBm" if "excess dB" in known else known[2]
-    wanted = [first, *["share %"] * table.has_shares, "95% interval", "missed %"]
-    heads = picked("column", shown or wanted, {name: name for name in known[1:]})
+    # The usual columns fit one column of a paper. So a share carries its interval as a margin.
+    wanted = [first, "share %" if table.has_shares else "95% interval"]
+    if table.has_shares and first == "bit/s/Hz":
+        wanted.remove(first)
+    if "objective" not in table.about["scenario"]:
+        wanted.append("achieved bit/s/Hz")
+    wanted += ["cost", "missed %"]
+    heads = picked(
+        "column", shown or wanted, {name: table.scoring.heading(name) for name in known[1:]}
+    )
     names = picked("policy", policies or [*usual], usual)
     cells = {entry.label: row(entry) for entry in table.ranked()}
+    if not shown and table.has_shares:
+        for entry in table.ranked():
+            percent = Estimate(*(100 * end for end in entry.summary.share))
+            cells[entry.label]["share %"] = with_margin(percent, ".1f")
     rows = [
         [name, *(re.sub(r"^(\S+) to (?!-)", r"\1–", cells[label][c]) for c in heads)]
         for label, name in names.items()
     ]
     notes = [f"Shares are of the {table.whole}."] * ("share %" in heads)
+    if any("±" in cell for cells in rows for cell in cells[1:]):
+        notes.append("Each ± is the longer side of a 95% interval.")
     if "power dBm" in heads:
         notes.append(_power_note(table))
     notes += [*provenance([table], names), *cautions(table)]

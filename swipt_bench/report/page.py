@@ -32,7 +32,7 @@ table { border-collapse: collapse; width: 100%; font-size: 13px;
   font-variant-numeric: tabular-nums; }
 th, td { padding: .25rem .5rem; text-align: right; white-space: nowrap; }
 th:first-child, td:first-child { text-align: left; white-space: normal; min-width: 8rem; }
-th { border-bottom: 2px solid #444; }
+th { border-bottom: 2px solid #444; white-space: normal; }
 tbody tr:nth-child(even) { background: #f3f5f7; }
 .agent, .policy { font-weight: 600; } .untrained, .mode { color: #666; }
 img { width: 23rem; max-width: 100%; vertical-align: top; }
@@ -40,7 +40,8 @@ img { width: 23rem; max-width: 100%; vertical-align: top; }
 <h1>SWIPT benchmark</h1>
 <p>A share is a policy's objective, by default the weighted sum-rate, over the oracle's
 (or the best known value) on the same block, averaged over the blocks.
- A block with a missed demand scores zero. "Of bound" divides by the oracle's proven upper
+ A block with a missed demand scores zero. The achieved rate and the cost are means over all the
+blocks, the missed ones too. "Of bound" divides by the oracle's proven upper
 bound instead. With batteries or queues, a share is the total reward over the total bound on a
 schedule that knows the future. Intervals are 95% intervals over episodes. The rows
 "untrained network", "mode alone" and "best constant" show what
@@ -62,7 +63,7 @@ def html_table(result_table: ResultTable) -> str:
     order = sorted(
         columns(result_table), key=lambda c: c not in ("policy", "share %", "95% interval")
     )
-    head = "".join(f"<th>{escape(column)}</th>" for column in order)
+    head = "".join(f"<th>{escape(result_table.scoring.heading(column))}</th>" for column in order)
     body = "".join(
         f'<tr class="{escape(entry.about["kind"])}">'
         + "".join(f"<td>{escape(row(entry)[column])}</td>" for column in order)

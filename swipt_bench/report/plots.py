@@ -186,14 +186,14 @@ def curves(table: ResultTable, colours: Colours) -> Figure:
 
 
 @styled()
-def region_figure(regions: dict[str, tuple[np.ndarray, np.ndarray]]) -> Figure:
+def region_figure(regions: dict[str, tuple[np.ndarray, np.ndarray]], quantity: str) -> Figure:
     figure = new_figure(2.4)
     axes, power = figure.subplots(), power_of(max(own[0].max() for own in regions.values()))
     for at, (demands, rates) in enumerate(regions.values()):
         look: Any = {"color": STRONG[at % len(STRONG)], "marker": _MARKERS[at % len(_MARKERS)]}
         look |= {"markersize": 3.5, "markevery": 2, "fillstyle": "none", "linewidth": 1}
         axes.plot(np.append(demands, demands[-1]) / 1000.0**power, np.append(rates, 0), **look)
-    axes.set(xlabel=f"Harvested power of all users ({PREFIXES[power]}W)", xlim=(0, None))
+    axes.set(xlabel=f"{quantity} ({PREFIXES[power]}W)", xlim=(0, None))
     axes.set(ylabel="Weighted sum-rate (bit/s/Hz)", ylim=(0, None))
     axes.grid()
     legend_below(figure, axes.lines, regions)

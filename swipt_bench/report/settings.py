@@ -52,6 +52,8 @@ ROWS: dict[str, tuple[str, str, Any]] = {
     "weight_range": ("Rate weights, uniform", "", None),
     "min_rate": ("Minimum rate", "bit/s/Hz", None),
     "min_energy": ("Energy demand", "W", None),
+    "min_energy_range": ("Energy demand, uniform", "W", None),
+    "tightness_range": ("Energy demand, of each draw's limit, uniform", "", None),
     "tightness": ("Energy demand, of each draw's limit", "", None),
     "demand_shape": ("Demands among the users", "", None),
     "on_infeasible": ("Infeasible draws", "", None),
@@ -174,7 +176,9 @@ def _unused(record: dict[str, Any], has_peak_limit: bool) -> set[str]:
     unused = {"on_infeasible"} if stored else {"episode_length", "penalty"}
     unused |= {"delay_spread"} if not profile.startswith("TDL") else set()
     unused |= {"taps", "tap_decay"} if profile != "exponential" else set()
-    unused |= {"demand_shape"} if record["tightness"] is None else set()
+    unused |= (
+        {"demand_shape"} if not (record["tightness"] or record.get("tightness_range")) else set()
+    )
     unused |= {"block_duration"} if record["doppler"] is None and not stored else set()
     unused |= {"noise_density_dbm_hz"} if "noise_power" in record else set()
     unused |= (

@@ -5,21 +5,25 @@ from collections.abc import Sequence
 
 from rich.cells import cell_len, chop_cells
 
+from ..scoring.protocol import MISS_AS_ZERO
 from ..tables import ResultTable
 from .content import Pair, columns, heading, notes, row
 
-WIDTH, _NAME = 80, 18
-# For each column that is shown: the two lines of its heading, and its width.
+WIDTH = 80
+_NAME = 18  # letters for a policy's name
+# For each column that can be shown: the two lines of its heading, and its width.
 _SHOWN = {
-    "mode": ("", "mode", 8), "reward": ("", "reward", 6), "bit/s/Hz": ("bit/s", "/Hz", 6),
-    "Mbit/s": ("Mbit", "/s", 6), "share %": ("share", "%", 5),
-    "95% interval": ("95%", "interval", 11), "worst 5%": ("worst", "5%", 5),
+    "mode": ("", "mode", 8), "reward": ("", "reward", 6), "bit/s/Hz": ("", "bit/s/Hz", 8),
+    "share %": ("share", "%", 6), "95% interval": ("95%", "interval", 11),
+    "achieved bit/s/Hz": ("achieved", "bit/s/Hz", 8), "cost": ("", "cost", 5),
     "missed %": ("missed", "%", 6), "dropped %": ("drop", "%", 5),
     "delay": ("delay", "blocks", 6), "ms": ("time", "ms", 7), "objective": ("objec-", "tive", 7),
     "power dBm": ("power", "dBm", 5), "excess dB": ("over", "dB", 5), "saved %": ("saved", "%", 7),
     "least bit/s/Hz": ("least", "bit/s/Hz", 8), "harvest mW": ("harvest", "mW", 7),
     **{f"{prefix}bit/J": ("", f"{prefix}bit/J", 7) for prefix in ("", "k", "M", "G")},
 }  # fmt: skip
+# These give way in this order, until the rest fit. The report's page has them all.
+_DISPENSABLE = "ms", "delay", "excess dB"
 
 
 def _line(name: str, cells: dict[str, str]) -> list[str]:
@@ -29,20 +33,39 @@ def _line(name: str, cells: dict[str, str]) -> list[str]:
     return [name + " " * (_NAME - cell_len(name)) + figures]
 
 
+def _shown_columns(table: ResultTable) -> list[str]:
+    known = columns(table)
+    shown = [column for column in known if column in _SHOWN]
+    if known[2] != "bit/s/Hz" or table.has_shares:  # It is shown only where it is the score.
+        shown.remove("bit/s/Hz")
+    if "arrivals" not in table.about["scenario"]:
+        shown = [column for column in shown if column not in ("dropped %", "delay")]
+    for column in _DISPENSABLE:
+        if column in shown and _NAME + sum(_SHOWN[name][2] + 1 for name in shown) > WIDTH:
+            shown.remove(column)
+    return shown
+
+
+def _heading_lines(table: ResultTable, shown: list[str]) -> list[str]:
+    lines = _line("", {column: _SHOWN[column][0] for column in shown})
+    lines += _line("policy", {column: _SHOWN[column][1] for column in shown})
+    marks = {c: "" if table.scoring.heading(c) == c else MISS_AS_ZERO.strip(" ()") for c in shown}
+    if any(marks.values()):
+        lines += _line("", marks)
+    return [line.rstrip() for line in lines if line.strip()] + ["-" * (WIDTH - 1)]
+
+
 def terminal_text(tables: list[ResultTable], pairs: Sequence[Pair] = ()) -> str:
     lines = []
     for table in tables:
-        no_room = ("Mbit/s", "ms") * ("reward" in columns(table))
-        if "power dBm" in columns(table):
-            no_room += "Mbit/s", "worst 5%", *{"bit/s/Hz"} - {columns(table)[2]}
-        shown = [column for column in columns(table) if column in _SHOWN and column not in no_room]
+        shown = _shown_columns(table)
         lines += textwrap.wrap(heading(table), WIDTH)
-        lines += _line("", {column: _SHOWN[column][0] for column in shown})
-        lines += [*_line("policy", {c: _SHOWN[c][1] for c in shown}), "-" * (WIDTH - 1)]
+        lines += _heading_lines(table, shown)
         for entry in table.ranked():
             cells = row(entry)
             dash = ".." if "-" in cells["95% interval"] else "-"
-            lines += _line(cells["policy"], {c: cells[c].replace(" to ", dash) for c in shown})
+            texts = {c: cells[c].replace(" to ", dash).partition("±")[0] for c in shown}
+            lines += _line(cells["policy"], texts)
         for note in notes(table, pairs):
             lines += textwrap.wrap(note, WIDTH, subsequent_indent="  ", break_on_hyphens=False)
         lines.append("")

@@ -35,6 +35,7 @@ from .evaluator import Decision, Evaluator
 from .oracle_cache import Solved, cached_blocks
 from .protocol import (
     FAILED,
+    MISS_AS_ZERO,
     MISSED,
     OK,
     SECONDS,
@@ -46,11 +47,12 @@ from .protocol import (
     figure,
     interval,
     shared_cells,
+    trade_off_cells,
     wide_gap,
 )
 
 VALUE, LARGEST_MISS, FAIRNESS = range(3)
-POWER, RATE, FLOOR, BY_USER = range(5, 9)  # The floor is what a miss scores.
+POWER, RATE, FLOOR, COST, BY_USER = range(5, 10)  # The floor is what a miss scores.
 _COMPARED = "ts", "ps", "ub"  # the optima that the paper draws together
 _CURVE_POINTS = np.array([0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.88, 0.94, 0.98])
 
@@ -58,18 +60,16 @@ _CURVE_POINTS = np.array([0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.88, 0.94, 0.98])
 def _row(decision: Decision, true: Problem) -> list[float]:
     goal = radio_of_problem(true).goal
     floor = goal.floor(true.total_power) if goal else 0.0
-    if (outcome := decision.outcome) is None:
-        nothing = [0.0] * (2 * true.users)
-        return [0.0, math.nan, math.nan, decision.seconds, FAILED, math.nan, 0.0, floor, *nothing]
     asked = np.append(true.min_energy, true.min_rate)
+    if (outcome := decision.outcome) is None:  # Nothing is sent, so every demand is missed whole.
+        failed = [0.0, math.nan, math.nan, decision.seconds, FAILED, math.nan, 0.0, floor]
+        return [*failed, float(np.count_nonzero(asked)), *[0.0] * (2 * true.users)]
     short = np.append(outcome.shortfall, (true.min_rate - outcome.rates).clip(0))
     worst = float((short / np.where(asked > 0, asked, 1)).max())
     first = outcome.value, worst, jain(outcome.rates, true.receivers)
-    status, totals = (
-        OK if outcome.demands_met else MISSED,
-        (outcome.transmit_power, outcome.weighted_sum_rate),
-    )
-    return [*first, decision.seconds, status, *totals, floor, *outcome.rates, *outcome.harvested]
+    status = OK if outcome.demands_met else MISSED
+    totals = outcome.transmit_power, outcome.weighted_sum_rate, floor, outcome.cost
+    return [*first, decision.seconds, status, *totals, *outcome.rates, *outcome.harvested]
 
 
 def _optimum(problem: Problem, scheme: Scheme) -> tuple[list[float], Allocation | None]:
@@ -144,8 +144,13 @@ class OnBlocks:
     csv_file: ClassVar[str] = "blocks.csv"
     csv_columns: ClassVar[tuple[str, ...]] = (
         "block", "status", "rate", "score", "share", "oracle", "oracle_bound", "largest_miss",
-        "jain", "seconds", "transmit_power", "value",
+        "jain", "seconds", "transmit_power", "value", "achieved_rate", "cost",
     )  # fmt: skip
+
+    @property
+    def zeroed_columns(self) -> tuple[str, ...]:
+        """Those in which a block with a miss counts as zero."""
+        return "bit/s/Hz", "Mbit/s", "share %", "of bound %", "worst 5%"
 
     @property
     def quantity(self) -> Quantity:
@@ -157,6 +162,12 @@ class OnBlocks:
         counts = np.add.reduceat(~np.isnan(values), starts)
         sums = np.add.reduceat(np.nan_to_num(values), starts)
         return Shares(sums[counts > 0], counts[counts > 0].astype(float))
+
+    def mean_of(self, values: FloatArray) -> Estimate:
+        """Over the blocks that were played. It is not known if any of the values is not."""
+        if np.isnan(values).any():
+            return Estimate(math.nan, math.nan, math.nan)
+        return share_of(self.by_sample(values))
 
     def over_draws(
         self, values: FloatArray, if_skipped: FloatArray | float, length: int | None = None
@@ -172,8 +183,10 @@ class OnBlocks:
     def score_terms(self, record: FloatArray, length: int) -> Shares:
         return self.over_draws(self.scores(record), record[:, FLOOR], length)
 
-    def select(self, scenario: Scenario, preset: str, blocks: int | None) -> suite.Selection:
-        return suite.single_blocks(scenario, blocks or suite.blocks_for(scenario, preset))
+    def select(
+        self, scenario: Scenario, preset: str, blocks: int | None, part: str
+    ) -> suite.Selection:
+        return suite.single_blocks(scenario, blocks or suite.blocks_for(scenario, preset), part)
 
     def oracle(
         self, scenario: Scenario, scheme: Scheme, draws: list[Draw], cache: Path
@@ -283,6 +296,8 @@ class OnBlocks:
             fairness=known_mean(record[status == OK, FAIRNESS]),
             seconds=float(np.median(record[:, SECONDS])),
             failures=int((status == FAILED).sum()),
+            achieved_rate=self.mean_of(record[:, RATE]),
+            cost=self.mean_of(record[:, COST]),
         )
 
     def merit(self, summary: Any) -> float:
@@ -295,7 +310,11 @@ class OnBlocks:
         if math.isnan(summary.share.value):
             share["95% interval"] = interval(self.mean(summary), ".3g", self.quantity.times)
         missed["miss size %"] = figure(summary.miss_size, ".2f")
-        return rate | share | missed | {"Jain": figure(summary.fairness, ".2f", 1)} | time
+        fairness = {"Jain": figure(summary.fairness, ".2f", 1)}
+        return rate | share | trade_off_cells(summary) | missed | fairness | time
+
+    def heading(self, column: str) -> str:
+        return column + MISS_AS_ZERO if column in self.zeroed_columns else column
 
     def size(self, blocks: int, skipped: float) -> str:
         return f"{blocks} blocks, {skipped_text(skipped)}"
@@ -340,7 +359,7 @@ class OnBlocks:
     def rows(self, record: FloatArray, reference: FloatArray) -> Iterator[list[object]]:
         value, miss, fairness, seconds, status = record.T[: STATUS + 1]
         scored = record[:, RATE], self.scores(record), self.shares(record, reference)
-        more = miss, fairness, seconds, record[:, POWER], value
+        more = miss, fairness, seconds, record[:, POWER], value, *record.T[[RATE, COST]]
         for block, own in enumerate(np.column_stack([*scored, reference, *more])):
             state = ("ok", "missed", "failed")[int(status[block])]
             yield [block // self.length, block, state, *own.tolist()]

@@ -35,19 +35,21 @@ from .protocol import (
     figure,
     interval,
     shared_cells,
+    trade_off_cells,
     wide_gap,
 )
 
 # Amounts are summed over the users. The reference value repeats each episode's value and bound.
 REWARD, ENERGY_MISSED, FAIRNESS = range(3)
-SPENT, DELIVERED, ARRIVED, DROPPED, WAITING = range(5, 10)
+SPENT, DELIVERED, ARRIVED, DROPPED, WAITING, COST, BY_USER = range(5, 12)
 
 
 def _record(episode: Episode, played: Played, seconds: Any, failed: Any) -> FloatArray:
     spending = np.array([problem.min_energy for problem in episode.problems])
     weights = np.array([problem.weights for problem in episode.problems])
     missed = (played.missed > DEMAND_TOLERANCE * spending).any(axis=1)
-    record = np.zeros((len(episode), WAITING + 1))
+    record = np.zeros((len(episode), BY_USER))
+    record[:, COST] = played.costs
     record[:, REWARD], record[:, SECONDS] = played.rewards, seconds
     record[:, FAIRNESS] = jain(played.delivered.sum(axis=0), episode.problems[0].receivers)
     record[:, STATUS] = np.where(failed, FAILED, np.where(missed, MISSED, OK))
@@ -94,17 +96,19 @@ class OnEpisodes:
     csv_file: ClassVar[str] = "episodes.csv"
     csv_columns: ClassVar[tuple[str, ...]] = (
         "oracle", "oracle_bound", "reward", "rate", "missed", "spent", "arrived", "dropped",
-        "waiting", "failures",
+        "waiting", "failures", "achieved_rate", "cost",
     )  # fmt: skip
 
     @property
     def quantity(self) -> Quantity:
         return Quantity("Mean reward for a block", "")
 
-    def select(self, scenario: Scenario, preset: str, blocks: int | None) -> suite.Selection:
+    def select(
+        self, scenario: Scenario, preset: str, blocks: int | None, part: str
+    ) -> suite.Selection:
         solver_for(scenario.scheme).check_episodes(scenario, self.length)
         return suite.whole_episodes(
-            scenario, blocks or suite.episodes_for(scenario, preset) * self.length
+            scenario, blocks or suite.episodes_for(scenario, preset) * self.length, part
         )
 
     def oracle(
@@ -178,10 +182,10 @@ class OnEpisodes:
         return reward
 
     def by_user(self, record: FloatArray) -> FloatArray:
-        return self._means(record)[:, WAITING + 1 :]
+        return self._means(record)[:, BY_USER:]
 
     def counted(self, record: FloatArray) -> FloatArray:
-        return record[:, WAITING + 1 :]
+        return record[:, BY_USER:]
 
     def power(self, record: FloatArray) -> FloatArray:
         return np.full(len(record), np.nan)
@@ -211,6 +215,8 @@ class OnEpisodes:
             delay=float(ratio(waiting, arrived - dropped)),  # Little's law
             seconds=float(np.median(record[:, SECONDS])),
             failures=int((record[:, STATUS] == FAILED).sum()),
+            achieved_rate=rate,
+            cost=share_of(Shares(means[COST], ones)),
         )
 
     def merit(self, summary: EpisodeSummary) -> float:
@@ -222,7 +228,10 @@ class OnEpisodes:
         if math.isnan(summary.share.value):
             share["95% interval"] = interval(summary.reward, ".3g", 1)
         reward = {"reward": figure(summary.reward.value, ".3f", 1)}
-        return reward | share | rate | missed | queue | time
+        return reward | share | rate | trade_off_cells(summary) | missed | queue | time
+
+    def heading(self, column: str) -> str:
+        return column
 
     def size(self, blocks: int, skipped: float) -> str:
         return f"{blocks // self.length} episodes of {self.length} blocks"
@@ -247,6 +256,12 @@ class OnEpisodes:
     def rows(self, record: FloatArray, reference: FloatArray) -> Iterator[list[object]]:
         columns = [REWARD, DELIVERED, ENERGY_MISSED, SPENT, ARRIVED, DROPPED, WAITING]
         failures = (record[:, STATUS] == FAILED).reshape(-1, self.length).sum(axis=1)
-        figures = reference[:: self.length], self._means(record[:, columns]), failures
+        means = self._means(record)
+        figures = (
+            reference[:: self.length],
+            means[:, columns],
+            failures,
+            means[:, [DELIVERED, COST]],
+        )
         for episode, own in enumerate(np.column_stack(figures)):
             yield [episode, *own.tolist()]

@@ -46,6 +46,21 @@ class OnObjective(OnBlocks):
     def quantity(self) -> Quantity:
         return quantity_of(self.name, self.bandwidth)
 
+    @property
+    def _score_column(self) -> str:
+        names = {
+            "max-min": "least bit/s/Hz",
+            "min-power": "saved %",
+            "harvested-power": "harvest mW",
+        }
+        return names.get(self.name, self.quantity.unit or "objective")
+
+    @property
+    def zeroed_columns(self) -> tuple[str, ...]:
+        if self.name == "own":  # A miss scores what the objective gives for sending nothing.
+            return "bit/s/Hz", "Mbit/s"
+        return *super().zeroed_columns, self._score_column
+
     def example(
         self, scenario: Scenario, scheme: Scheme, methods: list[Entering], draws: list[Draw]
     ) -> dict[str, Any]:
@@ -86,13 +101,14 @@ class OnObjective(OnBlocks):
         with np.errstate(all="ignore"):
             dbm = 10 * np.log10(1e3 * self._mean_power(record, reference))
             excess = 10 * np.log10(record[met, POWER] / least)
-        figures = (
-            share_of(self.score_terms(record, self.sample)),
-            *super().summary(record, reference),
-            float(dbm) if np.isfinite(dbm) else math.nan,
-            known_mean(excess[np.isfinite(excess)]) if self.name == "min-power" else math.nan,
+        return ObjectiveSummary(
+            value=share_of(self.score_terms(record, self.sample)),
+            power_dbm=float(dbm) if np.isfinite(dbm) else math.nan,
+            excess_db=known_mean(excess[np.isfinite(excess)])
+            if self.name == "min-power"
+            else math.nan,
+            **super().summary(record, reference)._asdict(),
         )
-        return ObjectiveSummary._make(figures)
 
     def mean(self, summary: Any) -> Estimate:
         value: Estimate = summary.value
@@ -101,13 +117,9 @@ class OnObjective(OnBlocks):
     def cells(self, summary: Any) -> dict[str, str]:
         value, cells = summary.value.value * self.quantity.times, super().cells(summary)
         if self.name != "sum-rate":  # That has its column already.
-            names = {
-                "max-min": "least bit/s/Hz",
-                "min-power": "saved %",
-                "harvested-power": "harvest mW",
-            }
-            column = names.get(self.name, self.quantity.unit or "objective")
-            cells = {column: figure(value, ".1e" if 0 < abs(value) < 0.01 else "#.4g", 1)} | cells
+            cells = {
+                self._score_column: figure(value, ".1e" if 0 < abs(value) < 0.01 else "#.4g", 1)
+            } | cells
         time, cells["power dBm"] = cells.pop("ms"), figure(summary.power_dbm, ".1f", 1)
         if self.name == "min-power":
             cells["excess dB"] = figure(summary.excess_db, "z.2f", 1)

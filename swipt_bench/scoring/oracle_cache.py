@@ -21,7 +21,7 @@ from swipt_env.base.files import cache_home, read_json, write_json
 
 from ..suite import PROOF_GAP
 
-_FORMAT, _FORMAT_VERSION = "swipt-oracle-cache", 2
+_FORMAT, _FORMAT_VERSION = "swipt-oracle-cache", 3
 _SAME = 1e-9  # Relative. It allows for another machine's rounding.
 
 
@@ -59,7 +59,7 @@ def _cached(
 ) -> FloatArray:
     """From the cache if it is intact, and its allocations still have the same `earnings`.
     Otherwise solved, and stored if the folder can be written."""
-    digest = hashlib.sha256(repr(identity[0]).encode())
+    digest = hashlib.sha256(repr((_FORMAT_VERSION, identity[0])).encode())
     for value in identity[1:]:
         digest.update(value.encode() if isinstance(value, str) else np.asarray(value).tobytes())
     key = digest.hexdigest()[:32]

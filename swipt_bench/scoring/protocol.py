@@ -21,6 +21,7 @@ OK, MISSED, FAILED = range(3)
 WIDE_GAP = 0.05
 # With this one, it says nothing.
 USELESS_GAP = 1.0
+MISS_AS_ZERO = " (miss=0)"  # It ends the heading of a column in which a miss counts as zero.
 # Hands a policy these blocks.
 Entering = Callable[[list[Draw]], Evaluator]
 
@@ -52,7 +53,7 @@ class Scoring(Protocol):
     @property
     def quantity(self) -> Quantity: ...
 
-    def select(self, scenario: Scenario, preset: str, blocks: int | None) -> Selection:
+    def select(self, scenario: Scenario, preset: str, blocks: int | None, part: str) -> Selection:
         """The blocks to score. Raises, before any work is done, if the scenario cannot be."""
 
     def oracle(
@@ -108,6 +109,9 @@ class Scoring(Protocol):
     def cells(self, summary: Any) -> dict[str, str]:
         """A table's columns, in order, and their text."""
 
+    def heading(self, column: str) -> str:
+        """What a table calls that column."""
+
     def size(self, blocks: int, skipped: float) -> str:
         """For a table's heading."""
 
@@ -140,6 +144,22 @@ def shared_cells(summary: Any) -> tuple[dict[str, str], ...]:
         {"missed %": "<0.1" if 0 < missed < 0.001 else figure(missed)},
         {"ms": figure(s.seconds, ".2f" if s.seconds < 0.1 else ".0f", 1e3)},
     )
+
+
+def with_margin(estimate: Estimate, form: str) -> str:
+    """With the longer side of its interval."""
+    margin = max(estimate.value - estimate.low, estimate.high - estimate.value)
+    text = figure(estimate.value, form, 1)
+    return text if math.isnan(margin) else f"{text}±{margin:{form}}"
+
+
+def trade_off_cells(summary: Any) -> dict[str, str]:
+    """The rate with the missed blocks too, and the mean cost."""
+    rate = summary.achieved_rate
+    return {
+        "achieved bit/s/Hz": with_margin(rate, ".1f" if rate.value >= 10 else ".2f"),
+        "cost": with_margin(summary.cost, ".2f" if summary.cost.value >= 0.1 else ".3f"),
+    }
 
 
 def wide_gap(gap: float) -> list[str]:

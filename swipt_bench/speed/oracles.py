@@ -11,7 +11,7 @@ from typing import Any
 
 from baselines import solve, solve_batch, solve_ps, solve_table_two
 from baselines.heuristics.constant import remembered
-from swipt_env import Harvester, Problem, draw_problems, get_scenario
+from swipt_env import TASKS, Harvester, Problem, draw_problems, get_scenario
 from swipt_env.model.blocks import Blocks
 
 from ..harness.runner import benchmark
@@ -73,6 +73,23 @@ def _against_cvxpy(scenario: str, count: int) -> Iterator[Row]:
                     mine / median(whole),
                     limit,
                 )
+
+
+def _with_a_penalty() -> Iterator[Row]:
+    """On the blocks of the task for constrained RL."""
+    ours, peers, errors = [], [], []
+    for problem in draw_problems(TASKS["swipt/Constrained-v0"].scenario, 10):
+        for penalty in (0.3, 1, 3, 10):
+            seconds, peer = timed(partial(solve_with_cvxpy, problem, "ts", penalty=penalty))
+            soft = partial(solve, problem, "ts", penalty=penalty)
+            peers.append(seconds)
+            ours.append(alternating_medians(3, soft)[0])
+            errors.append(abs(soft().value / peer.value - 1))
+    detail = versus(median(ours), median(peers), "ms")
+    yield Row(
+        "TS with a penalty, speed-up on CVXPY", detail, median(peers) / median(ours), 10, True
+    )
+    yield Row("its largest difference, percent", "", 100 * max(errors), 0.1)
 
 
 def _memory(problem: Problem, scheme: str) -> int:
@@ -188,6 +205,7 @@ def sweep_rows() -> Iterator[Row]:
 def oracle_rows() -> Iterator[Row]:
     yield from _against_cvxpy("tight", 41)
     yield from _against_cvxpy("large", 7)
+    yield from _with_a_penalty()
     yield from _many_users()
     yield from _scaling()
 

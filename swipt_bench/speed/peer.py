@@ -48,10 +48,13 @@ def _curved_demands(problem: Problem, inputs: np.ndarray, energy: Any, time: Any
     return constraints
 
 
-def solve_with_cvxpy(problem: Problem, scheme: str, tolerance: float = 1e-8) -> PeerResult:
+def solve_with_cvxpy(
+    problem: Problem, scheme: str, tolerance: float = 1e-8, penalty: float | None = None
+) -> PeerResult:
     """Build and solve with Clarabel. Powers are in units of P/N and demands are 1.
 
-    The default tolerance is Clarabel's own.
+    The default tolerance is Clarabel's own. With a `penalty`, a linear harvester's demands may be
+    missed.
     """
     users, carriers = problem.gains.shape
     unit = problem.total_power / carriers
@@ -71,11 +74,12 @@ def solve_with_cvxpy(problem: Problem, scheme: str, tolerance: float = 1e-8) -> 
     if problem.peak_power < math.inf:
         constraints.append(energy <= share * (problem.peak_power / unit))
     asking = np.flatnonzero(problem.min_energy)
+    missed = np.zeros(1) if penalty is None else cp.Variable(len(asking), nonneg=True)
     if len(asking) and problem.harvester:
         constraints += _curved_demands(problem, gains * unit, energy, time)
     elif len(asking):
         per_demand = (problem.efficiency or 1.0) * unit / problem.min_energy[asking]
-        constraints.append(cp.multiply(per_demand, heard[asking]) >= 1)
+        constraints.append(cp.multiply(per_demand, heard[asking]) >= 1 - missed)
     # α ln(1 + s q / α) = α ln t + α ln((α + s q) / (t α)), with t chosen to keep the cone level.
     level, alpha = np.maximum(snr, 1), share[:users]
     argument = cp.multiply(1 / level, alpha) + cp.multiply(snr / level, energy[:users])
@@ -92,6 +96,8 @@ def solve_with_cvxpy(problem: Problem, scheme: str, tolerance: float = 1e-8) -> 
         aim = 1 - watts / problem.total_power
     elif objective.circuit_power:
         aim = total - ratio * drawn_power(objective, watts)
+    if penalty is not None:
+        aim = aim - penalty * cp.sum(missed)
     model = cp.Problem(cp.Maximize(size * aim), constraints)
     for _ in range(20):  # Only energy efficiency needs more than one, for Dinkelbach's iteration.
         try:

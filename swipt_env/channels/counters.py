@@ -15,6 +15,7 @@ from ..base.jit import kernel
 SEED, EPISODE, STEP, REDRAWS = range(4)
 # Separate streams for the things that one block draws.
 TAPS, DISTANCE, WEIGHT, ESTIMATE, SHUFFLE, SAMPLER, ARRIVALS, POSITION, LINKS = range(9)
+DEMAND = -1  # The links' streams take the numbers from LINKS up.
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)

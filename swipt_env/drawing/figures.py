@@ -6,7 +6,7 @@ import re
 import textwrap
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
@@ -45,6 +45,29 @@ class _Shown(Figure):
     def _repr_png_(self) -> bytes:
         self.savefig(buffer := io.BytesIO(), format="png", dpi=170)
         return buffer.getvalue()
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import display_png
+
+        display_png(self._repr_png_(), raw=True)
+        withdraw(self)  # Or pyplot would draw it again at the end of the cell.
+
+
+def for_user(figure: Figure) -> Figure:
+    """Hand it to pyplot, so that `plt.show()` shows it. Figures that are only saved stay apart."""
+    from matplotlib import pyplot
+
+    def this_figure(**_: object) -> Figure:
+        return figure
+
+    return pyplot.figure(FigureClass=cast(type[Figure], this_figure))
+
+
+def withdraw(figure: Figure) -> None:
+    """Take it from pyplot again. It can still be saved."""
+    from matplotlib import pyplot
+
+    pyplot.close(figure)
 
 
 def new_figure(height: float, width: float = COLUMN) -> Figure:

@@ -46,6 +46,7 @@ class SwiptEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
 
     ## Start
     The seed fixes the blocks of this and every later episode, whatever the actions.
+    `reset(options={"problem": problem})` puts a `Problem` of your own in the first block's place.
 
     ## End
     Truncation after the scenario's `episode_length` blocks. With batteries or queues it is
@@ -132,9 +133,13 @@ class SwiptEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Float32Array, dict[str, Any]]:
-        refuse_options(options)
+        refuse_options(options, known=("problem",))
+        problem = (options or {}).get("problem")
+        chosen = None if problem is None else self._simulator.draw_of(problem)
         user_set_generator = seed is None and self._np_random is not self._followed
         self._simulator.reset([seed_from(self.np_random) if user_set_generator else seed])
+        if chosen:
+            self._simulator.start_with(chosen)
         super().reset(seed=None if seed is None else int(seed))
         self._followed = self._np_random
         self._played = None

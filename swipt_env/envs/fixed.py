@@ -5,7 +5,7 @@ from typing import Any
 
 from ..scenarios.scenario import Scenario
 
-_ARGUMENTS = ("action_mode", "penalty", "part", *Scenario.__dataclass_fields__)
+_ARGUMENTS = ("action_mode", "penalty", "part", "budget", *Scenario.__dataclass_fields__)
 _FIXED = {"scenario", "scheme", *_ARGUMENTS} - {"name"}
 
 

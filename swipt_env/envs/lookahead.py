@@ -1,11 +1,14 @@
 """The single environment's core, which draws its coming blocks as one batch."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Float32Array, FloatArray, IntArray
 from ..channels.counters import STEP
+from ..model.blocks import Blocks
+from ..model.problem import Problem
 from ..scenarios.stream import Draw
 from .simulator import Simulator, begun
 
@@ -22,6 +25,29 @@ class LookaheadSimulator(Simulator):
     def _move(self, clock: IntArray, rows: np.ndarray | None, stores: FloatArray | None) -> None:
         super()._move(clock, rows, stores)
         self._ahead = None
+
+    def draw_of(self, problem: Problem) -> Draw:
+        """A user's block, if this environment's spaces suit it. The policy is told it as it is."""
+        if not isinstance(problem, Problem):
+            raise ValueError(f"The option problem must be a Problem, got {problem!r:.60}.")
+        blocks = replace(Blocks.of(problem), stores=None)
+        if blocks.size != self.codec.size:
+            raise ValueError(
+                f"The problem has {blocks.size}, and the environment {self.codec.size}."
+            )
+        if bool(blocks.radio.goal) != self.codec.form.goal:
+            raise ValueError(
+                "The problem and the scenario must both have another objective or minimum rates, "
+                "or both have neither."
+            )
+        draw = Draw.of(problem, problem)._replace(known=blocks, true=blocks)
+        if self.stream.screens:
+            draw.attainable[:] = self.stream.attainable(blocks, blocks)
+        return draw
+
+    def start_with(self, draw: Draw) -> None:
+        """In place of the block that a reset has just drawn. Its data arrives all the same."""
+        self._draw = begun(draw._replace(arrivals=self.draw.arrivals), self._start)
 
     def _look_ahead(self) -> None:
         scenario = self.stream.scenario

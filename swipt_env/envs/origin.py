@@ -13,6 +13,8 @@ class Origin(TypedDict, total=False):
 
     scheme: str
     action_mode: str
+    users: int
+    subcarriers: int
     safety: bool
     forecast: bool
     penalty: float  # With batteries or queues it scales the prices.

@@ -127,6 +127,8 @@ class Simulator:
         origin = Origin(
             scheme=codec.scheme.name,
             action_mode=self._mode,
+            users=codec.size.users,
+            subcarriers=codec.size.subcarriers,
             safety=codec.form.safety,
             forecast=codec.form.forecast,
         )

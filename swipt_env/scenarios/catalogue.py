@@ -90,7 +90,7 @@ UNITS = {
     "bandwidth": "Hz", "doppler": "Hz", "total_power": "W", "min_energy": "W",
     "delay_spread": "s", "block_duration": "s", "distance": "m", "distance_range": "m",
     **dict.fromkeys(("input_power", "output_power", "saturation", "midpoint", "a", "c"), "W"),
-    "circuit_power": "W", "noise_power": "W", "radius": "m",
+    "circuit_power": "W", "noise_power": "W", "radius": "m", "min_energy_range": "W",
 }  # fmt: skip
 # Labels show these without a unit.
 _READ_IN = UNITS | {

@@ -27,6 +27,8 @@ _UNSET = (
     "scheme",
     "noise_power",
     "receivers",
+    "min_energy_range",
+    "tightness_range",
 )
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..actions import Codec, Form
 from ..base import checks as check
 from ..base.arrays import FloatArray
 from ..channels.fading import FadingModel, is_flat
-from ..channels.geometry import Disc, Link, Node
+from ..channels.geometry import Disc, Link, Node, Point
 from ..channels.profiles import STANDARD_PROFILES
 from ..channels.replay import Replay, Sampler, default_test_share, played_with
 from ..model.episode import checked_start
@@ -55,14 +56,18 @@ _CHOICES = {
     "profile": ("exponential", *STANDARD_PROFILES),
     "fading": ("jakes", "gauss-markov"),
 }
-# Each fixed per-user field: its alternative, its value when neither is given, and their rule.
+# Each fixed per-user field: its alternatives, its value when none is given, and its rule.
 _EITHER = {
-    "distance": ("distance_range", 1.0, check.POSITIVE),
-    "weights": ("weight_range", 1.0, check.NON_NEGATIVE),
-    "min_energy": ("tightness", 150e-6, check.NON_NEGATIVE),
+    "distance": (("distance_range",), 1.0, check.POSITIVE),
+    "weights": (("weight_range",), 1.0, check.NON_NEGATIVE),
+    "min_energy": (
+        ("tightness", "min_energy_range", "tightness_range"),
+        150e-6,
+        check.NON_NEGATIVE,
+    ),
 }
 ALTERNATIVES = (
-    *((name, rest[0]) for name, rest in _EITHER.items()),
+    *(pair for name, (others, *_) in _EITHER.items() for pair in combinations((name, *others), 2)),
     ("efficiency", "harvester"),
     ("distance", "positions"),
 )
@@ -97,7 +102,8 @@ class Scenario:
     """The defaults are the paper's set-up. docs/scenarios.md describes every field.
 
     `distance`, `weights` and `min_energy` are one number or one for each user. Each has an
-    alternative that is drawn afresh: `distance_range`, `weight_range` and `tightness`.
+    alternative that is drawn afresh: `distance_range`, `weight_range` and
+    `min_energy_range`. A demand may also be a `tightness`, or a `tightness_range`.
     """
 
     name: str = "custom"
@@ -156,11 +162,13 @@ class Scenario:
     min_rate: PerUser | None = None
     antennas: int = 1
     scheme: Scheme = field(default=None, hash=False)  # type: ignore[assignment]
-    positions: Disc | tuple[tuple[float, float], ...] | None = None
+    positions: Disc | tuple[Point, ...] | None = None
     nodes: Mapping[str, Node] | None = field(default=None, hash=False)
     links: Mapping[str, Link] | None = field(default=None, hash=False)
     noise_power: float | None = None
     receivers: Sequence[str] | None = None
+    min_energy_range: tuple[float, float] | None = None
+    tightness_range: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -188,9 +196,9 @@ class Scenario:
             raise ValueError(
                 "positions, distance and distance_range are alternatives: give only one."
             )
-        for name, (other, default, rule) in _EITHER.items():
+        for name, (others, default, rule) in _EITHER.items():
             if name != "distance" or not self.positions:
-                self._check_either(name, other, default, rule)
+                self._check_either(name, others, default, rule)
         self._check_scheme()
         self._check_knowledge()
         said = storing.with_units(vars(self))
@@ -234,28 +242,32 @@ class Scenario:
         self._set("antennas", check.whole("antennas", self.antennas))
         check_size(self.users, self.subcarriers, self.antennas)
 
-    def _check_either(self, name: str, other: str, default: float, rule: check.Rule) -> None:
-        fixed, drawn = getattr(self, name), getattr(self, other)
-        if drawn is None:
-            values = check.per_user(name, default if fixed is None else fixed, self.users, rule)
-            self._set(name, tuple(values.tolist()) if np.ndim(fixed) else float(values[0]))
-        elif fixed is not None:
-            raise ValueError(f"{name} and {other} are alternatives: give only one.")
-        elif other == "tightness":
-            self._set(other, check.number(other, drawn, check.FRACTION))
+    def _check_either(
+        self, name: str, others: tuple[str, ...], default: float, rule: check.Rule
+    ) -> None:
+        given = [field for field in (name, *others) if getattr(self, field) is not None]
+        if len(given) > 1:
+            raise ValueError(f"{given[0]} and {given[1]} are alternatives: give only one.")
+        chosen = given[0] if given else name
+        value = getattr(self, chosen) if given else default
+        if chosen == name:
+            values = check.per_user(name, value, self.users, rule)
+            self._set(name, tuple(values.tolist()) if np.ndim(value) else float(values[0]))
+        elif chosen == "tightness":
+            self._set(chosen, check.number(chosen, value, check.FRACTION))
         else:
-            ends = check.array(other, drawn, rule)
+            ends = check.array(chosen, value, check.FRACTION if "tightness" in chosen else rule)
             if ends.shape != (2,) or ends[0] > ends[1]:
-                raise ValueError(f"{other} must be (lowest, highest), got {drawn!r}.")
-            self._set(other, tuple(ends.tolist()))
+                raise ValueError(f"{chosen} must be (lowest, highest), got {value!r}.")
+            self._set(chosen, tuple(ends.tolist()))
 
     def _check_scheme(self) -> None:
         if engine_of(self.scheme).screens_draws:
             return
         # A variant of TS, PS or UB may have the demands that its parent would be given.
-        has_tightness = self.tightness is not None and not isinstance(self.scheme, OFDM)
-        if has_tightness or self.on_infeasible == "scale":
-            what = "tightness" if has_tightness else "on_infeasible='scale'"
+        needs_margin = has_tightness(self) and not isinstance(self.scheme, OFDM)
+        if needs_margin or self.on_infeasible == "scale":
+            what = "tightness" if needs_margin else "on_infeasible='scale'"
             raise ValueError(
                 f"{what} does not apply to scheme {self.scheme.name}: it rests on the energy "
                 "margin of TS, PS and UB. Set min_energy. Every draw is kept."
@@ -290,9 +302,9 @@ class Scenario:
         for name in changes:
             check.one_of("scenario field", name, (own.name for own in fields(self)))
         values = dict(vars(self))
-        for name, (other, _, _) in _EITHER.items():
-            if changes.get(name) is not None or changes.get(other) is not None:
-                values[name] = values[other] = None
+        for name, (others, _, _) in _EITHER.items():
+            if any(changes.get(field) is not None for field in (name, *others)):
+                values |= dict.fromkeys((name, *others))
         if changes.get("positions") is not None:
             values["distance"] = values["distance_range"] = None
         elif any(changes.get(name) is not None for name in ("distance", "distance_range")):
@@ -332,6 +344,11 @@ def chosen_scheme(scenario: Scenario) -> Scheme | None:
     """Its scheme, unless that is only the default."""
     scheme: Scheme | None = vars(scenario)["scheme"]
     return scheme
+
+
+def has_tightness(scenario: Scenario) -> bool:
+    """Whether its demands are a share of what each draw can deliver."""
+    return scenario.tightness is not None or scenario.tightness_range is not None
 
 
 def size_in(scenario: Scenario) -> Size:
@@ -426,6 +443,16 @@ def form_of(scenario: Scenario, forecast: bool = False, safety: bool | None = No
     """By default an action has `safety` margins where the channels are not known."""
     safety = not scenario.perfect_knowledge if safety is None else safety
     return Form(False, scenario.sequential, forecast, goal_in(scenario) is not None, safety)
+
+
+def checked_budget(scenario: Scenario, mode: str, budget: float) -> float:
+    """A limit on the mean cost, if an agent in this action mode can trade cost for rate."""
+    if mode not in ("direct", "dict") and not scenario.sequential:
+        raise ValueError(
+            f"A budget does not apply to the {mode} mode: without batteries or queues, that mode "
+            "itself meets the demands. Use action_mode 'direct'."
+        )
+    return check.number("budget", budget, check.NON_NEGATIVE)
 
 
 def codec_for(

@@ -45,11 +45,12 @@ def _battery(given: dict[str, Any]) -> dict[str, Any]:
     if capacity is None:
         _refuse(given, ("battery_start",), "needs a battery: set battery_capacity")
         return {}
-    if given["tightness"] is not None:
-        raise ValueError(
-            "battery_capacity cannot go with tightness: a battery needs a fixed spending in each "
-            "block. Set min_energy instead."
-        )
+    for name in ("tightness", "tightness_range", "min_energy_range"):
+        if given[name] is not None:
+            raise ValueError(
+                f"battery_capacity cannot go with {name}: a battery needs a fixed spending in each "
+                "block. Set min_energy instead."
+            )
     each = check.per_user("battery_capacity", capacity, given["users"])
     levels = checked_start(start, each)
     kept = {"battery_capacity": _kept(each, capacity)}

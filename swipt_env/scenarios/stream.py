@@ -27,6 +27,7 @@ from .placing import LinkSource, users_at
 from .scenario import (
     Scenario,
     fading_of,
+    has_tightness,
     penalty_of,
     radio_of,
     storage_of,
@@ -104,32 +105,39 @@ class BlockStream:
             player = link.channels and player_of(scenario, link.channels, part, phases=True)
             self._links[name] = LinkSource(scenario, name, fading_of(scenario), player)
 
-    def _with_demands(self, gains: FloatArray, weights: FloatArray, links: Links) -> Blocks:
+    def _with_demands(
+        self, clock: IntArray, gains: FloatArray, weights: FloatArray, links: Links
+    ) -> Blocks:
         scenario = self.scenario
-        demands = np.empty(weights.shape)
-        demands[:] = 1.0 if scenario.tightness else scenario.min_energy
+        fixed = 1.0 if has_tightness(scenario) else scenario.min_energy
+        demands = drawn_for_users(
+            scenario, clock, counters.DEMAND, fixed, scenario.min_energy_range
+        )
         weights, demands = by_role(scenario.receivers, weights, demands)
         blocks = Blocks.over(gains, demands, weights, self.radio, links, self._drawn_for)
-        if scenario.tightness is None:
+        if not has_tightness(scenario):
             return blocks
+        tightness = drawn_for_users(
+            scenario, clock, counters.DEMAND, scenario.tightness, scenario.tightness_range
+        )[:, 0]  # One for all the users of a block.
         if scenario.demand_shape != "equal":
             blocks.demands = demands * blocks.gains.mean(axis=2)
         if self.radio.harvester:
             limit = delivered_factors(blocks, self.radio.worst_loss)[0]
-            blocks.demands *= np.where(limit > 0, limit * scenario.tightness, 1.0)[:, None]
+            blocks.demands *= np.where(limit > 0, limit * tightness, 1.0)[:, None]
             return blocks
         # A channel that delivers nothing has no limit to take a share of: it stays infeasible.
         factor = margins_of(blocks).factor
         delivers = (factor > 0) & (factor < np.inf)
-        to_limit = np.where(delivers, factor * (scenario.tightness / self.radio.worst_loss), 1.0)
+        to_limit = np.where(delivers, factor * (tightness / self.radio.worst_loss), 1.0)
         blocks.demands *= to_limit[:, None]
         factor /= to_limit
         if blocks.channel is not None:
             blocks.margins.bound[:] /= to_limit
         return blocks
 
-    def _attainable(self, true: Blocks, known: Blocks) -> BoolArray:
-        radio = self.radio
+    def attainable(self, true: Blocks, known: Blocks) -> BoolArray:
+        radio = true.radio
         if true.margins is not None:
             return true.margins.factor >= FEASIBLE_FROM * radio.worst_loss
         if true.channel is not None:
@@ -190,13 +198,13 @@ class BlockStream:
         for name, link in self._links.items():
             estimated_links[name], true_links[name] = self._estimate_and_truth(link, clock, users)
         # Demands follow the estimate, so that they say nothing of the true channel.
-        true = known = self._with_demands(estimate, weights, estimated_links)
+        true = known = self._with_demands(clock, estimate, weights, estimated_links)
         if gains is not estimate:
             true = Blocks.over(
                 gains, known.demands, known.weights, self.radio, true_links, self._drawn_for
             )
         size = len(clock)
-        attainable = self._attainable(true, known) if self.screens else np.ones(size, bool)
+        attainable = self.attainable(true, known) if self.screens else np.ones(size, bool)
         handled = np.zeros(size, np.int64), np.ones(size), attainable
         return Draw(known, true, *handled, self.arrivals(clock))
 

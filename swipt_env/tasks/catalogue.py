@@ -17,8 +17,15 @@ TaskLike = Task | str
 _NEAR_FAR = get_scenario("near-far", subcarriers=8, tightness=0.4)
 
 
-def _named(name: str, scheme: str, scenario: ScenarioLike, mode: str, summary: str) -> Task:
-    task = named_task(name, scheme, scenario, mode)
+def _named(
+    name: str,
+    scheme: str,
+    scenario: ScenarioLike,
+    mode: str,
+    summary: str,
+    budget: float | None = None,
+) -> Task:
+    task = named_task(name, scheme, scenario, mode, budget)
     task.__doc__ = f"{summary}\n\n{inspect.getdoc(TaskEnv)}"
     return task
 
@@ -47,6 +54,11 @@ _TASKS = (
     _named(
         "Traffic", "ts", "traffic", "prices",
         "Hard: 100 blocks with batteries and queues: set the prices of energy and of data.",
+    ),
+    _named(
+        "Constrained", "ts", _NEAR_FAR.replace(tightness=0.8), "direct",
+        "For constrained RL: TimeSwitching with twice the demands, and a mean cost of at most 0.3.",
+        budget=0.3,
     ),
 )  # fmt: skip
 TASKS: Mapping[str, Task] = MappingProxyType({f"swipt/{task.name}-v0": task for task in _TASKS})

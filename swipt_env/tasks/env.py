@@ -7,6 +7,7 @@ import gymnasium
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Float32Array
+from ..dynamics.stepping import value_in
 from ..envs.env import SwiptEnv
 from ..envs.fixed import FixedSettings
 from ..envs.origin import Origin, marked
@@ -34,7 +35,8 @@ class TaskEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
     ## Reward
     The objective's value over a fixed unit, so that it is near 1. Where a block stands alone, a
     miss loses a fifth of that, and 1.5 times the cost. With batteries or queues it is the
-    environment's reward over the unit.
+    environment's reward over the unit. A task with a `budget` gives the plain value, by default the
+    weighted sum-rate in bit/s/Hz, whatever the cost.
 
     ## Start
     The seed fixes the blocks of this and every later episode, whatever the actions.
@@ -50,13 +52,20 @@ class TaskEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
     ## Arguments
     - render_mode: "rgb_array" or "human". It draws the last action, and what that earned.
     - part: The part of a `Replay` to use, "train" or "test".
-    - Any other keyword changes the action mode or a field of the scenario, and makes a variant.
+    - Any other keyword changes the action mode, the budget or a scenario field, as a variant.
     """
 
     metadata = SwiptEnv.metadata
 
-    def __init__(self, env: SwiptEnv, conditioning: Conditioning, task: object = None) -> None:
+    def __init__(
+        self,
+        env: SwiptEnv,
+        conditioning: Conditioning,
+        task: object = None,
+        budget: float | None = None,
+    ) -> None:
         self.env = env
+        self.budget = budget
         self.task = task
         self.scenario = env.scenario
         self.scheme = env.scheme
@@ -106,13 +115,19 @@ class TaskEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
         conditioning = self._conditioning
         seen, reward, terminated, truncated, info = self.env.step(conditioning.mode_action(action))
         observation = conditioning.observe(seen[None])[0]
+        if self.budget is not None:
+            reward = value_in(info)
+        elif self._is_sequential:
+            reward /= conditioning.reward_unit
+        else:
+            reward = conditioning.block_reward(info)
         if self._is_sequential:
-            return observation, reward / conditioning.reward_unit, terminated, truncated, info
+            return observation, reward, terminated, truncated, info
         if truncated:
             self._upcoming.clear()
         else:
             self._upcoming.append(observation.copy())
-        return observation, conditioning.block_reward(info), True, False, info
+        return observation, reward, True, False, info
 
     def render(self) -> Any:
         return self.env.render()

@@ -17,7 +17,7 @@ from ..scenarios.catalogue import ScenarioLike, with_scheme
 from ..scenarios.describing import describe
 from ..scenarios.labels import changes as changes_between
 from ..scenarios.labels import label_of
-from ..scenarios.scenario import codec_for
+from ..scenarios.scenario import checked_budget, codec_for
 from ..schemes.engine import public_form
 from ..schemes.interface import SchemeLike
 from .conditioning import Conditioning
@@ -49,6 +49,8 @@ class Task:
     Args:
         scheme, scenario: Each implies the other where it is left out.
         action_mode: "direct", "assisted", "prices" or "discrete".
+        budget: A limit on the mean cost. With one, the reward is the plain rate, and the agent must
+            keep `info["cost"]` down by itself.
         changes: To the scenario's fields.
 
     Attributes:
@@ -61,6 +63,7 @@ class Task:
         scenario: ScenarioLike | None = None,
         *,
         action_mode: str = "direct",
+        budget: float | None = None,
         **changes: Any,
     ) -> None:
         self.scenario = with_scheme(scheme, scenario, **changes)
@@ -68,6 +71,7 @@ class Task:
         self.scheme = public_form(chosen)
         self.action_mode = check.one_of("a task's action_mode", action_mode, _MODES)
         codec_for(self.scenario, chosen, action_mode)  # It refuses a mode that does not apply.
+        self.budget = None if budget is None else checked_budget(self.scenario, action_mode, budget)
         if "penalty" in changes and not self.scenario.sequential:
             raise ValueError(
                 "penalty would change nothing: without batteries or queues, a task's reward has a "
@@ -76,7 +80,8 @@ class Task:
         self.name = f"{label_of(describe(self.scenario))}, {chosen.name.upper()}"
 
     def __repr__(self) -> str:
-        return f"Task({self.name}, {self.action_mode} mode)"
+        budget = "" if self.budget is None else f", budget {self.budget:g}"
+        return f"Task({self.name}, {self.action_mode} mode{budget})"
 
     @cached_property
     def conditioning(self) -> Conditioning:
@@ -84,8 +89,9 @@ class Task:
         return fit_conditioning(self.scenario, self.action_mode)
 
     def variant(self, *, action_mode: str | None = None, **changes: Any) -> "Task":
-        """With another action mode or other fields of the scenario, and a name that says so."""
+        """With another action mode, budget or fields of the scenario, and a name that says so."""
         mode = action_mode or self.action_mode
+        budget = changes.pop("budget", self.budget)
         if "name" in changes or "scenario" in changes or isinstance(changes.get("scheme"), str):
             raise ValueError(
                 f"A variant of {self.name} keeps its scheme, its scenario and its name. For "
@@ -95,16 +101,18 @@ class Task:
         differences = [changes_between(describe(scenario), describe(self.scenario))]
         if mode != self.action_mode:
             differences.append(f"action_mode={mode}")
+        if budget != self.budget:
+            differences.append(f"budget={budget}")
         if not any(differences):
             return self
         name = f"{self.name} ({', '.join(filter(None, differences))})"
-        return named_task(name, scenario.scheme, scenario, mode)
+        return named_task(name, scenario.scheme, scenario, mode, budget)
 
     def make(self, *, render_mode: str | None = None, part: str = "train") -> TaskEnv:
         """Its Gymnasium environment."""
         options: dict[str, Any] = {"render_mode": render_mode, "part": part}
         inner = SwiptEnv(self.scheme, self.scenario, action_mode=self.action_mode, **options)
-        env = TaskEnv(inner, self.conditioning, self)
+        env = TaskEnv(inner, self.conditioning, self, self.budget)
         env.spec = self._spec(options)
         return env
 
@@ -126,7 +134,9 @@ class Task:
             render_mode=render_mode,
             part=part,
         )
-        return TaskVectorEnv(inner, self.conditioning, autoreset_mode_of(autoreset_mode), self)
+        return TaskVectorEnv(
+            inner, self.conditioning, autoreset_mode_of(autoreset_mode), self, self.budget
+        )
 
     def policy(self, act: Callable[[Float32Array], Any]) -> ActorPolicy:
         """A function from this task's observation to its action, as a policy for `benchmark`."""
@@ -136,7 +146,12 @@ class Task:
         )
 
     def _spec(self, options: dict[str, Any]) -> EnvSpec:
-        task = {"scheme": self.scheme, "scenario": self.scenario, "action_mode": self.action_mode}
+        task: dict[str, object] = {
+            "scheme": self.scheme,
+            "scenario": self.scenario,
+            "action_mode": self.action_mode,
+        }
+        task |= {} if self.budget is None else {"budget": self.budget}
         return EnvSpec(
             "swipt/Task-v0",
             "swipt_env.tasks.catalogue:make",
@@ -145,8 +160,14 @@ class Task:
         )
 
 
-def named_task(name: str, scheme: SchemeLike, scenario: ScenarioLike, action_mode: str) -> Task:
+def named_task(
+    name: str,
+    scheme: SchemeLike,
+    scenario: ScenarioLike,
+    action_mode: str,
+    budget: float | None = None,
+) -> Task:
     """Its scenario has the same name, so that tables show that."""
-    task = Task(scheme, scenario, action_mode=action_mode, name=name)
+    task = Task(scheme, scenario, action_mode=action_mode, budget=budget, name=name)
     task.name = name
     return task

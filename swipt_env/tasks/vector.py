@@ -10,6 +10,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from ..base.arrays import BoolArray, Float32Array, FloatArray
+from ..dynamics.stepping import value_in
 from ..envs.fixed import FixedSettings
 from ..envs.origin import Origin, marked
 from ..envs.spec import HasSpec
@@ -37,8 +38,10 @@ class TaskVectorEnv(FixedSettings, HasSpec, VectorEnv):
         conditioning: Conditioning,
         autoreset_mode: AutoresetMode,
         task: object = None,
+        budget: float | None = None,
     ) -> None:
         self.env = env
+        self.budget = budget
         self.task = task
         self.scenario = env.scenario
         self.scheme = env.scheme
@@ -86,9 +89,14 @@ class TaskVectorEnv(FixedSettings, HasSpec, VectorEnv):
             conditioning.mode_action(actions)
         )
         observations = conditioning.observe(seen)
+        if self.budget is not None:
+            rewards = value_in(info).copy()
+        elif self.scenario.sequential:
+            rewards = rewards / conditioning.reward_unit
+        else:
+            rewards = conditioning.block_reward(info)
         if self.scenario.sequential:
-            return observations, rewards / conditioning.reward_unit, terminated, truncated, info
-        rewards = conditioning.block_reward(info)
+            return observations, rewards, terminated, truncated, info
         return observations, rewards, np.ones_like(terminated), np.zeros_like(truncated), info
 
     def _step_and_reset(self, actions: ArrayLike) -> Steps:

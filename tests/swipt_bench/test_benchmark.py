@@ -62,7 +62,7 @@ def test_what_a_later_suite_adds_is_frozen(version):
     assert suite.SUITES[version] == (*(suite.SUITES[version - 1] if version < 4 else ()), *added)
     for name, frozen in added.items():
         scenario = get_scenario(name)
-        blocks = scoring_for(describe(scenario)).select(scenario, "full", None).blocks
+        blocks = scoring_for(describe(scenario)).select(scenario, "full", None, "test").blocks
         assert fingerprint(scenario, blocks) == frozen
 
 

@@ -52,7 +52,7 @@ def test_the_figures_are_those_of_play_and_the_bound(tmp_path):
     rows = list(csv.DictReader((tmp_path / "report/episodes.csv").read_text().splitlines()))
     assert [float(row["reward"]) for row in rows[7:]] == pytest.approx([p.value for p in played])
     assert (tmp_path / "report/figures/1-short-ts-episode.pdf").exists()
-    assert json.loads((tmp_path / "out/results.json").read_text())["format_version"] == 4
+    assert json.loads((tmp_path / "out/results.json").read_text())["format_version"] == 5
 
 
 def test_a_failed_decision_sends_nothing_and_the_episode_goes_on():

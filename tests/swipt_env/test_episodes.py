@@ -175,7 +175,9 @@ def test_poisson_arrivals_are_whole_packets_with_their_variance():
 
 
 def test_a_toml_file_takes_units_and_a_trace(tmp_path):
-    (tmp_path / "data.csv").write_text("a,b\n1.5,0.5\n0.25,2.5\n4.5,0.75\n")
+    (tmp_path / "data.csv").write_text(
+        "ue1 (bit/s/Hz),ue2 (bit/s/Hz)\n1.5,0.5\n0.25,2.5\n4.5,0.75\n"
+    )
     (tmp_path / "s.toml").write_text(
         'users = 2\nepisode_length = 2\nmin_energy = "100uW"\n'
         'battery_capacity = ["2uJ", "8 blocks"]\n'

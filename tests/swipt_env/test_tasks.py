@@ -14,6 +14,7 @@ from tests.own_schemes import FLAT, Broadcast
 pytestmark = pytest.mark.filterwarnings("ignore:.*symmetric and normalized")
 SPLITTING = "swipt/PowerSplitting-v0"
 ONE_BLOCK = [name for name, task in TASKS.items() if not task.scenario.sequential]
+WITHOUT_BUDGET = [TASKS[name] for name in ONE_BLOCK if TASKS[name].budget is None]
 
 
 @pytest.mark.parametrize("name", TASKS)
@@ -73,7 +74,7 @@ def test_a_batch_without_autoreset_waits_for_one():
 
 @pytest.mark.parametrize(
     "task",
-    [*map(TASKS.get, ONE_BLOCK), Task(Broadcast(), FLAT), Task("ts", "tight", weights=1000)],
+    [*WITHOUT_BUDGET, Task(Broadcast(), FLAT), Task("ts", "tight", weights=1000)],
     ids=repr,
 )
 def test_observations_are_standardised_and_rewards_are_near_one(task):

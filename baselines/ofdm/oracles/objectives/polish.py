@@ -12,6 +12,7 @@ from swipt_env.schemes.variables import Fraction, Shares, Variables
 from swipt_env.systems.ofdm.downlink import OFDM
 
 from ....search.best import improved
+from ....search.block import Block
 from ....search.limits import why_declined
 
 _ROOM = 1 + 1e-4  # A search ends just outside a constraint as often as inside.
@@ -75,6 +76,7 @@ def polished(scheme: OFDM, block: Blocks, start: Arrays) -> Arrays:
     smooth = _Smooth(scheme, block, start, min(radio.peak_power, peak))
     if why_declined(smooth, block.size):
         return start
-    arrays = smooth.allocations(**improved(smooth, block.stricter(_ROOM, _ROOM), smooth.first()))
+    stricter = Block(smooth, block.stricter(_ROOM, _ROOM))
+    arrays = smooth.allocations(**improved(stricter, smooth.first()).arrays)
     sent = "energy" if scheme.slotted else "power"
     return arrays | {sent: arrays[sent] / max(arrays[sent].sum() / radio.total_power, 1)}
