@@ -105,7 +105,7 @@ def _trained_on(agent: Agent) -> Scenario:
             "This agent's forecast needs the statistics of its own channels, which its run does "
             "not hold. Use agent.acting_in(scenario)."
         )
-    unused = *FIELDS, "harvester", "objective", "scheme", "nodes", "links"
+    unused = *FIELDS, "harvester", "objective", "scheme", "nodes", "links", "metric", "state"
     kept: Any = {name: record[name] for name in record if name not in unused}
     kept |= {"peak_to_average": 1, "battery_capacity": 1}
     kept |= dict.fromkeys(("tightness", "tightness_range", "min_energy_range"))
@@ -126,6 +126,10 @@ def fitted_codec(agent: Agent, size: Size, drawn_for: Scheme | None = None) -> C
             "edited since. Import it, or use agent.acting_in(get_scenario(..., scheme=YOURS))."
         )
     codec = make_codec(scheme, own.action_mode, size, own.form)
+    if dict(codec.form.state) != (own.state or {}):
+        raise ValueError(
+            f"This agent was trained for the state {own.state}, not {dict(codec.form.state)}."
+        )
     # The Gram network takes any number of users, in a variable that has an entry for each.
     entries = [size.users if n == own.users else n for n in own.entries]
     if codec.row_lengths != entries or (own.network != "gram" and size != own.size):

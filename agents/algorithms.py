@@ -10,7 +10,7 @@ from swipt_env.systems.modes import modes_of
 from swipt_env.systems.ofdm import is_paper_scheme
 from swipt_env.variables import Choice
 
-from .learners import gradient, stable_baselines
+from .learners import gradient, stable_baselines, through_time
 from .learners.learner import Algorithm
 from .ofdm.learners import actor_critic, dqn, l2o, reinforce, storage_dqn
 
@@ -18,6 +18,7 @@ ALGORITHMS = (
     *stable_baselines.ROWS,
     *(module.ROW for module in (gradient, dqn, reinforce, l2o, storage_dqn, actor_critic)),
     actor_critic.REFINED,
+    through_time.ROW,
 )
 
 
@@ -45,9 +46,8 @@ def _for_any_scheme(row: Algorithm, scenario: Scenario) -> Algorithm:
         raise ValueError(
             f"{row.name} is for ts, ps and ub. For {scheme.name}, use gradient, ppo, sac or td3."
         )
-    modes = tuple(
-        mode for mode in ("prices", "direct") if mode in modes_of(scheme, size_in(scenario))
-    )
+    usable = ("prices", "direct", "discrete") if row.reward == "own" else ("prices", "direct")
+    modes = tuple(mode for mode in usable if mode in modes_of(scheme, size_in(scenario)))
     # A prices mode decides by the block as it is known, and stores nothing.
     plain = scenario.perfect_knowledge and not scenario.sequential and not rewards_harvest(scenario)
     row = replace(row, modes=modes if plain and row.reward != "own" else _direct_first(modes))

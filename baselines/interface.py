@@ -10,6 +10,10 @@ from swipt_env.model.blocks import Blocks
 from .solution import Solution
 
 DEFAULT_MAX_BOXES = 20_000
+# What the scores of whole episodes can be shares of.
+CLAIRVOYANT_BOUND = "clairvoyant bound"
+OPTIMAL_POLICY = "optimal policy"
+BEST_KNOWN_SCHEDULE = "best known schedule"
 
 
 class Effort(NamedTuple):
@@ -53,7 +57,7 @@ class Solver(ABC):
 
     @abstractmethod
     def schedule(self, episode: Episode) -> tuple[Arrays, float]:
-        """The best allocations in hindsight, and a bound on the mean reward."""
+        """The best allocations in hindsight, and a bound on the mean reward, which may be inf."""
 
     @abstractmethod
     def false_bound(self, bound: float, value: float) -> Exception:
@@ -65,12 +69,16 @@ class Solver(ABC):
 
     @abstractmethod
     def why_no_reference(self, scenario: Scenario) -> str:
-        """Empty if `solve` or, with batteries or queues, `schedule` serves this scenario."""
+        """Empty if it has a reference for this scenario's blocks or, if it has them, episodes."""
 
     @abstractmethod
     def cache_key(self, problems: list[Problem]) -> list[Any]:
         """What its values depend on besides the problems and the scheme's name. If there is
         anything, the scheme's code may change, and cached allocations must be evaluated again."""
+
+    def episode_label(self, scenario: Scenario) -> str:
+        """What tables and plots call the reference of this scenario's whole episodes."""
+        return CLAIRVOYANT_BOUND
 
     def why_no_frontier(self, scenario: Scenario) -> str:
         """Empty if `soft_optimum` serves this scenario's blocks."""

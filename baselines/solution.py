@@ -80,7 +80,8 @@ class EpisodeSolution:
 
     Attributes:
         value: The mean reward for a block, as `play` gives it for `allocations`.
-        upper_bound: No policy of this scheme has a higher mean reward, whatever it knows.
+        upper_bound: No policy of this scheme has a higher mean reward, whatever it knows. It is
+            inf where nothing is proven.
         converged: Whether they are within 0.1%, or 0.001. They are valid all the same.
     """
 
@@ -92,4 +93,6 @@ class EpisodeSolution:
     @property
     def gap(self) -> float:
         """The most by which the optimum can exceed `value`, as a share of the bound's size."""
+        if self.upper_bound == math.inf:
+            return math.inf
         return (self.upper_bound - self.value) / max(abs(self.upper_bound), 1e-12)

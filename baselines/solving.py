@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from loky import cpu_count
 
-from swipt_env import Episode, Problem, PSAllocation, TSAllocation, UBAllocation, play
+from swipt_env import Episode, Problem, PSAllocation, Scenario, TSAllocation, UBAllocation, play
 from swipt_env.base import checks as check
 from swipt_env.dynamics.stepping import step
 from swipt_env.model.blocks import Blocks, radio_of_problem
@@ -20,7 +20,8 @@ from swipt_env.schemes.allocations import unbatch
 from swipt_env.schemes.interface import SchemeLike
 from swipt_env.systems import scheme_for
 
-from .interface import DEFAULT_MAX_BOXES, Effort, Solver
+from .dynamic_programming import optimal_policy
+from .interface import DEFAULT_MAX_BOXES, OPTIMAL_POLICY, Effort, Solver
 from .solution import EPISODE_TOLERANCE, EpisodeSolution, SoftSolution, Solution
 from .solvers import solver_for
 
@@ -155,7 +156,8 @@ def solve_episode(episode: Episode, scheme: SchemeLike | None = None) -> Episode
     """The best schedule for an episode whose channels and arrivals are all known in advance.
 
     For "ts" with a linear harvester it is the optimum, and so it is for "wpcn" with one antenna.
-    Otherwise it is good, with a true bound. A scheme of your own needs a method `hindsight`.
+    Otherwise it is good, with a true bound. For a scheme whose state and variables are all real, it
+    is the best known, and the bound is inf. Any other scheme needs a method `hindsight`.
     """
     require_episode(episode)
     solver = solver_for(scheme_for(episode.problems[0], scheme))
@@ -167,3 +169,13 @@ def solve_episode(episode: Episode, scheme: SchemeLike | None = None) -> Episode
         raise solver.false_bound(bound, value)
     converged = bound - value <= EPISODE_TOLERANCE * max(abs(value), 1.0)
     return EpisodeSolution(played.allocations, value, max(bound, value), converged)
+
+
+def reference_on(episode: Episode, scenario: Scenario) -> EpisodeSolution:
+    """What this scenario's reference does on one of its episodes. That is the optimal policy where
+    dynamic programming finds it, and otherwise `solve_episode`."""
+    scheme = scenario.scheme
+    if solver_for(scheme).episode_label(scenario) != OPTIMAL_POLICY:
+        return solve_episode(episode, scheme)
+    played = play(episode, optimal_policy(scenario), scheme)
+    return EpisodeSolution(played.allocations, played.value, math.inf, converged=False)

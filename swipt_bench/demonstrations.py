@@ -11,8 +11,9 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from baselines import UnsolvedError, solve, solve_episode
+from baselines import UnsolvedError, solve
 from baselines.solvers import solver_for
+from baselines.solving import reference_on
 from swipt_env import Allocation, SwiptEnv
 from swipt_env.base import checks as check
 from swipt_env.base.files import atomic, refuse_overwrite
@@ -44,7 +45,7 @@ def _oracle(env: SwiptEnv, seed: int, number: int) -> Iterator[Allocation]:
         draws = BlockStream(env.scenario).episode(
             seed_key(seed), number, env.scenario.episode_length
         )
-        yield from solve_episode(episode_of(env.scenario, list(draws)), env.scheme).allocations
+        yield from reference_on(episode_of(env.scenario, list(draws)), env.scenario).allocations
     while True:
         try:
             allocation = solve(env.problem, env.scheme).allocation

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from swipt_env.base.arrays import FloatArray
+from swipt_env.scenarios.describing import has_episodes
 from swipt_env.scenarios.labels import mix_label
 
 from .scoring import episodes
@@ -21,14 +22,10 @@ Record = dict[str, Any]
 _SHARES = {"share", "share_of_bound", "worst_5"}
 
 
-def _has_episodes(scenario: Record) -> bool:
-    return "battery_capacity" in scenario or "arrivals" in scenario
-
-
 def _with_power_and_users(record: FloatArray, scenario: Record) -> FloatArray:
     """Before format version 3 a record had no power, and no user's own figures."""
     users = np.full((len(record), 2 * scenario["users"]), np.nan)
-    if _has_episodes(scenario):
+    if has_episodes(scenario):
         return np.hstack([record, users])
     whole = np.full((len(record), FLOOR + 1), np.nan)
     whole[:, : record.shape[1]] = record
@@ -39,7 +36,7 @@ def _with_power_and_users(record: FloatArray, scenario: Record) -> FloatArray:
 
 def _with_cost(record: FloatArray, scenario: Record) -> FloatArray:
     """Before format version 5 a record had no cost. It is known only of a block without a miss."""
-    if _has_episodes(scenario):
+    if has_episodes(scenario):
         return np.insert(record, episodes.COST, np.nan, axis=1)
     return np.insert(record, COST, np.where(record[:, STATUS] == OK, 0, np.nan), axis=1)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.interface import OPTIMAL_POLICY
 from baselines.solvers import solver_for
 from swipt_env import InfeasibleError, Scenario
 from swipt_env.base import checks as check
@@ -41,8 +42,9 @@ def blocks_for(scenario: Scenario, preset: str) -> int:
 
 
 def episodes_for(scenario: Scenario, preset: str) -> int:
-    """Fewer where the controllers search."""
-    if solver_for(scenario.scheme).is_slow:
+    """Fewer where the reference or the controllers search."""
+    solver = solver_for(scenario.scheme)
+    if solver.is_slow and solver.episode_label(scenario) != OPTIMAL_POLICY:
         return min(WHOLE_EPISODES[preset], 20)
     return WHOLE_EPISODES[preset]
 

@@ -91,7 +91,10 @@ class Sweep:
         self._fields = [*next(iter(points.values()))[1]]
         self.notes, self._warnings = list[str](), list[str]()
         self._saved: set[str] = set()  # the checksums of the files that `save` has written
-        if not any(b.skipped or b.scoring.whole != "oracle" for b in self._tables):
+        is_minimised = any(table.scoring.quantity.times < 0 for table in self._tables)
+        if not is_minimised and not any(
+            b.skipped or b.scoring.whole != "oracle" for b in self._tables
+        ):
             goals = ((goal_in(s), s.total_power) for s, *_ in points.values())
             low, *_, high = sorted(
                 [goal.floor(power) if goal else 0.0 for goal, power in goals] * 2
@@ -132,7 +135,8 @@ class Sweep:
         """For each scheme, policy and point. The reference is an oracle only if it is so at all."""
         for scheme in self.results.schemes:
             tables = [table for table in self._tables if table.scheme == scheme]
-            best = "oracle" if all(table.is_proven for table in tables) else "best known"
+            labels = {table.reference_label for table in tables}
+            best = labels.pop() if len(labels) == 1 else "best known"
             found = [
                 {best if e.about["kind"] == "oracle" else e.label: e for e in t.ranked()}
                 for t in tables
@@ -229,6 +233,7 @@ class Sweep:
                 for q in each
             ]
             frame[["y", "low", "high"]] = frame[["value", "low", "high"]].mul(times, axis=0)
+            frame[["low", "high"]] = np.sort(frame[["low", "high"]])  # A factor may be negative.
         elif column == "share":
             ends = [e.summary.share[1:] if e else (math.nan,) * 2 for *_, e in entries]
             frame[["low", "high"]] = 100 * np.array(ends)

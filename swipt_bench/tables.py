@@ -16,6 +16,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from baselines.interface import OPTIMAL_POLICY
 from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
 from swipt_env.scenarios.labels import label_of
@@ -91,8 +92,8 @@ class Entry:
     @property
     def label(self) -> str:
         """What tables and plots call it. Programs look it up by `name` too."""
-        if self.about["kind"] == "oracle" and not self.table.is_proven:
-            return "best known"
+        if self.about["kind"] == "oracle":
+            return self.table.reference_label
         return self.name.replace("pretrained (untrained)", "pretrained, before training")
 
     @property
@@ -233,7 +234,7 @@ class ResultTable:
 
     @cached_property
     def scoring(self) -> Scoring:
-        return scoring_for(self.about["scenario"], self.draws)
+        return scoring_for(self.about["scenario"], self.draws, self.about.get("whole", ""))
 
     @property
     def oracle(self) -> str:
@@ -248,6 +249,13 @@ class ResultTable:
             return True
         value, bound = self.reference[~np.isnan(self.reference[:, 0])].T
         return bool(len(value) and (bound - value <= 2 * PROOF_GAP * abs(value).clip(1e-9)).all())
+
+    @property
+    def reference_label(self) -> str:
+        """What its row is called."""
+        if self.scoring.whole == OPTIMAL_POLICY:
+            return OPTIMAL_POLICY
+        return "oracle" if self.is_proven else "best known"
 
     @property
     def whole(self) -> str:

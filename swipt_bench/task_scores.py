@@ -16,8 +16,8 @@ from .ladders import Ladder, Rung, ladder_of
 from .methods.acting import Wrap
 from .playing import play_on
 from .report.terminal import WIDTH
-from .scoring import scoring_for
-from .scoring.protocol import figure, interval, with_margin
+from .scoring import Scoring, scoring_for
+from .scoring.protocol import METRIC, figure, interval, with_margin
 from .statistics import EpisodeSummary, Estimate, ObjectiveSummary, Summary, share_of
 
 _YOURS = "your policy"
@@ -40,6 +40,7 @@ class Score:
         fingerprint: Of the blocks, as the benchmark gives it.
         on_frontier: For a one-block task with a budget: the policy and the best constant action,
             each against the best rate at its own cost. `print` shows this in the ladder's place.
+        metric: Where the objective is a scheme's own metric, its label and its mean.
     """
 
     task: str
@@ -53,6 +54,7 @@ class Score:
     size: str
     cautions: list[str]
     on_frontier: FrontierScores | None = None
+    metric: str = ""
 
     @property
     def share(self) -> Estimate:
@@ -123,7 +125,7 @@ class Score:
         )
         if not isinstance(self.summary, EpisodeSummary):
             trade_off = f"A block with a miss scores zero. {trade_off}"
-        for sentence in (self._verdict(), trade_off, *self.cautions):
+        for sentence in (self._verdict(), self.metric or trade_off, *self.cautions):
             lines += textwrap.wrap(printable(sentence), WIDTH)
         return "\n".join(lines)
 
@@ -139,6 +141,13 @@ def _cautions(ladder: Ladder, failures: int, error: str, passed: str) -> list[st
     if passed:
         cautions.append(f"It passes the reference value on {passed}.")
     return cautions
+
+
+def _metric_sentence(scoring: Scoring, summary: Summary | ObjectiveSummary | EpisodeSummary) -> str:
+    mean = scoring.cells(summary).get(METRIC)
+    if mean is None:
+        return ""
+    return f"{scoring.heading(METRIC)}: {mean}, at a cost of {with_margin(summary.cost, '.3f')}."
 
 
 def score(policy: Any, task: TaskLike, *, wrap: Wrap | None = None, quiet: bool = False) -> Score:
@@ -163,7 +172,7 @@ def score(policy: Any, task: TaskLike, *, wrap: Wrap | None = None, quiet: bool 
         )
 
     ladder = ladder_of(task, quiet)
-    scoring = scoring_for(describe(task.scenario), ladder.draws)
+    scoring = scoring_for(describe(task.scenario), ladder.draws, ladder.reference_name)
     summary = scoring.summary(record, ladder.reference)
     terms = scoring.terms(record, ladder.reference)
     has_shares = not math.isnan(summary.share.value)
@@ -184,6 +193,7 @@ def score(policy: Any, task: TaskLike, *, wrap: Wrap | None = None, quiet: bool 
         size=scoring.size(len(record), ladder.draws.skipped_share).removesuffix(_NONE_SKIPPED),
         cautions=_cautions(ladder, summary.failures, error, passed),
         on_frontier=on_frontier,
+        metric=_metric_sentence(scoring, summary),
     )
     if not quiet:
         print(result)

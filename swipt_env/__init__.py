@@ -21,12 +21,15 @@ from .scenarios.catalogue import SCENARIOS, get_scenario
 from .scenarios.scenario import Scenario
 from .scenarios.stream import draw_episodes, draw_problems
 from .schemes.interface import Flows, Scheme
+from .schemes.state import Metric
 from .schemes.view import BlockView
+from .systems.aoi import AoI
 from .systems.ofdm import PS, TS, UB
 from .systems.ofdm.allocations import Allocation, PSAllocation, TSAllocation, UBAllocation
 from .systems.ofdm.pricing.margin import EnergyMargin, energy_margin
 from .systems.ris import RIS
 from .systems.sdma import SDMA
+from .systems.uav import UAV
 from .systems.wpcn import WPCN
 from .tasks.catalogue import TASKS
 from .tasks.env import TaskEnv
@@ -39,10 +42,12 @@ __all__ = [
     "SDMA",
     "TASKS",
     "TS",
+    "UAV",
     "UB",
     "WPCN",
     "ActorPolicy",
     "Allocation",
+    "AoI",
     "BlockView",
     "Disc",
     "EnergyMargin",
@@ -51,6 +56,7 @@ __all__ = [
     "Harvester",
     "InfeasibleError",
     "Link",
+    "Metric",
     "Node",
     "Objective",
     "Outcome",

@@ -1,14 +1,16 @@
 """What an allocation achieves on a problem."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
-from .base.arrays import FloatArray
+from .base.arrays import Array, FloatArray
 from .dynamics.stepping import step
-from .model.blocks import Blocks
+from .model.blocks import Blocks, rows_of
 from .model.problem import Problem
 from .schemes.allocations import batch, within_limits
 from .schemes.interface import SchemeLike
+from .schemes.physics import with_state
 from .systems import scheme_of
 
 
@@ -27,6 +29,7 @@ class Outcome:
         within_limits: The power, peak and time limits hold within a relative 1e-6.
         transmit_power: The mean power that is sent, in watts.
         weighted_sum_rate: In bit/s/Hz, whatever the objective.
+        metrics, state: The scheme's own metrics, and its state after the block.
     """
 
     value: float
@@ -38,6 +41,8 @@ class Outcome:
     within_limits: bool
     transmit_power: float = math.nan
     weighted_sum_rate: float = math.nan
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    state: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def feasible(self) -> bool:
@@ -53,11 +58,12 @@ def evaluate(problem: Problem, allocation: object, scheme: SchemeLike | None = N
         scheme: By default the one that the problem was drawn for.
     """
     in_use = scheme_of(allocation, problem, scheme)
-    blocks = Blocks.of(problem)
-    blocks.stores = None  # The block is judged by itself, without its batteries and queues.
+    blocks = with_state(in_use, Blocks.of(problem))
+    if not blocks.state:  # The block is judged by itself, without its batteries and queues.
+        blocks.stores = None
     size = blocks.size
     arrays = batch(in_use, allocation, size)
-    result = step(in_use, blocks, arrays)
+    result = step(in_use, blocks, arrays, blocks.stores)
     return Outcome(
         value=float(result.value[0]),
         rates=result.rates[0],
@@ -68,4 +74,6 @@ def evaluate(problem: Problem, allocation: object, scheme: SchemeLike | None = N
         within_limits=within_limits(in_use, arrays, size, blocks.radio),
         transmit_power=float(result.transmit_power[0]),
         weighted_sum_rate=float(result.weighted_sum_rate[0]),
+        metrics={name: float(values[0]) for name, values in (result.metrics or {}).items()},
+        state=rows_of(result.state, 0) or {},
     )

@@ -1,17 +1,18 @@
 """Playing a policy through an episode."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from .base.arrays import Arrays, FloatArray
+from .base.arrays import Array, Arrays, FloatArray
 from .dynamics.lockstep import Lockstep
 from .model.blocks import Blocks
 from .model.episode import Episode, require_episode
 from .model.problem import Problem
-from .schemes.allocations import allocation_in, batch, unbatch, within_limits
+from .schemes.allocations import allocation_in, batch, joined, unbatch, within_limits
 from .schemes.interface import Scheme, SchemeLike
+from .schemes.physics import with_state
 from .systems import scheme_for, scheme_of
 from .systems.ofdm.allocations import Allocation
 
@@ -26,6 +27,8 @@ class Played:
         levels, backlogs: At the end of each block. Backlogs are 0 without arrivals.
         delivered, dropped: Data, in bit/s/Hz × blocks.
         harvested, missed: Energy, in the units of `min_energy`.
+        metrics: The scheme's own by name, each of shape (T,).
+        states: Its state's arrays at the end of each block.
     """
 
     value: float
@@ -38,6 +41,8 @@ class Played:
     harvested: FloatArray = field(repr=False)
     missed: FloatArray = field(repr=False)
     costs: FloatArray = field(repr=False)
+    metrics: Mapping[str, FloatArray] = field(repr=False)
+    states: Mapping[str, Array] = field(repr=False)
 
 
 def play(
@@ -45,8 +50,9 @@ def play(
 ) -> Played:
     """Ask the policy for one block at a time. It sees no later block and no later arrivals.
 
-    Each problem that it is handed carries `levels`, `backlogs` and `blocks_left`. If the policy
-    has a `reset` method, that is called first. Name the `scheme` if its allocations are dicts.
+    Each problem that it is handed carries `levels`, `backlogs`, `blocks_left` and `state`. If the
+    policy has a `reset` method, that is called first. Name the `scheme` if its allocations are
+    dicts.
     """
     require_episode(episode)
     if hasattr(policy, "reset"):
@@ -67,7 +73,11 @@ def play(
         allocations.append(unbatch(in_use, arrays))
         return in_use, arrays
 
-    steps = Lockstep.of(episode).run(decide)
+    lockstep = Lockstep.of(episode)
+    if known_scheme := in_use or first.scheme:
+        start = with_state(known_scheme, lockstep.true[0]).state
+        lockstep = lockstep._replace(start_state=start)
+    steps = lockstep.run(decide)
     rewards = np.concatenate([step.reward for step in steps])
     return Played(
         value=float(rewards.mean()),
@@ -80,4 +90,6 @@ def play(
         harvested=np.concatenate([step.harvested for step in steps]),
         missed=np.concatenate([step.missed for step in steps]),
         costs=np.concatenate([step.cost for step in steps]),
+        metrics=joined(step.metrics or {} for step in steps),
+        states=joined(step.state or {} for step in steps),
     )

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from swipt_env import Flows, Scheme, get_scenario
-from swipt_env.variables import Choice, Fraction, Power
+from swipt_env import Flows, Metric, Scheme, get_scenario
+from swipt_env.variables import Choice, Fraction, Power, Real, State
 
 FLAT = get_scenario(
     users=2, subcarriers=1, taps=1, normalise=False, min_energy=1e-6, episode_length=4
@@ -40,3 +40,58 @@ class Scheduled(Scheme):
         rates = served * xp.log1p(heard / blocks.noise_power) / math.log(2)
         slack = 0.5 - power / blocks.total_power
         return Flows(rates, blocks.harvest(~served * heard), power[:, 0], slack=slack)
+
+
+@dataclass(frozen=True)
+class Polling(Scheme):
+    """One user is asked for an update in each block, which arrives unless its channel fades."""
+
+    oldest: int = 6
+    grows_by: float = 1
+    metrics = {"age": Metric("Age", unit="blocks")}  # noqa: RUF012
+    scenarios = {  # noqa: RUF012
+        "polling": {"users": 2, "subcarriers": 1, "taps": 1, "min_energy": 0, "episode_length": 8,
+                    "objective": {"minimise": "age"}},
+    }  # fmt: skip
+
+    def state(self, size):
+        return {"age": State(size.users, low=1, high=6, start=1, whole=True)}
+
+    def variables(self, size):
+        return {"sender": Choice(size.users)}
+
+    def physics(self, blocks, sender):
+        xp = blocks.xp
+        is_clear = abs(blocks.fading[:, :, 0, 0]) ** 2 > 0.5
+        arrives = (sender[:, None] == xp.arange(blocks.users)) & is_clear
+        age = xp.where(arrives, 1, (blocks.state["age"] + self.grows_by).clip(None, self.oldest))
+        nothing = xp.zeros(age.shape)
+        return Flows(
+            1.0 * arrives, nothing, nothing[:, 0], state={"age": age}, metrics={"age": age.mean(1)}
+        )
+
+
+@dataclass(frozen=True)
+class Cart(Scheme):
+    """It starts 3 units from where it should be, and moves at most 1 in a block."""
+
+    unit: float = 1.0
+    metrics = {"error": Metric("Squared error")}  # noqa: RUF012
+    scenarios = {  # noqa: RUF012
+        "cart": {"users": 1, "subcarriers": 1, "taps": 1, "min_energy": 0, "episode_length": 5,
+                 "objective": {"minimise": "error"}},
+    }  # fmt: skip
+
+    def state(self, size):
+        return {"place": State(start=3 * self.unit)}
+
+    def variables(self, size):
+        return {"push": Real(low=-1, high=1)}
+
+    def physics(self, blocks, push):
+        place = blocks.state["place"] + self.unit * push
+        nothing = 0 * blocks.min_energy
+        error = (place / self.unit) ** 2
+        return Flows(
+            nothing, nothing, nothing[:, 0], state={"place": place}, metrics={"error": error}
+        )

@@ -14,7 +14,8 @@ PACKAGES = ["swipt_env", "baselines", "agents", "swipt_bench"]
 LAYERS = {
     "swipt_env": "_version | base | model | channels | schemes | variables dynamics drawing "
     "| actions | systems | evaluation playing readers | scenarios | envs | tasks",
-    "baselines": "solution random_action proofs | interface | search | ofdm | solvers | solving "
+    "baselines": "solution random_action proofs dynamic_programming "
+    "| interface | search | ofdm | solvers | solving "
     "| regret tradeoff frontier heuristics controllers | validation",
     "agents": "networks.features networks.network | ofdm.networks | networks | agent sb3 "
     "| learners | ofdm | algorithms | runs | policy q_networks",

@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 
 from swipt_env import Scenario
-from swipt_env.envs.preview import preview
+from swipt_env.actions.direct import Direct
+from swipt_env.envs.preview import preview, smooth_step
 from swipt_env.envs.simulator import Simulator
 
 from ..networks.policy import mean_actions
@@ -26,9 +27,14 @@ def why_no_gradient(scenario: Scenario, mode: str) -> str:
     """Empty if the physics and the objective run in torch."""
     simulator = Simulator(scenario, mode, None, "train", 2)
     simulator.reset([0, 1])
+    assert isinstance(simulator.codec, Direct)
     actions = torch.full((2, simulator.codec.length), 0.1, requires_grad=True)
     try:
-        simulator.preview(actions).reward.sum().backward()
+        simulator.preview(actions)
+        known, true = simulator.draw[:2]
+        earned, carried = smooth_step(simulator.codec, known, true, 1.0, actions.double())
+        # An action may earn nothing at once, and act only through the state.
+        sum((values.sum() for values in carried.state.values()), earned.reward.sum()).backward()
     except (ValueError, RuntimeError, TypeError) as error:
         return str(error)
     return ""

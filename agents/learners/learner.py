@@ -119,7 +119,7 @@ class Algorithm:
             raise ValueError("The scenarios must have the same number of antennas.")
         if not self.general:
             require_one_antenna(self.name, max(antennas), "Use ppo, sac or td3.")
-        if job.action_mode not in ("prices", "direct"):
+        if job.action_mode == "assisted":
             instead = "Use the prices mode or the direct one."
             require_one_antenna(f"{self.name}'s {job.action_mode} mode", max(antennas), instead)
         self.learner.check(job)
@@ -154,6 +154,8 @@ class Learner:
             dict(codec.size.links) or None,
             None if is_paper_scheme(job.scheme) else codec.row_lengths,
             self.task.conditioning.record() if self.task else None,
+            dict(codec.form.state) or None,
+            codec.form.positions,
         )
         self.simulators: list[Simulator] = []
         self.memory = SimpleNamespace()

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import torch
 
-from swipt_env.base.arrays import FloatArray, IntArray
 from swipt_env.base.files import check_version
+from swipt_env.envs.simulator import Position
 from swipt_env.model.forecast import Forecaster, Memory
 
 T = TypeVar("T")
@@ -23,7 +23,7 @@ KINDS: dict[str, type] = {"namespace": SimpleNamespace, "memory": Memory}
 
 
 class Place(NamedTuple):
-    positions: list[tuple[IntArray, FloatArray | None, Memory | None]]  # of the simulators
+    positions: list[Position]  # of the simulators
     memory: SimpleNamespace  # what the learner keeps from turn to turn
     generators: list[Any] | None  # the states of Python's, NumPy's and torch's
 
@@ -45,6 +45,8 @@ def _packed(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         is_tensor = isinstance(value, torch.Tensor)
         arrays[key := str(len(arrays))] = np.asarray(value)
         return ["tensor" if is_tensor else "array", key]
+    if isinstance(value, dict):
+        return ["dict", {key: _packed(item, arrays) for key, item in value.items()}]
     if isinstance(value, Forecaster):
         return ["forecaster", [_packed(item, arrays) for item in value]]
     for name, kind in _SEQUENCES.items():
@@ -64,6 +66,8 @@ def _unpacked(packed: Any, arrays: Mapping[str, np.ndarray]) -> Any:
         return arrays[content]
     if name == "tensor":
         return torch.from_numpy(arrays[content])
+    if name == "dict":
+        return {key: _unpacked(item, arrays) for key, item in content.items()}
     if name == "forecaster":
         return Forecaster(*(_unpacked(item, arrays) for item in content))
     if name in _SEQUENCES:

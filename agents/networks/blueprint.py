@@ -1,6 +1,6 @@
 """What it takes to build a network again without unpickling it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ from swipt_env.actions import Codec, Form
 from swipt_env.model.problem import Links, Size
 from swipt_env.systems.modes import ANY_RADIO, make_codec
 from swipt_env.tasks.conditioning import Conditioning
-from swipt_env.variables import Fraction
+from swipt_env.variables import Choice, Fraction, State
 
 from .policy import EquivariantPolicy, UserFeatures
 
@@ -22,10 +22,16 @@ from .policy import EquivariantPolicy, UserFeatures
 class _StandIn(Scheme):
     """It has a scheme's spaces, so that weights open without that scheme's code."""
 
-    entries: tuple[int, ...]
+    entries: Sequence[int]
+    is_discrete: bool
+    state_entries: Mapping[str, int]
 
-    def variables(self, size: Any) -> dict[str, Fraction]:
-        return {str(place): Fraction(count) for place, count in enumerate(self.entries)}
+    def variables(self, size: Size) -> dict[str, Choice | Fraction]:
+        kind = Choice if self.is_discrete else Fraction
+        return {str(place): kind(count) for place, count in enumerate(self.entries)}
+
+    def state(self, size: Size) -> dict[str, State]:
+        return {name: State(count) for name, count in self.state_entries.items()}
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,8 @@ class Blueprint:
     links: dict[str, Sequence[int]] | None = None  # their shapes
     entries: Sequence[int] | None = None  # of each variable, unless the scheme is TS, PS or UB
     conditioning: dict[str, Any] | None = None  # that of the task which it was trained on
+    state: dict[str, int] | None = None  # the entries of each of the scheme's own arrays
+    positions: bool = False  # whether it observes the users'
 
     @property
     def size(self) -> Size:
@@ -55,13 +63,17 @@ class Blueprint:
 
     @property
     def form(self) -> Form:
-        return Form(False, self.storage, self.forecast, self.goal, self.safety)
+        return Form(
+            False, self.storage, self.forecast, self.goal, self.safety, positions=self.positions
+        )
 
     def own_codec(self) -> Codec:
         """One with the spaces of its training."""
         if self.entries is None:
             return make_codec(self.scheme, self.action_mode, self.size, self.form)
-        return make_codec(_StandIn((*self.entries,)), "direct", self.size, self.form)
+        is_discrete = self.action_mode == "discrete"
+        stand_in = _StandIn(self.entries, is_discrete, self.state or {})
+        return make_codec(stand_in, "discrete" if is_discrete else "direct", self.size, self.form)
 
     def policy(self) -> tuple[Any, dict[str, Any]]:
         """The Stable-Baselines3 policy class and its `policy_kwargs`."""

@@ -15,6 +15,7 @@ from swipt_env.scenarios.validation import check_scheme
 from swipt_env.schemes.engine import public_form
 from swipt_env.schemes.interface import SchemeLike
 from swipt_env.systems import get_scheme
+from swipt_env.systems.ofdm import is_paper_scheme
 from swipt_env.tasks.catalogue import TaskLike, get_task
 
 from ..algorithms import algorithm_for, algorithm_named, default_algorithm
@@ -83,7 +84,8 @@ class TrainSettings:
         if self.budget is None:
             values["budget"] = task.budget
         if isinstance(self.algorithm, Default) and self.budget is None:
-            values["algorithm"] = "dqn" if task.action_mode == "discrete" else "ppo-stock"
+            has_menu = task.action_mode == "discrete" and is_paper_scheme(task.scenario.scheme)
+            values["algorithm"] = "dqn" if has_menu else "ppo-stock"
         if self.algorithm == "ppo-stock":
             values |= {"conditioned": True, "steps": self.steps or _TASK_STEPS}
 

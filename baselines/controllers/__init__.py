@@ -21,11 +21,13 @@ def controllers_for(scenario: Scenario) -> tuple[str, ...]:
 
 
 def controller(name: str, scheme: SchemeLike, scenario: ScenarioLike) -> Any:
-    """One of `CONTROLLERS` as a policy, tuned for a scenario with batteries or queues.
+    """One of `CONTROLLERS` as a policy, tuned for a scenario with batteries, queues or a state.
 
     The named scenarios have stored values for TS and PS. Any other is tuned now, on validation
     episodes, which takes some seconds. "planner" has memory: give each episode's blocks in order.
     Other schemes than TS, PS and UB have "greedy" and "concave-value", through the search.
+    Where a scheme's state is whole and its variables are choices, "dynamic-programming" gives the
+    optimal policy for a sample of 256 channels.
     """
     chosen = with_scheme(scheme, scenario)
     if not chosen.sequential:

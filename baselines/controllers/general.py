@@ -21,6 +21,7 @@ from swipt_env.schemes.allocations import joined, unbatch
 from swipt_env.schemes.errors import DeclinedError
 from swipt_env.schemes.interface import Scheme
 
+from ..dynamic_programming import DYNAMIC_PROGRAMMING, OptimalPolicy, optimal_policy
 from ..search.best import best_found
 from ..search.limits import why_declined
 from ..solvers import search_for
@@ -84,15 +85,19 @@ def _tuned_price(scenario: Scenario, code: str) -> float:
 
 
 def controllers_for(scenario: Scenario) -> tuple[str, ...]:
+    """Those to compare a policy with. Where dynamic programming applies, it is the reference."""
     if why_declined(scenario.scheme, size_in(scenario)):
         return ()
     return ("greedy",) if scenario.battery_capacity is None else ("greedy", "concave-value")
 
 
-def controller(name: str, scenario: Scenario) -> SearchController:
+def controller(name: str, scenario: Scenario) -> SearchController | OptimalPolicy:
     scheme = scenario.scheme
+    if name == DYNAMIC_PROGRAMMING:
+        return optimal_policy(scenario)
     if reason := why_declined(scheme, size_in(scenario)):
         raise DeclinedError(reason)
-    check.one_of(f"controller for {scheme.name}", name, controllers_for(scenario))
+    known = *controllers_for(scenario), DYNAMIC_PROGRAMMING
+    check.one_of(f"controller for {scheme.name}", name, known)
     price = 0.0 if name == "greedy" else _tuned_price(scenario, digest_of(scheme))
     return SearchController(scheme, price)

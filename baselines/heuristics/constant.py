@@ -5,18 +5,22 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from swipt_env import Scenario
 from swipt_env.actions import Codec
 from swipt_env.base.arrays import FloatArray, IntArray
 from swipt_env.base.jit import PREPARING
 from swipt_env.dynamics.lockstep import Lockstep
+from swipt_env.dynamics.stepping import Step
 from swipt_env.model.blocks import Blocks
 from swipt_env.scenarios.scenario import codec_for
 from swipt_env.scenarios.validation import validation_episodes, validation_pairs
 from swipt_env.schemes.interface import Scheme
 from swipt_env.systems import is_built_in
 from swipt_env.systems.records import parameters_of
+
+from ..ofdm.heuristics.menu import best_single_choice
 
 _BLOCKS, _EPISODE_BLOCKS = 200, 800
 # The priced modes of TS, PS and UB search on every block, and have few entries. Any other mode is
@@ -95,6 +99,28 @@ def best_constant_action(
     return _tuned(scenario, scheme, mode, penalty)  # A user's code or parameter may have changed.
 
 
+def best_constant_choice(scenario: Scenario, scheme: Scheme) -> int:
+    """The discrete mode's best action on validation blocks, found by trying them all."""
+    codec = codec_for(scenario, scheme, "discrete")
+    if codec.searches:
+        return best_single_choice(scenario, scheme.name)
+    batch = _validation(scenario, _MORE_BLOCKS)
+    if batch is None:
+        return 0
+    return max(range(codec.length), key=lambda choice: _score(_played(batch, codec, choice)))
+
+
+def _played(batch: Lockstep, codec: Codec, action: ArrayLike) -> list[Step]:
+    count = len(batch.known[0].gains)
+    actions = codec.check(np.repeat([action], count, axis=0), (count,))
+    return batch.run(lambda _, known: (codec.scheme, codec.decode(known, actions)))
+
+
+def _score(steps: list[Step]) -> float:
+    """Where every block misses a demand, the cost alone shows the way."""
+    return float(np.mean([step.score - 1e-9 * step.cost for step in steps]))
+
+
 def _tuned(scenario: Scenario, scheme: Scheme, mode: str, penalty: float | None) -> FloatArray:
     codec = codec_for(scenario, scheme, mode)
     is_large = bool(codec.size.links) or math.prod(codec.size[:3]) > _MANY_GAINS
@@ -108,12 +134,10 @@ def _tuned(scenario: Scenario, scheme: Scheme, mode: str, penalty: float | None)
     )
 
     def earned(action: FloatArray) -> float:
-        actions = np.tile(action.astype(np.float32), (len(batch.known[0].gains), 1))
-        steps = batch.run(lambda _, known: (codec.scheme, codec.decode(known, actions)))
+        steps = _played(batch, codec, action.astype(np.float32))
         if penalty is not None:
             return float(np.mean([step.value - penalty * step.cost for step in steps]))
-        # Where every block misses a demand, the cost alone shows the way.
-        return float(np.mean([step.score - 1e-9 * step.cost for step in steps]))
+        return _score(steps)
 
     rows = _by_rows(codec, scenario)
     best = _climbed(earned, zeros, rows, _STEPS)

@@ -18,6 +18,7 @@ from swipt_env.schemes.variables import (
     Phase,
     Power,
     Precoder,
+    Real,
     Shares,
     Variable,
     Variables,
@@ -73,6 +74,21 @@ class _Fractions(_Part):
 
     def random(self, rng: np.random.Generator, fractions: FloatArray) -> FloatArray:
         return fractions
+
+
+class _Reals(_Fractions):
+    """Each is a fraction of the way from its low end to its high one."""
+
+    variable: Real
+
+    def values(self, points: FloatArray) -> Array:
+        low = self.variable.low
+        high = self.variable.high
+        return (low + (high - low) * super().values(points)).clip(low, high)
+
+    def point_of(self, values: Array) -> FloatArray:
+        low = self.variable.low
+        return super().point_of((values - low) / (self.variable.high - low))
 
 
 class _Phases(_Part):
@@ -166,6 +182,7 @@ class _Precoder(_Budget):
 # By the exact class, since a subclass may have limits that these coordinates would break.
 _PARTS: dict[type[Variable], type[_Part]] = {
     Fraction: _Fractions,
+    Real: _Reals,
     Phase: _Phases,
     Beams: _Beams,
     Precoder: _Precoder,

@@ -37,6 +37,12 @@ def parametrised(
     return heuristic if isinstance(heuristic, Parametrisation) else Parametrisation({}, heuristic)
 
 
+def starting_heuristics(block: Block) -> dict[str, Parametrisation]:
+    """Those from which a search can start. Another scheme has other variables."""
+    heuristics = block.scheme.heuristics(block.blocks.size).items()
+    return {name: parametrised(rule) for name, rule in heuristics if not isinstance(rule, Scheme)}
+
+
 def heuristic_programs(block: Block, name: str, heuristic: Parametrisation) -> Iterator[Program]:
     """Programs over the heuristic's variables, and those of the scheme's that it leaves open."""
     scheme = block.scheme

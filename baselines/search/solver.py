@@ -12,20 +12,24 @@ from swipt_env.base import checks as check
 from swipt_env.base.arrays import Array, Arrays, FloatArray
 from swipt_env.base.identity import digest_of
 from swipt_env.model.blocks import Blocks
-from swipt_env.scenarios.scenario import size_in
+from swipt_env.scenarios.scenario import size_in, states_in
 from swipt_env.scenarios.validation import validation_episodes
 from swipt_env.schemes.allocations import unbatch
 from swipt_env.schemes.engine import flows_of
 from swipt_env.schemes.errors import DeclinedError, SchemeError, called
+from swipt_env.schemes.interface import Schedule, arrays_in
+from swipt_env.schemes.physics import with_state
 from swipt_env.schemes.rules import check_rules, trial_allocations
 from swipt_env.schemes.variables import Variables
 from swipt_env.systems.records import record_of
 
-from ..interface import Effort, Solver
+from ..dynamic_programming import why_no_policy
+from ..interface import BEST_KNOWN_SCHEDULE, CLAIRVOYANT_BOUND, OPTIMAL_POLICY, Effort, Solver
 from ..proofs import proof_for
 from ..solution import LeastPower, Solution, UnsolvedError
 from .best import GAP, SEARCH_VERSION, best_found, gap_of, improved
 from .block import Block, Bonus, merit
+from .episodes import best_schedule, why_no_schedule
 from .limits import why_declined
 
 
@@ -46,6 +50,7 @@ class SearchSolver(Solver):
         return self._solver_for(scheme).nearest(view.as_blocks())
 
     def block(self, blocks: Blocks, bonus: Bonus | None = None) -> Block:
+        blocks = with_state(self.scheme, blocks)
         return Block(self.scheme, blocks, bonus, self._proof.bound, self._solve_other)
 
     def solve(self, problems: list[Problem], effort: Effort) -> list[Solution[Any]]:
@@ -53,7 +58,7 @@ class SearchSolver(Solver):
         return [self._solution(problem, effort.gap or GAP, starts) for problem in problems]
 
     def _checked_blocks(self, problem: Problem) -> Blocks:
-        blocks = replace(Blocks.of(problem), stores=None)
+        blocks = with_state(self.scheme, replace(Blocks.of(problem), stores=None))
         if reason := why_declined(self.scheme, blocks.size):
             raise DeclinedError(reason)
         check_rules(self.scheme, blocks)
@@ -96,16 +101,29 @@ class SearchSolver(Solver):
         best, _ = best_found(self.block(blocks))
         return best.arrays
 
+    def _hindsight(self, episode: Episode) -> Schedule | None:
+        view = BlockView(with_state(self.scheme, Blocks.of(*episode.problems)))
+        return called(self.scheme, "hindsight", self._proof.hindsight, view, episode)
+
     def schedule(self, episode: Episode) -> tuple[Arrays, float]:
-        view = BlockView(Blocks.of(*episode.problems))
-        schedule = called(self.scheme, "hindsight", self._proof.hindsight, view, episode)
-        if schedule is None:
-            raise DeclinedError(
-                f"Scheme {self.scheme.name!r} has no optimum in hindsight for such an episode. The "
-                "benchmark can still score it."
-            )
-        arrays, bound = schedule
-        return {name: np.asarray(values) for name, values in arrays.items()}, bound
+        if proven := self._hindsight(episode):
+            arrays, bound = proven
+            return {name: np.asarray(values) for name, values in arrays.items()}, bound
+        first = Blocks.of(episode.problems[0])
+        if reason := why_no_schedule(self.scheme, first.size, len(episode)):
+            raise DeclinedError(f"{reason} The benchmark can still score it.")
+        return best_schedule(self.block(first), episode), math.inf
+
+    def episode_label(self, scenario: Scenario) -> str:
+        if not states_in(scenario):
+            return CLAIRVOYANT_BOUND
+        if not why_no_policy(scenario):
+            return OPTIMAL_POLICY
+        return CLAIRVOYANT_BOUND if self._has_hindsight(scenario) else BEST_KNOWN_SCHEDULE
+
+    def _has_hindsight(self, scenario: Scenario) -> bool:
+        (short_episode,) = validation_episodes(scenario.replace(episode_length=2), 1)
+        return self._hindsight(short_episode) is not None
 
     def false_bound(self, bound: float, value: float) -> Exception:
         rule = f"its bound {bound:.7g} is below the feasible value {value:.7g}."
@@ -129,19 +147,18 @@ class SearchSolver(Solver):
     def why_no_reference(self, scenario: Scenario) -> str:
         if not scenario.sequential:
             return why_declined(self.scheme, size_in(scenario))
-        (short_episode,) = validation_episodes(scenario.replace(episode_length=2), 1)
-        try:
-            self.schedule(short_episode)
-        except DeclinedError:
-            return f"Scheme {self.scheme.name} has no optimum in hindsight for such episodes."
-        return ""
+        no_policy = why_no_policy(scenario)
+        if not no_policy or self._has_hindsight(scenario):
+            return ""
+        no_schedule = why_no_schedule(self.scheme, size_in(scenario), scenario.episode_length)
+        return f"{no_policy} {no_schedule}" if no_schedule and states_in(scenario) else no_schedule
 
     def cache_key(self, problems: list[Problem]) -> list[Any]:
         """The scheme's code. That may read a file, so also what it gives for some allocations."""
         code = f"{record_of(self.scheme)} {digest_of(self.scheme)} {SEARCH_VERSION}"
         blocks, arrays = trial_allocations(self.scheme, Blocks.of(*problems))
         trials = flows_of(self.scheme, blocks, arrays)
-        return [code, *(figures for figures in trials if figures is not None)]
+        return [code, *arrays_in(trials).values()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,4 +173,5 @@ class _Margin(Scheme):
 
     def physics(self, blocks: BlockView, **allocation: Array) -> Flows:
         flows = self.inner.physics(blocks, **allocation)
-        return flows._replace(rates=flows.harvested / self.demands.clip(1e-100))
+        margins = flows.harvested / self.demands.clip(1e-100)
+        return flows._replace(rates=margins, metrics=None)

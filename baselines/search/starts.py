@@ -5,13 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from swipt_env import Scheme
 from swipt_env.base.arrays import Arrays
 from swipt_env.schemes.engine import variables_of
 from swipt_env.schemes.variables import Parametrisation
 
 from .block import Block, Candidate, merit
-from .heuristics import at_its_best, heuristic_programs, parametrised, price_search, prices_program
+from .heuristics import (
+    at_its_best,
+    heuristic_programs,
+    price_search,
+    prices_program,
+    starting_heuristics,
+)
 from .program import Program, programs_of
 from .slsqp import climb
 
@@ -128,11 +133,7 @@ def candidates(block: Block, starts: int | None) -> Iterator[Candidate]:
     """Yield local optima, starting with the ones most likely to meet the scheme's bound."""
     size = block.blocks.size
     programs = list(programs_of(block, variables_of(block.scheme, size)))
-    heuristics = {
-        name: parametrised(heuristic)
-        for name, heuristic in block.scheme.heuristics(size).items()
-        if not isinstance(heuristic, Scheme)  # Another scheme has other variables.
-    }
+    heuristics = starting_heuristics(block)
     if starts is not None and not heuristics:  # Each combination of choices needs a start.
         starts = max(starts, len(programs))
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from swipt_env import InfeasibleError, Policy, Problem, Scenario
+from swipt_env import Episode, InfeasibleError, Policy, Problem, Scenario
 from swipt_env.base.arrays import Arrays, FloatArray
 from swipt_env.dynamics.lockstep import Decide, Lockstep
 from swipt_env.model.blocks import Blocks
-from swipt_env.scenarios.scenario import codec_for, goal_in, penalty_of, size_in
+from swipt_env.scenarios.scenario import codec_for, goal_in, penalty_of, size_in, states_in
 from swipt_env.scenarios.skipping import skipped_share
 from swipt_env.scenarios.stream import BlockStream, Draw, episode_of, seed_key
 from swipt_env.scenarios.validation import validation_blocks
@@ -21,13 +21,12 @@ from swipt_env.schemes.interface import Scheme
 
 from ..controllers import controller, controllers_for
 from ..heuristics import heuristic, heuristics_for
-from ..heuristics.constant import best_constant_action
+from ..heuristics.constant import best_constant_action, best_constant_choice
 from ..interface import DEFAULT_MAX_BOXES
-from ..ofdm.heuristics.menu import best_single_choice
 from ..search.heuristics import own_heuristics
 from ..solution import UnsolvedError
 from ..solvers import solver_for
-from ..solving import solve, solve_episode
+from ..solving import reference_on, solve
 
 BLOCKS, EPISODE_BLOCKS, _SEARCHED_BLOCKS = 96, 800, 32
 
@@ -93,7 +92,7 @@ def _constant(scheme: Scheme, scenario: Scenario, mode: str | None) -> dict[str,
         return {}
     codec = codec_for(scenario, scheme, mode)
     action: Any = (
-        best_single_choice(scenario, scheme.name)
+        best_constant_choice(scenario, scheme)
         if mode == "discrete"
         else best_constant_action(scenario, scheme, mode)
     )
@@ -128,6 +127,17 @@ def _blocks(scheme: Scheme, scenario: Scenario, share: float) -> Cases | None:
     return Cases(scenario, rows, batch, optima[optima != 0], lost, rivals)
 
 
+def _minimises(scenario: Scenario) -> bool:
+    """Whether its values are minus a metric. A share is then the reference's over the policy's."""
+    goal = goal_in(scenario)
+    return goal is not None and goal.objective.sign < 0
+
+
+def _whole_of(episode: Episode, scenario: Scenario) -> float:
+    reference = reference_on(episode, scenario)
+    return reference.upper_bound if reference.upper_bound < math.inf else reference.value
+
+
 def _episodes(scheme: Scheme, scenario: Scenario, share: float) -> Cases | None:
     solver = solver_for(scheme)
     blocks = EPISODE_BLOCKS // 4 if solver.is_slow else EPISODE_BLOCKS
@@ -140,12 +150,14 @@ def _episodes(scheme: Scheme, scenario: Scenario, share: float) -> Cases | None:
     draws = [[*stream.episode(key, episode, length)] for episode in range(count)]
     episodes, bound = [episode_of(shorter, own) for own in draws], math.nan
     if not solver.why_no_reference(scenario):
-        bound = float(np.mean([solve_episode(episode, scheme).upper_bound for episode in episodes]))
-    if bound <= 0:
+        bound = float(np.mean([_whole_of(episode, shorter) for episode in episodes]))
+    if bound <= 0 and not _minimises(scenario):
         return None
     rivals = {
         name: controller(name, scheme, scenario).on_batch for name in controllers_for(scenario)
-    } or _heuristics(scheme, scenario)
+    }
+    if not rivals or states_in(scenario):
+        rivals |= _heuristics(scheme, scenario)
     return Cases(shorter, draws, Lockstep.of(*episodes), np.full(count, bound), 0.0, rivals)
 
 
@@ -160,7 +172,9 @@ class Validation:
 
     def __init__(self, scenarios: tuple[Scenario, ...], mode: str | None = None) -> None:
         self.storage = scenarios[0].sequential
-        self.whole = "clairvoyant bound" if self.storage else solver_for(scenarios[0].scheme).label
+        solver = solver_for(scenarios[0].scheme)
+        self.whole = solver.episode_label(scenarios[0]) if self.storage else solver.label
+        self._minimises = _minimises(scenarios[0])
         cases_of = _episodes if self.storage else _blocks
         made = {s: cases_of(s.scheme, s, 1 / len(scenarios)) for s in dict.fromkeys(scenarios)}
         self._cases = [*filter(None, map(made.get, scenarios))]
@@ -172,12 +186,21 @@ class Validation:
         for cases in self._cases:
             cases.rivals.update(_constant(cases.scenario.scheme, cases.scenario, mode))
         wholes = np.concatenate([cases.wholes for cases in self._cases])
-        self.optimum, self._has_shares = float(wholes.mean()), bool((wholes > 0).all())
+        self.optimum = float(wholes.mean())
+        self._has_shares = bool((wholes < 0).all() if self._minimises else (wholes > 0).all())
         self.skipped = float(np.mean([cases.skipped for cases in self._cases]))
         scores = {name: self.score(partial(_rival, name)) for name in self._cases[0].rivals}
         self.rival = max(
             scores.items(), key=lambda own: own[1].share if self._has_shares else own[1].reward
         )
+
+    def _share_from(self, ratios: FloatArray) -> float:
+        """From each block's or episode's score over its reference."""
+        if not self._has_shares:
+            return math.nan
+        if not self._minimises:
+            return float(ratios.mean())
+        return float(1 / ratios.mean() if self.storage else (1 / ratios).mean())
 
     def score(self, deciding: Callable[[Cases], Decide]) -> Scores:
         shares, rewards, rates, costs = [], [], [], []
@@ -192,7 +215,7 @@ class Validation:
             for step, true in zip(steps, cases.batch.true, strict=True):
                 missed += (step.missed if self.storage else ~step.demands_met).sum()
                 asked += true.demands.sum() if self.storage else len(cases.wholes)
-        share = float(np.mean(shares)) if self._has_shares else math.nan
+        share = self._share_from(np.array(shares))
         return Scores(
             share, float(missed / asked), float(np.mean(rewards)), _mean_of(rates), _mean_of(costs)
         )

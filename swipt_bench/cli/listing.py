@@ -19,6 +19,8 @@ SCHEMES = {
     "sdma": "Users share each carrier by transmit beamforming, and split what they receive.",
     "ris": "A reflecting surface around another scheme, by default sdma.",
     "wpcn": "Harvest, then transmit on the uplink.",
+    "aoi": "Charge the sensors or hear one, to keep the age of their information low.",
+    "uav": "A drone flies over the users and charges them.",
 }
 SCENARIOS = {
     "paper": "4 users, 64 subcarriers, 150 uW each. Easy: uniform power is nearly optimal.",
@@ -40,6 +42,8 @@ SCENARIOS = {
     "ris": "As sdma, with a surface of 32 elements near the users. In suite 4.",
     "wpcn": "The uplink sum-rate of 4 users at 8 to 11 m. In suite 4.",
     "wpcn-battery": "As wpcn, with batteries. In suite 4.",
+    "aoi": "2 sensors at 25 and 35 m, for 100 blocks.",
+    "uav": "4 users within 15 m, for 40 blocks.",
 }
 POLICIES = {
     "random": "A random action.",
@@ -72,13 +76,18 @@ POLICIES = {
     "random-phases": "For ris: random phases, and the best allocation for them.",
     "aligned-phases": "For ris: phases aligned to one user, and the best allocation for them.",
     "equal-times": "For wpcn: equal slots.",
+    "dynamic-programming": "With a whole state and only choices: the optimal policy.",
+    "oldest-first": "For aoi: hear the oldest sensor that can send.",
+    "age-threshold": "For aoi: the same, but only from an age of 3.",
+    "neediest-user": "For uav: head for the user who has harvested least.",
+    "hover-and-fly": "For uav: the best hovering points and times, joined by the shortest tour.",
 }
 MODES = {
     "direct": "The agent sets every power, owner, time and split. The default.",
     "dict": "The same in physical units. Not for Stable-Baselines3.",
     "assisted": "The agent sets the powers, and the rest is derived.",
     "prices": "The agent names a few prices, and the allocation is derived.",
-    "discrete": "The agent picks from a menu of prices. For DQN.",
+    "discrete": "The agent picks from a menu of prices, or of a scheme's choices. For DQN.",
 }
 FIELDS = {
     "name": "What results call the scenario.",
@@ -114,7 +123,7 @@ FIELDS = {
     "target, such as 10dB.",
     "objective": "sum-rate, max-min, min-power, harvested-power, energy-efficiency (with "
     "objective.circuit_power and objective.amplifier_efficiency), or MODULE:FUNCTION (with "
-    "objective.concave).",
+    "objective.concave). For a scheme's metric, objective.minimise or objective.maximise.",
     "tightness": "Instead, a share of the most that each channel can deliver.",
     "min_energy_range": "Instead, the ends of a uniform draw for each user.",
     "tightness_range": "Instead, the ends of a uniform draw of the tightness.",

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
+from baselines.interface import BEST_KNOWN_SCHEDULE, CLAIRVOYANT_BOUND
 from baselines.ofdm.episodes.clairvoyant import EPISODE_SOLVER_VERSION
 from baselines.ofdm.oracles import SOLVER_VERSION
 from baselines.search.heuristics import own_heuristics
@@ -96,7 +97,15 @@ class Experiment:
 
     @cached_property
     def scoring(self) -> Scoring:
-        return scoring_for(describe(self.scenario))
+        return scoring_for(describe(self.scenario), whole=self._whole)
+
+    @cached_property
+    def _whole(self) -> str:
+        """Empty unless its episodes have another reference than the clairvoyant bound."""
+        label = solver_for(self.scheme).episode_label(self.scenario)
+        if label == CLAIRVOYANT_BOUND:
+            return ""
+        return label if self.has_oracle else BEST_KNOWN_SCHEDULE
 
     @property
     def has_oracle(self) -> bool:
@@ -114,6 +123,7 @@ class Experiment:
             "skipped_snapshots": self.selection.skipped,
             "part": "train" if self.selection.part == "train" else "",
             "time_limit": self.time_limit,
+            "whole": self._whole,
             "peak_limit": has_peak_limit(self.scenario),
             "unsolved": "" if self.solver else self.unsolved,
             "oracle": self.solver.name if self.solver else "" if self.has_oracle else "none",

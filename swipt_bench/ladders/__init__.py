@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from baselines.interface import CLAIRVOYANT_BOUND
 from swipt_env import TASKS, Task
 from swipt_env.base.arrays import FloatArray
 
@@ -78,7 +79,7 @@ def _reference_name(table: ResultTable) -> str:
     if table.oracle == "none":
         return ""
     if table.scoring.whole != "oracle":
-        return "bound in hindsight"
+        return table.scoring.whole.replace(CLAIRVOYANT_BOUND, "bound in hindsight")
     return "optimum" if table.is_proven and _is_closed(table.reference) else "best known value"
 
 

@@ -2,6 +2,7 @@
 
 from types import ModuleType
 
+from baselines.dynamic_programming import DYNAMIC_PROGRAMMING
 from swipt_env import Scenario
 from swipt_env.systems.ofdm import is_paper_scheme
 
@@ -9,7 +10,7 @@ from ..ofdm import methods as of_ofdm
 from . import general
 from .method import Method, Place
 
-BUILT_IN = (*of_ofdm.SOURCES, "search")
+BUILT_IN = (*of_ofdm.SOURCES, "search", DYNAMIC_PROGRAMMING)
 
 
 def _family_of(scenario: Scenario) -> ModuleType:

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from baselines.heuristics.constant import best_constant_action
-from baselines.ofdm.heuristics.menu import best_choice, best_single_choice
+from baselines.heuristics.constant import best_constant_action, best_constant_choice
+from baselines.ofdm.heuristics.menu import best_choice
 from swipt_env import ActorPolicy
+from swipt_env.scenarios.scenario import codec_for
 
 from .method import Method, Place
 
@@ -17,17 +18,20 @@ def _always(action: Any, observation: np.ndarray) -> Any:
 
 
 def _menu_rows(place: Place) -> list[Method]:
-    scenario, scheme = place.scenario, place.scheme.name
-    choice = best_single_choice(scenario, scheme)
+    scenario = place.scenario
+    scheme = place.scheme
+    choice = best_constant_choice(scenario, scheme)
     policy = ActorPolicy(
         partial(_always, choice), scheme, "discrete", not scenario.perfect_knowledge
     )
     method = f"always choice {choice}, the best single one on validation blocks"
+    if not codec_for(scenario, scheme, "discrete").derives:
+        return [Method("discrete best constant", policy, "mode", "discrete", method)]
     rows = [Method("discrete mode alone", policy, "mode", "discrete", method)]
     if scenario.perfect_knowledge and not scenario.sequential:
         method = "the menu's ceiling: the best choice on each block, found by trying them all"
         rows.append(
-            Method("best choice", partial(best_choice, scheme), "ceiling", "discrete", method)
+            Method("best choice", partial(best_choice, scheme.name), "ceiling", "discrete", method)
         )
     return rows
 

@@ -2,6 +2,12 @@
 
 import baselines
 from baselines.controllers import controllers_for
+from baselines.dynamic_programming import (
+    CHANNELS,
+    DYNAMIC_PROGRAMMING,
+    optimal_policy,
+    why_no_policy,
+)
 from baselines.heuristics import heuristics_for
 from baselines.search.heuristics import own_heuristics
 from baselines.search.limits import why_declined
@@ -47,6 +53,13 @@ def enter(name: str, source: str, place: Place) -> list[Method]:
     heuristics = own_heuristics(scheme, size_in(scenario))
     if source == "pretrained":
         return enter_pretrained(name, place, Misfit)
+    if source == DYNAMIC_PROGRAMMING:
+        if reason := why_no_policy(scenario):
+            raise Misfit(reason)
+        method = f"the optimal policy for a sample of {CHANNELS} channels"
+        return [
+            Method(name, optimal_policy(scenario), "controller", method=method, identity=source)
+        ]
     if source != "random" and (reason := why_declined(scheme, size_in(scenario))):
         raise Misfit(f"{source} needs the search. {reason}")
     if source in (*heuristics, "random", "search"):

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from baselines.interface import CLAIRVOYANT_BOUND
 from swipt_env.base import checks as check
 from swipt_env.base.text import printable
 from swipt_env.scenarios.skipping import MANY_SKIPPED, skipped_warning
@@ -151,7 +152,7 @@ def cautions(table: ResultTable) -> list[str]:
             whole = (
                 "the oracle, which is not the optimum,"
                 if table.is_proven
-                else "the best known value"
+                else f"the {table.whole.replace(CLAIRVOYANT_BOUND, 'best known value')}"
             )
             lines.append(f"{entry.name}: passes {whole} on {where}.")
         if failures := entry.summary.failures:

@@ -14,6 +14,7 @@ from swipt_env import Problem
 from swipt_env.base.text import printable
 from swipt_env.base.units import PREFIXES, power_of
 from swipt_env.drawing.figures import COLOURS, colour, legend_below, new_figure, styled
+from swipt_env.drawing.states import draw_history
 from swipt_env.envs.rendering import Named, block_figure
 from swipt_env.model.receivers import decoding, harvesting
 from swipt_env.scenarios.skipping import MANY_SKIPPED, skipped_text
@@ -68,7 +69,8 @@ def _draw_bars(axes: Axes, table: ResultTable, colours: Colours) -> None:
     shown = (
         e.summary.share if table.has_shares else table.scoring.mean(e.summary) for e in entries
     )
-    share, low, high = (100 if table.has_shares else quantity.times) * np.array([*shown]).T
+    share, *ends = (100 if table.has_shares else quantity.times) * np.array([*shown]).T
+    low, high = np.sort(ends, axis=0)
     places, spread = range(len(entries)), np.nan_to_num([share - low, high - share]).clip(0)
     look: Any = {"color": [colours[e.name] for e in entries], "hatch": [*map(_hatch, entries)]}
     axes.barh(places, np.nan_to_num(share), xerr=spread, ecolor="0.3", edgecolor="white", **look)
@@ -238,13 +240,30 @@ def episode(table: ResultTable, colours: Colours) -> Figure:
     return figure
 
 
+@styled()
+def states(table: ResultTable, colours: Colours) -> Figure:
+    """The scheme's state through the first episode: the leading policy's above the reference's."""
+    entries = [*_featured(table)[:1], table.entries[0]]
+    count = len(table.about["scenario"]["state"])
+    figure = new_figure(1.5 * len(entries) * count)
+    grid = figure.subplots(len(entries) * count, squeeze=False).reshape(len(entries), count)
+    for panels, entry in zip(grid, entries, strict=True):
+        played = entry.example["played"][entry.place]
+        draw_history(panels, {name: np.array(rows) for name, rows in played["states"].items()})
+        for axes in panels:
+            axes.set_title(f"{_labels(table)[entry.name]}: mean reward {played['value']:.4g}")
+    return figure
+
+
 def kinds_for(
     table: ResultTable,
 ) -> dict[str, tuple[str, Callable[[ResultTable, Colours], Figure]]]:
     """An experiment's figures by name, each with a description."""
     example, scenario = table.entries[0].example, table.about["scenario"]
     found: dict[str, tuple[str, Any]] = {}
-    if "played" in example:
+    if "played" in example and "state" in scenario:
+        found["episode"] = "The state through episode 0", states
+    elif "played" in example:
         found["episode"] = "Levels and backlogs through episode 0", episode
     elif table.has_shares and table.scoring.whole == "oracle":
         found["curves"] = "Gaps and rate-energy curves", curves

@@ -10,7 +10,9 @@ from swipt_env.base.units import PREFIXES, power_of
 from swipt_env.channels.fading import FadingModel, k_factor
 from swipt_env.model.harvester import record_of
 from swipt_env.scenarios.catalogue import UNITS
+from swipt_env.scenarios.describing import has_episodes
 
+from ..scoring.objectives import name_in
 from ..tables import ResultTable
 
 # Each field's row: its name, its unit, and the value at which it goes without saying.
@@ -172,7 +174,8 @@ _IN_WORDS: dict[str, Callable[[Any], str]] = {
 
 def _unused(record: dict[str, Any], has_peak_limit: bool) -> set[str]:
     """Fields that have a value but no effect."""
-    stored, profile = "battery_capacity" in record or "arrivals" in record, record["profile"]
+    stored = has_episodes(record)
+    profile = record["profile"]
     unused = {"on_infeasible"} if stored else {"episode_length", "penalty"}
     unused |= {"delay_spread"} if not profile.startswith("TDL") else set()
     unused |= {"taps", "tap_decay"} if profile != "exponential" else set()
@@ -206,6 +209,8 @@ def settings_rows(table: ResultTable, varied: Mapping[str, str] = {}) -> list[tu
     }
     unused = _unused(record, table.about.get("peak_limit", False))
     record = usual | record
+    if "metric" in record:
+        record["objective"] = f"{name_in(record)}: {record['metric']['label']}"
     rows = []
     for field, (name, unit, unsaid) in ROWS.items():
         if field in varied:

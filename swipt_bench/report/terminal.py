@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 from rich.cells import cell_len, chop_cells
 
-from ..scoring.protocol import MISS_AS_ZERO
+from swipt_env.base.text import printable
+
+from ..scoring.protocol import METRIC, MISS_AS_ZERO
 from ..tables import ResultTable
 from .content import Pair, columns, heading, notes, row
 
@@ -19,6 +21,7 @@ _SHOWN = {
     "missed %": ("missed", "%", 6), "dropped %": ("drop", "%", 5),
     "delay": ("delay", "blocks", 6), "ms": ("time", "ms", 7), "objective": ("objec-", "tive", 7),
     "power dBm": ("power", "dBm", 5), "excess dB": ("over", "dB", 5), "saved %": ("saved", "%", 7),
+    METRIC: ("", "metric", 8),
     "least bit/s/Hz": ("least", "bit/s/Hz", 8), "harvest mW": ("harvest", "mW", 7),
     **{f"{prefix}bit/J": ("", f"{prefix}bit/J", 7) for prefix in ("", "k", "M", "G")},
 }  # fmt: skip
@@ -38,6 +41,8 @@ def _shown_columns(table: ResultTable) -> list[str]:
     shown = [column for column in known if column in _SHOWN]
     if known[2] != "bit/s/Hz" or table.has_shares:  # It is shown only where it is the score.
         shown.remove("bit/s/Hz")
+    if METRIC in shown:  # It takes the place of the rate.
+        shown = [column for column in shown if column not in ("reward", "achieved bit/s/Hz")]
     if "arrivals" not in table.about["scenario"]:
         shown = [column for column in shown if column not in ("dropped %", "delay")]
     for column in _DISPENSABLE:
@@ -49,7 +54,8 @@ def _shown_columns(table: ResultTable) -> list[str]:
 def _heading_lines(table: ResultTable, shown: list[str]) -> list[str]:
     lines = _line("", {column: _SHOWN[column][0] for column in shown})
     lines += _line("policy", {column: _SHOWN[column][1] for column in shown})
-    marks = {c: "" if table.scoring.heading(c) == c else MISS_AS_ZERO.strip(" ()") for c in shown}
+    zeroed = [column for column in shown if table.scoring.heading(column).endswith(MISS_AS_ZERO)]
+    marks = {column: MISS_AS_ZERO.strip(" ()") if column in zeroed else "" for column in shown}
     if any(marks.values()):
         lines += _line("", marks)
     return [line.rstrip() for line in lines if line.strip()] + ["-" * (WIDTH - 1)]
@@ -66,7 +72,12 @@ def terminal_text(tables: list[ResultTable], pairs: Sequence[Pair] = ()) -> str:
             dash = ".." if "-" in cells["95% interval"] else "-"
             texts = {c: cells[c].replace(" to ", dash).partition("±")[0] for c in shown}
             lines += _line(cells["policy"], texts)
-        for note in notes(table, pairs):
+        key = (
+            [printable(f"The metric is: {table.scoring.heading(METRIC)}.")]
+            if METRIC in shown
+            else []
+        )
+        for note in key + notes(table, pairs):
             lines += textwrap.wrap(note, WIDTH, subsequent_indent="  ", break_on_hyphens=False)
         lines.append("")
     return "\n".join(lines)

@@ -1,4 +1,4 @@
-"""Scoring a scenario with batteries or queues, a whole episode at a time."""
+"""Scoring a scenario with batteries, queues or a state, a whole episode at a time."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,8 +8,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from baselines import solve_episode
+from baselines.dynamic_programming import CHANNELS
+from baselines.interface import BEST_KNOWN_SCHEDULE, CLAIRVOYANT_BOUND, OPTIMAL_POLICY
 from baselines.solvers import solver_for
+from baselines.solving import reference_on
 from swipt_env import Allocation, Episode, Played, Problem, Scenario, Scheme, play
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.jit import timed_warm
@@ -17,6 +19,7 @@ from swipt_env.base.randomness import repeatable
 from swipt_env.dynamics.kernels import DEMAND_TOLERANCE
 from swipt_env.model.blocks import radio_of_problem
 from swipt_env.model.problem import size_of
+from swipt_env.scenarios.describing import describe
 from swipt_env.scenarios.stream import Draw, episode_of
 from swipt_env.schemes.allocations import idle, unbatch
 
@@ -42,6 +45,17 @@ from .protocol import (
 # Amounts are summed over the users. The reference value repeats each episode's value and bound.
 REWARD, ENERGY_MISSED, FAIRNESS = range(3)
 SPENT, DELIVERED, ARRIVED, DROPPED, WAITING, COST, BY_USER = range(5, 12)
+_UNKNOWN = Estimate(math.nan, math.nan, math.nan)
+_REMARKS = {
+    OPTIMAL_POLICY: (
+        "Shares are of the optimal policy, which dynamic programming finds from a sample of "
+        f"{CHANNELS} channels. On these few episodes another policy can pass it by luck."
+    ),
+    BEST_KNOWN_SCHEDULE: (
+        "Nothing is proven: shares are of the best known schedule, which a local search found "
+        "with the whole episode known in advance."
+    ),
+}
 
 
 def _record(episode: Episode, played: Played, seconds: Any, failed: Any) -> FloatArray:
@@ -79,18 +93,24 @@ def _as_scheduled(episode: Episode, scheme: Scheme, allocations: Sequence[Any]) 
     return play(episode, lambda _: next(schedule), scheme)
 
 
-def _clairvoyant(episode: Episode, scheme: Scheme) -> tuple[Played, float, float]:
+def _reference(episode: Episode, scenario: Scenario) -> tuple[Played, float, float]:
     """Its schedule as played, its bound, and its seconds for a block."""
-    solution, seconds = timed_warm(lambda: solve_episode(episode, scheme))
-    played = _as_scheduled(episode, scheme, solution.allocations)
+    solution, seconds = timed_warm(lambda: reference_on(episode, scenario))
+    played = _as_scheduled(episode, scenario.scheme, solution.allocations)
     return played, solution.upper_bound, seconds / len(episode)
+
+
+def _history(episode: Episode, played: Played) -> dict[str, Any]:
+    """The scheme's state at the start and after each block, as JSON."""
+    start = episode.problems[0].state or {}
+    return {name: [start[name].tolist(), *played.states[name].tolist()] for name in start}
 
 
 @dataclass
 class OnEpisodes:
     bandwidth: float
     length: int
-    whole: ClassVar[str] = "clairvoyant bound"
+    whole: str = CLAIRVOYANT_BOUND
     rehearsed: ClassVar[slice] = slice(None)
     ignored: ClassVar[tuple[str, ...]] = ("name",)
     csv_file: ClassVar[str] = "episodes.csv"
@@ -117,14 +137,16 @@ class OnEpisodes:
         episode = episode_of(scenario, draws)
 
         def solved() -> Solved:
-            played, bound, seconds = _clairvoyant(episode, scheme)
+            played, bound, seconds = _reference(episode, scenario)
             record = _record(episode, played, seconds, False)
             return Solved(np.c_[record, np.full(len(episode), bound)], played.allocations)
 
         def earnings(allocations: Sequence[Any]) -> FloatArray:
             return _record(episode, _as_scheduled(episode, scheme, allocations), 0, False)
 
-        rows = cached_episode(episode, scheme, cache, solved, earnings)
+        # The optimal policy depends on the channels that might have come, too.
+        statistics = repr(describe(scenario)) if self.whole == OPTIMAL_POLICY else ""
+        rows = cached_episode(episode, scheme, statistics, cache, solved, earnings)
         return rows[:, :-1], np.tile([rows[:, REWARD].mean(), rows[0, -1]], (len(rows), 1))
 
     def reference_from(self, record: FloatArray) -> FloatArray:
@@ -139,11 +161,11 @@ class OnEpisodes:
     def example(
         self, scenario: Scenario, scheme: Scheme, methods: list[Entering], draws: list[Draw]
     ) -> dict[str, Any]:
-        """Everyone's levels, in blocks of spending, and backlogs through the first episode."""
+        """Everyone's levels, in blocks of spending, backlogs and state in the first episode."""
         if solver_for(scheme).why_no_reference(scenario):
             return {}
         episode = episode_of(scenario, draws)
-        everyone, spending = [_clairvoyant(episode, scheme)[0]], episode.problems[0].min_energy
+        everyone, spending = [_reference(episode, scenario)[0]], episode.problems[0].min_energy
         if not spending.any():  # Users who spend what they choose: the share of the battery.
             spending = episode.battery_capacity
         for method in methods:
@@ -155,6 +177,7 @@ class OnEpisodes:
                     "value": own.value,
                     "levels": np.nan_to_num(ratio(own.levels, spending)).round(3).tolist(),
                     "backlogs": own.backlogs.round(3).tolist(),
+                    "states": _history(episode, own),
                 }
                 for own in everyone
             ]
@@ -163,26 +186,33 @@ class OnEpisodes:
     def scores(self, record: FloatArray) -> FloatArray:
         return record[:, REWARD]
 
-    def _means(self, values: FloatArray) -> FloatArray:
+    def means(self, values: FloatArray) -> FloatArray:
+        """Over each episode."""
         return np.asarray(values.reshape(-1, self.length, *values.shape[1:]).mean(axis=1))
 
     def score_terms(self, record: FloatArray, length: int) -> Shares:
-        rewards = self._means(record[:, REWARD])
+        rewards = self.means(record[:, REWARD])
         return Shares(rewards, np.ones(len(rewards)))
 
+    def wholes(self, reference: FloatArray) -> FloatArray:
+        """Each episode's bound; or, where the reference has none, its value."""
+        value, bound = reference[:: self.length].T
+        return np.where(bound == np.inf, value, bound)
+
     def has_shares(self, reference: FloatArray) -> bool:
-        return bool(reference[:, 1].sum() > 0)
+        return bool(self.wholes(reference).sum() > 0)
 
     def terms(self, record: FloatArray, reference: FloatArray) -> Shares:
-        rewards, bounds = self._means(record[:, REWARD]), reference[:: self.length, 1]
-        return Shares(rewards, bounds if self.has_shares(reference) else np.ones(len(rewards)))
+        rewards = self.means(record[:, REWARD])
+        has_shares = self.has_shares(reference)
+        return Shares(rewards, self.wholes(reference) if has_shares else np.ones(len(rewards)))
 
     def mean(self, summary: Any) -> Estimate:
         reward: Estimate = summary.reward
         return reward
 
     def by_user(self, record: FloatArray) -> FloatArray:
-        return self._means(record)[:, BY_USER:]
+        return self.means(record)[:, BY_USER:]
 
     def counted(self, record: FloatArray) -> FloatArray:
         return record[:, BY_USER:]
@@ -196,18 +226,19 @@ class OnEpisodes:
 
     def shares(self, record: FloatArray, reference: FloatArray) -> FloatArray:
         """Each episode's reward over the mean bound, since one bound can be near zero."""
-        return np.asarray(ratio(self._means(record[:, REWARD]), reference[:, 1].mean()))
+        return np.asarray(ratio(self.means(record[:, REWARD]), self.wholes(reference).mean()))
 
     def summary(self, record: FloatArray, reference: FloatArray) -> EpisodeSummary:
-        means = self._means(record).T
+        means = self.means(record).T
         ones, (arrived, dropped, waiting) = (
             np.ones(means.shape[1]),
             means[ARRIVED : WAITING + 1].sum(axis=1),
         )
         rate = share_of(Shares(means[DELIVERED], ones))
+        has_shares = self.has_shares(reference)
         return EpisodeSummary(
             reward=share_of(Shares(means[REWARD], ones)),
-            share=share_of(Shares(means[REWARD], reference[:: self.length, 1])),
+            share=share_of(self.terms(record, reference)) if has_shares else _UNKNOWN,
             rate=rate,
             mbit_s=rate.value * self.bandwidth / 1e6,
             missed=share_of(Shares(means[ENERGY_MISSED], means[SPENT])),
@@ -226,7 +257,7 @@ class OnEpisodes:
         rate, share, missed, time = shared_cells(summary)
         queue = {"dropped %": figure(summary.dropped), "delay": figure(summary.delay, ".2f", 1)}
         if math.isnan(summary.share.value):
-            share["95% interval"] = interval(summary.reward, ".3g", 1)
+            share["95% interval"] = interval(summary.reward, ".3g", self.quantity.times)
         reward = {"reward": figure(summary.reward.value, ".3f", 1)}
         return reward | share | rate | trade_off_cells(summary) | missed | queue | time
 
@@ -237,26 +268,32 @@ class OnEpisodes:
         return f"{blocks // self.length} episodes of {self.length} blocks"
 
     def gap_notes(self, reference: FloatArray) -> tuple[list[str], list[str]]:
+        if not self.has_shares(reference):
+            what = "bound" if self.whole == CLAIRVOYANT_BOUND else self.whole
+            return [], [f"Even the {what} is no gain, so there are no shares: compare the rewards."]
+        if self.whole in _REMARKS:
+            return [_REMARKS[self.whole]], []
         value, bound = reference.sum(axis=0)
-        if not bound > 0:
-            return [], ["Even the bound is no gain, so there are no shares: compare the rewards."]
+        gap = float((bound - value) / abs(bound))
         remark = (
             "Shares are of the bound on a clairvoyant schedule, which knows all the channels and "
             "arrivals in advance: no causal policy can reach 100%. The oracle's own schedule is "
-            f"{1 - value / bound:.2%} below the bound."
+            f"{gap:.2%} below the bound."
         )
-        return [remark], wide_gap(float(1 - value / bound))
+        return [remark], wide_gap(gap)
 
     def passed(self, record: FloatArray, reference: FloatArray) -> str:
+        if self.whole == OPTIMAL_POLICY:  # It is best in the mean, and not on every episode.
+            return ""
         best = reference[:: self.length, 0]
         margin = suite.PROOF_GAP * np.maximum(abs(best), 1)
-        count = (self._means(record[:, REWARD]) > best + margin).sum()
+        count = (self.means(record[:, REWARD]) > best + margin).sum()
         return f"{count} episodes" if count else ""
 
     def rows(self, record: FloatArray, reference: FloatArray) -> Iterator[list[object]]:
         columns = [REWARD, DELIVERED, ENERGY_MISSED, SPENT, ARRIVED, DROPPED, WAITING]
         failures = (record[:, STATUS] == FAILED).reshape(-1, self.length).sum(axis=1)
-        means = self._means(record)
+        means = self.means(record)
         figures = (
             reference[:: self.length],
             means[:, columns],

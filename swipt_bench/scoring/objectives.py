@@ -9,6 +9,7 @@ import numpy as np
 from swipt_env import Scenario, Scheme
 from swipt_env.base.arrays import FloatArray
 from swipt_env.base.units import PREFIXES, power_of
+from swipt_env.model.objective import DIRECTIONS
 from swipt_env.scenarios.stream import Draw
 
 from ..statistics import Estimate, ObjectiveSummary, Shares, known_mean, ratio, share_of
@@ -20,7 +21,9 @@ from .protocol import OK, STATUS, USELESS_GAP, Entering, Quantity, figure, wide_
 def name_in(scenario: dict[str, Any]) -> str:
     """Of a recorded scenario's objective."""
     objective = scenario.get("objective", "sum-rate")
-    return str(objective if isinstance(objective, str) else objective.get("name", "own"))
+    if isinstance(objective, str):
+        return objective
+    return str(next(filter(objective.get, DIRECTIONS), objective.get("name", "own")))
 
 
 def quantity_of(name: str, bandwidth: float) -> Quantity:

@@ -90,7 +90,9 @@ def _identity(problems: Sequence[Problem]) -> Iterator[Any]:
         for name, value in vars(problem).items():
             if name in ("harvester", "objective") and value is not None:
                 value = repr(vars(value))
-            if name == "links":
+            if name == "placement":
+                yield from (*value.arrays, value.reference_gain, value.exponent)
+            elif name in ("links", "state"):
                 for pair in sorted((value or {}).items()):
                     yield from pair
             elif name != "scheme":
@@ -124,10 +126,16 @@ def cached_blocks(
 
 
 def cached_episode(
-    episode: Episode, scheme: Scheme, folder: Path, solve: Callable[[], Solved], earnings: Earnings
+    episode: Episode,
+    scheme: Scheme,
+    statistics: str,
+    folder: Path,
+    solve: Callable[[], Solved],
+    earnings: Earnings,
 ) -> FloatArray:
+    """`statistics` is whatever else the reference depends on."""
     solver = EPISODE_SOLVER_VERSION, "episode"
     arrivals = "none" if episode.arrivals is None else episode.arrivals
     storage = episode.battery_capacity, episode.battery_start, episode.buffer, episode.penalty
-    settings = [solver, arrivals, *storage]
+    settings = [solver, arrivals, *storage, statistics]
     return _cached_for(scheme, episode.problems, settings, folder, solve, earnings)

@@ -22,6 +22,7 @@ WIDE_GAP = 0.05
 # With this one, it says nothing.
 USELESS_GAP = 1.0
 MISS_AS_ZERO = " (miss=0)"  # It ends the heading of a column in which a miss counts as zero.
+METRIC = "metric"  # the column of a scheme's own metric, whose heading is its label
 # Hands a policy these blocks.
 Entering = Callable[[list[Draw]], Evaluator]
 
@@ -44,11 +45,14 @@ class Outage(str):
 
 class Scoring(Protocol):
     length: int  # the blocks of an episode, which intervals take as one sample
-    whole: ClassVar[str]  # what a share is of
     rehearsed: ClassVar[slice]  # the blocks of an episode that can be played again by themselves
     ignored: ClassVar[tuple[str, ...]]  # the fields of a scenario that no score depends on
     csv_file: ClassVar[str]
     csv_columns: ClassVar[tuple[str, ...]]
+
+    @property
+    def whole(self) -> str:
+        """What a share is of."""
 
     @property
     def quantity(self) -> Quantity: ...
@@ -130,8 +134,8 @@ def figure(value: float, form: str = ".1f", times: float = 100) -> str:
 
 
 def interval(estimate: Estimate, form: str = ".1f", times: float = 100) -> str:
-    ends = figure(estimate.low, form, times), figure(estimate.high, form, times)
-    return "-" if math.isnan(estimate.low) else f"{ends[0]} to {ends[1]}"
+    low, high = sorted((estimate.low * times, estimate.high * times))
+    return "-" if math.isnan(low) else f"{low:{form}} to {high:{form}}"
 
 
 def shared_cells(summary: Any) -> tuple[dict[str, str], ...]:

@@ -14,6 +14,7 @@ from ..model.problem import Problem, Radio, Size
 from ..schemes.allocations import batch, unbatch
 from ..schemes.engine import Layout, engine_of
 from ..schemes.interface import Scheme
+from ..schemes.physics import states_of, with_state
 from .observation import (
     BOUND,
     Form,
@@ -21,6 +22,7 @@ from .observation import (
     length_of,
     observation_slices,
     observe,
+    observe_positions,
     observe_responses,
     with_storage,
 )
@@ -72,7 +74,11 @@ class Codec(ABC):
         self.users = size.users
         self.subcarriers = size.subcarriers
         self.variables = self.engine.variables(size)
-        self.form = self._settled(form)
+        self.states = states_of(scheme, size)
+        self.form = self._settled(form)._replace(
+            positions=form.positions and bool(self.states),
+            state=tuple((name, state.count) for name, state in self.states.items()),
+        )
         self.row_lengths = [self._length(kind) for kind, rows in self.layout for _ in range(rows)]
         self.length = sum(self.row_lengths)
         self._sees_channel = self.form.phases or size.antennas > 1
@@ -146,6 +152,12 @@ class Codec(ABC):
             more += observe_responses(blocks.responses, levels=False)
         for name in self.size.links:
             more += observe_responses(blocks.links[name])
+        if self.states:
+            values = blocks.state or with_state(self.scheme, blocks).state or {}
+            for name, state in self.states.items():
+                more.append(state.observed(values[name]).clip(-BOUND, BOUND))
+        if self.form.positions:
+            more.append(observe_positions(blocks))
         return np.concatenate([seen, *more], axis=1, dtype=np.float32) if more else seen
 
     def observe_channels(self, blocks: Blocks) -> Float32Array:

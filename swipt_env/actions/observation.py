@@ -17,7 +17,9 @@ from ..model.problem import Size
 from ..model.storage import ARRIVED, BACKLOG, BUFFER, CAPACITY, LEFT, LEVEL, MEAN_GAIN, REMEMBERED
 
 BOUND = 10.0
+LARGEST_AMOUNT = 999.0  # of energy or data that is told apart, in a block's usual amount
 _FLOOR = 1e-9
+_USUAL_DISTANCE = 10.0  # in metres. Up to here, a coordinate is observed nearly in proportion.
 Slices = Mapping[str, slice]
 _Starts = tuple[int, ...]
 
@@ -31,6 +33,8 @@ class Form(NamedTuple):
     goal: bool = False  # another objective than the sum-rate, or minimum rates
     safety: bool = False  # whether the action ends in a margin on each demand, if its mode has any
     phases: bool = False  # of the channel, even with one antenna. A codec sets it.
+    positions: bool = False  # of the users. Only a scheme with a state observes them.
+    state: tuple[tuple[str, int], ...] = ()  # the scheme's names and entries. A codec sets it.
 
 
 def _laid_out(lengths: dict[str, int]) -> Slices:
@@ -76,6 +80,9 @@ def observation_slices(size: Size, form: Form) -> Slices:
         lengths["channel"] = 2 * users * subcarriers * antennas
     for name, shape in links.items():
         lengths |= {f"links.{name}": 2 * math.prod(shape), f"links.{name}.gain": shape[0]}
+    lengths |= {f"state.{name}": count for name, count in form.state}
+    if form.positions:
+        lengths["positions"] = 3 * users
     return _laid_out(lengths)
 
 
@@ -157,9 +164,16 @@ def observe_responses(channel: ComplexArray, levels: bool = True) -> tuple[np.nd
     return (parts, np.log10(gains) / 3 + 1) if levels else (parts,)
 
 
+def observe_positions(blocks: Blocks) -> FloatArray:
+    placement = blocks.placement
+    if placement is None or placement.positions is None:
+        raise ValueError("This policy observes the users' positions, and the problem has none.")
+    return np.arcsinh(placement.positions.reshape(len(blocks.gains), -1) / _USUAL_DISTANCE)
+
+
 @kernel(allocates=False)
 def _amount(value: float) -> float:
-    return math.log10(1 + min(value, 999.0))
+    return math.log10(1 + min(value, LARGEST_AMOUNT))
 
 
 @kernel

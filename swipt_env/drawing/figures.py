@@ -23,6 +23,7 @@ _STYLE: Any = {
     "font.size": 8, "axes.titlesize": 8, "axes.labelsize": 8, "figure.titlesize": 8,
     "legend.fontsize": 7, "xtick.labelsize": 7, "ytick.labelsize": 7, "legend.columnspacing": 1,
     "legend.frameon": False, "grid.alpha": 0.3, "axes.formatter.use_mathtext": False,
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
 }  # fmt: skip
 
 

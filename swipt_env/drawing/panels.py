@@ -13,7 +13,7 @@ from ..model.problem import Problem, size_of
 from ..model.storage import Storage
 from ..schemes.engine import variables_of
 from ..schemes.interface import Flows, Scheme
-from ..schemes.variables import Choice, Phase, Power, Precoder, Variable
+from ..schemes.variables import Choice, Phase, Power, Precoder, Real, Variable
 from .figures import COLOURS, colour
 
 TIGHT_LEGEND: dict[str, Any] = {
@@ -85,6 +85,8 @@ def _shares_of_limit(variable: Variable, values: Array, problem: Problem) -> Arr
         return watts.reshape(len(watts), -1).sum(axis=1) / problem.total_power
     if isinstance(variable, Phase):
         return values.ravel() / (2 * np.pi) % 1
+    if isinstance(variable, Real):
+        return (values.ravel() - variable.low) / (variable.high - variable.low)
     if isinstance(variable, Choice):
         return (values.ravel() + 1) / variable.options
     return abs(values).ravel()

@@ -15,6 +15,12 @@ from .kernels import DEMAND_TOLERANCE, NO_STORES, end_block, settle
 
 SLACK_TOLERANCE = 1e-12  # A slack has no known unit, so this is only for float64's rounding.
 _ABSENT = np.empty((0, 0))
+# The keys that a step's `info` can have already, so that no metric may take them.
+INFO_KEYS = (
+    "weighted_sum_rate", "cost", "demands_met", "rates", "harvested", "shortfall", "transmit_power",
+    "delivered", "levels", "backlogs", "arrivals", "dropped", "missed", "value", "rate_shortfall",
+    "redraws", "demand_scale", "attainable", "episode",
+)  # fmt: skip
 
 
 class Step(NamedTuple):
@@ -29,6 +35,7 @@ class Step(NamedTuple):
         objective: Its values, for another objective than the sum-rate or with minimum rates.
             Otherwise it is None, and `rate_shortfall` is empty.
         floor: What a block with a miss scores.
+        state, metrics: The scheme's own, as the block left them. None if it has none.
     """
 
     reward: FloatArray
@@ -48,6 +55,8 @@ class Step(NamedTuple):
     objective: FloatArray | None = None
     rate_shortfall: FloatArray = _ABSENT
     floor: float = 0.0
+    state: Arrays | None = None
+    metrics: Arrays | None = None
 
     @property
     def stored(self) -> FloatArray:
@@ -87,6 +96,8 @@ class Step(NamedTuple):
             }
         if self.objective is not None:
             info |= {"value": self.objective, "rate_shortfall": self.rate_shortfall}
+        if self.metrics:
+            info |= self.metrics
         return info
 
 
@@ -118,6 +129,8 @@ def step(
         earned = settle(stores, rates, harvested, spending, true.weights, penalty)
         left = end_block(stores, rates, harvested, spending)
         result = Step(*earned, rates, harvested, flows.transmit_power, *left)
+    if flows.state or flows.metrics:
+        result = result._replace(state=flows.state, metrics=flows.metrics)
     if flows.slack is None and true.radio.goal is None:
         return result
 

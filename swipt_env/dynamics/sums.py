@@ -72,6 +72,11 @@ def cost_of(blocks: BlockView, flows: Flows, balance: Balance) -> Array:
 def objective_of(radio: Radio, weights: Array, flows: Flows, delivered: Array) -> Array:
     """The objective on each block, shape (B,). A user's function may give −inf."""
     goal = radio.goal or _PLAIN_GOAL
+    if metric := goal.objective.metric:
+        if metric not in (flows.metrics or {}):
+            raise ValueError(f"The objective is the metric {metric!r}, which this scheme lacks.")
+        assert flows.metrics
+        return goal.objective.sign * flows.metrics[metric]
     return goal.values(delivered, flows.harvested, flows.transmit_power, weights, radio.total_power)
 
 

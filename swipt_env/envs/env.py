@@ -1,5 +1,6 @@
 """The Gymnasium environment."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..actions import Codec
 from ..base import checks as check
-from ..base.arrays import Arrays, Float32Array
+from ..base.arrays import Array, Arrays, Float32Array
 from ..dynamics.stepping import Step
 from ..model.blocks import Blocks
 from ..model.problem import Problem
@@ -33,7 +34,7 @@ class SwiptEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
     ## Observation
     A flat float32 vector of the gains, SNRs, demands, weights and peak limit of the next block.
     With batteries or queues, also their state, the recent mean gains and the blocks left. With
-    several antennas, also the channel.
+    several antennas, also the channel. For a scheme with a state, also that and the positions.
 
     ## Action
     By default a flat float32 vector in [-1, 1] that sets the whole allocation. Every action
@@ -49,8 +50,8 @@ class SwiptEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
     `reset(options={"problem": problem})` puts a `Problem` of your own in the first block's place.
 
     ## End
-    Truncation after the scenario's `episode_length` blocks. With batteries or queues it is
-    termination instead, since the blocks left are observed.
+    Truncation after the scenario's `episode_length` blocks. With batteries, queues or a state it
+    is termination instead, since the blocks left are observed.
 
     ## Arguments
     - scheme: A name from `swipt list schemes`, a `Scheme`, or "MODULE:NAME". The id sets it, but
@@ -90,6 +91,7 @@ class SwiptEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
         self.observation_space: gymnasium.Space[Any] = self._simulator.observation_space()
         self.action_space = self._simulator.action_space()
         self._played: tuple[Blocks, Arrays, Step] | None = None
+        self._states: list[Mapping[str, Array]] = []  # the episode's so far, for pictures
         self._window: Window | None = None
         if type(self) is SwiptEnv:
             arguments = arguments_for(scenario, action_mode, penalty, part, forecast)
@@ -143,6 +145,8 @@ class SwiptEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
         super().reset(seed=None if seed is None else int(seed))
         self._followed = self._np_random
         self._played = None
+        if self.render_mode and self._codec.states:
+            self._states[:] = [self.problem.state or {}]
         if self.render_mode == "human":
             self.render()
         return self._simulator.observation(), self._simulator.scalar_block_info()
@@ -151,8 +155,10 @@ class SwiptEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
         simulator = self._simulator
         arrays, step = simulator.score(action, ())
         played = simulator.draw.true, arrays, step
-        simulator.advance(step.stores)
+        simulator.advance(step.stores, step.state)
         self._played = played
+        if step.state and self.render_mode:
+            self._states.append(self.problem.state or {})
         if self.render_mode == "human":
             self.render()
         has_ended = simulator.has_ended()
@@ -170,6 +176,7 @@ class SwiptEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
 
         scheme = self._codec.scheme
         shown = shown_of(scheme, *self._played, 0) if self._played else Shown(self.problem)
+        shown = shown._replace(states=self._states)
         if self.render_mode == "rgb_array":
             return rendering.frame(scheme, shown)
         self._window = self._window or rendering.Window()

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Float32Array, FloatArray, IntArray
+from ..base.arrays import Arrays, Float32Array, FloatArray, IntArray
 from ..channels.counters import STEP
+from ..channels.geometry import Disc
 from ..model.blocks import Blocks
 from ..model.problem import Problem
 from ..scenarios.stream import Draw
+from ..schemes.physics import with_state
 from .simulator import Simulator, begun
 
 _CELLS_AHEAD = 2**14  # So many gains are drawn at once. More would save no time.
@@ -22,8 +24,14 @@ class LookaheadSimulator(Simulator):
     _observations: Float32Array
     _next = 0  # the row of `_ahead` that holds the next block
 
-    def _move(self, clock: IntArray, rows: np.ndarray | None, stores: FloatArray | None) -> None:
-        super()._move(clock, rows, stores)
+    def _move(
+        self,
+        clock: IntArray,
+        rows: np.ndarray | None,
+        stores: FloatArray | None,
+        state: Arrays | None = None,
+    ) -> None:
+        super()._move(clock, rows, stores, state)
         self._ahead = None
 
     def draw_of(self, problem: Problem) -> Draw:
@@ -40,6 +48,14 @@ class LookaheadSimulator(Simulator):
                 "The problem and the scenario must both have another objective or minimum rates, "
                 "or both have neither."
             )
+        if self.codec.states:
+            drawn = self.stream.scenario.positions
+            if isinstance(drawn, Disc):
+                raise ValueError(
+                    "The users keep their places for an episode, and the later blocks would have "
+                    "others than this problem. Give the scenario its positions instead."
+                )
+            blocks = with_state(self.codec.scheme, blocks)
         draw = Draw.of(problem, problem)._replace(known=blocks, true=blocks)
         if self.stream.screens:
             draw.attainable[:] = self.stream.attainable(blocks, blocks)
@@ -64,15 +80,17 @@ class LookaheadSimulator(Simulator):
             self._next = 0
             self._observations = self.codec.observe_channels(self._ahead.known)
 
-    def advance(self, stores: FloatArray | None, rows: np.ndarray | None = None) -> None:
+    def advance(
+        self, stores: FloatArray | None, state: Arrays | None = None, rows: np.ndarray | None = None
+    ) -> None:
         if self._ahead is None or self._next == len(self._observations):
             self._ahead = None
             self._look_ahead()
         kept = self.stream.scenario.on_infeasible == "keep"
         if self._ahead is None or not (kept or self._ahead.attainable[self._next]):
-            super().advance(stores)
+            super().advance(stores, state)
             return
-        self._draw = begun(self._ahead.row(self._next), stores)
+        self._draw = begun(self._ahead.row(self._next), stores, state)
         self._clock[0, STEP] += 1
         self._next += 1
 

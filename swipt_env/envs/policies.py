@@ -61,7 +61,12 @@ class ActorPolicy:
 
     def __call__(self, problem: Problem) -> Allocation:
         blocks = Blocks.of(problem).under(self.penalty)
-        form = Form(storage=bool(problem.storage), goal=bool(blocks.radio.goal), safety=self.safety)
+        form = Form(
+            storage=bool(problem.storage),
+            goal=bool(blocks.radio.goal),
+            safety=self.safety,
+            positions=problem.positions is not None,
+        )
         same_kind = type(problem.scheme) is type(self.scheme)
         scheme: SchemeLike = problem.scheme if self._by_name and same_kind else self.scheme
         codec = make_codec(scheme, self.action_mode, blocks.size, form)

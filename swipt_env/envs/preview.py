@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..actions import Codec
 from ..actions.direct import Direct
-from ..base.arrays import Array, namespace_of
+from ..base.arrays import Array, Arrays, namespace_of
 from ..dynamics import sums
 from ..model.blocks import Blocks
 from ..model.receivers import by_role
@@ -27,6 +27,15 @@ class Preview(NamedTuple):
     rates: Any
     harvested: Any
     transmit_power: Any
+
+
+class Carried(NamedTuple):
+    """What one block hands to the next, under the names that `BlockView` has. Each is
+    made of arrays or of tensors, as the actions are."""
+
+    levels: Any
+    backlogs: Any
+    state: Arrays
 
 
 def _entries(codec: Codec, actions: Array, rows: int) -> Array:
@@ -48,8 +57,8 @@ def preview(
 ) -> Preview:
     if not isinstance(codec, Direct):
         raise ValueError(
-            "preview needs action_mode 'direct', or a scheme's own prices mode. The other modes of "
-            "TS, PS and UB search for their allocations, and so have no gradient."
+            "preview needs action_mode 'direct', or a scheme's own prices mode. The other modes "
+            "search or pick from a menu, and so have no gradient."
         )
     given = cast(Array, actions if hasattr(actions, "dtype") else np.asarray(actions, np.float64))
     entries = _entries(codec, given, len(known.gains))
@@ -70,12 +79,31 @@ def preview(
 
 
 def _run(codec: Direct, known: Blocks, true: Blocks, penalty: float, entries: Array) -> Preview:
-    """From the entries through the physics to the reward."""
+    return smooth_step(codec, known, true, penalty, entries)[0]
+
+
+def smooth_step(
+    codec: Direct,
+    known: Blocks,
+    true: Blocks,
+    penalty: float,
+    entries: Any,
+    carried: Carried | None = None,
+) -> tuple[Preview, Carried]:
+    """From an action's entries through the physics to the reward, and to what the block leaves.
+
+    Args:
+        carried: In place of what the blocks hold, so that gradients reach earlier blocks.
+    """
     xp = namespace_of(entries)
     radio = true.radio
     like = None if xp is np else entries
-    arrays = codec.smooth(BlockView(known, like=like), radio, entries)
+    told = BlockView(known, like=like)
     blocks = BlockView(true, known.stores, like)
+    if carried:
+        told = told.replace(**carried._asdict())
+        blocks = blocks.replace(**carried._asdict())
+    arrays = codec.smooth(told, radio, entries)
     flows = called(codec.scheme, "physics", codec.scheme.physics, blocks, **arrays)
     for result in (flows.rates, flows.harvested, flows.transmit_power):
         xp.isfinite(result)  # It refuses what is no array, such as the pair that `x.max(1)` gives.
@@ -86,4 +114,6 @@ def _run(codec: Direct, known: Blocks, true: Blocks, penalty: float, entries: Ar
     cost = sums.cost_of(blocks, flows, balance)
     objective = sums.objective_of(radio, blocks.weights, flows, balance.delivered)
     value = sums.with_floor(objective, sums.floor_of(radio))
-    return Preview(value - penalty * cost, value, cost, rates, harvested, flows.transmit_power)
+    earned = Preview(value - penalty * cost, value, cost, rates, harvested, flows.transmit_power)
+    levels = xp.minimum((balance.available - balance.spending).clip(0), blocks.capacity)
+    return earned, Carried(levels, blocks.backlogs - balance.delivered, flows.state or {})

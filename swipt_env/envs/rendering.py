@@ -11,8 +11,10 @@ from matplotlib.figure import Figure
 
 from ..drawing import panels
 from ..drawing.figures import new_figure, styled
+from ..drawing.states import draw_history
 from ..evaluation import evaluate
 from ..model.problem import Problem
+from ..schemes.errors import called
 from ..schemes.interface import Flows, Scheme
 from ..systems.ofdm import is_paper_scheme
 from ..systems.ofdm import panels as ofdm_panels
@@ -36,7 +38,7 @@ class _Part(NamedTuple):
 
 
 def _ofdm_part(scheme: Scheme, shown: Shown, name: str) -> _Part:
-    problem, allocation, _ = shown
+    problem, allocation, *_ = shown
     harvested = np.zeros(problem.users)
     title = "No action yet"
     if allocation is not None:
@@ -57,7 +59,7 @@ def _ofdm_part(scheme: Scheme, shown: Shown, name: str) -> _Part:
 def _part_for(scheme: Scheme, shown: Shown, name: str = "Allocation") -> _Part:
     if is_paper_scheme(scheme):
         return _ofdm_part(scheme, shown, name)
-    problem, allocation, flows = shown
+    problem, allocation, flows, _ = shown
     if allocation is not None and flows is None:
         outcome = evaluate(problem, allocation, scheme)
         flows = Flows(outcome.rates, outcome.harvested, np.array(outcome.transmit_power))
@@ -91,10 +93,24 @@ def block_figure(problem: Problem, allocations: Named) -> Figure:
     return figure
 
 
+@styled()
+def _draw_frame(figure: Figure, scheme: Scheme, shown: Shown) -> None:
+    """A scheme with a state draws its episode so far. Any other picture is of one block."""
+    problem = shown.problem
+    if not problem.state:
+        _fill(figure, problem, [_part_for(scheme, shown)], across=True)
+        return
+    states = shown.states or [problem.state]
+    history = {name: np.array([state[name] for state in states]) for name in problem.state}
+    called(scheme, "draw", scheme.draw, figure, problem, history)
+    if not figure.axes:
+        draw_history(figure.subplots(1, len(history), squeeze=False)[0], history)
+
+
 def frame(scheme: Scheme, shown: Shown) -> np.ndarray:
-    part = _part_for(scheme, shown)
-    figure = new_figure(_FRAME_HEIGHT, _FRAME_WIDTH + _PANEL_WIDTH * (part.panels - 2))
-    _fill(figure, shown.problem, [part], across=True)
+    further_panels = 0 if shown.problem.state else _part_for(scheme, shown).panels - 2
+    figure = new_figure(_FRAME_HEIGHT, _FRAME_WIDTH + _PANEL_WIDTH * further_panels)
+    _draw_frame(figure, scheme, shown)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[:, :, :3].copy()
@@ -111,7 +127,7 @@ class Window:
 
     def show(self, scheme: Scheme, shown: Shown, seconds: float) -> None:
         self._figure.clear()
-        _fill(self._figure, shown.problem, [_part_for(scheme, shown)], across=True)
+        _draw_frame(self._figure, scheme, shown)
         # Without a screen, Matplotlib falls back on a backend that has no window to update.
         if self._figure.canvas.required_interactive_framework:
             self._pyplot.pause(seconds)

@@ -78,4 +78,5 @@ class ScriptedEnv(SwiptEnv):
         simulator = self._simulator
         codec = self._codec
         nothing = idle(codec.scheme, codec.size, simulator.stream.radio)
-        simulator.advance(simulator.outcome(nothing).stores)
+        step = simulator.outcome(nothing)
+        simulator.advance(step.stores, step.state)

@@ -3,7 +3,7 @@
 import math
 import secrets
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,11 +14,11 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from ..base import checks as check
-from ..base.arrays import Arrays, Float32Array, FloatArray, IntArray
+from ..base.arrays import Array, Arrays, Float32Array, FloatArray, IntArray
 from ..channels.counters import EPISODE, REDRAWS, SEED, STEP
 from ..dynamics import stepping
 from ..dynamics.kernels import begin_block
-from ..model.blocks import Blocks
+from ..model.blocks import Blocks, rows_of
 from ..model.forecast import Memory
 from ..model.problem import Problem
 from ..model.storage import first_stores
@@ -42,6 +42,8 @@ from .origin import Origin, marked
 from .preview import Preview, preview
 
 _MOST_ENTRIES = 2**28  # of any one array of a batch, which is 4 GiB of complex numbers
+# The clock, the stores, the memory and the scheme's state. The same observations follow from them.
+Position = tuple[IntArray, FloatArray | None, Memory | None, Arrays | None]
 
 
 class Shown(NamedTuple):
@@ -50,18 +52,23 @@ class Shown(NamedTuple):
     problem: Problem
     allocation: Any = None  # of the scheme's own type
     flows: Flows | None = None
+    states: Sequence[Mapping[str, Array]] = ()  # the scheme's own, from the episode's start on
 
 
 def shown_of(scheme: Scheme, true: Blocks, arrays: Arrays, step: stepping.Step, row: int) -> Shown:
     """One row of a step, with the stores as it left them."""
-    problem = replace(true, stores=step.stores).problem(row)
+    problem = replace(true, stores=step.stores, state=step.state).problem(row)
     flows = Flows(step.rates[row], step.harvested[row], step.transmit_power[row])
     return Shown(problem, unbatch(scheme, arrays, row), flows)
 
 
-def begun(draw: Draw, stores: FloatArray | None) -> Draw:
+def begun(draw: Draw, stores: FloatArray | None, state: Arrays | None = None) -> Draw:
+    """Without a `state`, a scheme that has one is at its start, as the draw holds it."""
     if stores is not None:
         draw.known.stores = begin_block(stores, draw.known.gains, draw.arrivals)
+    if state:
+        # A copy, since a reset of some rows writes to it.
+        draw.known.state = draw.true.state = {name: state[name].copy() for name in state}
     return draw
 
 
@@ -91,7 +98,7 @@ class Simulator:
         self._mode = action_mode
         forecast = check.flag("forecast", forecast)
         self.codec = codec_for(scenario, scenario.scheme, action_mode, forecast)
-        if action_mode not in ("direct", "dict") and rewards_harvest(scenario):
+        if self.codec.derives and rewards_harvest(scenario):
             warnings.warn(
                 f"This objective rewards harvested power, but the {action_mode} mode is made to "
                 "harvest no more than min_energy, so an agent in it cannot come near the optimum. "
@@ -178,35 +185,47 @@ class Simulator:
         clock[:, EPISODE] = np.arange(self.size)
         self._move(clock, None, self._start)
 
-    def advance(self, stores: FloatArray | None, rows: np.ndarray | None = None) -> None:
-        """On to the next block, with the stores as `score` left them."""
+    def advance(
+        self, stores: FloatArray | None, state: Arrays | None = None, rows: np.ndarray | None = None
+    ) -> None:
+        """On to the next block, with the stores and the scheme's state as `score` left them."""
         clock = self._clock.copy()
         clock[:, STEP] += 1
-        self._move(clock, rows, stores)
+        self._move(clock, rows, stores, state)
 
     def _blocks_at(self, clock: IntArray) -> Draw:
         return self.stream.draw(clock)
 
-    def _move(self, clock: IntArray, rows: np.ndarray | None, stores: FloatArray | None) -> None:
+    def _move(
+        self,
+        clock: IntArray,
+        rows: np.ndarray | None,
+        stores: FloatArray | None,
+        state: Arrays | None = None,
+    ) -> None:
         # Draw before anything is stored, so that an error leaves the state as it was.
         if rows is None or rows.all():
-            self._draw = begun(self._blocks_at(clock), stores)
+            self._draw = begun(self._blocks_at(clock), stores, state)
             self._clock = clock
         elif rows.any():
             clock = clock[rows]
-            fresh = begun(self._blocks_at(clock), None if stores is None else stores[rows])
+            their_stores = None if stores is None else stores[rows]
+            fresh = begun(self._blocks_at(clock), their_stores, rows_of(state, rows))
             self.draw.put(rows, fresh)
             self._clock[rows] = clock
 
     @property
-    def position(self) -> tuple[IntArray, FloatArray | None, Memory | None]:
-        """The clock, the stores and the memory, from which the same observations follow."""
-        return self._clock, self.draw.known.stores, self.memory
+    def position(self) -> Position:
+        return self._clock, self.draw.known.stores, self.memory, self.draw.known.state
 
     def move_to(
-        self, clock: IntArray, stores: FloatArray | None, memory: Memory | None = None
+        self,
+        clock: IntArray,
+        stores: FloatArray | None,
+        memory: Memory | None = None,
+        state: Arrays | None = None,
     ) -> None:
-        self._move(clock, None, None)
+        self._move(clock, None, None, state)
         self.draw.known.stores = stores
         self.memory = memory
 

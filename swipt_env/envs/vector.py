@@ -162,8 +162,8 @@ class SwiptVectorEnv(FixedSettings, HasSpec, VectorEnv):
             super().reset(seed=int(seeds[0]))
         self._followed = self._np_random
         if self.render_mode:
-            for env in self.envs:
-                env.played = None
+            for row in np.flatnonzero(rows):
+                self.envs[row].played = None
         return self._simulator.observe(), _masked(self._simulator.block_info(), rows)
 
     def _seeds_for(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None] | None:
@@ -194,7 +194,7 @@ class SwiptVectorEnv(FixedSettings, HasSpec, VectorEnv):
         arrays, step = simulator.score(actions, (self.num_envs,))
         if self.render_mode:
             self._keep_for_render(arrays, step)
-        simulator.advance(step.stores, ~resetting)
+        simulator.advance(step.stores, step.state, ~resetting)
         if resetting.any():
             simulator.reset(None, resetting)
             step.reward[resetting] = 0
@@ -215,7 +215,13 @@ class SwiptVectorEnv(FixedSettings, HasSpec, VectorEnv):
     def _keep_for_render(self, arrays: Arrays, step: Step) -> None:
         true = self._simulator.draw.true
         for row, env in enumerate(self.envs):
-            env.played = shown_of(self.scenario.scheme, true, arrays, step, row)
+            shown = shown_of(self.scenario.scheme, true, arrays, step, row)
+            if shown.problem.state:
+                before = env.problem
+                is_first = before.blocks_left == self.scenario.episode_length
+                earlier = env.played.states if env.played and not is_first else [before.state or {}]
+                shown = shown._replace(states=[*earlier, shown.problem.state])
+            env.played = shown
 
     def _final_info(
         self, observation: Float32Array, step: Step, ended: BoolArray

@@ -12,6 +12,7 @@ from ..base.jit import kernel
 from .beams import gains_under, matched_gains
 from .harvester import inputs_for
 from .objective import goal_of
+from .placement import Placement
 from .problem import NO_LINKS, Links, Problem, Radio, Size
 from .storage import PENALTY, Storage
 
@@ -70,6 +71,10 @@ def _part(array: Any, at: Any) -> Any:
     return None if array is None else array[at]
 
 
+def rows_of(arrays: Arrays | None, at: int | slice | np.ndarray) -> Arrays | None:
+    return arrays and {name: values[at] for name, values in arrays.items()}
+
+
 @dataclass
 class Blocks:
     """B problems that share a radio. Unchecked: made only from checked sources."""
@@ -83,6 +88,8 @@ class Blocks:
     channel: Any = None  # (B, K, N, M), with several antennas. `gains` are then the matched ones.
     links: Links = NO_LINKS  # each (B, receivers, N, transmitting antennas)
     scheme: Any = None  # as `Problem.scheme`
+    state: Arrays | None = None  # the scheme's own, each array with a batch axis
+    placement: Placement | None = None
 
     @classmethod
     def over(
@@ -116,6 +123,11 @@ class Blocks:
                 for p in problems
             )
             links = Links(links | {DIRECT: np.array([*each])})
+        placements = [problem.placement for problem in problems if problem.placement]
+        states = [problem.state for problem in problems if problem.state]
+        state = None
+        if len(states) == len(problems):
+            state = {name: np.array([each[name] for each in states]) for name in states[0]}
         # Copies, because Numba would compile every kernel again for read-only arrays.
         return cls(
             np.array([problem.gains for problem in problems]),
@@ -126,6 +138,8 @@ class Blocks:
             channel=np.array([p.channel for p in problems]) if first.antennas > 1 else None,
             links=links,
             scheme=first.scheme,
+            state=state,
+            placement=Placement.stacked(placements) if len(placements) == len(problems) else None,
         )
 
     @property
@@ -208,6 +222,8 @@ class Blocks:
             channel=channel,
             links=links or None,
             scheme=self.scheme,
+            state=rows_of(self.state, row),
+            placement=self.placement and self.placement.rows(row),
         )
 
     def copies(self, count: int) -> "Blocks":
@@ -221,7 +237,11 @@ class Blocks:
         links = self.links and Links((name, own[at]) for name, own in self.links.items())
         stores = _part(self.stores, at)
         channel = _part(self.channel, at)
-        return Blocks(*arrays, self.radio, margins, stores, channel, links, self.scheme)
+        state = self.state and rows_of(self.state, at)
+        placement = self.placement and self.placement.rows(at)
+        return Blocks(
+            *arrays, self.radio, margins, stores, channel, links, self.scheme, state, placement
+        )
 
     def put(self, rows: np.ndarray, other: "Blocks") -> None:
         """Overwrite some rows with the rows of a smaller batch."""
@@ -234,6 +254,12 @@ class Blocks:
             own[rows] = other.links[name]
         if self.stores is not None:
             self.stores[rows] = other.stored
+        if self.state and other.state:
+            for name, values in self.state.items():
+                values[rows] = other.state[name]
+        if self.placement and other.placement:
+            for ours, new in zip(self.placement.arrays, other.placement.arrays, strict=True):
+                ours[rows] = new
         if self.margins is None or other.margins is None:
             self.margins = None
             return

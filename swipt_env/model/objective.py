@@ -17,6 +17,9 @@ BUILT_IN = ("sum-rate", "max-min", "energy-efficiency", "min-power", "harvested-
 _AMPLIFIER = {"circuit_power": check.POSITIVE, "amplifier_efficiency": check.FRACTION}
 # So little of a rate, in bit/s/Hz, stands for none where a function has no value at zero.
 _NEXT_TO_NOTHING = 1e-6
+DIRECTIONS = {"maximise": 1.0, "minimise": -1.0}  # of a scheme's metric, with the value's sign
+# What a miss scores where a metric is minimised. The optimum over it is a share of next to zero.
+_WORSE_THAN_ANY = -1e12
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Objective:
     circuit_power: float | None = field(default=None, init=False)
     amplifier_efficiency: float | None = field(default=None, init=False)
     weights: ClassVar[tuple[float, ...] | None] = None  # of the harvests, where one has its own
+    metric: ClassVar[str | None] = None  # the scheme's. `name` is then its direction.
 
     def __post_init__(self) -> None:
         if not callable(self.function):
@@ -63,6 +67,11 @@ class Objective:
             raise ValueError(f"weights must be one for each user, not all 0; got {weights!r:.60}.")
         return _built_in("harvested-power", weights=tuple(each.tolist()))
 
+    @property
+    def sign(self) -> float:
+        """−1 if it minimises a metric, whose value is then minus that metric. Otherwise 1."""
+        return DIRECTIONS.get(self.name, 1.0)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Objective) and _key(self) == _key(other)
 
@@ -70,6 +79,8 @@ class Objective:
         return hash(_key(self))
 
     def __repr__(self) -> str:
+        if self.metric:
+            return repr({self.name: self.metric})
         if self.weights:
             return f"Objective.harvested_power({[*self.weights]})"
         if self.function:
@@ -80,7 +91,7 @@ class Objective:
 
 
 def _key(objective: Objective) -> tuple[Any, ...]:
-    names = "function", "concave", "name", "weights", *_AMPLIFIER
+    names = "function", "concave", "name", "weights", "metric", *_AMPLIFIER
     return tuple(getattr(objective, name) for name in names)
 
 
@@ -99,9 +110,19 @@ _PLAIN = {name: _built_in(name) for name in BUILT_IN if name != "energy-efficien
 SUM_RATE = _PLAIN["sum-rate"]
 
 
+def _of_metric(table: dict[str, Any]) -> Objective:
+    (direction, metric), *others = table.items()
+    if others or not isinstance(metric, str) or not metric:
+        raise ValueError(
+            'An objective for a metric is {"minimise": NAME} or {"maximise": NAME} and no more, '
+            f"got {table!r:.80}."
+        )
+    return _built_in(direction, metric=metric, concave=False)
+
+
 def objective_from(given: Any) -> Objective:
-    """From a name, a function, or a table: `name` with its parameters, or `function` (which may be
-    "MODULE:FUNCTION") with `concave`."""
+    """From a name, a function, or a table: `name` with its parameters, `function` (which may be
+    "MODULE:FUNCTION") with `concave`, or a scheme's metric under `minimise` or `maximise`."""
     if isinstance(given, Objective):
         return given
     if isinstance(given, str) and given in _PLAIN:
@@ -110,10 +131,11 @@ def objective_from(given: Any) -> Objective:
         given = {"function": given}
     table: Any = dict(given) if isinstance(given, dict) else {"name": given or "sum-rate"}
     table = {key: value for key, value in table.items() if value is not None}
+    keys = "name", "function", "concave", "weights", *_AMPLIFIER, *DIRECTIONS
     for key in table:
-        check.one_of(
-            "objective's key", key, ("name", "function", "concave", "weights", *_AMPLIFIER)
-        )
+        check.one_of("objective's key", key, keys)
+    if table.keys() & DIRECTIONS.keys():
+        return _of_metric(table)
     if "weights" in table:
         check.one_of("objective with weights", table.get("name", BUILT_IN[-1]), BUILT_IN[-1:])
         return Objective.harvested_power(table["weights"])
@@ -185,7 +207,7 @@ class Goal(NamedTuple):
         """What a miss scores: zero, unless the objective is below that for spending all the power
         on next to nothing. A miss must never pay."""
         if not self.objective.function:
-            return 0.0
+            return 0.0 if self.objective.sign > 0 else _WORSE_THAN_ANY
         little = np.full(len(self.min_rate), _NEXT_TO_NOTHING)
         worst = own_value(self.objective, little, 1e-6 * little, total_power)
         return min(worst, 0.0) if worst > -math.inf else -1e6
@@ -211,6 +233,8 @@ def goal_of(objective: Objective, min_rate: Any, users: int) -> Goal | None:
 def record_of(objective: Objective, users: int) -> Any:
     """As JSON. A user's function is known by a digest of its code. The digest of some of its
     values is all that the first records held."""
+    if objective.metric:
+        return {objective.name: objective.metric}
     if objective.circuit_power:
         return {name: vars(objective)[name] for name in ("name", *_AMPLIFIER)}
     if objective.weights:

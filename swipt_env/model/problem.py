@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import checks as check
-from ..base.arrays import ComplexArray, FloatArray
+from ..base.arrays import Array, ComplexArray, FloatArray
 from .beams import matched_gains
 from .harvester import Harvester, harvester_from
 from .harvester import record_of as harvester_record
 from .objective import SUM_RATE, Goal, Objective, objective_from
 from .objective import record_of as objective_record
+from .placement import Placement
 from .receivers import Receivers, by_role, checked_receivers, decoding
 from .storage import Storage
 
@@ -155,6 +156,19 @@ def _checked_links(links: Any, subcarriers: int) -> Links:
     return Links(sorted(checked.items()))
 
 
+def _checked_state(state: object) -> dict[str, Array]:
+    """A read-only copy. Whole numbers stay so."""
+    if not isinstance(state, Mapping):
+        raise ValueError(f"state must be a dict of arrays by name, got {state!r:.60}.")
+    checked = {}
+    for name, given in state.items():
+        values = check.array(f"state {name!r}", given, check.FINITE)
+        is_whole = np.asarray(given).dtype.kind in "iub"
+        checked[name] = values.astype(np.int64) if is_whole else values
+        checked[name].flags.writeable = False
+    return checked
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Problem:
     """K users on N subcarriers during one block. Immutable and checked; SI units, linear ratios.
@@ -185,6 +199,9 @@ class Problem:
             rate, weight or minimum rate, and an information receiver no harvest or demand.
         scheme: The `Scheme` that it was drawn for, unless that is TS, PS or UB. Wherever that
             scheme is then given by its name, or not at all, it has these parameters.
+        state: For a scheme with a state of its own, that state's arrays by name. Without it, the
+            scheme is at its start.
+        placement: Where the users stand, which a scenario sets. `positions` reads it.
     """
 
     gains: FloatArray = field(repr=False)
@@ -205,6 +222,8 @@ class Problem:
     links: Mapping[str, ComplexArray] | None = field(default=None, repr=False)
     receivers: Receivers = None
     scheme: Any = None
+    state: Mapping[str, Array] | None = None
+    placement: Placement | None = field(default=None, repr=False)
 
     def __init__(
         self,
@@ -227,6 +246,8 @@ class Problem:
         links: Mapping[str, ArrayLike] | None = None,
         receivers: Sequence[str] | None = None,
         scheme: Any = None,
+        state: Mapping[str, ArrayLike] | None = None,
+        placement: Placement | None = None,
     ) -> None:
         matrix, responses = _checked_channel(gains, channel)
         if not check.array("min_rate", min_rate, check.NON_NEGATIVE).any():
@@ -257,6 +278,10 @@ class Problem:
             if not hasattr(scheme, "physics"):
                 raise ValueError(f"scheme must be a Scheme, such as SDMA(); got {scheme!r:.60}.")
             values["scheme"] = scheme
+        if state is not None:
+            values["state"] = _checked_state(state)
+        if placement is not None:
+            values["placement"] = placement.read_only_copy()
         if responses is not None:
             values["channel"] = responses
         if links is not None and (checked := _checked_links(links, matrix.shape[1])):
@@ -302,6 +327,11 @@ class Problem:
         """In the episode, this one included."""
         return self.storage.blocks_left if self.storage else 1
 
+    @property
+    def positions(self) -> FloatArray | None:
+        """The users' (x, y, z) in metres, shape (K, 3). None unless the scenario has positions."""
+        return self.placement.positions if self.placement else None
+
     def replace(self, **changes: Any) -> "Problem":
         """A checked copy with some fields changed."""
         kept = _arguments(self)
@@ -314,9 +344,12 @@ class Problem:
             return False
         if self.scheme is not other.scheme and repr(self.scheme) != repr(other.scheme):
             return False  # By their text, since a scheme's fields may be arrays.
-        names = (vars(self) | vars(other)).keys() - {"links", "scheme"}
+        names = (vars(self) | vars(other)).keys() - {"links", "scheme", "state"}
         pairs = [(getattr(self, name), getattr(other, name)) for name in names]
         pairs += zip(*((own.links or {}).values() for own in (self, other)), strict=True)
+        ours = self.state or {}
+        theirs = other.state or {}
+        pairs += [(ours.get(name), theirs.get(name)) for name in {*ours, *theirs}]
         return all(np.array_equal(*pair) for pair in pairs)
 
     def __hash__(self) -> int:
@@ -346,8 +379,10 @@ def record_of(problem: Problem) -> dict[str, Any]:
     record = {
         name: check.plain(value)
         for name, value in _arguments(problem).items()
-        if value is not None and name not in ("objective", "links", "scheme")
+        if value is not None and name not in ("objective", "links", "scheme", "state", "placement")
     }
+    if problem.state:
+        record["state"] = {name: values.tolist() for name, values in problem.state.items()}
     if problem.links:
         record["links"] = {name: check.plain(own) for name, own in problem.links.items()}
     if not problem.min_rate.any():

@@ -18,6 +18,7 @@ from ..base.units import parse_quantity
 from ..channels.geometry import Disc, Link, Node
 from ..channels.replay import Replay
 from ..model.harvester import Harvester
+from ..model.objective import DIRECTIONS, objective_from
 from ..readers.channels import ChannelOptions, read_channels
 from ..readers.files.text import read_text
 from ..readers.harvesters import HarvesterOptions, read_harvester
@@ -211,7 +212,8 @@ def _changed(base: Scenario, changes: dict[str, Any], folder: Path) -> Scenario:
         changes["channels"] = _replay_from(changes["channels"], folder)
     if isinstance(table := changes.get("objective"), dict):
         # A table that names no objective changes the one that there is.
-        kept = {} if {"name", "function"} & {*table} else vars(base.objective)
+        names_one = {"name", "function", *DIRECTIONS} & {*table}
+        kept = {} if names_one or objective_from(base.objective).metric else vars(base.objective)
         changes["objective"] = kept | {key: _in_si(key, value) for key, value in table.items()}
     if "harvester" in changes:
         changes["harvester"] = _harvester_from(changes["harvester"], folder)

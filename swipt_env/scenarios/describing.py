@@ -15,7 +15,7 @@ from ..schemes.engine import engine_of
 from ..systems import records
 from . import placing, storing
 from .penalty import DEFAULT_PENALTY
-from .scenario import Scenario, as_played, fading_of, penalty_of, trace_test_share
+from .scenario import Scenario, as_played, fading_of, penalty_of, states_in, trace_test_share
 
 # A record leaves out these defaults.
 LEFT_OUT = {"fading": "jakes", "objective": "sum-rate", "antennas": 1}
@@ -38,6 +38,11 @@ def _plain(value: Any) -> Any:
     return "inf" if value == math.inf else float(value) if isinstance(value, float) else value
 
 
+def has_episodes(record: dict[str, Any]) -> bool:
+    """As `Scenario.sequential`, from the record."""
+    return bool(record.keys() & {"battery_capacity", "arrivals", "state"})
+
+
 def describe(scenario: Scenario) -> dict[str, Any]:
     """The fields as plain JSON, for a stored run or result. Own channels appear as a digest."""
     record = {
@@ -50,7 +55,12 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         record["scheme"] = records.record_of(drawn_for)
     else:  # TS, PS and UB share their scenarios, and so their records.
         record.pop("scheme", None)
-    record["objective"] = objective_record(objective_from(scenario.objective), scenario.users)
+    objective = objective_from(scenario.objective)
+    record["objective"] = objective_record(objective, scenario.users)
+    if objective.metric:  # Tables name it, even where the scheme's code is not at hand.
+        record["metric"] = scenario.scheme.metrics[objective.metric]._asdict()
+    if states := states_in(scenario):
+        record["state"] = [*states]
     # A record holds what each default came to, so that it keeps its meaning.
     record["normalise"] = fading_of(scenario).normalise
     penalty = penalty_of(scenario)

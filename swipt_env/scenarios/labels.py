@@ -4,6 +4,7 @@ import hashlib
 import json
 from typing import Any
 
+from ..model.objective import DIRECTIONS
 from .catalogue import UNITS, named_scenario
 from .describing import LEFT_OUT, describe
 from .scenario import ALTERNATIVES
@@ -15,6 +16,8 @@ def shown(field: str, value: Any) -> str:
     if field == "objective" and isinstance(value, dict):
         if "own" in value:
             return f"{value['own']}#{str(value.get('code', value['values']))[:4]}"
+        if direction := next(filter(value.get, DIRECTIONS), None):
+            return f"{direction} {value[direction]}"
         if "weights" in value:
             return f"{value['name']}/{shown('', value['weights'])}"
         return f"{value['name']}/{value['circuit_power']:g}W/{value['amplifier_efficiency']:g}"
@@ -43,7 +46,8 @@ def _flat(record: Record, tables: Any = ("scheme", "positions", "nodes", "links"
 def changes(record: Record, *others: Record) -> str:
     """Its fields that differ from any of the others', as FIELD=VALUE."""
     record, *others = map(_flat, (record, *others))  # type: ignore[assignment]
-    fields = dict.fromkeys(field for each in (record, *others) for field in each if field != "name")
+    implied = "name", "metric", "state"
+    fields = dict.fromkeys(f for each in (record, *others) for f in each if f not in implied)
     differing = [f for f in fields if any(record.get(f) != other.get(f) for other in others)]
     # That a field's alternative is set says that it is not.
     cleared = {f for pair in ALTERNATIVES if {*pair} <= {*differing} for f in pair}

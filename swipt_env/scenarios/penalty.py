@@ -42,7 +42,7 @@ def objective_scale(
     """
     if goal and (goal.objective.function or goal.objective.name == "harvested-power"):
         return _measured_scale(goal, harvests, total_power)
-    if not weight or (goal and goal.objective.name == "min-power"):
+    if not weight or (goal and (goal.objective.name == "min-power" or goal.objective.metric)):
         return 1.0
     if goal and goal.objective.name == "max-min":  # It is the smallest rate over its weight.
         return 1 / weight

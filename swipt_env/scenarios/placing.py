@@ -135,12 +135,11 @@ def record_of(value: Any) -> Any:
     return [*map(record_of, value)] if isinstance(value, tuple) else value
 
 
-def users_at(scenario: Any, clock: IntArray) -> FloatArray:
+def users_at(scenario: Any, clock: IntArray, for_an_episode: bool) -> FloatArray:
     """Shape (B, K, 3), or (1, K, 3) where they stand still."""
     if not isinstance(disc := scenario.positions, Disc):
         return np.array([[in_space(point) for point in disc]])
-    # Users who move slowly enough to have a Doppler shift keep their places for an episode.
-    key = counters.keys(clock, counters.POSITION, scenario.doppler is None)
+    key = counters.keys(clock, counters.POSITION, not for_an_episode)
     area, turn = counters.uniforms(key, 2 * scenario.users, 0.0, 1.0).reshape(len(key), -1, 2).T
     offsets = disc.radius * np.sqrt(area.T) * np.exp(2j * np.pi * turn.T)
     points = np.zeros((*offsets.shape, 3))

@@ -15,13 +15,17 @@ from ..channels.fading import FadingModel, is_flat
 from ..channels.geometry import Disc, Link, Node, Point
 from ..channels.profiles import STANDARD_PROFILES
 from ..channels.replay import Replay, Sampler, default_test_share, played_with
+from ..dynamics.stepping import INFO_KEYS
 from ..model.episode import checked_start
 from ..model.harvester import Harvester, harvester_from
 from ..model.objective import SUM_RATE, Goal, Objective, goal_of, objective_from, rises_with_harvest
 from ..model.problem import Radio, Size, check_size, checked_efficiency, without_alternative
 from ..model.receivers import checked_receivers, decoding
 from ..schemes.engine import engine_of
+from ..schemes.errors import SchemeError
 from ..schemes.interface import Scheme, SchemeLike
+from ..schemes.physics import may_have_state, states_of
+from ..schemes.state import Metric, States
 from ..systems import records
 from ..systems.modes import make_codec
 from ..systems.ofdm import OFDM, PS
@@ -81,9 +85,12 @@ class _KeptByName:
 
     def __set__(self, scenario: Any, given: Any) -> None:
         own = objective_from(given)
-        vars(scenario)["objective"] = (
-            own if own.function or own.circuit_power or own.weights else own.name
-        )
+        if own.metric:
+            vars(scenario)["objective"] = {own.name: own.metric}
+        elif own.function or own.circuit_power or own.weights:
+            vars(scenario)["objective"] = own
+        else:
+            vars(scenario)["objective"] = own.name
 
 
 class _ChosenOrPS:
@@ -200,6 +207,7 @@ class Scenario:
             if name != "distance" or not self.positions:
                 self._check_either(name, others, default, rule)
         self._check_scheme()
+        self._check_metrics()
         self._check_knowledge()
         said = storing.with_units(vars(self))
         for name, quantity in said.items():
@@ -274,6 +282,21 @@ class Scenario:
             )
         self._set("on_infeasible", "keep")
 
+    def _check_metrics(self) -> None:
+        scheme = self.scheme
+        for name, metric in scheme.metrics.items():
+            if not isinstance(metric, Metric):
+                rule = f"metrics must hold a Metric for each name, got {metric!r:.60} for {name!r}."
+                raise SchemeError(scheme, rule)
+            if name in INFO_KEYS:
+                raise SchemeError(scheme, f"no metric can be called {name!r}: info has that key.")
+        wanted = objective_from(self.objective).metric
+        if wanted and wanted not in scheme.metrics:
+            raise ValueError(
+                f"The objective is the metric {wanted!r}, but scheme {scheme.name} has "
+                f"{', '.join(scheme.metrics) or 'no metrics'}."
+            )
+
     def _check_knowledge(self) -> None:
         if self.channels is not None and self.doppler is not None:
             raise ValueError("doppler applies only to drawn fading: unset it to use own channels.")
@@ -294,8 +317,9 @@ class Scenario:
 
     @property
     def sequential(self) -> bool:
-        """Whether batteries or queues make an action affect later blocks."""
-        return self.battery_capacity is not None or self.arrivals is not None
+        """Whether batteries, queues or the scheme's state make an action affect later blocks."""
+        has_storage = self.battery_capacity is not None or self.arrivals is not None
+        return has_storage or bool(states_in(self))
 
     def replace(self, **changes: Any) -> "Scenario":
         """A checked copy with some fields changed. Setting a field clears its alternative."""
@@ -355,6 +379,12 @@ def size_in(scenario: Scenario) -> Size:
     return Size(
         scenario.users, scenario.subcarriers, scenario.antennas, placing.link_shapes(scenario)
     )
+
+
+def states_in(scenario: Scenario) -> States:
+    """Those that its scheme declares."""
+    scheme = scenario.scheme
+    return states_of(scheme, size_in(scenario)) if may_have_state(scheme) else {}
 
 
 def goal_in(scenario: Scenario) -> Goal | None:
@@ -442,12 +472,18 @@ def fading_of(scenario: Scenario) -> FadingModel:
 def form_of(scenario: Scenario, forecast: bool = False, safety: bool | None = None) -> Form:
     """By default an action has `safety` margins where the channels are not known."""
     safety = not scenario.perfect_knowledge if safety is None else safety
-    return Form(False, scenario.sequential, forecast, goal_in(scenario) is not None, safety)
+    return Form(
+        storage=scenario.sequential,
+        forecast=forecast,
+        goal=goal_in(scenario) is not None,
+        safety=safety,
+        positions=scenario.positions is not None,
+    )
 
 
 def checked_budget(scenario: Scenario, mode: str, budget: float) -> float:
     """A limit on the mean cost, if an agent in this action mode can trade cost for rate."""
-    if mode not in ("direct", "dict") and not scenario.sequential:
+    if not scenario.sequential and codec_for(scenario, scenario.scheme, mode).derives:
         raise ValueError(
             f"A budget does not apply to the {mode} mode: without batteries or queues, that mode "
             "itself meets the demands. Use action_mode 'direct'."

@@ -21,6 +21,8 @@ def signature(draw: Draw, block: int) -> FloatArray:
     for own in (true, draw.known) if true.size.links else ():
         for _, link in sorted(own.links.items()):
             parts += [abs(link) ** 2, np.exp(np.cos(1 + np.angle(link)))]
+    if true.state and true.placement and true.placement.positions is not None:
+        parts += [np.exp(np.arcsinh(true.placement.positions))]
     if goal := true.radio.goal:  # Results tell users' functions apart by their records.
         aim = goal.objective
         figures = *aim.name.encode(), aim.circuit_power or 1, aim.amplifier_efficiency or 1

@@ -12,9 +12,11 @@ from ..channels.fading import noisy_estimate
 from ..channels.replay import PARTS
 from ..model.blocks import Blocks
 from ..model.episode import Episode
+from ..model.placement import Placement
 from ..model.problem import InfeasibleError, Links, Problem
 from ..model.receivers import by_role, decoding
 from ..schemes.engine import engine_of
+from ..schemes.state import start_of
 from ..systems.ofdm.pricing.margin import (
     FEASIBLE_FROM,
     beams_can_meet,
@@ -30,6 +32,7 @@ from .scenario import (
     has_tightness,
     penalty_of,
     radio_of,
+    states_in,
     storage_of,
     trace_test_share,
 )
@@ -99,6 +102,12 @@ class BlockStream:
         engine = engine_of(scenario.scheme)
         self._drawn_for = engine.drawn_for
         self.screens = engine.screens_draws and not scenario.sequential
+        self._states = states_in(scenario)
+        # Users keep their places for an episode if they move slowly enough to have a Doppler
+        # shift, or if the scheme has a state.
+        self._users_stay = scenario.doppler is not None or bool(self._states)
+        # The blocks of TS, PS and UB are the same wherever the users stand, but for their gains.
+        self._is_placed = bool(self._states or (scenario.positions and self._drawn_for))
         self._direct = DirectLink(scenario, part)
         self._links: dict[str, LinkSource] = {}
         for name, link in (scenario.links or {}).items():
@@ -180,10 +189,24 @@ class BlockStream:
             estimate = noisy_estimate(estimate, mean_gains, key, scenario.csi_error)
         return estimate, true
 
+    def _users_at(self, clock: IntArray) -> FloatArray | None:
+        scenario = self.scenario
+        return users_at(scenario, clock, self._users_stay) if scenario.positions else None
+
+    def _placement(self, clock: IntArray, users: FloatArray | None) -> Placement:
+        scenario = self.scenario
+        shape = len(clock), scenario.users
+        over_the_band = self._direct.mean_gains(clock, users) + np.zeros((*shape, 1, 1))
+        return Placement(
+            positions=None if users is None else np.full((*shape, 3), users),
+            mean_gains=over_the_band.mean(axis=(2, 3)),
+            reference_gain=scenario.reference_gain,
+            exponent=scenario.path_loss_exponent,
+        )
+
     def channels(self, clock: IntArray) -> tuple[np.ndarray, np.ndarray]:
         """The gains, or the channels, as the policy knows them, and as they are."""
-        users = users_at(self.scenario, clock) if self.scenario.positions else None
-        return self._estimate_and_truth(self._direct, clock, users)
+        return self._estimate_and_truth(self._direct, clock, self._users_at(clock))
 
     def draw_once(self, clock: IntArray) -> Draw:
         """The blocks as they come, feasible or not."""
@@ -191,7 +214,7 @@ class BlockStream:
         weights = drawn_for_users(
             scenario, clock, counters.WEIGHT, scenario.weights, scenario.weight_range
         )
-        users = users_at(scenario, clock) if scenario.positions else None
+        users = self._users_at(clock)
         estimate, gains = self._estimate_and_truth(self._direct, clock, users)
         estimated_links = Links()
         true_links = Links()
@@ -204,6 +227,10 @@ class BlockStream:
                 gains, known.demands, known.weights, self.radio, true_links, self._drawn_for
             )
         size = len(clock)
+        if self._is_placed:
+            known.placement = true.placement = self._placement(clock, users)
+        if self._states:  # Whoever plays the blocks moves it on from its start.
+            known.state = true.state = start_of(self._states, size)
         attainable = self.attainable(true, known) if self.screens else np.ones(size, bool)
         handled = np.zeros(size, np.int64), np.ones(size), attainable
         return Draw(known, true, *handled, self.arrivals(clock))

@@ -16,9 +16,11 @@ _FIELDS = (
     ("snr_gap_db", "snr_gap", (0, Scenario.snr_gap_db)),
     ("links", "links", (None,)),
 )
+CHANNEL_NAMES = {"gains", "channel", "fading"}  # Physics that reads none of them has no fading.
+_FADING_FIELDS = {"rician_factor": 0.0, "doppler": None, "channels": None, "csi_error": 0.0}
 
 
-def _names_read(scenario: Scenario, blocks: Blocks) -> set[str]:
+def names_read(scenario: Scenario, blocks: Blocks) -> set[str]:
     """The attributes of `blocks` that the scheme's physics asks for, and the links by name."""
     names = set()
 
@@ -56,7 +58,7 @@ def refuse_links(scenario: Scenario) -> None:
 
 def refuse_unused(scenario: Scenario, blocks: Blocks) -> None:
     """For a scenario with a scheme of its own, and some of its blocks."""
-    names = _names_read(scenario, blocks)
+    names = names_read(scenario, blocks)
     has_surface = "reflected" in (scenario.links or ())
     if has_surface and not any(name.startswith("links.") for name in names):
         names.discard("links")  # It has only looked for a link of its own.
@@ -65,6 +67,12 @@ def refuse_unused(scenario: Scenario, blocks: Blocks) -> None:
             raise ValueError(
                 f"Scheme {scenario.scheme.name} makes no use of {field}, so that setting would "
                 f"change nothing. Set {field}={harmless[0]}, or use a scheme that has it."
+            )
+    for field, harmless_value in _FADING_FIELDS.items():
+        if not names & {*CHANNEL_NAMES, "links"} and getattr(scenario, field) != harmless_value:
+            raise ValueError(
+                f"Scheme {scenario.scheme.name} makes no use of the drawn channel, so {field} "
+                f"would change nothing. Set {field}={harmless_value}."
             )
     peak = scenario.peak_to_average
     was_set = peak != Scenario.peak_to_average and peak < scenario.subcarriers

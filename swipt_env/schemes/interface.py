@@ -3,13 +3,17 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
 
-from ..base.arrays import Array
+from ..base.arrays import Array, Arrays
 from ..model.episode import Episode
-from ..model.problem import Size
+from ..model.problem import Problem, Size
+from .state import Metric, States
 from .variables import Parametrisation, Variables
 from .view import BlockView
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Every class of scheme by its module and name, the newest last.
 DEFINED: dict[tuple[str, str], type["Scheme"]] = {}
@@ -28,6 +32,8 @@ class Flows(NamedTuple):
         spent: The energy that each user uses beyond its demand, shape (B, K).
         slack: A column for each constraint of the scheme's own, at least 0 where it holds. A
             negative one is a miss, and its size is a cost.
+        state: For a scheme with a state, its arrays after the block.
+        metrics: Each of the scheme's `metrics`, shape (B,).
     """
 
     rates: Array
@@ -35,6 +41,19 @@ class Flows(NamedTuple):
     transmit_power: Array
     spent: Array | None = None
     slack: Array | None = None
+    state: Arrays | None = None
+    metrics: Arrays | None = None
+
+
+def arrays_in(flows: Flows) -> dict[str, Array]:
+    """All that it holds, by name."""
+    arrays: dict[str, Array] = {}
+    for field, value in flows._asdict().items():
+        if isinstance(value, Mapping):
+            arrays |= {f"{field} {name!r}": values for name, values in value.items()}
+        elif value is not None:
+            arrays[field] = value
+    return arrays
 
 
 @dataclass(frozen=True)
@@ -45,10 +64,12 @@ class Scheme:
     Attributes:
         name: What tables call it. By default the class's, in lower case.
         scenarios: Its named scenarios, each a table of fields. The first is its default.
+        metrics: Figures of its own by name, which `physics` gives.
     """
 
     name: ClassVar[str] = "scheme"
     scenarios: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    metrics: ClassVar[Mapping[str, Metric]] = {}
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
@@ -65,6 +86,15 @@ class Scheme:
     def physics(self, blocks: BlockView, *arguments: Any, **allocation: Any) -> Flows:
         """The equations, for a batch. Each variable comes by its name, with a batch axis."""
         raise NotImplementedError("it has no method physics(self, blocks, ...).")
+
+    def state(self, size: Size) -> States:
+        """What it carries from block to block, by name. `physics` finds that in `blocks.state`,
+        and returns the next in its `Flows`."""
+        return {}
+
+    def draw(self, figure: "Figure", problem: Problem, history: Mapping[str, Array]) -> None:
+        """A picture of an episode, for a scheme with a state. `history` has each of its arrays at
+        the start and after every block so far. If it draws nothing, they are drawn against time."""
 
     def heuristics(self, size: Size) -> Mapping[str, Heuristic]:
         """Baselines by name, which are also the search's first starts.

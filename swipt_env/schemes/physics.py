@@ -1,14 +1,19 @@
 """Running a scheme's `physics` in NumPy, and checking what it returns."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ..base.arrays import Array, Arrays, FloatArray
 from ..base.jit import kernel
+from ..model.blocks import Blocks
+from ..model.problem import Size
 from ..model.receivers import by_role
 from .errors import SchemeError, called
 from .interface import Flows, Scheme
+from .state import State, States, start_of
 from .view import BlockView
 
 # A result may be so far below zero by rounding: a rate in bit/s/Hz, and any other as a share of
@@ -60,8 +65,66 @@ def _checked(scheme: Scheme, name: str, result: Array, shape: tuple[int, ...]) -
     return array.clip(0)
 
 
+def may_have_state(scheme: Scheme) -> bool:
+    """A quick test that most schemes fail, and which needs no size."""
+    return type(scheme).state is not Scheme.state
+
+
+def states_of(scheme: Scheme, size: Size) -> States:
+    states = called(scheme, "state", scheme.state, size)
+    if not isinstance(states, Mapping) or not all(isinstance(s, State) for s in states.values()):
+        rule = "state must give a dict of names and States, such as State(size.users)"
+        raise SchemeError(scheme, f"{rule}; got {states!r:.80}.")
+    return states
+
+
+def _require_names(
+    scheme: Scheme, what: str, given: object, declared: Mapping[str, object]
+) -> None:
+    if not isinstance(given, Mapping) or given.keys() != declared.keys():
+        got = [*given] if isinstance(given, Mapping) else type(given).__name__
+        rule = f"{what} must be a dict of the names that it declares, {[*declared]}; got {got}."
+        raise SchemeError(scheme, rule)
+
+
+def checked_state(
+    scheme: Scheme, what: str, given: Mapping[str, Array] | None, states: States, batch: int
+) -> Arrays:
+    """A copy, if it keeps the declared shapes and ranges. `what` says whose state it is."""
+    _require_names(scheme, what, given or {}, states)
+    checked = {}
+    for name, values in (given or {}).items():
+        state = states[name]
+        array = np.asarray(values)
+        shape = batch, *state.shape
+        if array.shape != shape:
+            rule = f"{name!r} must have shape {shape}, with the blocks first, but has {array.shape}"
+            raise SchemeError(scheme, f"in {what}, {rule}.")
+        if fault := state.fault_in(array):
+            raise SchemeError(scheme, f"in {what}, {name!r} {fault}.")
+        checked[name] = array.astype(state.dtype)
+    return checked
+
+
+def _checked_metrics(scheme: Scheme, given: Mapping[str, Array] | None, batch: int) -> Arrays:
+    _require_names(scheme, "the metrics that physics gives", given or {}, scheme.metrics)
+    checked = {}
+    for name, values in (given or {}).items():
+        array = np.asarray(values)
+        if array.shape != (batch,) or array.dtype.kind not in "fiub":
+            rule = f"the metric {name!r} must be one real number for each block, shape ({batch},)"
+            raise SchemeError(scheme, f"{rule}, but is {array.dtype} of shape {array.shape}.")
+        if not np.isfinite(array).all():
+            raise SchemeError(scheme, f"the metric {name!r} must be finite for every allocation.")
+        checked[name] = array.astype(np.float64)
+    return checked
+
+
 def physics_of(scheme: Scheme, blocks: BlockView, arrays: Arrays) -> Flows:
     """The scheme's flows, checked, and without what a user has no receiver for."""
+    states = states_of(scheme, blocks.size) if may_have_state(scheme) else {}
+    if states and not blocks.state:
+        blocks = blocks.replace(state=start_of(states, len(blocks)))
     flows = called(scheme, "physics", scheme.physics, blocks, **read_only(arrays))
     if not isinstance(flows, Flows):
         raise SchemeError(scheme, f"physics must return Flows, got {type(flows).__name__}.")
@@ -73,4 +136,20 @@ def physics_of(scheme: Scheme, blocks: BlockView, arrays: Arrays) -> Flows:
     transmit_power = _checked(scheme, "transmit_power", flows.transmit_power, (batch,))
     spent = None if flows.spent is None else _checked(scheme, "spent", flows.spent, per_user)
     slack = None if flows.slack is None else _checked(scheme, "slack", flows.slack, (batch, 1))
-    return Flows(rates, harvested, transmit_power, spent, slack)
+    state = None
+    if states or flows.state is not None:
+        state = checked_state(scheme, "the state that physics gives", flows.state, states, batch)
+    metrics = None
+    if scheme.metrics or flows.metrics is not None:
+        metrics = _checked_metrics(scheme, flows.metrics, batch)
+    return Flows(rates, harvested, transmit_power, spent, slack, state, metrics)
+
+
+def with_state(scheme: Scheme, blocks: Blocks) -> Blocks:
+    """Blocks that a user made, with their state checked. Where they have none, it is the start."""
+    states = states_of(scheme, blocks.size) if may_have_state(scheme) else {}
+    if not states:
+        return blocks
+    batch = len(blocks.gains)
+    given = blocks.state or start_of(states, batch)
+    return replace(blocks, state=checked_state(scheme, "the problem's state", given, states, batch))

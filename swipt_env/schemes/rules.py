@@ -6,7 +6,7 @@ from ..base.arrays import Arrays
 from ..model.blocks import Blocks
 from .engine import flows_of, variables_of
 from .errors import SchemeError
-from .interface import Flows, Scheme
+from .interface import Scheme, arrays_in
 
 # No other axis is likely to be as long, so a missing batch axis cannot pass by luck.
 _TRIALS = 11
@@ -32,13 +32,12 @@ def trial_allocations(scheme: Scheme, blocks: Blocks) -> tuple[Blocks, Arrays]:
 def check_rules(scheme: Scheme, blocks: Blocks) -> None:
     """Try a scheme on these blocks, and raise a `SchemeError` if it breaks a rule."""
     blocks, arrays = trial_allocations(scheme, blocks)
-    together = flows_of(scheme, blocks, arrays)
+    together = arrays_in(flows_of(scheme, blocks, arrays))
     for rows in (slice(1), slice(_TRIALS - 2, _TRIALS)):
         their_arrays = {name: values[rows] for name, values in arrays.items()}
-        alone = flows_of(scheme, blocks.view(rows), their_arrays)
-        for name, whole, part in zip(Flows._fields, together, alone, strict=True):
-            if whole is None or part is None:
-                continue
+        alone = arrays_in(flows_of(scheme, blocks.view(rows), their_arrays))
+        for name, part in alone.items():
+            whole = together.get(name, part)
             rounding = _ROUNDING_OF_LARGEST * abs(whole).max()
             if not np.allclose(whole[rows], part, _RELATIVE_ROUNDING, rounding):
                 raise SchemeError(

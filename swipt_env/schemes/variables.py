@@ -51,6 +51,17 @@ def _from_parts(parts: FloatArray) -> Array:
     return parts.view(np.complex128)[..., 0]
 
 
+def _lengths_in(given: tuple[int | Sequence[int], ...]) -> Sequence[Any]:
+    """A shape may be given as several numbers, or as one tuple or list of them."""
+    if len(given) == 1 and isinstance(given[0], tuple | list):
+        return given[0]
+    return given
+
+
+def shape_from(kind: str, given: tuple[int | Sequence[int], ...]) -> tuple[int, ...]:
+    return tuple(check.whole(f"A size of {kind}", length) for length in _lengths_in(given))
+
+
 class SubcarrierCount(int):
     """`size.subcarriers`, as a scheme's `variables` is given it. A power that has an axis of this
     length is thereby known to be spread over the subcarriers, and obeys their peak limit."""
@@ -70,10 +81,8 @@ class Variable:
     rule = check.NON_NEGATIVE
 
     def __init__(self, *shape: int | Sequence[int]) -> None:
-        is_one_sequence = len(shape) == 1 and isinstance(shape[0], tuple | list)
-        lengths: Any = shape[0] if is_one_sequence else shape
-        what = f"A size of {type(self).__name__}"
-        self.shape = tuple(check.whole(what, length) for length in lengths)
+        lengths = _lengths_in(shape)
+        self.shape = shape_from(type(self).__name__, shape)
         self.count = self.entries = math.prod(self.shape)
         marked = (axis for axis, n in enumerate(lengths) if isinstance(n, SubcarrierCount))
         self.subcarrier_axis = next(marked, None)
@@ -216,6 +225,37 @@ class Fraction(Variable):
     def encode(self, values: Array, radio: Radio, earlier: Arrays) -> Float32Array:
         fractions = np.where(values > 0, np.maximum(values, _LEAST_FRACTION), 0)
         return _round_up(2 * fractions - 1)
+
+
+class Real(Variable):
+    """Each from `low` to `high`. A direct action's entries cover that range evenly."""
+
+    rule = check.FINITE
+
+    def __init__(self, *shape: int | Sequence[int], low: float = -1.0, high: float = 1.0) -> None:
+        super().__init__(*shape)
+        self.low = check.number("A Real's low", low, check.FINITE)
+        self.high = check.number("A Real's high", high, check.FINITE)
+        if not self.low < self.high:
+            raise ValueError(f"A Real needs low below high, got {low} and {high}.")
+        self._middle = (self.low + self.high) / 2
+        self._reach = (self.high - self.low) / 2
+
+    def of(self, entries: Array, radio: Radio, earlier: Arrays) -> Array:
+        values = self._middle + self._reach * entries.reshape(-1, *self.shape)
+        return values.clip(self.low, self.high)  # Rounding may pass an end.
+
+    def encode(self, values: Array, radio: Radio, earlier: Arrays) -> Float32Array:
+        return ((values - self._middle) / self._reach).clip(-1, 1).astype(np.float32).ravel()
+
+    def space(self, radio: Radio) -> spaces.Space[Any]:
+        return spaces.Box(self.low, self.high, self.shape, np.float32)
+
+    def within(self, given: FloatArray, radio: Radio, earlier: Arrays) -> Array:
+        return np.clip(given, self.low, self.high)
+
+    def load(self, values: Array, radio: Radio, earlier: Arrays) -> float:
+        return float(abs(values - self._middle).max() / self._reach)
 
 
 class Phase(Variable):

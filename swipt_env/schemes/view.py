@@ -1,6 +1,6 @@
 """The blocks as a scheme's physics is given them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from types import ModuleType
 from typing import TYPE_CHECKING, Generic, TypeVar
 
@@ -10,9 +10,10 @@ from ..base.arrays import Array, FloatArray, namespace_of
 from ..model.blocks import DIRECT, Blocks
 from ..model.harvester import Harvester, inputs_for, outputs_of
 from ..model.objective import SUM_RATE, Objective
-from ..model.problem import Links
+from ..model.placement import Placement
+from ..model.problem import Links, Size
 from ..model.receivers import Receivers
-from ..model.storage import BACKLOG, CAPACITY, LEVEL
+from ..model.storage import BACKLOG, CAPACITY, LEFT, LEVEL
 
 Value = TypeVar("Value")
 
@@ -91,6 +92,8 @@ class BlockView:
         dtype = self._like.dtype
         if np.iscomplexobj(array):
             dtype = self.xp.result_type(dtype, self.xp.complex64)
+        elif array.dtype.kind == "i":
+            dtype = self.xp.int64
         return self.xp.asarray(np.array(array), dtype=dtype, device=self._like.device)
 
     def _stored(self, row: int, without_storage: float) -> Array:
@@ -98,7 +101,12 @@ class BlockView:
             return self._converted(np.full(self._blocks.demands.shape, without_storage))
         return self._converted(self._stores[:, row])
 
-    def replace(self, **arrays: Array | float | Links) -> "BlockView":
+    def _placement(self, name: str) -> Placement:
+        if self._blocks.placement is None:
+            raise ValueError(f"blocks.{name} needs a problem that a scenario with positions drew.")
+        return self._blocks.placement
+
+    def replace(self, **arrays: Array | float | Mapping[str, Array]) -> "BlockView":
         """A copy with other arrays. The gains follow a new channel."""
         for name in arrays:
             getattr(self, name)  # It refuses an unknown name.
@@ -119,6 +127,8 @@ class BlockView:
             Links(sorted((name, np.array(link)) for name, link in self.links.items())),
         )
         blocks.stores = self._stores
+        blocks.state = self._blocks.state
+        blocks.placement = self._blocks.placement
         return blocks
 
     def harvest(self, received: Array) -> Array:
@@ -128,6 +138,16 @@ class BlockView:
             return radio.efficiency * received
         harvested: Array = outputs_of(radio.harvester, received)
         return self.xp.maximum(harvested, self._leak * received) if self._leak else harvested
+
+    def path_gain(self, distance: Array) -> Array:
+        """The power gain over so many metres, by the scenario's law. It is at most 1."""
+        placement = self._placement("path_gain")
+        return (placement.reference_gain * distance**-placement.exponent).clip(None, 1.0)
+
+    @property
+    def size(self) -> Size:
+        """As the scheme's `variables` and `state` are given it."""
+        return self._blocks.size
 
     @property
     def users(self) -> int:
@@ -251,3 +271,29 @@ class BlockView:
     def backlogs(self) -> Array:
         """The data that waits for each user, or inf without queues. Shape (B, K)."""
         return self._stored(BACKLOG, np.inf)
+
+    @_Lazy
+    def blocks_left(self) -> Array:
+        """In the episode, this one included. Shape (B,)."""
+        return self._stored(LEFT, 1.0)[:, 0]
+
+    @_Lazy
+    def state(self) -> Mapping[str, Array]:
+        """The scheme's own state before the block, by name."""
+        state = self._blocks.state or {}
+        return {name: self._converted(values) for name, values in state.items()}
+
+    @_Lazy
+    def positions(self) -> Array:
+        """The users' (x, y, z) in metres, shape (B, K, 3)."""
+        positions = self._placement("positions").positions
+        if positions is None:
+            raise ValueError("blocks.positions needs a scenario with positions, not distances.")
+        return self._converted(positions)
+
+    @_Lazy
+    def fading(self) -> Array:
+        """The channel without its path gain, so of unit mean power. Shape (B, K, N, M)."""
+        mean_gains = self._placement("fading").mean_gains
+        amplitudes = np.sqrt(np.where(mean_gains > 0, mean_gains, 1.0))
+        return self.channel / self._converted(amplitudes[:, :, None, None])

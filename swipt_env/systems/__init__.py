@@ -7,13 +7,15 @@ from ..base import checks as check
 from ..base.importing import imported
 from ..model.problem import Problem
 from ..schemes.interface import Scheme, SchemeLike
+from .aoi import AoI
 from .ofdm import OFDM, OFDM_SCHEMES, is_paper_scheme
 from .ris import RIS
 from .sdma import SDMA
+from .uav import UAV
 from .wpcn import WPCN
 
 BUILT_IN: dict[str, Scheme] = {
-    scheme.name: scheme for scheme in (*OFDM_SCHEMES.values(), SDMA(), RIS(), WPCN())
+    scheme.name: scheme for scheme in (*OFDM_SCHEMES.values(), SDMA(), RIS(), WPCN(), AoI(), UAV())
 }
 
 
@@ -24,7 +26,7 @@ def is_built_in(scheme: Scheme) -> bool:
 
 def _require_dataclass(scheme: Scheme) -> None:
     members = vars(type(scheme))
-    fields = {*members.get("__annotations__", ())} - {"name", "scenarios"}
+    fields = {*members.get("__annotations__", ())} - {"name", "scenarios", "metrics"}
     if fields and "__dataclass_params__" not in members:
         raise ValueError(f"Scheme {scheme.name!r} has fields, so it needs @dataclass(frozen=True).")
 

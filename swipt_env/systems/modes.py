@@ -5,18 +5,25 @@ from typing import Any
 from gymnasium.spaces import Box, Space
 
 from ..actions import ACTION_MODES, Codec, Form
+from ..actions.choices import MAX_ACTIONS, Choices, are_all_choices, combinations_of
 from ..actions.direct import Direct, OwnPrices
 from ..actions.observation import subcarriers_in
 from ..actions.physical import Physical
 from ..base import checks as check
 from ..model.problem import Radio, Size
+from ..schemes.engine import variables_of
 from ..schemes.interface import Scheme, SchemeLike
 from . import get_scheme
 from .ofdm import is_paper_scheme
 from .ofdm.modes import OfdmModes
 
 ANY_RADIO = Radio(1, 1, 1, 1, 1, 1, 1)  # Only the dict mode's action space depends on the radio.
-_CODECS: dict[str, type[Codec]] = {"direct": Direct, "dict": Physical, "prices": OwnPrices}
+_CODECS: dict[str, type[Codec]] = {
+    "direct": Direct,
+    "dict": Physical,
+    "prices": OwnPrices,
+    "discrete": Choices,
+}
 _PLAIN = Form()
 
 
@@ -27,7 +34,13 @@ class _Modes:
         self.scheme = scheme
 
     def names(self, size: Size) -> tuple[str, ...]:
-        return ("direct", "dict", "prices") if self.scheme.prices(size) else ("direct", "dict")
+        names = ["direct", "dict"]
+        if self.scheme.prices(size):
+            names.append("prices")
+        variables = variables_of(self.scheme, size)
+        if are_all_choices(variables) and combinations_of(variables) <= MAX_ACTIONS:
+            names.append("discrete")
+        return tuple(names)
 
     def codec(self, mode: str, size: Size, form: Form) -> Codec:
         names = self.names(size)

@@ -1,6 +1,6 @@
 """A reconfigurable intelligent surface (RIS), around any other scheme. docs/ris.md has more."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,6 +10,7 @@ from ..base.arrays import Array, Arrays
 from ..channels.geometry import Disc, Link, Node
 from ..model.problem import Size
 from ..schemes.interface import Flows, Heuristic, Scheme
+from ..schemes.state import Metric, States
 from ..schemes.variables import Fraction, Parametrisation, Phase, Variables
 from ..schemes.view import BlockView
 from .sdma import SDMA
@@ -65,6 +66,13 @@ class RIS(Scheme):
         if "phases" in inner:
             raise ValueError(f"its inner scheme {self.scheme.name} has a variable called phases.")
         return {**inner, "phases": Phase(elements)}
+
+    @property
+    def metrics(self) -> Mapping[str, Metric]:  # type: ignore[override]
+        return self.scheme.metrics
+
+    def state(self, size: Size) -> States:
+        return self.scheme.state(size)
 
     def physics(self, blocks: BlockView, phases: Array, **inner: Array) -> Flows:
         return self.scheme.physics(_through_surface(blocks, phases), **inner)

@@ -56,6 +56,14 @@ _TASKS = (
         "Hard: 100 blocks with batteries and queues: set the prices of energy and of data.",
     ),
     _named(
+        "AgeOfInformation", "aoi", "aoi", "discrete",
+        "100 blocks with 2 sensors: charge both or hear one, to keep their updates fresh.",
+    ),
+    _named(
+        "Drone", "uav", "uav", "direct",
+        "Hard: 40 blocks over 4 users: fly so that the smallest total harvest is large.",
+    ),
+    _named(
         "Constrained", "ts", _NEAR_FAR.replace(tightness=0.8), "direct",
         "For constrained RL: TimeSwitching with twice the demands, and a mean cost of at most 0.3.",
         budget=0.3,

@@ -10,8 +10,9 @@ from ..base.arrays import Float32Array, FloatArray
 from ..envs.simulator import Simulator
 from ..model.blocks import Blocks
 from ..scenarios.scenario import Scenario
+from ..scenarios.unused import CHANNEL_NAMES, names_read
 from ..schemes.engine import engine_of, flows_of
-from ..schemes.interface import Scheme
+from ..schemes.interface import Scheme, arrays_in
 from ..schemes.rules import trial_allocations
 from .conditioning import Conditioning
 from .overlaps import with_overlaps
@@ -44,10 +45,11 @@ def _phases_matter(scheme: Scheme, scenario: Scenario, blocks: Blocks) -> bool:
         blocks.responses * turns, blocks.demands, blocks.weights, blocks.radio, blocks.links
     )
     turned.stores = blocks.stores
-    pairs = zip(flows_of(scheme, blocks, arrays), flows_of(scheme, turned, arrays), strict=True)
-    return not all(
-        old is None or new is None or np.allclose(old, new, 1e-6, 0) for old, new in pairs
-    )
+    turned.state = blocks.state
+    turned.placement = blocks.placement
+    before = arrays_in(flows_of(scheme, blocks, arrays))
+    after = arrays_in(flows_of(scheme, turned, arrays))
+    return not all(np.allclose(before[name], after[name], 1e-6, 0) for name in before)
 
 
 def _useless_parts(simulator: Simulator, scenario: Scenario) -> set[str]:
@@ -58,6 +60,8 @@ def _useless_parts(simulator: Simulator, scenario: Scenario) -> set[str]:
         parts.add("gain_changes")  # The past says nothing of independent blocks.
     if _sees_overlaps(codec) or not _phases_matter(codec.scheme, scenario, simulator.draw.known):
         parts.add("channel")
+    if codec.states and not names_read(scenario, simulator.draw.known) & CHANNEL_NAMES:
+        parts |= {"gains", "snr", "load", "gain_changes"}
     return parts
 
 
@@ -84,15 +88,19 @@ def _of_blocks(simulator: Simulator) -> tuple[Float32Array, FloatArray]:
 
 
 def _of_episodes(simulator: Simulator, length: int) -> tuple[Float32Array, FloatArray]:
-    """Each run keeps one random action, so that some fill their stores and others empty them."""
-    actions = _random_actions(simulator, np.random.default_rng(0))
+    """Each run keeps one random action, so that some fill their stores and others empty them.
+    That would drive a scheme's own state to its ends, so there the actions keep changing."""
+    rng = np.random.default_rng(0)
+    actions = _random_actions(simulator, rng)
     observations = []
     values = []
     for _ in range(length):
         observations.append(simulator.observe())
         step = simulator.score(actions, (simulator.size,))[1]
         values.append(step.value)
-        simulator.advance(step.stores)
+        simulator.advance(step.stores, step.state)
+        if step.state:
+            actions = _random_actions(simulator, rng)
     return np.concatenate(observations), np.max(values, axis=1)
 
 
@@ -126,16 +134,22 @@ def fit_conditioning(scenario: Scenario, action_mode: str) -> Conditioning:
         observations = with_overlaps(observations, *channel)
     means = observations.mean(axis=0, dtype=float)
     spreads = observations.std(axis=0, dtype=float)
-    is_kept = spreads > _STILL
-    for part in _useless_parts(simulator, scenario) & codec.slices.keys():
-        is_kept[codec.slices[part]] = False
+    least_spreads = np.full(len(spreads), _STILL)
+    for name in codec.states:  # A state is kept however small its unit makes its spread.
+        part = codec.slices[f"state.{name}"]
+        varies = np.ptp(observations[:, part], axis=0) > 0
+        spreads[part] = np.where(varies, spreads[part], 1 / _DEVIATIONS)
+        least_spreads[part] = 0
+    is_kept = spreads > least_spreads
+    for name in _useless_parts(simulator, scenario) & codec.slices.keys():
+        is_kept[codec.slices[name]] = False
     is_kept[0] |= not is_kept.any()  # A space needs an entry, even if nothing varies.
     return Conditioning(
         length=length,
         channel=channel,
         entries=np.flatnonzero(is_kept),
         means=means[is_kept],
-        spreads=_DEVIATIONS * spreads[is_kept].clip(_STILL),
+        spreads=_DEVIATIONS * np.maximum(spreads, least_spreads)[is_kept],
         action_limit=_action_limit(simulator),
         reward_unit=float(abs(values).mean()) or 1.0,
     )

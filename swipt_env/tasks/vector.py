@@ -50,6 +50,7 @@ class TaskVectorEnv(FixedSettings, HasSpec, VectorEnv):
         self.autoreset_mode = autoreset_mode
         self.metadata = env.metadata | {"autoreset_mode": autoreset_mode}
         self._conditioning = conditioning
+        self._is_sequential = env.scenario.sequential
         self._simulator = simulator_of(env)
         origin = self._simulator.origin | Origin(conditioning=conditioning.record())
         actions = conditioning.action_space(env.single_action_space)
@@ -91,11 +92,11 @@ class TaskVectorEnv(FixedSettings, HasSpec, VectorEnv):
         observations = conditioning.observe(seen)
         if self.budget is not None:
             rewards = value_in(info).copy()
-        elif self.scenario.sequential:
+        elif self._is_sequential:
             rewards = rewards / conditioning.reward_unit
         else:
             rewards = conditioning.block_reward(info)
-        if self.scenario.sequential:
+        if self._is_sequential:
             return observations, rewards, terminated, truncated, info
         return observations, rewards, np.ones_like(terminated), np.zeros_like(truncated), info
 
