@@ -12,6 +12,16 @@ A = TypeVar("A", covariant=True)
 EPISODE_TOLERANCE = 1e-3
 
 
+class FlatWarning(UserWarning):
+    """The search found the same value wherever it looked."""
+
+
+def _proof(upper_bound: float, gap: float) -> str:
+    if upper_bound == math.inf:
+        return "the best known: nothing is proven"
+    return f"upper_bound={upper_bound:.6g}: proven within {100 * gap:.2g}% of the optimum"
+
+
 class UnsolvedError(RuntimeError):
     """The search met the demands with no allocation, but has not proven that none does.
 
@@ -23,7 +33,7 @@ class UnsolvedError(RuntimeError):
         self.upper_bound = upper_bound
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Solution(Generic[A]):
     """An allocation that meets every demand and limit, with a proof of how good it is.
 
@@ -34,6 +44,8 @@ class Solution(Generic[A]):
         power_price: μ, the rate that one more watt of total power would gain.
         converged: False if the solver stopped short of its accuracy or of the `gap` asked for.
             The allocation and the bound are valid all the same.
+        is_flat: Whether the search found the same value wherever it looked. The optimum may then
+            be anything, and the benchmark gives no shares.
     """
 
     allocation: A = field(repr=False)
@@ -42,6 +54,12 @@ class Solution(Generic[A]):
     energy_prices: FloatArray
     power_price: float
     converged: bool
+    is_flat: bool = field(default=False, kw_only=True)
+
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}(value={self.value:.6g}, {_proof(self.upper_bound, self.gap)})"
+        )
 
     @property
     def gap(self) -> float:
@@ -51,7 +69,7 @@ class Solution(Generic[A]):
         return self.upper_bound / abs(self.value) - math.copysign(1, self.value)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SoftSolution(Solution[A]):
     """What `solve` gives with a `penalty`. Its allocation may miss demands, and it has no prices.
 
@@ -74,7 +92,7 @@ class LeastPower(Solution[A]):
         return (self.upper_bound - self.value) / max(1 - self.upper_bound, 1e-12)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class EpisodeSolution:
     """A schedule that knows the future, with a proof of how good it is.
 
@@ -89,6 +107,9 @@ class EpisodeSolution:
     value: float
     upper_bound: float
     converged: bool
+
+    def __repr__(self) -> str:
+        return f"EpisodeSolution(value={self.value:.6g}, {_proof(self.upper_bound, self.gap)})"
 
     @property
     def gap(self) -> float:

@@ -5,6 +5,8 @@ from .frontiers import FrontierScores, frontier, plot_frontier
 from .harness.runner import benchmark
 from .learning import LearningCurve, plot_curves
 from .pictures import plot_block, plot_paper, plot_positions, plot_rate_energy
+from .protocol.result import ProtocolResult, load_protocol
+from .protocol.runner import run_protocol
 from .results import Results, load_results, write_report
 from .statistics import EpisodeSummary, Estimate, ObjectiveSummary, Summary
 from .sweeps import Sweep, sweep
@@ -16,6 +18,7 @@ __all__ = [
     "FrontierScores",
     "LearningCurve",
     "ObjectiveSummary",
+    "ProtocolResult",
     "Results",
     "Score",
     "Summary",
@@ -23,6 +26,7 @@ __all__ = [
     "benchmark",
     "export_demonstrations",
     "frontier",
+    "load_protocol",
     "load_results",
     "plot_block",
     "plot_curves",
@@ -31,6 +35,7 @@ __all__ = [
     "plot_positions",
     "plot_rate_energy",
     "plot_scores",
+    "run_protocol",
     "score",
     "sweep",
     "write_report",

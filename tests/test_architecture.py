@@ -22,7 +22,7 @@ LAYERS = {
     "swipt_bench": "suite statistics compiling demonstrations progress points methods.method "
     "| methods.trained | ofdm.methods | methods scoring | tables | migrate report "
     "| results ofdm learning | harness pictures | sweeps ladders | playing "
-    "| frontiers | task_scores | speed | cli "
+    "| frontiers | task_scores | protocol speed | cli "
     "| __main__",
 }
 FILES = {

@@ -32,6 +32,7 @@ def fenced(page, language):
         ("score_your_controller", [], "top-up"),
         ("proportional_fairness", [], "equal-times"),
         ("own_scheme", [], "best known"),
+        ("binary_offloading", [], "all-offload"),
         ("train_by_gradient", ["20"], "my-module"),
         ("own_learner", ["30"], "the best constant action"),
         ("under_a_budget", ["1", "10"], "A share is of the frontier"),

@@ -119,6 +119,16 @@ def summaries_of(folders: list[str]) -> dict:
     return found
 
 
+def merge(stored: dict, measured: dict) -> None:
+    """A policy that was not scored again keeps its row, as long as the blocks are the same."""
+    for name, experiments in measured.items():
+        for scheme, experiment in experiments.items():
+            earlier = stored.setdefault(name, {}).get(scheme, {})
+            if earlier.get("fingerprint") == experiment["fingerprint"]:
+                experiment["policies"] = earlier["policies"] | experiment["policies"]
+            stored[name][scheme] = experiment
+
+
 def table(head: list[str], rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (head, ["---"] * len(head), *rows)) + "\n"
 
@@ -238,7 +248,7 @@ if __name__ == "__main__":
     given, stored = parser.parse_args(), read_json(STORED, *FORMAT)["scenarios"]
     (given.into / "docs/images").mkdir(parents=True, exist_ok=True)
     if given.results:
-        stored |= summaries_of(given.results)
+        merge(stored, summaries_of(given.results))
         write_json(given.into / "docs/scores.json", *FORMAT, {"scenarios": stored})
     (given.into / "docs/scores.md").write_text(page(stored), encoding="utf-8")
     (given.into / "README.md").write_text(readme(stored), encoding="utf-8")

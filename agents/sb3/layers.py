@@ -15,6 +15,7 @@ _HARMLESS = {
     "PassiveEnvChecker", "RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "TimeLimit",
     "VecCheckNan", "VecMonitor", "VecVideoRecorder",
     "LagrangianEnv", "LagrangianVecEnv", "RelativeReward", "ScaledReward", "ShapedReward",
+    "StepBudget",
 }  # fmt: skip
 
 

@@ -46,8 +46,7 @@ class SearchController:
         stores = block.stored[0]
         price = self.price * min((stores[LEFT, 0] - 1) / 3, 1)  # What is left at the end is lost.
         bonus = partial(_utility, stores[CAPACITY], price) if price > 0 else None
-        best, _ = best_found(search_for(self.scheme).block(block, bonus), starts=0)
-        return best.arrays
+        return best_found(search_for(self.scheme).block(block, bonus), starts=0).best.arrays
 
     def on_batch(self, block: int, blocks: Blocks) -> tuple[Scheme, Arrays]:
         rows = (blocks.view(slice(row, row + 1)) for row in range(len(blocks.gains)))

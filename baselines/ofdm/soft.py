@@ -11,12 +11,11 @@ from swipt_env.dynamics.stepping import Step, step
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.harvester import curve_of
 from swipt_env.schemes.allocations import batch
-from swipt_env.schemes.engine import variables_of
 from swipt_env.systems.ofdm import OFDM
 
 from ..search.block import Block
+from ..search.climb import climb
 from ..search.program import Program
-from ..search.slsqp import climb
 from ..solution import EPISODE_TOLERANCE, UnsolvedError
 from .episodes.clairvoyant import best_schedule, check_episode_size
 from .kernels.soft_slots import soft_slots
@@ -42,12 +41,8 @@ def _climbed(scheme: OFDM, blocks: Blocks, penalty: float, start: Arrays) -> Arr
     _, subcarriers, antennas, _ = blocks.size
     if scheme.slotted or antennas > 1 or subcarriers > _MOST_SUBCARRIERS_CLIMBED:
         return start
-    reals = dict(variables_of(scheme, blocks.size))
-    del reals["owner"]
-    program = Program(
-        Block(scheme, blocks, penalty=penalty), reals, {"owner": start["owner"]}, None
-    )
-    return climb(program, program.point_of(start), _SETTLED / 10).arrays
+    program = Program(Block(scheme, blocks, penalty=penalty))
+    return climb(program, program.start_at(start), _SETTLED / 10).arrays
 
 
 def _improved(scheme: OFDM, problem: Problem, penalty: float, start: Arrays) -> Arrays:

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from swipt_env import BlockView, Scheme
 from swipt_env.base.arrays import Arrays, FloatArray
 from swipt_env.dynamics.stepping import step
@@ -18,16 +20,25 @@ class Candidate(NamedTuple):
     Attributes:
         value: The objective, or minus the cost if it is not feasible. With storage or a penalty
             every allocation counts as feasible, and this is its reward and the bonus.
+        free: The variables of the program that gave it, which may be a heuristic's.
     """
 
     is_feasible: bool
     value: float
     arrays: Arrays
+    free: Arrays
 
 
 def merit(candidate: Candidate) -> tuple[bool, float]:
     """The larger is the better."""
     return candidate.is_feasible, candidate.value
+
+
+class Earnings(NamedTuple):
+    """Of a batch of allocations on one block. The cost is 0 for those that count as feasible."""
+
+    values: FloatArray
+    costs: FloatArray
 
 
 class Block(NamedTuple):
@@ -46,14 +57,19 @@ class Block(NamedTuple):
     solve: Callable[[Scheme, BlockView], Arrays] | None = None
     penalty: float | None = None
 
-    def judged(self, arrays: Arrays) -> Candidate:
+    def earnings(self, arrays: Arrays) -> Earnings:
         """By the environment's own step, whatever a solver believes of its answer."""
-        result = step(self.scheme, self.blocks, arrays, self.blocks.stores, self.penalty or 0.0)
-        if self.penalty is not None:
-            return Candidate(True, float(result.reward[0]), arrays)
-        if result.stores is not None:
-            bonus = self.bonus(result.levels)[0] if self.bonus else 0.0
-            return Candidate(True, float(result.reward[0] + bonus), arrays)
-        if result.demands_met[0]:
-            return Candidate(True, float(result.value[0]), arrays)
-        return Candidate(False, -float(result.cost[0]), arrays)
+        rows = len(next(iter(arrays.values())))
+        blocks = self.blocks if rows == 1 else self.blocks.repeated(rows)
+        result = step(self.scheme, blocks, arrays, blocks.stores, self.penalty or 0.0)
+        if self.penalty is None and result.stores is None:
+            return Earnings(result.value, np.where(result.demands_met, 0.0, result.cost))
+        bonus = self.bonus(result.levels) if self.bonus else 0.0
+        return Earnings(result.reward + bonus, np.zeros(rows))
+
+    def judged(self, arrays: Arrays, free: Arrays | None = None) -> Candidate:
+        (value,), (cost,) = self.earnings(arrays)
+        free = arrays if free is None else free
+        if cost:
+            return Candidate(False, -float(cost), arrays, free)
+        return Candidate(True, float(value), arrays, free)

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from swipt_env.base.arrays import Array, Arrays, FloatArray
+from swipt_env.base.arrays import Array, Arrays, BoolArray, FloatArray
 from swipt_env.model.beams import unit_length
 from swipt_env.model.problem import Radio
 from swipt_env.schemes.variables import (
@@ -64,6 +64,10 @@ class _Part(ABC):
     def middle(self) -> FloatArray:
         return np.full(self.length, _HALF)
 
+    def scale(self) -> float:
+        """How far each coordinate may move for a like change in the objective."""
+        return 1.0
+
 
 class _Fractions(_Part):
     def values(self, points: FloatArray) -> Array:
@@ -100,6 +104,10 @@ class _Phases(_Part):
 
     def random(self, rng: np.random.Generator, fractions: FloatArray) -> FloatArray:
         return rng.uniform(-math.pi, math.pi, self.length)
+
+    def scale(self) -> float:
+        """One among many phases does little."""
+        return max(math.sqrt(self.length) / 2, 1.0)
 
 
 class _Beams(_Part):
@@ -234,3 +242,16 @@ class Coordinates:
         for _, part, place in self._parts:
             point[place] = part.middle()
         return point
+
+    def can_vanish(self) -> BoolArray:
+        """Whether each coordinate is of a share or a fraction, which has no slope at zero."""
+        mask = np.zeros(self.length, bool)
+        for _, part, place in self._parts:
+            mask[place] = isinstance(part, _Shares | _Fractions)
+        return mask
+
+    def scales(self) -> FloatArray:
+        scales = np.empty(self.length)
+        for _, part, place in self._parts:
+            scales[place] = part.scale()
+        return scales

@@ -116,7 +116,7 @@ def _played(schedules: _Schedules, block: Block, name: str, heuristic: Parametri
     chosen: list[Arrays] = []
 
     def decide(_: int, blocks: Blocks) -> tuple[Scheme, Arrays]:
-        chosen.append(at_its_best(block._replace(blocks=blocks), name, heuristic).arrays)
+        chosen.append(at_its_best(block._replace(blocks=blocks), name, heuristic, starts=0).arrays)
         return block.scheme, chosen[-1]
 
     steps = schedules.lockstep.run(decide)

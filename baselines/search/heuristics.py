@@ -1,7 +1,7 @@
 """A scheme's own heuristics, with the best values for whatever they leave open."""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -13,12 +13,13 @@ from swipt_env.schemes.errors import SchemeError, called
 from swipt_env.schemes.interface import Heuristic
 from swipt_env.schemes.variables import Parametrisation
 
+from .anywhere import best_of
 from .block import Block, Candidate, merit
-from .program import Program, programs_of, repeated
-from .slsqp import climb
+from .climb import ROUGH, climb
+from .program import Program, repeated
 
 _ACCURACY = 1e-7  # A heuristic is a baseline too, so it is taken near to its best.
-_PRICE_ACCURACY = 1e-5
+_STARTS = 12  # for what a baseline leaves open, besides the middle
 _PRICE_RESTARTS = 3
 _TRIAL_ENTRY = 0.1  # It gives each kind of variable a value inside its range, and not zero.
 
@@ -43,8 +44,8 @@ def starting_heuristics(block: Block) -> dict[str, Parametrisation]:
     return {name: parametrised(rule) for name, rule in heuristics if not isinstance(rule, Scheme)}
 
 
-def heuristic_programs(block: Block, name: str, heuristic: Parametrisation) -> Iterator[Program]:
-    """Programs over the heuristic's variables, and those of the scheme's that it leaves open."""
+def heuristic_program(block: Block, name: str, heuristic: Parametrisation) -> Program:
+    """The program over the heuristic's variables, and the scheme's that it leaves open."""
     scheme = block.scheme
     what = f"its heuristic {name}"
     wants_solve = "solve" in inspect.signature(heuristic.function).parameters
@@ -67,7 +68,7 @@ def heuristic_programs(block: Block, name: str, heuristic: Parametrisation) -> I
     variables = variables_of(scheme, block.blocks.size)
     left_open = {key: variable for key, variable in variables.items() if key not in given}
     rule = run if heuristic.variables else repeat_given
-    return programs_of(block, {**heuristic.variables, **left_open}, rule)
+    return Program(block, {**heuristic.variables, **left_open}, rule)
 
 
 def _checked(block: Block, what: str, given: object) -> Arrays:
@@ -79,12 +80,12 @@ def _checked(block: Block, what: str, given: object) -> Arrays:
     return {key: variables[key].checked(key, values) for key, values in given.items()}
 
 
-def at_its_best(block: Block, name: str, heuristic: Parametrisation) -> Candidate:
-    climbs = (
-        climb(program, program.coordinates.middle(), _ACCURACY)
-        for program in heuristic_programs(block, name, heuristic)
-    )
-    best = max(climbs, key=merit)
+def at_its_best(
+    block: Block, name: str, heuristic: Parametrisation, starts: int = _STARTS
+) -> Candidate:
+    """Without further `starts` it gets one rough climb, which is enough for a start."""
+    accuracy = _ACCURACY if starts else ROUGH
+    best = best_of(heuristic_program(block, name, heuristic), starts, accuracy)
     if not within_limits(block.scheme, best.arrays, block.blocks.size, block.blocks.radio):
         raise SchemeError(block.scheme, f"its heuristic {name} breaks a power or time limit.")
     return best
@@ -93,17 +94,17 @@ def at_its_best(block: Block, name: str, heuristic: Parametrisation) -> Candidat
 def prices_program(block: Block) -> Program | None:
     """The program over the actions of the scheme's prices mode, if it has one."""
     prices = block.scheme.prices(block.blocks.size)
-    return next(heuristic_programs(block, "prices", prices)) if prices else None
+    return heuristic_program(block, "prices", prices) if prices else None
 
 
 def price_search(priced: Program) -> Candidate:
     """One climb among the actions of a prices mode; a few more if that misses the demands."""
     rng = np.random.default_rng(1)
-    middle = priced.coordinates.middle()
-    best = climb(priced, middle, _PRICE_ACCURACY)
+    middle = priced.middle()
+    best = climb(priced, middle, ROUGH)
     for _ in range(_PRICE_RESTARTS):
         if best.is_feasible:
             break
-        start = (middle + priced.coordinates.random(rng)) / 2
-        best = max(best, climb(priced, start, _PRICE_ACCURACY), key=merit)
+        point = (middle.point + priced.coordinates.random(rng)) / 2
+        best = max(best, climb(priced, middle._replace(point=point), ROUGH), key=merit)
     return best

@@ -1,11 +1,11 @@
 """A block as a smooth program: an objective and constraints over one vector of coordinates.
 
 The variables' limits hold by construction. Demands and rates are logarithms of ratios, so that
-their units do not matter. Central differences go through the physics as one batch.
+their units do not matter. The differences for a gradient go through the physics as one batch.
 """
 
-import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +19,13 @@ from swipt_env.schemes.physics import physics_of
 from swipt_env.schemes.rules import trial_allocations
 from swipt_env.schemes.variables import Choice, Fraction, Variables
 
-from .block import Block, Candidate
+from .block import Block, Candidate, Earnings
 from .coordinates import Coordinates
-from .limits import why_declined
+from .limits import MAX_CELLS, cells_of, rows_allowed, why_declined
 
-DIFFERENCE = 1e-6  # the step of the central differences, in coordinates that are about 1
+# With more coordinates, SLSQP's time grows as their cube, and central differences cost too much.
+_MOST_FOR_SMALL = 100
+DIFFERENCE = 1e-6  # the step of the differences, in coordinates that are about 1
 TINY = 1e-30  # Added under a logarithm or to a divisor, which may be zero.
 _LEAK = 1e-6  # of its input, which a harvester gives even below its threshold
 _LOWEST_VALUE = -1e9  # It stands for an objective of −inf.
@@ -35,7 +37,9 @@ Rule = Callable[[BlockView, Arrays], Arrays]
 
 
 class Figures(NamedTuple):
-    """A row for a point, then one for a step ahead along each coordinate, then one for each back.
+    """A row for a point, then one for a step ahead along each coordinate, and one for each back.
+
+    A large program takes no steps back.
 
     Attributes:
         aims: What is to rise. It is one column, or for max-min a column for each user.
@@ -48,40 +52,57 @@ class Figures(NamedTuple):
     slacks: FloatArray
 
 
+class Start(NamedTuple):
+    """Where a climb begins: the real variables' coordinates, and the choices as a batch of one."""
+
+    point: FloatArray
+    choices: Arrays
+
+
 class Program:
-    """Some free variables, from which the choices and a rule give all of the scheme's.
+    """Some free variables, from which a rule gives the rest of the scheme's.
 
     Attributes:
-        choices: The fixed values of the Choice variables, as a batch of one.
+        choices: Those of the free variables that no climb changes.
         is_max_min: Whether the smallest of the aims is to rise.
         has_logarithmic_aim: Whether the aims are logarithms, and so need no scale.
-        evaluations: How many its climbs have taken so far.
+        evaluations: The points that its climbs have evaluated so far, each with its gradient.
+        rows_left: The allocations that may still be tried, in gradients or otherwise.
     """
 
-    def __init__(self, block: Block, free: Variables, choices: Arrays, rule: Rule | None) -> None:
+    def __init__(
+        self, block: Block, free: Variables | None = None, rule: Rule | None = None
+    ) -> None:
+        """By default all the scheme's variables are free."""
         blocks = block.blocks
-        self.block = block
-        self.choices = choices
-        self.evaluations = 0
-        self._rule = rule
         self._variables = variables_of(block.scheme, blocks.size)
+        self.block = block
+        self.free = self._variables if free is None else free
+        if reason := why_declined(block.scheme, blocks.size, self.free):
+            raise DeclinedError(reason)
+        self.choices = {name: kind for name, kind in self.free.items() if isinstance(kind, Choice)}
+        self.evaluations = 0
+        self.rows_left = rows_allowed(blocks.size)
+        self._rule = rule
+
+        reals = {name: kind for name, kind in self.free.items() if name not in self.choices}
         if block.penalty is not None:
             trial_blocks, trial = trial_allocations(block.scheme, blocks)
             shortfalls = _shortfalls(block.scheme, BlockView(trial_blocks), trial)
-            free = {**free, _EXCUSED: Fraction(shortfalls.shape[1])}
-        self.coordinates = Coordinates(free, blocks.radio)
-        self._with_peaks = {name: free[name] for name in free if free[name].has_peak(blocks.radio)}
+            reals[_EXCUSED] = Fraction(shortfalls.shape[1])
+        self.coordinates = Coordinates(reals, blocks.radio)
+        self.is_large = self.coordinates.length > _MOST_FOR_SMALL
+        self._with_peaks = {
+            name: kind for name, kind in reals.items() if kind.has_peak(blocks.radio)
+        }
 
-        count = self.coordinates.length
-        self._moves = DIFFERENCE * np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
-        self._copies = BlockView(blocks.copies(len(self._moves)), leak=_LEAK)
-        objective = self._copies.objective.name
+        objective = BlockView(blocks).objective.name
         self.is_max_min = bool(objective == "max-min" and blocks.weights.any() and not block.bonus)
         is_ratio = self.is_max_min or objective == "min-power"
         self.has_logarithmic_aim = is_ratio and block.penalty is None
 
     def _completed(self, view: BlockView, free: Arrays) -> Arrays:
-        arrays = free | repeated(self.choices, len(view))
+        arrays = dict(free)
         if self._rule:
             derived = self._rule(view, arrays)
             arrays |= derived
@@ -90,28 +111,70 @@ class Program:
                 arrays[name] = variable.below_peak(values, self.block.blocks.radio, arrays)
         return {name: arrays[name] for name in self._variables}
 
-    def arrays(self, point: FloatArray) -> Arrays:
-        """The scheme's variables at a point, as a batch of one."""
-        view = BlockView(self.block.blocks)
-        free = self.coordinates.arrays(point[None])
+    def arrays(self, free: Arrays, rows: int = 1) -> Arrays:
+        """The scheme's variables, for a batch of the free ones."""
+        blocks = self.block.blocks
+        view = BlockView(blocks if rows == 1 else blocks.repeated(rows))
+        free = dict(free)
         for name, variable in self._with_peaks.items():  # A climb may end just above a peak.
             arrays = self._completed(view, free)
-            free[name] = variable.below_peak(free[name], self.block.blocks.radio, arrays)
+            free[name] = variable.below_peak(free[name], blocks.radio, arrays)
         return self._completed(view, free)
 
-    def point_of(self, arrays: Arrays) -> FloatArray:
-        """Where a climb from a batch of one allocation starts."""
+    def earnings(self, free: Arrays) -> Earnings:
+        """For a batch of the free variables, which may be of any length."""
+        rows = len(next(iter(free.values())))
+        self.rows_left -= rows
+        at_once = max(MAX_CELLS // 4 // cells_of(self.block.blocks.size), 1)
+        parts = []
+        for first in range(0, rows, at_once):
+            part = {name: values[first : first + at_once] for name, values in free.items()}
+            parts.append(self.block.earnings(self.arrays(part, min(at_once, rows - first))))
+        return Earnings(*np.concatenate(parts, axis=1))
+
+    def free_at(self, start: Start) -> Arrays:
+        return self.coordinates.arrays(start.point[None]) | start.choices
+
+    def candidate(self, start: Start) -> Candidate:
+        free = self.free_at(start)
+        return self.block.judged(self.arrays(free), free)
+
+    def start_at(self, free: Arrays) -> Start:
+        """From a batch of one of the free variables."""
+        choices = {name: free[name] for name in self.choices}
         if self.block.penalty is not None:
-            shortfalls = _shortfalls(self.block.scheme, BlockView(self.block.blocks), arrays)
-            arrays = {**arrays, _EXCUSED: shortfalls}
-        return self.coordinates.point_of(arrays)
+            view = BlockView(self.block.blocks)
+            free = {**free, _EXCUSED: _shortfalls(self.block.scheme, view, self.arrays(free))}
+        return Start(self.coordinates.point_of(free), choices)
 
-    def candidate(self, point: FloatArray) -> Candidate:
-        return self.block.judged(self.arrays(point))
+    def middle(self) -> Start:
+        """With the first option of every choice."""
+        choices = {name: np.zeros((1, *kind.shape), int) for name, kind in self.choices.items()}
+        return Start(self.coordinates.middle(), choices)
 
-    def figures(self, point: FloatArray) -> Figures:
+    @cached_property
+    def _moves(self) -> FloatArray:
+        ahead = DIFFERENCE * np.eye(self.coordinates.length)
+        back = [] if self.is_large else [-ahead]
+        return np.vstack([np.zeros(self.coordinates.length), ahead, *back])
+
+    @cached_property
+    def _copies(self) -> BlockView:
+        return BlockView(self.block.blocks.repeated(len(self._moves)), leak=_LEAK)
+
+    def slopes_of(self, table: FloatArray) -> FloatArray:
+        """A row for each column of a table whose rows are those of `Figures`."""
+        count = self.coordinates.length
+        ahead = table[1 : count + 1]
+        if self.is_large:
+            return np.asarray((ahead - table[0]).T / DIFFERENCE)
+        return np.asarray((ahead - table[count + 1 :]).T / (2 * DIFFERENCE))
+
+    def figures(self, point: FloatArray, choices: Arrays) -> Figures:
         view = self._copies
-        free = self.coordinates.arrays(point + self._moves)
+        self.evaluations += 1
+        self.rows_left -= len(view)
+        free = self.coordinates.arrays(point + self._moves) | repeated(choices, len(view))
         arrays = self._completed(view, free)
         flows = physics_of(self.block.scheme, view, arrays)
         balance = sums.balance_of(view, flows)
@@ -187,25 +250,3 @@ def _excusing(
 def repeated(arrays: Arrays, rows: int) -> Arrays:
     """A batch of one, so many times over."""
     return {name: values.repeat(rows, axis=0) for name, values in arrays.items()}
-
-
-def _combinations(variables: Variables) -> Iterator[Arrays]:
-    """Every combination of the Choice variables' values, each as a batch of one."""
-    choices = {name: kind for name, kind in variables.items() if isinstance(kind, Choice)}
-    settings = (
-        itertools.product(range(choice.options), repeat=choice.count) for choice in choices.values()
-    )
-    for combination in itertools.product(*settings):
-        yield {
-            name: np.reshape(values, (1, *choices[name].shape))
-            for name, values in zip(choices, combination, strict=True)
-        }
-
-
-def programs_of(block: Block, variables: Variables, rule: Rule | None = None) -> Iterator[Program]:
-    """One for each combination of choices. The rule gives what the variables leave out."""
-    if reason := why_declined(block.scheme, block.blocks.size, variables):
-        raise DeclinedError(reason)
-    for choices in _combinations(variables):
-        free = {name: variable for name, variable in variables.items() if name not in choices}
-        yield Program(block, free, choices, rule)

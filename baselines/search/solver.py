@@ -1,6 +1,7 @@
 """The search, as the reference solver of any scheme."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -26,7 +27,7 @@ from swipt_env.systems.records import record_of
 from ..dynamic_programming import why_no_policy
 from ..interface import BEST_KNOWN_SCHEDULE, CLAIRVOYANT_BOUND, OPTIMAL_POLICY, Effort, Solver
 from ..proofs import proof_for
-from ..solution import LeastPower, Solution, UnsolvedError
+from ..solution import FlatWarning, LeastPower, Solution, UnsolvedError
 from .best import GAP, SEARCH_VERSION, best_found, gap_of, improved
 from .block import Block, Bonus, merit
 from .episodes import best_schedule, why_no_schedule
@@ -70,22 +71,30 @@ class SearchSolver(Solver):
         """The scheme's proof is for demands that are met, so there is no bound."""
         strict = self.block(self._checked_blocks(problem))
         soft = strict._replace(bound=None, penalty=penalty)
-        meeting = best_found(strict, GAP, effort.starts)[0].arrays
+        meeting = best_found(strict, GAP, effort.starts).best.arrays
         candidates = [
             soft.judged(meeting),
             improved(soft, meeting),
-            best_found(soft, GAP, effort.starts)[0],
+            best_found(soft, GAP, effort.starts).best,
         ]
         return max(candidates, key=merit).arrays, math.inf
 
     def _solution(self, problem: Problem, gap: float, starts: int | None) -> Solution[Any]:
         blocks = self._checked_blocks(problem)
-        best, bound = best_found(self.block(blocks), gap, starts)
+        best, bound, is_flat = best_found(self.block(blocks), gap, starts)
         if not best.is_feasible:
             raise UnsolvedError(
                 f"The search found no allocation of {self.scheme.name} that meets min_energy, "
                 f"min_rate and its own constraints: the nearest has a cost of {-best.value:.3g}. "
                 "There may be none."
+            )
+        if is_flat:
+            warnings.warn(
+                f"The search found nothing better than a flat start: every allocation of "
+                f"{self.scheme.name} that it tried has the value {best.value:.4g}. So that is no "
+                "reference for shares. If there is a better one, give the scheme a heuristic.",
+                FlatWarning,
+                stacklevel=5,
             )
         kind = LeastPower if problem.objective.name == "min-power" else Solution
         return kind(
@@ -95,11 +104,11 @@ class SearchSolver(Solver):
             energy_prices=np.full(problem.users, np.nan),
             power_price=math.nan,
             converged=gap_of(blocks, best.value, bound) <= gap,
+            is_flat=is_flat,
         )
 
     def nearest(self, blocks: Blocks) -> Arrays:
-        best, _ = best_found(self.block(blocks))
-        return best.arrays
+        return best_found(self.block(blocks)).best.arrays
 
     def _hindsight(self, episode: Episode) -> Schedule | None:
         view = BlockView(with_state(self.scheme, Blocks.of(*episode.problems)))

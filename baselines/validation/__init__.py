@@ -73,7 +73,8 @@ def _one_by_one(policy: Policy, scheme: Scheme, _: int, blocks: Blocks) -> tuple
 
 def _optimum(problem: Problem, scheme: Scheme, boxes: int) -> float:
     with contextlib.suppress(InfeasibleError, UnsolvedError):
-        return solve(problem, scheme, max_boxes=boxes).value
+        solution = solve(problem, scheme, max_boxes=boxes)
+        return 0.0 if solution.is_flat else solution.value
     return 0.0
 
 

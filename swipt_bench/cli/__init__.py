@@ -17,7 +17,7 @@ from swipt_env.base.importing import imported
 from swipt_env.base.text import printable
 from swipt_env.readers.content import LOG
 
-from . import listing, scoring, solving, studies, sweeping, training
+from . import listing, protocol, scoring, solving, studies, sweeping, training
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -28,7 +28,8 @@ app = typer.Typer(
 )
 # Each command with its summary, which would otherwise be cut at its first full stop.
 for _name, _command, _summary in (
-    ("list", listing.names, "List the schemes, scenarios, policies and settings."),
+    ("list", listing.names, "List the tasks, and the other names that commands take."),
+    ("protocol", protocol.protocol, "Train an algorithm on the eight tasks, and give one score."),
     ("train", training.train, "Train an agent."),
     ("benchmark", scoring.benchmark, "Score policies against the optimum."),
     ("sweep", sweeping.sweep, "Score policies at each value of a field, and draw the figure."),

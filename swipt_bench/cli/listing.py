@@ -11,6 +11,7 @@ from swipt_env import TASKS, Scenario
 from swipt_env.base import checks as check
 
 from ..methods.trained import has_agents
+from ..report.terminal import WIDTH
 
 SCHEMES = {
     "ts": "Time switching: a receiver decodes in its own slot, and harvests in the others.",
@@ -72,6 +73,7 @@ POLICIES = {
     "mrt": "For sdma: maximum ratio transmission, with its best powers and splits.",
     "zero-forcing": "For sdma: likewise.",
     "regularised-zero-forcing": "For sdma: likewise, and with its best regularisation.",
+    "user-selection": "For sdma with more users than antennas: zero-forcing among the best set.",
     "no-surface": "For ris: the inner scheme's best allocation without the surface.",
     "random-phases": "For ris: random phases, and the best allocation for them.",
     "aligned-phases": "For ris: phases aligned to one user, and the best allocation for them.",
@@ -140,14 +142,15 @@ FIELDS = {
     "fading": "How channels move at that shift: jakes or gauss-markov.",
     "block_duration": "Such as 1ms.",
     "channels": "Own channels, as channels.KEY: file, variable, kind, axes, index, users, "
-    "subcarriers, header, label_column, decimal, shuffle, test_share, normalise.",
+    "subcarriers, transmit_power, fft_size, conjugate, header, decimal, shuffle, test_share, "
+    "normalise.",
     "csi_delay": "The policy knows the channel this many blocks late.",
     "csi_error": "The share of the estimate's power that is noise.",
     "battery_capacity": "Such as '10 blocks' of spending, or 1.8uJ.",
     "battery_start": "Likewise, or such as 50%; half full if none.",
     "arrivals": "Gives each user a queue: bursts, poisson, or a file with a trace. For that, "
-    "arrivals.KEY: unit, time_unit, users, variable, header, label_column, decimal, "
-    "shuffle, test_share.",
+    "arrivals.KEY: unit, time_unit, time_column, user_column, users, cumulative, day_first, "
+    "variable, header, label_column, decimal, shuffle, test_share.",
     "arrival_rate": "The mean for each user, in bit/s/Hz or such as '22 Mbit/s'.",
     "burst_share": "The share of the time for which bursts are on; 0.25 if none.",
     "burst_length": "Their mean length in blocks; 5 if none.",
@@ -200,22 +203,35 @@ _TOPICS: dict[str, tuple[str, Callable[[], dict[str, str]]]] = {
 }
 
 
+def _print_rows(heading: str, rows: dict[str, str]) -> None:
+    print(f"{heading}:")
+    width = max(map(len, rows)) + 4
+    for name, text in rows.items():
+        wrapper = textwrap.TextWrapper(
+            WIDTH, f"  {name}".ljust(width), " " * width, break_on_hyphens=False
+        )
+        print(wrapper.fill(text))
+
+
+def _print_overview() -> None:
+    """It fits a screen of 24 lines."""
+    summaries = {task.name: str(task.__doc__).splitlines()[0] for task in TASKS.values()}
+    _print_rows("Tasks, for --task, or for Gymnasium as swipt/NAME-v0", summaries)
+    print("\nFor more, run `swipt list TOPIC` with one of:")
+    print(f"  {', '.join(_TOPICS)}")
+
+
 def names(
-    topic: Annotated[
-        str | None, Argument(help=f"One of {', '.join(_TOPICS)}. [default: all]")
-    ] = None,
+    topic: Annotated[str | None, Argument(help=f"One of {', '.join(_TOPICS)}.")] = None,
 ) -> None:
-    """List the names that the other commands take, and say what each means.
+    """List the tasks; or a topic's names, which the other commands take, with their meanings.
 
     \b
     Example:
       swipt list scenarios
     """
-    for chosen in [check.one_of("topic", topic, _TOPICS)] if topic else _TOPICS:
-        heading, rows = _TOPICS[chosen][0], _TOPICS[chosen][1]()
-        print(f"{heading}:")
-        width = max(map(len, rows)) + 4
-        for name, text in rows.items():
-            indents = {"initial_indent": f"  {name}".ljust(width), "subsequent_indent": " " * width}
-            print(textwrap.fill(text, 80, break_on_hyphens=False, **indents))  # type: ignore[arg-type]
-        print()
+    if topic is None:
+        _print_overview()
+        return
+    heading, rows = _TOPICS[check.one_of("topic", topic, _TOPICS)]
+    _print_rows(heading, rows())

@@ -25,6 +25,7 @@ _DEFAULT_SECTIONS = (
     "objectives",
     "antennas",
     "schemes",
+    "search",
     "sweep",
     "compile",
 )
@@ -78,6 +79,10 @@ def _section(name: str, against: Path | None) -> Iterator[object]:
         from ..speed.schemes import scheme_rows
 
         return scheme_rows()
+    if name == "search":
+        from ..speed.search import search_rows
+
+        return search_rows()
     from ..speed import oracles
 
     if name == "harvesters":
@@ -100,7 +105,7 @@ def speed(
         list[str] | None,
         Option(
             help="oracles, environments, tasks, episodes, harvesters, objectives, antennas, "
-            "schemes, sweep, compile or table-two. "
+            "schemes, search, sweep, compile or table-two. "
             "Repeatable. [default: all but the last]"
         ),
     ] = None,

@@ -1,6 +1,7 @@
 """Scoring a scenario whose blocks stand alone."""
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -10,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from baselines import UnsolvedError, rate_energy_curve, solve
+from baselines.solution import FlatWarning
 from swipt_env import (
     Allocation,
     InfeasibleError,
@@ -74,11 +76,12 @@ def _row(decision: Decision, true: Problem) -> list[float]:
 
 def _optimum(problem: Problem, scheme: Scheme) -> tuple[list[float], Allocation | None]:
     """Its row with the reference value, and its allocation. The value is NaN where the demands
-    were not met, and the bound too if they cannot be."""
+    were not met or the search found a flat, and the bound too if they cannot be met."""
 
     def solved() -> Any:
         try:
-            return solve(problem, scheme, gap=suite.PROOF_GAP)
+            with warnings.catch_warnings(action="ignore", category=FlatWarning):  # Tables say it.
+                return solve(problem, scheme, gap=suite.PROOF_GAP)
         except (InfeasibleError, UnsolvedError) as error:
             return error
 
@@ -88,7 +91,8 @@ def _optimum(problem: Problem, scheme: Scheme) -> tuple[list[float], Allocation 
         row[STATUS] = MISSED
         return [*row, math.nan, getattr(found, "upper_bound", math.nan)], None
     row = _row(Decision(None, evaluate(problem, found.allocation, scheme), seconds), problem)
-    return [found.value, 0.0, *row[2:], found.value, found.upper_bound], found.allocation
+    reference = (math.nan, math.inf) if found.is_flat else (found.value, found.upper_bound)
+    return [found.value, 0.0, *row[2:], *reference], found.allocation
 
 
 def _optima(problems: list[Problem], scheme: Scheme) -> Solved:
@@ -121,8 +125,8 @@ def unscored(reference: FloatArray) -> list[str]:
         cautions.append(Outage(f"On {hopeless} blocks no policy can score; shares leave them out."))
     if unmet := (reference[:, 1] == np.inf).sum():
         cautions.append(
-            f"WARNING: on {unmet} blocks the search could not meet the demands, which is no proof "
-            "that nothing can; shares leave them out."
+            f"WARNING: on {unmet} blocks the search could not meet the demands, or found nothing "
+            "better than a flat start. That is no proof that nothing can; shares leave them out."
         )
     if open_blocks := possible.sum() - unmet:
         cautions.append(

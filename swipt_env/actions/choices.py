@@ -15,7 +15,7 @@ from .codec import Codec, real_array
 MAX_ACTIONS = 4096  # A network has an output for each.
 
 
-def _options(variables: Variables) -> list[int]:
+def _option_counts(variables: Variables) -> list[int]:
     """The number of options at each place of each choice, in order."""
     choices = [variable for variable in variables.values() if isinstance(variable, Choice)]
     return [choice.options for choice in choices for _ in range(choice.count)]
@@ -23,7 +23,7 @@ def _options(variables: Variables) -> list[int]:
 
 def combinations_of(variables: Variables) -> int:
     """Of the values of those that are choices."""
-    return math.prod(_options(variables))
+    return math.prod(_option_counts(variables))
 
 
 def are_all_choices(variables: Variables) -> bool:
@@ -68,6 +68,6 @@ class Choices(Codec):
     def encode(self, blocks: Blocks, arrays: Arrays) -> np.int64:
         digits = np.concatenate([arrays[name].ravel() for name in self.variables])
         number = 0
-        for digit, options in zip(digits, _options(self.variables), strict=True):
+        for digit, options in zip(digits, _option_counts(self.variables), strict=True):
             number = number * options + digit
         return np.int64(number)

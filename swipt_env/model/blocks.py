@@ -230,6 +230,17 @@ class Blocks:
         """Each block `count` times in a row."""
         return self.view(np.arange(len(self.gains)).repeat(count))
 
+    def repeated(self, count: int) -> "Blocks":
+        """`copies` of a batch of one. The large arrays are read-only, and share their memory."""
+
+        def shared(array: np.ndarray) -> np.ndarray:
+            return np.broadcast_to(array, (count, *array.shape[1:]))
+
+        copies = replace(self, channel=None, links=NO_LINKS).copies(count)
+        copies.channel = None if self.channel is None else shared(self.channel)
+        copies.links = Links((name, shared(link)) for name, link in self.links.items())
+        return copies
+
     def view(self, at: Any) -> "Blocks":
         """Of a slice of the rows; or a copy of other rows."""
         margins = self.margins and self.margins._make([own[at] for own in self.margins])

@@ -6,15 +6,16 @@ SWIPT systems" (2014). docs/sdma.md has the equations, and `baselines.proofs.sdm
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
-from ..base.arrays import Array, Arrays
+from ..base.arrays import Array, Arrays, ComplexArray
 from ..model.problem import Size
 from ..schemes.interface import Flows, Heuristic, Scheme
 from ..schemes.variables import Fraction, Parametrisation, Power, Precoder, Variables
 from ..schemes.view import BlockView
+from .user_selection import selected_users
 
 _RAYLEIGH = {"subcarriers": 1, "taps": 1, "normalise": False, "efficiency": 0.5, "snr_gap_db": 0}
 # Added to a divisor or under a root, so that zero power or a dead channel has a finite gradient.
@@ -75,11 +76,14 @@ class SDMA(Scheme):
     def heuristics(self, size: Size) -> dict[str, Heuristic]:
         powers = {"power": Power(size.users)}
         with_loading: Variables = {**powers, "loading": Fraction(1)}
-        return {
+        heuristics: dict[str, Heuristic] = {
             "regularised-zero-forcing": Parametrisation(with_loading, _regularised),
             "zero-forcing": Parametrisation(powers, partial(_regularised, loading=0.0)),
             "mrt": Parametrisation(powers, partial(_regularised, loading=1.0)),
         }
+        if size.users > size.antennas:
+            heuristics["user-selection"] = Parametrisation(powers, _with_user_selection)
+        return heuristics
 
     def prices(self, size: Size) -> Parametrisation:
         variables: Variables = {"dual": Fraction(size.users), "power": Power(size.users)}
@@ -113,6 +117,26 @@ def _regularised(blocks: BlockView, power: Array, loading: Array | float) -> Arr
     diagonal = np.reshape(loading, (-1, 1, 1, 1)) ** 2
     loaded = (1 - diagonal) * rows @ matched + (diagonal + _LEAST_LOADING) * np.eye(blocks.users)
     return {"precoder": _precoder_along(blocks, matched @ np.linalg.inv(loaded), power)}
+
+
+@lru_cache(maxsize=8)
+def _selected_directions(channel: bytes, shape: tuple[int, ...]) -> ComplexArray:
+    """Shape (N, M, K). The search asks many times about one block, hence the bytes."""
+    rows = np.frombuffer(channel, complex).reshape(shape).swapaxes(0, 1)
+    directions = np.zeros_like(rows).swapaxes(1, 2)
+    for carrier, carrier_rows in enumerate(rows):
+        served = selected_users(carrier_rows)
+        inverse = np.linalg.pinv(carrier_rows[served])
+        directions[carrier][:, served] = inverse / (np.linalg.norm(inverse, axis=0) + _TINY)
+    return directions
+
+
+def _with_user_selection(blocks: BlockView, power: Array) -> Arrays:
+    """Zero-forcing among the best set of users on each subcarrier. The others only harvest."""
+    snr = blocks.total_power / (blocks.subcarriers * blocks.snr_gap * blocks.noise_power)
+    channel = blocks.channel[0] * math.sqrt(snr)
+    directions = _selected_directions(channel.tobytes(), channel.shape)
+    return {"precoder": _precoder_along(blocks, directions[None], power)}
 
 
 def _priced(blocks: BlockView, dual: Array, power: Array) -> Arrays:

@@ -23,27 +23,28 @@ class TaskEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
 
     ## Observation
     The entries of the environment's observation that vary and can matter, each less its mean and
-    over three standard deviations. Those figures are fixed. Where the action mode derives the
-    beams, the channel is replaced by how alike the users' channels are.
+    over three standard deviations, or over one where the actions are discrete. Those figures are
+    fixed. Where the action mode derives the beams, the channel is replaced by how alike the users'
+    channels are.
 
     ## Action
     The action mode's, stretched to `Box(-2, 2)`, or to `Box(-4, 4)` with more than 128 entries.
     Stable-Baselines3's checker advises `Box(-1, 1)`. But PPO starts with a deviation of 1, which
     would then clip a third of its entries, and miss many demands. Where nothing is demanded, as in
-    `Uplink`, it is `Box(-1, 1)`.
+    `Uplink`, it is `Box(-1, 1)`. Discrete actions stay as they are.
 
     ## Reward
     The objective's value over a fixed unit, so that it is near 1. Where a block stands alone, a
-    miss loses a fifth of that, and 1.5 times the cost. With batteries or queues it is the
-    environment's reward over the unit. A task with a `budget` gives the plain value, by default the
+    miss loses a fifth of that, and 1.5 times the cost. With batteries, queues or a state it is
+    the environment's reward over the unit. A task with a `budget` gives the plain value, by default the
     weighted sum-rate in bit/s/Hz, whatever the cost.
 
     ## Start
     The seed fixes the blocks of this and every later episode, whatever the actions.
 
     ## End
-    Where nothing carries over from a block, an episode is one step, and terminates. With batteries
-    or queues it terminates after the scenario's `episode_length` blocks.
+    Where nothing carries over from a block, an episode is one step, and terminates. Otherwise it
+    terminates after the scenario's `episode_length` blocks.
 
     ## Information
     `cost`, `demands_met`, and the environment's physical figures in their own units, such as

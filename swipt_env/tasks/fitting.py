@@ -26,6 +26,7 @@ _STILL = 1e-4  # An entry whose spread is below this differs only by rounding.
 # An entry is divided by so many of its standard deviations, so that nearly all lie within ±1. With
 # larger inputs TD3's actor saturates before its critic has learned, and PPO learns a little less.
 _DEVIATIONS = 3
+_DEVIATIONS_IF_DISCRETE = 1  # No actor can saturate there, and a choice turns on finer differences.
 # PPO starts with a deviation of 1 on every entry. Wider limits make that a smaller part of the
 # range, so that it misses fewer demands. That matters the more, the more entries there are.
 _ACTION_LIMIT = 2.0
@@ -101,7 +102,10 @@ def _of_episodes(simulator: Simulator, length: int) -> tuple[Float32Array, Float
         simulator.advance(step.stores, step.state)
         if step.state:
             actions = _random_actions(simulator, rng)
-    return np.concatenate(observations), np.max(values, axis=1)
+    # A metric that is minimised can be next to zero at best, so its usual size serves.
+    is_minimised = simulator.blocks.objective.sign < 0
+    typical = np.mean(values, axis=1) if is_minimised else np.max(values, axis=1)
+    return np.concatenate(observations), typical
 
 
 def _action_limit(simulator: Simulator) -> float:
@@ -138,18 +142,19 @@ def fit_conditioning(scenario: Scenario, action_mode: str) -> Conditioning:
     for name in codec.states:  # A state is kept however small its unit makes its spread.
         part = codec.slices[f"state.{name}"]
         varies = np.ptp(observations[:, part], axis=0) > 0
-        spreads[part] = np.where(varies, spreads[part], 1 / _DEVIATIONS)
+        spreads[part] = np.where(varies, spreads[part], 1.0)
         least_spreads[part] = 0
     is_kept = spreads > least_spreads
     for name in _useless_parts(simulator, scenario) & codec.slices.keys():
         is_kept[codec.slices[name]] = False
     is_kept[0] |= not is_kept.any()  # A space needs an entry, even if nothing varies.
+    deviations = _DEVIATIONS_IF_DISCRETE if action_mode == "discrete" else _DEVIATIONS
     return Conditioning(
         length=length,
         channel=channel,
         entries=np.flatnonzero(is_kept),
         means=means[is_kept],
-        spreads=_DEVIATIONS * np.maximum(spreads, least_spreads)[is_kept],
+        spreads=deviations * np.maximum(spreads, least_spreads)[is_kept],
         action_limit=_action_limit(simulator),
         reward_unit=float(abs(values).mean()) or 1.0,
     )

@@ -122,7 +122,7 @@ def test_a_table_loads_in_its_own_units(tmp_path, swipt, text):
 
 def test_a_table_without_units_is_not_guessed_at(tmp_path):
     (tmp_path / "c.csv").write_text("-10,10\n0,50\n")
-    with pytest.raises(ValueError, match="does not give both units"):
+    with pytest.raises(ValueError, match="input has no unit"):
         load_harvester(tmp_path / "c.csv")
     assert load_harvester(tmp_path / "c.csv", input_unit="dBm", output_unit="%")(1e-3) == 5e-4
 

@@ -201,7 +201,7 @@ def test_the_summary_by_hand():
         ]
     )
     power, floor = np.ones(40), np.zeros(40)
-    record = np.column_stack([record, power, record[:, 0], floor])
+    record = np.column_stack([record, power, record[:, 0], floor, np.zeros(40)])
     s = OnBlocks(1e7).summary(record, np.tile([5.0, 10.0], (40, 1)))
     assert (s.rate.value, s.mbit_s, s.share.value, s.share_of_bound) == pytest.approx(
         (3.725, 37.25, 0.745, 0.3725)

@@ -84,7 +84,7 @@ def test_solve_prints_plots_and_stores_the_optima(swipt, tmp_path):
         ("solve missing.csv", "missing.csv: No such file"),
         ("solve h.csv --min-energy 5W", "cannot be met"),
         ("solve h.csv --min-energy 5kg", "min_energy must be a number"),
-        ("solve h.csv --users 0,7", "users must list rows from 0 to 1"),
+        ("solve h.csv --users 0,7", "users must list numbers from 0 to 1"),
         ("solve h.csv --snapshot 3", "snapshot must be"),
         ("solve h.csv --set efficiency=7", "efficiency must be in"),
         ("train --scenario nope", "Unknown scenario"),
@@ -202,13 +202,17 @@ def test_each_commands_help_has_an_example_and_nothing_cut_off(swipt, command):
 
 
 def test_the_list_is_complete(swipt):
-    assert set(listing.SCENARIOS) == {*SCENARIOS, *SUITES[4]}
-    own = [get_scenario(name) for name in SUITES[4]]
+    assert set(listing.SCENARIOS) == {*SCENARIOS, *SUITES[4], "aoi", "uav"}
+    own = [*map(get_scenario, (*SUITES[4], "aoi", "uav")), get_scenario("sdma", users=8)]
     heuristics = {name for s in own for name in own_heuristics(s.scheme, size_in(s))}
     assert set(listing.POLICIES) == {*BUILT_IN, *heuristics}
     assert set(listing.FIELDS) == set(vars(get_scenario())) and set(listing.MODES) == set(
         ACTION_MODES
     )
-    code, text, _ = swipt("list")
-    assert code == 0 and "Time switching" in text and "actor-critic" in text
-    assert max(map(len, text.splitlines())) <= 80
+    code, overview, _ = swipt("list")
+    assert code == 0 and "PowerSplitting" in overview and len(overview.splitlines()) <= 23
+    topics = "tasks", "schemes", "scenarios", "policies", "modes", "algorithms", "fields"
+    text = "".join(swipt("list", topic)[1] for topic in topics)
+    assert "Time switching" in text and "actor-critic" in text
+    assert all(topic in overview for topic in topics)
+    assert max(map(len, (overview + text).splitlines())) <= 80

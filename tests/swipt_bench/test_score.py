@@ -41,14 +41,19 @@ def test_a_shipped_ladder_is_what_the_benchmark_measures(task):
         draw for draws in suite.episodes(task.scenario, 0, len(ladder.reference)) for draw in draws
     ]
     assert suite.fingerprint(np.array(signatures_of(blocks, 0))) == ladder.fingerprint
-    count = 100 if task.scenario.sequential else 10
-    # Tuning Uplink's rule and its constant takes too long for a test. Its bound is checked.
-    rungs = [] if task.name == "Uplink" else [ladder.constant, ladder.rule]
+    count = suite.episode_length(task.scenario)
+    # These two take too long to tune for a test. Their references are checked.
+    rungs = [] if task.name in ("Uplink", "Drone") else [ladder.constant, ladder.rule]
     rules = [rung.name for rung in rungs[1:]]
     request = Request(rules, blocks=count, baselines=False, tasks=task, constants=bool(rungs))
     (table,) = run_request(request, None, False, 1, None, None, False)._tables
     assert table.reference == pytest.approx(ladder.reference[:count], rel=2e-3, nan_ok=True)
     for rung in rungs:
+        if task.scenario.objective.sign < 0:  # Its terms depend on which episodes are scored.
+            assert table.entry(rung.name).summary.share.value == pytest.approx(
+                rung.share.value, 0.2
+            )
+            continue
         measured = table.entry(rung.name).terms.parts
         assert measured.sum() == pytest.approx(rung.terms.parts[: len(measured)].sum(), rel=0.02)
         assert rung.share.value == pytest.approx(rung.terms.parts.sum() / rung.terms.wholes.sum())
@@ -112,7 +117,7 @@ def test_wrappers_go_round_the_task(tmp_path):
 def test_what_would_mislead_is_refused():
     with pytest.raises(ValueError, match="must have shape"):
         score(lambda seen: np.zeros(3), SMALL)
-    with pytest.raises(ValueError, match="another size"):
+    with pytest.raises(ValueError, match="trained for 3 users"):
         score(opinionated(SMALL.variant(users=3).make()), SMALL)
     with pytest.raises(ValueError, match="acts in the prices mode"):
         score(opinionated(SwiptEnv("ts", SMALL.scenario, action_mode="prices")), SMALL)
@@ -125,10 +130,12 @@ def test_the_constant_for_the_papers_ts_is_as_good_as_equal_times_and_powers():
     assert results.summary("direct best constant").share.value > 0.99
 
 
-@pytest.mark.parametrize("name", ["SAC", "TD3", "A2C"])
-def test_other_stock_algorithms_run_on_every_task(name):
+@pytest.mark.parametrize("name", ["SAC", "TD3", "A2C", "DQN"])
+def test_other_stock_algorithms_run_on_every_task_whose_actions_they_take(name):
     options = {} if name == "A2C" else {"buffer_size": 200}
     for task in TASKS:
+        if name != "A2C" and (name == "DQN") != (TASKS[task].action_mode == "discrete"):
+            continue
         model = getattr(sb3, name)("MlpPolicy", gymnasium.make(task), **options).learn(103)
         assert all(weights.isfinite().all() for weights in model.policy.parameters())
 

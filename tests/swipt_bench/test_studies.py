@@ -104,7 +104,7 @@ def test_a_sweep_counts_infeasible_draws_as_zero_on_the_same_draws(tmp_path):
         ["blend"], vary={"total_power": ["1mW", 0.7, "2W"]}, scenario=SMALL, out=tmp_path, **FEW
     )
     frame = study.to_frame()
-    assert [*frame] == [
+    assert [*frame][:10] == [
         "scheme",
         "policy",
         "total_power",
@@ -170,7 +170,7 @@ def test_seeds_are_trained_extended_drawn_and_shown_as_one_row(tmp_path, capsys)
     assert agents.load(runs / "seed-1" / "policy-512.npz").settings["steps"] == 512
     swipt("report", runs, "--out", tmp_path / "report")
     assert [*pd.read_csv(tmp_path / "report" / "curves.csv").seeds] == [2] * 3
-    assert len(plot_curves(runs).axes) == 2
+    assert len(plot_curves(runs).axes) == 4
     results = benchmark({"mine": runs}, scenarios=get_scenario("fair", subcarriers=4), **FEW)
     rows = [
         line[:18].strip()

@@ -108,5 +108,5 @@ def test_the_benchmark_scores_a_surface_around_power_splitting():
 
 
 def test_a_view_declares_every_name_of_a_problems_that_physics_may_read():
-    of_problem = set(inspect.signature(Problem).parameters) - {"storage", "scheme"}
+    of_problem = set(inspect.signature(Problem).parameters) - {"storage", "scheme", "placement"}
     assert all(getattr(BlockView, name).__doc__ for name in of_problem)

@@ -35,7 +35,7 @@ def test_a_task_has_the_blocks_and_the_figures_of_its_environment(name):
     for _ in range(105):
         action = env.action_space.sample()
         _, _, terminated, truncated, info = env.step(action)
-        *_, over, cut, expected = under.step(action / env.action_space.high)
+        *_, over, cut, expected = under.step(action / getattr(env.action_space, "high", 1))
         for figure in ("cost", "rates", "harvested", "transmit_power", "weighted_sum_rate"):
             assert np.array_equal(info[figure], expected[figure])
         assert terminated == (over or name in ONE_BLOCK) and not truncated

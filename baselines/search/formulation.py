@@ -1,22 +1,20 @@
-"""One climb to a local optimum of a program, by SciPy's SLSQP.
+"""A program as a local solver takes it: a loss, constraints that must be at least 0, and slopes.
 
-SLSQP's point holds the program's coordinates, and then one or two auxiliary variables. For max-min
-the first is the logarithm of the smallest weighted rate, which itself has no slope at its best.
-The last is the most by which a constraint is broken, so that an infeasible problem ends quickly.
+The solver's point holds the program's coordinates, and then one or two auxiliary variables. For
+max-min the first is the logarithm of the smallest weighted rate, which itself has no slope at its
+best. The last is the most by which a constraint is broken, so that an infeasible problem ends
+quickly.
 """
 
 import numpy as np
 
 from swipt_env.base.arrays import FloatArray
 
-from .block import Candidate
-from .program import DIFFERENCE, TINY, Figures, Program
+from .program import DIFFERENCE, TINY, Figures, Program, Start
 
 _VIOLATION_PENALTY = 30.0  # the loss for breaking a constraint by a factor of e
 # A slack has no tolerance in the step, so a climb stays this far inside, in the slack's own scale.
 _SLACK_MARGIN = 1e-8
-_FEWEST_ITERATIONS = 150
-_ITERATIONS_PER_COORDINATE = 2
 
 
 def _auxiliary_slopes(max_min_users: int, constraints: int) -> FloatArray:
@@ -40,13 +38,14 @@ def _scales_of(figures: FloatArray) -> FloatArray:
     return np.maximum(abs(figures[0]), np.ptp(figures, axis=0) / DIFFERENCE).clip(TINY)
 
 
-class _Formulation:
-    """A program as SLSQP takes it, scaled by its figures at the start."""
+class Formulation:
+    """It is scaled by the program's figures at the start."""
 
-    def __init__(self, program: Program, start: FloatArray) -> None:
-        figures = program.figures(start)
+    def __init__(self, program: Program, start: Start) -> None:
+        figures = program.figures(*start)
         self._program = program
-        self._count = len(start)
+        self._choices = start.choices
+        self._count = len(start.point)
         self._aim_scale = 1.0 if program.has_logarithmic_aim else _scales_of(figures.aims)[0]
         self._slack_scales = _scales_of(figures.slacks)
 
@@ -59,7 +58,7 @@ class _Formulation:
         worst_slack = (figures.slacks[0] / self._slack_scales).min(initial=0)
         violation = -min(worst_margin, worst_slack)
         auxiliary = [figures.aims[0].min(), violation] if program.is_max_min else [violation]
-        self.start = np.concatenate([start, auxiliary])
+        self.start = np.concatenate([start.point, auxiliary])
         self._remember(self.start, figures)
 
     def _remember(self, point: FloatArray, figures: Figures) -> None:
@@ -70,9 +69,7 @@ class _Formulation:
             aims = [figures.aims / -self._aim_scale]
         slacks = figures.slacks / self._slack_scales - _SLACK_MARGIN
         table = np.hstack([*aims, figures.margins, slacks])
-        ahead = table[1 : self._count + 1]
-        behind = table[self._count + 1 :]
-        slopes = (ahead - behind).T / (2 * DIFFERENCE)
+        slopes = self._program.slopes_of(table)
 
         self._point = point.tobytes()
         self._values = table[0] + self._auxiliary_slopes @ point[self._count :]
@@ -81,7 +78,7 @@ class _Formulation:
 
     def _move_to(self, point: FloatArray) -> None:
         if point.tobytes() != self._point:
-            self._remember(point, self._program.figures(point[: self._count]))
+            self._remember(point, self._program.figures(point[: self._count], self._choices))
 
     def loss(self, point: FloatArray) -> float:
         self._move_to(point)
@@ -98,29 +95,3 @@ class _Formulation:
     def constraint_slopes(self, point: FloatArray) -> FloatArray:
         self._move_to(point)
         return self._slopes[1:]
-
-
-def climb(program: Program, start: FloatArray, accuracy: float) -> Candidate:
-    """It stops when a step gains less than `accuracy`, as a share of the aim's scale."""
-    from scipy.optimize import Bounds, minimize  # Slow to import.
-
-    count = len(start)
-    if not count:
-        return program.candidate(start)
-    problem = _Formulation(program, start)
-    lowest = np.full(len(problem.start), -np.inf)
-    lowest[-1] = 0  # The violation is never negative.
-    constraints = {"type": "ineq", "fun": problem.constraints, "jac": problem.constraint_slopes}
-    iterations = _FEWEST_ITERATIONS + _ITERATIONS_PER_COORDINATE * count
-    result = minimize(
-        problem.loss,
-        problem.start,
-        jac=problem.loss_slopes,
-        method="SLSQP",
-        bounds=Bounds(lowest),
-        constraints=[constraints] if problem.has_constraints else [],
-        options={"maxiter": iterations, "ftol": accuracy},
-    )
-    program.evaluations += result.nfev
-    end = result.x[:count] if np.isfinite(result.x).all() else start
-    return program.candidate(end)
