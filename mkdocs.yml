@@ -8,35 +8,39 @@ theme:
   font: false
   features: [navigation.sections, content.code.copy, search.highlight]
 nav:
-  - Learn:
+  - Start:
       - Home: index.md
       - Tasks: tasks.md
       - Tutorial: tutorial.md
-      - Scores: scores.md
-      - What works with what: support.md
+      - The protocol: protocol.md
+      - What is proven: support.md
+  - Change the problem:
+      - Scenarios: scenarios.md
+      - Batteries and queues: episodes.md
+      - Real harvesters: harvesters.md
+      - Objectives: objectives.md
+      - Use your channels: channels.md
+      - Read your files: files.md
+      - Write a system: own-scheme.md
   - Systems:
       - OFDMA with TS or PS: model.md
       - OFDMA with antennas: antennas.md
       - SDMA: sdma.md
       - RIS: ris.md
       - WPCN: wpcn.md
-      - Batteries and queues: episodes.md
-      - Real harvesters: harvesters.md
-      - Objectives: objectives.md
-  - How to:
-      - Write a system: own-scheme.md
+      - Age of information: aoi.md
+      - A charging drone: uav.md
+  - Train and compare:
       - Bring your agent: own.md
       - Train our agents: agents.md
-      - Train under a budget: constraints.md
-      - Use your channels: channels.md
-      - Read your files: files.md
-      - Run the benchmark: benchmark.md
+      - Constrained RL: constraints.md
+      - The benchmark: benchmark.md
       - Draw a paper's figures: figures.md
+      - Scores: scores.md
   - Reference:
-      - Scenarios: scenarios.md
       - Environments: environment.md
       - Action modes: actions.md
-      - Oracles and the search: oracles.md
+      - Solvers and heuristics: oracles.md
       - The paper, reproduced: paper.md
       - Speed: speed.md
       - Architecture: architecture.md

@@ -1,4 +1,4 @@
-# PPO settings for RL Baselines3 Zoo. docs/agents.md gives the command, which must set the
+# PPO settings for RL Baselines3 Zoo. docs/own.md gives the command, which must set the
 # action mode with --env-kwargs: the Zoo does not pass a file's env_kwargs on to its evaluation.
 SWIPT-TS-v0: &ts
   policy: agents.EquivariantPolicy

@@ -63,16 +63,15 @@ def test_the_tutorial_runs_at_a_small_size(tmp_path, monkeypatch):
     for cell in (cell for cell in cells if cell["cell_type"] == "code"):
         exec("".join(cell["source"]), namespace)
         if "parameters" in cell["metadata"].get("tags", ()):
-            namespace |= {"STEPS": 3072, "BLOCKS": 2, "JOBS": 1}
-    assert Path("tutorial/rate-energy.pdf").read_bytes().startswith(b"%PDF")
-    assert Path("tutorial/report/settings.tex").exists()
+            namespace |= {"STEPS": 1, "BLOCKS": 2, "JOBS": 1}
+    assert Path("tutorial/sweep.pdf").read_bytes().startswith(b"%PDF")
+    assert Path("tutorial/settings.tex").exists()
 
 
 def test_the_scores_are_those_of_the_stored_summaries_on_the_suites_blocks():
     tool = runpy.run_path(str(ROOT / "tools/write_scores.py"))
     stored = json.loads(tool["STORED"].read_bytes())["scenarios"]
     assert tool["page"](stored) == (ROOT / "docs/scores.md").read_text(encoding="utf-8")
-    assert tool["headline"](stored) in (ROOT / "README.md").read_text(encoding="utf-8")
     for path in (ROOT / "tests/data").glob("suite_v*.json"):
         for name, fingerprint in json.loads(path.read_bytes()).items():
             assert {experiment["fingerprint"] for experiment in stored[name].values()} == {
@@ -95,7 +94,7 @@ def test_the_documented_commands_are_those_of_the_shipped_weights(swipt, monkeyp
 
     given = []
     monkeypatch.setattr(agents, "train", lambda settings, *_: given.append(record_of(settings)))
-    page = (ROOT / "docs/agents.md").read_text(encoding="utf-8").replace("\\\n", "")
+    page = (ROOT / "tools/train_shipped.sh").read_text(encoding="utf-8").replace("\\\n", "")
     commands = re.findall(r"^swipt (train .*) --out runs/shipped-(\S+)", page, re.MULTILINE)
     assert {name for _, name in commands} == {path.stem for path in SHIPPED.glob("*.npz")}
     for command, name in commands:
@@ -123,16 +122,31 @@ def test_the_manuals_scheme_is_the_examples():
     assert scheme and scheme in (ROOT / "examples/own_scheme.py").read_text(encoding="utf-8")
 
 
-def test_the_tasks_page_has_the_shipped_ladders():
+@pytest.mark.parametrize("page", ["README.md", "docs/tasks.md"])
+def test_a_page_has_the_shipped_ladders_and_stock_ppo(page):
+    from swipt_bench import load_protocol
     from swipt_bench.ladders import ladder_of
     from swipt_env import TASKS
 
-    page = (ROOT / "docs/tasks.md").read_text(encoding="utf-8")
+    text = (ROOT / page).read_text(encoding="utf-8")
+    frame = load_protocol("PPO").to_frame()
+    stock = frame[frame.final].groupby("task").share.mean()
     for task in (task for task in TASKS.values() if task.budget is None):
         ladder = ladder_of(task)
-        constant, rule = (
-            f"{100 * rung.share.value:.1f}" for rung in (ladder.constant, ladder.rule)
-        )
-        start = f"| `{task.name}` | `{task.action_mode}` | {constant} |"
-        (row,) = (line for line in page.splitlines() if line.startswith(start))
-        assert row.endswith(f"| {rule}, `{ladder.rule.name}` | {ladder.reference_name} |")
+        shares = ladder.constant.share.value, stock[task.name], ladder.rule.share.value
+        figures = " | ".join(f"{100 * share:.1f}" for share in shares)
+        row = f"| `{task.name}` | `{task.action_mode}` | {figures} | {ladder.reference_name} |"
+        assert row in text
+
+
+def test_the_protocols_page_has_the_stock_results():
+    from swipt_bench import load_protocol
+
+    text = (ROOT / "docs/protocol.md").read_text(encoding="utf-8")
+    results = [load_protocol(name) for name in ("PPO", "A2C", "SAC", "DQN")]
+    means = [dict(zip(r.tasks, r.scaled.mean(axis=0), strict=True)) for r in results]
+    for task in results[0].tasks:
+        cells = (f"{mean[task]:z.2f}" if task in mean else "-" for mean in means)
+        assert f"| `{task}` | {' | '.join(cells)} |" in text
+    for result in results[:2]:
+        assert "{:.2f} ({:.2f} to {:.2f})".format(*result.iqm) in text

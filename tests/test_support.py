@@ -1,4 +1,4 @@
-"""docs/support.md says what works with what. Each of its rows is tried here."""
+"""docs/support.md says what each solver proves. Every combination is tried against its table."""
 
 import itertools
 from pathlib import Path
@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from baselines import solve, solve_episode
+from baselines.solvers import solver_for
 from swipt_env import Objective, SwiptEnv, SwiptVectorEnv, draw_episodes, evaluate, get_scenario
 from swipt_env.actions import ACTION_MODES
 from swipt_env.scenarios.scenario import chosen_scheme
@@ -32,25 +33,20 @@ OTHER_MEANINGS = [
     *MEANINGS[3:],
 ]
 PAGE = (Path(__file__).parents[1] / "docs/support.md").read_text(encoding="utf-8")
-ROWS, OTHER_ROWS = (
-    [line.strip("| ").split(" | ") for line in part.splitlines() if line.startswith("|")][2:]
-    for part in PAGE.split("\n## ")[1:3]
-)
+ROWS = [line.strip("| ").split(" | ") for line in PAGE.splitlines() if line.startswith("|")][2:]
 
 
-def cases(row, meanings):
-    pairs = zip(row, meanings, strict=False)
-    return itertools.product(*(own if cell == "any" else cell.split(", ") for cell, own in pairs))
+def promise_for(scheme, case):
+    """The first row that fits. The last part of a case, its channel knowledge, has no column."""
+    for *cells, promise in ROWS:
+        pairs = zip(cells, (scheme, *case[:-1]), strict=True)
+        if all(cell == "any" or name in cell.lower().split(", ") for cell, name in pairs):
+            return promise
+    return "refused"
 
 
 def changes_for(case, meanings):
     return {k: v for name, own in zip(case, meanings, strict=True) for k, v in own[name].items()}
-
-
-@pytest.mark.parametrize(("rows", "meanings"), [(ROWS, MEANINGS), (OTHER_ROWS, OTHER_MEANINGS)])
-def test_a_table_has_every_combination_once(rows, meanings):
-    listed = sorted(case for row in rows for case in cases(row, meanings))
-    assert listed == sorted(itertools.product(*meanings))
 
 
 def oracle(scenario, scheme, gap):
@@ -90,20 +86,27 @@ def check(scenario, scheme, modes, said):
         assert oracle(scenario, scheme, gap).gap <= gap
 
 
-@pytest.mark.parametrize("row", ROWS, ids=lambda row: "-".join(row[:4]))
-def test_a_row_is_true(row):
-    modes = ACTION_MODES if row[5] == "all" else row[5].split(", ")
-    for case in cases(row, MEANINGS):
-        for scheme, said in zip(("ts", "ps", "ub"), row[6:], strict=True):
-            check(SMALL.replace(**changes_for(case, MEANINGS)), scheme, modes, said)
+@pytest.mark.parametrize("case", list(itertools.product(*MEANINGS)), ids="-".join)
+def test_the_table_is_true_of_ts_ps_and_ub(case):
+    modes = ACTION_MODES if case[0] == "one" else ["direct", "dict", "prices"]
+    for scheme in ("ts", "ps", "ub"):
+        scenario = SMALL.replace(**changes_for(case, MEANINGS))
+        check(scenario, scheme, modes, promise_for(scheme, case))
 
 
-@pytest.mark.parametrize("row", OTHER_ROWS, ids=lambda row: "-".join(row[:4]))
-def test_a_row_of_the_other_schemes_is_true(row):
+@pytest.mark.parametrize("case", list(itertools.product(*OTHER_MEANINGS)), ids="-".join)
+def test_the_table_is_true_of_sdma_ris_and_wpcn(case):
     near = {"users": 2, "episode_length": 3, "positions": [(1, 0), (1, 0.5)], "min_energy": 1e-6}
     near |= {"antennas": 1, "total_power": 10, "noise_power": 1e-8}
-    for case in cases(row, OTHER_MEANINGS):
-        for scheme, said in zip(("sdma", "ris", "wpcn"), row[5:], strict=True):
-            few = {"nodes": {"surface": {"antennas": 2}}} if scheme == "ris" else {}
-            scenario = get_scenario(scheme, **near | few | changes_for(case, OTHER_MEANINGS))
-            check(scenario, scheme, ["direct", "dict", *["prices"] * (scheme != "wpcn")], said)
+    for scheme in ("sdma", "ris", "wpcn"):
+        few = {"nodes": {"surface": {"antennas": 2}}} if scheme == "ris" else {}
+        scenario = get_scenario(scheme, **near | few | changes_for(case, OTHER_MEANINGS))
+        modes = ["direct", "dict"] if scheme == "wpcn" else ["direct", "dict", "prices"]
+        check(scenario, scheme, modes, promise_for(scheme, case))
+
+
+@pytest.mark.parametrize("scheme", ["aoi", "uav"])
+def test_the_table_names_the_reference_of_a_scheme_with_a_state(scheme):
+    scenario = get_scenario(scheme)
+    promise = promise_for(scheme, ("one", "its state", "its own", "linear", "perfect"))
+    assert solver_for(scenario.scheme).episode_label(scenario).startswith(promise)

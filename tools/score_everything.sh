@@ -1,5 +1,5 @@
 #!/bin/sh
-# Measure all that docs/scores.md shows, which takes about four hours on two cores. Repeat the command
+# Measure all that docs/scores.json holds, which takes about four hours on two cores. Repeat the command
 # to resume. Usage: sh tools/score_everything.sh [WI-FI CAPTURE...]
 # With TRIAL=1 everything runs at a small size, and the page goes to results/trial, not to docs.
 set -eu
@@ -41,12 +41,12 @@ learn ps battery dqn --steps 2000000
 learn ts battery ppo --steps 500000
 learn ts battery sac --steps 100000
 learn ts battery td3 --steps 100000
-# The shipped agents are the gradient learner on sdma and ris, and PPO on wpcn-battery.
+# The shipped agents are the gradient learner on sdma, ris and wpcn-battery.
 for scenario in sdma sdma-power ris wpcn wpcn-battery; do
     learn ${scenario%-*} $scenario sac --action-mode direct
 done
-for scenario in sdma ris wpcn; do
-    learn $scenario $scenario ppo
+for scenario in sdma ris wpcn wpcn-battery; do
+    learn ${scenario%-*} $scenario ppo
 done
 learn sdma sdma-power ppo --learning-rate 0.003
 learn sdma sdma-power gradient

@@ -1,10 +1,9 @@
-"""Write docs/scores.md, its picture and the README's tables from the summaries in docs/scores.json.
+"""Write docs/scores.md and its picture from the summaries in docs/scores.json.
 
-Result folders, if any are given, first replace the summaries of their scenarios.
+Result folders, if any are given, first replace the summaries of their policies.
 """
 
 import argparse
-import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -18,46 +17,36 @@ from swipt_env.base.files import read_json, write_json
 from swipt_env.drawing.figures import colour, legend_below, new_figure, save, styled
 
 ROOT = Path(__file__).parents[1]
-STORED, FORMAT = ROOT / "docs/scores.json", ("swipt-scores", 1)
-CLASSICAL = ("heuristic", "controller", "reference", "mode")
-HEADLINE = {
-    "tight": "TS / PS near the energy limit",
-    "stale-csi": "with old channel estimates",
-    "traffic": "with batteries and data queues",
-    "antennas": "with four antennas",
-    "sdma": "multiuser beamforming",
-    "ris": "with a reflecting surface",
-    "wpcn-battery": "the uplink, with batteries",
-}
-INTRODUCTION = """\
+STORED = ROOT / "docs/scores.json"
+FORMAT = "swipt-scores", 1
+BASELINES = "heuristic", "controller", "reference", "mode"  # the kinds of policy that are
+HEADLINE = "tight", "stale-csi", "traffic", "antennas", "sdma", "ris", "wpcn-battery"
+PAGE = """\
 # Scores
 
 <!-- Written by tools/write_scores.py from scores.json. -->
 
-Scores are shares, in percent, of the optimum or the best known value, with their 95% intervals. A
-missed demand scores zero. With batteries or queues they are shares of a bound that knows the
-future, which no causal policy can reach. [The benchmark](benchmark.md#figures) defines each figure.
-Pairs are TS / PS, and times are the median for a decision, with both cores of
-[the reference machine](speed.md) busy.
+This page compares our [tuned learners](agents.md) with our baselines on
+[the benchmark](benchmark.md). Stock algorithms are on the pages of [the tasks](tasks.md#the-ladder)
+and [the protocol](protocol.md#stock-algorithms).
 
-`pretrained` is [the shipped agent](agents.md#the-shipped-agents). The other learners were each
-trained once, with seed 0; but PPO on `sdma`, `sdma-power` and `ris` is the better of two learning
-rates on validation blocks. Each row names its [action mode](actions.md).
-`sh tools/score_everything.sh` trains them, runs suites 3 and 4, and writes this page. But for
-`stale-csi`, `antennas` and suite 4, the intervals here are percentile bootstrap ones; the
-benchmark's are up to a fifth wider. Baselines that end in a local search vary between machines: by
-up to 2 points on `sdma-power`, and a quarter of a point on `sdma`.
+Scores are percent of the optimum or the best known value. With batteries they are of a bound that
+knows the future. The lead is the learner's over the baseline, with its paired 95% interval.
+
+{table}
+Where the channel is known and nothing is stored, the solver is itself a policy, and beats every
+learner. The baseline here is the best heuristic, controller or constant action.
 
 <img src="images/leads.png" width="420" alt="The best learner's lead over the best baseline">
 
-Where the channel is known and nothing is stored, the oracle or the search is itself a policy, and
-beats every learner. The picture and the leads below leave it out: their baseline is the best
-heuristic, controller or constant action.
-"""
-ELSEWHERE = """\
-The shipped agents have not trained on six users, at 200 Hz, or on any measured channel. The Wi-Fi
-captures are an Atheros one from citysu/csiread (Hecheng Su), and an Intel 5300 one from Gi-z/CSIKit
-(Glenn Forbes).
+[scores.json](scores.json) has every policy on every scenario, with intervals, decision times, the
+solvers' gaps and the blocks' fingerprints. It also has conditions that the shipped agents never
+trained on. Its Wi-Fi captures are from citysu/csiread (Hecheng Su) and Gi-z/CSIKit (Glenn Forbes).
+
+`sh tools/score_everything.sh` measures all of it. Each learner was trained once, with seed 0. For
+PPO on `sdma`, `sdma-power` and `ris`, we chose between two learning rates on validation blocks. In
+suite 3, the intervals but those of `stale-csi` and `antennas` are percentile bootstrap ones, and
+the benchmark's own are up to a fifth wider.
 """
 
 
@@ -67,30 +56,36 @@ def percent(shares: Iterable[float]) -> list[float | None]:
 
 
 def summary_of(entry: Entry, table: ResultTable) -> dict:
-    about, own = entry.about, entry.summary
-    found = {"kind": about["kind"], "mode": about["mode"], "method": about["method"]}
-    found |= {"kind": "search"} if entry.label == "best known" else {}
-    found |= {"memory": bool(about.get("memory")), "share": percent(own.share)}
-    found |= {
-        "missed": round(100 * np.nan_to_num(own.missed.value), 3),
-        "ms": float(f"{1e3 * own.seconds:.2g}"),
+    about = entry.about
+    figures = entry.summary
+    summary = {
+        "kind": "search" if entry.label == "best known" else about["kind"],
+        "mode": about["mode"],
+        "method": about["method"],
+        "memory": bool(about.get("memory")),
+        "share": percent(figures.share),
+        "missed": round(100 * np.nan_to_num(figures.missed.value), 3),
+        "ms": float(f"{1e3 * figures.seconds:.2g}"),
     }
     if table.settings.get("objective") == "min-power" and "scheme" in table.settings:
-        found["excess_db"] = None if np.isnan(own.excess_db) else round(own.excess_db, 3)
+        excess = figures.excess_db
+        summary["excess_db"] = None if np.isnan(excess) else round(excess, 3)
     if about["kind"] == "agent":
-        rival = table.ranked(*CLASSICAL)[0]
-        found["lead"] = [rival.name, *percent(lead_of(entry, rival))]
-        found["untrained"] = round(
-            100 * table.entry(f"{entry.name} (untrained)").summary.share.value, 3
-        )
-    return found
+        rival = table.ranked(*BASELINES)[0]
+        summary["lead"] = [rival.name, *percent(lead_of(entry, rival))]
+        untrained = table.entry(f"{entry.name} (untrained)").summary
+        summary["untrained"] = round(100 * untrained.share.value, 3)
+    return summary
 
 
 def gaps_of(table: ResultTable) -> list[float]:
+    """In percent: the mean gap, the largest, and the share of the blocks within 0.1%."""
     if not isinstance(table.scoring, OnBlocks) or not table.is_proven:
         return []
-    _, gaps = table.scoring._gaps(*table.reference[~np.isnan(table.reference[:, 0])].T)
-    return [round(100 * float(x), 4) for x in (gaps.mean(), gaps.max(), np.mean(gaps <= PROOF_GAP))]
+    solved = table.reference[~np.isnan(table.reference[:, 0])]
+    _, gaps = table.scoring._gaps(*solved.T)
+    figures = gaps.mean(), gaps.max(), np.mean(gaps <= PROOF_GAP)
+    return [round(100 * float(figure), 4) for figure in figures]
 
 
 def reference_of(table: ResultTable) -> str:
@@ -105,18 +100,20 @@ def reference_of(table: ResultTable) -> str:
 
 
 def summaries_of(folders: list[str]) -> dict:
-    found: dict = {}
+    """By scenario, and then by scheme."""
+    summaries: dict = {}
     for table in load_results(*folders)._tables:
-        rows = [e for e in table.ranked() if e.about["kind"] != "untrained"]
-        found.setdefault(table.scenario, {})[table.scheme] = {
+        rows = [entry for entry in table.ranked() if entry.about["kind"] != "untrained"]
+        experiment = {
             "fingerprint": table.about["fingerprint"],
             "size": table.scoring.size(table.about["blocks"], table.skipped),
             "gaps": gaps_of(table),
             "policies": {entry.label: summary_of(entry, table) for entry in rows},
         }
         if table.scheme not in SUITE_SCHEMES:
-            found[table.scenario][table.scheme]["reference"] = reference_of(table)
-    return found
+            experiment["reference"] = reference_of(table)
+        summaries.setdefault(table.scenario, {})[table.scheme] = experiment
+    return summaries
 
 
 def merge(stored: dict, measured: dict) -> None:
@@ -129,112 +126,57 @@ def merge(stored: dict, measured: dict) -> None:
             stored[name][scheme] = experiment
 
 
-def table(head: list[str], rows: list[list[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (head, ["---"] * len(head), *rows)) + "\n"
+def best_learner(experiment: dict) -> str:
+    policies = experiment["policies"]
+    learners = [name for name in policies if policies[name]["kind"] == "agent"]
+    return max(learners, key=lambda name: policies[name]["share"][0])
 
 
-def interval(value: float, low: float | None, high: float | None) -> str:
-    return f"{value:z.1f}" + ("" if low is None else f" ({low:z.1f} to {high:z.1f})")
-
-
-def kind_of(own: dict) -> str:
-    kinds = {"mode": "no policy", "ceiling": "the menu's ceiling", "reference": "heuristic"}
-    learned = "learned, not RL" if "not RL" in own["method"] else "RL"
-    kind = learned if own["kind"] == "agent" else kinds.get(own["kind"], own["kind"])
-    return kind + f", `{own['mode']}`" * bool(own["mode"]) + ", memory" * own["memory"]
-
-
-def best(experiment: dict, *kinds: str) -> tuple[str, dict]:
-    chosen = (pair for pair in experiment["policies"].items() if pair[1]["kind"] in kinds)
-    return max(chosen, key=lambda pair: pair[1]["share"][0])
-
-
-def pair(cells: list[str]) -> str:
-    return " / ".join(cells)
-
-
-def section(experiments: dict) -> str:
-    both, rows = [*experiments.values()], {}
-    columns = {"untrained": ".1f", "missed": ".1f", "ms": "g"}
-    head = [scheme.upper() for scheme in experiments] if both[1:] else ["share"]
-    head = ["policy", "kind, mode", *head, "untrained", "missed %", "ms"]
-    if any("excess_db" in own for own in both[0]["policies"].values()):
-        columns["excess_db"], head = "z.2f", [*head, "excess dB"]
-    for name in dict.fromkeys(name for experiment in both for name in experiment["policies"]):
-        each = [experiment["policies"].get(name) for experiment in both]
-        cells = [f"`{name}`", pair([*dict.fromkeys(map(kind_of, filter(None, each)))])]
-        cells += [interval(*own["share"]) if own else "-" for own in each]
-        for key, form in columns.items():
-            values = [(own or {}).get(key) for own in each]
-            shown = ["-" if value is None else format(value, form) for value in values]
-            cells.append("" if {*shown} == {"-"} else pair(shown))
-        rows[name] = max(own["share"][0] for own in each if own), cells
-    ranked = [cells for _, cells in sorted(rows.values(), reverse=True)]
-    text = f"Shares are of {both[0]['reference']}.\n\n" if "reference" in both[0] else ""
-    text, leads = text + table(head, ranked), []
-    for scheme, experiment in experiments.items():
-        name, own = best(experiment, "agent")
-        leads.append(
-            f"{scheme.upper()}, `{name}` over `{own['lead'][0]}`: {interval(*own['lead'][1:])}"
-        )
-    return f"{text}\nThe best learner's paired lead in points. {'. '.join(leads)}.\n"
+def headline_row(scenario: str, scheme: str, experiment: dict) -> list[str]:
+    name = best_learner(experiment)
+    learner = experiment["policies"][name]
+    rival, lead, low, high = learner["lead"]
+    return [
+        f"`{scenario}`, {scheme.upper()}" if scheme in SUITE_SCHEMES else f"`{scenario}`",
+        f"{experiment['policies'][rival]['share'][0]:.1f}, `{rival}`",
+        f"{learner['share'][0]:.1f}, `{name}`",
+        "no" if "not RL" in learner["method"] else "yes",
+        f"`{learner['mode']}`",
+        f"{lead:z.1f} ({low:z.1f} to {high:z.1f})",
+    ]
 
 
 def page(stored: dict) -> str:
-    parts, rows, suites = [INTRODUCTION], [], (*SUITES[3], *SUITES[4])
-    for name in suites:
-        parts += [f"## `{name}`\n", section(stored[name])]
-    parts += ["## Beyond the suites\n", ELSEWHERE]
-    for name in (name for name in stored if name not in suites):
-        parts += [f"### `{name}`\n", section(stored[name])]
-    for name, experiments in stored.items():
-        first, *_ = each = [*experiments.values()]
-        gaps = zip(*(experiment["gaps"] for experiment in each), strict=True)
-        cells = [
-            pair([f"{x:z.{digits}f}" for x in own])
-            for own, digits in zip(gaps, (2, 2, 1), strict=False)
-        ]
-        rows.append([f"`{name}`", first["size"], f"`{first['fingerprint']}`", *(cells or "---")])
-    parts += [
-        "## The reference values\n",
-        "A gap is how far a block's proven bound lies above the oracle's own value, in percent.\n"
-        "With storage, the oracle's own share above tells that instead. `sdma` and `ris` have no\n"
-        "bound. A fingerprint is a digest of the blocks that were scored.\n",
-    ]
-    head = ["scenario", "size", "fingerprint", "mean gap", "largest gap", "% within 0.1%"]
-    return "\n".join([*parts, table(head, rows)])
-
-
-def headline(stored: dict) -> str:
-    rows = []
-    for name, task in HEADLINE.items():
-        classical, learned = (
-            [best(own, *kinds)[1] for own in stored[name].values()]
-            for kinds in (CLASSICAL, ["agent"])
-        )
-        shares = (pair([f"{own['share'][0]:.1f}" for own in each]) for each in (classical, learned))
-        kinds = pair([*dict.fromkeys(kind_of(own | {"memory": False}) for own in learned)])
-        rows.append([f"`{name}`", task, *shares, kinds])
-    return table(["scenario", "task", "best baseline", "best learner", "its kind and mode"], rows)
-
-
-def readme(stored: dict) -> str:
-    text = (ROOT / "README.md").read_text(encoding="utf-8")
-    return re.sub(r"(?s)(<!-- scores -->\n\n).*?(\n<!-- /scores)", rf"\1{headline(stored)}\2", text)
+    head = ["scenario", "best baseline", "best learner", "is it RL?", "mode", "lead"]
+    rows = [head, ["---"] * len(head)]
+    for scenario in HEADLINE:
+        for scheme, experiment in stored[scenario].items():
+            rows.append(headline_row(scenario, scheme, experiment))
+    return PAGE.format(table="".join(f"| {' | '.join(row)} |\n" for row in rows))
 
 
 @styled()
 def draw_leads(stored: dict, path: Path) -> None:
-    figure, names, bars = new_figure(4.2), (*SUITES[3], *SUITES[4]), {}
-    axes, kinds = figure.subplots(), ["TS", "PS", "the scenario's scheme"]
-    for place, name in enumerate(names):
-        for scheme, experiment in stored[name].items():
-            lead, *ends = np.array(best(experiment, "agent")[1]["lead"][1:], float)
+    figure = new_figure(4.2)
+    axes = figure.subplots()
+    scenarios = *SUITES[3], *SUITES[4]
+    labels = "TS", "PS", "the scenario's scheme"
+    offsets = -0.19, 0.19, 0  # of each label's bar from the middle of its row
+    bars = {}
+    for row, scenario in enumerate(scenarios):
+        for scheme, experiment in stored[scenario].items():
+            _, lead, low, high = experiment["policies"][best_learner(experiment)]["lead"]
             kind = (*SUITE_SCHEMES, scheme).index(scheme)
-            look = {"color": colour(kind), "xerr": abs(np.c_[ends] - lead), "error_kw": {"lw": 0.7}}
-            bars[kinds[kind]] = axes.barh(place + (-0.19, 0.19, 0)[kind], lead, 0.36, **look)
+            bars[labels[kind]] = axes.barh(
+                row + offsets[kind],
+                lead,
+                height=0.36,
+                color=colour(kind),
+                xerr=[[lead - low], [high - lead]],
+                error_kw={"lw": 0.7},
+            )
     axes.axvline(0, color="black", linewidth=0.8)
-    axes.set_yticks(range(len(names)), names)
+    axes.set_yticks(range(len(scenarios)), scenarios)
     axes.set_xlabel("Best learner's lead over the best baseline\n(points, with 95% intervals)")
     axes.invert_yaxis()
     legend_below(figure, bars.values(), bars)
@@ -245,11 +187,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("results", nargs="*")
     parser.add_argument("--into", type=Path, default=ROOT, help="Write there, for a trial.")
-    given, stored = parser.parse_args(), read_json(STORED, *FORMAT)["scenarios"]
-    (given.into / "docs/images").mkdir(parents=True, exist_ok=True)
-    if given.results:
-        merge(stored, summaries_of(given.results))
-        write_json(given.into / "docs/scores.json", *FORMAT, {"scenarios": stored})
-    (given.into / "docs/scores.md").write_text(page(stored), encoding="utf-8")
-    (given.into / "README.md").write_text(readme(stored), encoding="utf-8")
-    draw_leads(stored, given.into / "docs/images/leads.png")
+    arguments = parser.parse_args()
+    stored = read_json(STORED, *FORMAT)["scenarios"]
+    docs = arguments.into / "docs"
+    (docs / "images").mkdir(parents=True, exist_ok=True)
+    if arguments.results:
+        merge(stored, summaries_of(arguments.results))
+        write_json(docs / "scores.json", *FORMAT, {"scenarios": stored})
+    (docs / "scores.md").write_text(page(stored), encoding="utf-8")
+    draw_leads(stored, docs / "images/leads.png")

@@ -1,8 +1,14 @@
-"""A bound on SDMA's least power on one carrier, by weak duality. docs/sdma.md has the steps.
+"""A bound on SDMA's least power on one carrier, by weak duality.
 
 The multipliers λ of the SINR targets and μ of the demands are fitted to a good allocation, and
 then scaled until each user's matrix I + B_k is positive semidefinite. Any such multipliers give a
 true bound. They stand in one vector: the K values of λ, and then the K values of μ.
+
+With H_k the outer product of user k's channel and γ_k its target,
+
+    B_k = Σ_j (λ_j − μ_j) H_j − λ_k (1 + 1 / γ_k) H_k,
+
+and no allocation sends less than Σ_k λ_k σ²ₐ + Σ_k (√(λ_k σ²) + √(μ_k Ē_k / ζ))².
 """
 
 import math

@@ -40,8 +40,8 @@ Harvester = Annotated[
     Option(metavar="NAME|FILE", help="A real harvester: P2110B, or a file of its curve."),
 ]
 SCHEMES = (
-    "ts (time switching), ps (power splitting), ub (the ideal receiver), sdma, ris, wpcn, or your "
-    "own as MODULE:NAME"
+    "ts (time switching), ps (power splitting), ub (the ideal receiver), sdma, ris, wpcn, aoi, "
+    "uav, or your own as MODULE:NAME"
 )
 SCENARIO = "A name from `swipt list scenarios`, or a TOML file."
 TASK = "A name from `swipt list tasks`, in place of --scheme, --scenario and --action-mode."

@@ -107,7 +107,12 @@ class Memory:
         return self._predicted(self._follow(blocks), np.eye(AHEAD))
 
     def outlook(self, blocks: Blocks) -> Float32Array:
-        """The forecast as an observation has it. docs/episodes.md gives the layout."""
+        """The forecast as an observation has it, for spans of 1, 1, 1, 2, 2, 3, 4, 5 and 5 blocks.
+
+        First comes 3 log10 of each user's mean gain in each span, over its present one. Next is
+        3 log10 of what it gains then if the power goes to the subcarriers that are best for all.
+        Last is each span's expected error, as a share of the gains' spread.
+        """
         coming, errors = self._predicted(gains := self._follow(blocks), _SPAN_MEANS)
         means = coming.mean(axis=3)
         coming /= means[..., None]

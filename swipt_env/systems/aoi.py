@@ -1,7 +1,7 @@
 """The age of information of sensors that the access point powers.
 
 After Abd-Elmagid, Dhillon and Pappas, "A reinforcement learning framework for optimizing age of
-information in RF-powered communication systems" (arXiv 1908.06367). docs/systems.md has more.
+information in RF-powered communication systems" (arXiv 1908.06367). docs/aoi.md has more.
 """
 
 from dataclasses import dataclass

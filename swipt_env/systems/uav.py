@@ -1,7 +1,7 @@
 """A drone that flies over the users and charges them.
 
 After Xu, Zeng and Zhang, "UAV-enabled wireless power transfer: trajectory design and energy
-optimization" (arXiv 1709.07590). docs/systems.md has more.
+optimization" (arXiv 1709.07590). docs/uav.md has more.
 """
 
 import itertools

@@ -36,8 +36,8 @@ class TaskEnv(FixedSettings, HasSpec, gymnasium.Env[Float32Array, Any]):
     ## Reward
     The objective's value over a fixed unit, so that it is near 1. Where a block stands alone, a
     miss loses a fifth of that, and 1.5 times the cost. With batteries, queues or a state it is
-    the environment's reward over the unit. A task with a `budget` gives the plain value, by default the
-    weighted sum-rate in bit/s/Hz, whatever the cost.
+    the environment's reward over the unit. A task with a `budget` gives the plain value, by default
+    the weighted sum-rate in bit/s/Hz, whatever the cost.
 
     ## Start
     The seed fixes the blocks of this and every later episode, whatever the actions.

@@ -1,4 +1,28 @@
-"""The optimal TS, PS and UB allocations for a block, each with a proven upper bound."""
+"""The optimal TS, PS and UB allocations for a block, each with a proven upper bound.
+
+All work in SNR and in shares of the demand, so the units do not matter.
+
+TS is convex in the energies and the times. A primal-dual interior-point method eliminates both from
+Newton's equations, which leaves the K + 2 prices, so a step costs O(K² N).
+
+UB with time-sharing earns the concave envelope of the users' rate curves on each subcarrier, and
+the same method solves that. Branching on the owners of shared subcarriers gives whole ones, and
+the very optimum up to 16 subcarriers.
+
+PS climbs on the powers, with each split at the smallest that meets its demand. Local optima differ
+mostly in which users are served. So the starts serve every subset of up to four users (with more:
+all, and each alone), and then vary the best one user at a time. Without a `gap`, its bound is UB's
+with each user decoding the most that it ever could. The proof branches on boxes of the splits
+(`kernels.boxes`), and on a subcarrier's owner where time-sharing holds a narrow box's bound up.
+Past 8 users, or where that stops short, `many_users` lowers the bound. One of its boxes counts as
+K N / 4 of `max_boxes`, and as at least 250. A box with several antennas counts as 12.
+
+Another objective is a master problem over the block in `priced`. A linear program mixes the block's
+answers, and sees the objective as planes that lie above it. Energy efficiency takes Dinkelbach's
+iteration. The planes of a user's function come from differences, and are raised by all that those
+can err. With antennas the mix is a covariance, and Gauss-Newton steps from its leading eigenvectors
+find single beams that deliver the same energies.
+"""
 
 from functools import partial
 from typing import Any

@@ -1,5 +1,11 @@
 """The prices mode with several antennas. It has the entries that it has for one, and they set
-the beams too. docs/actions.md says what each stands for.
+the beams too.
+
+Each of the first K entries a sets a user's energy price to (1 + a)² × (the margin's price + 1 / K).
+The next scales them all by exp(3a). The last sets the price of power to that at which about
+exp(a) × P is sent; for TS, in the strongest user's slot. TS's power slot takes the margin's beams
+where those do better. PS and UB move their beams towards the margin's until the demands hold, so
+they cannot express their optimum as closely as TS can.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,10 @@
-"""The discrete mode: a menu of actions of the prices mode. The manual lists the choices."""
+"""The discrete mode: a menu of actions of the prices mode.
+
+A choice is a number whose digits pick the entries, with the last digit changing fastest. Without
+storage the users are ranked by their energy price: the three dearest have a digit each, and one
+more sets the size of the prices and the price of power. With storage each user has a digit for its
+price. Beyond eight users, only the eight with the emptiest batteries have one.
+"""
 
 import itertools
 from abc import abstractmethod
