@@ -44,7 +44,8 @@ def _for_any_scheme(row: Algorithm, scenario: Scenario) -> Algorithm:
     scheme = scenario.scheme
     if not row.general:
         raise ValueError(
-            f"{row.name} is for ts, ps and ub. For {scheme.name}, use gradient, ppo, sac or td3."
+            f"{row.name} is for ts, ps and ub. For {scheme.name}, use ppo; or, with real "
+            "variables, gradient, sac or td3."
         )
     usable = ("prices", "direct", "discrete") if row.reward == "own" else ("prices", "direct")
     modes = tuple(mode for mode in usable if mode in modes_of(scheme, size_in(scenario)))
