@@ -165,7 +165,8 @@ class OnEpisodes:
         if solver_for(scheme).why_no_reference(scenario):
             return {}
         episode = episode_of(scenario, draws)
-        everyone, spending = [_reference(episode, scenario)[0]], episode.problems[0].min_energy
+        everyone = [_reference(episode, scenario)[0]]
+        spending = episode.problems[0].min_energy
         if not spending.any():  # Users who spend what they choose: the share of the battery.
             spending = episode.battery_capacity
         for method in methods:

@@ -39,8 +39,8 @@ def _traps() -> Iterator[Row]:
         seconds, solutions = zip(*(timed(solve, problem) for problem in problems), strict=True)
         pairs = zip(solutions, problems, strict=True)
         worst = min(solution.value / reference(problem) for solution, problem in pairs)
-        each = f"{1e3 * statistics.median(seconds):.0f} ms each"
-        yield Row(f"{name}, worst percent", each, 100 * worst, target, True)
+        usual_time = f"{1e3 * statistics.median(seconds):.0f} ms each"
+        yield Row(f"{name}, worst percent", usual_time, 100 * worst, target, True)
 
 
 def best_of_random_starts(name: str, problem: Problem) -> float:

@@ -127,7 +127,7 @@ class Blocks:
         states = [problem.state for problem in problems if problem.state]
         state = None
         if len(states) == len(problems):
-            state = {name: np.array([each[name] for each in states]) for name in states[0]}
+            state = {name: np.array([arrays[name] for arrays in states]) for name in states[0]}
         # Copies, because Numba would compile every kernel again for read-only arrays.
         return cls(
             np.array([problem.gains for problem in problems]),

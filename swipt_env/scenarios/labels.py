@@ -47,7 +47,7 @@ def changes(record: Record, *others: Record) -> str:
     """Its fields that differ from any of the others', as FIELD=VALUE."""
     record, *others = map(_flat, (record, *others))  # type: ignore[assignment]
     implied = "name", "metric", "state"
-    fields = dict.fromkeys(f for each in (record, *others) for f in each if f not in implied)
+    fields = dict.fromkeys(f for keys in (record, *others) for f in keys if f not in implied)
     differing = [f for f in fields if any(record.get(f) != other.get(f) for other in others)]
     # That a field's alternative is set says that it is not.
     cleared = {f for pair in ALTERNATIVES if {*pair} <= {*differing} for f in pair}
