@@ -34,7 +34,7 @@ class ProtocolResult:
     @property
     def _methods(self) -> list[Scores]:
         others = map(stock_scores, STOCK) if self._others is None else self._others
-        return [self._scores, *(other for other in others if other is not self._scores)]
+        return [self._scores, *(other for other in others if other.name != self._scores.name)]
 
     @property
     def tasks(self) -> list[str]:
@@ -53,6 +53,12 @@ class ProtocolResult:
 
     def compared_with(self, *others: "ProtocolResult") -> "ProtocolResult":
         """The same result, shown beside these and no others."""
+        names = [result._scores.name for result in (self, *others)]
+        if len(set(names)) < len(names):
+            raise ValueError(
+                f"The results need different names, and have {names}. Repeat run_protocol with "
+                "name=, which trains nothing again."
+            )
         return ProtocolResult(self._scores, [other._scores for other in others])
 
     def to_rliable(self) -> dict[str, FloatArray]:

@@ -77,8 +77,20 @@ def test_a_name_stays_text_in_every_file(tmp_path):
     result.save(tmp_path / "files")
     assert r"=50\%\_of \$" in (tmp_path / "files/table.tex").read_text(encoding="utf-8")
     assert r"=50%_of $\x$" in json.loads((tmp_path / "files/rliable.json").read_bytes())["scores"]
+
+
+def test_saving_keeps_a_file_that_was_edited(tmp_path):
+    (tmp_path / "table.tex").write_text("mine")
     with pytest.raises(FileExistsError):
-        result.save(tmp_path / "files")
+        stored(tmp_path, [[0.7]]).save(tmp_path)
+    assert (tmp_path / "table.tex").read_text() == "mine"
+
+
+def test_results_are_compared_only_under_different_names(tmp_path):
+    first = stored(tmp_path, [[0.7]])
+    assert [*first.compared_with(stored(tmp_path, [[0.8]], "new")).to_rliable()] == ["mine", "new"]
+    with pytest.raises(ValueError, match="different names"):
+        first.compared_with(stored(tmp_path, [[0.8]]))
 
 
 def test_the_export_for_rliable_has_the_algorithms_with_all_the_tasks(tmp_path):
