@@ -119,6 +119,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
         except (ValueError, OSError, ImportError, UnsolvedError) as error:
             named = isinstance(error, OSError) and error.filename and error.strerror
             message = f"{error.filename}: {error.strerror}." if named else str(error)  # type: ignore[union-attr]
-            lines = map(printable, f"Error: {message}".split("\n"))
-            print(*lines, sep="\n", file=sys.stderr)
+            lines = [*f"Error: {message}".split("\n"), *getattr(error, "__notes__", ())]
+            print(*map(printable, lines), sep="\n", file=sys.stderr)
             raise SystemExit(1) from None

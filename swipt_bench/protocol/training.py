@@ -73,8 +73,13 @@ def train_once(train: Train, task_name: str, seed: int, budget: int, wrap: Wrap 
     env.reset(seed=seed)
     env.action_space.seed(seed)
     curve = _Curve(task, env, budget, wrap)
+    reporting = {"report": curve} if takes_report(train) else {}
     with repeatable(seed):
-        policy = train(env, budget, seed, **({"report": curve} if takes_report(train) else {}))
+        try:
+            policy = train(env, budget, seed, **reporting)
+        except Exception as error:
+            error.add_note(f"That was in the training on {task_name}, with seed {seed}.")
+            raise
         if policy is None:
             raise ValueError(
                 "The training function must return its policy: a Stable-Baselines3 model, or a "

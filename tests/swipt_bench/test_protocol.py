@@ -151,7 +151,7 @@ def test_a_training_cannot_go_on_past_its_budget():
             env.reset()
             env.step(np.zeros(45))
 
-    with pytest.raises(ValueError, match="past its budget of 10 steps"):
+    with pytest.raises(ValueError, match=r"(?s)budget of 10 steps.*TimeSwitching, with seed 0"):
         run_protocol(endless, **TRIAL)
 
 
