@@ -106,7 +106,7 @@ class _ChosenOrPS:
 
 @dataclass(frozen=True)
 class Scenario:
-    """The defaults are the paper's set-up. docs/scenarios.md describes every field.
+    """The defaults are the paper's set-up. `swipt list fields` describes every field.
 
     `distance`, `weights` and `min_energy` are one number or one for each user. Each has an
     alternative that is drawn afresh: `distance_range`, `weight_range` and
