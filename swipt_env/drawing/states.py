@@ -9,6 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from ..base.arrays import Array
 from .figures import COLOURS, colour
 
+_LEGEND_ROOM = 0.35  # above the lines, as a share of their range
+
 
 def draw_history(panels: Iterable[Axes], history: Mapping[str, Array]) -> None:
     """A panel for each array, with a line for each of its entries against the blocks played."""
@@ -31,5 +33,6 @@ def draw_history(panels: Iterable[Axes], history: Mapping[str, Array]) -> None:
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=is_whole, min_n_ticks=1))
         axes.grid()
         if 1 < len(lines) <= len(COLOURS):
-            axes.margins(y=0.25)  # It leaves room for the legend.
+            low, high = axes.get_ylim()
+            axes.set_ylim(low, high + _LEGEND_ROOM * (high - low))
             axes.legend(loc="upper left", ncols=4, handlelength=1, borderpad=0)
