@@ -1,5 +1,5 @@
 #!/bin/sh
-# Train the stock algorithms whose results come with the package. It takes about an hour on two cores.
+# Train the stock algorithms whose results come with the package. It takes about 80 minutes on two cores.
 # Repeat the command to resume. Usage: sh tools/train_stock.sh
 set -eu
 
@@ -11,4 +11,4 @@ train() { # ALGORITHM [OPTION...]
 train PPO
 train A2C --seeds 3
 train DQN --seeds 3
-train SAC --seeds 3 --steps 5000
+train SAC --seeds 3 --steps 20000
