@@ -44,9 +44,8 @@ solvers' gaps and the blocks' fingerprints. It also has conditions that the ship
 trained on. Its Wi-Fi captures are from citysu/csiread (Hecheng Su) and Gi-z/CSIKit (Glenn Forbes).
 
 `sh tools/score_everything.sh` measures all of it. Each learner was trained once, with seed 0. For
-PPO on `sdma`, `sdma-power` and `ris`, we chose between two learning rates on validation blocks. In
-suite 3, the intervals but those of `stale-csi` and `antennas` are percentile bootstrap ones, and
-the benchmark's own are up to a fifth wider.
+PPO on `sdma`, `sdma-power` and `ris`, we chose between two learning rates on validation blocks.
+Where the data file marks an `interval` as a bootstrap, the benchmark's own is up to a fifth wider.
 """
 
 
