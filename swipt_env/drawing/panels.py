@@ -30,6 +30,12 @@ def _colours_of(users: int) -> list[str]:
     return [colour(user) for user in range(users)]
 
 
+def leave_room_above(axes: Axes, share: float) -> None:
+    """For a legend. The share is of the range that is drawn."""
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + share * (high - low))
+
+
 def draw_gains(axes: Axes, problem: Problem) -> None:
     marker = "." if problem.subcarriers < 8 else None
     for user, gains in enumerate(problem.gains):
@@ -40,9 +46,7 @@ def draw_gains(axes: Axes, problem: Problem) -> None:
         axes.set(title=f"Channel, {problem.antennas} antennas, matched beams")
     whole_ticks(axes.xaxis)
     if problem.users <= len(COLOURS):
-        low, high = axes.get_ylim()
-        room_for_legend = 0.25 if problem.users <= 4 else 0.6
-        axes.set_ylim(low, high + room_for_legend * (high - low))
+        leave_room_above(axes, 0.25 if problem.users <= 4 else 0.6)
         axes.legend(ncols=4, loc="upper center", **TIGHT_LEGEND)
 
 

@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..base.arrays import Array
 from .figures import COLOURS, colour
+from .panels import leave_room_above, whole_ticks
 
 _LEGEND_ROOM = 0.35  # above the lines, as a share of their range
 
@@ -29,10 +30,9 @@ def draw_history(panels: Iterable[Axes], history: Mapping[str, Array]) -> None:
                 label=f"{name}[{entry}]",
             )
         axes.set(xlabel="Blocks played", ylabel=name)
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        whole_ticks(axes.xaxis)
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=is_whole, min_n_ticks=1))
         axes.grid()
         if 1 < len(lines) <= len(COLOURS):
-            low, high = axes.get_ylim()
-            axes.set_ylim(low, high + _LEGEND_ROOM * (high - low))
+            leave_room_above(axes, _LEGEND_ROOM)
             axes.legend(loc="upper left", ncols=4, handlelength=1, borderpad=0)
