@@ -63,7 +63,7 @@ def test_the_tutorial_runs_at_a_small_size(tmp_path, monkeypatch):
     for cell in (cell for cell in cells if cell["cell_type"] == "code"):
         exec("".join(cell["source"]), namespace)
         if "parameters" in cell["metadata"].get("tags", ()):
-            namespace |= {"STEPS": 1, "BLOCKS": 2, "JOBS": 1}
+            namespace |= {"STEPS": 3072, "BLOCKS": 2, "JOBS": 1}
     assert Path("tutorial/sweep.pdf").read_bytes().startswith(b"%PDF")
     assert Path("tutorial/settings.tex").exists()
 
@@ -135,8 +135,8 @@ def test_a_page_has_the_shipped_ladders_and_stock_ppo(page):
         ladder = ladder_of(task)
         shares = ladder.constant.share.value, stock[task.name], ladder.rule.share.value
         figures = " | ".join(f"{100 * share:.1f}" for share in shares)
-        row = f"| `{task.name}` | `{task.action_mode}` | {figures} | {ladder.reference_name} |"
-        assert row in text
+        names = f"`{ladder.rule.name}` | {ladder.reference_name}"
+        assert f"| `{task.name}` | `{task.action_mode}` | {figures}, {names} |" in text
 
 
 def test_the_protocols_page_has_the_stock_results():
