@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from swipt_env import Scenario
 from swipt_env.base import checks as check
-from swipt_env.scenarios.scenario import rewards_harvest, size_in
+from swipt_env.scenarios.derived import rewards_harvest
+from swipt_env.scenarios.scenario import size_in
 from swipt_env.schemes.engine import variables_of
 from swipt_env.systems.modes import modes_of
 from swipt_env.systems.ofdm import is_paper_scheme

@@ -22,7 +22,8 @@ from swipt_env.channels.geometry import Disc
 from swipt_env.dynamics.stepping import step
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.storage import LEFT
-from swipt_env.scenarios.scenario import penalty_of, size_in, states_in
+from swipt_env.scenarios.derived import penalty_of
+from swipt_env.scenarios.scenario import size_in, states_in
 from swipt_env.scenarios.stream import BlockStream, seed_key
 from swipt_env.scenarios.unused import names_read
 from swipt_env.schemes.allocations import unbatch

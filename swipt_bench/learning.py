@@ -16,9 +16,9 @@ from swipt_env.base.files import refuse_overwrite
 from swipt_env.base.randomness import repeatable
 from swipt_env.dynamics.lockstep import Decide
 from swipt_env.scenarios.catalogue import ScenarioLike, with_scheme
+from swipt_env.scenarios.derived import penalty_of
 from swipt_env.scenarios.describing import describe
 from swipt_env.scenarios.labels import label_of
-from swipt_env.scenarios.scenario import penalty_of
 from swipt_env.scenarios.stream import Draw, episode_of
 from swipt_env.schemes.allocations import stack
 from swipt_env.schemes.interface import Scheme, SchemeLike

@@ -18,8 +18,9 @@ from swipt_env.base.arrays import FloatArray
 from swipt_env.base.files import checksum_of, staged, write_text
 from swipt_env.base.text import printable, spreadsheet_cell
 from swipt_env.scenarios.catalogue import Default, ScenarioLike
+from swipt_env.scenarios.derived import goal_in
 from swipt_env.scenarios.labels import shown
-from swipt_env.scenarios.scenario import chosen_scheme, goal_in, has_tightness
+from swipt_env.scenarios.scenario import chosen_scheme, has_tightness
 from swipt_env.scenarios.stream import BlockStream, seed_key
 from swipt_env.schemes.interface import SchemeLike
 

@@ -20,7 +20,8 @@ from swipt_env import Scenario, Scheme, Task
 from swipt_env.base import checks as check
 from swipt_env.envs.simulator import Simulator
 from swipt_env.model.problem import require_one_antenna
-from swipt_env.scenarios.scenario import codec_for, goal_in, penalty_of, size_in
+from swipt_env.scenarios.derived import codec_for, goal_in, penalty_of
+from swipt_env.scenarios.scenario import size_in
 from swipt_env.systems.ofdm import is_paper_scheme
 
 from ..networks.blueprint import Blueprint

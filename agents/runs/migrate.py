@@ -16,8 +16,8 @@ from swipt_env import Replay, Scenario
 from swipt_env.channels.replay import played_with
 from swipt_env.envs.origin import Origin, marked, origin_of
 from swipt_env.model.forecast import Forecaster
+from swipt_env.scenarios.derived import penalty_of
 from swipt_env.scenarios.penalty import DEFAULT_PENALTY, RelativePenalty
-from swipt_env.scenarios.scenario import penalty_of
 
 from ..learners.learner import Learner
 from ..learners.place import KINDS, PLACE_FILE, Place, read_place

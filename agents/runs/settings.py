@@ -7,9 +7,9 @@ from typing import Any
 from swipt_env import Scenario, Task, get_scenario
 from swipt_env.base import checks as check
 from swipt_env.scenarios.catalogue import Default, ScenarioLike, implied_scenario, with_scheme
+from swipt_env.scenarios.derived import checked_budget, goal_in, penalty_of
 from swipt_env.scenarios.describing import describe
 from swipt_env.scenarios.labels import mix_label
-from swipt_env.scenarios.scenario import checked_budget, goal_in, penalty_of
 from swipt_env.scenarios.statistics import memory_for
 from swipt_env.scenarios.validation import check_scheme
 from swipt_env.schemes.engine import public_form

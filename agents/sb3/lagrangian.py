@@ -13,7 +13,8 @@ from swipt_env.base import checks as check
 from swipt_env.base.arrays import FloatArray
 from swipt_env.dynamics.stepping import value_in
 from swipt_env.envs.origin import origin_of
-from swipt_env.scenarios.scenario import Scenario, checked_budget
+from swipt_env.scenarios.derived import checked_budget
+from swipt_env.scenarios.scenario import Scenario
 
 DEFAULT_BUDGET = 2e-3  # next to no misses
 # The multiplier is counted in typical values, so that these suit any objective's scale.

@@ -14,7 +14,7 @@ from swipt_env.base.jit import PREPARING
 from swipt_env.dynamics.lockstep import Lockstep
 from swipt_env.dynamics.stepping import Step
 from swipt_env.model.blocks import Blocks
-from swipt_env.scenarios.scenario import codec_for
+from swipt_env.scenarios.derived import codec_for
 from swipt_env.scenarios.validation import validation_episodes, validation_pairs
 from swipt_env.schemes.interface import Scheme
 from swipt_env.systems import is_built_in

@@ -9,7 +9,8 @@ from swipt_env import Episode, InfeasibleError, Problem, Scenario, energy_margin
 from swipt_env.base.arrays import Arrays
 from swipt_env.model.blocks import Blocks, radio_of_problem
 from swipt_env.model.problem import size_of
-from swipt_env.scenarios.scenario import goal_in, size_in
+from swipt_env.scenarios.derived import goal_in
+from swipt_env.scenarios.scenario import size_in
 from swipt_env.schemes.allocations import batch
 from swipt_env.schemes.errors import DeclinedError
 from swipt_env.systems import ofdm_scheme

@@ -12,7 +12,8 @@ from swipt_env import Episode, InfeasibleError, Policy, Problem, Scenario
 from swipt_env.base.arrays import Arrays, FloatArray
 from swipt_env.dynamics.lockstep import Decide, Lockstep
 from swipt_env.model.blocks import Blocks
-from swipt_env.scenarios.scenario import codec_for, goal_in, penalty_of, size_in, states_in
+from swipt_env.scenarios.derived import codec_for, goal_in, penalty_of
+from swipt_env.scenarios.scenario import size_in, states_in
 from swipt_env.scenarios.skipping import skipped_share
 from swipt_env.scenarios.stream import BlockStream, Draw, episode_of, seed_key
 from swipt_env.scenarios.validation import validation_blocks

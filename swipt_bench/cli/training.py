@@ -14,7 +14,7 @@ from typer import Argument, Option
 
 from swipt_env.base import checks as check
 from swipt_env.scenarios.catalogue import Default
-from swipt_env.scenarios.scenario import goal_in
+from swipt_env.scenarios.derived import goal_in
 from swipt_env.systems import get_scheme
 from swipt_env.systems.ofdm import is_paper_scheme
 

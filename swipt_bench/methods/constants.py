@@ -8,7 +8,7 @@ import numpy as np
 from baselines.heuristics.constant import best_constant_action, best_constant_choice
 from baselines.ofdm.heuristics.menu import best_choice
 from swipt_env import ActorPolicy
-from swipt_env.scenarios.scenario import codec_for
+from swipt_env.scenarios.derived import codec_for
 
 from .method import Method, Place
 

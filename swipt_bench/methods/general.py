@@ -12,7 +12,8 @@ from baselines.heuristics import heuristics_for
 from baselines.search.heuristics import own_heuristics
 from baselines.search.limits import why_declined
 from swipt_env import Scenario, Scheme
-from swipt_env.scenarios.scenario import goal_in, size_in
+from swipt_env.scenarios.derived import goal_in
+from swipt_env.scenarios.scenario import size_in
 from swipt_env.systems import is_built_in
 
 from .method import Method, Misfit, Place

@@ -11,7 +11,8 @@ from gymnasium import spaces
 from swipt_env import ActorPolicy
 from swipt_env.actions import ACTION_MODES
 from swipt_env.envs.origin import Origin, origin_of
-from swipt_env.scenarios.scenario import codec_for, size_in
+from swipt_env.scenarios.derived import codec_for
+from swipt_env.scenarios.scenario import size_in
 from swipt_env.scenarios.stream import BlockStream, seed_key
 from swipt_env.systems.modes import modes_of
 from swipt_env.systems.ofdm import is_paper_scheme

@@ -11,7 +11,7 @@ from baselines.ofdm.heuristics import FOR_ANTENNAS, FOR_OBJECTIVES
 from baselines.ofdm.heuristics.forecast_margin import tune_forecast
 from baselines.ofdm.heuristics.linear_fit import fit_linear
 from swipt_env import Problem, Scenario
-from swipt_env.scenarios.scenario import goal_in
+from swipt_env.scenarios.derived import goal_in
 
 from ..methods.method import Method, Misfit, Place, WrongSize
 from ..methods.trained import enter_pretrained, has_agents

@@ -10,7 +10,7 @@ import numpy as np
 from baselines import solve
 from swipt_env import Problem, draw_problems, get_scenario
 from swipt_env.channels.fading import delay_profile
-from swipt_env.scenarios.scenario import fading_of
+from swipt_env.scenarios.derived import fading_of
 
 from .environments import stepper
 from .measure import Row, alternating_medians, timed, versus

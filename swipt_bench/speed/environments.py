@@ -8,7 +8,7 @@ import numpy as np
 
 from swipt_env import get_scenario
 from swipt_env.channels.fading import delay_profile
-from swipt_env.scenarios.scenario import fading_of
+from swipt_env.scenarios.derived import fading_of
 
 from .measure import PEAK_MEMORY, Row, alternating_medians, in_new_process, versus
 

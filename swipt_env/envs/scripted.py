@@ -8,7 +8,8 @@ from gymnasium.envs.registration import EnvSpec
 
 from ..base.arrays import Float32Array, IntArray
 from ..channels.counters import STEP
-from ..scenarios.scenario import Scenario, codec_for
+from ..scenarios.derived import codec_for
+from ..scenarios.scenario import Scenario
 from ..scenarios.stream import Draw
 from ..schemes.allocations import idle
 from ..schemes.interface import SchemeLike

@@ -22,15 +22,9 @@ from ..model.blocks import Blocks, rows_of
 from ..model.forecast import Memory
 from ..model.problem import Problem
 from ..model.storage import first_stores
+from ..scenarios.derived import codec_for, penalty_of, rewards_harvest, storage_of
 from ..scenarios.direct_link import sizes_in
-from ..scenarios.scenario import (
-    Scenario,
-    codec_for,
-    penalty_of,
-    rewards_harvest,
-    size_in,
-    storage_of,
-)
+from ..scenarios.scenario import Scenario, size_in
 from ..scenarios.statistics import memory_for
 from ..scenarios.stream import BlockStream, Draw, seed_key
 from ..scenarios.validation import check_scheme

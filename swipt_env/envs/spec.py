@@ -12,8 +12,9 @@ from gymnasium.envs.registration import EnvSpec
 from ..base import checks as check
 from ..channels.geometry import Link
 from ..channels.replay import Replay
+from ..scenarios.derived import penalty_of
 from ..scenarios.penalty import RelativePenalty
-from ..scenarios.scenario import Scenario, penalty_of
+from ..scenarios.scenario import Scenario
 from ..schemes.interface import Scheme, SchemeLike
 from ..systems.records import record_of
 

@@ -14,8 +14,9 @@ from ..model.objective import record_of as objective_record
 from ..schemes.engine import engine_of
 from ..systems import records
 from . import placing, storing
+from .derived import as_played, fading_of, penalty_of, trace_test_share
 from .penalty import DEFAULT_PENALTY
-from .scenario import Scenario, as_played, fading_of, penalty_of, states_in, trace_test_share
+from .scenario import Scenario, states_in
 
 # A record leaves out these defaults.
 LEFT_OUT = {"fading": "jakes", "objective": "sum-rate", "antennas": 1}

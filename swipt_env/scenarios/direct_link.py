@@ -11,8 +11,9 @@ from ..channels.geometry import lengths_of
 from ..channels.passivity import DEEPEST_RISE, cap_fades, require_passive
 from ..channels.replay import Player, Replay, SamplerSource
 from ..schemes.engine import engine_of
+from .derived import as_played, fading_of, usual_path_gains
 from .placing import distance_limits, path_gains
-from .scenario import PerUser, Scenario, as_played, fading_of, usual_path_gains
+from .scenario import PerUser, Scenario
 
 
 def sizes_in(scenario: Scenario) -> dict[str, int]:

@@ -10,7 +10,8 @@ from ..base.arrays import FloatArray, IntArray
 from ..channels.counters import EPISODE, SEED, STEP
 from ..model.beams import matched_gains
 from ..model.forecast import AHEAD, PAST, Forecaster, Memory, few_carriers
-from .scenario import Scenario, size_in, trace_test_share
+from .derived import trace_test_share
+from .scenario import Scenario, size_in
 from .stream import BlockStream, seed_key
 
 _LENGTH = PAST + AHEAD

@@ -24,18 +24,10 @@ from ..systems.ofdm.pricing.margin import (
     margins_of,
 )
 from .catalogue import ScenarioLike, get_scenario
+from .derived import fading_of, penalty_of, radio_of, storage_of, trace_test_share
 from .direct_link import DirectLink, drawn_for_users, player_of, sizes_in
 from .placing import LinkSource, users_at
-from .scenario import (
-    Scenario,
-    fading_of,
-    has_tightness,
-    penalty_of,
-    radio_of,
-    states_in,
-    storage_of,
-    trace_test_share,
-)
+from .scenario import Scenario, has_tightness, states_in
 
 MAX_REDRAWS = 1000
 # Each purpose has seeds of its own, so no seed of an environment gives the benchmark's blocks.

@@ -7,7 +7,8 @@ from ..schemes.engine import variables_of
 from ..schemes.physics import physics_of
 from ..schemes.rules import trial_allocations
 from ..schemes.view import BlockView
-from .scenario import Scenario, radio_of, size_in
+from .derived import radio_of
+from .scenario import Scenario, size_in
 
 # Each field, the name under which `physics` finds it, and the values at which it may go unread.
 _FIELDS = (

@@ -14,10 +14,10 @@ from ..envs.env import SwiptEnv
 from ..envs.policies import ActorPolicy
 from ..envs.vector import SwiptVectorEnv, autoreset_mode_of
 from ..scenarios.catalogue import ScenarioLike, with_scheme
+from ..scenarios.derived import checked_budget, codec_for
 from ..scenarios.describing import describe
 from ..scenarios.labels import changes as changes_between
 from ..scenarios.labels import label_of
-from ..scenarios.scenario import checked_budget, codec_for
 from ..schemes.engine import public_form
 from ..schemes.interface import SchemeLike
 from .conditioning import Conditioning

@@ -22,7 +22,7 @@ from swipt_env import (
     evaluate,
     get_scenario,
 )
-from swipt_env.scenarios.scenario import DEFAULT_PENALTY
+from swipt_env.scenarios.penalty import DEFAULT_PENALTY
 from swipt_env.scenarios.stream import BlockStream
 from swipt_env.systems.ofdm import OFDM_SCHEMES
 from tests.problems import load_of

@@ -15,7 +15,7 @@ from swipt_env import (
 from swipt_env.base.units import parse_quantity
 from swipt_env.channels.fading import delay_profile
 from swipt_env.channels.profiles import STANDARD_PROFILES
-from swipt_env.scenarios.scenario import fading_of
+from swipt_env.scenarios.derived import fading_of
 from swipt_env.scenarios.validation import validation_pairs
 
 

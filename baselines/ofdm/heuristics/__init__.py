@@ -10,7 +10,7 @@ from swipt_env.base import checks as check
 from swipt_env.model.blocks import Blocks, radio_of_problem
 from swipt_env.model.harvester import through
 from swipt_env.model.problem import require_one_antenna
-from swipt_env.scenarios.scenario import goal_in, rewards_harvest
+from swipt_env.scenarios.derived import goal_in, rewards_harvest
 from swipt_env.systems.ofdm.downlink import OFDM
 from swipt_env.systems.ofdm.pricing.completion import complete_carriers
 from swipt_env.systems.ofdm.pricing.margin import margins_of

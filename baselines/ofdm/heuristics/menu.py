@@ -9,7 +9,7 @@ from swipt_env.dynamics import stepping
 from swipt_env.dynamics.lockstep import Lockstep
 from swipt_env.model.blocks import Blocks
 from swipt_env.model.problem import size_of
-from swipt_env.scenarios.scenario import codec_for
+from swipt_env.scenarios.derived import codec_for
 from swipt_env.scenarios.validation import validation_episodes, validation_pairs
 from swipt_env.schemes.allocations import unbatch
 from swipt_env.systems.modes import make_codec
